@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// Protocol names a way to compute a shortest-path tree in private.
+// Protocol names a way to compute cheapest paths in private.
 type Protocol string
 
 const (
@@ -19,7 +19,13 @@ const (
 	CR Protocol = "cr"
 	// Strict shows each domain its own result alone.
 	Strict Protocol = "strict"
+	// Sealed shows each domain only its own stretch of a path, takes a few round
+	// trips, and catches a domain that cheats.
+	Sealed Protocol = "sealed"
 )
+
+// NeedsKeys reports whether the protocol rests on the keys of a ceremony.
+func (p Protocol) NeedsKeys() bool { return p != Sealed }
 
 // UnmarshalText takes a protocol's name in any letter case.
 func (p *Protocol) UnmarshalText(text []byte) error {
@@ -40,6 +46,9 @@ type Federation struct {
 	KeyBits    int         `json:"key_bits,omitempty" yaml:"key_bits,omitempty" text:"positive"`
 	Domains    []Member    `json:"domains" yaml:"domains"`
 	Interlinks []Interlink `json:"interlinks,omitempty" yaml:"interlinks,omitempty"`
+	// ComputingDomains names those that may garble or evaluate under Sealed.
+	// When it is empty, any may.
+	ComputingDomains []string `json:"computing_domains,omitempty" yaml:"computing_domains,omitempty"`
 }
 
 // Member is a domain's public card.
@@ -89,6 +98,11 @@ func (f *Federation) Member(domain string) (Member, bool) {
 		}
 	}
 	return Member{}, false
+}
+
+// MayCompute reports whether a domain is trusted to garble or evaluate.
+func (f *Federation) MayCompute(domain string) bool {
+	return len(f.ComputingDomains) == 0 || slices.Contains(f.ComputingDomains, domain)
 }
 
 // Gateways returns the switches of a domain at which interlinks end, sorted.
@@ -150,9 +164,12 @@ func (f *Federation) Digests() map[string]string {
 		_, _, back := l.Leaving(far.Domain)
 		interlinks = append(interlinks, fmt.Sprintf("%q %q %q %d %d", l.Name, near, far, out, back))
 	}
-	settings := fmt.Sprintf("%s %d %d", cmp.Or(f.Protocol, CR), f.Limit(), cmp.Or(f.KeyBits, defaultKeyBits))
+	settings := []string{fmt.Sprintf("%s %d %d", cmp.Or(f.Protocol, CR), f.Limit(), cmp.Or(f.KeyBits, defaultKeyBits))}
+	for _, name := range f.ComputingDomains {
+		settings = append(settings, fmt.Sprintf("%q computes", name))
+	}
 	return map[string]string{
-		"settings":   digest([]string{settings}),
+		"settings":   digest(settings),
 		"domains":    digest(domains),
 		"interlinks": digest(interlinks),
 	}

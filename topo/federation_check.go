@@ -18,7 +18,7 @@ const maxDomains = 256
 // Validate checks a federation and fills in, in place, what it leaves out:
 // settings, and the costs and names of interlinks.
 func (f *Federation) Validate() error {
-	for _, step := range []func() error{f.checkSettings, f.checkMembers, f.checkOverlaps, f.checkInterlinks} {
+	for _, step := range []func() error{f.checkSettings, f.checkMembers, f.checkComputingDomains, f.checkOverlaps, f.checkInterlinks} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -38,8 +38,8 @@ func (f *Federation) checkSettings() error {
 	}
 	smallKeyInTest := testing.Testing() && f.KeyBits > 0 && f.KeyBits < defaultKeyBits
 	switch {
-	case f.Protocol != CR && f.Protocol != Strict:
-		return textfile.Errorf("protocol", "unknown protocol %s; it is cr or strict", textfile.Quote(string(f.Protocol)))
+	case f.Protocol != CR && f.Protocol != Strict && f.Protocol != Sealed:
+		return textfile.Errorf("protocol", "unknown protocol %s; it is cr, strict or sealed", textfile.Quote(string(f.Protocol)))
 	case f.CostBits < 1 || f.CostBits > maxCostBits:
 		return textfile.Errorf("cost_bits", "%d is not between 1 and %d", f.CostBits, maxCostBits)
 	case f.KeyBits != defaultKeyBits && f.KeyBits != 3072 && !smallKeyInTest:
@@ -68,6 +68,26 @@ func (f *Federation) checkMembers() error {
 			return repeated(fmt.Sprintf("domains[%d].name", i), "domain", m.Name)
 		}
 		seen[m.Name] = true
+	}
+	return nil
+}
+
+func (f *Federation) checkComputingDomains() error {
+	const setting = "computing_domains"
+	for i, name := range f.ComputingDomains {
+		path := fmt.Sprintf("%s[%d]", setting, i)
+		if _, found := f.Member(name); !found {
+			return textfile.Errorf(path, "unknown domain %s%s", textfile.Quote(name), textfile.Suggest(name, f.Names()))
+		}
+		if slices.Contains(f.ComputingDomains[:i], name) {
+			return repeated(path, "domain", name)
+		}
+	}
+	switch count := len(f.ComputingDomains); {
+	case count > 0 && f.Protocol != Sealed:
+		return textfile.Errorf(setting, "it needs `protocol: sealed`; under %s every domain computes", f.Protocol)
+	case count > 0 && count < 3:
+		return textfile.Errorf(setting, "a computation takes three domains, and it names %d", count)
 	}
 	return nil
 }

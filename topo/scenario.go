@@ -1,5 +1,7 @@
 package topo
 
+import "slices"
+
 // Scenario is a whole federation with every domain's private part, and what
 // the lab does to it.
 type Scenario struct {
@@ -7,6 +9,8 @@ type Scenario struct {
 	Domains    []*Domain   `json:"domains" yaml:"domains"`
 	// RequireStrict names the domains that refuse any protocol but Strict.
 	RequireStrict []string `json:"require_strict,omitempty" yaml:"require_strict,omitempty"`
+	// RequireSealed names those that refuse any but Sealed.
+	RequireSealed []string `json:"require_sealed,omitempty" yaml:"require_sealed,omitempty"`
 	Flows         []Flow   `json:"flows,omitempty" yaml:"flows,omitempty"`
 	Events        []Event  `json:"events,omitempty" yaml:"events,omitempty"`
 }
@@ -43,6 +47,17 @@ type Event struct {
 	Domain string      `json:"domain,omitempty" yaml:"domain,omitempty"`
 	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
 	Flow   Flow        `json:"flow,omitzero" yaml:"flow,omitempty"`
+}
+
+// Requires returns the only protocol that a domain accepts, or "" if it takes any.
+func (s *Scenario) Requires(domain string) Protocol {
+	switch {
+	case slices.Contains(s.RequireStrict, domain):
+		return Strict
+	case slices.Contains(s.RequireSealed, domain):
+		return Sealed
+	}
+	return ""
 }
 
 // Domain returns the domain of that name, or nil.

@@ -31,6 +31,11 @@ func (s *Scenario) Validate() error {
 			return under(err, "require_strict")
 		}
 	}
+	for _, name := range s.RequireSealed {
+		if err := c.domain(name); err != nil {
+			return under(err, "require_sealed")
+		}
+	}
 	for i := range s.Flows {
 		if err := c.addFlow(&s.Flows[i]); err != nil {
 			return under(err, "flows[%d]", i)

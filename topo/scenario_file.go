@@ -13,6 +13,7 @@ type scenarioFile struct {
 	Protocol   Protocol         `yaml:"protocol,omitempty" text:"filled"`
 	CostBits   int              `yaml:"cost_bits,omitempty" text:"positive"`
 	KeyBits    int              `yaml:"key_bits,omitempty" text:"positive"`
+	Computing  []string         `yaml:"computing_domains,omitempty"`
 	Domains    []domainEntry    `yaml:"domains"`
 	Interlinks []interlinkEntry `yaml:"interlinks,omitempty"`
 	Flows      []Flow           `yaml:"flows,omitempty"`
@@ -73,7 +74,7 @@ func ParseScenario(name string, data []byte) (*Scenario, error) {
 }
 
 func (file *scenarioFile) scenario(name string) (*Scenario, error) {
-	f := &Federation{Protocol: file.Protocol, CostBits: file.CostBits, KeyBits: file.KeyBits}
+	f := &Federation{Protocol: file.Protocol, CostBits: file.CostBits, KeyBits: file.KeyBits, ComputingDomains: file.Computing}
 	s := &Scenario{Federation: f, Flows: file.Flows}
 	if err := checkDomainCount(len(file.Domains)); err != nil {
 		return nil, err
@@ -85,8 +86,11 @@ func (file *scenarioFile) scenario(name string) (*Scenario, error) {
 		}
 		f.Domains = append(f.Domains, Member{Name: entry.Name})
 		s.Domains = append(s.Domains, &entry.Domain)
-		if entry.Require == Strict {
+		switch entry.Require {
+		case Strict:
 			s.RequireStrict = append(s.RequireStrict, entry.Name)
+		case Sealed:
+			s.RequireSealed = append(s.RequireSealed, entry.Name)
 		}
 	}
 	for _, entry := range file.Interlinks {
@@ -135,8 +139,8 @@ func (d *Domain) defaultBandwidth(interlink string, bandwidth Mbps) {
 }
 
 func (e *domainEntry) load(scenario string) error {
-	if e.Require != "" && e.Require != Strict {
-		return textfile.Errorf("require", "%s cannot be required; only strict can", textfile.Quote(string(e.Require)))
+	if e.Require != "" && e.Require != Strict && e.Require != Sealed {
+		return textfile.Errorf("require", "%s cannot be required; only strict or sealed can", textfile.Quote(string(e.Require)))
 	}
 	if e.File == "" {
 		e.dropLocalDetail()

@@ -28,14 +28,10 @@ func (f *Federation) YAML() ([]byte, error) {
 // YAML returns a valid scenario as one file.
 func (s *Scenario) YAML() ([]byte, error) {
 	f := s.Federation
-	file := scenarioFile{Protocol: f.Protocol, CostBits: f.CostBits, KeyBits: f.KeyBits, Flows: s.Flows}
+	file := scenarioFile{Protocol: f.Protocol, CostBits: f.CostBits, KeyBits: f.KeyBits, Computing: f.ComputingDomains, Flows: s.Flows}
 	bandwidths := map[string][]Mbps{}
 	for _, d := range s.Domains {
-		entry := domainEntry{Domain: *d.terse()}
-		if slices.Contains(s.RequireStrict, d.Name) {
-			entry.Require = Strict
-		}
-		file.Domains = append(file.Domains, entry)
+		file.Domains = append(file.Domains, domainEntry{Domain: *d.terse(), Require: s.Requires(d.Name)})
 		for _, b := range d.Borders {
 			bandwidths[b.Interlink] = append(bandwidths[b.Interlink], b.Bandwidth)
 		}
