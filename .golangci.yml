@@ -68,6 +68,47 @@ linters:
               desc: the product does not depend on its evaluation
             - pkg: github.com/pycro-sdn/pycro/internal/oracle
               desc: the oracle sees every domain's private data
+        # The controller's rooms: each may import only those below it.
+        flows:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/flows/**"]
+          deny:
+            - &controller {pkg: github.com/pycro-sdn/pycro/runtime/internal/controller, desc: the rooms import one way; see docs/architecture.md}
+        pce:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/pce/**"]
+          deny:
+            - *controller
+            - &flows {pkg: github.com/pycro-sdn/pycro/runtime/internal/flows, desc: the rooms import one way; see docs/architecture.md}
+        signalling:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/signalling/**"]
+          deny:
+            - *controller
+            - *flows
+            - &pce {pkg: github.com/pycro-sdn/pycro/runtime/internal/pce, desc: the rooms import one way; see docs/architecture.md}
+        topology:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/topology/**"]
+          deny:
+            - *controller
+            - *flows
+            - *pce
+            - &signalling {pkg: github.com/pycro-sdn/pycro/runtime/internal/signalling, desc: the rooms import one way; see docs/architecture.md}
+        foundations:
+          list-mode: lax
+          files:
+            - ${base-path}/runtime/internal/dataplane/**
+            - ${base-path}/runtime/internal/leadership/**
+            - ${base-path}/runtime/internal/peer/**
+            - ${base-path}/runtime/internal/probe/**
+            - ${base-path}/runtime/internal/state/**
+          deny:
+            - *controller
+            - *flows
+            - *pce
+            - *signalling
+            - &topology {pkg: github.com/pycro-sdn/pycro/runtime/internal/topology, desc: the rooms import one way; see docs/architecture.md}
         cryptography:
           list-mode: lax
           files: ["${base-path}/bignum/**", "${base-path}/mpc/**", "!$test"]

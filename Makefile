@@ -10,7 +10,7 @@ LINT    := $(TOOLS)/golangci-lint-v2.15.0
 ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
 
 # The packages whose work is concurrent.
-RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/chore ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
+RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
 	./runtime/lab ./bignum ./mpc
 
 .PHONY: demo build install dist test race test-bmv2 chaos fuzz bench lint generate cross gmp clean

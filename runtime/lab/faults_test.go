@@ -298,7 +298,7 @@ func TestReplicaThatCannotReadTheLogDoesNotLead(t *testing.T) {
 	l := startDiamond(t, Options{configure: p.configure})
 	flow := l.add("f", 0)
 	_, leader := l.sites["a"].leader()
-	_, err := leader.Store().Apply(t.Context(), []byte(`{"v": 2}`))
+	_, err := leader.Store().Apply(t.Context(), []byte(`{"v": 99}`))
 	l.must(err)
 	l.must(l.restartDomain("a"))
 	l.eventually("it has declined to lead", func() bool { return strings.Contains(p.text("a"), "too old to lead") })

@@ -24,7 +24,7 @@ import (
 // standIn answers heartbeats for a domain, and refuses all else.
 type standIn struct{ peerpb.UnimplementedPeerServer }
 
-func (standIn) OutlookChanged() {}
+func (standIn) MembershipChanged() {}
 func (standIn) Met(string)      {}
 
 // standInFor replaces a domain's controller by a bare connection with its certificate.

@@ -80,7 +80,7 @@ func (l *Lab) look() (stored uint64, unrest error) {
 
 	for name, pulse := range pulses {
 		for other, theirs := range pulses {
-			if len(pulse.Outlook) != len(pulses) || pulse.Outlook[other] != theirs.Outlook[other] {
+			if len(pulse.Membership) != len(pulses) || pulse.Membership[other] != theirs.Membership[other] {
 				return stored, fmt.Errorf("domain %q has not caught up with the others", name)
 			}
 		}

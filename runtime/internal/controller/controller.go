@@ -1,15 +1,15 @@
 // Package controller is one replica of a domain's controller.
 //
-// Work flows one way: an intent is stored, the domains compute a path and each
-// stores its own segment, and the switches follow the store. Only the leader
-// acts. All that it does can be worked out again from the store, so its
-// successor finishes or undoes whatever it left.
+// On gaining leadership it builds the rooms, and hands each request of an
+// operator or of another domain to the one that it concerns. They import one
+// way: flows, pce, signalling, topology. Only the leader acts. All that it does
+// can be worked out again from the store, so its successor finishes or undoes
+// whatever it left.
 package controller
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -111,7 +111,7 @@ func (cfg *Config) complete() error {
 	if cfg.Kernel, err = bignum.Resolve(cfg.Kernel); err != nil {
 		return err
 	}
-	cfg.Timers, cfg.Limits = cfg.Timers.withDefaults(), cfg.Limits.withDefaults()
+	cfg.Timers, cfg.Limits = cfg.Timers.WithDefaults(), cfg.Limits.WithDefaults()
 	if needed := len(cfg.SharedTrees) * len(federation.Gateways(name)); needed > cfg.Limits.CachedTrees {
 		return api.Errorf(api.CodeInvalid, "the shared trees number %d, but the cache holds %d", needed, cfg.Limits.CachedTrees)
 	}
@@ -168,7 +168,7 @@ func (c *Controller) serve(ctx context.Context, term uint64) {
 
 // current is nil unless this replica believes that it leads.
 func (c *Controller) current() *leader {
-	if l := c.leading.Load(); l != nil && l.ctx.Err() == nil {
+	if l := c.leading.Load(); l != nil && l.term.Context.Err() == nil {
 		return l
 	}
 	return nil
@@ -187,23 +187,3 @@ func (c *Controller) leader(ctx context.Context) (*leader, error) {
 }
 
 var errNotLeader = &api.Error{Code: api.CodeNotLeader, Message: "this replica is not the leader"}
-
-// forOperator gives an error a code. Past its first write a request may have
-// taken effect, whatever went wrong.
-func forOperator(err error) error {
-	var coded *api.Error
-	if err == nil || errors.As(err, &coded) {
-		return err
-	}
-	return api.Errorf(api.CodeUnavailable, "%v", err)
-}
-
-// await waits for a chore's run.
-func await(ctx context.Context, done <-chan struct{}) error {
-	select {
-	case <-done:
-		return nil
-	case <-ctx.Done():
-		return fmt.Errorf("the work goes on in the background: %w", ctx.Err())
-	}
-}

@@ -2,6 +2,7 @@ package controller
 
 import (
 	"context"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -32,21 +33,12 @@ func (c *Controller) status() api.Status {
 	}
 
 	s.Serving = true
-	s.Settled, s.Switches = l.rest()
-	for _, f := range c.machine.Flows() {
-		switch l.outcomeOf(f).Status {
-		case api.FlowUp:
-			s.Flows.Up++
-		case api.FlowDown:
-			s.Flows.Down++
-		case api.FlowPending:
-			s.Flows.Pending++
-		}
-	}
-	for _, p := range l.mesh.Peers() {
+	s.Settled, s.Switches = l.settled()
+	s.Flows = l.flows.Counts()
+	for _, p := range l.term.Mesh.Peers() {
 		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: p.Problem})
 	}
-	for _, pool := range l.party.Stats().Pools {
+	for _, pool := range l.pce.Stats().Pools {
 		s.Pools = append(s.Pools, api.Pool{Name: pool.Name, Level: pool.Level, Capacity: pool.Capacity})
 	}
 	return s
@@ -65,17 +57,17 @@ func (c *Controller) Totals() api.Totals {
 }
 
 func (l *leader) addTo(totals api.Totals) api.Totals {
-	stats := l.party.Stats()
+	stats := l.pce.Stats()
 	totals.Comparisons += stats.Comparisons
 	totals.PoolSeconds += stats.PoolCPU.Seconds()
 	return totals
 }
 
-// rest reports whether nothing is left to do, and counts the switches on the way.
-// It looks at them last, since finished chores may have left them writes to make.
-func (l *leader) rest() (settled bool, counts api.SwitchCounts) {
+// settled reports whether nothing is left to do, and counts the switches on the way.
+// It looks at them last, since finished jobs may have left them writes to make.
+func (l *leader) settled() (settled bool, counts api.SwitchCounts) {
 	settled = l.idle()
-	lost := l.terrain.Load().lost
+	lost := l.topology.Now().Lost
 	for name, status := range l.plane.Statuses() {
 		counts.Total++
 		if status.Connected {
@@ -89,10 +81,10 @@ func (l *leader) rest() (settled bool, counts api.SwitchCounts) {
 }
 
 func (l *leader) idle() bool {
-	if _, held := l.machine.CountSegments(); held > 0 || !l.board.Idle() || l.considered.Load() != l.mesh.Version() {
+	if _, held := l.machine.CountSegments(); held > 0 || !l.term.Work.Idle() || !l.flows.CaughtUp() {
 		return false
 	}
-	for _, p := range l.mesh.Peers() {
+	for _, p := range l.term.Mesh.Peers() {
 		if !p.Connected && !p.Silent {
 			return false
 		}
@@ -101,12 +93,12 @@ func (l *leader) idle() bool {
 }
 
 // Pulse lets a harness tell when a whole federation has come to rest: every
-// leader is settled, all have the same outlook, and nothing has been stored
+// leader is settled, all have the same membership, and nothing has been stored
 // between two looks.
 type Pulse struct {
-	Settled bool
-	Applied uint64
-	Outlook peer.Outlook
+	Settled    bool
+	Applied    uint64
+	Membership peer.Membership
 	// Down and Lost are the lanes and switches that the leader keeps clear of.
 	Down     map[state.Lane]bool
 	Lost     map[string]bool
@@ -119,9 +111,9 @@ func (c *Controller) Pulse() (Pulse, bool) {
 	if l == nil {
 		return Pulse{}, false
 	}
-	now := l.terrain.Load()
-	pulse := Pulse{Applied: c.machine.Applied(), Outlook: l.mesh.Outlook(), Down: now.down, Lost: now.lost}
-	pulse.Settled, pulse.Switches = l.rest()
+	now := l.topology.Now()
+	pulse := Pulse{Applied: c.machine.Applied(), Membership: l.term.Mesh.Membership(), Down: now.Down, Lost: now.Lost}
+	pulse.Settled, pulse.Switches = l.settled()
 	return pulse, true
 }
 
@@ -131,7 +123,7 @@ func (c *Controller) Serving() bool { return c.current() != nil }
 // RetryNow has the flows that wait for bandwidth try again, ahead of their timers.
 func (c *Controller) RetryNow() {
 	if l := c.current(); l != nil {
-		l.wakeWaiting()
+		l.flows.RetryWaiting()
 	}
 }
 
@@ -141,5 +133,15 @@ func (c *Controller) AwaitPools(ctx context.Context) error {
 	if l == nil {
 		return errNotLeader
 	}
-	return l.party.WaitFull(ctx)
+	return l.pce.AwaitPools(ctx)
+}
+
+func (c *Controller) countTree(took time.Duration) {
+	c.mu.Lock()
+	c.totals.Trees++
+	c.totals.TreeSeconds += took.Seconds()
+	c.mu.Unlock()
+	if c.cfg.OnTree != nil {
+		c.cfg.OnTree(took)
+	}
 }

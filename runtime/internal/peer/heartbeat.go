@@ -24,9 +24,9 @@ func (e Epoch) Message() *peerpb.Epoch { return &peerpb.Epoch{Leader: e.Leader, 
 
 func epochOf(m *peerpb.Epoch) Epoch { return Epoch{m.GetLeader(), m.GetChange()} }
 
-// newsOf keeps only names that the federation has, which bounds what is stored.
-func (m *Mesh) newsOf(from string, g *peerpb.Greeting) news {
-	n := news{epoch: epochOf(g.GetEpoch())}
+// advertOf keeps only names that the federation has, which bounds what is stored.
+func (m *Mesh) advertOf(from string, g *peerpb.Greeting) advert {
+	n := advert{epoch: epochOf(g.GetEpoch())}
 	federation := m.endpoint.cfg.Federation
 	for _, member := range federation.Domains {
 		if slices.Contains(g.GetSilent(), member.Name) {
@@ -61,7 +61,7 @@ func (m *Mesh) greeting(to string) *peerpb.Greeting {
 // Hello implements peerpb.PeerServer.
 func (s *service) Hello(ctx context.Context, g *peerpb.Greeting) (*peerpb.Greeting, error) {
 	from := Caller(ctx)
-	if err := s.mesh.links[from].hear(s.mesh.newsOf(from, g), true, nil); err != nil {
+	if err := s.mesh.links[from].hear(s.mesh.advertOf(from, g), true, nil); err != nil {
 		return nil, ErrStale.Saying("the caller has been deposed")
 	}
 	return s.mesh.greeting(from), nil
@@ -98,7 +98,7 @@ func (l *link) beat(ctx context.Context) bool {
 	defer release()
 	err := l.greet(ctx, leader)
 	if err != nil {
-		l.doubt(leader, err)
+		l.suspect(leader, err)
 	}
 	return err == nil
 }
@@ -114,27 +114,27 @@ func (l *link) search(ctx context.Context) bool {
 		go func() { results <- l.greet(ctx, conn) }()
 	}
 	var worst error
-	patience := time.After(l.mesh.endpoint.cfg.Silence / 2)
+	timeout := time.After(l.mesh.endpoint.cfg.Silence / 2)
 	for range l.replicas {
 		select {
 		case err := <-results:
 			if err == nil {
 				return true
 			}
-			if worst == nil || telling(err) > telling(worst) {
+			if worst == nil || severity(err) > severity(worst) {
 				worst = err
-				l.complain(err)
-				patience = time.After(l.mesh.endpoint.cfg.Silence / 5)
+				l.recordProblem(err)
+				timeout = time.After(l.mesh.endpoint.cfg.Silence / 5)
 			}
-		case <-patience:
+		case <-timeout:
 			return false
 		}
 	}
 	return false
 }
 
-// telling ranks the reasons why replicas failed, to report the most useful.
-func telling(err error) int {
+// severity ranks the reasons why replicas failed, to report the most useful.
+func severity(err error) int {
 	switch {
 	case errors.Is(err, errNotLeader):
 		return 0
@@ -144,7 +144,7 @@ func telling(err error) int {
 	return 1
 }
 
-func (l *link) complain(err error) {
+func (l *link) recordProblem(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.leader == nil {
@@ -157,5 +157,5 @@ func (l *link) greet(ctx context.Context, conn *grpc.ClientConn) error {
 	if err != nil {
 		return err
 	}
-	return l.hear(l.mesh.newsOf(l.domain, reply), true, conn)
+	return l.hear(l.mesh.advertOf(l.domain, reply), true, conn)
 }

@@ -38,15 +38,15 @@ type link struct {
 	leader  *grpc.ClientConn
 	silent  bool
 	problem string
-	news    news
+	advert  advert
 	found   chan struct{} // closed when a search ends, either way
 	// alive lasts as long as the same leader keeps answering.
 	alive context.Context
 	end   context.CancelFunc
 }
 
-// news is what a domain last said of itself.
-type news struct {
+// advert is what a domain last said of itself.
+type advert struct {
 	epoch          Epoch
 	silent, closed []string
 }
@@ -135,17 +135,24 @@ func (l *link) route(ctx context.Context) (*grpc.ClientConn, context.Context, er
 	}
 }
 
+// withoutDeadline ends when its context does, but keeps the time from gRPC,
+// which would send it. What is left of a deadline that was handed along a path
+// tells a domain how far along it is.
+type withoutDeadline struct{ context.Context }
+
+func (withoutDeadline) Deadline() (time.Time, bool) { return time.Time{}, false }
+
 // Invoke implements grpc.ClientConnInterface.
 func (l *link) Invoke(ctx context.Context, method string, request, reply any, opts ...grpc.CallOption) error {
 	leader, alive, err := l.route(ctx)
 	if err != nil {
 		return err
 	}
-	ctx, release := within(ctx, alive)
+	ctx, release := within(withoutDeadline{ctx}, alive)
 	defer release()
 	err = leader.Invoke(l.mesh.endpoint.withTerms(ctx), method, request, reply, opts...)
 	if status.Code(err) == codes.Unavailable {
-		l.doubt(leader, err)
+		l.suspect(leader, err)
 	}
 	return fromStatus(l.domain, err)
 }
@@ -157,7 +164,7 @@ func (l *link) NewStream(ctx context.Context, desc *grpc.StreamDesc, method stri
 	if err != nil {
 		return nil, err
 	}
-	ctx, release := within(ctx, alive)
+	ctx, release := within(withoutDeadline{ctx}, alive)
 	context.AfterFunc(ctx, release)
 	stream, err := leader.NewStream(l.mesh.endpoint.withTerms(ctx), desc, method, opts...)
 	return stream, fromStatus(l.domain, err)
@@ -167,18 +174,18 @@ func (e *Endpoint) withTerms(ctx context.Context) context.Context {
 	return metadata.NewOutgoingContext(ctx, metadata.Pairs(termsHeader, e.terms.header))
 }
 
-// doubt starts a search, unless the leader has changed since the failure.
-func (l *link) doubt(leader *grpc.ClientConn, cause error) {
+// suspect starts a search, unless the leader has changed since the failure.
+func (l *link) suspect(leader *grpc.ClientConn, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.leader == leader {
 		l.leader, l.found, l.problem = nil, make(chan struct{}), remoteText(cause)
-		l.hurry()
+		l.beatNow()
 	}
 }
 
-// hurry brings the next heartbeat forward.
-func (l *link) hurry() {
+// beatNow brings the next heartbeat forward.
+func (l *link) beatNow() {
 	select {
 	case l.wake <- struct{}{}:
 	default:
@@ -189,9 +196,9 @@ var errDeposed = errors.New("an earlier leader answered")
 
 // hear takes in a greeting, or with complete false just its epoch. answerer is
 // the connection that it came back on, or nil if the domain called us.
-func (l *link) hear(n news, complete bool, answerer *grpc.ClientConn) error {
+func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 	l.mu.Lock()
-	known := l.news
+	known := l.advert
 	// A silent domain may have been rebuilt from nothing, and count from the start.
 	if n.epoch.Leader < known.epoch.Leader && !l.silent {
 		l.mu.Unlock()
@@ -203,7 +210,7 @@ func (l *link) hear(n news, complete bool, answerer *grpc.ClientConn) error {
 	} else if !complete {
 		n.silent, n.closed = known.silent, known.closed
 	}
-	l.news = n
+	l.advert = n
 
 	returned := l.silent && answerer != nil
 	if returned || newLeader && known.epoch != (Epoch{}) && !l.silent {
@@ -221,13 +228,13 @@ func (l *link) hear(n news, complete bool, answerer *grpc.ClientConn) error {
 		l.leader, l.problem = answerer, ""
 		l.silence.Reset(l.mesh.endpoint.cfg.Silence)
 	} else if l.leader == nil {
-		l.hurry()
+		l.beatNow()
 	}
 	l.mu.Unlock()
 
 	if returned {
 		l.mesh.endpoint.cfg.Logger.Info("a domain answers again", "domain", l.domain)
-		l.mesh.hurry()
+		l.mesh.beatNow()
 	}
 	if returned || newLeader {
 		l.mesh.events.Met(l.domain)
@@ -255,6 +262,6 @@ func (l *link) fallSilent() {
 	l.mu.Unlock()
 
 	l.mesh.endpoint.cfg.Logger.Warn("a domain is left out of new trees", "domain", l.domain, "reason", problem)
-	l.mesh.hurry()
+	l.mesh.beatNow()
 	l.mesh.changed()
 }

@@ -19,9 +19,9 @@ import (
 
 // Events hears what happens in other domains. Its methods must not block.
 type Events interface {
-	// OutlookChanged follows a new epoch anywhere else, or a domain's falling
+	// MembershipChanged follows a new epoch anywhere else, or a domain's falling
 	// silent or coming back.
-	OutlookChanged()
+	MembershipChanged()
 	// Met follows first contact with a domain's leader, or its coming back.
 	Met(domain string)
 }
@@ -41,7 +41,7 @@ type Mesh struct {
 	mu     sync.Mutex
 	epoch  Epoch
 	closed []string
-	// era lasts until the outlook changes.
+	// era lasts until the membership changes.
 	era    context.Context
 	endEra context.CancelFunc
 }
@@ -107,17 +107,17 @@ func (m *Mesh) To(domain string) peerpb.PeerClient {
 	if l := m.links[domain]; l != nil {
 		return peerpb.NewPeerClient(l)
 	}
-	return peerpb.NewPeerClient(shortcut{m, domain})
+	return peerpb.NewPeerClient(loopback{m, domain})
 }
 
-// shortcut serves a domain's calls to itself, so that it need not be a special
+// loopback serves a domain's calls to itself, so that it need not be a special
 // case at either end of a path.
-type shortcut struct {
+type loopback struct {
 	mesh   *Mesh
 	domain string
 }
 
-func (s shortcut) Invoke(ctx context.Context, method string, request, reply any, _ ...grpc.CallOption) error {
+func (s loopback) Invoke(ctx context.Context, method string, request, reply any, _ ...grpc.CallOption) error {
 	if s.domain != s.mesh.endpoint.cfg.Domain {
 		return ErrNoRoute.Saying("the path leaves the federation")
 	}
@@ -134,7 +134,7 @@ func (s shortcut) Invoke(ctx context.Context, method string, request, reply any,
 	return err
 }
 
-func (shortcut) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc.CallOption) (grpc.ClientStream, error) {
+func (loopback) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc.CallOption) (grpc.ClientStream, error) {
 	return nil, errors.New("a domain opens no stream to itself")
 }
 
@@ -146,7 +146,7 @@ func (m *Mesh) Announce(closed []string, begin func(Epoch)) {
 	begin(m.epoch)
 	m.mu.Unlock()
 	m.nextEra()
-	m.hurry()
+	m.beatNow()
 }
 
 // Flush returns once every connected domain has heard the current epoch, or
@@ -161,15 +161,15 @@ func (m *Mesh) Flush(ctx context.Context) {
 	greeting.Wait()
 }
 
-func (m *Mesh) hurry() {
+func (m *Mesh) beatNow() {
 	for _, l := range m.links {
-		l.hurry()
+		l.beatNow()
 	}
 }
 
 func (m *Mesh) changed() {
 	m.nextEra()
-	m.events.OutlookChanged()
+	m.events.MembershipChanged()
 }
 
 func (m *Mesh) nextEra() {
@@ -180,14 +180,14 @@ func (m *Mesh) nextEra() {
 	m.era, m.endEra = context.WithCancel(m.ctx)
 }
 
-// WhileUnchanged returns a context that also ends when the outlook changes.
+// WhileUnchanged returns a context that also ends when the membership changes.
 func (m *Mesh) WhileUnchanged(ctx context.Context) (context.Context, context.CancelFunc) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return within(ctx, m.era)
 }
 
-// Version grows with every change of outlook, this domain's epochs included.
+// Version grows with every change of membership, this domain's epochs included.
 func (m *Mesh) Version() uint64 { return m.version.Load() }
 
 // Status is another domain as seen from here. One that is neither connected
@@ -198,14 +198,14 @@ type Status struct {
 	Problem           string
 	Epoch             Epoch
 	// Closed lists the interlinks to here on which it takes no new path.
-	Closed []string
-	cutOff []string
+	Closed      []string
+	unreachable []string
 }
 
 func (l *link) status() Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.news.epoch, l.news.closed, l.news.silent}
+	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.silent}
 }
 
 // Peers lists the other domains by name.
@@ -223,19 +223,19 @@ func (m *Mesh) Silent(domain string) bool {
 	return l != nil && l.status().Silent
 }
 
-// Outlook is the members of a computation, with their epochs. A tree is fresh
-// for as long as the outlook is the one that it was computed under.
-type Outlook map[string]Epoch
+// Membership is the members of a computation, with their epochs. A tree is fresh
+// for as long as the membership is the one that it was computed under.
+type Membership map[string]Epoch
 
 // Members is sorted.
-func (o Outlook) Members() []string { return slices.Sorted(maps.Keys(o)) }
+func (m Membership) Members() []string { return slices.Sorted(maps.Keys(m)) }
 
-// Outlook picks domains that can all reach each other: this one, then the
+// Membership picks domains that can all reach each other: this one, then the
 // wanted ones, then the others by name.
-func (m *Mesh) Outlook(wanted ...string) Outlook {
+func (m *Mesh) Membership(wanted ...string) Membership {
 	self := m.endpoint.cfg.Domain
 	m.mu.Lock()
-	outlook := Outlook{self: m.epoch}
+	membership := Membership{self: m.epoch}
 	m.mu.Unlock()
 
 	peers := m.Peers()
@@ -246,25 +246,25 @@ func (m *Mesh) Outlook(wanted ...string) Outlook {
 		return len(wanted)
 	}
 	slices.SortStableFunc(peers, func(a, b Status) int { return cmp.Compare(rank(a), rank(b)) })
-	shunned := map[string]bool{}
+	excluded := map[string]bool{}
 	for _, p := range peers {
-		isMember := func(domain string) bool { _, in := outlook[domain]; return in }
-		if p.Silent || shunned[p.Domain] || slices.ContainsFunc(p.cutOff, isMember) {
+		isMember := func(domain string) bool { _, in := membership[domain]; return in }
+		if p.Silent || excluded[p.Domain] || slices.ContainsFunc(p.unreachable, isMember) {
 			continue
 		}
-		outlook[p.Domain] = p.Epoch
-		for _, domain := range p.cutOff {
-			shunned[domain] = true
+		membership[p.Domain] = p.Epoch
+		for _, domain := range p.unreachable {
+			excluded[domain] = true
 		}
 	}
-	return outlook
+	return membership
 }
 
 // Learn takes in an epoch that came with the answer to another call.
 func (m *Mesh) Learn(domain string, message *peerpb.Epoch) Epoch {
 	epoch := epochOf(message)
 	if l := m.links[domain]; l != nil {
-		_ = l.hear(news{epoch: epoch}, false, nil) // an old epoch is simply not the outlook's
+		_ = l.hear(advert{epoch: epoch}, false, nil) // an old epoch is simply not the membership's
 	}
 	return epoch
 }

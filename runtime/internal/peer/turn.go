@@ -14,7 +14,7 @@ import (
 // reservation is checked where its link is, so a turn that is lost to a fault
 // costs a retry at worst.
 func (m *Mesh) TakeTurn(ctx context.Context) (done func(), err error) {
-	arbiter := m.Outlook().Members()[0]
+	arbiter := m.Membership().Members()[0]
 	if arbiter == m.endpoint.cfg.Domain {
 		return m.queue(ctx)
 	}

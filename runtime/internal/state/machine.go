@@ -7,15 +7,13 @@ package state
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
 )
-
-// formatVersion is written into every command and snapshot.
-const formatVersion = 1
 
 // Command is one entry of the log. Exactly one field is set.
 type Command struct {
@@ -38,8 +36,15 @@ type envelope struct {
 	Command
 }
 
-// Encode returns the command as it is stored.
-func (c Command) Encode() ([]byte, error) { return json.Marshal(envelope{formatVersion, c}) }
+// Log is how a leader changes its Machine.
+type Log interface {
+	// Apply returns when the command has been applied, or with why it was not.
+	Apply(Command) error
+	// Verify fails unless this replica still leads.
+	Verify(context.Context) error
+	// Upgraded reports whether every replica reads the newest format.
+	Upgraded() bool
+}
 
 // Observer hears of each change, in order, before the command's caller does.
 // It may read the Machine, and must not wait for another command.
@@ -54,9 +59,9 @@ type Observer interface {
 type Machine struct {
 	mu sync.RWMutex
 	tables
-	applied  uint64
-	observer Observer
-	news     []func(Observer)
+	applied       uint64
+	observer      Observer
+	notifications []func(Observer)
 	// unreadable is set by a command that this release cannot apply. Going on
 	// without it would quietly part this replica from the others.
 	unreadable error
@@ -82,15 +87,16 @@ func (m *Machine) Apply(data []byte) error {
 		m.unreadable = fmt.Errorf("the log holds an entry that cannot be read: %w", err)
 	}
 	if err = m.unreadable; err == nil {
+		m.version = max(m.version, entry.Version)
 		err = m.dispatch(entry.Command)
 	}
 	m.applied++
-	observer, news := m.observer, m.news
-	m.news = nil
+	observer, notifications := m.observer, m.notifications
+	m.notifications = nil
 	m.mu.Unlock()
 
 	if observer != nil {
-		for _, tell := range news {
+		for _, tell := range notifications {
 			tell(observer)
 		}
 	}
@@ -106,8 +112,8 @@ func decode[T any](r io.Reader, into *T, version *int) error {
 	decoder := json.NewDecoder(r)
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(into)
-	if *version != formatVersion && (err == nil || *version != 0) {
-		return fmt.Errorf("its format is version %d, and this release reads version %d", *version, formatVersion)
+	if known := *version >= 1 && *version <= newestVersion; !known && (err == nil || *version != 0) {
+		return fmt.Errorf("its format is version %d, and this release reads up to version %d", *version, newestVersion)
 	}
 	return err
 }
@@ -147,12 +153,12 @@ func (m *Machine) dispatch(c Command) error {
 
 func (m *Machine) putFlow(before, after *Flow) {
 	m.indexFlow(before, after)
-	m.news = append(m.news, func(o Observer) { o.FlowChanged(before, after) })
+	m.notifications = append(m.notifications, func(o Observer) { o.FlowChanged(before, after) })
 }
 
 func (m *Machine) putSegment(before, after *Segment) {
 	m.indexSegment(before, after)
-	m.news = append(m.news, func(o Observer) { o.SegmentChanged(before, after) })
+	m.notifications = append(m.notifications, func(o Observer) { o.SegmentChanged(before, after) })
 }
 
 // editSegment stores a changed copy.
@@ -164,5 +170,5 @@ func (m *Machine) editSegment(before *Segment, edit func(*Segment)) {
 
 func (m *Machine) putConditions(c Conditions) {
 	m.conditions = c
-	m.news = append(m.news, Observer.ConditionsChanged)
+	m.notifications = append(m.notifications, Observer.ConditionsChanged)
 }

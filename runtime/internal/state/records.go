@@ -93,9 +93,9 @@ type Segment struct {
 	Rate  topo.Mbps        `json:"rate,omitempty"`
 	State api.SegmentState `json:"state"`
 	Fault Fault            `json:"fault,omitempty"`
-	// Owed means that the next domain has yet to confirm a release or a lower
+	// Unconfirmed means that the next domain has yet to confirm a release or a lower
 	// rate. A released segment stays on record until it has.
-	Owed bool `json:"owed,omitempty"`
+	Unconfirmed bool `json:"owed,omitempty"`
 }
 
 // Group is the equal-flow group whose policy applies.
@@ -103,6 +103,15 @@ func (s *Segment) Group() topo.Group { return topo.Group{Source: s.Claim.Source,
 
 // Live reports whether the segment exists and has not been released.
 func (s *Segment) Live() bool { return s != nil && s.State != api.SegmentReleasing }
+
+// Switches names the segment's switches in order.
+func (s *Segment) Switches() []string {
+	names := make([]string, len(s.Hops))
+	for i, hop := range s.Hops {
+		names[i] = hop.Switch
+	}
+	return names
+}
 
 // Lanes lists the links that the segment sends on.
 func (s *Segment) Lanes() []Lane {

@@ -54,7 +54,7 @@ func (m *Machine) setRate(c *SetRate) error {
 	case !s.Live():
 		return ErrNoSegment
 	case c.Rate < s.Rate:
-		m.editSegment(s, func(s *Segment) { s.Rate, s.Owed = c.Rate, s.Exit != "" })
+		m.editSegment(s, func(s *Segment) { s.Rate, s.Unconfirmed = c.Rate, s.Exit != "" })
 	case s.State == api.SegmentCommitted:
 		// A committed rate never rises, so a late copy of an earlier request is harmless.
 	case c.Rate-s.Rate > m.ledger.roomAlong(s):
@@ -106,7 +106,7 @@ func (m *Machine) release(c *Release) {
 	case s.Exit == "" || c.Known:
 		m.putSegment(s, nil)
 	default:
-		m.editSegment(s, func(s *Segment) { s.State, s.Owed = api.SegmentReleasing, true })
+		m.editSegment(s, func(s *Segment) { s.State, s.Unconfirmed = api.SegmentReleasing, true })
 	}
 }
 
@@ -123,7 +123,10 @@ func (m *Machine) confirm(c *Confirm) {
 	case s == nil:
 	case !s.Live() && c.Released:
 		m.putSegment(s, nil)
-	case s.Live() && s.Owed && s.Rate == c.Rate:
-		m.editSegment(s, func(s *Segment) { s.Owed = false })
+	case s.Live() && s.Unconfirmed && s.Rate == c.Rate:
+		m.editSegment(s, func(s *Segment) { s.Unconfirmed = false })
 	}
 }
+
+// KeysPerCommand bounds the segments that one command, or one audit, names.
+const KeysPerCommand = 4096

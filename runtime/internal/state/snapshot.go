@@ -24,7 +24,7 @@ func (m *Machine) Snapshot() (io.WriterTo, error) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	return &snapshot{
-		Version:    formatVersion,
+		Version:    m.version,
 		LastGroup:  m.lastGroup,
 		Conditions: m.conditions,
 		Flows:      slices.Collect(maps.Values(m.flows)),
@@ -58,7 +58,7 @@ func (m *Machine) Restore(r io.Reader) error {
 	}
 
 	t := newTables()
-	t.lastGroup, t.conditions = s.LastGroup, s.Conditions
+	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
 	t.ledger.setCapacities(lanesOf(s.Conditions.Domain))
 	for _, key := range s.SpentKeys {
 		t.spend(key)

@@ -92,7 +92,7 @@ func TestReleasedSegmentStaysUntilTheNextDomainConfirms(t *testing.T) {
 		t.Errorf("a late reservation or expiry changed a committed segment: %+v", s)
 	}
 	mustApply(t, m, Command{Release: &Release{Key: key(1)}}, Command{Confirm: &Confirm{Key: key(1), Rate: 8}})
-	if s := m.Segment(key(1)); s == nil || !s.Owed || len(m.Reserved()) != 0 {
+	if s := m.Segment(key(1)); s == nil || !s.Unconfirmed || len(m.Reserved()) != 0 {
 		t.Errorf("got %+v and %v", s, m.Reserved())
 	}
 	if err := apply(t, m, Command{Commit: new(key(1))}); !errors.Is(err, ErrNoSegment) {
@@ -151,7 +151,7 @@ func TestLaterFormatsAndDamageAreRefused(t *testing.T) {
 	m := narrow(t)
 	before := snapshotOf(t, m)
 	for input, want := range map[string]string{
-		`{"version": 2}`: "version 2", `{"version": 1, "segments": [{}]}`: "without hops", `{"version": 1, "flows": [null]}`: "malformed", `{"ver`: "EOF",
+		`{"version": 99}`: "version 99", `{"version": 1, "segments": [{}]}`: "without hops", `{"version": 1, "flows": [null]}`: "malformed", `{"ver`: "EOF",
 	} {
 		if err := m.Restore(strings.NewReader(input)); err == nil || !strings.Contains(err.Error(), want) || !bytes.Equal(before, snapshotOf(t, m)) {
 			t.Errorf("%s: got %v", input, err)

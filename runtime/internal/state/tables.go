@@ -9,6 +9,7 @@ import (
 
 // tables holds the records, and indexes that are rebuilt from them.
 type tables struct {
+	version    int // the highest of any command so far
 	lastGroup  uint32
 	conditions Conditions
 	flows      map[string]*Flow
@@ -30,6 +31,7 @@ type tables struct {
 
 func newTables() tables {
 	return tables{
+		version:       1,
 		flows:         map[string]*Flow{},
 		segments:      map[string]map[string]*Segment{},
 		flowByID:      map[string]*Flow{},

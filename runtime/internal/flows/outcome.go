@@ -1,4 +1,4 @@
-package controller
+package flows
 
 import (
 	"context"
@@ -6,19 +6,19 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/chore"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 )
 
 var (
-	errInsufficient = errors.New("the bandwidth is not available")
-	errAbsent       = errors.New("does not answer")
-	errIncomplete   = errors.New("but some domains could not take part")
+	errAbsent     = errors.New("does not answer")
+	errIncomplete = errors.New("but some domains could not take part")
 )
 
 func foundNoWay(err error) bool {
-	return errors.Is(err, peer.ErrNoRoute) || errors.Is(err, errInsufficient)
+	return errors.Is(err, peer.ErrNoRoute) || errors.Is(err, pce.ErrInsufficient)
 }
 
 // causeOf says why a flow has no paths, and whether trying again at once is pointless.
@@ -26,7 +26,7 @@ func causeOf(err error) (cause api.Cause, final bool) {
 	switch {
 	case errors.Is(err, peer.ErrNoRoute):
 		return api.CauseUnreachable, true
-	case errors.Is(err, errInsufficient):
+	case errors.Is(err, pce.ErrInsufficient):
 		return api.CauseInsufficientBandwidth, true
 	case errors.Is(err, peer.ErrRefused), errors.Is(err, peer.ErrDenied), errors.Is(err, peer.ErrInvalid):
 		return api.CauseRefused, true
@@ -39,9 +39,9 @@ func downBecause(err error) api.Outcome {
 	return api.Outcome{Status: api.FlowDown, Cause: cause, Detail: err.Error()}
 }
 
-// persist repeats try through passing trouble. It keeps on for long enough to
+// retry repeats try through passing trouble. It keeps on for long enough to
 // see a domain elect a leader, or fall silent and be left out.
-func (l *leader) persist(ctx context.Context, try func() error) error {
+func (m *Manager) retry(ctx context.Context, try func() error) error {
 	const leastTries = 3
 	var deadline time.Time
 	for failures := 0; ; failures++ {
@@ -50,12 +50,12 @@ func (l *leader) persist(ctx context.Context, try func() error) error {
 			return err
 		}
 		if failures == 0 {
-			deadline = time.Now().Add(3 * l.cfg.Timers.Silence)
+			deadline = time.Now().Add(3 * m.Timers.Silence)
 		} else if failures+1 >= leastTries && time.Now().After(deadline) {
 			return err
 		}
-		l.log.Debug("trying again for a path", "error", err)
-		if !clock.Sleep(ctx, chore.Pause(failures)) {
+		m.Logger.Debug("trying again for a path", "error", err)
+		if !clock.Sleep(ctx, workqueue.Backoff(failures)) {
 			return err
 		}
 	}

@@ -1,4 +1,5 @@
-package controller
+// Package concurrent has the small synchronised types that the rooms share.
+package concurrent
 
 import (
 	"context"
@@ -8,20 +9,20 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// syncMap is a map for concurrent use. Its zero value is empty.
-type syncMap[K comparable, V any] struct {
+// Map is a map for concurrent use. Its zero value is empty.
+type Map[K comparable, V any] struct {
 	mu      sync.Mutex
 	entries map[K]V
 }
 
-func (m *syncMap[K, V]) load(key K) (V, bool) {
+func (m *Map[K, V]) Load(key K) (V, bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	value, ok := m.entries[key]
 	return value, ok
 }
 
-func (m *syncMap[K, V]) store(key K, value V) {
+func (m *Map[K, V]) Store(key K, value V) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.entries == nil {
@@ -30,26 +31,26 @@ func (m *syncMap[K, V]) store(key K, value V) {
 	m.entries[key] = value
 }
 
-func (m *syncMap[K, V]) delete(key K) {
+func (m *Map[K, V]) Delete(key K) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	delete(m.entries, key)
 }
 
-// all returns a copy.
-func (m *syncMap[K, V]) all() map[K]V {
+// All returns a copy.
+func (m *Map[K, V]) All() map[K]V {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return maps.Clone(m.entries)
 }
 
-// locks has a lock for every name. Its zero value is ready.
-type locks struct {
+// Locks has a lock for every name. Its zero value is ready.
+type Locks struct {
 	mu   sync.Mutex
 	held map[string]chan struct{}
 }
 
-func (l *locks) lock(ctx context.Context, name string) (unlock func(), err error) {
+func (l *Locks) Lock(ctx context.Context, name string) (unlock func(), err error) {
 	for {
 		l.mu.Lock()
 		released, taken := l.held[name]
@@ -77,8 +78,8 @@ func (l *locks) lock(ctx context.Context, name string) (unlock func(), err error
 	}
 }
 
-// limited runs do once a place is free.
-func limited(ctx context.Context, places *semaphore.Weighted, do func() error) error {
+// Limited runs do once a place is free.
+func Limited(ctx context.Context, places *semaphore.Weighted, do func() error) error {
 	if err := places.Acquire(ctx, 1); err != nil {
 		return err
 	}

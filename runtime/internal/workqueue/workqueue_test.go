@@ -1,4 +1,4 @@
-package chore
+package workqueue
 
 import (
 	"context"
@@ -12,45 +12,45 @@ import (
 
 func TestRequestsDuringARunMakeOneMoreRun(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		board, runs, proceed := NewBoard(t.Context(), hclog.NewNullLogger()), 0, make(chan struct{})
-		q := NewQueue(board, "test", 1, func(context.Context, string) error { runs++; <-proceed; return nil })
+		group, runs, proceed := NewGroup(t.Context(), hclog.NewNullLogger()), 0, make(chan struct{})
+		q := New(group, "test", 1, func(context.Context, string) error { runs++; <-proceed; return nil })
 		first := q.Add("k")
 		if synctest.Wait(); runs != 0 {
-			t.Error("it ran before the board was open")
+			t.Error("it ran before the group was open")
 		}
-		board.Open()
+		group.Open()
 		synctest.Wait()
 		q.Add("k")
 		second := q.Add("k")
 		proceed <- struct{}{}
 		<-first
-		if synctest.Wait(); board.Idle() {
-			t.Error("the board is idle during a run")
+		if synctest.Wait(); group.Idle() {
+			t.Error("the group is idle during a run")
 		}
 		proceed <- struct{}{}
-		if <-second; runs != 2 || !board.Idle() {
-			t.Errorf("%d runs, idle: %v", runs, board.Idle())
+		if <-second; runs != 2 || !group.Idle() {
+			t.Errorf("%d runs, idle: %v", runs, group.Idle())
 		}
 	})
 }
 
-func TestFailedChoreIsRetriedUntilItWorksOrTheBoardEnds(t *testing.T) {
+func TestFailedJobIsRetriedUntilItWorksOrTheGroupEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, end := context.WithCancel(t.Context())
-		board, failures := NewBoard(ctx, hclog.NewNullLogger()), map[bool]int{}
-		q := NewQueue(board, "test", 1, func(_ context.Context, hopeless bool) error {
+		group, failures := NewGroup(ctx, hclog.NewNullLogger()), map[bool]int{}
+		q := New(group, "test", 1, func(_ context.Context, hopeless bool) error {
 			if hopeless || failures[false] < 5 {
 				failures[hopeless]++
 				return errors.New("no")
 			}
 			return nil
 		})
-		board.Open()
+		group.Open()
 		q.Add(true)
 		q.Later(false, time.Second)
 		time.Sleep(time.Minute) // on the bubble's clock
 		end()
-		board.Wait()
+		group.Wait()
 		if failures[false] != 5 || failures[true] < 30 || failures[true] > 80 {
 			t.Errorf("failures: %v", failures)
 		}

@@ -1,0 +1,74 @@
+package controller
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Overview implements api.Service.
+func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
+	l, err := c.leader(ctx)
+	if err != nil {
+		return api.Overview{}, err
+	}
+	now := l.topology.Now()
+	o := api.Overview{
+		Status: c.status(), Flows: l.flows.Flows(),
+		Interlinks: append([]topo.Interlink{}, c.cfg.Federation.Interlinks...),
+		Switches:   l.describeSwitches(now), Arcs: l.describeArcs(now), Segments: l.describeSegments(),
+	}
+	for _, member := range c.cfg.Federation.Domains {
+		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})
+	}
+	return o, nil
+}
+
+func (l *leader) describeSwitches(now *topology.Snapshot) []api.Switch {
+	prefixes := map[string][]netip.Prefix{}
+	for _, host := range now.Graph.Domain().Hosts {
+		prefixes[host.Switch] = append(prefixes[host.Switch], host.Prefix)
+	}
+	statuses, switches := l.plane.Statuses(), []api.Switch{}
+	for _, s := range now.Graph.Domain().Switches {
+		switches = append(switches, api.Switch{
+			Name: s.Name, Connected: statuses[s.Name].Connected, Problem: statuses[s.Name].Error,
+			Drained: now.DrainedSwitches[s.Name], Prefixes: prefixes[s.Name],
+		})
+	}
+	return switches
+}
+
+func (l *leader) describeArcs(now *topology.Snapshot) []api.Arc {
+	reserved, arcs := l.machine.Reserved(), []api.Arc{}
+	for _, arc := range now.Graph.Arcs() {
+		lane := state.LaneOf(arc)
+		arcs = append(arcs, api.Arc{
+			From: arc.From.Switch, Port: arc.From.Number, To: arc.To.Switch, Interlink: arc.Interlink,
+			Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: reserved[lane], Down: now.Down[lane], Drained: now.Drained[lane],
+		})
+	}
+	return arcs
+}
+
+func (l *leader) describeSegments() []api.Segment {
+	segments := []api.Segment{}
+	for _, s := range l.machine.Segments() {
+		segment := api.Segment{
+			Path: s.Path, Source: s.Claim.Source, Class: s.Class, Entry: s.Entry, Exit: s.Exit,
+			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State,
+		}
+		if l.machine.Flow(s.Flow) != nil {
+			segment.Flow = s.Flow
+		}
+		segments = append(segments, segment)
+	}
+	slices.SortFunc(segments, func(a, b api.Segment) int { return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Entry, b.Entry)) })
+	return segments
+}

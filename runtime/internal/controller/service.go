@@ -1,0 +1,82 @@
+package controller
+
+// The operator's API: each call goes to the room that it concerns.
+
+import (
+	"context"
+	"errors"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// ask runs a request on the current leadership.
+func ask[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (answer T, err error) {
+	l, err := c.leader(ctx)
+	if err != nil {
+		return answer, err
+	}
+	answer, err = request(l)
+	return answer, forOperator(err)
+}
+
+// tell is ask for a request that has no answer.
+func tell(ctx context.Context, c *Controller, request func(*leader) error) error {
+	_, err := ask(ctx, c, func(l *leader) (struct{}, error) { return struct{}{}, request(l) })
+	return err
+}
+
+// forOperator gives an error a code. Past its first write a request may have
+// taken effect, whatever went wrong.
+func forOperator(err error) error {
+	var coded *api.Error
+	if err == nil || errors.As(err, &coded) {
+		return err
+	}
+	return api.Errorf(api.CodeUnavailable, "%v", err)
+}
+
+// AddFlow implements api.Service.
+func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.AddFlow(ctx, spec, idempotencyKey) })
+}
+
+// DryRun implements api.Service.
+func (c *Controller) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.DryRun(ctx, spec) })
+}
+
+// Flow implements api.Service.
+func (c *Controller) Flow(ctx context.Context, name string) (api.Flow, error) {
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.Flow(ctx, name) })
+}
+
+// Flows implements api.Service.
+func (c *Controller) Flows(ctx context.Context) ([]api.Flow, error) {
+	return ask(ctx, c, func(l *leader) ([]api.Flow, error) { return l.flows.Flows(), nil })
+}
+
+// ResizeFlow implements api.Service.
+func (c *Controller) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.ResizeFlow(ctx, name, bandwidth) })
+}
+
+// Network implements api.Service.
+func (c *Controller) Network(ctx context.Context) (api.Network, error) {
+	return ask(ctx, c, func(l *leader) (api.Network, error) { return l.topology.Stored(), nil })
+}
+
+// ApplyNetwork implements api.Service.
+func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
+	return ask(ctx, c, func(l *leader) (api.Network, error) { return l.topology.Apply(ctx, network) })
+}
+
+// DeleteFlow implements api.Service.
+func (c *Controller) DeleteFlow(ctx context.Context, name string) error {
+	return tell(ctx, c, func(l *leader) error { return l.flows.DeleteFlow(ctx, name) })
+}
+
+// Drain implements api.Service.
+func (c *Controller) Drain(ctx context.Context, drain api.Drain) error {
+	return tell(ctx, c, func(l *leader) error { return l.topology.Drain(ctx, drain) })
+}

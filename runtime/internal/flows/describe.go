@@ -1,0 +1,90 @@
+package flows
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+)
+
+func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
+	switch fault := m.faultOf(f); {
+	case f.Cause != "":
+		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}
+	case len(f.Paths) == 0:
+		return api.Outcome{Status: api.FlowPending}
+	case fault >= state.Broken:
+		return api.Outcome{Status: api.FlowPending, Detail: "a path is broken, and another is being looked for"}
+	case fault == state.Stale:
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
+	case m.network.Now().Lost[f.Ingress]:
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, and may or may not be forwarding"}
+	}
+	return api.Outcome{Status: api.FlowUp, Cost: f.Cost()}
+}
+
+func (m *Manager) describe(f *state.Flow) api.Flow {
+	// A flow that has moved on since it was read has lost its old paths.
+	roots := m.rootsOf(f)
+	if current := m.State.FlowByID(f.ID); len(roots) != len(f.Paths) && current != nil && current.Bandwidth == f.Bandwidth {
+		f, roots = current, m.rootsOf(current)
+	}
+	flow := api.Flow{
+		FlowSpec: f.FlowSpec, Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
+		RequestedBy: f.RequestedBy, Paths: []api.Path{},
+	}
+	for i, root := range roots {
+		first := dataplane.NextAt(root, 0)
+		flow.Paths = append(flow.Paths, api.Path{
+			Cost: f.Paths[i].Cost, Bandwidth: f.Paths[i].Rate, Switches: root.Switches(), Exit: root.Exit,
+			Port: first.Port, Label: first.Label,
+		})
+	}
+	return flow
+}
+
+// Flow is described in api.Service.
+func (m *Manager) Flow(ctx context.Context, name string) (api.Flow, error) {
+	f := m.State.Flow(name)
+	if f == nil {
+		return api.Flow{}, state.NoSuchFlow(name)
+	}
+	flow := m.describeWithReturn(ctx, f)
+	if f.Ingress != "" {
+		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		if count, err := m.switches.Count(ctx, f.Ingress, f.Slot); err == nil {
+			flow.Counters = &api.Counters{Packets: count.Packets, Bytes: count.Bytes}
+		}
+	}
+	return flow, nil
+}
+
+// Flows lists the flows by name.
+func (m *Manager) Flows() []api.Flow {
+	flows := []api.Flow{}
+	for _, f := range m.State.Flows() {
+		flows = append(flows, m.describe(f))
+	}
+	slices.SortFunc(flows, func(a, b api.Flow) int { return cmp.Compare(a.Name, b.Name) })
+	return flows
+}
+
+// Counts counts the flows by their status.
+func (m *Manager) Counts() (counts api.FlowCounts) {
+	for _, f := range m.State.Flows() {
+		switch m.outcomeOf(f).Status {
+		case api.FlowUp:
+			counts.Up++
+		case api.FlowDown:
+			counts.Down++
+		case api.FlowPending:
+			counts.Pending++
+		}
+	}
+	return counts
+}

@@ -1,0 +1,152 @@
+// Package pce is the domain's path computation element. It gets paths from the
+// federation for this domain's flows, and takes part in computing those of
+// others.
+//
+// A protocol leaves each member with its own part of a result, under a random
+// id. The source then asks the destination to open the path. Each domain in
+// turn reads its leg off its part, and hands that to signalling.
+package pce
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/pycro-sdn/pycro/mpc"
+	"github.com/pycro-sdn/pycro/mpc/keys"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// How much a leader asks of the other domains at a time.
+const (
+	ownComputations = 4
+	ownSetups       = 64
+	// Looking for cheaper paths leaves room for repairs.
+	ownQuotes = 2
+)
+
+// Request is one try at finding paths for a flow.
+type Request struct {
+	api.FlowSpec
+	// ID is the flow's. Owner is the name under which its paths are stored.
+	ID, Owner   string
+	Ingress     string
+	Destination string
+	// Preferred is a domain that a partition would otherwise have left out.
+	Preferred string
+}
+
+// protocol is a way to compute paths together.
+type protocol interface {
+	// find computes the cheapest path. If the claim names a flow, it uses only
+	// links with room for that claim.
+	find(ctx context.Context, r *Request, claim state.Claim) (answer, error)
+	// bottleneck is the least room on a path that was held from an answer. Every
+	// member takes part, so that the source does not learn who is on the path.
+	bottleneck(ctx context.Context, a answer, path string, offer topo.Mbps) (topo.Mbps, error)
+	// join is this domain's side of another's computation.
+	join(now *topology.Snapshot, c *peerpb.Computation) (part, error)
+	// result finds this domain's part of any source's result, or fails with peer.ErrStale.
+	result(source, id string) (result, error)
+
+	// networkChanged follows a change in this domain, and membershipChanged one
+	// in any. Neither may block.
+	networkChanged()
+	membershipChanged()
+	stats() mpc.Stats
+	awaitPools(context.Context) error
+	close()
+}
+
+// answer is what the source knows of a computed path.
+type answer struct {
+	id      string
+	members []string
+	// offset is the part of the cost that the destination does not know.
+	offset topo.Cost
+	// forget is called when some member no longer has its part.
+	forget func()
+}
+
+// result is one domain's part of a computation. Where a path starts here, from
+// is its first switch.
+type result interface {
+	toHost(from string, dst netip.Prefix) (signalling.Leg, bool)
+	toExit(from, interlink string) (signalling.Leg, bool)
+}
+
+// Network is the topology.
+type Network interface {
+	Now() *topology.Snapshot
+}
+
+// Signaller holds the paths that are found.
+type Signaller interface {
+	Expect(path string, origin signalling.Origin) (done func())
+	Hold(ctx context.Context, path string, leg signalling.Leg) error
+	KeepHeld(context.Context, state.Key)
+	Reserve(context.Context, state.Key, topo.Mbps) error
+}
+
+// Config is what only path computation needs.
+type Config struct {
+	Keys    *keys.Set
+	Options mpc.Options
+	// SharedTrees lists the classes that keep a tree for each gateway.
+	SharedTrees []string
+	// OnTree hears how long each tree took that this domain asked for, and
+	// OnProgress, unless nil, how far one has come. Neither may block.
+	OnTree     func(time.Duration)
+	OnProgress func(done, total int)
+}
+
+// Element is one domain's part in path computation.
+type Element struct {
+	*leadership.Term
+	cfg       Config
+	network   Network
+	signaller Signaller
+	protocol  protocol
+
+	// ingresses has the first switch of each path that this domain is opening.
+	ingresses concurrent.Map[string, string]
+
+	computations, setups, quotes, allocations *semaphore.Weighted
+}
+
+// New starts precomputing, until Close.
+func New(term *leadership.Term, cfg Config, network Network, signaller Signaller) (_ *Element, err error) {
+	e := &Element{
+		Term: term, cfg: cfg, network: network, signaller: signaller,
+		computations: semaphore.NewWeighted(int64(min(ownComputations, term.Limits.PeerComputations))),
+		setups:       semaphore.NewWeighted(ownSetups),
+		quotes:       semaphore.NewWeighted(ownQuotes),
+		allocations:  semaphore.NewWeighted(1),
+	}
+	e.protocol, err = newTreeProtocol(e)
+	return e, err
+}
+
+// NetworkChanged follows a change in this domain.
+func (e *Element) NetworkChanged() { e.protocol.networkChanged() }
+
+// MembershipChanged follows a new epoch of any domain, or its coming or going.
+func (e *Element) MembershipChanged() { e.protocol.membershipChanged() }
+
+// Stats covers this leadership.
+func (e *Element) Stats() mpc.Stats { return e.protocol.stats() }
+
+// AwaitPools returns when the precomputed randomness is complete.
+func (e *Element) AwaitPools(ctx context.Context) error { return e.protocol.awaitPools(ctx) }
+
+// Close drops what was precomputed.
+func (e *Element) Close() { e.protocol.close() }

@@ -1,0 +1,74 @@
+package pce
+
+import (
+	"context"
+	"errors"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// open has a path held from the destination back to here. With an empty id it
+// only asks the price.
+func (e *Element) open(ctx context.Context, r *Request, a answer, id string) (state.Path, error) {
+	if id != "" {
+		defer e.signaller.Expect(id, signalling.Origin{Owner: r.Owner, Src: r.Src})()
+		e.ingresses.Store(id, r.Ingress)
+		defer e.ingresses.Delete(id)
+	}
+	ctx, cancel := e.WithinHold(ctx)
+	defer cancel()
+	price, err := e.Mesh.To(r.Destination).Open(ctx, &peerpb.Opening{Tree: a.id, Src: r.Src.String(), Dst: r.Dst.String(), Path: id})
+	if errors.Is(err, peer.ErrStale) {
+		a.forget()
+	}
+	return state.Path{ID: id, Cost: a.offset.Plus(topo.Cost(price.GetCost()))}, err
+}
+
+// Open implements peer.Handler.
+func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, error) {
+	source := peer.Caller(ctx)
+	dst, err := e.Mesh.CheckEnds(source, o.GetSrc(), o.GetDst())
+	if err != nil {
+		return nil, err
+	}
+	found, err := e.protocol.result(source, o.GetTree())
+	if err != nil {
+		return nil, err
+	}
+	from, _ := e.ingresses.Load(o.GetPath())
+	leg, ok := found.toHost(from, dst)
+	if !ok {
+		return nil, peer.ErrNoRoute
+	}
+	if o.GetPath() != "" {
+		err = e.signaller.Hold(ctx, o.GetPath(), leg)
+	}
+	return &peerpb.Price{Cost: uint64(leg.Route.Distance)}, err
+}
+
+// Extend implements peer.Handler.
+func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empty, error) {
+	if err := e.Mesh.CheckCrossing(ctx, x.GetCrossing()); err != nil {
+		return nil, err
+	}
+	if x.GetLabel() < p4.MinLabel || x.GetLabel() > p4.MaxLabel {
+		return nil, peer.ErrInvalid.Saying("label %d is out of range", x.GetLabel())
+	}
+	found, err := e.protocol.result(x.GetSource(), x.GetTree())
+	if err != nil {
+		return nil, err
+	}
+	path := x.GetCrossing().GetPath()
+	from, _ := e.ingresses.Load(path)
+	leg, ok := found.toExit(from, x.GetCrossing().GetInterlink())
+	if !ok {
+		return nil, peer.ErrStale
+	}
+	leg.NextLabel = x.GetLabel()
+	return &peerpb.Empty{}, e.signaller.Hold(ctx, path, leg)
+}

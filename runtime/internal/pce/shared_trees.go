@@ -1,0 +1,141 @@
+package pce
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/mpc"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// buildSharedTrees keeps a fresh tree at each gateway for one class.
+func (p *treeProtocol) buildSharedTrees(ctx context.Context, class string) error {
+	_, err := p.sharedTrees(ctx, class, "", "")
+	return err
+}
+
+// summaryFromRoot is the source's input to a tree.
+func (p *treeProtocol) summaryFromRoot(t *tree) topo.Summary {
+	summary := t.view.Summary(t.key.root)
+	for i, gateway := range p.Federation.Gateways(p.Domain) {
+		if t.key.kind == fromGateway && gateway != t.key.root {
+			summary.Root[i] = topo.Unreachable
+		}
+	}
+	return summary
+}
+
+// choice is a tree for a request, and the distance from its ingress to the root.
+type choice struct {
+	*tree
+	approach topo.Cost
+}
+
+// sharedTrees returns a fresh tree for every gateway.
+func (p *treeProtocol) sharedTrees(ctx context.Context, class, wanted, preferred string) (trees []*tree, err error) {
+	for _, gateway := range p.Federation.Gateways(p.Domain) {
+		t, err := p.treeFrom(ctx, treeKey{fromGateway, gateway, class, preferred}, wanted)
+		if err != nil {
+			return nil, err
+		}
+		if trees = append(trees, t); !maps.Equal(t.membership, trees[0].membership) {
+			return nil, peer.ErrStale
+		}
+	}
+	return trees, nil
+}
+
+func (p *treeProtocol) insideTree(r *Request) *tree {
+	key, now := treeKey{kind: inside, root: r.Ingress, class: r.Class}, p.network.Now()
+	if t, _ := p.cache.own.Get(key); t != nil && t.network == now {
+		return t
+	}
+	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain})
+	t.key, t.approaches = key, t.view.Summary(r.Ingress).Root
+	p.cache.add(t)
+	return t
+}
+
+// pickRoot finds the shared tree through which the request's path is cheapest.
+func (p *treeProtocol) pickRoot(ctx context.Context, r *Request) (choice, error) {
+	trees, err := p.sharedTrees(ctx, r.Class, r.Destination, r.Preferred)
+	if err != nil {
+		return choice{}, err
+	}
+	local := p.insideTree(r)
+	best, total := choice{}, topo.Unreachable
+	if r.Destination == p.Domain {
+		consider := func(c choice) {
+			if route, ok := c.routeToHost(c.key.root, c.entries, r.Dst); ok && c.approach.Plus(route.Distance) < total {
+				best, total = c, c.approach.Plus(route.Distance)
+			}
+		}
+		consider(choice{tree: local})
+		for i, t := range trees {
+			consider(choice{t, local.approaches[i]})
+		}
+	} else if len(trees) > 0 {
+		i, cost, err := p.pickWithDestination(ctx, r, trees, local.approaches)
+		if err != nil {
+			return choice{}, err
+		}
+		if total = cost; total != topo.Unreachable {
+			best = choice{trees[i], local.approaches[i]}
+		}
+	}
+	if total >= p.Federation.Limit() {
+		return choice{}, peer.ErrNoRoute
+	}
+	return best, nil
+}
+
+// pickWithDestination adds our distances to the destination's under encryption,
+// so that it learns nothing of our interior.
+func (p *treeProtocol) pickWithDestination(ctx context.Context, r *Request, trees []*tree, approaches []topo.Cost) (index int, total topo.Cost, err error) {
+	pick := &peerpb.Computation_PickRoot{Src: r.Src.String(), Dst: r.Dst.String()}
+	for _, t := range trees {
+		pick.Trees = append(pick.Trees, t.id)
+	}
+	members := []string{p.Domain, r.Destination}
+	slices.Sort(members)
+	c := &peerpb.Computation{Id: rand.Text(), Members: members, Kind: &peerpb.Computation_PickRoot_{PickRoot: pick}}
+	err = p.leadWhenFree(ctx, c, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
+		index, total, err = p.party.PickRoot(ctx, net, round, approaches)
+		return err
+	})
+	if errors.Is(err, peer.ErrStale) {
+		for _, t := range trees {
+			p.cache.forget(t)
+		}
+	}
+	return index, total, err
+}
+
+func (p *treeProtocol) helpPickRoot(ctx context.Context, net mpc.Net, round mpc.Round, pick *peerpb.Computation_PickRoot) error {
+	dst, err := p.Mesh.CheckEnds(round.Source, pick.GetSrc(), pick.GetDst())
+	if err != nil {
+		return err
+	}
+	if len(round.Members) != 2 || len(pick.GetTrees()) != len(p.Federation.Gateways(round.Source)) {
+		return peer.ErrInvalid.Saying("picking a root takes two members, and a tree for each of the source's gateways")
+	}
+	distances := make([]topo.Cost, len(pick.GetTrees()))
+	for i, id := range pick.GetTrees() {
+		t, err := p.freshTree(round.Source, id)
+		if err != nil {
+			return err
+		}
+		distances[i] = topo.Unreachable
+		if route, ok := t.routeToHost("", t.entries, dst); ok {
+			distances[i] = route.Distance
+		}
+	}
+	_, _, err = p.party.PickRoot(ctx, net, round, distances)
+	return err
+}

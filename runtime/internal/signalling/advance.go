@@ -1,0 +1,106 @@
+package signalling
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+var errHoldLost = peer.ErrStale.Saying("a hold on the path has expired")
+
+// Advance implements peer.Handler.
+func (s *Signaller) Advance(ctx context.Context, step *peerpb.Step) (*peerpb.Empty, error) {
+	if err := s.Mesh.CheckCrossing(ctx, step.GetCrossing()); err != nil {
+		return nil, err
+	}
+	key := state.Key{Path: step.GetCrossing().GetPath(), Entry: step.GetCrossing().GetInterlink()}
+	rate := topo.Mbps(step.GetMbps())
+	if rate > topo.MaxDemand {
+		return nil, peer.ErrInvalid.Saying("a rate may be at most %d Mbit/seg", uint64(topo.MaxDemand))
+	}
+	var err error
+	switch step.GetAction() {
+	case peerpb.Step_RENEW:
+		err = s.renew(ctx, key)
+	case peerpb.Step_RESERVE:
+		err = s.Reserve(ctx, key, rate)
+	case peerpb.Step_COMMIT:
+		err = s.Commit(ctx, key)
+	case peerpb.Step_SHRINK:
+		err = s.Shrink(ctx, key, rate)
+	case peerpb.Step_RELEASE:
+		err = s.Release(ctx, key)
+	default:
+		err = peer.ErrInvalid.Saying("the action is unknown")
+	}
+	return &peerpb.Empty{}, err
+}
+
+// forward passes a step to the next domain, if there is one.
+func (s *Signaller) forward(ctx context.Context, seg *state.Segment, action peerpb.Step_Action) error {
+	if seg == nil {
+		return errHoldLost
+	}
+	if seg.Exit == "" {
+		return nil
+	}
+	ctx, cancel := s.WithinHold(ctx)
+	defer cancel()
+	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Exit)).Advance(ctx, &peerpb.Step{
+		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit}, Action: action, Mbps: uint64(seg.Rate),
+	})
+	return err
+}
+
+// Reserve takes bandwidth for a held path, from here to its egress.
+func (s *Signaller) Reserve(ctx context.Context, key state.Key, rate topo.Mbps) error {
+	switch err := s.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}}); {
+	case errors.Is(err, state.ErrNoRoom):
+		return peer.ErrNoRoom
+	case errors.Is(err, state.ErrNoSegment):
+		return errHoldLost
+	case err != nil:
+		return err
+	}
+	return s.forward(ctx, s.State.Segment(key), peerpb.Step_RESERVE)
+}
+
+// Commit returns when the path is programmed from here to its egress, which
+// goes first. After a failure the source releases the path.
+func (s *Signaller) Commit(ctx context.Context, key state.Key) error {
+	seg := s.State.Segment(key)
+	if !seg.Live() {
+		return errHoldLost
+	}
+	if err := s.forward(ctx, seg, peerpb.Step_COMMIT); err != nil {
+		return err
+	}
+	if marked := s.State.Segment(key); marked != nil && marked.Fault != state.Sound || s.network.Now().Fault(seg) != state.Sound {
+		return peer.ErrStale
+	}
+	if err := s.Log.Apply(state.Command{Commit: &key}); errors.Is(err, state.ErrNoSegment) {
+		return errHoldLost
+	} else if err != nil {
+		return err
+	}
+	return s.SwitchRefusal(s.switches.AwaitSegment(ctx, seg))
+}
+
+// SwitchRefusal tells a switch's refusal from its absence. The switch's name
+// stays in this domain.
+func (s *Signaller) SwitchRefusal(err error) error {
+	if err == nil || errors.Is(err, p4.ErrDisconnected) || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	s.Logger.Warn("a switch refused a path", "error", err)
+	if errors.Is(err, p4.ErrTableFull) {
+		return fmt.Errorf("%w: %w", peer.ErrRefused.Saying("a switch on the path has a full table"), err)
+	}
+	return fmt.Errorf("%w: %w", peer.ErrRefused.Saying("a switch on the path refused an entry"), err)
+}

@@ -1,0 +1,83 @@
+package signalling
+
+// A fault is stored on the segment where it is found, and passed upstream one
+// domain at a time. The source learns that a path has one, and not where.
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+)
+
+// checkSegments holds every segment against the current network.
+func (s *Signaller) checkSegments(context.Context) error {
+	now := s.network.Now()
+	worse := map[state.Fault][]state.Key{}
+	for _, seg := range s.State.Segments() {
+		if fault := now.Fault(seg); seg.Live() && fault > seg.Fault {
+			worse[fault] = append(worse[fault], seg.Key)
+		}
+	}
+	for fault, keys := range worse {
+		if err := s.Mark(keys, fault); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Mark records a fault on segments.
+func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error {
+	for chunk := range slices.Chunk(keys, state.KeysPerCommand) {
+		if err := s.Log.Apply(state.Command{Mark: &state.Mark{Keys: chunk, Fault: fault}}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reportUpstream does not say whether a broken path fell to a link or a policy.
+// A domain that is silent is told when it is met again.
+func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
+	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
+	if !seg.Live() || s.Mesh.Silent(upstream) {
+		return nil
+	}
+	if upstream == "" { // the interlink has left the federation
+		return s.Release(ctx, key)
+	}
+	ctx, cancel := s.WithinHold(ctx)
+	defer cancel()
+	_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{
+		Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: seg.Fault >= state.Broken,
+	})
+	return err
+}
+
+// Report implements peer.Handler.
+func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerpb.Empty, error) {
+	if err := s.Mesh.CheckCrossing(ctx, trouble.GetCrossing()); err != nil {
+		return nil, err
+	}
+	seg := s.leaving(trouble.GetCrossing())
+	if seg == nil {
+		return &peerpb.Empty{}, s.Log.Verify(ctx)
+	}
+	fault := state.Stale
+	if trouble.GetBroken() {
+		fault = state.Broken
+	}
+	return &peerpb.Empty{}, s.Mark([]state.Key{seg.Key}, fault)
+}
+
+// leaving finds the segment that sends a path over an interlink, or nil.
+func (s *Signaller) leaving(c *peerpb.Crossing) *state.Segment {
+	for _, seg := range s.State.SegmentsOf(c.GetPath()) {
+		if seg.Exit == c.GetInterlink() {
+			return seg
+		}
+	}
+	return nil
+}

@@ -1,0 +1,149 @@
+package signalling
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Leg is this domain's part of a computed path: a way in, a way out, and a
+// route between them.
+type Leg struct {
+	// Result names the computation to the domain upstream.
+	Result string
+	Claim  state.Claim
+	Class  string
+	Route  topo.Route
+	// Exit and NextLabel are set where the path goes on, and Dst where it ends.
+	Exit      string
+	NextLabel uint32
+	Dst       netip.Prefix
+}
+
+// Origin is what only the source knows of a path.
+type Origin struct {
+	// Owner is the name under which the path is stored.
+	Owner string
+	Src   netip.Prefix
+}
+
+// Expect lets a path start here, until done is called.
+func (s *Signaller) Expect(path string, origin Origin) (done func()) {
+	s.opening.Store(path, origin)
+	return func() { s.opening.Delete(path) }
+}
+
+// Hold stores a leg as a segment, and has the path held from the source up to it.
+func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) error {
+	if err := peer.CheckIDs(path); err != nil {
+		return err
+	}
+	seg := &state.Segment{
+		Key: state.Key{Path: path, Entry: leg.Route.Entry}, Claim: leg.Claim, Class: leg.Class,
+		Exit: leg.Exit, NextLabel: leg.NextLabel, Dst: leg.Dst,
+	}
+	if seg.IsRoot() {
+		origin, ok := s.opening.Load(path)
+		if !ok {
+			return peer.ErrStale.Saying("the source is not opening that path")
+		}
+		seg.Flow, seg.Src = origin.Owner, origin.Src
+	}
+	if !s.network.Now().Lay(seg, leg.Route) {
+		return peer.ErrStale
+	}
+	if err := s.storeHold(seg); err != nil || seg.IsRoot() {
+		return err
+	}
+
+	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
+		Crossing: &peerpb.Crossing{Path: path, Interlink: seg.Entry},
+		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label,
+	})
+	if err != nil {
+		// The caller hears the error, or lets its own hold expire.
+		return errors.Join(err, s.Log.Apply(state.Command{Release: &state.Release{Key: seg.Key, IfHeld: true, Known: true}}))
+	}
+	return nil
+}
+
+// storeHold draws the label at random: a counter would tell the domain
+// upstream how many paths we carry.
+func (s *Signaller) storeHold(seg *state.Segment) error {
+	limits := s.Limits
+	for range 64 {
+		seg.Label = randomLabel()
+		err := s.Log.Apply(state.Command{Hold: &state.Hold{Segment: *seg, MaxPaths: limits.PeerPaths, MaxHolds: limits.PeerHolds}})
+		switch {
+		case errors.Is(err, state.ErrLabelTaken):
+			continue
+		case errors.Is(err, state.ErrTooManyPaths):
+			return peer.ErrRefused.Saying("a domain on the path has reached its limit of %d paths from one source", limits.PeerPaths)
+		case errors.Is(err, state.ErrTooManyHolds):
+			return peer.ErrBusy.Saying("a domain on the path has reached its limit of %d holds from one source", limits.PeerHolds)
+		case errors.Is(err, state.ErrDuplicate):
+			return fmt.Errorf("%w: %w", peer.ErrInvalid, err)
+		}
+		return err
+	}
+	return peer.ErrRefused.Saying("a domain on the path has run out of labels")
+}
+
+func randomLabel() uint32 {
+	var b [8]byte
+	rand.Read(b[:])
+	return p4.MinLabel + uint32(binary.LittleEndian.Uint64(b[:])%(p4.MaxLabel-p4.MinLabel+1))
+}
+
+// KeepHeld renews a hold while further paths are computed. If that fails, the
+// Commit finds out.
+func (s *Signaller) KeepHeld(ctx context.Context, key state.Key) {
+	for clock.Sleep(ctx, s.Timers.Hold/4) {
+		if err := s.renew(ctx, key); err != nil {
+			s.Logger.Debug("a hold was not renewed", "path", key.Path, "error", err)
+		}
+	}
+}
+
+func (s *Signaller) renew(ctx context.Context, key state.Key) error {
+	seg := s.State.Segment(key)
+	if !seg.Live() {
+		return errHoldLost
+	}
+	if seg.State == api.SegmentHeld {
+		s.deadlines.Store(key, time.Now().Add(s.Timers.Hold))
+	}
+	return s.forward(ctx, seg, peerpb.Step_RENEW)
+}
+
+// mayExpire is true of a hold, and of a path that policy now forbids: its
+// source gets the time of a hold to move it, and then it goes regardless.
+func mayExpire(seg *state.Segment) bool {
+	return seg.State == api.SegmentHeld || seg.State == api.SegmentCommitted && seg.Fault == state.Forbidden && !seg.IsRoot()
+}
+
+func (s *Signaller) expire(_ context.Context, key state.Key) error {
+	deadline, ok := s.deadlines.Load(key)
+	if !ok || time.Now().Before(deadline) {
+		return nil
+	}
+	seg := s.State.Segment(key)
+	if seg == nil || !mayExpire(seg) {
+		s.deadlines.Delete(key)
+		return nil
+	}
+	s.Logger.Info("a segment has expired", "path", key.Path, "source", seg.Claim.Source, "state", seg.State)
+	return s.Log.Apply(state.Command{Release: &state.Release{Key: key, IfHeld: seg.State == api.SegmentHeld}})
+}

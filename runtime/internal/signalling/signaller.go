@@ -1,0 +1,130 @@
+// Package signalling keeps this domain's segments of paths, with the domains
+// upstream and downstream.
+//
+// A path is held from the destination back to the source. It is then driven
+// from the source down: renewed, given bandwidth, committed, shrunk, released.
+// Faults are reported back up. So a domain knows only its neighbours on the
+// path, and this package never learns how a path was computed.
+package signalling
+
+import (
+	"context"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
+)
+
+// maxNotices bounds the releases, and the reports, that are sent at a time. It
+// leaves room on a connection for heartbeats.
+const maxNotices = 256
+
+// Network is the topology.
+type Network interface {
+	Now() *topology.Snapshot
+}
+
+// Switches is the data plane.
+type Switches interface {
+	SetSegment(state.Key, *state.Segment)
+	AwaitSegment(context.Context, *state.Segment) error
+}
+
+// Listener hears what matters to the flows that start here. It must not block.
+type Listener interface {
+	// PathFailed follows a new fault on a path that was held under that name.
+	PathFailed(owner string)
+	BandwidthFreed()
+}
+
+// Signaller is this domain's end of every path.
+type Signaller struct {
+	*leadership.Term
+	network  Network
+	switches Switches
+	listener Listener
+
+	// opening has the Origin of each path that this domain is opening.
+	opening   concurrent.Map[string, Origin]
+	deadlines concurrent.Map[state.Key, time.Time]
+
+	releases, reports, expiries *workqueue.Queue[state.Key]
+	audits                      *workqueue.Queue[string]
+	check                       func() <-chan struct{}
+}
+
+// New returns a Signaller that has yet to Resume.
+func New(term *leadership.Term, network Network, switches Switches, listener Listener) *Signaller {
+	s := &Signaller{Term: term, network: network, switches: switches, listener: listener}
+	s.releases = workqueue.New(term.Work, "release downstream", maxNotices, s.sendRelease)
+	s.reports = workqueue.New(term.Work, "report a fault", maxNotices, s.reportUpstream)
+	s.expiries = workqueue.New(term.Work, "expire a segment", maxNotices, s.expire)
+	s.audits = workqueue.New(term.Work, "audit a neighbour", 0, s.auditWith)
+	s.check = workqueue.Single(term.Work, "check the segments", s.checkSegments)
+	return s
+}
+
+// Resume gives the switches every stored segment, and queues the work that the
+// last leader left.
+func (s *Signaller) Resume() {
+	for _, seg := range s.State.Segments() {
+		s.SegmentChanged(nil, seg)
+	}
+}
+
+// Run expires holds until the leadership ends.
+func (s *Signaller) Run() {
+	for clock.Sleep(s.Context, s.Timers.Hold/64) {
+		now := time.Now()
+		for key, deadline := range s.deadlines.All() {
+			if now.After(deadline) {
+				s.expiries.Add(key)
+			}
+		}
+	}
+}
+
+// NetworkChanged has every segment checked against the new network.
+func (s *Signaller) NetworkChanged() { s.check() }
+
+// Met has the records compared with a domain's new or returning leader.
+func (s *Signaller) Met(domain string) { s.audits.Add(domain) }
+
+// SegmentChanged programs a change of a stored segment.
+func (s *Signaller) SegmentChanged(before, after *state.Segment) {
+	if before == nil {
+		before = &state.Segment{}
+	}
+	if after == nil {
+		after = &state.Segment{Key: before.Key, State: api.SegmentReleasing}
+	}
+	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) {
+		s.switches.SetSegment(after.Key, after)
+	}
+	s.followUp(before, after)
+}
+
+// followUp starts the work that a change of a segment calls for.
+func (s *Signaller) followUp(before, after *state.Segment) {
+	switch {
+	case !mayExpire(after):
+		s.deadlines.Delete(after.Key)
+	case !mayExpire(before):
+		s.deadlines.Store(after.Key, time.Now().Add(s.Timers.Hold))
+	}
+	if after.Unconfirmed && (!before.Unconfirmed || before.State != after.State || before.Rate != after.Rate) {
+		s.releases.Add(after.Key)
+	}
+	if after.Live() && after.Fault > before.Fault {
+		if after.IsRoot() {
+			s.listener.PathFailed(after.Flow)
+		} else {
+			s.reports.Add(after.Key)
+		}
+	}
+}
