@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"io"
 	"os"
 
@@ -36,6 +37,12 @@ func (f *labFlags) addTo(cmd *cobra.Command) {
 	flags.BoolVar(&o.Cold, "cold", false, "use no precomputed randomness")
 	flags.IntVar(&o.Replicas, "replicas", 3, "Raft replicas in each domain")
 	flags.DurationVar(&o.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
+	flags.Func("rate", "the most that one domain can send to another, as a `bandwidth` such as 1G (default: unlimited)", func(text string) (err error) {
+		if o.Rate, err = topo.ParseMbps(text); err == nil && o.Rate == 0 {
+			err = errors.New("nothing could be sent; leave it out for no limit")
+		}
+		return err
+	})
 	flags.StringVar((*string)(&o.Switches), "switches", string(lab.Model), "model, stratum (the model with Tofino's limits) or bmv2")
 	flags.StringVar(&f.logLevel, "log-level", "off", "the controllers' log, on standard error: off, error, warn, info or debug")
 	for name, values := range map[string][]string{

@@ -14,7 +14,7 @@ func describeReport(t *table, r *lab.Report) {
 		t.row("")
 	}
 	for _, event := range r.Events {
-		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds))
+		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), "outage "+formatSeconds(event.OutageSeconds))
 	}
 	t.row("")
 	t.row(fmt.Sprintf("Protocol %s, %d-bit keys from a dealer, %s kernel.", r.Protocol, r.KeyBits, r.Kernel))

@@ -13,13 +13,13 @@ import (
 
 // Apply makes an event happen, and returns when the federation has settled.
 func (l *Lab) Apply(ctx context.Context, event topo.Event) error {
-	took, err := l.step(ctx, event)
-	if err != nil {
+	report := EventReport{Kind: string(event.Kind), Subject: subjectOf(event)}
+	if err := l.step(ctx, event, &report); err != nil {
 		return err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.events = append(l.events, EventReport{Kind: string(event.Kind), Subject: subjectOf(event), Seconds: took.Seconds()})
+	l.events = append(l.events, report)
 	return nil
 }
 
@@ -35,14 +35,28 @@ func subjectOf(event topo.Event) string {
 	return event.Flow.Name
 }
 
-func (l *Lab) step(ctx context.Context, event topo.Event) (took time.Duration, err error) {
+// step measures the event, unless report is nil.
+func (l *Lab) step(ctx context.Context, event topo.Event, report *EventReport) error {
 	l.stepping.Lock()
 	defer l.stepping.Unlock()
 	if err := l.AwaitPools(ctx); err != nil {
-		return 0, err
+		return err
 	}
 	l.options.OnStep(fmt.Sprintf("%s %s", event.Kind, subjectOf(event)))
+	if report == nil {
+		_, err := l.cause(ctx, event)
+		return err
+	}
+	packets, err := l.startTraffic(ctx)
+	if err != nil {
+		return err
+	}
+	took, err := l.cause(ctx, event)
+	report.Seconds, report.OutageSeconds = took.Seconds(), packets.stop(ctx).Seconds()
+	return err
+}
 
+func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, err error) {
 	started := time.Now()
 	switch event.Kind {
 	case topo.LinkDown, topo.LinkUp:

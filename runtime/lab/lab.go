@@ -57,7 +57,9 @@ type Options struct {
 	// Replicas is the size of each domain's cluster. Default 3.
 	Replicas int
 	// RTT is added between domains.
-	RTT      time.Duration
+	RTT time.Duration
+	// Rate is the most that one domain can send to another. Zero is unlimited.
+	Rate     topo.Mbps
 	Switches Switches
 	Logger   hclog.Logger
 
@@ -190,7 +192,7 @@ func (l *Lab) startFabric(ctx context.Context) error {
 // Play adds the scenario's flows in order, and then applies its events.
 func (l *Lab) Play(ctx context.Context) error {
 	for _, flow := range l.scenario.Flows {
-		if _, err := l.step(ctx, topo.Event{Kind: topo.AddFlow, Flow: flow}); err != nil {
+		if err := l.step(ctx, topo.Event{Kind: topo.AddFlow, Flow: flow}, nil); err != nil {
 			return err
 		}
 	}

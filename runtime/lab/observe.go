@@ -26,6 +26,8 @@ type observedFlow struct {
 	// traces has a packet's way for each of the flow's paths, and then any other
 	// ways that packets took.
 	traces []fabric.Trace
+	// tuples has a 5-tuple for each way by which packets arrived.
+	tuples []int
 }
 
 // firstAddress is the host's own in a switch's prefix.
@@ -36,22 +38,30 @@ func firstAddress(prefix netip.Prefix) netip.Addr {
 	return prefix.Addr().Next()
 }
 
+// hostOf is the host that a flow's packets are for.
+func (l *Lab) hostOf(flow api.Flow) host {
+	to, _ := l.wiring.serving(flow.Destination, firstAddress(flow.Dst))
+	return to
+}
+
 // send follows one packet of a flow. Delivered means that it reached the right
 // host, intact and without a label.
 func (l *Lab) send(ctx context.Context, domain string, flow api.Flow, tuple int) (fabric.Trace, error) {
+	return l.sendPayload(ctx, domain, flow, tuple, []byte(rand.Text()))
+}
+
+func (l *Lab) sendPayload(ctx context.Context, domain string, flow api.Flow, tuple int, payload []byte) (fabric.Trace, error) {
 	src, dst := firstAddress(flow.Src), firstAddress(flow.Dst)
 	from, _ := l.wiring.serving(domain, src)
-	to, _ := l.wiring.serving(flow.Destination, dst)
 	var dscp uint8
 	if flow.DSCP != nil {
 		dscp = *flow.DSCP
 	}
-	payload := []byte(rand.Text())
 	frame := fabric.UDPFrame(netip.AddrPortFrom(src, uint16(1024+tuple)), netip.AddrPortFrom(dst, 9), dscp, payload)
 	trace, err := l.fabric.Send(ctx, from.port, frame)
 	if trace.Delivered {
 		last := trace.Hops[len(trace.Hops)-1]
-		trace.Delivered = fabric.Port{Switch: last.Switch, Number: last.Out} == to.port &&
+		trace.Delivered = fabric.Port{Switch: last.Switch, Number: last.Out} == l.hostOf(flow).port &&
 			len(last.Frame) == len(frame) && bytes.HasSuffix(last.Frame, payload)
 	}
 	return trace, err
@@ -79,10 +89,14 @@ func (l *Lab) observe(ctx context.Context, domain string, flow api.Flow) (observ
 			return seen, err
 		}
 		if len(trace.Hops) > 0 {
-			if i := slices.Index(starts, startOf(trace)); i < 0 {
-				starts, seen.traces = append(starts, startOf(trace)), append(seen.traces, trace)
-			} else if !seen.traces[i].Delivered {
-				seen.traces[i] = trace
+			i := slices.Index(starts, startOf(trace))
+			if i < 0 {
+				i, starts, seen.traces = len(starts), append(starts, startOf(trace)), append(seen.traces, fabric.Trace{})
+			}
+			if !seen.traces[i].Delivered {
+				if seen.traces[i] = trace; trace.Delivered {
+					seen.tuples = append(seen.tuples, tuple)
+				}
 			}
 		}
 		if !slices.ContainsFunc(seen.traces, func(t fabric.Trace) bool { return !t.Delivered }) {

@@ -3,27 +3,24 @@ package lab
 import (
 	"context"
 	"net"
-	"slices"
 	"sync"
-	"time"
 )
 
 // port is a loopback address that outlives the replica behind it, so that no
 // other socket can take it during a restart. With nobody behind it, it hangs up.
 type port struct {
 	socket net.Listener
-	delay  time.Duration
 
 	mu     sync.Mutex
 	tenant *tenant
 }
 
-func openPort(delay time.Duration) (*port, error) {
+func openPort() (*port, error) {
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	p := &port{socket: socket, delay: delay}
+	p := &port{socket: socket}
 	go p.accept()
 	return p, nil
 }
@@ -40,7 +37,7 @@ func (p *port) accept() {
 		p.mu.Lock()
 		t := p.tenant
 		p.mu.Unlock()
-		if conn = delayed(conn, p.delay); t == nil || !t.offer(conn) {
+		if t == nil || !t.offer(conn) {
 			_ = conn.Close()
 		}
 	}
@@ -82,64 +79,3 @@ func (t *tenant) Accept() (net.Conn, error) {
 
 func (t *tenant) Close() error   { t.shut(); return nil }
 func (t *tenant) Addr() net.Addr { return t.address }
-
-func dialDelayed(ctx context.Context, address string, delay time.Duration) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-	if err != nil {
-		return nil, err
-	}
-	return delayed(conn, delay), nil
-}
-
-// delayedConn holds back each write, as distance would, without slowing the writer.
-type delayedConn struct {
-	net.Conn
-	delay    time.Duration
-	inFlight chan parcel
-	open     context.Context
-	shut     context.CancelFunc
-}
-
-type parcel struct {
-	due  time.Time
-	data []byte
-}
-
-func delayed(conn net.Conn, delay time.Duration) net.Conn {
-	if delay == 0 {
-		return conn
-	}
-	c := &delayedConn{Conn: conn, delay: delay, inFlight: make(chan parcel, 1024)}
-	c.open, c.shut = context.WithCancel(context.Background())
-	go c.carry()
-	return c
-}
-
-func (c *delayedConn) carry() {
-	defer c.shut()
-	for {
-		select {
-		case p := <-c.inFlight:
-			time.Sleep(time.Until(p.due))
-			if _, err := c.Conn.Write(p.data); err != nil {
-				return
-			}
-		case <-c.open.Done():
-			return
-		}
-	}
-}
-
-func (c *delayedConn) Write(data []byte) (int, error) {
-	select {
-	case c.inFlight <- parcel{time.Now().Add(c.delay), slices.Clone(data)}:
-		return len(data), nil
-	case <-c.open.Done():
-		return 0, net.ErrClosed
-	}
-}
-
-func (c *delayedConn) Close() error {
-	c.shut()
-	return c.Conn.Close()
-}

@@ -54,6 +54,9 @@ type EventReport struct {
 	Kind    string  `json:"kind"`
 	Subject string  `json:"subject"`
 	Seconds float64 `json:"seconds"`
+	// OutageSeconds is observed: the longest time, from the event on, for which a
+	// flow that is installed before and after it delivered no packet.
+	OutageSeconds float64 `json:"outage_seconds"`
 }
 
 // Stats count from the start of the lab.

@@ -12,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/wan"
 )
 
 // site is one domain's cluster.
@@ -19,6 +20,8 @@ type site struct {
 	name      string
 	authority *pki.Authority
 	replicas  []*replica
+	// lines carry what it sends to each other domain.
+	lines map[*site]*wan.Line
 
 	mu sync.Mutex
 	// past is what the replicas had counted when they were stopped.
@@ -34,17 +37,17 @@ type replica struct {
 }
 
 // newSite returns what it has made even with an error, to be closed.
-func newSite(name string, replicas int, delay time.Duration) (s *site, err error) {
-	s = &site{name: name}
+func newSite(name string, replicas int) (s *site, err error) {
+	s = &site{name: name, lines: map[*site]*wan.Line{}}
 	if s.authority, err = pki.NewAuthority(name); err != nil {
 		return s, err
 	}
 	for i := range replicas {
 		r := &replica{id: fmt.Sprintf("r%d", i+1)}
-		if r.peerPort, err = openPort(delay); err != nil {
+		if r.peerPort, err = openPort(); err != nil {
 			return s, err
 		}
-		if r.raftPort, err = openPort(0); err != nil {
+		if r.raftPort, err = openPort(); err != nil {
 			return s, errors.Join(err, r.peerPort.close())
 		}
 		s.replicas = append(s.replicas, r)

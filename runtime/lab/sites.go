@@ -16,6 +16,7 @@ import (
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/wan"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -29,7 +30,7 @@ func (l *Lab) startSites() (err error) {
 	federation.Protocol, federation.Domains = l.options.Protocol, nil
 	authorities := map[string]string{}
 	for _, domain := range l.scenario.Domains {
-		s, err := newSite(domain.Name, l.options.Replicas, l.options.RTT/2)
+		s, err := newSite(domain.Name, l.options.Replicas)
 		l.sites[domain.Name] = s
 		if err != nil {
 			return err
@@ -39,6 +40,11 @@ func (l *Lab) startSites() (err error) {
 			member.Addresses = append(member.Addresses, r.peerPort.address())
 		}
 		federation.Domains, authorities[s.name] = append(federation.Domains, member), member.CA
+	}
+	for _, from := range l.sites {
+		for _, to := range l.sites {
+			from.lines[to] = &wan.Line{Delay: l.options.RTT / 2, Rate: l.options.Rate}
+		}
 	}
 	if err := federation.Validate(); err != nil {
 		return err
@@ -84,9 +90,7 @@ func (l *Lab) domainConfig(s *site, federation *topo.Federation, trust *pki.Trus
 		Federation: federation, Network: network, Keys: share, Trust: trust, Logger: l.options.Logger.Named(s.name),
 		Pipeline: p4.BMv2Pipeline(), Kernel: l.options.Kernel, Cold: l.options.Cold,
 		RequireStrict: slices.Contains(l.scenario.RequireStrict, s.name), ReturnFlows: []string{"*"},
-		DialPeer: func(ctx context.Context, address string) (net.Conn, error) {
-			return dialDelayed(ctx, address, l.options.RTT/2)
-		},
+		DialPeer: func(ctx context.Context, address string) (net.Conn, error) { return l.dial(ctx, s, address) },
 		OnTree: func(took time.Duration) {
 			l.mu.Lock()
 			defer l.mu.Unlock()
@@ -107,6 +111,20 @@ func (l *Lab) domainConfig(s *site, federation *topo.Federation, trust *pki.Trus
 		cfg.Limits.CachedTrees = 1024 + len(l.scenario.Flows)*len(federation.Interlinks)
 	}
 	return cfg
+}
+
+// dial connects one domain to a replica of another, over the lines between them.
+func (l *Lab) dial(ctx context.Context, from *site, address string) (net.Conn, error) {
+	for _, to := range l.sites {
+		if slices.ContainsFunc(to.replicas, func(r *replica) bool { return r.peerPort.address() == address }) {
+			socket, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+			if err != nil {
+				return nil, err
+			}
+			return wan.Carry(socket, from.lines[to], to.lines[from]), nil
+		}
+	}
+	return nil, fmt.Errorf("no domain of the lab has the address %s", address)
 }
 
 // classesFrom lists the classes of the best-effort flows that start in a
