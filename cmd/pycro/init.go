@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
@@ -55,7 +56,7 @@ Then run "pycro init federation", "pycro keygen" and "pycro serve".`,
 	flags.StringVar(&dir, "dir", "", "the `folder` to write to (default: the domain's name)")
 	flags.StringVar(&domain.Data, "data", "data", "the `folder` for the replicas' data, relative to their configs")
 	_ = cmd.MarkFlagRequired("replica")
-	cmd.AddCommand(newInitFederationCommand(g), newInitReplicaCommand(g), newInitCertificateCommand(g))
+	cmd.AddCommand(newInitFederationCommand(g), newInitReplicaCommand(g), newInitCertificateCommand(g), newInitAuthorityCommand(g))
 	return cmd
 }
 
@@ -154,21 +155,47 @@ func newInitReplicaCommand(g *globals) *cobra.Command {
 	return cmd
 }
 
+func newInitAuthorityCommand(g *globals) *cobra.Command {
+	var output string
+	cmd := &cobra.Command{
+		Use:     "authority DOMAIN",
+		Short:   "Make a new certificate authority, to take over from a domain's present one",
+		Example: "  pycro init authority alpha -o alpha/new-authority.pem",
+		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: writing(g, func(args []string) ([]string, error) { return node.InitAuthority(output, args[0]) }),
+	}
+	cmd.Flags().StringVarP(&output, "output", "o", "new-authority.pem", "the `file` for its key; its certificate goes beside it, as .crt")
+	return cmd
+}
+
 func newInitCertificateCommand(g *globals) *cobra.Command {
 	var authority, output string
 	var hosts []string
 	cmd := &cobra.Command{
-		Use:     "certificate operator|replica|peer NAME",
-		Short:   "Issue a further certificate, valid for two years",
-		Example: "  pycro init certificate operator prometheus --authority alpha/authority.pem",
-		Args:    cobra.ExactArgs(2), ValidArgs: []string{"operator", "replica", "peer"},
+		Use:   "certificate operator|viewer|replica|peer NAME",
+		Short: "Issue or renew a certificate, valid for two years",
+		Long: `Issue or renew a certificate, valid for two years. A viewer may only read.
+
+A file that holds the same holder's certificate is replaced, and a running
+replica uses the new one within seconds. No other file is overwritten.`,
+		Example: `  pycro init certificate viewer prometheus --authority alpha/authority.pem
+  pycro init certificate peer alpha --authority alpha/authority.pem`,
+		Args: cobra.ExactArgs(2), ValidArgs: []string{"operator", "viewer", "replica", "peer"},
 		RunE: writing(g, func(args []string) ([]string, error) {
-			path := cmp.Or(output, filepath.Join(filepath.Dir(authority), args[1]+".pem"))
-			return node.InitCertificate(path, authority, args[0], args[1], hosts)
+			role, name := args[0], args[1]
+			file := name + ".pem"
+			if role == "peer" {
+				file = "peer.pem"
+			}
+			path := cmp.Or(output, filepath.Join(filepath.Dir(authority), file))
+			if _, err := os.Lstat(path); err == nil {
+				return node.RenewCertificate(path, authority, role, name, hosts)
+			}
+			return node.InitCertificate(path, authority, role, name, hosts)
 		}),
 	}
 	cmd.Flags().StringVar(&authority, "authority", "authority.pem", "the domain's authority `file`")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "the `file` to write (default: NAME.pem beside the authority)")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "the `file` to write (default: NAME.pem, or for a peer peer.pem, beside the authority)")
 	cmd.Flags().StringSliceVar(&hosts, "host", nil, "a `name` or address under which browsers and scrapers reach a replica")
 	return cmd
 }

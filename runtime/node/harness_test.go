@@ -110,3 +110,12 @@ func awaitStatus(t *testing.T, client *api.Client, wanted func(api.Status) bool)
 func connected(s api.Status) bool {
 	return s.Settled && s.Switches.Connected == 1 && len(s.Peers) == 1 && s.Peers[0].Connected
 }
+
+func await(t *testing.T, what string, reached func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !reached(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}

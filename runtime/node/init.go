@@ -73,8 +73,8 @@ type NewDomain struct {
 }
 
 // Init writes into dir a new domain's authority, certificates, public card,
-// an empty network and a config for each replica. Like every function here
-// that writes, it overwrites nothing, and returns the paths that it wrote.
+// an empty network and a config for each replica. Like every Init function,
+// it overwrites nothing, and returns the paths that it wrote.
 func Init(dir string, d NewDomain) ([]string, error) {
 	if len(d.Replicas) == 0 {
 		return nil, textfile.Errorf("", "a domain needs at least one replica")
@@ -129,18 +129,47 @@ func InitReplica(configPath, authorityPath string, r Replica) ([]string, error) 
 }
 
 // InitCertificate writes a new key and certificate to path, for the role
-// "peer", "replica" or "operator". Hosts are the names under which browsers
+// "peer", "replica", "operator" or "viewer". Hosts are the names under which browsers
 // and scrapers reach a replica.
 func InitCertificate(path, authorityPath, role, name string, hosts []string) ([]string, error) {
-	if err := cmp.Or(required("role", role), oneOf("role", pki.Role(role), pki.Peer, pki.Replica, pki.Operator), checkHolder("", name)); err != nil {
+	authority, err := issuer(authorityPath, role, name)
+	if err != nil {
+		return nil, err
+	}
+	files := batch{dir: filepath.Dir(path)}
+	files.addCertificate(filepath.Base(path), authority, pki.Role(role), name, hosts...)
+	return files.write()
+}
+
+// issuer checks a request for a certificate, and opens the authority.
+func issuer(authorityPath, role, name string) (*pki.Authority, error) {
+	nameErr := checkHolder("", name)
+	if pki.Role(role) == pki.Peer && topo.CheckDomainName(name) == nil {
+		nameErr = nil
+	}
+	if err := cmp.Or(required("role", role), oneOf("role", pki.Role(role), pki.Roles()...), nameErr); err != nil {
 		return nil, err
 	}
 	authority, err := pki.LoadAuthority(authorityPath)
 	if err != nil {
 		return nil, textfile.Errorf("", "the domain's authority: %v", err)
 	}
-	files := batch{dir: filepath.Dir(path)}
-	files.addCertificate(filepath.Base(path), authority, pki.Role(role), name, hosts...)
+	return authority, nil
+}
+
+// InitAuthority writes a further authority for a domain, to take over from its
+// present one: the key to path, and beside it the certificate, ending in ".crt".
+func InitAuthority(path, domain string) ([]string, error) {
+	if err := at("", topo.CheckDomainName(domain)); err != nil {
+		return nil, err
+	}
+	authority, err := pki.NewAuthority(domain)
+	if err != nil {
+		return nil, err
+	}
+	files, name := batch{dir: filepath.Dir(path)}, filepath.Base(path)
+	files.add(name, secret, authority.PEM)
+	files.add(strings.TrimSuffix(name, ".pem")+".crt", public, func() ([]byte, error) { return []byte(authority.CertPEM()), nil })
 	return files.write()
 }
 

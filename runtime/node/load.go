@@ -54,11 +54,7 @@ func (c *Config) PeerCertificate() (tls.Certificate, error) {
 }
 
 func (c *Config) trust(f *topo.Federation) (*pki.Trust, error) {
-	authorities := map[string]string{}
-	for _, m := range f.Domains {
-		authorities[m.Name] = m.CA
-	}
-	trust, err := pki.NewTrust(authorities)
+	trust, err := pki.NewTrust(pki.Authorities(f))
 	if err != nil {
 		return nil, &textfile.Error{File: c.Federation, Message: err.Error()}
 	}
@@ -73,7 +69,7 @@ func (c *Config) certificate(trust *pki.Trust, role pki.Role, path string) (tls.
 	}
 	holder, err := trust.Holder(cert.Leaf)
 	switch {
-	case err != nil:
+	case err != nil && !errors.Is(err, pki.ErrRevoked): // that is for the other end to say
 		return cert, c.errorf(setting, "%s does not fit the CA in %s: %v", path, c.Federation, err)
 	case !pki.Only(c.Domain, role)(holder):
 		return cert, c.errorf(setting, "%s is for %s, not for a %s of %q", path, holder, role, c.Domain)
@@ -99,6 +95,9 @@ func (c *Config) load() (in inputs, err error) {
 		return in, err
 	}
 	if cc.Trust, err = c.trust(cc.Federation); err != nil {
+		return in, err
+	}
+	if err := cc.Trust.Update(pki.Authorities(cc.Federation), c.Revoked); err != nil {
 		return in, err
 	}
 	if cc.PeerCert, err = c.certificate(cc.Trust, pki.Peer, c.Certificates.Peer); err != nil {
@@ -266,7 +265,7 @@ func (c *Config) warnings(in inputs) []string {
 	}
 	for _, cert := range []*x509.Certificate{in.controller.PeerCert.Leaf, in.replicaCert.Leaf} {
 		if time.Until(cert.NotAfter) < expiryWarning {
-			warn("the certificate of %q expires on %s; `pycro init certificate` issues another", cert.Subject.CommonName, cert.NotAfter.Format(time.DateOnly))
+			warn("the certificate of %q expires on %s; `pycro init certificate` renews it", cert.Subject.CommonName, cert.NotAfter.Format(time.DateOnly))
 		}
 	}
 	return warnings

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -32,6 +33,11 @@ type Node struct {
 	controller *controller.Controller
 	forwarder  *httpapi.Forwarder
 	servers    []*http.Server
+	trust      *pki.Trust
+	metrics    *httpapi.Metrics
+
+	stop       context.CancelFunc
+	background sync.WaitGroup
 }
 
 // Start runs the replica that a config from [LoadConfig] describes, and writes
@@ -41,8 +47,9 @@ func Start(c *Config, logs io.Writer) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: c, logger: c.logger(logs)}
-	if err := n.start(in); err != nil {
+	ctx, stop := context.WithCancel(context.Background())
+	n := &Node{config: c, logger: c.logger(logs), trust: in.controller.Trust, metrics: httpapi.NewMetrics(), stop: stop}
+	if err := n.start(ctx, in); err != nil {
 		return nil, errors.Join(err, n.release())
 	}
 	for _, warning := range c.warnings(in) {
@@ -58,7 +65,7 @@ func (c *Config) logger(logs io.Writer) hclog.Logger {
 	}).With("domain", c.Domain, "replica", c.Replica)
 }
 
-func (n *Node) start(in inputs) error {
+func (n *Node) start(ctx context.Context, in inputs) error {
 	c := n.config
 	peerListener, peerErr := n.listen("peer", c.Listen.Peer)
 	raftListener, raftErr := n.listen("raft", c.Listen.Raft)
@@ -66,29 +73,30 @@ func (n *Node) start(in inputs) error {
 	if err := cmp.Or(peerErr, raftErr, apiErr); err != nil {
 		return err
 	}
-	trust := in.controller.Trust
-	port := newReplicaPort(raftListener, trust.Server(in.replicaCert, c.admits(pki.Replica)), n.logger)
-	toReplicas := trust.Client(in.replicaCert, c.admits(pki.Replica))
-	metrics := httpapi.NewMetrics()
-	metrics.SetExpiry(string(pki.Peer), in.controller.PeerCert.Leaf.NotAfter)
-	metrics.SetExpiry(string(pki.Replica), in.replicaCert.Leaf.NotAfter)
+	own, fellows := pki.NewCredential(in.replicaCert), pki.Only(c.Domain, pki.Replica)
+	port := newReplicaPort(raftListener, own.Config(n.trust.Server, fellows), n.trust, n.logger)
+	toReplicas := own.Config(n.trust.Client, fellows)
+	n.metrics.SetExpiry(string(pki.Peer), in.controller.PeerCert.Leaf.NotAfter)
+	n.metrics.SetExpiry(string(pki.Replica), in.replicaCert.Leaf.NotAfter)
+	n.background.Go(func() { n.followRenewals(ctx, pki.Replica, c.Certificates.Replica, own) })
 
 	settings := in.controller
-	settings.Logger, settings.PeerListener, settings.OnTree = n.logger, peerListener, metrics.ObserveTree
+	settings.Logger, settings.PeerListener, settings.OnTree = n.logger, peerListener, n.metrics.ObserveTree
 	settings.Raft = c.raftConfig(n.logger)
-	settings.Raft.Listener, settings.Raft.Dial = port.raft, dialReplica(toReplicas, raftProtocol)
+	settings.Raft.Listener, settings.Raft.Dial = port.raft, dialReplica(toReplicas, n.trust, raftProtocol)
 	var err error
 	if n.controller, err = controller.Start(settings); err != nil {
 		return err
 	}
 	n.warnIfMoved()
 
-	n.forwarder = httpapi.NewForwarder(n.otherLeader, dialReplica(toReplicas, forwardProtocol))
+	n.forwarder = httpapi.NewForwarder(n.otherLeader, dialReplica(toReplicas, n.trust, forwardProtocol))
 	handler := page.Mount(httpapi.Options{
-		Service: n.controller, Cluster: n.controller.Store(), Forwarder: n.forwarder, Metrics: metrics, Logger: n.logger.Named("api"),
+		Service: n.controller, Cluster: n.controller.Store(), Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
 	})
 	n.serve(port.forward, httpapi.Forwarded(handler))
-	n.serve(tls.NewListener(apiListener, trust.Server(in.replicaCert, c.admits(pki.Operator))), handler)
+	forOperators := own.Config(n.trust.ServerThatExplains, pki.Only(c.Domain, pki.Operator, pki.Viewer))
+	n.serve(tls.NewListener(apiListener, forOperators), httpapi.RequireCertificate(n.trust, handler))
 	return n.serveLocal(handler)
 }
 
@@ -115,22 +123,17 @@ func (n *Node) serveLocal(handler http.Handler) error {
 	if n.config.Listen.Local == "" {
 		return nil
 	}
-	token, err := n.config.token()
-	if err != nil {
+	operator, operatorErr := n.config.token("token")
+	viewer, viewerErr := n.config.token("viewer-token")
+	if err := cmp.Or(operatorErr, viewerErr); err != nil {
 		return err
 	}
 	listener, err := httpapi.ListenLoopback(n.config.Listen.Local)
 	if err != nil {
 		return fmt.Errorf("the local address: %w", err)
 	}
-	n.serve(listener, httpapi.RequireToken(token, handler))
+	n.serve(listener, httpapi.RequireTokens(operator, viewer, handler))
 	return nil
-}
-
-func (c *Config) admits(role pki.Role) func(pki.Identity) bool {
-	return func(id pki.Identity) bool {
-		return pki.Only(c.Domain, role)(id) && !slices.Contains(c.Revoked, id.Name)
-	}
 }
 
 func (c *Config) raftConfig(logger hclog.Logger) raft.Config {
@@ -181,6 +184,8 @@ func (n *Node) Close() error {
 }
 
 func (n *Node) release() (err error) {
+	n.stop()
+	n.background.Wait()
 	for _, server := range n.servers {
 		_ = server.Close()
 	}

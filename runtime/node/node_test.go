@@ -33,9 +33,8 @@ func admitted(t *testing.T, address, protocol string, certs ...tls.Certificate) 
 
 func TestEachPortOpensToItsOwnRoleAndDomainAlone(t *testing.T) {
 	s := newSite(t, model.Options{})
-	must(InitCertificate(s.path("a/bob.pem"), s.path("a/authority.pem"), "operator", "bob", nil))
 	c := s.alone("a/r1")
-	c.Revoked = []string{"bob", "r3"}
+	c.Revoked = []string{"R3"}
 	s.start(c)
 	s.start(s.config("b/r1"))
 	for _, port := range []struct{ address, protocol, opensTo string }{
@@ -44,7 +43,7 @@ func TestEachPortOpensToItsOwnRoleAndDomainAlone(t *testing.T) {
 		{c.Listen.API, "http/1.1", "a/admin"},
 		{c.Listen.Peer, "h2", "b/peer"},
 	} {
-		for _, holder := range []string{"a/r2", "a/admin", "a/peer", "a/bob", "a/r3", "a/authority", "b/r1", "b/admin", "b/peer"} {
+		for _, holder := range []string{"a/r2", "a/admin", "a/peer", "a/r3", "a/authority", "b/r1", "b/admin", "b/peer"} {
 			if holder == "a/peer" && port.address == c.Listen.Peer {
 				continue
 			}

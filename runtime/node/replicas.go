@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 )
 
 // The Raft port carries two protocols, told apart in the TLS handshake.
@@ -20,12 +22,16 @@ const (
 )
 
 // dialReplica returns a function that connects to a fellow replica.
-func dialReplica(config *tls.Config, protocol string) func(context.Context, string) (net.Conn, error) {
+func dialReplica(config *tls.Config, trust *pki.Trust, protocol string) func(context.Context, string) (net.Conn, error) {
 	config = config.Clone()
 	config.NextProtos = []string{protocol}
 	dialer := &tls.Dialer{Config: config}
 	return func(ctx context.Context, address string) (net.Conn, error) {
-		return dialer.DialContext(ctx, "tcp", address)
+		conn, err := dialer.DialContext(ctx, "tcp", address)
+		if err != nil {
+			return nil, err
+		}
+		return trust.Track(conn, conn.(*tls.Conn).ConnectionState()), nil
 	}
 }
 
@@ -33,11 +39,12 @@ func dialReplica(config *tls.Config, protocol string) func(context.Context, stri
 // them. It runs until its listener is closed.
 type replicaPort struct {
 	raft, forward *branch
+	trust         *pki.Trust
 }
 
-func newReplicaPort(listener net.Listener, config *tls.Config, logger hclog.Logger) *replicaPort {
+func newReplicaPort(listener net.Listener, config *tls.Config, trust *pki.Trust, logger hclog.Logger) *replicaPort {
 	config.NextProtos = []string{raftProtocol, forwardProtocol}
-	p := &replicaPort{newBranch(listener.Addr()), newBranch(listener.Addr())}
+	p := &replicaPort{newBranch(listener.Addr()), newBranch(listener.Addr()), trust}
 	go func() {
 		defer p.raft.Close()
 		defer p.forward.Close()
@@ -67,12 +74,13 @@ func (p *replicaPort) admit(conn *tls.Conn) error {
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return err
 	}
-	switch conn.ConnectionState().NegotiatedProtocol {
+	// Tracking also hides the TLS connection from net/http, which would hang up
+	// on a protocol unknown to it.
+	switch state := conn.ConnectionState(); state.NegotiatedProtocol {
 	case raftProtocol:
-		p.raft.offer(conn)
+		p.raft.offer(p.trust.Track(conn, state))
 	case forwardProtocol:
-		// net/http would hang up on a TLS connection with a protocol unknown to it.
-		p.forward.offer(struct{ net.Conn }{conn})
+		p.forward.offer(p.trust.Track(conn, state))
 	default:
 		return errors.New("it names no protocol of this port; is it meant for the API port?")
 	}

@@ -13,9 +13,9 @@ import (
 
 const minTokenLength = 16
 
-// token returns the token of the plain HTTP listener, and makes one if need be.
-func (c *Config) token() (string, error) {
-	path := filepath.Join(c.Data, "token")
+// token returns a token of the plain HTTP listener, and makes one if need be.
+func (c *Config) token(file string) (string, error) {
+	path := filepath.Join(c.Data, file)
 	data, err := pki.ReadSecret(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		token := rand.Text()

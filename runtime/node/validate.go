@@ -13,6 +13,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/bignum"
 	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
@@ -109,11 +110,11 @@ func (l Listen) validate() error {
 func (c *Config) validateLists() error {
 	for i, name := range c.Revoked {
 		setting := fmt.Sprintf("revoked[%d]", i)
-		if name == c.Replica {
+		if (pki.Identity{Domain: c.Domain, Name: c.Replica}).Named(name) {
 			return textfile.Errorf(setting, "%q is this replica", name)
 		}
-		if err := checkHolder(setting, name); err != nil {
-			return err
+		if err := topo.CheckName("certificate", name); err != nil {
+			return at(setting, err)
 		}
 	}
 	for i, domain := range c.ReturnFlows {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 )
 
 // guardBrowsers keeps other sites from using what a browser sends by itself:
@@ -49,17 +50,45 @@ func ListenLoopback(address string) (net.Listener, error) {
 	return net.Listen("tcp", address)
 }
 
+// RequireCertificate admits the operators and viewers of a TLS listener. It looks
+// at each request, so that a revocation also stops a connection that is open.
+func RequireCertificate(trust *pki.Trust, next http.Handler) http.Handler {
+	forViewers := readOnly(next)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch id, err := trust.Identify(*r.TLS); {
+		case err != nil:
+			w.Header().Set("Connection", "close") // the next may come with a renewed certificate
+			failure(api.Errorf(api.CodeDenied, "%v", err)).write(w)
+		case id.Role == pki.Operator:
+			next.ServeHTTP(w, r)
+		default:
+			forViewers.ServeHTTP(w, r)
+		}
+	})
+}
+
+// readOnly refuses every change, a dry run too, since it holds real paths. It
+// also keeps back the snapshot, from which the domain could be rebuilt elsewhere.
+func readOnly(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method != http.MethodGet && r.Method != http.MethodHead || r.URL.Path == "/v1/cluster/snapshot" {
+			failure(api.Errorf(api.CodeDenied, "a viewer is read-only: %s %q needs an operator", r.Method, r.URL.Path)).write(w)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
 // RequireToken admits requests with "Authorization: Bearer token". A browser
 // gets in by opening any path with ?token=..., which sets a cookie. An empty
 // token admits nobody.
 func RequireToken(token string, next http.Handler) http.Handler {
-	// Every port of a host is sent its cookies, so the cookie is not the token
-	// itself, and is named for the port so that several servers can coexist.
-	sum := sha256.Sum256([]byte("pycro cookie " + token))
-	session := hex.EncodeToString(sum[:])
-	matches := func(given, want string) bool {
-		return token != "" && subtle.ConstantTimeCompare([]byte(given), []byte(want)) == 1
-	}
+	return RequireTokens(token, "", next)
+}
+
+// RequireTokens is RequireToken with a second token, for viewers.
+func RequireTokens(operator, viewer string, next http.Handler) http.Handler {
+	grants := []grant{newGrant(operator, next), newGrant(viewer, readOnly(next))}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// A site that points its own name at loopback sends that name.
 		host := url.URL{Host: r.Host}
@@ -67,23 +96,44 @@ func RequireToken(token string, next http.Handler) http.Handler {
 			failure(api.Errorf(api.CodeDenied, "host %q is not a loopback address", r.Host)).write(w)
 			return
 		}
-		cookieName := "pycro_" + host.Port()
+		// The cookie is named for the port so that several servers can coexist.
+		cookieName, query := "pycro_"+host.Port(), r.URL.Query()
+		for _, g := range grants {
+			if r.Method == http.MethodGet && g.matches(query.Get("token"), g.token) {
+				http.SetCookie(w, &http.Cookie{Name: cookieName, Value: g.session, Path: "/", HttpOnly: true, SameSite: http.SameSiteStrictMode})
+				query.Del("token")
+				target := url.URL{Path: "/" + strings.TrimLeft(r.URL.Path, `/\`), RawQuery: query.Encode()}
+				http.Redirect(w, r, target.String(), http.StatusSeeOther)
+				return
+			}
+		}
 		cookie, noCookie := r.Cookie(cookieName)
 		scheme, bearer, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		query := r.URL.Query()
-		switch {
-		case r.Method == http.MethodGet && matches(query.Get("token"), token):
-			http.SetCookie(w, &http.Cookie{Name: cookieName, Value: session, Path: "/", HttpOnly: true, SameSite: http.SameSiteStrictMode})
-			query.Del("token")
-			target := url.URL{Path: "/" + strings.TrimLeft(r.URL.Path, `/\`), RawQuery: query.Encode()}
-			http.Redirect(w, r, target.String(), http.StatusSeeOther)
-		case strings.EqualFold(scheme, "Bearer") && matches(bearer, token), noCookie == nil && matches(cookie.Value, session):
-			next.ServeHTTP(w, r)
-		default:
-			answer := failure(api.Errorf(api.CodeDenied, "the token is missing or wrong; send Authorization: Bearer TOKEN, or in a browser open /?token=TOKEN"))
-			answer.status = http.StatusUnauthorized
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			answer.write(w)
+		for _, g := range grants {
+			if strings.EqualFold(scheme, "Bearer") && g.matches(bearer, g.token) || noCookie == nil && g.matches(cookie.Value, g.session) {
+				g.handler.ServeHTTP(w, r)
+				return
+			}
 		}
+		answer := failure(api.Errorf(api.CodeDenied, "the token is missing or wrong; send Authorization: Bearer TOKEN, or in a browser open /?token=TOKEN"))
+		answer.status = http.StatusUnauthorized
+		w.Header().Set("WWW-Authenticate", "Bearer")
+		answer.write(w)
 	})
+}
+
+// A grant is what one token opens. Every port of a host is sent its cookies, so
+// the session that the cookie holds is not the token itself.
+type grant struct {
+	token, session string
+	handler        http.Handler
+}
+
+func newGrant(token string, handler http.Handler) grant {
+	sum := sha256.Sum256([]byte("pycro cookie " + token))
+	return grant{token, hex.EncodeToString(sum[:]), handler}
+}
+
+func (g grant) matches(given, want string) bool {
+	return g.token != "" && subtle.ConstantTimeCompare([]byte(given), []byte(want)) == 1
 }

@@ -17,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"time"
 )
 
@@ -30,9 +31,14 @@ const (
 	Replica Role = "replica"
 	// Operator calls a domain's API.
 	Operator Role = "operator"
+	// Viewer reads a domain's API, metrics and page, and changes nothing.
+	Viewer Role = "viewer"
 )
 
-func (r Role) valid() bool { return r == Peer || r == Replica || r == Operator }
+// Roles lists every role.
+func Roles() []Role { return []Role{Peer, Replica, Operator, Viewer} }
+
+func (r Role) valid() bool { return slices.Contains(Roles(), r) }
 
 const (
 	authorityYears   = 20
@@ -81,7 +87,7 @@ func (a *Authority) PEM() ([]byte, error) { return Encode(a.pair) }
 // clients that check them, such as browsers; this package does not.
 func (a *Authority) Issue(role Role, name string, hosts ...string) (tls.Certificate, error) {
 	if !role.valid() {
-		return tls.Certificate{}, fmt.Errorf("unknown role %q: use %s, %s or %s", role, Peer, Replica, Operator)
+		return tls.Certificate{}, fmt.Errorf("unknown role %q: use one of %s", role, Roles())
 	}
 	if name == "" {
 		return tls.Certificate{}, errors.New("a certificate needs a name")
@@ -92,7 +98,7 @@ func (a *Authority) Issue(role Role, name string, hosts ...string) (tls.Certific
 		KeyUsage:    x509.KeyUsageDigitalSignature,
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	}
-	if role != Operator {
+	if role == Peer || role == Replica {
 		template.ExtKeyUsage = append(template.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
 	}
 	for _, host := range hosts {
@@ -103,6 +109,25 @@ func (a *Authority) Issue(role Role, name string, hosts ...string) (tls.Certific
 		}
 	}
 	return sign(template, &a.pair)
+}
+
+// Renew issues a successor, with a fresh key, to a certificate of the same domain
+// and role. The successor keeps its hosts unless others are given.
+func (a *Authority) Renew(old *x509.Certificate, role Role, name string, hosts ...string) (tls.Certificate, error) {
+	if !slices.Equal(old.Subject.Organization, a.pair.Leaf.Subject.Organization) || !slices.Equal(old.Subject.OrganizationalUnit, []string{string(role)}) {
+		return tls.Certificate{}, fmt.Errorf("it is no %s certificate of this authority's domain", role)
+	}
+	// A peer's name changes when the old one is to be revoked.
+	if role != Peer && old.Subject.CommonName != name {
+		return tls.Certificate{}, fmt.Errorf("it is the certificate of %q", old.Subject.CommonName)
+	}
+	if len(hosts) == 0 {
+		hosts = slices.Clone(old.DNSNames)
+		for _, ip := range old.IPAddresses {
+			hosts = append(hosts, ip.String())
+		}
+	}
+	return a.Issue(role, name, hosts...)
 }
 
 // sign certifies a fresh key, with itself when issuer is nil.

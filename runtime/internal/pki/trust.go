@@ -8,7 +8,14 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
+	"sync"
+
+	"github.com/pycro-sdn/pycro/topo"
 )
+
+// ErrRevoked marks a sound certificate whose name has been revoked.
+var ErrRevoked = errors.New("revoked")
 
 // An Identity is the verified holder of a certificate.
 type Identity struct {
@@ -20,13 +27,26 @@ func (id Identity) String() string {
 	return fmt.Sprintf("%s %q of domain %q", id.Role, id.Name, id.Domain)
 }
 
-// Only accepts the holders of one role in one domain.
-func Only(domain string, role Role) func(Identity) bool {
-	return func(id Identity) bool { return id.Domain == domain && id.Role == role }
+// Named reports whether name is the holder's, alone or as DOMAIN/NAME, in any letter case.
+func (id Identity) Named(name string) bool {
+	return strings.EqualFold(name, id.Name) || strings.EqualFold(name, id.Domain+"/"+id.Name)
 }
 
-// Trust knows the authorities of some domains.
+// Only accepts the holders of some roles in one domain.
+func Only(domain string, roles ...Role) func(Identity) bool {
+	return func(id Identity) bool { return id.Domain == domain && slices.Contains(roles, id.Role) }
+}
+
+// Trust knows the authorities of some domains, and the names that are revoked.
+// Both can change while it is in use.
 type Trust struct {
+	mu          sync.Mutex
+	authorities *authorities
+	revoked     []string
+	tracked     map[*trackedConn]struct{}
+}
+
+type authorities struct {
 	roots   *x509.CertPool
 	domains map[string]string // by the authority's public key
 }
@@ -34,22 +54,53 @@ type Trust struct {
 // NewTrust takes each domain's authority in PEM form. A domain may list
 // several while it changes from one to the next.
 func NewTrust(cas map[string]string) (*Trust, error) {
-	t := &Trust{roots: x509.NewCertPool(), domains: map[string]string{}}
-	for _, domain := range slices.Sorted(maps.Keys(cas)) {
-		block, rest := pem.Decode([]byte(cas[domain]))
-		if block == nil {
-			return nil, fmt.Errorf("domain %q has no CA certificate in PEM form", domain)
-		}
-		for ; block != nil; block, rest = pem.Decode(rest) {
-			if err := t.add(domain, block); err != nil {
-				return nil, fmt.Errorf("the CA of domain %q: %w", domain, err)
-			}
-		}
+	t := &Trust{tracked: map[*trackedConn]struct{}{}}
+	if err := t.Update(cas, nil); err != nil {
+		return nil, err
 	}
 	return t, nil
 }
 
-func (t *Trust) add(domain string, block *pem.Block) error {
+// Update replaces the authorities and the revoked names (see [Identity.Named]),
+// and closes the tracked connections that they no longer admit.
+func (t *Trust) Update(cas map[string]string, revoked []string) error {
+	next := &authorities{roots: x509.NewCertPool(), domains: map[string]string{}}
+	for _, domain := range slices.Sorted(maps.Keys(cas)) {
+		block, rest := pem.Decode([]byte(cas[domain]))
+		if block == nil {
+			return fmt.Errorf("domain %q has no CA certificate in PEM form", domain)
+		}
+		for ; block != nil; block, rest = pem.Decode(rest) {
+			if err := next.add(domain, block); err != nil {
+				return fmt.Errorf("the CA of domain %q: %w", domain, err)
+			}
+		}
+	}
+	t.mu.Lock()
+	t.authorities, t.revoked = next, revoked
+	open := slices.Collect(maps.Keys(t.tracked))
+	t.mu.Unlock()
+	for _, conn := range open {
+		conn.recheck()
+	}
+	return nil
+}
+
+// Authorities collects the CA certificates of some federations by domain. It skips a nil one.
+func Authorities(federations ...*topo.Federation) map[string]string {
+	cas := map[string]string{}
+	for _, f := range federations {
+		if f == nil {
+			continue
+		}
+		for _, m := range f.Domains {
+			cas[m.Name] += m.CA + "\n"
+		}
+	}
+	return cas
+}
+
+func (a *authorities) add(domain string, block *pem.Block) error {
 	if block.Type != "CERTIFICATE" {
 		return fmt.Errorf("want a certificate, found %q", block.Type)
 	}
@@ -61,11 +112,11 @@ func (t *Trust) add(domain string, block *pem.Block) error {
 		return errors.New("not the certificate of an authority")
 	}
 	key := string(cert.RawSubjectPublicKeyInfo)
-	if other, taken := t.domains[key]; taken && other != domain {
+	if other, taken := a.domains[key]; taken && other != domain {
 		return fmt.Errorf("domain %q has the same one, so either could pass for the other", other)
 	}
-	t.domains[key] = domain
-	t.roots.AddCert(cert)
+	a.domains[key] = domain
+	a.roots.AddCert(cert)
 	return nil
 }
 
@@ -74,6 +125,20 @@ func (t *Trust) Server(cert tls.Certificate, accept func(Identity) bool) *tls.Co
 	config := t.config(cert, accept)
 	config.ClientAuth = tls.RequireAnyClientCert
 	config.SessionTicketsDisabled = true
+	return config
+}
+
+// ServerThatExplains is Server, but completes the handshake of a revoked client,
+// since TLS could not tell it why it is refused. The caller must refuse it, by [Trust.Identify].
+func (t *Trust) ServerThatExplains(cert tls.Certificate, accept func(Identity) bool) *tls.Config {
+	config := t.Server(cert, accept)
+	verify := config.VerifyConnection
+	config.VerifyConnection = func(state tls.ConnectionState) error {
+		if err := verify(state); !errors.Is(err, ErrRevoked) {
+			return err
+		}
+		return nil
+	}
 	return config
 }
 
@@ -91,7 +156,7 @@ func (t *Trust) config(cert tls.Certificate, accept func(Identity) bool) *tls.Co
 		Certificates: []tls.Certificate{cert},
 		VerifyConnection: func(state tls.ConnectionState) error {
 			id, err := t.Identify(state)
-			if err == nil && !accept(id) {
+			if (err == nil || errors.Is(err, ErrRevoked)) && !accept(id) {
 				return fmt.Errorf("the certificate of %s is not accepted here", id)
 			}
 			return err
@@ -108,9 +173,12 @@ func (t *Trust) Identify(state tls.ConnectionState) (Identity, error) {
 }
 
 // Holder verifies a certificate. The domain is that of the authority which
-// signed it, whatever the certificate claims.
+// signed it, whatever the certificate claims. [ErrRevoked] comes with the identity.
 func (t *Trust) Holder(cert *x509.Certificate) (Identity, error) {
-	chains, err := cert.Verify(x509.VerifyOptions{Roots: t.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
+	t.mu.Lock()
+	known, revoked := t.authorities, t.revoked
+	t.mu.Unlock()
+	chains, err := cert.Verify(x509.VerifyOptions{Roots: known.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
 	if err != nil {
 		return Identity{}, fmt.Errorf("the certificate of %q, which claims domain %q: %w", cert.Subject.CommonName, cert.Subject.Organization, err)
 	}
@@ -119,5 +187,9 @@ func (t *Trust) Holder(cert *x509.Certificate) (Identity, error) {
 		return Identity{}, fmt.Errorf("the certificate of %q names no single role", cert.Subject.CommonName)
 	}
 	root := chains[0][len(chains[0])-1]
-	return Identity{Domain: t.domains[string(root.RawSubjectPublicKeyInfo)], Name: cert.Subject.CommonName, Role: Role(units[0])}, nil
+	id := Identity{Domain: known.domains[string(root.RawSubjectPublicKeyInfo)], Name: cert.Subject.CommonName, Role: Role(units[0])}
+	if slices.ContainsFunc(revoked, id.Named) {
+		return id, fmt.Errorf("the certificate of %s is %w", id, ErrRevoked)
+	}
+	return id, nil
 }

@@ -1,0 +1,96 @@
+package node
+
+import (
+	"crypto/tls"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/pycro-sdn/pycro/p4/model"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+)
+
+// holder issues a certificate in domain a, and returns a client of one replica that shows it.
+func (s site) holder(c *Config, role, name string) *api.Client {
+	path := s.path("a/" + name + ".pem")
+	if _, err := os.Stat(path); err != nil {
+		must(InitCertificate(path, s.path("a/authority.pem"), role, name, nil))
+	}
+	settings := must(c.ClientConfig(path))
+	settings.Addresses = settings.Addresses[:1]
+	return s.client(settings)
+}
+
+func wantDenied(t *testing.T, err error, text string) {
+	t.Helper()
+	if api.CodeOf(err) != api.CodeDenied || !strings.Contains(err.Error(), text) {
+		t.Errorf("got %v, want a denial with %q", err, text)
+	}
+}
+
+func TestViewerReadsAndChangesNothing(t *testing.T) {
+	s, ctx := newSite(t, model.Options{}), t.Context()
+	c := s.alone("a/r1")
+	c.Listen.Local = freeAddresses(1)[0]
+	s.start(c)
+	token := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(c.Data, "viewer-token")))))
+	for _, viewer := range []*api.Client{
+		s.holder(c, "viewer", "prometheus"), s.client(api.ClientConfig{Addresses: []string{c.Listen.Local}, Token: token}),
+	} {
+		network := must(viewer.Network(ctx))
+		_, add := viewer.AddFlow(ctx, flowToB("f"), "")
+		_, dryRun := viewer.DryRun(ctx, flowToB("f"))
+		_, apply := viewer.ApplyNetwork(ctx, network)
+		_, save := viewer.SaveSnapshot(ctx)
+		for _, err := range []error{add, dryRun, apply, save, viewer.DeleteFlow(ctx, "f"), viewer.StepDown(ctx)} {
+			wantDenied(t, err, "read-only")
+		}
+	}
+
+	browser := http.Client{Transport: &http.Transport{TLSClientConfig: must(c.ClientConfig(s.path("a/prometheus.pem"))).TLS, DisableKeepAlives: true}}
+	for path, want := range map[string]int{
+		"/": http.StatusOK, "/page/view": http.StatusOK, "/metrics": http.StatusOK,
+		"/v1/cluster/%73napshot": http.StatusForbidden, "/v1//cluster/snapshot": http.StatusForbidden,
+	} {
+		resp := must(browser.Get("https://" + c.Listen.API + path))
+		check(t, resp.Body.Close())
+		if resp.StatusCode != want {
+			t.Errorf("%s: %s", path, resp.Status)
+		}
+	}
+}
+
+// shownAt returns the certificate that a port shows.
+func shownAt(address string) *tls.ConnectionState {
+	conn := must(tls.Dial("tcp", address, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"h2", "http/1.1", raftProtocol}}))
+	defer conn.Close()
+	return new(conn.ConnectionState())
+}
+
+func TestRenewedCertificatesAreUsedWithoutARestart(t *testing.T) {
+	s := newSite(t, model.Options{})
+	c, authority := s.alone("a/r1"), s.path("a/authority.pem")
+	s.start(c)
+	must(RenewCertificate(c.Certificates.Replica, authority, "replica", "r1", nil))
+	must(RenewCertificate(c.Certificates.Operator, authority, "operator", "admin", nil))
+	for address, path := range map[string]string{c.Listen.API: c.Certificates.Replica, c.Listen.Raft: c.Certificates.Replica} {
+		renewed := must(pki.Load(path)).Leaf
+		await(t, "the new certificate at "+address, func() bool { return shownAt(address).PeerCertificates[0].Equal(renewed) })
+	}
+	check(t, shownAt(c.Listen.API).PeerCertificates[0].VerifyHostname("127.0.0.1"))
+	must(s.operator(c).Flows(t.Context()))
+
+	for _, tc := range []struct{ file, role, name, want string }{
+		{"a/r2.pem", "replica", "r1", `the certificate of "r2"`},
+		{"a/admin.pem", "viewer", "admin", "no viewer certificate"},
+		{"a/authority.pem", "operator", "authority", "no operator certificate"},
+		{"a/keys.pem", "operator", "keys", "want a certificate"},
+		{"b/peer.pem", "peer", "a", "this authority's domain"},
+	} {
+		_, err := RenewCertificate(s.path(tc.file), authority, tc.role, tc.name, nil)
+		wantBadInput(t, err, tc.want)
+	}
+}
