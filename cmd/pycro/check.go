@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -35,7 +36,7 @@ The digests that it prints must be the same in every domain.`,
 				for _, section := range slices.Sorted(maps.Keys(report.Federation)) {
 					t.row(section, report.Federation[section])
 				}
-				t.row("keys", report.Keys)
+				t.row("keys", cmp.Or(report.Keys, "none needed"))
 				for _, warning := range report.Warnings {
 					t.row("warning", warning)
 				}

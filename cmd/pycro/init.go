@@ -28,7 +28,8 @@ func newInitCommand(g *globals) *cobra.Command {
 		Long: `Write a new domain's configs, certificates and public card. Nothing is overwritten.
 
 Describe the switches in network.yaml, and hand card.yaml to the other domains.
-Then run "pycro init federation", "pycro keygen" and "pycro serve".`,
+Then run "pycro init federation" and "pycro serve". Under cr or strict, run
+"pycro keygen" between the two; sealed needs no keys.`,
 		Example: "  pycro init alpha --prefix 10.1.0.0/16 --replica r1=192.0.2.1 --replica r2=192.0.2.2 --replica r3=192.0.2.3",
 		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: writing(g, func(args []string) ([]string, error) {
@@ -82,9 +83,10 @@ func newInitFederationCommand(g *globals) *cobra.Command {
 		Short: "Make the federation file from the domains' cards and the interlinks",
 		Long: `Make the federation file from the domains' cards and the interlinks.
 
-The interlinks file may also set protocol, cost_bits and key_bits:
+The interlinks file may also set protocol (cr by default; sealed is
+recommended), computing_domains, cost_bits and key_bits:
 
-  protocol: cr
+  protocol: sealed
   interlinks:
     - {name: alpha-beta, from: alpha/gw, to: beta/gw, cost: 1}`,
 		Args: cobra.MinimumNArgs(1),

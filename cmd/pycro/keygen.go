@@ -27,7 +27,7 @@ func newKeygenCommand(g *globals) *cobra.Command {
 	var f keygenFlags
 	cmd := &cobra.Command{
 		Use:   "keygen",
-		Short: "Make the federation's keys, together with the other domains",
+		Short: "Make the keys that cr and strict need, together with the other domains",
 		Long: `Make the federation's keys in a ceremony in which no domain ever holds a whole
 key. Run it in every domain at the same time, on the host of one replica that is
 not running, as it listens on that replica's peer address. Then copy the key
@@ -73,6 +73,9 @@ func newKeygenShowCommand(g *globals, path *string) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if config.Keys == "" {
+				return badInput{fmt.Errorf("%s names no key file", *path)}
+			}
 			set, err := keys.Load(config.Keys)
 			if err != nil {
 				return err
@@ -83,11 +86,11 @@ func newKeygenShowCommand(g *globals, path *string) *cobra.Command {
 }
 
 func (f *keygenFlags) run(cmd *cobra.Command, g *globals, hold func(context.Context, ceremony.Config) (*keys.Set, error)) error {
-	config, err := f.prepare(cmd.Context())
+	log := cmd.ErrOrStderr()
+	config, err := f.prepare(cmd.Context(), log)
 	if err != nil {
 		return err
 	}
-	log := cmd.ErrOrStderr()
 	if !config.Kernel.ConstantTime() {
 		fmt.Fprintln(log, "Warning: this arithmetic kernel is not constant-time, so timing may leak the keys.")
 	}
@@ -101,7 +104,7 @@ func (f *keygenFlags) run(cmd *cobra.Command, g *globals, hold func(context.Cont
 	return printKeys(cmd.OutOrStdout(), g, config.KeyFile, set)
 }
 
-func (f *keygenFlags) prepare(ctx context.Context) (c ceremony.Config, err error) {
+func (f *keygenFlags) prepare(ctx context.Context, log io.Writer) (c ceremony.Config, err error) {
 	if f.wait <= 0 {
 		return c, badInput{fmt.Errorf("--wait must be positive, not %v", f.wait)}
 	}
@@ -112,6 +115,12 @@ func (f *keygenFlags) prepare(ctx context.Context) (c ceremony.Config, err error
 	c = ceremony.Config{Domain: config.Domain, KeyFile: config.Keys, Kernel: config.Kernel, Replace: f.replace, Wait: f.wait}
 	if c.Federation, err = config.LoadFederation(); err != nil {
 		return c, err
+	}
+	if c.KeyFile == "" {
+		return c, badInput{fmt.Errorf("%s names no key file; add `keys: keys.pem`", f.config)}
+	}
+	if !c.Federation.Protocol.NeedsKeys() {
+		fmt.Fprintf(log, "Protocol %s needs no keys. These will serve only if the federation moves to cr or strict.\n", c.Federation.Protocol)
 	}
 	if c.Certificate, err = config.PeerCertificate(); err != nil {
 		return c, err

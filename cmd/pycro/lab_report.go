@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/lab"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 func describeReport(t *table, r *lab.Report) {
@@ -17,12 +18,24 @@ func describeReport(t *table, r *lab.Report) {
 		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), "outage "+formatSeconds(event.OutageSeconds))
 	}
 	t.row("")
-	t.row(fmt.Sprintf("Protocol %s, %d-bit keys from a dealer, %s kernel.", r.Protocol, r.KeyBits, r.Kernel))
-	t.row(fmt.Sprintf("%d trees in %s, %d secure comparisons, %s between domains.",
-		len(r.Stats.TreeSeconds), formatSeconds(sum(r.Stats.TreeSeconds)), r.Stats.Comparisons, formatBytes(totalBytes(r))))
+	trees := fmt.Sprintf("%d trees in %s", len(r.Stats.TreeSeconds), formatSeconds(sum(r.Stats.TreeSeconds)))
+	if r.Protocol.NeedsKeys() {
+		t.row(fmt.Sprintf("Protocol %s, %d-bit keys from a dealer, %s kernel.", r.Protocol, r.KeyBits, r.Kernel))
+		trees += fmt.Sprintf(", %d secure comparisons", r.Stats.Comparisons)
+	} else {
+		t.row(fmt.Sprintf("Protocol %s, which needs no keys.", r.Protocol))
+	}
+	t.row(fmt.Sprintf("%s, %s between domains.", trees, formatBytes(totalBytes(r))))
 	for _, leftover := range r.Stats.LeftoverDetails {
 		t.row("Left over: " + leftover)
 	}
+}
+
+func describeProtocol(protocol topo.Protocol, keyBits int, kernel string) string {
+	if !protocol.NeedsKeys() {
+		return string(protocol)
+	}
+	return fmt.Sprintf("%s, %d-bit keys, %s kernel", protocol, keyBits, kernel)
 }
 
 func describeLabFlows(t *table, flows []lab.FlowReport) {

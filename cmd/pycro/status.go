@@ -88,7 +88,7 @@ func healthProblem(s api.Status) error {
 }
 
 func describeStatus(t *table, s api.Status, overview api.Overview) {
-	t.row("domain", fmt.Sprintf("%s (protocol %s, %d-bit keys, %s kernel)", s.Domain, s.Protocol, s.KeyBits, s.Kernel))
+	t.row("domain", fmt.Sprintf("%s (protocol %s)", s.Domain, describeProtocol(s.Protocol, s.KeyBits, s.Kernel)))
 	t.row("replicas", strings.Join(s.Replicas, ", "))
 	t.row("leader", cmp.Or(s.Leader, "none"))
 	if !s.Serving {

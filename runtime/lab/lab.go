@@ -79,6 +79,8 @@ func (o *Options) complete(s *topo.Scenario) (err error) {
 		return api.Errorf(api.CodeInvalid, "protocol %q is neither cr nor strict", o.Protocol)
 	case o.Protocol != topo.Strict && len(s.RequireStrict) > 0:
 		return api.Errorf(api.CodeInvalid, "domain %q takes part only in strict, but the protocol is %s", s.RequireStrict[0], o.Protocol)
+	case o.Protocol != topo.Sealed && len(s.RequireSealed) > 0:
+		return api.Errorf(api.CodeInvalid, "domain %q takes part only in sealed, but the protocol is %s", s.RequireSealed[0], o.Protocol)
 	case o.Replicas < 1 || o.Replicas > maxReplicas:
 		return api.Errorf(api.CodeInvalid, "%d replicas: there can be 1 to %d", o.Replicas, maxReplicas)
 	case o.RTT < 0 || o.RTT > time.Second:
@@ -168,7 +170,7 @@ func Start(ctx context.Context, s *topo.Scenario, options Options) (_ *Lab, err 
 	if err := l.Settle(ctx); err != nil {
 		return nil, err
 	}
-	if !options.Cold {
+	if !options.Cold && options.Protocol.NeedsKeys() {
 		options.OnStep("precomputing randomness")
 	}
 	return l, l.AwaitPools(ctx)

@@ -25,7 +25,7 @@ import (
 type standIn struct{ peerpb.UnimplementedPeerServer }
 
 func (standIn) MembershipChanged() {}
-func (standIn) Met(string)      {}
+func (standIn) Met(string)         {}
 
 // standInFor replaces a domain's controller by a bare connection with its certificate.
 func (l testLab) standInFor(domain string, change func(*peer.Config)) *peer.Mesh {

@@ -19,7 +19,7 @@ type Report struct {
 	Protocol topo.Protocol `json:"protocol"`
 	Kernel   string        `json:"kernel"`
 	KeyBits  int           `json:"key_bits"`
-	// Keys is "dealer".
+	// Keys is "dealer", or under sealed "none", with KeyBits 0.
 	Keys   string        `json:"keys"`
 	Flows  []FlowReport  `json:"flows"`
 	Events []EventReport `json:"events"`
@@ -94,6 +94,9 @@ func (l *Lab) Report(ctx context.Context) (*Report, error) {
 	report := &Report{
 		Protocol: l.options.Protocol, Kernel: string(l.options.Kernel), KeyBits: l.scenario.Federation.KeyBits,
 		Keys: "dealer", Stats: l.Stats(),
+	}
+	if !report.Protocol.NeedsKeys() {
+		report.Keys, report.KeyBits = "none", 0
 	}
 	overviews := map[string]api.Overview{}
 	var flows []observedFlow

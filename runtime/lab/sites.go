@@ -28,6 +28,9 @@ func (l *Lab) startSites() (err error) {
 	}
 	federation := *l.scenario.Federation
 	federation.Protocol, federation.Domains = l.options.Protocol, nil
+	if federation.Protocol != topo.Sealed {
+		federation.ComputingDomains = nil // the options have replaced the scenario's protocol
+	}
 	authorities := map[string]string{}
 	for _, domain := range l.scenario.Domains {
 		s, err := newSite(domain.Name, l.options.Replicas)
@@ -54,10 +57,12 @@ func (l *Lab) startSites() (err error) {
 		return err
 	}
 
-	l.options.OnStep(fmt.Sprintf("making %d-bit keys with a dealer (a deployment runs `pycro keygen`)", federation.KeyBits))
-	shares, err := keys.Deal(federation.Names(), federation.KeyBits)
-	if err != nil {
-		return err
+	var shares map[string]*keys.Set
+	if federation.Protocol.NeedsKeys() {
+		l.options.OnStep(fmt.Sprintf("making %d-bit keys with a dealer (a deployment runs `pycro keygen`)", federation.KeyBits))
+		if shares, err = keys.Deal(federation.Names(), federation.KeyBits); err != nil {
+			return err
+		}
 	}
 	l.options.OnStep(fmt.Sprintf("starting %d domains, with %d replicas each", len(l.sites), l.options.Replicas))
 	for i, s := range l.siteList() {
@@ -89,8 +94,9 @@ func (l *Lab) domainConfig(s *site, federation *topo.Federation, trust *pki.Trus
 	cfg := controller.Config{
 		Federation: federation, Network: network, Keys: share, Trust: trust, Logger: l.options.Logger.Named(s.name),
 		Pipeline: p4.BMv2Pipeline(), Kernel: l.options.Kernel, Cold: l.options.Cold,
-		RequireStrict: slices.Contains(l.scenario.RequireStrict, s.name), ReturnFlows: []string{"*"},
-		DialPeer: func(ctx context.Context, address string) (net.Conn, error) { return l.dial(ctx, s, address) },
+		RequireStrict: l.scenario.Requires(s.name) == topo.Strict, RequireSealed: l.scenario.Requires(s.name) == topo.Sealed,
+		ReturnFlows: []string{"*"},
+		DialPeer:    func(ctx context.Context, address string) (net.Conn, error) { return l.dial(ctx, s, address) },
 		OnTree: func(took time.Duration) {
 			l.mu.Lock()
 			defer l.mu.Unlock()

@@ -37,8 +37,12 @@ type Config struct {
 	// Revoked names operators and replicas whose certificates open nothing.
 	Revoked  []string `yaml:"revoked"`
 	Switches Switches `yaml:"switches"`
-	// Require is empty, or strict to refuse a federation with another protocol.
-	Require     topo.Protocol `yaml:"require"`
+	// Require is empty, or strict or sealed to refuse a federation with another protocol.
+	Require topo.Protocol `yaml:"require"`
+	// RefuseTwoParty keeps this domain out of sealed's form for two, which catches no cheat.
+	RefuseTwoParty bool     `yaml:"refuse_two_party"`
+	Budgets        []Budget `yaml:"budgets"`
+
 	ReturnFlows []string      `yaml:"return_flows"`
 	SharedTrees []string      `yaml:"shared_trees"`
 	Kernel      bignum.Kernel `yaml:"kernel"`

@@ -126,6 +126,7 @@ func (c *Config) controllerSettings() controller.Config {
 	t, l := c.Timers, c.Limits
 	return controller.Config{
 		RequireStrict: c.Require == topo.Strict, SharedTrees: c.SharedTrees, ReturnFlows: c.ReturnFlows,
+		RequireSealed: c.Require == topo.Sealed, RefuseTwoParty: c.RefuseTwoParty, Budgets: c.budgetRules(),
 		Timers: controller.Timers{Probe: t.Probe, LinkHoldDown: t.LinkHoldDown, Heartbeat: t.Heartbeat, Silence: t.Silence, Hold: t.Hold},
 		Limits: controller.Limits{
 			Flows: l.Flows, PeerComputations: l.PeerComputations, PeerPaths: l.PeerPaths,
@@ -148,7 +149,7 @@ func (c *Config) checkAgainst(f *topo.Federation) error {
 			return &textfile.Error{File: c.Federation, Message: fmt.Sprintf("domain %q has no addresses", m.Name)}
 		}
 	}
-	return nil
+	return c.checkBudgets(f)
 }
 
 func (c *Config) loadNetwork(f *topo.Federation) (*topo.Domain, error) {
@@ -171,7 +172,14 @@ func (c *Config) loadNetwork(f *topo.Federation) (*topo.Domain, error) {
 	return network, nil
 }
 
+// loadKeys returns nil for a federation that needs none.
 func (c *Config) loadKeys(f *topo.Federation) (*keys.Set, error) {
+	if !f.Protocol.NeedsKeys() {
+		return nil, nil
+	}
+	if c.Keys == "" {
+		return nil, c.errorf("keys", "is missing, and protocol %s needs a key file", f.Protocol)
+	}
 	set, err := keys.Load(c.Keys)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -232,7 +240,7 @@ type Report struct {
 	Domain  string `json:"domain"`
 	Replica string `json:"replica"`
 	// Federation has a digest for each section of the federation file, and Keys
-	// one of the public keys. All domains must have the same.
+	// one of the public keys, if there are any. All domains must have the same.
 	Federation map[string]string `json:"federation"`
 	Keys       string            `json:"keys"`
 	Warnings   []string          `json:"warnings"`
@@ -245,10 +253,10 @@ func (c *Config) Check() (Report, error) {
 		return Report{}, err
 	}
 	warnings := c.warnings(in)
-	if kernel := in.controller.Kernel; !kernel.ConstantTime() {
+	if kernel := in.controller.Kernel; !kernel.ConstantTime() && in.controller.Keys != nil {
 		warnings = append(warnings, fmt.Sprintf("the %s kernel is not constant-time, so timing may leak key shares", kernel))
 	}
-	return Report{c.Domain, c.Replica, in.controller.Federation.Digests(), in.controller.Keys.Fingerprint(), warnings}, nil
+	return Report{c.Domain, c.Replica, in.controller.Federation.Digests(), in.controller.KeyFingerprint(), warnings}, nil
 }
 
 func (c *Config) warnings(in inputs) []string {
@@ -256,6 +264,13 @@ func (c *Config) warnings(in inputs) []string {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	if card, _ := in.controller.Federation.Member(c.Domain); !slices.Contains(card.Addresses, c.own().Peer) {
 		warn("%s does not list %s, so other domains will not find this replica when it leads", c.Federation, c.own().Peer)
+	}
+	if f := in.controller.Federation; f.Protocol == topo.Sealed && len(f.Domains) == 2 {
+		if c.RefuseTwoParty {
+			warn("refuse_two_party is set and there are only two domains, so no path can be computed")
+		} else {
+			warn("with two domains, sealed catches no cheat; a third needs no interlink")
+		}
 	}
 	if len(c.Replicas) == 2 {
 		warn("two replicas survive no failure; run one or three")

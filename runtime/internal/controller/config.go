@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -12,6 +13,8 @@ import (
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/raft"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 	"github.com/pycro-sdn/pycro/topo"
@@ -24,9 +27,10 @@ type Config struct {
 	// Network names the domain. Its content is used only while the store has
 	// none; after that the network changes through ApplyNetwork.
 	Network *topo.Domain
-	Keys    *keys.Set
-	Raft    raft.Config
-	Logger  hclog.Logger
+	// Keys is nil under sealed.
+	Keys   *keys.Set
+	Raft   raft.Config
+	Logger hclog.Logger
 
 	// PeerListener is plain TCP. The controller adds TLS, and closes it.
 	PeerListener net.Listener
@@ -42,8 +46,12 @@ type Config struct {
 	Kernel bignum.Kernel
 	// Cold turns precomputed randomness off.
 	Cold bool
-	// RequireStrict refuses a federation that uses another protocol.
-	RequireStrict bool
+	// RequireStrict and RequireSealed refuse a federation that uses another protocol.
+	RequireStrict, RequireSealed bool
+	// RefuseTwoParty keeps the domain out of sealed's form for two.
+	RefuseTwoParty bool
+	// Budgets limit the other domains' questions.
+	Budgets []budget.Rule
 	// SharedTrees lists the classes that keep a tree for each gateway.
 	SharedTrees []string
 	// ReturnFlows lists the domains that may ask for the return direction of
@@ -57,6 +65,42 @@ type Config struct {
 	// OnProgress how far one has come. Neither may block.
 	OnTree     func(time.Duration)
 	OnProgress func(done, total int)
+}
+
+// KeyFingerprint names the public keys, and is empty when there are none.
+func (cfg *Config) KeyFingerprint() string {
+	if cfg.Keys == nil {
+		return ""
+	}
+	return cfg.Keys.Fingerprint()
+}
+
+func (cfg *Config) keyBits() int {
+	if cfg.Keys == nil {
+		return 0
+	}
+	return cfg.Keys.Bits()
+}
+
+// checkProtocol makes sure that the domain accepts a federation's protocol, and has its keys.
+func (cfg *Config) checkProtocol(federation *topo.Federation, set *keys.Set) error {
+	switch name, protocol := cfg.Network.Name, federation.Protocol; {
+	case cfg.RequireStrict && protocol != topo.Strict:
+		return api.Errorf(api.CodeInvalid, "domain %q takes part only in strict, but the federation uses %s", name, protocol)
+	case cfg.RequireSealed && protocol != topo.Sealed:
+		return api.Errorf(api.CodeInvalid, "domain %q takes part only in sealed, but the federation uses %s", name, protocol)
+	case !protocol.NeedsKeys():
+		return nil
+	case set == nil:
+		return api.Errorf(api.CodeInvalid, "protocol %s needs keys", protocol)
+	case set.Domain() != name:
+		return api.Errorf(api.CodeInvalid, "the key file belongs to domain %q, not %q", set.Domain(), name)
+	case !slices.Equal(slices.Sorted(slices.Values(set.Domains())), federation.Names()):
+		return api.Errorf(api.CodeInvalid, "the keys are shared among %q, but the federation is %q: reshare them", set.Domains(), federation.Names())
+	case set.Bits() != federation.KeyBits:
+		return api.Errorf(api.CodeInvalid, "the keys have %d bits, but the federation asks for %d", set.Bits(), federation.KeyBits)
+	}
+	return nil
 }
 
 // The settings that the rooms read.

@@ -10,7 +10,6 @@ package controller
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,6 +19,7 @@ import (
 	"github.com/pycro-sdn/pycro/bignum"
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -34,6 +34,7 @@ type Controller struct {
 	machine  *state.Machine
 	store    *raft.Store[error]
 	endpoint *peer.Endpoint
+	budgets  *budget.Ledger
 	leading  atomic.Pointer[leader]
 	stop     context.CancelFunc
 	stopped  chan struct{}
@@ -50,7 +51,8 @@ func Start(cfg Config) (*Controller, error) {
 		return nil, errors.Join(err, cfg.PeerListener.Close(), cfg.Raft.Listener.Close())
 	}
 	c := &Controller{cfg: cfg, domain: cfg.Network.Name, log: cfg.Logger, machine: state.NewMachine(), stopped: make(chan struct{})}
-	if !cfg.Kernel.ConstantTime() {
+	c.budgets = budget.NewLedger(cfg.Budgets)
+	if !cfg.Kernel.ConstantTime() && cfg.Keys != nil {
 		c.log.Warn("the math/big kernel is not constant-time: timing may leak keys", "kernel", cfg.Kernel)
 	}
 
@@ -59,7 +61,7 @@ func Start(cfg Config) (*Controller, error) {
 		return nil, errors.Join(err, cfg.PeerListener.Close())
 	}
 	c.endpoint = peer.Listen(peer.Config{
-		Domain: c.domain, Federation: cfg.Federation, KeyFingerprint: cfg.Keys.Fingerprint(),
+		Domain: c.domain, Federation: cfg.Federation, KeyFingerprint: cfg.KeyFingerprint(),
 		Listener: cfg.PeerListener, Cert: cfg.PeerCert, Trust: cfg.Trust, Dial: cfg.DialPeer,
 		Heartbeat: cfg.Timers.Heartbeat, Silence: cfg.Timers.Silence, Computations: cfg.Limits.PeerComputations, Logger: c.log.Named("peer"),
 	})
@@ -95,15 +97,8 @@ func (cfg *Config) complete() error {
 	}
 	cfg.Network = graph.Domain()
 	name, federation := cfg.Network.Name, cfg.Federation
-	switch {
-	case cfg.RequireStrict && federation.Protocol != topo.Strict:
-		return api.Errorf(api.CodeInvalid, "domain %q takes part only in strict, but the federation uses %s", name, federation.Protocol)
-	case cfg.Keys.Domain() != name:
-		return api.Errorf(api.CodeInvalid, "the key file belongs to domain %q, not %q", cfg.Keys.Domain(), name)
-	case !slices.Equal(slices.Sorted(slices.Values(cfg.Keys.Domains())), federation.Names()):
-		return api.Errorf(api.CodeInvalid, "the keys are shared among %q, but the federation is %q: reshare them", cfg.Keys.Domains(), federation.Names())
-	case cfg.Keys.Bits() != federation.KeyBits:
-		return api.Errorf(api.CodeInvalid, "the keys have %d bits, but the federation asks for %d", cfg.Keys.Bits(), federation.KeyBits)
+	if err := cfg.checkProtocol(federation, cfg.Keys); err != nil {
+		return err
 	}
 	if cfg.Kernel == "" {
 		cfg.Kernel = bignum.Auto

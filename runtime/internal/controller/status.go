@@ -16,7 +16,7 @@ func (c *Controller) status() api.Status {
 	cluster := c.store.Status()
 	s := api.Status{
 		Domain: c.domain, Replica: cluster.ID, Leader: cluster.Leader.ID,
-		Protocol: c.cfg.Federation.Protocol, Kernel: string(c.cfg.Kernel), KeyBits: c.cfg.Keys.Bits(),
+		Protocol: c.cfg.Federation.Protocol, Kernel: string(c.cfg.Kernel), KeyBits: c.cfg.keyBits(),
 		Replicas: []string{}, Peers: []api.Peer{}, Pools: []api.Pool{},
 	}
 	for _, member := range cluster.Members {

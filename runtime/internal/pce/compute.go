@@ -79,5 +79,8 @@ func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.E
 	if err != nil {
 		return nil, err
 	}
+	if err := e.spendOn(peer.Caller(ctx), c); err != nil {
+		return nil, err
+	}
 	return now.Epoch.Message(), e.takePart(ctx, peer.Caller(ctx), c, own)
 }

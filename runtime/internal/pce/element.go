@@ -17,6 +17,7 @@ import (
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
@@ -103,6 +104,9 @@ type Config struct {
 	Options mpc.Options
 	// SharedTrees lists the classes that keep a tree for each gateway.
 	SharedTrees []string
+	// RefuseTwoParty keeps the domain out of sealed's form for two.
+	RefuseTwoParty bool
+	Budgets        *budget.Ledger
 	// OnTree hears how long each tree took that this domain asked for, and
 	// OnProgress, unless nil, how far one has come. Neither may block.
 	OnTree     func(time.Duration)

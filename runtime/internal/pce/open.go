@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
@@ -39,6 +40,12 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	found, err := e.protocol.result(source, o.GetTree())
 	if err != nil {
 		return nil, err
+	}
+	// Under sealed the price came with the computation, and was charged there.
+	if e.Federation.Protocol != topo.Sealed {
+		if err := e.spend(source, budget.Quotes, 1); err != nil {
+			return nil, err
+		}
 	}
 	from, _ := e.ingresses.Load(o.GetPath())
 	leg, ok := found.toHost(from, dst)

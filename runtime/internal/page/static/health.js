@@ -15,7 +15,7 @@ export function health({ lab }, domains) {
     ...domains.map((domain) => element('div', 'card',
       element('div', 'title', element('h3', '', named(domain.domain), ' ', summary(domain)), lab?.killButton(domain.domain)),
       facts([['Replicas', replicas(domain)], ...(domain.status ? vitals(domain.status, domains.length === 1) : [])]))),
-    status && element('p', 'note', `Protocol ${status.protocol}, ${status.key_bits}-bit keys, ${status.kernel} arithmetic`),
+    status && element('p', 'note', `Protocol ${status.protocol}` + (status.key_bits ? `, ${status.key_bits}-bit keys, ${status.kernel} arithmetic` : '')),
   ];
 }
 
