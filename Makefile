@@ -7,13 +7,15 @@ STAMP   := -ldflags '-X main.version=$(VERSION)'
 TEST    := $(GO) test -timeout 20m -parallel 4
 TOOLS   := $(CURDIR)/bin/tools
 LINT    := $(TOOLS)/golangci-lint-v2.15.0
+APIDIFF := $(TOOLS)/apidiff-ca0d7ba23607
+RELEASE := 151be1b
 ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
 
 # The packages whose work is concurrent.
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
 	./runtime/lab ./bignum ./mpc
 
-.PHONY: demo build install dist test race test-bmv2 chaos fuzz bench lint generate cross gmp clean
+.PHONY: demo build install dist test race compat test-bmv2 chaos fuzz bench lint generate cross gmp clean
 
 demo: build
 	bin/pycro demo
@@ -40,6 +42,18 @@ test: gmp
 race: gmp
 	$(TEST) -race -short $(RACY)
 
+# Compares this tree with the release, which it builds from the git history.
+ONLY ?=
+compat: build bin/release-$(RELEASE)/pycro $(APIDIFF)
+	$(TEST) -count=1 -run 'TestReleased.*$(ONLY)' ./runtime/internal/e2e -release '$(CURDIR)/bin/release-$(RELEASE)' -apidiff '$(APIDIFF)'
+
+bin/release-%/pycro: | gmp
+	GO='$(GO)' sh scripts/build-release.sh '$*' '$(@D)'
+
+$(APIDIFF):
+	GOBIN='$(TOOLS)' $(GO) install golang.org/x/exp/cmd/apidiff@v0.0.0-20261009195045-ca0d7ba23607
+	mv '$(TOOLS)/apidiff' '$@'
+
 # Needs root, and simple_switch_grpc on PATH.
 test-bmv2: gmp
 	PYCRO_BMV2=1 $(GO) test -count=1 -p 1 ./p4 ./p4/bmv2 ./p4/internal/conformance
@@ -52,7 +66,7 @@ chaos: gmp
 
 FUZZTIME ?= 2m
 fuzz: gmp
-	grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | sed 's|/[^/]*:func | |' | while read -r package target; do \
+	grep -r --exclude-dir=bin --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | sed 's|/[^/]*:func | |' | while read -r package target; do \
 		$(GO) test "$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s || exit; \
 	done
 

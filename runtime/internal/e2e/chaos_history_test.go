@@ -109,7 +109,7 @@ const (
 
 func (w *workload) spec(flow int, value flowValue) api.FlowSpec {
 	host := func(domain int) netip.Prefix {
-		return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(domain%len(chaosDomains) + 1), byte(flow >> 8), byte(flow)}), 32)
+		return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(domain%len(ringDomains) + 1), byte(flow >> 8), byte(flow)}), 32)
 	}
 	return api.FlowSpec{
 		Name: fmt.Sprint("f", flow), Src: host(w.domain), Dst: host(w.domain + 1 + flow%2),
@@ -189,13 +189,13 @@ func (w *workload) verify(client *api.Client) {
 			w.t.Errorf("flow %d cannot be read: %s", flow, code)
 		}
 	}
-	w.t.Logf("%s: %d calls: %v", chaosDomains[w.domain], len(w.history), w.outcomes)
+	w.t.Logf("%s: %d calls: %v", ringDomains[w.domain], len(w.history), w.outcomes)
 	if w.outcomes["add"] == 0 || w.outcomes["delete"] == 0 {
 		w.t.Error("too little got through to prove anything")
 	}
 	for _, history := range flowModel.Partition(w.history) {
 		if result := porcupine.CheckOperationsTimeout(flowModel, history, time.Minute); result != porcupine.Ok {
-			w.t.Fatalf("%s: linearizability is %s for\n%+v", chaosDomains[w.domain], result, history)
+			w.t.Fatalf("%s: linearizability is %s for\n%+v", ringDomains[w.domain], result, history)
 		}
 	}
 }

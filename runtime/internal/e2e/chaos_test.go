@@ -4,11 +4,9 @@ package e2e
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -30,103 +28,53 @@ var (
 	chaosFaults = flag.Int("faults", 30, "number of faults in the chaos run")
 	chaosSeed   = flag.Uint64("seed", 1, "seed of the chaos run")
 
-	chaosDomains  = []string{"alpha", "beta", "gamma"}
 	chaosSwitches = []string{"edge", "core", "gw"}
 	chaosLinks    = [][2]string{{"edge", "core"}, {"core", "gw"}, {"edge", "gw"}}
 )
 
 func chaosReplicas() (replicas []string) {
-	for _, domain := range chaosDomains {
+	for _, domain := range ringDomains {
 		replicas = append(replicas, domain+"/r1", domain+"/r2", domain+"/r3")
 	}
 	return replicas
 }
 
-// The domains form a ring, narrow enough for the flows to compete.
-const chaosFiles = `
+// The replicas listen behind the switchboard, and have short timers.
+const chaosSettings = `
 n=1
-echo interlinks: > interlinks.yaml
-for pair in alpha:beta beta:gamma gamma:alpha; do
-  domain=${pair%:*}
-  pycro init $domain --prefix 10.$n.0.0/16 --replica r1=127.1.$n.1 --replica r2=127.1.$n.2 --replica r3=127.1.$n.3
-  cat > $domain/network.yaml <<END
-name: $domain
-switches:
-  - {name: edge, address: 127.1.$n.100:9559, device_id: 1}
-  - {name: core, address: 127.1.$n.100:9559, device_id: 2}
-  - {name: gw, address: 127.1.$n.100:9559, device_id: 3}
-links:
-  - {from: edge, to: core, bandwidth: 100}
-  - {from: core, to: gw, bandwidth: 60}
-  - {from: edge, to: gw, cost: 5, bandwidth: 40}
-hosts: [{prefix: 10.$n.0.0/16, switch: edge}]
-END
-  echo "  - {name: $domain, from: $domain/gw, to: ${pair#*:}/core}" >> interlinks.yaml
+for domain in alpha beta gamma; do
   for r in 1 2 3; do
     sed -i -e "s/^listen:/&\n  peer: 127.1.$n.$r:7500\n  raft: 127.1.$n.$r:7501/" \
       -e 's/^timers:/&\n  election: 400ms\n  probe: 50ms\n  link_hold_down: 100ms\n  heartbeat: 200ms\n  silence: 1500ms\n  hold: 4s/' $domain/r$r.yaml
   done
   n=$((n + 1))
-done
-pycro init federation {alpha,beta,gamma}/card.yaml --interlinks interlinks.yaml
-for domain in alpha beta gamma; do cp federation.yaml $domain/; done
-start() { for r; do pycro serve -c $r.yaml 2>> $r.log & echo $! > $r.pid; done; }
-pycro switch {alpha,beta,gamma}/network.yaml > switch.log 2>&1 &`
+done`
 
 type chaos struct {
-	*Site
-	t        *testing.T
-	board    *switchboard
-	switches trial.Client
-	clients  []*api.Client
+	*ring
+	board *switchboard
 	// broken has what the faults in force have taken, so that two never take the same.
 	broken map[string]bool
 }
 
 func startChaos(t *testing.T) *chaos {
 	site := NewSite(t)
-	site.Run(chaosFiles)
-	c := &chaos{
-		Site: site, t: t, board: newSwitchboard(t, site.Dir), broken: map[string]bool{},
-		switches: trial.Client{Control: filepath.Join(site.Dir, "pycro-switch.sock")},
-	}
-	shares, err := keys.Deal(chaosDomains, 2048)
+	site.Run(ringScript + "ring pycro 3 3 3" + chaosSettings)
+	c := &chaos{ring: newRing(t, site), board: newSwitchboard(t, site.Dir), broken: map[string]bool{}}
+	shares, err := keys.Deal(ringDomains, 2048)
 	check(t, err)
 	for i, replica := range chaosReplicas() {
 		host := site.addresses.Replace(fmt.Sprintf("127.1.%d.%d", i/3+1, i%3+1))
 		c.board.relay(replica, host+":7400", host+":7500")
 		c.board.relay(replica, host+":7401", host+":7501")
 	}
-	for i, domain := range chaosDomains {
+	for i, domain := range ringDomains {
 		check(t, shares[domain].Save(filepath.Join(site.Dir, domain, "keys.pem")))
 		c.clients = append(c.clients, site.Client(chaosReplicas()[3*i:3*i+3]...))
 	}
 	site.Start(strings.Join(chaosReplicas(), " "))
 	c.settle()
 	return c
-}
-
-// settle returns each domain's overview once all are whole, and at rest twice running.
-func (c *chaos) settle() (overviews []api.Overview) {
-	calm := 0
-	WaitFor(c.t, "all domains to settle", func() error {
-		overviews, calm = nil, calm+1
-		for _, client := range c.clients {
-			o, err := client.Overview(c.t.Context())
-			if s := o.Status; err != nil || !s.Settled || s.Switches.Connected != s.Switches.Total ||
-				slices.ContainsFunc(s.Peers, func(p api.Peer) bool { return !p.Connected }) ||
-				slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Down }) {
-				calm = 0
-				return errors.Join(err, fmt.Errorf("%+v", s))
-			}
-			overviews = append(overviews, o)
-		}
-		if calm < 3 {
-			return errors.New("not calm for long enough")
-		}
-		return nil
-	})
-	return overviews
 }
 
 type fault struct {
@@ -142,12 +90,12 @@ func (c *chaos) victim(domain int, random *rand.Rand) string {
 	if status, err := c.clients[domain].LocalStatus(ctx); wantLeader && err == nil && status.Leader != "" {
 		name = status.Leader
 	}
-	return chaosDomains[domain] + "/" + name
+	return ringDomains[domain] + "/" + name
 }
 
 func (c *chaos) draw(id int, random *rand.Rand) fault {
-	ctx, d := c.t.Context(), random.IntN(len(chaosDomains))
-	domain, next, replica := chaosDomains[d], chaosDomains[(d+1)%len(chaosDomains)], c.victim(d, random)
+	ctx, d := c.t.Context(), random.IntN(len(ringDomains))
+	domain, next, replica := ringDomains[d], ringDomains[(d+1)%len(ringDomains)], c.victim(d, random)
 	in := func(domain, replica string) bool { return strings.HasPrefix(replica, domain+"/") }
 	partition := func(kind string, parts func(a, b string) bool) fault {
 		return fault{kind, fmt.Sprint(id), func() { c.board.set(id, parts) }, func() { c.board.set(id, nil) }}
@@ -203,12 +151,6 @@ func (c *chaos) wreak(count int, random *rand.Rand) {
 		heal(0)
 	}
 	c.t.Logf("%d faults: %v", count, kinds)
-}
-
-func (c *chaos) send(ctx context.Context, flow api.FlowSpec, port int) (trial.Journey, error) {
-	return c.switches.Send(ctx, trial.Packet{
-		Src: netip.AddrPortFrom(flow.Src.Addr(), uint16(1024+port%60000)), Dst: netip.AddrPortFrom(flow.Dst.Addr(), 9), DSCP: *flow.DSCP,
-	})
 }
 
 // watch looks at a domain's reservations and sends packets through its flows
@@ -306,7 +248,7 @@ func TestChaos(t *testing.T) {
 	defer stop()
 	var arrived atomic.Int64
 	var workloads []*workload
-	for domain := range chaosDomains {
+	for domain := range ringDomains {
 		w := &workload{t: t, domain: domain, started: time.Now(), outcomes: map[string]int{}}
 		workloads = append(workloads, w)
 		replicas := chaosReplicas()[3*domain : 3*domain+3]

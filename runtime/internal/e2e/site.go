@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -33,18 +34,32 @@ type Site struct {
 	addresses *strings.Replacer
 }
 
+var (
+	firstPart = rand.Int32N(250)
+	sites     atomic.Int32
+)
+
 // NewSite builds pycro, and starts a shell in an empty folder.
 func NewSite(tb testing.TB) *Site {
-	goMod, err := exec.Command("go", "env", "GOMOD").Output()
-	check(tb, err)
-	root, bin := filepath.Dir(strings.TrimSpace(string(goMod))), tb.TempDir()
-	if output, err := exec.Command("go", "build", "-C", root, "-o", bin, "./cmd/pycro").CombinedOutput(); err != nil {
+	bin := tb.TempDir()
+	if output, err := exec.Command("go", "build", "-C", projectRoot(tb), "-o", bin, "./cmd/pycro").CombinedOutput(); err != nil {
 		tb.Fatalf("building pycro: %v\n%s", err, output)
 	}
+	return newSiteWith(tb, bin)
+}
+
+func projectRoot(tb testing.TB) string {
+	goMod, err := exec.Command("go", "env", "GOMOD").Output()
+	check(tb, err)
+	return filepath.Dir(strings.TrimSpace(string(goMod)))
+}
+
+// newSiteWith takes pycro from a folder.
+func newSiteWith(tb testing.TB, bin string) *Site {
 	// Each site has its own part of the loopback network, so that several can run.
-	part := 2 + rand.IntN(250)
+	part := 2 + (firstPart+sites.Add(1))%250
 	s := &Site{
-		Dir: tb.TempDir(), tb: tb, unread: readGuide(tb, filepath.Join(root, "docs", "operations.md")),
+		Dir: tb.TempDir(), tb: tb, unread: readGuide(tb, filepath.Join(projectRoot(tb), "docs", "operations.md")),
 		addresses: strings.NewReplacer("127.1.", fmt.Sprintf("127.%d.", part), `127\.1\.`, fmt.Sprintf(`127\.%d\.`, part)),
 	}
 	s.shell = newShell(tb, s.Dir, []string{"PATH=" + bin + ":" + os.Getenv("PATH"), "HOME=" + s.Dir})

@@ -1,0 +1,277 @@
+//go:build linux
+
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/trial"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// A mixedRing is a ring whose files the release made, and whose replicas may be
+// of either version. Flows are added and deleted with the released command line.
+type mixedRing struct {
+	*ring
+	flows []ringFlow
+	added int
+}
+
+type ringFlow struct {
+	api.FlowSpec
+	domain int
+}
+
+const mixedScript = `
+start_released() { for r; do "$released" serve -c $r.yaml 2>> $r.log & echo $! > $r.pid; done; }
+sed -i 's/^timers:/&\n  probe: 100ms\n  link_hold_down: 100ms\n  heartbeat: 200ms/' */r?.yaml`
+
+// The ceremony takes long, so its keys are kept beside the release.
+const releasedKeysScript = `
+if [ ! -d "$keys" ]; then
+  for domain in alpha beta gamma; do "$released" keygen -c $domain/r1.yaml & ceremony+=($!); done
+  for pid in "${ceremony[@]}"; do wait $pid; done
+  mkdir -p "$keys.new"
+  cp --parents */keys.pem "$keys.new"
+  mv "$keys.new" "$keys"
+fi
+cp -R "$keys"/* .`
+
+var releasedKeys sync.Mutex
+
+// newMixedRing gives alpha so many replicas, and the others one. It starts none.
+func newMixedRing(t *testing.T, replicas int) *mixedRing {
+	released, current := versions(t)
+	m := &mixedRing{ring: newRing(t, newSiteWith(t, filepath.Dir(current.pycro)))}
+	m.shell.run(fmt.Sprintf("released=%q keys=%q", released.pycro, filepath.Join(released.root, "keys")))
+	m.Run(ringScript + fmt.Sprintf(`ring "$released" %d 1 1`, replicas) + mixedScript)
+	m.clients = []*api.Client{m.Client([]string{"alpha/r1", "alpha/r2", "alpha/r3"}[:replicas]...), m.Client("beta/r1"), m.Client("gamma/r1")}
+	releasedKeys.Lock()
+	defer releasedKeys.Unlock()
+	m.Run(releasedKeysScript)
+	return m
+}
+
+// operate runs a command of the released binary in a domain.
+func (m *mixedRing) operate(domain int, format string, args ...any) string {
+	m.t.Helper()
+	return m.Run(fmt.Sprintf(`"$released" -c %s/r1.yaml --timeout 2m `, ringDomains[domain]) + fmt.Sprintf(format, args...))
+}
+
+func (m *mixedRing) addFlow(from, to int, bandwidth topo.Mbps, flags string) {
+	m.t.Helper()
+	m.added++
+	prefix := func(domain int) netip.Prefix {
+		return netip.MustParsePrefix(fmt.Sprintf("10.%d.%d.0/24", domain+1, m.added))
+	}
+	flow := ringFlow{api.FlowSpec{Name: fmt.Sprint("f", m.added), Src: prefix(from), Dst: prefix(to), DSCP: new(uint8), Bandwidth: bandwidth}, from}
+	if bandwidth > 0 {
+		flags += fmt.Sprintf(" --bandwidth %d", bandwidth)
+	}
+	m.operate(from, "flow add %s %s %s %s", flow.Name, flow.Src, flow.Dst, flags)
+	m.flows = append(m.flows, flow)
+}
+
+// addFlows gives each domain every role, with and without a bandwidth.
+func (m *mixedRing) addFlows() {
+	m.t.Helper()
+	for from := range ringDomains {
+		m.addFlow(from, (from+1)%3, 0, "--both-directions")
+		m.addFlow(from, (from+2)%3, 0, "--class shared")
+		m.addFlow(from, (from+2)%3, 5, "")
+	}
+	m.wantPackets("over the whole ring", true)
+}
+
+// wantPackets waits until every flow delivers, and if cheapest is set until
+// those that reserve nothing do so by the shortest way of the whole ring.
+func (m *mixedRing) wantPackets(when string, cheapest bool) {
+	const shortestWay = 5 // switches
+	m.t.Helper()
+	WaitFor(m.t, "packets "+when, func() error {
+		for _, overview := range m.overviews() {
+			for _, flow := range overview.Flows {
+				if flow.Status != api.FlowUp {
+					return fmt.Errorf("%s is %+v", flow.Name, flow.Outcome)
+				}
+			}
+		}
+		for _, flow := range m.flows {
+			journey, err := m.send(m.t.Context(), flow.FlowSpec, 0)
+			if err != nil || journey.Outcome != trial.Arrived || cheapest && flow.Bandwidth == 0 && len(journey.Path) != shortestWay {
+				return fmt.Errorf("%s: %+v (%w)", flow.Name, journey, err)
+			}
+		}
+		return nil
+	})
+}
+
+// overviews leaves that of a domain empty if it does not answer.
+func (m *mixedRing) overviews() []api.Overview {
+	overviews := make([]api.Overview, len(m.clients))
+	for i, client := range m.clients {
+		overviews[i], _ = client.Overview(m.t.Context())
+	}
+	return overviews
+}
+
+// reroute cuts links, of which each carries flows when it is cut.
+func (m *mixedRing) reroute() {
+	m.t.Helper()
+	for _, cuts := range [][]string{
+		// Beta is a transit domain, and then fails inside, where it has a way round.
+		{"gamma/gw alpha/core", "beta/core beta/gw"},
+		// The same in gamma, with beta at one end of the flows, and then in alpha, at their other end.
+		{"alpha/gw beta/core", "gamma/core gamma/gw", "alpha/edge alpha/core"},
+	} {
+		for _, link := range cuts {
+			m.Run("pycro switch cut " + link)
+			m.wantPackets("without "+link, false)
+		}
+		for _, link := range cuts {
+			m.Run("pycro switch mend " + link)
+		}
+		m.wantPackets("over the mended ring", true)
+	}
+}
+
+func (m *mixedRing) deleteFlows() {
+	m.t.Helper()
+	for _, flow := range m.flows {
+		m.operate(flow.domain, "flow delete %s", flow.Name)
+	}
+	WaitFor(m.t, "every domain to be empty", func() error {
+		for _, o := range m.settle() {
+			if len(o.Flows)+len(o.Segments) > 0 || slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Reserved > 0 }) {
+				return fmt.Errorf("%s has %+v %+v %+v", o.Status.Domain, o.Flows, o.Segments, o.Arcs)
+			}
+		}
+		return nil
+	})
+	for _, flow := range m.flows {
+		if journey, err := m.send(m.t.Context(), flow.FlowSpec, 0); err != nil || journey.Outcome == trial.Arrived {
+			m.t.Errorf("the deleted flow %s: %+v (%v)", flow.Name, journey, err)
+		}
+	}
+	m.flows = nil
+}
+
+func TestReleasedDomainWorksBesideNewOnes(t *testing.T) {
+	for _, protocol := range []topo.Protocol{topo.CR, topo.Strict} {
+		t.Run(string(protocol), func(t *testing.T) {
+			m := newMixedRing(t, 1)
+			m.Run(fmt.Sprintf(`sed -i '/^protocol:/d; $a protocol: %s' */federation.yaml`, protocol))
+			m.Run(`sed -i '/^shared_trees:/d; $a shared_trees: [shared]' {alpha,beta}/r1.yaml`)
+			m.Run("start_released beta/r1; start alpha/r1 gamma/r1")
+			if got := m.settle()[1].Status.Protocol; got != protocol {
+				t.Fatalf("the federation runs %s", got)
+			}
+			m.addFlows()
+			m.reroute()
+			m.deleteFlows()
+		})
+	}
+}
+
+// handOver has alpha's leaders step down until r1 leads, or until it does not.
+func (m *mixedRing) handOver(toR1 bool) {
+	m.t.Helper()
+	WaitFor(m.t, "another leader", func() error {
+		leader := m.settle()[0].Status.Leader
+		if (leader == "r1") == toR1 {
+			return nil
+		}
+		return fmt.Errorf("%s led (%w)", leader, m.clients[0].StepDown(m.t.Context()))
+	})
+}
+
+func TestReleasedReplicaWorksBesideNewOnes(t *testing.T) {
+	m := newMixedRing(t, 3)
+	m.Run("start_released alpha/r1; start alpha/r{2,3} {beta,gamma}/r1")
+	m.handOver(false)
+	m.addFlows()
+	// A restore sends the followers the new leader's snapshot.
+	m.operate(0, "cluster snapshot save new.snapshot")
+	m.operate(0, "cluster snapshot restore new.snapshot")
+	m.reroute()
+
+	// A replica that met a command or snapshot that it cannot read never serves.
+	m.handOver(true)
+	m.wantPackets("under the released leader", true)
+	m.deleteFlows()
+	m.addFlows()
+	m.reroute()
+
+	m.handOver(false)
+	m.wantPackets("under a new leader again", true)
+	m.deleteFlows()
+}
+
+// stored describes what operators have given the domains, and what they have reserved for it.
+func (m *mixedRing) stored() string {
+	var text strings.Builder
+	for domain, o := range m.settle() {
+		fmt.Fprintln(&text, m.operate(domain, "topology show"), m.operate(domain, "policy show"), o.Status.Replicas)
+		for _, flow := range o.Flows {
+			spec, err := json.Marshal(flow.FlowSpec)
+			check(m.t, err)
+			fmt.Fprintln(&text, string(spec), flow.Status, flow.Cost, flow.RequestedBy)
+		}
+		for _, arc := range o.Arcs {
+			fmt.Fprintln(&text, arc.From, arc.Port, arc.Reserved, arc.Drained)
+		}
+	}
+	return text.String()
+}
+
+func (m *mixedRing) wantStored(when, want string) {
+	m.t.Helper()
+	WaitFor(m.t, "the same state "+when, func() error {
+		if got := m.stored(); got != want {
+			return fmt.Errorf("it is\n%s\nand was\n%s", got, want)
+		}
+		return nil
+	})
+	m.wantPackets(when, true)
+}
+
+func TestReleasedDeploymentOpensWhole(t *testing.T) {
+	const everyReplica = " alpha/r{1,2,3} {beta,gamma}/r1"
+	m := newMixedRing(t, 3)
+	m.Run("start_released" + everyReplica)
+	m.settle()
+	m.Run(`echo 'policies: [{match: {class: bulk}, transit_cost: 3}]' > policies.yaml; sed 's/cost: 5/cost: 7/' alpha/network.yaml > dearer.yaml`)
+	m.operate(0, "topology apply dearer.yaml")
+	m.operate(0, "policy apply policies.yaml")
+	m.operate(0, "drain link edge gw")
+	m.addFlows()
+	// A restore leaves a snapshot in each data directory, and the next flow is in the log after it.
+	m.operate(0, "cluster snapshot save old.snapshot")
+	m.operate(0, "cluster snapshot restore old.snapshot")
+	saved := m.stored()
+	m.addFlow(0, 1, 7, "--idempotency-key once")
+	before := m.stored()
+	wantText(t, before, "cost: 7", "transit_cost: 3", "true\n", `"bandwidth":7`)
+
+	m.Run("stop" + everyReplica)
+	m.Run("for r in" + everyReplica + "; do pycro check -c $r.yaml; done")
+	m.Run("start" + everyReplica)
+	m.wantStored("after the upgrade", before)
+	m.added, m.flows = m.added-1, m.flows[:len(m.flows)-1]
+	m.addFlow(0, 1, 7, "--idempotency-key once") // a conflict, if the key were forgotten
+
+	m.operate(0, "cluster snapshot restore old.snapshot")
+	m.flows = m.flows[:len(m.flows)-1]
+	m.wantStored("from the release's snapshot", saved)
+	m.addFlow(0, 2, 5, "") // its bottleneck needs the shared keys
+	m.wantPackets("of a new flow", true)
+	m.deleteFlows()
+}
