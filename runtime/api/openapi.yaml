@@ -292,6 +292,7 @@ components:
         class: {type: string, default: default, description: What the domains' policies match.}
         bandwidth: {$ref: "#/components/schemas/Bandwidth"}
         both_directions: {type: boolean, description: Also ask the destination's domain for the return flow.}
+        protect: {type: boolean, description: Also set up a backup that shares no link with the flow's paths.}
     Outcome:
       type: object
       required: [status, cost]
@@ -309,6 +310,8 @@ components:
           properties:
             destination: {type: string, description: The domain that owns dst.}
             paths: {type: array, nullable: true, items: {$ref: "#/components/schemas/Path"}}
+            protected: {type: boolean, description: The flow has a backup now.}
+            backups: {type: array, items: {$ref: "#/components/schemas/Path"}}
             requested_by: {type: string, description: The domain whose flow this one is the return of.}
             return: {$ref: "#/components/schemas/Outcome"}
             counters:
@@ -414,6 +417,8 @@ components:
             up: {type: integer}
             down: {type: integer}
             pending: {type: integer}
+            protected: {type: integer}
+            unprotected: {type: integer}
         segments: {type: integer}
         switches:
           type: object
@@ -510,6 +515,7 @@ components:
         label: {type: integer}
         bandwidth: {$ref: "#/components/schemas/Count"}
         state: {type: string, enum: [held, committed, releasing]}
+        backup: {type: boolean, description: The path stands by.}
     Replica:
       type: object
       required: [name, address]

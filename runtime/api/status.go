@@ -35,6 +35,9 @@ type FlowCounts struct {
 	Up      int `json:"up"`
 	Down    int `json:"down"`
 	Pending int `json:"pending"`
+	// Of those that are up and ask for a backup, these have one and lack one.
+	Protected   int `json:"protected,omitempty"`
+	Unprotected int `json:"unprotected,omitempty"`
 }
 
 // SwitchCounts counts this domain's switches.
@@ -136,4 +139,7 @@ type Segment struct {
 	Label     uint32       `json:"label"`
 	Bandwidth topo.Mbps    `json:"bandwidth"`
 	State     SegmentState `json:"state"`
+	// Backup is true of a path that stands by. Only its source knows for sure:
+	// elsewhere, it is true while the path that it protects crosses the domain too.
+	Backup bool `json:"backup,omitempty"`
 }

@@ -20,6 +20,8 @@ type FlowSpec struct {
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
 	// BothDirections also asks the destination's domain for the return flow.
 	BothDirections bool `json:"both_directions,omitempty"`
+	// Protect also sets up a backup that shares no link with the flow's paths.
+	Protect bool `json:"protect,omitempty"`
 }
 
 // FlowStatus says whether a flow carries traffic.
@@ -61,6 +63,9 @@ type Flow struct {
 	// Destination is the domain that owns Dst.
 	Destination string `json:"destination"`
 	Paths       []Path `json:"paths"`
+	// Protected says that the flow has a backup now, on the paths in Backups.
+	Protected bool   `json:"protected,omitempty"`
+	Backups   []Path `json:"backups,omitempty"`
 	// RequestedBy names the domain whose flow this one is the return of.
 	RequestedBy string `json:"requested_by,omitempty"`
 	// Return is how the return flow stands, if one was asked for.

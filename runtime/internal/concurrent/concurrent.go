@@ -5,8 +5,6 @@ import (
 	"context"
 	"maps"
 	"sync"
-
-	"golang.org/x/sync/semaphore"
 )
 
 // Map is a map for concurrent use. Its zero value is empty.
@@ -76,13 +74,4 @@ func (l *Locks) Lock(ctx context.Context, name string) (unlock func(), err error
 			return nil, ctx.Err()
 		}
 	}
-}
-
-// Limited runs do once a place is free.
-func Limited(ctx context.Context, places *semaphore.Weighted, do func() error) error {
-	if err := places.Acquire(ctx, 1); err != nil {
-		return err
-	}
-	defer places.Release(1)
-	return do()
 }

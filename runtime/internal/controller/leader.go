@@ -57,7 +57,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		}
 	}()
 
-	l.topology = topology.New(term, l.plane, l.monitor, l.networkChanged)
+	l.topology = topology.New(term, l.plane, l.monitor, l)
 	if err := l.topology.Adopt(cfg.Network); err != nil {
 		return nil, err
 	}
@@ -109,11 +109,11 @@ func (l *leader) probeLinks() {
 	}
 }
 
-func (l *leader) networkChanged() {
-	l.pce.NetworkChanged()
-	l.signalling.NetworkChanged()
-	l.flows.MembershipChanged()
-}
+// NetworkChanged implements topology.Listener.
+func (l *leader) NetworkChanged() { l.signalling.NetworkChanged() }
+
+// Announced implements topology.Listener.
+func (l *leader) Announced() { l.flows.MembershipChanged() }
 
 // ConditionsChanged implements state.Observer.
 func (l *leader) ConditionsChanged() { l.topology.Refresh() }
@@ -128,6 +128,9 @@ func (l *leader) SegmentChanged(before, after *state.Segment) {
 
 // PathFailed implements signalling.Listener.
 func (l *leader) PathFailed(owner string) { l.flows.PathFailed(owner) }
+
+// PathRepaired implements signalling.Listener.
+func (l *leader) PathRepaired(owner string) { l.flows.PathRepaired(owner) }
 
 // BandwidthFreed implements signalling.Listener.
 func (l *leader) BandwidthFreed() { l.flows.RetryWaiting() }

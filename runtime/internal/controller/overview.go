@@ -64,8 +64,10 @@ func (l *leader) describeSegments() []api.Segment {
 			Path: s.Path, Source: s.Claim.Source, Class: s.Class, Entry: s.Entry, Exit: s.Exit,
 			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State,
 		}
-		if l.machine.Flow(s.Flow) != nil {
-			segment.Flow = s.Flow
+		if f := l.machine.Flow(s.Flow); f != nil {
+			segment.Flow, segment.Backup = s.Flow, slices.ContainsFunc(f.Backups, func(p state.Path) bool { return p.ID == s.Path })
+		} else {
+			segment.Backup = l.machine.LiveSegments(s.Claim.Source, s.Protects) != nil
 		}
 		segments = append(segments, segment)
 	}

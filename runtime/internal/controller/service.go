@@ -80,3 +80,8 @@ func (c *Controller) DeleteFlow(ctx context.Context, name string) error {
 func (c *Controller) Drain(ctx context.Context, drain api.Drain) error {
 	return tell(ctx, c, func(l *leader) error { return l.topology.Drain(ctx, drain) })
 }
+
+// ReoptimizeFlow moves a flow to cheaper paths, if there are any.
+func (c *Controller) ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error) {
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.Reoptimize(ctx, name) })
+}

@@ -81,7 +81,7 @@ func (l *leader) settled() (settled bool, counts api.SwitchCounts) {
 }
 
 func (l *leader) idle() bool {
-	if _, held := l.machine.CountSegments(); held > 0 || !l.term.Work.Idle() || !l.flows.CaughtUp() {
+	if _, held := l.machine.CountSegments(); held > 0 || !l.term.Work.Idle() || !l.flows.CaughtUp() || !l.topology.Announced() {
 		return false
 	}
 	for _, p := range l.term.Mesh.Peers() {

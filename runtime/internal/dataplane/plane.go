@@ -247,7 +247,11 @@ func (p *Plane) SetFlow(f *state.Flow, roots []*state.Segment) {
 
 // AwaitSegment waits until the segment's switches hold what was last set for it.
 func (p *Plane) AwaitSegment(ctx context.Context, s *state.Segment) error {
-	for _, hop := range slices.Backward(s.Hops[firstLabelled(s):]) {
+	hops := s.Hops[firstLabelled(s):]
+	if s.Spare != nil {
+		hops = slices.Concat(hops, s.Spare.Hops[1:])
+	}
+	for _, hop := range slices.Backward(hops) {
 		if err := p.await(ctx, hop.Switch, segmentOwner(s.Key)); err != nil {
 			return err
 		}

@@ -36,7 +36,7 @@ func NextAt(s *state.Segment, i int) p4.Next {
 	next := p4.Next{Port: s.Hops[i].Out}
 	switch {
 	case i < len(s.Hops)-1:
-		next.Label = s.Label
+		next.Label = s.Way().Label
 	case s.Exit != "":
 		next.Label, next.Border = s.NextLabel, true
 	default:
@@ -59,15 +59,25 @@ func segmentRules(s *state.Segment) rules {
 		return nil
 	}
 	r := rules{}
-	for i, hop := range s.Hops {
-		if i >= firstLabelled(s) {
-			r[hop.Switch] = append(r[hop.Switch], p4.LabelRule{InPort: hop.In, Label: s.Label, Next: NextAt(s, i)})
-		}
+	if first := s.Hops[0]; !s.IsRoot() {
+		r[first.Switch] = append(r[first.Switch], p4.LabelRule{InPort: first.In, Label: s.Label, Next: NextAt(s, 0)})
+	}
+	r.addInterior(s)
+	if s.Spare != nil {
+		r.addInterior(s.Via(*s.Spare))
 	}
 	return r
 }
 
-// flowRules takes the first segment of each of the flow's paths.
+// addInterior adds the rules behind a segment's first switch. Each way has a
+// label of its own there, so that one write at the first switch moves the traffic.
+func (r rules) addInterior(s *state.Segment) {
+	for i, hop := range s.Hops[1:] {
+		r[hop.Switch] = append(r[hop.Switch], p4.LabelRule{InPort: hop.In, Label: s.Way().Label, Next: NextAt(s, i+1)})
+	}
+}
+
+// flowRules takes the first segment of each of the flow's paths, and then of its backups.
 func flowRules(f *state.Flow, roots []*state.Segment) rules {
 	if len(roots) == 0 {
 		return nil
@@ -79,15 +89,21 @@ func flowRules(f *state.Flow, roots []*state.Segment) rules {
 	if f.DSCP != nil {
 		admit.DSCP = int(*f.DSCP)
 	}
-	ingress := []p4.Rule{admit}
+	ingress := append([]p4.Rule{admit}, bucketRules(f.Group, f.Paths, roots)...)
+	return rules{f.Ingress: append(ingress, bucketRules(f.BackupGroup, f.Backups, roots[len(f.Paths):])...)}
+}
+
+// bucketRules spreads a group over paths, if it has their first segments.
+func bucketRules(group uint32, paths []state.Path, roots []*state.Segment) (buckets []p4.Rule) {
+	if len(roots) < len(paths) {
+		return nil
+	}
 	low := 0
-	for i, width := range bucketWidths(f.Paths) {
-		ingress = append(ingress, p4.BucketRule{
-			Group: f.Group, Low: uint16(low), High: uint16(low + width - 1), Next: NextAt(roots[i], 0),
-		})
+	for i, width := range bucketWidths(paths) {
+		buckets = append(buckets, p4.BucketRule{Group: group, Low: uint16(low), High: uint16(low + width - 1), Next: NextAt(roots[i], 0)})
 		low += width
 	}
-	return rules{f.Ingress: ingress}
+	return buckets
 }
 
 // bucketWidths shares out the buckets by rate, at least one to each path. It

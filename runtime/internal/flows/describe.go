@@ -12,7 +12,7 @@ import (
 )
 
 func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
-	switch fault := m.faultOf(f); {
+	switch fault := m.faultOf(f.Paths); {
 	case f.Cause != "":
 		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}
 	case len(f.Paths) == 0:
@@ -23,28 +23,38 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
 	case m.network.Now().Lost[f.Ingress]:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, and may or may not be forwarding"}
+	case f.Protect && !m.protected(f):
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: m.whyUnprotected(f)}
 	}
 	return api.Outcome{Status: api.FlowUp, Cost: f.Cost()}
 }
 
 func (m *Manager) describe(f *state.Flow) api.Flow {
 	// A flow that has moved on since it was read has lost its old paths.
-	roots := m.rootsOf(f)
+	roots := m.rootsOf(f.Paths)
 	if current := m.State.FlowByID(f.ID); len(roots) != len(f.Paths) && current != nil && current.Bandwidth == f.Bandwidth {
-		f, roots = current, m.rootsOf(current)
+		f, roots = current, m.rootsOf(current.Paths)
 	}
 	flow := api.Flow{
 		FlowSpec: f.FlowSpec, Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
-		RequestedBy: f.RequestedBy, Paths: []api.Path{},
+		RequestedBy: f.RequestedBy, Paths: describePaths(f.Paths, roots),
 	}
+	if flow.Protected = m.protected(f); flow.Protected {
+		flow.Backups = describePaths(f.Backups, m.rootsOf(f.Backups))
+	}
+	return flow
+}
+
+func describePaths(paths []state.Path, roots []*state.Segment) []api.Path {
+	described := []api.Path{}
 	for i, root := range roots {
 		first := dataplane.NextAt(root, 0)
-		flow.Paths = append(flow.Paths, api.Path{
-			Cost: f.Paths[i].Cost, Bandwidth: f.Paths[i].Rate, Switches: root.Switches(), Exit: root.Exit,
+		described = append(described, api.Path{
+			Cost: paths[i].Cost, Bandwidth: paths[i].Rate, Switches: root.Switches(), Exit: root.Exit,
 			Port: first.Port, Label: first.Label,
 		})
 	}
-	return flow
+	return described
 }
 
 // Flow is described in api.Service.
@@ -80,6 +90,11 @@ func (m *Manager) Counts() (counts api.FlowCounts) {
 		switch m.outcomeOf(f).Status {
 		case api.FlowUp:
 			counts.Up++
+			if m.protected(f) {
+				counts.Protected++
+			} else if f.Protect {
+				counts.Unprotected++
+			}
 		case api.FlowDown:
 			counts.Down++
 		case api.FlowPending:

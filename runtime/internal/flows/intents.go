@@ -51,6 +51,11 @@ func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
 	if err := cmp.Or(workqueue.Await(ctx, m.intents.Add(f.Name)), m.Context.Err()); err != nil {
 		return nil, err
 	}
+	if f.Protect {
+		if err := cmp.Or(workqueue.Await(ctx, m.protections.Add(f.Name)), m.Context.Err()); err != nil {
+			return nil, err
+		}
+	}
 	// A repeated request finds the earlier flow, and one deleted meanwhile none.
 	if stored := m.State.Flow(f.Name); stored != nil && (stored.ID == f.ID || f.Idempotency != "" && stored.Idempotency == f.Idempotency) {
 		return stored, nil
@@ -67,6 +72,9 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	if spec.BothDirections {
 		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run covers one direction: try the other in the destination's domain")
 	}
+	if spec.Protect {
+		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run finds no backup: leave out protect")
+	}
 	if err := m.State.Admit(spec, m.Limits.Flows); err != nil {
 		return api.Flow{}, err
 	}
@@ -80,7 +88,7 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	defer unlock()
 	result := m.describe(trial)
 	err = m.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
-		r.Owner = owner
+		r.Owner, r.Exact = owner, true
 		return m.withPaths(ctx, r, func(paths []state.Path) error {
 			trial.Paths = paths
 			result = m.describe(trial)
@@ -104,6 +112,7 @@ func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*m.Timers.Silence)
 	defer cancel()
+	m.interruptBackup(name)
 	released := m.intents.Add(name)
 	// The flow is deleted, however long the job take.
 	if f != nil && f.BothDirections {

@@ -22,8 +22,9 @@ import (
 
 // How many of these jobs run at a time.
 const (
-	maxReviews = 16
-	maxReturns = 64
+	maxReviews  = 16
+	maxReturns  = 64
+	maxPricings = 64
 )
 
 // Network is the topology.
@@ -46,6 +47,7 @@ type Signaller interface {
 	Shrink(context.Context, state.Key, topo.Mbps) error
 	Release(context.Context, state.Key) error
 	Mark([]state.Key, state.Fault) error
+	Price(ctx context.Context, path, destination string) (topo.Cost, error)
 	SwitchRefusal(error) error
 }
 
@@ -80,12 +82,17 @@ type Manager struct {
 	considered atomic.Uint64
 	// backoffs has the flows that are to be tried again, by name.
 	backoffs concurrent.Map[string, backoff]
+	// protecting can interrupt the search for a flow's backup, and unprotected says
+	// why the last one failed. Both are by name.
+	protecting  concurrent.Map[string, context.CancelFunc]
+	unprotected concurrent.Map[string, error]
 	// flowLocks is by name, returnLocks by ID.
 	flowLocks, returnLocks concurrent.Locks
 
-	intents, reviews, audits *workqueue.Queue[string]
-	returns                  *workqueue.Queue[returnKey]
-	reconsiderSoon           func() <-chan struct{}
+	switchOvers, protections, pricings *workqueue.Queue[string]
+	intents, reviews, audits           *workqueue.Queue[string]
+	returns                            *workqueue.Queue[returnKey]
+	reconsiderSoon                     func() <-chan struct{}
 }
 
 // New returns a Manager that has yet to Resume.
@@ -94,6 +101,9 @@ func New(term *leadership.Term, cfg Config) *Manager {
 	// Reconciling has no limit, since another domain's return flows wait for it:
 	// two domains could fill each other's places and stall.
 	m.intents = workqueue.New(term.Work, "reconcile a flow", 0, m.reconcile)
+	m.switchOvers = workqueue.New(term.Work, "switch over to a backup", 0, m.switchToBackup)
+	m.protections = workqueue.New(term.Work, "find a backup", 0, m.protect)
+	m.pricings = workqueue.New(term.Work, "price a repaired path", maxPricings, m.reprice)
 	m.reviews = workqueue.New(term.Work, "look for a cheaper path", maxReviews, m.review)
 	m.returns = workqueue.New(term.Work, "reconcile a return flow", maxReturns, m.reconcileReturn)
 	m.audits = workqueue.New(term.Work, "audit return flows", 0, m.auditReturns)
@@ -118,7 +128,19 @@ func (m *Manager) Resume() {
 func (m *Manager) MembershipChanged() { m.reconsiderSoon() }
 
 // PathFailed follows a new fault on a path of the named flow.
-func (m *Manager) PathFailed(name string) { m.intents.Add(name) }
+func (m *Manager) PathFailed(name string) {
+	m.switchOvers.Add(name)
+	m.interruptBackup(name)
+	m.intents.Add(name)
+}
+
+// PathRepaired follows a change of the first hop, or the cost, of a path of the named flow.
+func (m *Manager) PathRepaired(name string) {
+	if f := m.State.Flow(name); f != nil {
+		m.FlowChanged(f, f)
+		m.pricings.Add(name)
+	}
+}
 
 // Met has the return flows compared with a domain's new or returning leader.
 func (m *Manager) Met(domain string) { m.audits.Add(domain) }
@@ -132,7 +154,11 @@ func (m *Manager) FlowChanged(before, after *state.Flow) {
 		m.switches.SetFlow(before, nil)
 		return
 	}
-	m.switches.SetFlow(after, m.rootsOf(after))
+	roots := m.rootsOf(after.Paths)
+	if roots != nil {
+		roots = append(roots, m.rootsOf(after.Backups)...)
+	}
+	m.switches.SetFlow(after, roots)
 	if before != nil && before.Admission != after.Admission {
 		m.scheduleReturn(after)
 	}

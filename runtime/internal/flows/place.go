@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -25,6 +25,7 @@ func (m *Manager) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, 
 	r := &pce.Request{
 		FlowSpec: withBandwidth(f.FlowSpec, bandwidth), ID: f.ID, Owner: f.Name,
 		Ingress: port.Switch, Destination: m.Owner(f.Dst),
+		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
 	}
 	switch {
 	case r.Ingress == "":
@@ -51,7 +52,10 @@ func (m *Manager) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbp
 			return err
 		}
 		members := m.Mesh.Membership(r.Destination)
-		err = try(r)
+		if err = try(r); foundNoWay(err) && !r.Exact && members.Provisional() {
+			r.Exact = true
+			err = try(r)
+		}
 		var missing []string
 		for _, domain := range m.Federation.Names() {
 			if _, member := members[domain]; member || !foundNoWay(err) {
@@ -88,27 +92,39 @@ func (m *Manager) withPaths(ctx context.Context, r *pce.Request, use func([]stat
 // move makes new paths, switches the flow over, and then breaks the old ones.
 // If it fails, the flow is as it was.
 func (m *Manager) move(ctx context.Context, f *state.Flow, bandwidth topo.Mbps) error {
+	return m.moveIf(ctx, f, bandwidth, func([]state.Path) bool { return true })
+}
+
+// moveIf is move, unless the paths that are found are not worth it.
+func (m *Manager) moveIf(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, worthIt func([]state.Path) bool) error {
 	return m.attempt(ctx, f, bandwidth, func(r *pce.Request) error {
 		if m.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
 		return m.withPaths(ctx, r, func(paths []state.Path) error {
-			var committing errgroup.Group
-			for _, path := range paths {
-				committing.Go(func() error { return m.signaller.Commit(ctx, state.Key{Path: path.ID}) })
+			if !worthIt(paths) {
+				return nil
 			}
-			if err := committing.Wait(); err != nil {
+			if err := m.commit(ctx, paths); err != nil {
 				return err
 			}
-			return m.switchOver(f, bandwidth, paths)
+			return m.route(f, bandwidth, paths, nil)
 		})
 	})
 }
 
-// switchOver points the ingress switch at committed paths. A switch that is
+func (m *Manager) commit(ctx context.Context, paths []state.Path) error {
+	var committing errgroup.Group
+	for _, path := range paths {
+		committing.Go(func() error { return m.signaller.Commit(ctx, state.Key{Path: path.ID}) })
+	}
+	return committing.Wait()
+}
+
+// route points the ingress switch at committed paths. A switch that is
 // away gets them when it returns.
-func (m *Manager) switchOver(f *state.Flow, bandwidth topo.Mbps, paths []state.Path) error {
-	if err := m.Log.Apply(state.Command{Route: &state.Route{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Admission: state.Granted}}); err != nil {
+func (m *Manager) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state.Path) error {
+	if err := m.Log.Apply(state.Command{Route: &state.Route{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
 		return err
 	}
 	routed := m.State.FlowByID(f.ID)
@@ -123,15 +139,12 @@ func (m *Manager) switchOver(f *state.Flow, bandwidth topo.Mbps, paths []state.P
 	return nil
 }
 
-// linger is how long a path stays after its flow has left it, for the packets on their way.
-const linger = 100 * time.Millisecond
-
 // releaseUnused releases the paths and bandwidth that were taken under a name and that
 // its flow does not use. The caller holds the name's lock, so none is being set up.
 func (m *Manager) releaseUnused(ctx context.Context, name string) error {
 	var inUse []state.Path
 	if f := m.State.Flow(name); f != nil {
-		inUse = f.Paths
+		inUse = slices.Concat(f.Paths, f.Backups)
 	}
 	var releasing errgroup.Group
 	for _, id := range m.State.PathsFrom(name) {
@@ -146,7 +159,7 @@ func (m *Manager) releaseUnused(ctx context.Context, name string) error {
 				if mayCarry := len(inUse) > 0 && root.Fault != state.Broken; mayCarry && errors.Is(err, p4.ErrDisconnected) {
 					return nil // the switch still sends as before; its return starts an epoch
 				} else if mayCarry && i < 0 {
-					clock.Sleep(ctx, linger) // cut short, the release fails too
+					clock.Sleep(ctx, signalling.Linger) // cut short, the release fails too
 				}
 			}
 			if i >= 0 {

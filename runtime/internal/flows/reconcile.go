@@ -7,6 +7,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
@@ -31,9 +32,9 @@ func (m *Manager) reconsider(ctx context.Context) error {
 }
 
 // rootsOf returns the first segment of each path, or nil if any is missing.
-func (m *Manager) rootsOf(f *state.Flow) []*state.Segment {
+func (m *Manager) rootsOf(paths []state.Path) []*state.Segment {
 	var roots []*state.Segment
-	for _, path := range f.Paths {
+	for _, path := range paths {
 		root := m.State.Segment(state.Key{Path: path.ID})
 		if !root.Live() {
 			return nil
@@ -43,9 +44,9 @@ func (m *Manager) rootsOf(f *state.Flow) []*state.Segment {
 	return roots
 }
 
-// faultOf is the worst fault of a flow's paths; Broken if it has none.
-func (m *Manager) faultOf(f *state.Flow) state.Fault {
-	roots := m.rootsOf(f)
+// faultOf is the worst fault of some paths; Broken if there are none.
+func (m *Manager) faultOf(paths []state.Path) state.Fault {
+	roots := m.rootsOf(paths)
 	if roots == nil {
 		return state.Broken
 	}
@@ -63,17 +64,25 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		return err
 	}
 	defer unlock()
+	if err := m.switchToBackup(ctx, name); err != nil {
+		return err
+	}
+	if f := m.State.Flow(name); f != nil && f.Protect {
+		defer m.protections.Add(name)
+	}
+	defer m.pricings.Add(name)
 	if err := m.releaseUnused(ctx, name); err != nil {
 		return err
 	}
 	f := m.State.Flow(name)
 	if f == nil {
 		m.backoffs.Delete(name)
+		m.unprotected.Delete(name)
 		return nil
 	}
 
 	switch {
-	case m.faultOf(f) == state.Sound:
+	case m.faultOf(f.Paths) == state.Sound:
 		if f.Bandwidth == 0 {
 			m.reviews.Add(name)
 		}
@@ -87,6 +96,9 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		m.reviews.Add(name)
 		return nil
 	}
+	if f.Admission == state.Granted && m.faultOf(f.Paths) >= state.Broken {
+		ctx = concurrent.WithPriority(ctx, concurrent.Urgent)
+	}
 	if err = m.move(ctx, f, f.Bandwidth); err == nil || ctx.Err() != nil {
 		m.backoffs.Delete(name)
 		return err
@@ -95,7 +107,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		return nil
 	}
 	m.retryLater(f, err)
-	if m.faultOf(f) < state.Broken {
+	if m.faultOf(f.Paths) < state.Broken {
 		return nil // it keeps the paths that it has
 	}
 	return m.takeDown(ctx, f, err)

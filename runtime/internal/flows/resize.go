@@ -38,6 +38,8 @@ func (m *Manager) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mb
 // resize shrinks a flow on its own paths, which cannot fail for lack of room,
 // and grows it by allocating anew with what it holds counted as free.
 func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo.Mbps) (*state.Flow, error) {
+	m.interruptBackup(wanted.Name)
+	defer m.intents.Add(wanted.Name) // it may need a new backup, or without bandwidth have a cheaper path
 	unlock, err := m.flowLocks.Lock(ctx, wanted.Name)
 	if err != nil {
 		return nil, err
@@ -47,14 +49,13 @@ func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo
 	if f == nil {
 		return nil, state.NoSuchFlow(wanted.Name)
 	}
-	switch carrying := m.faultOf(f) < state.Broken; {
+	switch carrying := m.faultOf(f.Paths) < state.Broken; {
 	case carrying && bandwidth == f.Bandwidth:
 		err = m.Log.Verify(ctx) // the lock may have been long in coming
 	case carrying && bandwidth != 0 && bandwidth < f.Bandwidth:
-		err = errors.Join(m.switchOver(f, bandwidth, cheapestPart(f.Paths, bandwidth)), m.releaseUnused(m.Context, f.Name))
+		err = errors.Join(m.route(f, bandwidth, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth)), m.releaseUnused(m.Context, f.Name))
 	default:
 		err = m.move(ctx, f, bandwidth)
-		m.intents.Add(f.Name) // a best-effort flow may already have a cheaper path
 	}
 	if err != nil {
 		return nil, err

@@ -50,7 +50,7 @@ func (m *Manager) reconcileReturn(ctx context.Context, key returnKey) error {
 
 func (m *Manager) askReturn(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, bandwidth topo.Mbps) (*peerpb.ReturnOutcome, error) {
 	message := &peerpb.ReturnFlow{
-		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: f.Class, Mbps: uint64(bandwidth),
+		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: f.Class, Mbps: uint64(bandwidth), Protect: f.Protect,
 	}
 	if f.DSCP != nil {
 		message.Dscp = new(uint32(*f.DSCP))

@@ -68,7 +68,7 @@ func (m *Manager) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowS
 	}
 	spec := api.FlowSpec{
 		Name: returnName(asked.GetFlow()), Src: src, Dst: netip.MustParsePrefix(asked.GetDst()),
-		Class: asked.GetClass(), Bandwidth: topo.Mbps(asked.GetMbps()),
+		Class: asked.GetClass(), Bandwidth: topo.Mbps(asked.GetMbps()), Protect: asked.GetProtect() && m.Log.Upgraded(),
 	}
 	if asked.Dscp != nil {
 		spec.DSCP = new(uint8(min(asked.GetDscp(), maxDSCP+1)))

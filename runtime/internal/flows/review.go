@@ -8,6 +8,7 @@ import (
 	"errors"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -21,6 +22,7 @@ func (m *Manager) review(ctx context.Context, name string) error {
 	if f == nil {
 		return nil
 	}
+	ctx = concurrent.WithPriority(ctx, concurrent.Background)
 	var cost topo.Cost
 	err := m.attempt(ctx, f, 0, func(r *pce.Request) (err error) {
 		cost, err = m.pce.Quote(ctx, r)
@@ -85,6 +87,11 @@ func (m *Manager) RetryWaiting() {
 	for name, s := range m.backoffs.All() {
 		if s.needsRoom {
 			m.intents.Add(name)
+		}
+	}
+	for name, reason := range m.unprotected.All() {
+		if errors.Is(reason, pce.ErrInsufficient) {
+			m.protections.Add(name)
 		}
 	}
 }

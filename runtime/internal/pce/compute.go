@@ -1,6 +1,7 @@
 package pce
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -71,7 +72,7 @@ func (e *Element) leadWhenFree(ctx context.Context, c *peerpb.Computation, own p
 
 // Compute implements peer.Handler.
 func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
-	if err := peer.CheckIDs(c.GetId()); err != nil {
+	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint())); err != nil {
 		return nil, err
 	}
 	now := e.network.Now()

@@ -12,8 +12,6 @@ import (
 	"net/netip"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -44,6 +42,10 @@ type Request struct {
 	Destination string
 	// Preferred is a domain that a partition would otherwise have left out.
 	Preferred string
+	// Exact refuses a result from before a provisional epoch.
+	Exact bool
+	// Disjoint is set for a backup.
+	Disjoint *peerpb.Disjoint
 }
 
 // protocol is a way to compute paths together.
@@ -59,9 +61,7 @@ type protocol interface {
 	// result finds this domain's part of any source's result, or fails with peer.ErrStale.
 	result(source, id string) (result, error)
 
-	// networkChanged follows a change in this domain, and membershipChanged one
-	// in any. Neither may block.
-	networkChanged()
+	// membershipChanged follows a new epoch anywhere. It must not block.
 	membershipChanged()
 	stats() mpc.Stats
 	awaitPools(context.Context) error
@@ -124,24 +124,21 @@ type Element struct {
 	// ingresses has the first switch of each path that this domain is opening.
 	ingresses concurrent.Map[string, string]
 
-	computations, setups, quotes, allocations *semaphore.Weighted
+	computations, setups, quotes, allocations *concurrent.Limiter
 }
 
 // New starts precomputing, until Close.
 func New(term *leadership.Term, cfg Config, network Network, signaller Signaller) (_ *Element, err error) {
 	e := &Element{
 		Term: term, cfg: cfg, network: network, signaller: signaller,
-		computations: semaphore.NewWeighted(int64(min(ownComputations, term.Limits.PeerComputations))),
-		setups:       semaphore.NewWeighted(ownSetups),
-		quotes:       semaphore.NewWeighted(ownQuotes),
-		allocations:  semaphore.NewWeighted(1),
+		computations: concurrent.NewLimiter(min(ownComputations, term.Limits.PeerComputations)),
+		setups:       concurrent.NewLimiter(ownSetups),
+		quotes:       concurrent.NewLimiter(ownQuotes),
+		allocations:  concurrent.NewLimiter(1),
 	}
 	e.protocol, err = newTreeProtocol(e)
 	return e, err
 }
-
-// NetworkChanged follows a change in this domain.
-func (e *Element) NetworkChanged() { e.protocol.networkChanged() }
 
 // MembershipChanged follows a new epoch of any domain, or its coming or going.
 func (e *Element) MembershipChanged() { e.protocol.membershipChanged() }

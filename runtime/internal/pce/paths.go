@@ -105,7 +105,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 }
 
 func (e *Element) explainShortfall(ctx context.Context, r *Request, found topo.Mbps) error {
-	if found == 0 {
+	if found == 0 && r.Disjoint == nil {
 		if _, err := e.Quote(ctx, r); err != nil {
 			return err
 		}

@@ -4,10 +4,11 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/mpc"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -16,7 +17,7 @@ import (
 
 // buildSharedTrees keeps a fresh tree at each gateway for one class.
 func (p *treeProtocol) buildSharedTrees(ctx context.Context, class string) error {
-	_, err := p.sharedTrees(ctx, class, "", "")
+	_, err := p.sharedTrees(concurrent.WithPriority(ctx, concurrent.Background), &Request{FlowSpec: api.FlowSpec{Class: class}, Exact: true})
 	return err
 }
 
@@ -37,14 +38,14 @@ type choice struct {
 	approach topo.Cost
 }
 
-// sharedTrees returns a fresh tree for every gateway.
-func (p *treeProtocol) sharedTrees(ctx context.Context, class, wanted, preferred string) (trees []*tree, err error) {
+// sharedTrees returns a tree for every gateway.
+func (p *treeProtocol) sharedTrees(ctx context.Context, r *Request) (trees []*tree, err error) {
 	for _, gateway := range p.Federation.Gateways(p.Domain) {
-		t, err := p.treeFrom(ctx, treeKey{fromGateway, gateway, class, preferred}, wanted)
+		t, err := p.treeFrom(ctx, r, treeKey{fromGateway, gateway, r.Class, r.Preferred})
 		if err != nil {
 			return nil, err
 		}
-		if trees = append(trees, t); !maps.Equal(t.membership, trees[0].membership) {
+		if trees = append(trees, t); !slices.Equal(t.membership.Members(), trees[0].membership.Members()) {
 			return nil, peer.ErrStale
 		}
 	}
@@ -56,7 +57,7 @@ func (p *treeProtocol) insideTree(r *Request) *tree {
 	if t, _ := p.cache.own.Get(key); t != nil && t.network == now {
 		return t
 	}
-	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain})
+	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain}, nil)
 	t.key, t.approaches = key, t.view.Summary(r.Ingress).Root
 	p.cache.add(t)
 	return t
@@ -64,7 +65,7 @@ func (p *treeProtocol) insideTree(r *Request) *tree {
 
 // pickRoot finds the shared tree through which the request's path is cheapest.
 func (p *treeProtocol) pickRoot(ctx context.Context, r *Request) (choice, error) {
-	trees, err := p.sharedTrees(ctx, r.Class, r.Destination, r.Preferred)
+	trees, err := p.sharedTrees(ctx, r)
 	if err != nil {
 		return choice{}, err
 	}
@@ -127,7 +128,7 @@ func (p *treeProtocol) helpPickRoot(ctx context.Context, net mpc.Net, round mpc.
 	}
 	distances := make([]topo.Cost, len(pick.GetTrees()))
 	for i, id := range pick.GetTrees() {
-		t, err := p.freshTree(round.Source, id)
+		t, err := p.keptTree(round.Source, id)
 		if err != nil {
 			return err
 		}

@@ -15,10 +15,11 @@ type tree struct {
 	id    string
 	class string
 	// claim names a flow only in a tree over links with room for it.
-	claim   state.Claim
-	network *topology.Snapshot
-	view    *topo.View
-	entries []topo.Entry
+	claim    state.Claim
+	protects []string
+	network  *topology.Snapshot
+	view     *topo.View
+	entries  []topo.Entry
 
 	// Only the source knows the key, and the membership that the tree is good for.
 	key        treeKey
@@ -50,7 +51,7 @@ func (t *tree) toExit(from, interlink string) (signalling.Leg, bool) {
 
 // leg completes a leg whose far end is filled in.
 func (t *tree) leg(from string, leg signalling.Leg, route func(root string, entries []topo.Entry) (topo.Route, bool)) (_ signalling.Leg, ok bool) {
-	leg.Result, leg.Claim, leg.Class = t.id, t.claim, t.class
+	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = t.id, t.claim, t.class, t.network, t.protects
 	leg.Route, ok = route(t.key.root, t.entries)
 	// A shared tree's root is a gateway, and the flow starts elsewhere.
 	if ok && leg.Route.Entry == "" && from != "" && from != t.key.root {

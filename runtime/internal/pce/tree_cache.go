@@ -2,9 +2,9 @@ package pce
 
 import lru "github.com/hashicorp/golang-lru/v2"
 
-// residualTrees is how many trees over links with room are kept for a source.
+// residualTrees is how many trees for a bandwidth or a backup are kept for a source.
 // Each serves one path, so they must not push out the lasting ones.
-const residualTrees = 8
+const residualTrees = 2 * ownSetups
 
 // treeKey names a tree of this domain.
 type treeKey struct {
@@ -50,7 +50,7 @@ func newTreeCache(sources []string, size int) *treeCache {
 }
 
 func (c *treeCache) add(t *tree) {
-	if t.claim.Flow != "" {
+	if t.claim.Flow != "" || t.protects != nil {
 		c.residual[t.claim.Source].Add(t.id, t)
 		return
 	}
@@ -76,14 +76,5 @@ func (c *treeCache) find(source, id string) *tree {
 func (c *treeCache) forget(t *tree) {
 	if current, _ := c.own.Peek(t.key); current == t {
 		c.own.Remove(t.key)
-	}
-}
-
-// clear frees the memory of trees that a new epoch has made useless.
-func (c *treeCache) clear() {
-	c.own.Purge()
-	for source := range c.lasting {
-		c.lasting[source].Purge()
-		c.residual[source].Purge()
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -40,7 +39,6 @@ func newTreeProtocol(e *Element) (*treeProtocol, error) {
 func (p *treeProtocol) stats() mpc.Stats                     { return p.party.Stats() }
 func (p *treeProtocol) awaitPools(ctx context.Context) error { return p.party.WaitFull(ctx) }
 func (p *treeProtocol) close()                               { p.party.Close() }
-func (p *treeProtocol) networkChanged()                      { p.cache.clear() }
 
 func (p *treeProtocol) membershipChanged() {
 	for _, class := range p.cfg.SharedTrees {
@@ -53,12 +51,15 @@ func (p *treeProtocol) membershipChanged() {
 func (p *treeProtocol) find(ctx context.Context, r *Request, claim state.Claim) (_ answer, err error) {
 	var c choice
 	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred}); {
-	case claim.Flow != "":
-		c.tree, err = p.computeTree(ctx, key, claim, r.Destination)
+	case claim.Flow != "" || r.Disjoint != nil:
+		err = concurrent.Limited(ctx, p.computations, func() (err error) {
+			c.tree, err = p.computeTree(ctx, r, key, claim)
+			return err
+		})
 	case slices.Contains(p.cfg.SharedTrees, r.Class):
 		c, err = p.pickRoot(ctx, r)
 	default:
-		c.tree, err = p.treeFrom(ctx, key, r.Destination)
+		c.tree, err = p.treeFrom(ctx, r, key)
 	}
 	if err != nil {
 		return answer{}, err
@@ -82,7 +83,7 @@ func (p *treeProtocol) join(now *topology.Snapshot, c *peerpb.Computation) (part
 	switch kind := c.GetKind().(type) {
 	case *peerpb.Computation_Tree_:
 		return func(ctx context.Context, net mpc.Net, round mpc.Round) error {
-			return p.joinTree(ctx, net, round, now, c.GetId(), kind.Tree)
+			return p.joinTree(ctx, net, round, now, c)
 		}, nil
 	case *peerpb.Computation_Bottleneck_:
 		return func(ctx context.Context, net mpc.Net, round mpc.Round) error {
@@ -97,13 +98,14 @@ func (p *treeProtocol) join(now *topology.Snapshot, c *peerpb.Computation) (part
 	return nil, peer.ErrInvalid.Saying("the kind of computation is unknown")
 }
 
-func (p *treeProtocol) result(source, id string) (result, error) { return p.freshTree(source, id) }
+func (p *treeProtocol) result(source, id string) (result, error) { return p.keptTree(source, id) }
 
-func (p *treeProtocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, now *topology.Snapshot, id string, spec *peerpb.Computation_Tree) error {
+func (p *treeProtocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, now *topology.Snapshot, c *peerpb.Computation) error {
+	spec := c.GetTree()
 	if topo.CheckName("class", spec.GetClass()) != nil || spec.GetFlow() != "" && peer.CheckIDs(spec.GetFlow()) != nil {
 		return peer.ErrInvalid.Saying("the tree's class or flow is malformed")
 	}
-	t := p.newTree(now, id, spec.GetClass(), state.Claim{Source: round.Source, Flow: spec.GetFlow(), Attempt: spec.GetAttempt()})
+	t := p.newTree(now, c.GetId(), spec.GetClass(), state.Claim{Source: round.Source, Flow: spec.GetFlow(), Attempt: spec.GetAttempt()}, c.GetDisjoint())
 	var err error
 	if t.entries, err = p.party.Tree(ctx, net, round, t.view.Summary("")); err == nil {
 		p.cache.add(t)
@@ -112,75 +114,66 @@ func (p *treeProtocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Roun
 }
 
 // newTree is a tree that has yet to be computed.
-func (p *treeProtocol) newTree(now *topology.Snapshot, id, class string, claim state.Claim) *tree {
-	usable := now.Usable
-	if claim.Flow != "" {
-		offered := now.WithRoom(p.Federation, p.State.Rooms(claim))
-		usable = func(arc topo.Arc) bool { return offered[arc.From] }
-	}
-	view := now.Graph.View(topo.Group{Source: claim.Source, Class: class}, usable)
-	return &tree{id: id, class: class, claim: claim, network: now, view: view}
+func (p *treeProtocol) newTree(now *topology.Snapshot, id, class string, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
+	view := now.Graph.View(topo.Group{Source: claim.Source, Class: class}, p.usable(now, claim, disjoint))
+	return &tree{id: id, class: class, claim: claim, protects: disjoint.GetPaths(), network: now, view: view}
 }
 
-// computeTree computes a tree from one of this domain's switches. The wanted
-// domain is preferred as a member when some cannot reach each other.
-func (p *treeProtocol) computeTree(ctx context.Context, key treeKey, claim state.Claim, wanted string) (t *tree, err error) {
-	err = concurrent.Limited(ctx, p.computations, func() error {
-		// A change anywhere would make the result useless.
-		ctx, release := p.Mesh.WhileUnchanged(ctx)
-		defer release()
-		started := time.Now()
-		t = p.newTree(p.network.Now(), rand.Text(), key.class, claim)
-		t.key = key
-		t.membership, err = p.lead(ctx, &peerpb.Computation{
-			Id: t.id, Members: p.Mesh.Membership(wanted, key.preferred).Members(),
-			Kind: &peerpb.Computation_Tree_{Tree: &peerpb.Computation_Tree{Class: key.class, Flow: claim.Flow, Attempt: claim.Attempt}},
-		}, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
-			round.Progress = p.cfg.OnProgress
-			t.entries, err = p.party.Tree(ctx, net, round, p.summaryFromRoot(t))
-			return err
-		})
-		if err == nil {
-			p.cfg.OnTree(time.Since(started))
-		} else if ctx.Err() != nil {
-			return peer.ErrStale
-		}
+// computeTree computes a tree from one of this domain's switches. It runs to its
+// end whatever changes meanwhile. The caller holds one of the computations.
+func (p *treeProtocol) computeTree(ctx context.Context, r *Request, key treeKey, claim state.Claim) (*tree, error) {
+	members, err := p.members(r)
+	if err != nil {
+		return nil, err
+	}
+	started := time.Now()
+	t := p.newTree(p.network.Now(), rand.Text(), key.class, claim, r.Disjoint)
+	t.key = key
+	t.membership, err = p.lead(ctx, &peerpb.Computation{
+		Id: t.id, Members: members.Members(), Disjoint: r.Disjoint,
+		Kind: &peerpb.Computation_Tree_{Tree: &peerpb.Computation_Tree{Class: key.class, Flow: claim.Flow, Attempt: claim.Attempt}},
+	}, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
+		round.Progress = p.cfg.OnProgress
+		t.entries, err = p.party.Tree(ctx, net, round, p.summaryFromRoot(t))
 		return err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("computing a tree: %w", err)
 	}
+	p.cfg.OnTree(time.Since(started))
 	t.membership[p.Domain] = t.network.Epoch
-	if !maps.Equal(t.membership, p.Mesh.Membership(wanted, key.preferred)) {
-		return nil, peer.ErrStale
-	}
 	p.cache.add(t)
 	return t, nil
 }
 
-// cachedTree returns nil unless the tree is there and no domain has changed since.
-func (p *treeProtocol) cachedTree(key treeKey, membership peer.Membership) *tree {
+// cachedTree returns nil unless there is a tree that is recent enough for the request.
+func (p *treeProtocol) cachedTree(r *Request, key treeKey) *tree {
 	t, _ := p.cache.own.Get(key)
-	if t == nil || !maps.Equal(t.membership, membership) {
+	if t == nil || !t.membership.Serves(p.Mesh.Membership(r.Destination, r.Preferred), r.Exact) {
 		return nil
 	}
 	return t
 }
 
-// treeFrom returns a fresh tree over all links. Callers that want the same one
-// share its computation.
-func (p *treeProtocol) treeFrom(ctx context.Context, key treeKey, wanted string) (*tree, error) {
-	membership := p.Mesh.Membership(wanted, key.preferred)
-	if t := p.cachedTree(key, membership); t != nil {
+// treeFrom returns a tree over all links. Callers that want the same one share
+// its computation.
+func (p *treeProtocol) treeFrom(ctx context.Context, r *Request, key treeKey) (*tree, error) {
+	if t := p.cachedTree(r, key); t != nil {
 		return t, nil
 	}
-	name := fmt.Sprintf("%#v %q", key, membership.Members())
+	name := fmt.Sprintf("%#v %s", key, p.Mesh.Membership(r.Destination, r.Preferred).Key(r.Exact))
+	// The computation outlives the first of its callers.
+	own, shared := *r, concurrent.WithPriority(p.Context, concurrent.PriorityOf(ctx))
 	select {
 	case result := <-p.computing.DoChan(name, func() (any, error) {
-		if t := p.cachedTree(key, p.Mesh.Membership(wanted, key.preferred)); t != nil {
-			return t, nil
-		}
-		return p.computeTree(p.Context, key, state.Claim{Source: p.Domain}, wanted)
+		var t *tree
+		err := concurrent.Limited(shared, p.computations, func() (err error) {
+			if t = p.cachedTree(&own, key); t == nil {
+				t, err = p.computeTree(shared, &own, key, state.Claim{Source: p.Domain})
+			}
+			return err
+		})
+		return t, err
 	}):
 		return result.Val.(*tree), result.Err
 	case <-ctx.Done():
@@ -188,10 +181,10 @@ func (p *treeProtocol) treeFrom(ctx context.Context, key treeKey, wanted string)
 	}
 }
 
-// freshTree finds this domain's part of any source's tree.
-func (p *treeProtocol) freshTree(source, id string) (*tree, error) {
+// keptTree finds this domain's part of any source's tree, however old.
+func (p *treeProtocol) keptTree(source, id string) (*tree, error) {
 	t := p.cache.find(source, id)
-	if t == nil || t.network != p.network.Now() {
+	if t == nil {
 		return nil, peer.ErrStale
 	}
 	return t, nil

@@ -49,7 +49,9 @@ type Config struct {
 	Heartbeat, Silence time.Duration
 	// Computations bounds those that one domain may have running here.
 	Computations int
-	Logger       hclog.Logger
+	// Backups, unless nil, reports whether this domain can hold backups.
+	Backups func() bool
+	Logger  hclog.Logger
 }
 
 // Handler is the controller's half of the service. Caller names who is asking.
@@ -59,6 +61,7 @@ type Handler interface {
 	Extend(context.Context, *peerpb.Extension) (*peerpb.Empty, error)
 	Advance(context.Context, *peerpb.Step) (*peerpb.Empty, error)
 	Report(context.Context, *peerpb.Trouble) (*peerpb.Empty, error)
+	Reprice(context.Context, *peerpb.Tally) (*peerpb.Empty, error)
 	Audit(context.Context, *peerpb.Inventory) (*peerpb.Inventory, error)
 	Return(context.Context, *peerpb.ReturnFlow) (*peerpb.ReturnOutcome, error)
 }

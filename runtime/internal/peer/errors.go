@@ -78,6 +78,8 @@ func fromStatus(domain string, err error) error {
 	case codes.Aborted, codes.AlreadyExists, codes.NotFound, codes.OutOfRange, codes.ResourceExhausted,
 		codes.PermissionDenied, codes.InvalidArgument, codes.FailedPrecondition, codes.Unknown:
 		return &Error{code, text}
+	case codes.Unimplemented:
+		return ErrRefused.Saying("a domain runs a release that lacks the call")
 	}
 	return fmt.Errorf("%w: domain %q: %s", ErrUnavailable, domain, text)
 }

@@ -17,16 +17,23 @@ import (
 const searchPause = 100 * time.Millisecond
 
 // Epoch says only that something changed in a domain, or that its leader did.
-type Epoch struct{ Leader, Change uint64 }
+type Epoch struct {
+	Leader, Change uint64
+	// Provisional means that the domain changes faster than it announces, and
+	// that another epoch will follow.
+	Provisional bool
+}
 
 // Message is the epoch on the wire.
-func (e Epoch) Message() *peerpb.Epoch { return &peerpb.Epoch{Leader: e.Leader, Change: e.Change} }
+func (e Epoch) Message() *peerpb.Epoch {
+	return &peerpb.Epoch{Leader: e.Leader, Change: e.Change, Provisional: e.Provisional}
+}
 
-func epochOf(m *peerpb.Epoch) Epoch { return Epoch{m.GetLeader(), m.GetChange()} }
+func epochOf(m *peerpb.Epoch) Epoch { return Epoch{m.GetLeader(), m.GetChange(), m.GetProvisional()} }
 
 // advertOf keeps only names that the federation has, which bounds what is stored.
 func (m *Mesh) advertOf(from string, g *peerpb.Greeting) advert {
-	n := advert{epoch: epochOf(g.GetEpoch())}
+	n := advert{epoch: epochOf(g.GetEpoch()), backups: g.GetBackups()}
 	federation := m.endpoint.cfg.Federation
 	for _, member := range federation.Domains {
 		if slices.Contains(g.GetSilent(), member.Name) {
@@ -50,6 +57,7 @@ func (m *Mesh) greeting(to string) *peerpb.Greeting {
 		}
 	}
 	m.mu.Unlock()
+	g.Backups = m.endpoint.cfg.Backups != nil && m.endpoint.cfg.Backups()
 	for _, p := range m.Peers() {
 		if p.Silent {
 			g.Silent = append(g.Silent, p.Domain)

@@ -49,6 +49,7 @@ type link struct {
 type advert struct {
 	epoch          Epoch
 	silent, closed []string
+	backups        bool
 }
 
 func newLink(m *Mesh, member topo.Member) (*link, error) {
@@ -208,7 +209,7 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 	if !newLeader && n.epoch.Change < known.epoch.Change {
 		n = known
 	} else if !complete {
-		n.silent, n.closed = known.silent, known.closed
+		n.silent, n.closed, n.backups = known.silent, known.closed, known.backups
 	}
 	l.advert = n
 
@@ -239,7 +240,7 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 	if returned || newLeader {
 		l.mesh.events.Met(l.domain)
 	}
-	if returned || n.epoch != known.epoch || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) {
+	if returned || n.epoch != known.epoch || n.backups != known.backups || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) {
 		l.mesh.changed()
 	}
 	return nil

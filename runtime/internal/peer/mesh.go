@@ -1,7 +1,6 @@
 package peer
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -41,9 +40,6 @@ type Mesh struct {
 	mu     sync.Mutex
 	epoch  Epoch
 	closed []string
-	// era lasts until the membership changes.
-	era    context.Context
-	endEra context.CancelFunc
 }
 
 // NewMesh prepares a leadership, which ends with ctx. Nothing is sent or
@@ -54,7 +50,6 @@ func (e *Endpoint) NewMesh(ctx context.Context, term uint64, handler Handler, ev
 		links: map[string]*link{}, neighbors: map[string]string{}, turn: make(chan struct{}, 1),
 	}
 	m.service = &service{handler, m}
-	m.era, m.endEra = context.WithCancel(ctx)
 	for _, interlink := range e.cfg.Federation.Interlinks {
 		switch e.cfg.Domain {
 		case interlink.From.Domain:
@@ -138,15 +133,24 @@ func (loopback) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc.Cal
 	return nil, errors.New("a domain opens no stream to itself")
 }
 
-// Announce starts a new epoch, and tells each neighbour which of its
-// interlinks are closed here. It calls begin before anyone can hear of the epoch.
-func (m *Mesh) Announce(closed []string, begin func(Epoch)) {
+// Announce starts a new epoch. It calls begin before anyone can hear of it.
+func (m *Mesh) Announce(provisional bool, begin func(Epoch)) {
 	m.mu.Lock()
-	m.epoch.Change, m.closed = m.endpoint.changes.Add(1), closed
+	m.epoch.Change, m.epoch.Provisional = m.endpoint.changes.Add(1), provisional
 	begin(m.epoch)
 	m.mu.Unlock()
-	m.nextEra()
+	m.version.Add(1)
 	m.beatNow()
+}
+
+// SetClosed tells each neighbour which of its interlinks are closed here.
+func (m *Mesh) SetClosed(interlinks []string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !slices.Equal(m.closed, interlinks) {
+		m.closed = interlinks
+		m.beatNow()
+	}
 }
 
 // Flush returns once every connected domain has heard the current epoch, or
@@ -168,23 +172,8 @@ func (m *Mesh) beatNow() {
 }
 
 func (m *Mesh) changed() {
-	m.nextEra()
-	m.events.MembershipChanged()
-}
-
-func (m *Mesh) nextEra() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	m.version.Add(1)
-	m.endEra()
-	m.era, m.endEra = context.WithCancel(m.ctx)
-}
-
-// WhileUnchanged returns a context that also ends when the membership changes.
-func (m *Mesh) WhileUnchanged(ctx context.Context) (context.Context, context.CancelFunc) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return within(ctx, m.era)
+	m.events.MembershipChanged()
 }
 
 // Version grows with every change of membership, this domain's epochs included.
@@ -200,12 +189,14 @@ type Status struct {
 	// Closed lists the interlinks to here on which it takes no new path.
 	Closed      []string
 	unreachable []string
+	// Backups is false on a release that knows none.
+	Backups bool
 }
 
 func (l *link) status() Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.silent}
+	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.silent, l.advert.backups}
 }
 
 // Peers lists the other domains by name.
@@ -221,43 +212,6 @@ func (m *Mesh) Peers() []Status {
 func (m *Mesh) Silent(domain string) bool {
 	l := m.links[domain]
 	return l != nil && l.status().Silent
-}
-
-// Membership is the members of a computation, with their epochs. A tree is fresh
-// for as long as the membership is the one that it was computed under.
-type Membership map[string]Epoch
-
-// Members is sorted.
-func (m Membership) Members() []string { return slices.Sorted(maps.Keys(m)) }
-
-// Membership picks domains that can all reach each other: this one, then the
-// wanted ones, then the others by name.
-func (m *Mesh) Membership(wanted ...string) Membership {
-	self := m.endpoint.cfg.Domain
-	m.mu.Lock()
-	membership := Membership{self: m.epoch}
-	m.mu.Unlock()
-
-	peers := m.Peers()
-	rank := func(p Status) int {
-		if i := slices.Index(wanted, p.Domain); i >= 0 {
-			return i
-		}
-		return len(wanted)
-	}
-	slices.SortStableFunc(peers, func(a, b Status) int { return cmp.Compare(rank(a), rank(b)) })
-	excluded := map[string]bool{}
-	for _, p := range peers {
-		isMember := func(domain string) bool { _, in := membership[domain]; return in }
-		if p.Silent || excluded[p.Domain] || slices.ContainsFunc(p.unreachable, isMember) {
-			continue
-		}
-		membership[p.Domain] = p.Epoch
-		for _, domain := range p.unreachable {
-			excluded[domain] = true
-		}
-	}
-	return membership
 }
 
 // Learn takes in an epoch that came with the answer to another call.

@@ -81,7 +81,7 @@ func (s *Signaller) Commit(ctx context.Context, key state.Key) error {
 	if err := s.forward(ctx, seg, peerpb.Step_COMMIT); err != nil {
 		return err
 	}
-	if marked := s.State.Segment(key); marked != nil && marked.Fault != state.Sound || s.network.Now().Fault(seg) != state.Sound {
+	if !s.sound(key) {
 		return peer.ErrStale
 	}
 	if err := s.Log.Apply(state.Command{Commit: &key}); errors.Is(err, state.ErrNoSegment) {
@@ -89,7 +89,19 @@ func (s *Signaller) Commit(ctx context.Context, key state.Key) error {
 	} else if err != nil {
 		return err
 	}
-	return s.SwitchRefusal(s.switches.AwaitSegment(ctx, seg))
+	if err := s.switches.AwaitSegment(ctx, seg); err != nil {
+		return s.SwitchRefusal(err)
+	}
+	if !s.sound(key) { // a failure was stored just ahead of the commit
+		return peer.ErrStale
+	}
+	return nil
+}
+
+// sound is true of a segment with no known fault, and of one that is gone.
+func (s *Signaller) sound(key state.Key) bool {
+	seg := s.State.Segment(key)
+	return seg == nil || seg.Fault == state.Sound && s.network.Now().Fault(seg) == state.Sound
 }
 
 // SwitchRefusal tells a switch's refusal from its absence. The switch's name

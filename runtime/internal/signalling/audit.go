@@ -46,7 +46,7 @@ func (s *Signaller) resumeNotices(domain string) {
 		if seg.Unconfirmed && s.Mesh.Neighbor(seg.Exit) == domain {
 			s.releases.Add(seg.Key)
 		}
-		if seg.Fault != state.Sound && s.Mesh.Neighbor(seg.Entry) == domain {
+		if (seg.Fault != state.Sound || seg.Repriced > 0) && s.Mesh.Neighbor(seg.Entry) == domain {
 			s.reports.Add(seg.Key)
 		}
 	}

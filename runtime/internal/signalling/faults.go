@@ -14,10 +14,19 @@ import (
 // checkSegments holds every segment against the current network.
 func (s *Signaller) checkSegments(context.Context) error {
 	now := s.network.Now()
+	for _, check := range s.programming.All() {
+		check(now)
+	}
 	worse := map[state.Fault][]state.Key{}
 	for _, seg := range s.State.Segments() {
-		if fault := now.Fault(seg); seg.Live() && fault > seg.Fault {
+		if !seg.Live() {
+			continue
+		}
+		fault := now.Fault(seg)
+		if fault > seg.Fault && !s.mayRepair(now, seg) {
 			worse[fault] = append(worse[fault], seg.Key)
+		} else if fault > seg.Fault || seg.Spare != nil {
+			s.repairs.Add(seg.Key)
 		}
 	}
 	for fault, keys := range worse {
@@ -42,7 +51,7 @@ func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error {
 // A domain that is silent is told when it is met again.
 func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
-	if !seg.Live() || s.Mesh.Silent(upstream) {
+	if !seg.Live() || seg.Fault == state.Sound && seg.Repriced == 0 || s.Mesh.Silent(upstream) {
 		return nil
 	}
 	if upstream == "" { // the interlink has left the federation
@@ -51,9 +60,12 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
 	_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{
-		Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: seg.Fault >= state.Broken,
+		Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: seg.Fault >= state.Broken, Repriced: seg.Fault == state.Sound,
 	})
-	return err
+	if err != nil || seg.Fault != state.Sound {
+		return err
+	}
+	return s.Log.Apply(state.Command{Reprice: &state.Reprice{Key: key, Seen: seg.Repriced}})
 }
 
 // Report implements peer.Handler.
@@ -64,6 +76,9 @@ func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerp
 	seg := s.leaving(trouble.GetCrossing())
 	if seg == nil {
 		return &peerpb.Empty{}, s.Log.Verify(ctx)
+	}
+	if trouble.GetRepriced() && s.Log.Upgraded() {
+		return &peerpb.Empty{}, s.Log.Apply(state.Command{Mark: &state.Mark{Keys: []state.Key{seg.Key}, Repriced: true}})
 	}
 	fault := state.Stale
 	if trouble.GetBroken() {

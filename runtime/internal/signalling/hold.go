@@ -15,6 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -25,7 +26,11 @@ type Leg struct {
 	Result string
 	Claim  state.Claim
 	Class  string
-	Route  topo.Route
+	// Route was found on Network, which may be an old one.
+	Route   topo.Route
+	Network *topology.Snapshot
+	// Protects lists the paths that this one is a backup of.
+	Protects []string
 	// Exit and NextLabel are set where the path goes on, and Dst where it ends.
 	Exit      string
 	NextLabel uint32
@@ -52,7 +57,7 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) error {
 	}
 	seg := &state.Segment{
 		Key: state.Key{Path: path, Entry: leg.Route.Entry}, Claim: leg.Claim, Class: leg.Class,
-		Exit: leg.Exit, NextLabel: leg.NextLabel, Dst: leg.Dst,
+		Exit: leg.Exit, NextLabel: leg.NextLabel, Dst: leg.Dst, Protects: leg.Protects,
 	}
 	if seg.IsRoot() {
 		origin, ok := s.opening.Load(path)
@@ -61,7 +66,7 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) error {
 		}
 		seg.Flow, seg.Src = origin.Owner, origin.Src
 	}
-	if !s.network.Now().Lay(seg, leg.Route) {
+	if !leg.Network.Lay(seg, leg.Route) || !s.refit(seg) {
 		return peer.ErrStale
 	}
 	if err := s.storeHold(seg); err != nil || seg.IsRoot() {
@@ -79,6 +84,22 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) error {
 	return nil
 }
 
+// refit holds a segment against the present network and policy, and gives it
+// another way between the same ends if it needs one. A backup also keeps off its
+// partners' switches here, where it can.
+func (s *Signaller) refit(seg *state.Segment) bool {
+	now := s.network.Now()
+	if now.Fault(seg) == state.Sound && seg.Protects == nil {
+		return true
+	}
+	way, fault := s.findWay(now, seg)
+	if way.Cost != seg.Cost {
+		seg.Repriced = 1
+	}
+	seg.Hops, seg.Cost = way.Hops, way.Cost
+	return fault == state.Sound && (seg.Repriced == 0 || s.Log.Upgraded())
+}
+
 // storeHold draws the label at random: a counter would tell the domain
 // upstream how many paths we carry.
 func (s *Signaller) storeHold(seg *state.Segment) error {
@@ -93,6 +114,8 @@ func (s *Signaller) storeHold(seg *state.Segment) error {
 			return peer.ErrRefused.Saying("a domain on the path has reached its limit of %d paths from one source", limits.PeerPaths)
 		case errors.Is(err, state.ErrTooManyHolds):
 			return peer.ErrBusy.Saying("a domain on the path has reached its limit of %d holds from one source", limits.PeerHolds)
+		case errors.Is(err, state.ErrShared):
+			return peer.ErrStale
 		case errors.Is(err, state.ErrDuplicate):
 			return fmt.Errorf("%w: %w", peer.ErrInvalid, err)
 		}
@@ -101,10 +124,12 @@ func (s *Signaller) storeHold(seg *state.Segment) error {
 	return peer.ErrRefused.Saying("a domain on the path has run out of labels")
 }
 
-func randomLabel() uint32 {
+func randomLabel() uint32 { return p4.MinLabel + uint32(randomUint64()%(p4.MaxLabel-p4.MinLabel+1)) }
+
+func randomUint64() uint64 {
 	var b [8]byte
 	rand.Read(b[:])
-	return p4.MinLabel + uint32(binary.LittleEndian.Uint64(b[:])%(p4.MaxLabel-p4.MinLabel+1))
+	return binary.LittleEndian.Uint64(b[:])
 }
 
 // KeepHeld renews a hold while further paths are computed. If that fails, the

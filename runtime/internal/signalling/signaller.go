@@ -3,7 +3,9 @@
 //
 // A path is held from the destination back to the source. It is then driven
 // from the source down: renewed, given bandwidth, committed, shrunk, released.
-// Faults are reported back up. So a domain knows only its neighbours on the
+// A segment that fails is repaired in place if it can be, and otherwise the
+// fault is reported back up.
+// So a domain knows only its neighbours on the
 // path, and this package never learns how a path was computed.
 package signalling
 
@@ -33,12 +35,15 @@ type Network interface {
 type Switches interface {
 	SetSegment(state.Key, *state.Segment)
 	AwaitSegment(context.Context, *state.Segment) error
+	AwaitFlow(ctx context.Context, name, ingress string) error
 }
 
 // Listener hears what matters to the flows that start here. It must not block.
 type Listener interface {
 	// PathFailed follows a new fault on a path that was held under that name.
 	PathFailed(owner string)
+	// PathRepaired follows a change of such a path's first hop, or of its cost.
+	PathRepaired(owner string)
 	BandwidthFreed()
 }
 
@@ -53,9 +58,14 @@ type Signaller struct {
 	opening   concurrent.Map[string, Origin]
 	deadlines concurrent.Map[state.Key, time.Time]
 
-	releases, reports, expiries *workqueue.Queue[state.Key]
-	audits                      *workqueue.Queue[string]
-	check                       func() <-chan struct{}
+	// programming has a check of the network for each repair that waits for switches.
+	programming concurrent.Map[state.Key, func(*topology.Snapshot)]
+	// tallies has the paths that this domain is pricing.
+	tallies concurrent.Map[string, chan uint64]
+
+	releases, reports, expiries, repairs *workqueue.Queue[state.Key]
+	audits                               *workqueue.Queue[string]
+	check                                func() <-chan struct{}
 }
 
 // New returns a Signaller that has yet to Resume.
@@ -64,6 +74,7 @@ func New(term *leadership.Term, network Network, switches Switches, listener Lis
 	s.releases = workqueue.New(term.Work, "release downstream", maxNotices, s.sendRelease)
 	s.reports = workqueue.New(term.Work, "report a fault", maxNotices, s.reportUpstream)
 	s.expiries = workqueue.New(term.Work, "expire a segment", maxNotices, s.expire)
+	s.repairs = workqueue.New(term.Work, "repair a segment", 0, s.repair)
 	s.audits = workqueue.New(term.Work, "audit a neighbour", 0, s.auditWith)
 	s.check = workqueue.Single(term.Work, "check the segments", s.checkSegments)
 	return s
@@ -103,7 +114,7 @@ func (s *Signaller) SegmentChanged(before, after *state.Segment) {
 	if after == nil {
 		after = &state.Segment{Key: before.Key, State: api.SegmentReleasing}
 	}
-	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) {
+	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) || before.Interior != after.Interior || before.Spare != after.Spare {
 		s.switches.SetSegment(after.Key, after)
 	}
 	s.followUp(before, after)
@@ -126,5 +137,13 @@ func (s *Signaller) followUp(before, after *state.Segment) {
 		} else {
 			s.reports.Add(after.Key)
 		}
+	}
+	repriced := after.Repriced > before.Repriced || after.Repriced > 0 && before.State != after.State
+	switch {
+	case after.State != api.SegmentCommitted:
+	case after.IsRoot() && (repriced || before.Interior != after.Interior):
+		s.listener.PathRepaired(after.Flow)
+	case repriced:
+		s.reports.Add(after.Key)
 	}
 }

@@ -1,6 +1,8 @@
 package state
 
 import (
+	"slices"
+
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -56,6 +58,7 @@ type Route struct {
 	ID        string    `json:"id"`
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
 	Paths     []Path    `json:"paths,omitempty"`
+	Backups   []Path    `json:"backups,omitempty"`
 	Admission Admission `json:"admission,omitempty"`
 	// Group is set only to go back to the buckets that the flow had before.
 	Group  uint32    `json:"group,omitempty"`
@@ -68,11 +71,8 @@ func (m *Machine) route(c *Route) error {
 	if before == nil {
 		return api.Errorf(api.CodeNotFound, "the flow has been deleted")
 	}
-	for _, path := range c.Paths {
-		root := m.segment(Key{Path: path.ID})
-		if root == nil || root.State != api.SegmentCommitted || root.Rate < path.Rate {
-			return ErrNoSegment
-		}
+	if err := m.checkCommitted(slices.Concat(c.Paths, c.Backups)); err != nil {
+		return err
 	}
 
 	after := *before
@@ -88,7 +88,18 @@ func (m *Machine) route(c *Route) error {
 			after.Ingress, after.Slot = ingress, m.slotsOf(ingress).lowestFree()
 		}
 	}
+	m.setBackups(&after, c.Backups)
 	m.putFlow(before, &after)
+	return nil
+}
+
+func (t *tables) checkCommitted(paths []Path) error {
+	for _, path := range paths {
+		root := t.segment(Key{Path: path.ID})
+		if root == nil || root.State != api.SegmentCommitted || root.Rate < path.Rate {
+			return ErrNoSegment
+		}
+	}
 	return nil
 }
 

@@ -29,6 +29,11 @@ type Command struct {
 	Mark       *Mark       `json:"mark,omitempty"`
 	Release    *Release    `json:"release,omitempty"`
 	Confirm    *Confirm    `json:"confirm,omitempty"`
+	SetSpare   *SetSpare   `json:"set_spare,omitempty"`
+	Reroute    *Reroute    `json:"reroute,omitempty"`
+	Reprice    *Reprice    `json:"reprice,omitempty"`
+	Protect    *Protect    `json:"protect,omitempty"`
+	SwitchOver *SwitchOver `json:"switch_over,omitempty"`
 }
 
 type envelope struct {
@@ -144,6 +149,16 @@ func (m *Machine) dispatch(c Command) error {
 		m.release(c.Release)
 	case c.Confirm != nil:
 		m.confirm(c.Confirm)
+	case c.SetSpare != nil:
+		return m.setSpare(c.SetSpare)
+	case c.Reroute != nil:
+		return m.reroute(c.Reroute)
+	case c.Reprice != nil:
+		m.reprice(c.Reprice)
+	case c.Protect != nil:
+		return m.protect(c.Protect)
+	case c.SwitchOver != nil:
+		return m.switchOver(c.SwitchOver)
 	default:
 		m.unreadable = errors.New("the log holds an empty command")
 		return m.unreadable

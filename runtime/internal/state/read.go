@@ -94,6 +94,13 @@ func (m *Machine) Rooms(c Claim) map[Lane]topo.Mbps {
 	})
 }
 
+// HasRoom reports whether an attempt could reserve rate more on each of the lanes.
+func (m *Machine) HasRoom(c Claim, rate topo.Mbps, lanes ...Lane) bool {
+	return read(m, func() bool {
+		return !slices.ContainsFunc(lanes, func(lane Lane) bool { return m.ledger.room(lane, c) < rate })
+	})
+}
+
 // Room is the least that a source's path could still reserve on its segments
 // here: MaxDemand if it has none.
 func (m *Machine) Room(source, path string) topo.Mbps {

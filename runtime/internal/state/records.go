@@ -2,6 +2,7 @@ package state
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -79,9 +80,19 @@ type Segment struct {
 	Exit string `json:"exit,omitempty"`
 	// Cost is what the segment cost when it was chosen.
 	Cost topo.Cost `json:"cost"`
-	// Label is used on every link of the segment but the exit, which takes NextLabel.
+	// Packets arrive with Label, and leave with NextLabel. The links in between
+	// take Label too, until a repair gives them the label Interior.
 	Label     uint32 `json:"label"`
 	NextLabel uint32 `json:"next_label,omitempty"`
+	Interior  uint32 `json:"interior,omitempty"`
+	// Spare is programmed and reserved beside the segment's own way, while a
+	// repair makes before it breaks: first the new way, and then the old.
+	Spare *Way `json:"spare,omitempty"`
+	// Repriced counts the changes of cost, here or downstream, that have yet to be
+	// passed upstream, or where the path starts to be added up.
+	Repriced uint64 `json:"repriced,omitempty"`
+	// Protects lists the paths that this one was set up as a backup of.
+	Protects []string `json:"protects,omitempty"`
 
 	// Flow and Src are set where the path starts, Dst and MAC where it ends. A
 	// dry run stores a name that no flow can have.
@@ -113,7 +124,7 @@ func (s *Segment) Switches() []string {
 	return names
 }
 
-// Lanes lists the links that the segment sends on.
+// Lanes lists the links that the segment sends on, by its own way or its spare.
 func (s *Segment) Lanes() []Lane {
 	lanes := make([]Lane, 0, len(s.Hops))
 	for _, hop := range s.Hops[:len(s.Hops)-1] {
@@ -121,6 +132,13 @@ func (s *Segment) Lanes() []Lane {
 	}
 	if s.Exit != "" {
 		lanes = append(lanes, Lane{Interlink: s.Exit})
+	}
+	if s.Spare != nil {
+		for _, lane := range s.Via(*s.Spare).Lanes() {
+			if !slices.Contains(lanes, lane) {
+				lanes = append(lanes, lane)
+			}
+		}
 	}
 	return lanes
 }
@@ -166,6 +184,10 @@ type Flow struct {
 	Admission Admission `json:"admission,omitempty"`
 	Cause     api.Cause `json:"cause,omitempty"`
 	Detail    string    `json:"detail,omitempty"`
+
+	// Backups stand by in the buckets of BackupGroup.
+	Backups     []Path `json:"backups,omitempty"`
+	BackupGroup uint32 `json:"backup_group,omitempty"`
 }
 
 // Cost is the cost of the flow's one path, or bandwidth times cost over all.

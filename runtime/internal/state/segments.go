@@ -37,6 +37,9 @@ func (m *Machine) hold(c *Hold) error {
 	case m.labels[s.Label]:
 		return ErrLabelTaken
 	}
+	if err := m.checkDisjoint(s); err != nil {
+		return err
+	}
 	s.State, s.Rate = api.SegmentHeld, 0
 	m.putSegment(nil, s)
 	return nil
@@ -76,16 +79,19 @@ func (m *Machine) commit(key Key) error {
 	return nil
 }
 
-// Mark records a fault on those of the segments that are live.
+// Mark records a fault, or a change of cost downstream, on those of the segments that are live.
 type Mark struct {
-	Keys  []Key `json:"keys"`
-	Fault Fault `json:"fault"`
+	Keys     []Key `json:"keys"`
+	Fault    Fault `json:"fault"`
+	Repriced bool  `json:"repriced,omitempty"`
 }
 
 func (m *Machine) mark(c *Mark) {
 	for _, key := range c.Keys {
 		if s := m.segment(key); s.Live() && s.Fault < c.Fault {
 			m.editSegment(s, func(s *Segment) { s.Fault = c.Fault })
+		} else if s.Live() && c.Repriced {
+			m.editSegment(s, func(s *Segment) { s.Repriced++ })
 		}
 	}
 }

@@ -23,6 +23,7 @@ type tables struct {
 	groups        map[uint32]bool
 	slots         map[string]*slotSet        // by switch
 	roots         map[string]map[string]bool // paths, by flow name
+	protectors    map[string]map[string]int  // segments, by the path that they protect and their own
 	labels        map[uint32]bool
 	paths, holds  map[string]int // by source domain
 	returns       map[string]int // by requesting domain
@@ -41,6 +42,7 @@ func newTables() tables {
 		groups:        map[uint32]bool{},
 		slots:         map[string]*slotSet{},
 		roots:         map[string]map[string]bool{},
+		protectors:    map[string]map[string]int{},
 		labels:        map[uint32]bool{},
 		paths:         map[string]int{},
 		holds:         map[string]int{},
@@ -60,6 +62,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 		delete(t.flowByTraffic, trafficOf(f.FlowSpec))
 		if f.Ingress != "" {
 			delete(t.groups, f.Group)
+			delete(t.groups, f.BackupGroup)
 			t.slots[f.Ingress].free(f.Slot)
 		}
 	}
@@ -72,7 +75,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 			t.flowByKey[f.Idempotency] = f
 		}
 		if f.Ingress != "" {
-			t.groups[f.Group] = true
+			t.groups[f.Group], t.groups[f.BackupGroup] = true, true // 0 is no group
 			t.slotsOf(f.Ingress).take(f.Slot)
 		}
 	}
@@ -81,7 +84,9 @@ func (t *tables) indexFlow(before, after *Flow) {
 func (t *tables) indexSegment(before, after *Segment) {
 	if s := before; s != nil {
 		deleteNested(t.segments, s.Path, s.Entry)
-		delete(t.labels, s.Label)
+		for _, label := range s.labels() {
+			delete(t.labels, label)
+		}
 		if s.IsRoot() {
 			deleteNested(t.roots, s.Flow, s.Path)
 		}
@@ -89,7 +94,9 @@ func (t *tables) indexSegment(before, after *Segment) {
 	}
 	if s := after; s != nil {
 		putNested(t.segments, s.Path, s.Entry, s)
-		t.labels[s.Label] = true
+		for _, label := range s.labels() {
+			t.labels[label] = true
+		}
 		if s.IsRoot() {
 			putNested(t.roots, s.Flow, s.Path, true)
 		}
@@ -101,6 +108,13 @@ func (t *tables) count(s *Segment, sign int) {
 	t.paths[s.Claim.Source] += sign
 	if s.State == api.SegmentHeld {
 		t.holds[s.Claim.Source] += sign
+	}
+	for _, path := range s.Protects {
+		if n := t.protectors[path][s.Path] + sign; n > 0 {
+			putNested(t.protectors, path, s.Path, n)
+		} else {
+			deleteNested(t.protectors, path, s.Path)
+		}
 	}
 	if s.Live() {
 		t.ledger.post(s, sign)

@@ -23,6 +23,8 @@ type Snapshot struct {
 	unwatched map[state.Lane]bool
 	// A lost switch may well forward, but cannot be given new paths.
 	DrainedSwitches, Lost map[string]bool
+
+	detours *detours
 }
 
 // InService reports whether a switch can take new paths.
@@ -51,9 +53,9 @@ func (n *Snapshot) Usable(arc topo.Arc) bool {
 	return n.exitFault(arc) == state.Sound && n.InService(arc.From.Switch) && n.InService(arc.To.Switch)
 }
 
-// WithRoom returns the arcs that a flow with a demand may use. Of parallel arcs
+// WithRoom narrows the usable arcs for a flow with a demand. Of parallel arcs
 // with the same cost it offers only the fullest, which keeps wide ones for wide flows.
-func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps) map[topo.Port]bool {
+func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps, usable func(topo.Arc) bool) func(topo.Arc) bool {
 	type bundle struct {
 		from string
 		to   topo.Endpoint
@@ -74,7 +76,7 @@ func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps) 
 			interlink, _ := f.Interlink(arc.Interlink)
 			_, b.to, _ = interlink.Leaving(n.Graph.Domain().Name)
 		}
-		if best, found := fullest[b]; room > 0 && n.Usable(arc) && (!found || room < best.room) {
+		if best, found := fullest[b]; room > 0 && usable(arc) && (!found || room < best.room) {
 			fullest[b] = offer{arc.From, room}
 		}
 	}
@@ -82,7 +84,7 @@ func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps) 
 	for _, o := range fullest {
 		offered[o.port] = true
 	}
-	return offered
+	return func(arc topo.Arc) bool { return offered[arc.From] }
 }
 
 // HostPort is zero for a prefix that no switch serves.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 	"github.com/pycro-sdn/pycro/topo"
@@ -29,23 +29,35 @@ type Probes interface {
 	Down() []state.Lane
 }
 
+// Listener hears of changes. It must not block.
+type Listener interface {
+	NetworkChanged()
+	// Announced follows each epoch of this domain.
+	Announced()
+}
+
 // Tracker keeps the Snapshot current.
 type Tracker struct {
 	*leadership.Term
 	switches Switches
 	probes   Probes
-	onChange func()
+	listener Listener
 
-	refreshing          sync.Mutex
-	now                 atomic.Pointer[Snapshot]
-	refreshSoon, record func() <-chan struct{}
+	refreshes *workqueue.Queue[struct{}]
+	record    func() <-chan struct{}
+	now       atomic.Pointer[Snapshot]
+
+	refreshing sync.Mutex
+	// unannounced is true while a change waits for its epoch.
+	unannounced bool
+	// rested is when the domain will have saved up a whole burst of epochs again.
+	rested time.Time
 }
 
-// New calls onChange, which must not block, after each new Snapshot. There is
-// none until Refresh.
-func New(term *leadership.Term, switches Switches, probes Probes, onChange func()) *Tracker {
-	t := &Tracker{Term: term, switches: switches, probes: probes, onChange: onChange}
-	t.refreshSoon = workqueue.Single(term.Work, "refresh the topology", func(context.Context) error { t.Refresh(); return nil })
+// New has no Snapshot until Refresh.
+func New(term *leadership.Term, switches Switches, probes Probes, listener Listener) *Tracker {
+	t := &Tracker{Term: term, switches: switches, probes: probes, listener: listener}
+	t.refreshes = workqueue.New(term.Work, "refresh the topology", 0, func(context.Context, struct{}) error { t.Refresh(); return nil })
 	t.record = workqueue.Single(term.Work, "record links that are down", t.recordDown)
 	return t
 }
@@ -54,17 +66,18 @@ func New(term *leadership.Term, switches Switches, probes Probes, onChange func(
 func (t *Tracker) Now() *Snapshot { return t.now.Load() }
 
 // RefreshSoon is Refresh for a caller that must not block.
-func (t *Tracker) RefreshSoon() { t.refreshSoon() }
+func (t *Tracker) RefreshSoon() { t.refreshes.Add(struct{}{}) }
 
 // LinksChanged has the probes' verdicts stored.
 func (t *Tracker) LinksChanged() { t.record() }
 
-// Refresh starts a new epoch if anything that paths depend on has changed.
+// Refresh makes a new Snapshot if anything that paths depend on has changed.
 func (t *Tracker) Refresh() {
 	t.refreshing.Lock()
 	defer t.refreshing.Unlock()
 	conditions, old := t.State.Conditions(), t.Now()
 	next := &Snapshot{
+		detours:  &detours{routes: map[ends]*topo.Route{}},
 		revision: conditions.Revision, Down: setOf(conditions.Down),
 		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
 		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),
@@ -97,6 +110,7 @@ func (t *Tracker) Refresh() {
 		}
 	}
 	if old != nil && next.sameAs(old) {
+		t.publish(old)
 		return
 	}
 
@@ -106,11 +120,13 @@ func (t *Tracker) Refresh() {
 			closing = append(closing, lane.Interlink)
 		}
 	}
-	t.Mesh.Announce(closing, func(epoch peer.Epoch) {
-		next.Epoch = epoch
-		t.now.Store(next)
-	})
-	t.onChange()
+	t.Mesh.SetClosed(closing)
+	if old != nil {
+		next.Epoch = old.Epoch
+	}
+	t.unannounced = t.unannounced || old == nil || !next.keepsDistances(old)
+	t.publish(next)
+	t.listener.NetworkChanged()
 }
 
 func (t *Tracker) recordDown(context.Context) error {

@@ -80,7 +80,7 @@ func (x Step_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step_Action.Descriptor instead.
 func (Step_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{9, 0}
+	return file_peer_proto_rawDescGZIP(), []int{10, 0}
 }
 
 type ReturnFlow_Action int32
@@ -132,7 +132,7 @@ func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReturnFlow_Action.Descriptor instead.
 func (ReturnFlow_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{12, 0}
+	return file_peer_proto_rawDescGZIP(), []int{14, 0}
 }
 
 type Empty struct {
@@ -173,9 +173,11 @@ func (*Empty) Descriptor() ([]byte, []int) {
 
 // Says only that something changed in a domain, or that its leader did.
 type Epoch struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Leader        uint64                 `protobuf:"varint,1,opt,name=leader,proto3" json:"leader,omitempty"`
-	Change        uint64                 `protobuf:"varint,2,opt,name=change,proto3" json:"change,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Leader uint64                 `protobuf:"varint,1,opt,name=leader,proto3" json:"leader,omitempty"`
+	Change uint64                 `protobuf:"varint,2,opt,name=change,proto3" json:"change,omitempty"`
+	// The domain changes faster than it announces. Another epoch will follow.
+	Provisional   bool `protobuf:"varint,3,opt,name=provisional,proto3" json:"provisional,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -224,6 +226,13 @@ func (x *Epoch) GetChange() uint64 {
 	return 0
 }
 
+func (x *Epoch) GetProvisional() bool {
+	if x != nil {
+		return x.Provisional
+	}
+	return false
+}
+
 type Greeting struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Epoch *Epoch                 `protobuf:"bytes,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
@@ -231,7 +240,9 @@ type Greeting struct {
 	Silent []string `protobuf:"bytes,2,rep,name=silent,proto3" json:"silent,omitempty"`
 	// The interlinks between these two domains that the sender has drained, or
 	// finds down.
-	Closed        []string `protobuf:"bytes,3,rep,name=closed,proto3" json:"closed,omitempty"`
+	Closed []string `protobuf:"bytes,3,rep,name=closed,proto3" json:"closed,omitempty"`
+	// The sender can compute and hold backups.
+	Backups       bool `protobuf:"varint,13,opt,name=backups,proto3" json:"backups,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -285,6 +296,13 @@ func (x *Greeting) GetClosed() []string {
 		return x.Closed
 	}
 	return nil
+}
+
+func (x *Greeting) GetBackups() bool {
+	if x != nil {
+		return x.Backups
+	}
+	return false
 }
 
 type Frame struct {
@@ -358,6 +376,7 @@ type Computation struct {
 	//	*Computation_Bottleneck_
 	//	*Computation_PickRoot_
 	Kind          isComputation_Kind `protobuf_oneof:"kind"`
+	Disjoint      *Disjoint          `protobuf:"bytes,13,opt,name=disjoint,proto3" json:"disjoint,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -440,6 +459,13 @@ func (x *Computation) GetPickRoot() *Computation_PickRoot {
 	return nil
 }
 
+func (x *Computation) GetDisjoint() *Disjoint {
+	if x != nil {
+		return x.Disjoint
+	}
+	return nil
+}
+
 type isComputation_Kind interface {
 	isComputation_Kind()
 }
@@ -462,6 +488,60 @@ func (*Computation_Bottleneck_) isComputation_Kind() {}
 
 func (*Computation_PickRoot_) isComputation_Kind() {}
 
+// Asks each member to leave out the links that some of the source's paths use there.
+type Disjoint struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Paths []string               `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
+	// And their switches, but for the first and the last.
+	Switches      bool `protobuf:"varint,2,opt,name=switches,proto3" json:"switches,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Disjoint) Reset() {
+	*x = Disjoint{}
+	mi := &file_peer_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Disjoint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Disjoint) ProtoMessage() {}
+
+func (x *Disjoint) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Disjoint.ProtoReflect.Descriptor instead.
+func (*Disjoint) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Disjoint) GetPaths() []string {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
+func (x *Disjoint) GetSwitches() bool {
+	if x != nil {
+		return x.Switches
+	}
+	return false
+}
+
 type Opening struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Tree  string                 `protobuf:"bytes,1,opt,name=tree,proto3" json:"tree,omitempty"`
@@ -475,7 +555,7 @@ type Opening struct {
 
 func (x *Opening) Reset() {
 	*x = Opening{}
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +567,7 @@ func (x *Opening) String() string {
 func (*Opening) ProtoMessage() {}
 
 func (x *Opening) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +580,7 @@ func (x *Opening) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opening.ProtoReflect.Descriptor instead.
 func (*Opening) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5}
+	return file_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Opening) GetTree() string {
@@ -540,7 +620,7 @@ type Price struct {
 
 func (x *Price) Reset() {
 	*x = Price{}
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -552,7 +632,7 @@ func (x *Price) String() string {
 func (*Price) ProtoMessage() {}
 
 func (x *Price) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -565,7 +645,7 @@ func (x *Price) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Price.ProtoReflect.Descriptor instead.
 func (*Price) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6}
+	return file_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Price) GetCost() uint64 {
@@ -589,7 +669,7 @@ type Crossing struct {
 
 func (x *Crossing) Reset() {
 	*x = Crossing{}
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -601,7 +681,7 @@ func (x *Crossing) String() string {
 func (*Crossing) ProtoMessage() {}
 
 func (x *Crossing) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -614,7 +694,7 @@ func (x *Crossing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Crossing.ProtoReflect.Descriptor instead.
 func (*Crossing) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{7}
+	return file_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Crossing) GetPath() string {
@@ -651,7 +731,7 @@ type Extension struct {
 
 func (x *Extension) Reset() {
 	*x = Extension{}
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -663,7 +743,7 @@ func (x *Extension) String() string {
 func (*Extension) ProtoMessage() {}
 
 func (x *Extension) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -676,7 +756,7 @@ func (x *Extension) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Extension.ProtoReflect.Descriptor instead.
 func (*Extension) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{8}
+	return file_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Extension) GetCrossing() *Crossing {
@@ -718,7 +798,7 @@ type Step struct {
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -730,7 +810,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -743,7 +823,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{9}
+	return file_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Step) GetCrossing() *Crossing {
@@ -771,14 +851,16 @@ type Trouble struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Crossing *Crossing              `protobuf:"bytes,1,opt,name=crossing,proto3" json:"crossing,omitempty"`
 	// False when the path still carries traffic.
-	Broken        bool `protobuf:"varint,2,opt,name=broken,proto3" json:"broken,omitempty"`
+	Broken bool `protobuf:"varint,2,opt,name=broken,proto3" json:"broken,omitempty"`
+	// The path was repaired at another cost, and need not move.
+	Repriced      bool `protobuf:"varint,3,opt,name=repriced,proto3" json:"repriced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -790,7 +872,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -803,7 +885,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{10}
+	return file_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Trouble) GetCrossing() *Crossing {
@@ -820,6 +902,67 @@ func (x *Trouble) GetBroken() bool {
 	return false
 }
 
+func (x *Trouble) GetRepriced() bool {
+	if x != nil {
+		return x.Repriced
+	}
+	return false
+}
+
+type Tally struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The source leaves out the interlink.
+	Crossing *Crossing `protobuf:"bytes,1,opt,name=crossing,proto3" json:"crossing,omitempty"`
+	// The source's random mask plus the costs downstream, modulo 2^64.
+	Sum           uint64 `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Tally) Reset() {
+	*x = Tally{}
+	mi := &file_peer_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Tally) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Tally) ProtoMessage() {}
+
+func (x *Tally) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Tally.ProtoReflect.Descriptor instead.
+func (*Tally) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Tally) GetCrossing() *Crossing {
+	if x != nil {
+		return x.Crossing
+	}
+	return nil
+}
+
+func (x *Tally) GetSum() uint64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
 type Inventory struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Paths that the caller sends to the callee, and receives from it.
@@ -833,7 +976,7 @@ type Inventory struct {
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -845,7 +988,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -858,7 +1001,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{11}
+	return file_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Inventory) GetSent() []*Crossing {
@@ -892,13 +1035,14 @@ type ReturnFlow struct {
 	Dscp          *uint32 `protobuf:"varint,5,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
 	Class         string  `protobuf:"bytes,6,opt,name=class,proto3" json:"class,omitempty"`
 	Mbps          uint64  `protobuf:"varint,7,opt,name=mbps,proto3" json:"mbps,omitempty"`
+	Protect       bool    `protobuf:"varint,8,opt,name=protect,proto3" json:"protect,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReturnFlow) Reset() {
 	*x = ReturnFlow{}
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -910,7 +1054,7 @@ func (x *ReturnFlow) String() string {
 func (*ReturnFlow) ProtoMessage() {}
 
 func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -923,7 +1067,7 @@ func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnFlow.ProtoReflect.Descriptor instead.
 func (*ReturnFlow) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{12}
+	return file_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ReturnFlow) GetAction() ReturnFlow_Action {
@@ -975,6 +1119,13 @@ func (x *ReturnFlow) GetMbps() uint64 {
 	return 0
 }
 
+func (x *ReturnFlow) GetProtect() bool {
+	if x != nil {
+		return x.Protect
+	}
+	return false
+}
+
 type ReturnOutcome struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Status        string                 `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
@@ -986,7 +1137,7 @@ type ReturnOutcome struct {
 
 func (x *ReturnOutcome) Reset() {
 	*x = ReturnOutcome{}
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -998,7 +1149,7 @@ func (x *ReturnOutcome) String() string {
 func (*ReturnOutcome) ProtoMessage() {}
 
 func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1011,7 +1162,7 @@ func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnOutcome.ProtoReflect.Descriptor instead.
 func (*ReturnOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{13}
+	return file_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ReturnOutcome) GetStatus() string {
@@ -1047,7 +1198,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1059,7 +1210,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1105,7 +1256,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1117,7 +1268,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1151,7 +1302,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1163,7 +1314,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1206,18 +1357,20 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"\n" +
 	"peer.proto\x12\rpycro.peer.v1\"\a\n" +
-	"\x05Empty\"7\n" +
+	"\x05Empty\"Y\n" +
 	"\x05Epoch\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x04R\x06leader\x12\x16\n" +
-	"\x06change\x18\x02 \x01(\x04R\x06change\"f\n" +
+	"\x06change\x18\x02 \x01(\x04R\x06change\x12 \n" +
+	"\vprovisional\x18\x03 \x01(\bR\vprovisional\"\x80\x01\n" +
 	"\bGreeting\x12*\n" +
 	"\x05epoch\x18\x01 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\x12\x16\n" +
 	"\x06silent\x18\x02 \x03(\tR\x06silent\x12\x16\n" +
-	"\x06closed\x18\x03 \x03(\tR\x06closed\"I\n" +
+	"\x06closed\x18\x03 \x03(\tR\x06closed\x12\x18\n" +
+	"\abackups\x18\r \x01(\bR\abackups\"I\n" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\xb7\x03\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\xec\x03\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -1225,7 +1378,8 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"bottleneck\x18\x04 \x01(\v2%.pycro.peer.v1.Computation.BottleneckH\x00R\n" +
 	"bottleneck\x12B\n" +
-	"\tpick_root\x18\x05 \x01(\v2#.pycro.peer.v1.Computation.PickRootH\x00R\bpickRoot\x1aJ\n" +
+	"\tpick_root\x18\x05 \x01(\v2#.pycro.peer.v1.Computation.PickRootH\x00R\bpickRoot\x123\n" +
+	"\bdisjoint\x18\r \x01(\v2\x17.pycro.peer.v1.DisjointR\bdisjoint\x1aJ\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
@@ -1237,7 +1391,10 @@ const file_peer_proto_rawDesc = "" +
 	"\x05trees\x18\x01 \x03(\tR\x05trees\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
 	"\x03dst\x18\x03 \x01(\tR\x03dstB\x06\n" +
-	"\x04kind\"U\n" +
+	"\x04kind\"<\n" +
+	"\bDisjoint\x12\x14\n" +
+	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x1a\n" +
+	"\bswitches\x18\x02 \x01(\bR\bswitches\"U\n" +
 	"\aOpening\x12\x12\n" +
 	"\x04tree\x18\x01 \x01(\tR\x04tree\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
@@ -1267,14 +1424,18 @@ const file_peer_proto_rawDesc = "" +
 	"\x06COMMIT\x10\x03\x12\n" +
 	"\n" +
 	"\x06SHRINK\x10\x04\x12\v\n" +
-	"\aRELEASE\x10\x05\"V\n" +
+	"\aRELEASE\x10\x05\"r\n" +
 	"\aTrouble\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
-	"\x06broken\x18\x02 \x01(\bR\x06broken\"\x83\x01\n" +
+	"\x06broken\x18\x02 \x01(\bR\x06broken\x12\x1a\n" +
+	"\brepriced\x18\x03 \x01(\bR\brepriced\"N\n" +
+	"\x05Tally\x123\n" +
+	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x10\n" +
+	"\x03sum\x18\x02 \x01(\x06R\x03sum\"\x83\x01\n" +
 	"\tInventory\x12+\n" +
 	"\x04sent\x18\x01 \x03(\v2\x17.pycro.peer.v1.CrossingR\x04sent\x123\n" +
 	"\breceived\x18\x02 \x03(\v2\x17.pycro.peer.v1.CrossingR\breceived\x12\x14\n" +
-	"\x05flows\x18\x03 \x03(\tR\x05flows\"\x88\x02\n" +
+	"\x05flows\x18\x03 \x03(\tR\x05flows\"\xa2\x02\n" +
 	"\n" +
 	"ReturnFlow\x128\n" +
 	"\x06action\x18\x01 \x01(\x0e2 .pycro.peer.v1.ReturnFlow.ActionR\x06action\x12\x12\n" +
@@ -1283,7 +1444,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x03dst\x18\x04 \x01(\tR\x03dst\x12\x17\n" +
 	"\x04dscp\x18\x05 \x01(\rH\x00R\x04dscp\x88\x01\x01\x12\x14\n" +
 	"\x05class\x18\x06 \x01(\tR\x05class\x12\x12\n" +
-	"\x04mbps\x18\a \x01(\x04R\x04mbps\"<\n" +
+	"\x04mbps\x18\a \x01(\x04R\x04mbps\x12\x18\n" +
+	"\aprotect\x18\b \x01(\bR\aprotect\"<\n" +
 	"\x06Action\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\b\n" +
 	"\x04KEEP\x10\x01\x12\t\n" +
@@ -1293,7 +1455,7 @@ const file_peer_proto_rawDesc = "" +
 	"\rReturnOutcome\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x12\n" +
-	"\x04cost\x18\x03 \x01(\x04R\x04cost2\xcb\x04\n" +
+	"\x04cost\x18\x03 \x01(\x04R\x04cost2\x82\x05\n" +
 	"\x04Peer\x129\n" +
 	"\x05Hello\x12\x17.pycro.peer.v1.Greeting\x1a\x17.pycro.peer.v1.Greeting\x127\n" +
 	"\aDeliver\x12\x14.pycro.peer.v1.Frame\x1a\x14.pycro.peer.v1.Empty(\x01\x124\n" +
@@ -1302,7 +1464,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x04Open\x12\x16.pycro.peer.v1.Opening\x1a\x14.pycro.peer.v1.Price\x128\n" +
 	"\x06Extend\x12\x18.pycro.peer.v1.Extension\x1a\x14.pycro.peer.v1.Empty\x124\n" +
 	"\aAdvance\x12\x13.pycro.peer.v1.Step\x1a\x14.pycro.peer.v1.Empty\x126\n" +
-	"\x06Report\x12\x16.pycro.peer.v1.Trouble\x1a\x14.pycro.peer.v1.Empty\x12;\n" +
+	"\x06Report\x12\x16.pycro.peer.v1.Trouble\x1a\x14.pycro.peer.v1.Empty\x125\n" +
+	"\aReprice\x12\x14.pycro.peer.v1.Tally\x1a\x14.pycro.peer.v1.Empty\x12;\n" +
 	"\x05Audit\x12\x18.pycro.peer.v1.Inventory\x1a\x18.pycro.peer.v1.Inventory\x12A\n" +
 	"\x06Return\x12\x19.pycro.peer.v1.ReturnFlow\x1a\x1c.pycro.peer.v1.ReturnOutcomeB9Z7github.com/pycro-sdn/pycro/runtime/internal/peer/peerpbb\x06proto3"
 
@@ -1319,7 +1482,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -1328,56 +1491,62 @@ var file_peer_proto_goTypes = []any{
 	(*Greeting)(nil),               // 4: pycro.peer.v1.Greeting
 	(*Frame)(nil),                  // 5: pycro.peer.v1.Frame
 	(*Computation)(nil),            // 6: pycro.peer.v1.Computation
-	(*Opening)(nil),                // 7: pycro.peer.v1.Opening
-	(*Price)(nil),                  // 8: pycro.peer.v1.Price
-	(*Crossing)(nil),               // 9: pycro.peer.v1.Crossing
-	(*Extension)(nil),              // 10: pycro.peer.v1.Extension
-	(*Step)(nil),                   // 11: pycro.peer.v1.Step
-	(*Trouble)(nil),                // 12: pycro.peer.v1.Trouble
-	(*Inventory)(nil),              // 13: pycro.peer.v1.Inventory
-	(*ReturnFlow)(nil),             // 14: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 15: pycro.peer.v1.ReturnOutcome
-	(*Computation_Tree)(nil),       // 16: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 17: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 18: pycro.peer.v1.Computation.PickRoot
+	(*Disjoint)(nil),               // 7: pycro.peer.v1.Disjoint
+	(*Opening)(nil),                // 8: pycro.peer.v1.Opening
+	(*Price)(nil),                  // 9: pycro.peer.v1.Price
+	(*Crossing)(nil),               // 10: pycro.peer.v1.Crossing
+	(*Extension)(nil),              // 11: pycro.peer.v1.Extension
+	(*Step)(nil),                   // 12: pycro.peer.v1.Step
+	(*Trouble)(nil),                // 13: pycro.peer.v1.Trouble
+	(*Tally)(nil),                  // 14: pycro.peer.v1.Tally
+	(*Inventory)(nil),              // 15: pycro.peer.v1.Inventory
+	(*ReturnFlow)(nil),             // 16: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 17: pycro.peer.v1.ReturnOutcome
+	(*Computation_Tree)(nil),       // 18: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 19: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 20: pycro.peer.v1.Computation.PickRoot
 }
 var file_peer_proto_depIdxs = []int32{
 	3,  // 0: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	16, // 1: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	17, // 2: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	18, // 3: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	9,  // 4: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
-	9,  // 5: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
-	0,  // 6: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
-	9,  // 7: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
-	9,  // 8: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	9,  // 9: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	1,  // 10: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	4,  // 11: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	5,  // 12: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 13: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	6,  // 14: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	7,  // 15: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	10, // 16: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	11, // 17: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	12, // 18: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	13, // 19: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	14, // 20: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	4,  // 21: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 22: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 23: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	3,  // 24: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	8,  // 25: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 26: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 27: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 28: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	13, // 29: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	15, // 30: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	21, // [21:31] is the sub-list for method output_type
-	11, // [11:21] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	18, // 1: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	19, // 2: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	20, // 3: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	7,  // 4: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
+	10, // 5: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
+	10, // 6: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
+	0,  // 7: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
+	10, // 8: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
+	10, // 9: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
+	10, // 10: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	10, // 11: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	1,  // 12: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	4,  // 13: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	5,  // 14: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 15: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	6,  // 16: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	8,  // 17: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	11, // 18: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	12, // 19: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	13, // 20: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	14, // 21: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	15, // 22: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	16, // 23: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	4,  // 24: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 25: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 26: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	3,  // 27: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	9,  // 28: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 29: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 30: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 31: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 32: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	15, // 33: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	17, // 34: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	24, // [24:35] is the sub-list for method output_type
+	13, // [13:24] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -1390,15 +1559,15 @@ func file_peer_proto_init() {
 		(*Computation_Bottleneck_)(nil),
 		(*Computation_PickRoot_)(nil),
 	}
-	file_peer_proto_msgTypes[7].OneofWrappers = []any{}
-	file_peer_proto_msgTypes[12].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[8].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[14].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   17,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -31,6 +31,7 @@ const (
 	Peer_Extend_FullMethodName  = "/pycro.peer.v1.Peer/Extend"
 	Peer_Advance_FullMethodName = "/pycro.peer.v1.Peer/Advance"
 	Peer_Report_FullMethodName  = "/pycro.peer.v1.Peer/Report"
+	Peer_Reprice_FullMethodName = "/pycro.peer.v1.Peer/Reprice"
 	Peer_Audit_FullMethodName   = "/pycro.peer.v1.Peer/Audit"
 	Peer_Return_FullMethodName  = "/pycro.peer.v1.Peer/Return"
 )
@@ -56,6 +57,8 @@ type PeerClient interface {
 	Advance(ctx context.Context, in *Step, opts ...grpc.CallOption) (*Empty, error)
 	// To the domain upstream: a path should move, or is broken.
 	Report(ctx context.Context, in *Trouble, opts ...grpc.CallOption) (*Empty, error)
+	// Source to destination, and from there upstream: add up what a path costs now.
+	Reprice(ctx context.Context, in *Tally, opts ...grpc.CallOption) (*Empty, error)
 	// Answers with those of the items that the callee does not have.
 	Audit(ctx context.Context, in *Inventory, opts ...grpc.CallOption) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
@@ -162,6 +165,16 @@ func (c *peerClient) Report(ctx context.Context, in *Trouble, opts ...grpc.CallO
 	return out, nil
 }
 
+func (c *peerClient) Reprice(ctx context.Context, in *Tally, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, Peer_Reprice_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *peerClient) Audit(ctx context.Context, in *Inventory, opts ...grpc.CallOption) (*Inventory, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Inventory)
@@ -203,6 +216,8 @@ type PeerServer interface {
 	Advance(context.Context, *Step) (*Empty, error)
 	// To the domain upstream: a path should move, or is broken.
 	Report(context.Context, *Trouble) (*Empty, error)
+	// Source to destination, and from there upstream: add up what a path costs now.
+	Reprice(context.Context, *Tally) (*Empty, error)
 	// Answers with those of the items that the callee does not have.
 	Audit(context.Context, *Inventory) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
@@ -239,6 +254,9 @@ func (UnimplementedPeerServer) Advance(context.Context, *Step) (*Empty, error) {
 }
 func (UnimplementedPeerServer) Report(context.Context, *Trouble) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Report not implemented")
+}
+func (UnimplementedPeerServer) Reprice(context.Context, *Tally) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method Reprice not implemented")
 }
 func (UnimplementedPeerServer) Audit(context.Context, *Inventory) (*Inventory, error) {
 	return nil, status.Error(codes.Unimplemented, "method Audit not implemented")
@@ -392,6 +410,24 @@ func _Peer_Report_Handler(srv interface{}, ctx context.Context, dec func(interfa
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Peer_Reprice_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Tally)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServer).Reprice(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Peer_Reprice_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServer).Reprice(ctx, req.(*Tally))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Peer_Audit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(Inventory)
 	if err := dec(in); err != nil {
@@ -458,6 +494,10 @@ var Peer_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Report",
 			Handler:    _Peer_Report_Handler,
+		},
+		{
+			MethodName: "Reprice",
+			Handler:    _Peer_Reprice_Handler,
 		},
 		{
 			MethodName: "Audit",
