@@ -73,12 +73,15 @@ func (s *Store[R]) Restore(ctx context.Context, r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	header, _, err := decodeBackup(packed)
+	header, state, err := decodeBackup(packed)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrRefused, err)
 	}
 	if header.Cluster != s.machine.cluster {
 		return fmt.Errorf("%w: the snapshot is of %q, not of %q", ErrRefused, header.Cluster, s.machine.cluster)
+	}
+	if err := s.checkRestorable(state); err != nil {
+		return err
 	}
 	defer s.reign.suspend()()
 	// The clock outruns whatever the saved cluster did after it was saved.

@@ -1,16 +1,13 @@
 package raft
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"time"
 
-	"github.com/google/renameio/v2"
 	"github.com/hashicorp/go-hclog"
 	hraft "github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
@@ -24,14 +21,8 @@ const (
 	logFile     = "raft.db"
 )
 
-// label says whose a data directory is, and in which format.
-type label struct {
-	Version int    `json:"version"`
-	Cluster string `json:"cluster"`
-	ID      string `json:"id"`
-}
-
 type disk struct {
+	label     *labelStore
 	bolt      *raftboltdb.BoltStore
 	cache     *hraft.LogCache
 	snapshots *snapshotStore
@@ -46,10 +37,10 @@ func openDisk(cfg Config, logger hclog.Logger) (_ *disk, err error) {
 			err = fmt.Errorf("data directory %s: %w", cfg.Dir, err)
 		}
 	}()
-	if err := claim(cfg.Dir, label{diskVersion, cfg.Cluster, cfg.ID}); err != nil {
+	d := new(disk)
+	if d.label, err = claim(cfg.Dir, label{Version: diskVersion, Cluster: cfg.Cluster, ID: cfg.ID}); err != nil {
 		return nil, err
 	}
-	d := new(disk)
 	d.bolt, err = raftboltdb.New(raftboltdb.Options{
 		Path: filepath.Join(cfg.Dir, logFile), MsgpackUseNewTimeFormat: true,
 		// Without a timeout Bolt waits for its lock for ever.
@@ -66,36 +57,6 @@ func openDisk(cfg Config, logger hclog.Logger) (_ *disk, err error) {
 	}
 	d.snapshots, err = openSnapshots(cfg.Dir, logger)
 	return d, err
-}
-
-// claim labels a new directory, or checks the label of an old one.
-func claim(dir string, want label) error {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	path := filepath.Join(dir, labelFile)
-	data, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if _, err := os.Stat(filepath.Join(dir, logFile)); err == nil {
-			return fmt.Errorf("%s is there but %s is missing", logFile, labelFile)
-		}
-		if data, err = json.Marshal(want); err != nil {
-			return err
-		}
-		return renameio.WriteFile(path, append(data, '\n'), 0o600)
-	} else if err != nil {
-		return err
-	}
-	var have label
-	switch err := json.Unmarshal(data, &have); {
-	case err != nil:
-		return fmt.Errorf("%s is damaged: %w", labelFile, err)
-	case have.Version != want.Version:
-		return fmt.Errorf("has format version %d, and this release reads version %d", have.Version, want.Version)
-	case have != want:
-		return fmt.Errorf("belongs to replica %q of %q, not to %q of %q", have.ID, have.Cluster, want.ID, want.Cluster)
-	}
-	return nil
 }
 
 func (d *disk) Close() error { return d.bolt.Close() }

@@ -108,6 +108,13 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 			return fmt.Errorf("%w: %q is the address of %q", ErrRefused, address, other.ID)
 		}
 	}
+	// A failure shows again below. The first try may meet a connection that has died.
+	if s.transport.greet(id, address) != nil {
+		_ = s.transport.greet(id, address)
+	}
+	if err := s.checkRelease(ctx, m); err != nil {
+		return err
+	}
 	// For a voter this changes the address alone.
 	if err := s.change(ctx, func() hraft.Future { return s.raft.AddNonvoter(id, address, 0, 0) }); err != nil {
 		return err

@@ -67,6 +67,9 @@ type Config struct {
 	Logger    hclog.Logger
 	// HeartbeatTimeout is the silence after which a leader is replaced.
 	HeartbeatTimeout time.Duration
+	// NeedsUpgrade, when set, tells from a snapshot of the machine whether the
+	// first release would fail to read it. Such a state is kept from its replicas.
+	NeedsUpgrade func(snapshot []byte) bool
 }
 
 // A Store is one replica of a [Machine]. It is safe for concurrent use.
@@ -79,6 +82,8 @@ type Store[R any] struct {
 	transport *transport
 	reign     reign
 	gathering gathering
+
+	needsUpgrade func(snapshot []byte) bool
 
 	caughtUpIn atomic.Uint64 // the last term in which a barrier passed
 	pending    atomic.Int64  // calls that wait for hashicorp/raft
@@ -107,8 +112,9 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 		return nil, err
 	}
 
+	trans.label = disk.label
 	s := &Store[R]{
-		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans,
+		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, needsUpgrade: cfg.NeedsUpgrade,
 		machine: &machine[R]{cluster: cfg.Cluster, user: m},
 	}
 	s.raft, err = hraft.NewRaft(settings, s.machine, disk.cache, disk.bolt, disk.snapshots, trans)
@@ -119,6 +125,7 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 	s.open, s.markClose = context.WithCancel(context.Background())
 	s.close = sync.OnceValue(s.shutDown)
 	s.reign.changed = make(chan struct{}, 1)
+	s.watchers.Go(trans.receive)
 	s.watchers.Go(s.watchLeadership)
 	s.watchers.Go(s.watchSilence)
 	return s, nil

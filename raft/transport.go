@@ -29,7 +29,10 @@ type transport struct {
 	retry  time.Duration
 	raft   atomic.Pointer[hraft.Raft]
 
-	heartbeats sync.RWMutex // read-held while one is handled
+	id        string
+	label     *labelStore
+	calls     chan hraft.RPC
+	answering sync.RWMutex // read-held while a call is handled
 
 	mu        sync.Mutex
 	followers map[hraft.ServerID]progress
@@ -39,6 +42,7 @@ func newTransport(cfg Config, settings *hraft.Config) *transport {
 	s := &stream{Listener: cfg.Listener, dial: cfg.Dial, advertise: address(cmp.Or(cfg.Advertise, cfg.Listener.Addr().String()))}
 	s.open, s.markClose = context.WithCancel(context.Background())
 	return &transport{
+		id: cfg.ID, calls: make(chan hraft.RPC),
 		stream: s, retry: settings.HeartbeatTimeout / 4, followers: map[hraft.ServerID]progress{},
 		NetworkTransport: hraft.NewNetworkTransportWithConfig(&hraft.NetworkTransportConfig{
 			Stream: s, Logger: settings.Logger, MaxPool: 3, Timeout: callTimeout, MsgpackUseNewTimeFormat: true,
@@ -55,7 +59,7 @@ func (t *transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress,
 	heartbeat := req.PrevLogEntry == 0 && len(req.Entries) == 0
 	for {
 		asked := time.Now()
-		err := t.NetworkTransport.AppendEntries(id, target, req, resp)
+		err := exchange(t, id, target, req, resp, t.NetworkTransport.AppendEntries)
 		if err == nil {
 			t.record(id, asked, req, resp)
 			return nil
@@ -106,19 +110,14 @@ func (t *transport) progress(id hraft.ServerID, term uint64) progress {
 // SetHeartbeatHandler guards the one path into hashicorp/raft that its
 // Shutdown does not wait for, and which panics on a closed store.
 func (t *transport) SetHeartbeatHandler(handle func(hraft.RPC)) {
-	t.NetworkTransport.SetHeartbeatHandler(func(rpc hraft.RPC) {
-		t.heartbeats.RLock()
-		defer t.heartbeats.RUnlock()
-		if t.stream.open.Err() == nil {
-			handle(rpc)
-		}
-	})
+	t.NetworkTransport.SetHeartbeatHandler(func(rpc hraft.RPC) { t.answer(rpc, handle) })
 }
 
 func (t *transport) Close() error {
-	t.heartbeats.Lock()
-	defer t.heartbeats.Unlock()
-	return t.NetworkTransport.Close()
+	err := t.NetworkTransport.Close()
+	t.answering.Lock()
+	defer t.answering.Unlock()
+	return err
 }
 
 // stream is the caller's network. Closing it closes every connection.

@@ -64,7 +64,7 @@ func Start(cfg Config) (*Controller, error) {
 		Domain: c.domain, Federation: cfg.Federation, KeyFingerprint: cfg.KeyFingerprint(),
 		Listener: cfg.PeerListener, Cert: cfg.PeerCert, Trust: cfg.Trust, Dial: cfg.DialPeer,
 		Heartbeat: cfg.Timers.Heartbeat, Silence: cfg.Timers.Silence, Computations: cfg.Limits.PeerComputations, Logger: c.log.Named("peer"),
-		Backups: raftLog{Store: c.store}.Upgraded,
+		Backups: c.store.Upgraded,
 	})
 	var ctx context.Context
 	ctx, c.stop = context.WithCancel(context.Background())
@@ -114,7 +114,7 @@ func (cfg *Config) complete() error {
 	if cfg.Logger == nil {
 		cfg.Logger = hclog.NewNullLogger()
 	}
-	cfg.Raft.Cluster = name
+	cfg.Raft.Cluster, cfg.Raft.NeedsUpgrade = name, state.NeedsUpgrade
 	return nil
 }
 

@@ -3,6 +3,7 @@ package controller
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -25,7 +26,7 @@ func (r raftLog) Apply(c state.Command) error {
 		return err
 	}
 	if state.NeedsUpgrade(data) && !r.Upgraded() {
-		return api.Errorf(api.CodeConflict, "this needs a newer release on every replica of domain %q: upgrade them first", r.term.Domain)
+		return api.Errorf(api.CodeConflict, "this needs a newer release on every replica of domain %q: upgrade or start %s first", r.term.Domain, strings.Join(r.NotUpgraded(), ", "))
 	}
 	ctx, cancel := context.WithTimeout(r.term.Context, 2*r.term.Timers.Silence)
 	defer cancel()
@@ -36,6 +37,3 @@ func (r raftLog) Apply(c state.Command) error {
 	}
 	return refusal
 }
-
-// Upgraded is false for as long as the store cannot tell.
-func (raftLog) Upgraded() bool { return false }

@@ -19,8 +19,10 @@ func (c Command) Encode() ([]byte, error) {
 	return data, err
 }
 
-// NeedsUpgrade reports whether an encoded command would stop a replica of version 1.
-func NeedsUpgrade(encoded []byte) bool { return !bytes.HasPrefix(encoded, []byte(`{"v":1,`)) }
+// NeedsUpgrade reports whether an encoded command or snapshot would stop a replica of version 1.
+func NeedsUpgrade(encoded []byte) bool {
+	return !bytes.HasPrefix(encoded, []byte(`{"v":1,`)) && !bytes.HasPrefix(encoded, []byte(`{"version":1,`))
+}
 
 // fitsVersion1 reads the value of a field, and checks the names of all within it.
 func fitsVersion1(d *json.Decoder, field string) bool {

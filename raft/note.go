@@ -1,0 +1,53 @@
+package raft
+
+import (
+	"bytes"
+	"encoding/json"
+
+	hraft "github.com/hashicorp/raft"
+)
+
+// A note is what a replica says of itself with each call and each answer. It
+// travels in a field that hashicorp/raft fills but does not read, so the first
+// release, which has no notes, ignores it.
+type note struct {
+	// Upgraded is what the sender knows of each member's release.
+	Upgraded map[string]bool `json:"upgraded,omitempty"`
+}
+
+const notePrefix = "\x00pycro" // no address starts so
+
+func (n *note) encode() []byte {
+	data, _ := json.Marshal(n) // it holds only strings and numbers
+	return append([]byte(notePrefix), data...)
+}
+
+// decodeNote returns nil for a message of the first release.
+func decodeNote(field []byte) *note {
+	data, ok := bytes.CutPrefix(field, []byte(notePrefix))
+	if n := new(note); ok && json.Unmarshal(data, n) == nil {
+		return n
+	}
+	return nil
+}
+
+// noteField returns where a message carries its note, or nil if it has no room.
+func noteField(message any) *[]byte {
+	switch m := message.(type) {
+	case *hraft.AppendEntriesRequest:
+		return &m.Leader //nolint:staticcheck // unused, and so free
+	case *hraft.RequestVoteRequest:
+		return &m.Candidate //nolint:staticcheck // likewise
+	case *hraft.InstallSnapshotRequest:
+		return &m.Leader
+	case *hraft.AppendEntriesResponse:
+		return &m.Addr
+	case *hraft.RequestVoteResponse:
+		return &m.Addr
+	case *hraft.RequestPreVoteResponse:
+		return &m.Addr
+	case *hraft.InstallSnapshotResponse:
+		return &m.Addr
+	}
+	return nil
+}

@@ -1,0 +1,80 @@
+package raft
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"testing"
+
+	hraft "github.com/hashicorp/raft"
+)
+
+// startFirstRelease runs a replica that, like the first release, has no notes.
+func startFirstRelease(c *cluster, cfg Config) (*journal, *hraft.Raft) {
+	cfg = c.listen(cfg)
+	settings, state := cfg.settings(), new(journal)
+	trans := newTransport(cfg, settings).NetworkTransport
+	logs, snapshots := hraft.NewInmemStore(), hraft.NewInmemSnapshotStore()
+	if cfg.Bootstrap != nil {
+		voters, err := configuration(settings.LocalID, cfg.Bootstrap)
+		check(c.tb, err)
+		check(c.tb, hraft.BootstrapCluster(settings, logs, logs, snapshots, trans, voters))
+	}
+	r, err := hraft.NewRaft(settings, &machine[int]{user: state}, logs, logs, snapshots, trans)
+	check(c.tb, err)
+	c.tb.Cleanup(func() {
+		check(c.tb, trans.Close())
+		check(c.tb, r.Shutdown().Error())
+	})
+	return state, r
+}
+
+func TestUpgradeIsRememberedWhileAMemberIsDown(t *testing.T) {
+	c := newCluster(t, testTimeout, "a", "b", "c")
+	for _, r := range c.replicas {
+		waitFor(t, "the upgrade", r.Upgraded)
+	}
+	a, b := c.replicas["a"], c.replicas["b"]
+	for _, r := range c.replicas {
+		c.kill(r)
+	}
+	if !c.start(a.config).Upgraded() || !c.start(b.config).Upgraded() || !c.leader().Upgraded() {
+		t.Errorf("not upgraded: %q", c.leader().NotUpgraded())
+	}
+}
+
+func TestFirstReleaseFollowsAndLeadsAndIsNamed(t *testing.T) {
+	c := newCluster(t, testTimeout)
+	members := []Member{{"a", "a:1"}, {"old", "old:1"}}
+	a := c.start(Config{ID: "a", Advertise: "a:1", Dir: t.TempDir(), Bootstrap: members})
+	state, old := startFirstRelease(c, Config{ID: "old", Advertise: "old:1", Bootstrap: members})
+	waitFor(t, "the old replica to lead", func() bool {
+		_ = a.StepDown(t.Context())
+		return old.Barrier(0).Error() == nil
+	})
+	check(t, old.Apply([]byte("1"), 0).Error())
+	check(t, old.LeadershipTransfer().Error())
+	c.apply("2")
+	c.waitForState("1", "2")
+	waitFor(t, "the old replica's state", func() bool { return slices.Equal(state.list(), []string{"1", "2"}) })
+	if a.Upgraded() || !slices.Equal(a.NotUpgraded(), []string{"old"}) {
+		t.Errorf("not upgraded: %q", a.NotUpgraded())
+	}
+}
+
+func TestFirstReleaseIsKeptFromAStateThatItCannotRead(t *testing.T) {
+	c := newCluster(t, testTimeout)
+	a := c.start(Config{
+		ID: "a", Advertise: "a:1", Dir: t.TempDir(), Bootstrap: []Member{{"a", "a:1"}},
+		NeedsUpgrade: func(snapshot []byte) bool { return bytes.Contains(snapshot, []byte("novel")) },
+	})
+	plain := save(c)
+	c.apply("novel")
+	novel := save(c)
+	startFirstRelease(c, Config{ID: "old", Advertise: "old:1"})
+	join := func(ctx context.Context) error { return a.Join(ctx, Member{"old", "old:1"}) }
+	wantError(t, join(t.Context()), "older release")
+	check(t, restore(c, plain))
+	check(t, join(t.Context()))
+	wantError(t, restore(c, novel), "needs a newer release on old")
+}
