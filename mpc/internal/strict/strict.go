@@ -94,9 +94,15 @@ func (m *member) input() []*big.Int {
 	}
 	for _, e := range g.edges[m.job.Self] {
 		var weight topo.Cost
-		if e.link == inside {
-			weight = local.Inner[g.nodes[e.from].gateway][g.nodes[e.to].gateway]
-		} else {
+		switch from := g.nodes[e.from].gateway; {
+		case e.link == inside && m.job.FromRoot(from) == 0:
+			// No path comes back through the root, and the root's own edges
+			// say where it may go. A shared tree has none to the other
+			// gateways, and this edge would carry it out through them all.
+			weight = topo.Unreachable
+		case e.link == inside:
+			weight = local.Inner[from][g.nodes[e.to].gateway]
+		default:
 			// Traffic from the root leaves by the root's own edges, so
 			// whatever takes this one is in transit.
 			weight = local.Transit.Plus(m.job.ExitCost(e.link))
