@@ -36,6 +36,11 @@ func (c Ciphertexts) Pick(indices []int) Ciphertexts {
 	return Ciphertexts{c.head.Gather(indices), c.body.Gather(indices)}
 }
 
+// Permute is Pick for secret indices. It reads the whole batch for each.
+func (c Ciphertexts) Permute(order []int) Ciphertexts {
+	return Ciphertexts{c.head.Permute(order), c.body.Permute(order)}
+}
+
 // Concat joins batches end to end.
 func (s *Scheme) Concat(batches ...Ciphertexts) Ciphertexts {
 	heads, bodies := make([]bignum.Vec, len(batches)), make([]bignum.Vec, len(batches))

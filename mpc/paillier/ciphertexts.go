@@ -20,6 +20,9 @@ func (c Ciphertexts) Slice(lo, hi int) Ciphertexts { return Ciphertexts{c.v.Slic
 // not be secret.
 func (c Ciphertexts) Pick(indices []int) Ciphertexts { return Ciphertexts{c.v.Gather(indices)} }
 
+// Permute is Pick for secret indices. It reads the whole batch for each.
+func (c Ciphertexts) Permute(order []int) Ciphertexts { return Ciphertexts{c.v.Permute(order)} }
+
 // Concat joins batches end to end.
 func (s *Scheme) Concat(batches ...Ciphertexts) Ciphertexts {
 	vs := make([]bignum.Vec, len(batches))

@@ -81,7 +81,7 @@ func (r Records) Slice(lo, hi int) Records {
 	return Records{r.Values.Slice(lo, hi), r.Tags.Slice(lo, hi)}
 }
 
-// Pick returns the records at the given indices.
+// Pick returns the records at the given indices, which must not be secret.
 func (r Records) Pick(indices []int) Records {
 	if !r.tagged() {
 		return Records{Values: r.Values.Pick(indices)}

@@ -140,6 +140,7 @@ func (g *graph) all() []int {
 	return indices
 }
 
+// inverse is for public orders. A secret one is a secif.Shuffle.
 func inverse(order []int) []int {
 	inverse := make([]int, len(order))
 	for i, j := range order {

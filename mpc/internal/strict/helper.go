@@ -26,7 +26,7 @@ func (m *member) help(ctx context.Context, source secif.Helper) error {
 	if err := source.Min(ctx, count, m.graph.relaxSpan(), true); err != nil {
 		return err
 	}
-	order := m.Permutation(count)
+	order := m.NewShuffle(count)
 	shuffled, err := m.reshuffle(ctx, source, order)
 	if err != nil {
 		return err
@@ -38,7 +38,7 @@ func (m *member) help(ctx context.Context, source secif.Helper) error {
 	if err != nil {
 		return err
 	}
-	if err := source.SendRecords(ctx, state.Pick(inverse(order))); err != nil {
+	if err := source.SendRecords(ctx, order.Inverse().Records(state)); err != nil {
 		return err
 	}
 	sourceResult, err := source.RecvRecords(ctx, len(m.graph.gateways[m.job.Source]), true)
@@ -48,8 +48,8 @@ func (m *member) help(ctx context.Context, source secif.Helper) error {
 	return m.reveal(ctx, source.Peer, sourceResult)
 }
 
-func (m *member) reshuffle(ctx context.Context, source secif.Helper, order []int) (matrix, error) {
-	count := len(order)
+func (m *member) reshuffle(ctx context.Context, source secif.Helper, order secif.Shuffle) (matrix, error) {
+	count := len(m.graph.nodes)
 	state, err := source.RecvRecords(ctx, count, true)
 	if err != nil {
 		return matrix{}, err
@@ -58,15 +58,16 @@ func (m *member) reshuffle(ctx context.Context, source secif.Helper, order []int
 	if err != nil {
 		return matrix{}, err
 	}
-	shuffled := matrix{names: names.Pick(order), rows: make([]paillier.Ciphertexts, count)}
-	for _, position := range inverse(order) {
-		row, err := source.RecvValues(ctx, count)
-		if err != nil {
+	rows := make([]paillier.Ciphertexts, count)
+	for i := range rows {
+		if rows[i], err = source.RecvValues(ctx, count); err != nil {
 			return matrix{}, err
 		}
-		shuffled.rows[position] = row.Pick(order)
 	}
-	return shuffled, source.SendRecords(ctx, state.Pick(order))
+	if rows, err = order.Matrix(ctx, rows); err != nil {
+		return matrix{}, err
+	}
+	return matrix{order.Tags(names), rows}, source.SendRecords(ctx, order.Records(state))
 }
 
 func (m *member) helpSearch(ctx context.Context, source secif.Helper, shuffled matrix) error {

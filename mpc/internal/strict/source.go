@@ -33,7 +33,7 @@ func (m *member) lead(ctx context.Context) ([]topo.Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	order := m.Permutation(state.Len())
+	order := m.NewShuffle(state.Len())
 	if state, err = m.shuffle(ctx, helper, in, state, order); err != nil {
 		return nil, err
 	}
@@ -46,7 +46,7 @@ func (m *member) lead(ctx context.Context) ([]topo.Entry, error) {
 	if state, err = helper.RecvRecords(ctx, state.Len(), true); err != nil {
 		return nil, err
 	}
-	return m.distribute(ctx, helper, state.Pick(inverse(order)))
+	return m.distribute(ctx, helper, order.Inverse().Records(state))
 }
 
 func (m *member) collect(ctx context.Context) (inputs, error) {
@@ -136,18 +136,28 @@ func (m *member) fromRoot() secif.Records {
 
 // shuffle hands the helper the state, the nodes' names and all rows in the
 // source's order, and returns the state in the helper's order on top of that.
-func (m *member) shuffle(ctx context.Context, helper secif.Source, in inputs, state secif.Records, order []int) (secif.Records, error) {
-	if err := helper.SendRecords(ctx, state.Pick(order)); err != nil {
+func (m *member) shuffle(ctx context.Context, helper secif.Source, in inputs, state secif.Records, order secif.Shuffle) (secif.Records, error) {
+	// The time that a row takes to build shows whose it is, so all are built
+	// in the public order before any is sent.
+	var rows []paillier.Ciphertexts
+	for from := range m.graph.nodes {
+		rows = append(rows, m.row(in, from))
+	}
+	rows, err := order.Matrix(ctx, rows)
+	if err != nil {
 		return secif.Records{}, err
 	}
-	if err := helper.SendTags(ctx, m.ElGamal.Plain(tags(order))); err != nil {
+	if err := helper.SendRecords(ctx, order.Records(state)); err != nil {
 		return secif.Records{}, err
 	}
-	for _, from := range order {
-		if err := helper.SendValues(ctx, m.row(in, from).Pick(order)); err != nil {
+	if err := helper.SendTags(ctx, order.Tags(m.ElGamal.Plain(tags(m.graph.all())))); err != nil {
+		return secif.Records{}, err
+	}
+	for _, row := range rows {
+		if err := helper.SendValues(ctx, row); err != nil {
 			return secif.Records{}, err
 		}
-		m.progress(len(order))
+		m.progress(len(rows))
 	}
 	return helper.RecvRecords(ctx, state.Len(), true)
 }
