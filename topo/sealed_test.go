@@ -57,3 +57,34 @@ func TestDomainsMustAgreeOnWhoComputes(t *testing.T) {
 		t.Error("the names do not count")
 	}
 }
+
+func TestDistancesFromGatewaysAreThoseOfTheRoutes(t *testing.T) {
+	s, err := ParseScenario("s.yaml", []byte(`
+domains:
+  - name: a
+    links: [{from: g, to: m, cost: 2, reverse_cost: 7}, {from: t, to: m, reverse_cost: 3}, {from: g, to: t, cost: 9}, {from: h, to: g}, {from: h, to: x}, {from: x, to: t}]
+    policies: [{avoid: [x]}]
+  - {name: b}
+interlinks: [{name: g, from: a/g, to: b/g}, {name: h, from: a/h, to: b/g}]`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	g, err := NewGraph(s.Domain("a"), s.Federation)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, down := range g.Arcs() {
+		view := g.View(Group{}, func(arc Arc) bool { return arc != down })
+		for _, to := range []string{"g", "h", "m", "t", "x", "absent"} {
+			for i, gateway := range s.Federation.Gateways("a") {
+				want := Unreachable
+				if route, found := view.RouteToSwitch(gateway, nil, to); found {
+					want = route.Distance
+				}
+				if got := view.FromGateways(to)[i]; got != want {
+					t.Errorf("without %v, from %s to %s: got %d, want %d", down, gateway, to, got, want)
+				}
+			}
+		}
+	}
+}

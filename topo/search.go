@@ -58,6 +58,36 @@ func (s *search) run() {
 	}
 }
 
+// runBackwards finds the distances to the origins. A link's two arcs are a pair.
+func (s *search) runBackwards() {
+	for len(s.queue) > 0 {
+		next := s.pop()
+		if next.distance > s.distance[next.at] {
+			continue
+		}
+		for _, e := range s.view.graph.edges[next.at] {
+			if back := e.arc ^ 1; s.view.usable[back] {
+				s.improve(e.head, next.distance+s.view.graph.arcs[back].Cost, back)
+			}
+		}
+	}
+}
+
+// gatewayDistances searches from one switch, unless the domain lacks it.
+func (s *search) gatewayDistances(origin string, run func()) []Cost {
+	g := s.view.graph
+	s.reset()
+	if at, exists := g.switches[origin]; exists {
+		s.start(at, 0)
+	}
+	run()
+	row := make([]Cost, len(g.gateways))
+	for i, gateway := range g.gateways {
+		row[i] = s.distance[gateway]
+	}
+	return row
+}
+
 func (s *search) push(v visit) {
 	s.queue = append(s.queue, v)
 	i := len(s.queue) - 1

@@ -54,24 +54,11 @@ func (v *View) Summary(root string) Summary {
 	g := v.graph
 	s := Summary{Inner: make([][]Cost, len(g.gateways)), Transit: v.transit, Exits: map[string]bool{}}
 	search := newSearch(v)
-	toGateways := func(from int, exists bool) []Cost {
-		search.reset()
-		if exists {
-			search.start(from, 0)
-		}
-		search.run()
-		row := make([]Cost, len(g.gateways))
-		for i, gateway := range g.gateways {
-			row[i] = search.distance[gateway]
-		}
-		return row
-	}
 	for i, gateway := range g.gateways {
-		s.Inner[i] = toGateways(gateway, true)
+		s.Inner[i] = search.gatewayDistances(g.domain.Switches[gateway].Name, search.run)
 	}
 	if root != "" {
-		from, exists := g.switches[root]
-		s.Root = toGateways(from, exists)
+		s.Root = search.gatewayDistances(root, search.run)
 	}
 	for name, i := range g.borders {
 		if v.usable[i] && !v.barred[g.switches[g.arcs[i].From.Switch]] {
@@ -79,6 +66,18 @@ func (v *View) Summary(root string) Summary {
 		}
 	}
 	return s
+}
+
+// ToGateways returns the distances from a switch, in the order of Federation.Gateways.
+func (v *View) ToGateways(from string) []Cost {
+	search := newSearch(v)
+	return search.gatewayDistances(from, search.run)
+}
+
+// FromGateways returns the distances to a switch, in the order of Federation.Gateways.
+func (v *View) FromGateways(to string) []Cost {
+	search := newSearch(v)
+	return search.gatewayDistances(to, search.runBackwards)
 }
 
 // Entry is part of a domain's private output from the tree protocols: an
