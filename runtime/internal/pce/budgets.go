@@ -1,7 +1,10 @@
 package pce
 
 import (
+	"context"
+
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 )
@@ -23,4 +26,24 @@ func (e *Element) spendOn(source string, c *peerpb.Computation) error {
 		return e.spend(source, budget.Quotes, 1)
 	}
 	return e.spend(source, budget.Computations, 1)
+}
+
+// leftOutHolds is how long, in lives of a hold, a source does without a domain
+// that refuses or stalls its computations.
+const leftOutHolds = 4
+
+// leaveOut has paths go round a domain, where they can.
+func (e *Element) leaveOut(domain string, reason error) {
+	if d := leftOutHolds * e.Timers.Hold; e.Mesh.LeaveOut(domain, d) {
+		e.Logger.Warn("a domain is left out of computations for a while", "domain", domain, "for", d, "reason", reason)
+	}
+}
+
+// checkReview puts off the search for cheaper paths while a domain is left out.
+// It would spend the others' budgets on answers that must be asked for again.
+func (e *Element) checkReview(ctx context.Context) error {
+	if domains := e.Mesh.LeftOut(); domains != nil && concurrent.PriorityOf(ctx) == concurrent.Background {
+		return peer.ErrRefused.Saying("domains %q are left out for now", domains)
+	}
+	return nil
 }

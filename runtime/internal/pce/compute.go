@@ -3,10 +3,10 @@ package pce
 import (
 	"cmp"
 	"context"
+	"errors"
+	"slices"
 	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
@@ -20,6 +20,14 @@ const longestComputation = 2 * time.Hour
 
 // part is one member's side of a joint computation.
 type part func(context.Context, mpc.Net, mpc.Round) error
+
+// memberError is another domain's reason for ending a computation.
+type memberError struct {
+	error
+	member string
+}
+
+func (e *memberError) Unwrap() error { return e.error }
 
 // takePart runs this domain's side.
 func (e *Element) takePart(ctx context.Context, source string, c *peerpb.Computation, own part) error {
@@ -40,25 +48,60 @@ func (e *Element) takePart(ctx context.Context, source string, c *peerpb.Computa
 // lead runs a computation as its source, and returns the other members' epochs.
 // The caller holds one of e.computations.
 func (e *Element) lead(ctx context.Context, c *peerpb.Computation, own part) (peer.Membership, error) {
-	group, ctx := errgroup.WithContext(ctx)
-	var mu sync.Mutex
-	epochs := peer.Membership{}
+	return e.leadEach(ctx, c, func(string) *peerpb.Computation { return c }, own)
+}
+
+// leadEach is lead with a call of its own for each member.
+func (e *Element) leadEach(ctx context.Context, c *peerpb.Computation, callTo func(member string) *peerpb.Computation, own part) (peer.Membership, error) {
+	leftOut := e.Mesh.LeftOut()
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	var epochs concurrent.Map[string, peer.Epoch]
+	outcomes := make(chan error, len(c.GetMembers()))
 	for _, member := range c.GetMembers() {
-		if member == e.Domain {
-			continue
-		}
-		group.Go(func() error {
-			epoch, err := e.Mesh.To(member).Compute(ctx, c)
-			if err == nil {
-				mu.Lock()
-				defer mu.Unlock()
-				epochs[member] = e.Mesh.Learn(member, epoch)
+		running.Go(func() {
+			if member == e.Domain {
+				outcomes <- e.takePart(ctx, e.Domain, c, own)
+			} else if epoch, err := e.Mesh.To(member).Compute(ctx, callTo(member)); err != nil {
+				outcomes <- &memberError{err, member}
+			} else {
+				epochs.Store(member, e.Mesh.Learn(member, epoch))
+				outcomes <- nil
 			}
-			return err
 		})
 	}
-	group.Go(func() error { return e.takePart(ctx, e.Domain, c, own) })
-	return epochs, group.Wait()
+	err := firstCause(outcomes, e.Timers.Heartbeat)
+	cancel()
+	running.Wait()
+
+	var failed *memberError
+	if errors.Is(err, peer.ErrRefused) && errors.As(err, &failed) && !slices.Contains(leftOut, failed.member) {
+		e.leaveOut(failed.member, err)
+		return nil, peer.ErrBusy.Saying("%v", err) // worth another try, without that domain
+	}
+	epochs.Store(e.Domain, peer.Epoch{}) // the caller knows which of its own it used
+	return epochs.All(), err
+}
+
+// firstCause waits for as many outcomes as the channel holds, or for a failure.
+// A member that gives up cuts the others short, and their complaints may
+// overtake its reason, so that gets a moment to arrive.
+func firstCause(outcomes <-chan error, moment time.Duration) (vague error) {
+	var patience <-chan time.Time
+	for range cap(outcomes) {
+		select {
+		case err := <-outcomes:
+			if err != nil && !errors.Is(err, peer.ErrUnavailable) {
+				return err
+			}
+			if err != nil && vague == nil {
+				vague, patience = err, time.After(moment)
+			}
+		case <-patience:
+			return vague
+		}
+	}
+	return vague
 }
 
 // leadWhenFree waits for one of e.computations, and leads a computation whose
@@ -75,13 +118,13 @@ func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.E
 	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint())); err != nil {
 		return nil, err
 	}
-	now := e.network.Now()
-	own, err := e.protocol.join(now, c)
+	source, now := peer.Caller(ctx), e.network.Now()
+	own, err := e.protocol.join(now, source, c)
 	if err != nil {
 		return nil, err
 	}
-	if err := e.spendOn(peer.Caller(ctx), c); err != nil {
+	if err := e.spendOn(source, c); err != nil {
 		return nil, err
 	}
-	return now.Epoch.Message(), e.takePart(ctx, peer.Caller(ctx), c, own)
+	return now.Epoch.Message(), e.takePart(ctx, source, c, own)
 }

@@ -57,7 +57,7 @@ type protocol interface {
 	// member takes part, so that the source does not learn who is on the path.
 	bottleneck(ctx context.Context, a answer, path string, offer topo.Mbps) (topo.Mbps, error)
 	// join is this domain's side of another's computation.
-	join(now *topology.Snapshot, c *peerpb.Computation) (part, error)
+	join(now *topology.Snapshot, source string, c *peerpb.Computation) (part, error)
 	// result finds this domain's part of any source's result, or fails with peer.ErrStale.
 	result(source, id string) (result, error)
 

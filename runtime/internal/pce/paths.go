@@ -37,6 +37,9 @@ func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Pat
 
 // Quote is the cost of the cheapest path, whatever its bandwidth.
 func (e *Element) Quote(ctx context.Context, r *Request) (topo.Cost, error) {
+	if err := e.checkReview(ctx); err != nil {
+		return 0, err
+	}
 	var a answer
 	err := concurrent.Limited(ctx, e.quotes, func() (err error) {
 		a, err = e.protocol.find(ctx, r, state.Claim{Source: e.Domain})

@@ -79,7 +79,7 @@ func (p *treeProtocol) bottleneck(ctx context.Context, a answer, path string, of
 	return rate, err
 }
 
-func (p *treeProtocol) join(now *topology.Snapshot, c *peerpb.Computation) (part, error) {
+func (p *treeProtocol) join(now *topology.Snapshot, _ string, c *peerpb.Computation) (part, error) {
 	switch kind := c.GetKind().(type) {
 	case *peerpb.Computation_Tree_:
 		return func(ctx context.Context, net mpc.Net, round mpc.Round) error {

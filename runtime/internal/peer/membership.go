@@ -15,7 +15,7 @@ type Membership map[string]Epoch
 func (m Membership) Members() []string { return slices.Sorted(maps.Keys(m)) }
 
 // Membership picks domains that can all reach each other: this one, then the
-// wanted ones, then the others by name.
+// wanted ones, then by name the others that are not left out.
 func (m *Mesh) Membership(wanted ...string) Membership {
 	self := m.endpoint.cfg.Domain
 	m.mu.Lock()
@@ -31,6 +31,9 @@ func (m *Mesh) Membership(wanted ...string) Membership {
 	}
 	slices.SortStableFunc(peers, func(a, b Status) int { return cmp.Compare(rank(a), rank(b)) })
 	excluded := map[string]bool{}
+	for _, domain := range m.LeftOut() {
+		excluded[domain] = !slices.Contains(wanted, domain)
+	}
 	for _, p := range peers {
 		isMember := func(domain string) bool { _, in := membership[domain]; return in }
 		if p.Silent || excluded[p.Domain] || slices.ContainsFunc(p.unreachable, isMember) {

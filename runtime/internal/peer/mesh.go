@@ -37,9 +37,10 @@ type Mesh struct {
 	sessions  sessions
 	version   atomic.Uint64
 
-	mu     sync.Mutex
-	epoch  Epoch
-	closed []string
+	mu      sync.Mutex
+	epoch   Epoch
+	closed  []string
+	leftOut map[string]bool
 }
 
 // NewMesh prepares a leadership, which ends with ctx. Nothing is sent or
@@ -47,7 +48,7 @@ type Mesh struct {
 func (e *Endpoint) NewMesh(ctx context.Context, term uint64, handler Handler, events Events) (*Mesh, error) {
 	m := &Mesh{
 		ctx: ctx, endpoint: e, events: events, epoch: Epoch{Leader: term},
-		links: map[string]*link{}, neighbors: map[string]string{}, turn: make(chan struct{}, 1),
+		links: map[string]*link{}, neighbors: map[string]string{}, turn: make(chan struct{}, 1), leftOut: map[string]bool{},
 	}
 	m.service = &service{handler, m}
 	for _, interlink := range e.cfg.Federation.Interlinks {
