@@ -17,6 +17,10 @@ type Config struct {
 	// Pipeline is pushed to each switch that has another or none. If it is nil
 	// nothing is pushed, and the switch's own P4Info is used.
 	Pipeline *Pipeline
+	// KeepReleased may be nil. While it returns true, a switch that runs the
+	// first release's built-in program keeps it in place of BMv2Pipeline: a
+	// leader of that release would push it back, and each push wipes the tables.
+	KeepReleased func() bool
 	// TLS secures connections, mutually if it has a certificate. Nil means
 	// plaintext.
 	TLS *tls.Config
@@ -45,6 +49,13 @@ type Config struct {
 	// to be. Either may be nil; neither may block or close anything.
 	OnProbe      func(sw string, port uint32, nonce [16]byte)
 	OnConnection func(sw string, up bool)
+	// OnProbeReply is told with OnProbe, and more. OnPacket is told of each
+	// packet that a switch hands over. They are bound by the same rules.
+	OnProbeReply func(sw string, reply ProbeReply)
+	OnPacket     func(sw string, packet Packet)
+	// OnFound may be nil. It is told which rules a switch holds on each
+	// connection, before any is written or deleted, and may Set those to keep.
+	OnFound func(sw string, rules []Rule)
 }
 
 // A Client programs switches for one term of leadership. It is safe for
@@ -70,6 +81,12 @@ func NewClient(config Config) *Client {
 	}
 	if config.OnConnection == nil {
 		config.OnConnection = func(string, bool) {}
+	}
+	if config.OnProbeReply == nil {
+		config.OnProbeReply = func(string, ProbeReply) {}
+	}
+	if config.OnPacket == nil {
+		config.OnPacket = func(string, Packet) {}
 	}
 	c := &Client{config: config, connections: map[string]*connection{}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())

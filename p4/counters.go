@@ -1,52 +1,148 @@
 package p4
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
+	"github.com/pycro-sdn/pycro/p4/internal/verdict"
 )
 
-// Count is the traffic that a flow's meter has let through. Bytes are those of
-// whole frames, as they arrived.
+// Count is an amount of traffic. Bytes are those of whole frames, as they arrived.
 type Count struct{ Packets, Bytes uint64 }
 
-// Counters reads the counters of the slots, in order. A counter is zeroed when
-// an owner first uses its slot, and keeps running when the owner changes its
-// rules or the controller restarts.
+// Counters reads what the meters of the slots have let through, in order. A
+// counter is zeroed when an owner first uses its slot, and keeps running when
+// the owner changes its rules or the controller restarts.
 func (s *Switch) Counters(ctx context.Context, slots []uint32) ([]Count, error) {
-	s.mu.Lock()
-	session, err := s.session, s.disconnected()
-	s.mu.Unlock()
-	if session == nil || err != nil {
-		return nil, s.named(cmp.Or(err, ErrDisconnected))
+	session, err := s.sessionWith()
+	if err != nil {
+		return nil, err
 	}
-	counts, err := session.readCounters(ctx, slots)
+	counts, err := session.readCounters(ctx, session.schema.flowCounter.cells(slots...))
 	return counts, s.named(err)
 }
 
-func (d *device) readCounters(ctx context.Context, slots []uint32) ([]Count, error) {
-	queries := make([]*p4rt.Entity, len(slots))
-	for i, slot := range slots {
-		if int64(slot) >= d.schema.slots {
-			return nil, fmt.Errorf("there is no slot %d among the pipeline's %d", slot, d.schema.slots)
-		}
-		queries[i] = d.schema.counterEntity(slot, nil)
+// Excess is Counters for what the meters have dropped.
+func (s *Switch) Excess(ctx context.Context, slots []uint32) ([]Count, error) {
+	session, err := s.sessionWith(TrafficCounters)
+	if err != nil {
+		return nil, err
 	}
-	bySlot := make(map[int64]Count, len(slots))
+	counts, err := session.readCounters(ctx, session.schema.flowExcess.cells(slots...))
+	return counts, s.named(err)
+}
+
+// A Drop is a reason why a switch does not forward a packet.
+type Drop string
+
+const (
+	DropUnknownPort Drop = "unknown_port" // or an unknown VLAN
+	DropUnsupported Drop = "unsupported"  // not a frame that its kind of port takes
+	DropNoFlow      Drop = "no_flow"      // but for ICMP, which is ForRouter
+	DropNoPath      Drop = "no_path"      // no entry for its label or bucket
+	DropOverRate    Drop = "over_rate"    // by a flow's meter
+	DropExpired     Drop = "expired"      // the IP TTL or the label's
+	DropTooBig      Drop = "too_big"
+	DropUnresolved  Drop = "unresolved"
+	DropPuntLimit   Drop = "punt_limit" // over a PuntRule's limits; it may count under its cause as well
+)
+
+var dropVerdicts = []struct {
+	drop Drop
+	code verdict.Code
+}{
+	{DropUnknownPort, verdict.UnknownPort}, {DropUnsupported, verdict.Unsupported}, {DropNoFlow, verdict.NoFlow},
+	{DropNoPath, verdict.NoPath}, {DropOverRate, verdict.OverRate}, {DropExpired, verdict.Expired},
+	{DropExpired, verdict.LabelExpired}, {DropTooBig, verdict.TooBig}, {DropUnresolved, verdict.Unresolved},
+	{DropPuntLimit, verdict.ControlLimit},
+}
+
+// PortCount is the traffic of a physical port, with all its VLANs.
+type PortCount struct{ In, Out Count }
+
+// Traffic is what a switch has counted since it got its pipeline.
+type Traffic struct {
+	Ports []PortCount
+	Drops map[Drop]Count
+	// Demoted exceeded a ReservationRule, and went on as best effort.
+	Demoted Count
+}
+
+// Traffic reads the switch's counters, with those of the ports in order.
+func (s *Switch) Traffic(ctx context.Context, ports []uint32) (Traffic, error) {
+	session, err := s.sessionWith(TrafficCounters)
+	if err != nil {
+		return Traffic{}, err
+	}
+	schema := session.schema
+	cells := []counterCell{{schema.demoted, 0}, {schema.refusedPunts, 0}}
+	for _, v := range dropVerdicts {
+		cells = append(cells, counterCell{schema.verdicts, uint32(v.code)})
+	}
+	for _, tagged := range ports {
+		port, _ := SplitPort(tagged)
+		cells = append(cells, counterCell{schema.portIn, port}, counterCell{schema.portOut, port})
+	}
+	counts, err := session.readCounters(ctx, cells)
+	if err != nil {
+		return Traffic{}, s.named(err)
+	}
+	next := func() (count Count) {
+		count, counts = counts[0], counts[1:]
+		return count
+	}
+	traffic := Traffic{Demoted: next(), Drops: map[Drop]Count{DropPuntLimit: next()}}
+	for _, v := range dropVerdicts {
+		was, more := traffic.Drops[v.drop], next()
+		traffic.Drops[v.drop] = Count{was.Packets + more.Packets, was.Bytes + more.Bytes}
+	}
+	for range ports {
+		traffic.Ports = append(traffic.Ports, PortCount{In: next(), Out: next()})
+	}
+	return traffic, nil
+}
+
+type counterCell struct {
+	counter array
+	index   uint32
+}
+
+func (a array) cells(indexes ...uint32) []counterCell {
+	cells := make([]counterCell, len(indexes))
+	for i, index := range indexes {
+		cells[i] = counterCell{a, index}
+	}
+	return cells
+}
+
+func (c counterCell) entity(data *p4rt.CounterData) *p4rt.Entity {
+	return &p4rt.Entity{Entity: &p4rt.Entity_CounterEntry{CounterEntry: &p4rt.CounterEntry{
+		CounterId: c.counter.id, Index: &p4rt.Index{Index: int64(c.index)}, Data: data}}}
+}
+
+func (d *device) readCounters(ctx context.Context, cells []counterCell) ([]Count, error) {
+	queries := make([]*p4rt.Entity, len(cells))
+	for i, cell := range cells {
+		if int64(cell.index) >= cell.counter.size {
+			return nil, fmt.Errorf("there is no slot %d among the %d of %s", cell.index, cell.counter.size, cell.counter.name)
+		}
+		queries[i] = cell.entity(nil)
+	}
+	answers := make(map[[2]uint32]Count, len(cells))
 	err := d.read(ctx, queries, func(entity *p4rt.Entity) {
 		counter := entity.GetCounterEntry()
-		bySlot[counter.GetIndex().GetIndex()] = Count{uint64(counter.GetData().GetPacketCount()), uint64(counter.GetData().GetByteCount())}
+		at := [2]uint32{counter.GetCounterId(), uint32(counter.GetIndex().GetIndex())}
+		answers[at] = Count{uint64(counter.GetData().GetPacketCount()), uint64(counter.GetData().GetByteCount())}
 	})
 	if err != nil {
 		return nil, err
 	}
-	counts := make([]Count, len(slots))
-	for i, slot := range slots {
+	counts := make([]Count, len(cells))
+	for i, cell := range cells {
 		var answered bool
-		if counts[i], answered = bySlot[int64(slot)]; !answered {
-			return nil, fmt.Errorf("the switch gave no count for slot %d", slot)
+		if counts[i], answered = answers[[2]uint32{cell.counter.id, cell.index}]; !answered {
+			return nil, fmt.Errorf("the switch gave no count for slot %d of %s", cell.index, cell.counter.name)
 		}
 	}
 	return counts, nil

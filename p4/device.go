@@ -63,37 +63,28 @@ func (d *device) read(ctx context.Context, queries []*p4rt.Entity, each func(*p4
 	return nil
 }
 
-// readTables returns the contents of PYCRO's tables: the rules, and the
-// entries that are not rules. A pipeline's other tables are not read.
-func (d *device) readTables(ctx context.Context) (rules []Rule, foreign []*p4rt.TableEntry, err error) {
+// contents is what PYCRO's tables hold.
+type contents struct {
+	rules   []Rule
+	slots   slots
+	foreign []*p4rt.TableEntry // the entries that are not rules
+}
+
+// readTables does not read a pipeline's other tables.
+func (d *device) readTables(ctx context.Context) (found contents, err error) {
 	var queries []*p4rt.Entity
 	for _, t := range d.schema.tables {
-		queries = append(queries, tableEntity(&p4rt.TableEntry{TableId: t.id}))
+		if t.id != 0 {
+			queries = append(queries, tableEntity(&p4rt.TableEntry{TableId: t.id}))
+		}
 	}
 	err = d.read(ctx, queries, func(entity *p4rt.Entity) {
 		entry := entity.GetTableEntry()
-		if rule, ok := d.schema.decode(entry); ok {
-			rules = append(rules, rule)
+		if rule, slot, ok := d.schema.decode(entry); ok && (!rule.table().assignsSlots() || found.slots.take(rule, slot)) {
+			found.rules = append(found.rules, rule)
 		} else if entry != nil && !entry.GetIsDefaultAction() {
-			foreign = append(foreign, entry)
+			found.foreign = append(found.foreign, entry)
 		}
 	})
-	return rules, foreign, err
-}
-
-// readRates returns the peak rate, in bytes a second, of the meters that the
-// rules use.
-func (d *device) readRates(ctx context.Context, rules []Rule) (map[uint32]int64, error) {
-	var queries []*p4rt.Entity
-	for _, rule := range rules {
-		if flow, ok := rule.(FlowRule); ok && flow.Mbps != 0 {
-			queries = append(queries, d.schema.meterEntity(flow.Slot, nil))
-		}
-	}
-	rates := make(map[uint32]int64, len(queries))
-	err := d.read(ctx, queries, func(entity *p4rt.Entity) {
-		meter := entity.GetMeterEntry()
-		rates[uint32(meter.GetIndex().GetIndex())] = meter.GetConfig().GetPir()
-	})
-	return rates, err
+	return found, err
 }

@@ -1,32 +1,24 @@
 package p4
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
-	"slices"
 
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
 )
 
-const (
-	bytesPerMegabit = 1_000_000 / 8
-
-	// A meter lets through a burst of a twentieth of a second, which TCP needs
-	// to get near the rate, and at least one jumbo frame.
-	burstsPerSecond = 20
-	minBurst        = 16 << 10
-	maxBurst        = 1 << 30
-)
+const anyMTU = math.MaxUint16
 
 var portActions = map[PortKind]string{HostPort: "host_port", LinkPort: "link_port", BorderPort: "border_port"}
 
 // encode returns a canonical rule's table entry, or says which of its values
-// this pipeline cannot hold.
-func (s *schema) encode(rule Rule) (*p4rt.TableEntry, error) {
+// this pipeline cannot hold. The slot is for a rule that is assigned one.
+func (s *schema) encode(rule Rule, slot uint32) (*p4rt.TableEntry, error) {
 	t := &s.tables[rule.table()]
-	e := encoder{schema: s, table: t, entry: &p4rt.TableEntry{TableId: t.id}}
+	e := encoder{schema: s, table: t, entry: &p4rt.TableEntry{TableId: t.id}, err: s.lacks[tableSpecs[rule.table()].feature]}
 	switch r := rule.(type) {
 	case PortRule:
 		e.exact("in_port", e.port(r.Port))
@@ -34,14 +26,29 @@ func (s *schema) encode(rule Rule) (*p4rt.TableEntry, error) {
 	case FlowRule:
 		e.flow(r)
 	case BucketRule:
-		e.exact("group", uint64(r.Group))
+		e.exact("group", number(r.Group))
 		e.span("bucket", uint64(r.Low), uint64(r.High))
 		e.entry.Priority = 1
 		e.next(r.Next)
 	case LabelRule:
-		e.exact("in_port", e.port(r.InPort))
-		e.exact("label", uint64(r.Label))
+		e.labelKey(r.InPort, r.Label)
 		e.next(r.Next)
+	case InterfaceRule:
+		peer := cmp.Or(r.Peer, AnyPortMAC())
+		e.exact("port", e.port(r.Port))
+		e.action("set_interface", r.MAC[:], peer[:], number(cmp.Or(r.MTU, anyMTU)))
+	case GatewayRule:
+		e.exact("in_port", e.port(r.Port))
+		e.exact("address", r.Address.AsSlice())
+		e.action(gatewayActions[r.table()], r.MAC[:], r.Address.AsSlice())
+	case NeighbourRule:
+		e.neighbour(r)
+	case ReservationRule:
+		e.labelKey(r.InPort, r.Label)
+		e.action("reserve", number(slot), number(r.Mbps))
+	case PuntRule:
+		e.exact("in_port", e.port(r.Port))
+		e.action("limit", number(slot), number(r.PerSecond), number(r.RepliesPerSecond))
 	}
 	if e.err != nil {
 		return nil, fmt.Errorf("%s: %w", describe(rule), e.err)
@@ -49,7 +56,9 @@ func (s *schema) encode(rule Rule) (*p4rt.TableEntry, error) {
 	return e.entry, nil
 }
 
-// An encoder builds one entry, and remembers what did not fit.
+func number[T uint16 | uint32 | uint64](n T) []byte { return p4rt.Bytes(uint64(n)) }
+
+// An encoder builds one entry, and remembers the first thing that did not fit.
 type encoder struct {
 	schema *schema
 	table  *table
@@ -65,8 +74,8 @@ func (e *encoder) flow(r FlowRule) {
 		e.ternary("dscp", p4rt.Bytes(uint64(r.DSCP)), p4rt.Bytes(maxDSCP))
 	}
 	e.entry.Priority = flowPriority(r)
-	e.err = errors.Join(e.err, e.schema.checkSlot(r.Slot))
-	e.action("admit", uint64(r.Slot), uint64(r.Group), r.Mbps)
+	e.err = cmp.Or(e.err, e.schema.checkSlot(r.Slot))
+	e.action("admit", number(r.Slot), number(r.Group), number(r.Mbps))
 }
 
 func flowPriority(r FlowRule) int32 {
@@ -78,38 +87,55 @@ func flowPriority(r FlowRule) int32 {
 	return int32(priority)
 }
 
+func (e *encoder) labelKey(port, label uint32) {
+	e.exact("in_port", e.port(port))
+	e.exact("label", number(label))
+}
+
 func (e *encoder) next(n Next) {
 	port := e.port(n.Port)
 	switch {
 	case n.Border:
-		e.action("to_border", port, uint64(n.Label))
+		e.action("to_border", port, number(n.Label))
 	case n.Label != 0:
-		e.action("to_link", port, uint64(n.Label))
-	case n.MAC != [6]byte{}:
-		e.action("deliver_to", port, p4rt.Uint64(n.MAC[:]))
+		e.action("to_link", port, number(n.Label))
+	case n.MAC != MAC{}:
+		e.action("deliver_to", port, n.MAC[:])
 	default:
 		e.action("deliver", port)
 	}
 }
 
-func (e *encoder) port(number uint32) uint64 {
-	if slices.Contains(e.schema.reservedPorts, number) {
-		e.err = fmt.Errorf("port %d is reserved by the switch", number)
+func (e *encoder) neighbour(r NeighbourRule) {
+	e.exact("port", e.port(r.Port))
+	if bits := r.Prefix.Bits(); bits > 0 {
+		e.entry.Match = append(e.entry.Match, &p4rt.FieldMatch{FieldId: e.table.keys["dst"].id,
+			FieldMatchType: &p4rt.FieldMatch_Lpm{Lpm: &p4rt.FieldMatch_LPM{Value: p4rt.Shortest(r.Prefix.Addr().AsSlice()), PrefixLen: int32(bits)}}})
 	}
-	return uint64(number)
+	if r.MAC == (MAC{}) {
+		e.action("resolve")
+	} else {
+		e.action("set_neighbour", r.MAC[:])
+	}
 }
 
-func (e *encoder) number(f field, value uint64) []byte {
-	if value > f.max() {
-		e.err = fmt.Errorf("%s %d does not fit the pipeline's %d bits", f.name, value, f.bits)
-	}
-	return p4rt.Bytes(value)
+func (e *encoder) port(port uint32) []byte {
+	e.err = cmp.Or(e.err, e.schema.checkPort(port))
+	return number(port)
 }
 
-func (e *encoder) exact(name string, value uint64) {
+// fit checks numbers alone: fields for addresses were checked when they were bound.
+func (e *encoder) fit(f field, value []byte) []byte {
+	if n := p4rt.Uint64(value); n > f.max() && e.err == nil {
+		e.err = fmt.Errorf("%s %d does not fit the pipeline's %d bits", f.name, n, f.bits)
+	}
+	return p4rt.Shortest(value)
+}
+
+func (e *encoder) exact(name string, value []byte) {
 	key := e.table.keys[name]
 	e.entry.Match = append(e.entry.Match, &p4rt.FieldMatch{FieldId: key.id,
-		FieldMatchType: &p4rt.FieldMatch_Exact_{Exact: &p4rt.FieldMatch_Exact{Value: e.number(key, value)}}})
+		FieldMatchType: &p4rt.FieldMatch_Exact_{Exact: &p4rt.FieldMatch_Exact{Value: e.fit(key, value)}}})
 }
 
 func (e *encoder) ternary(name string, value, mask []byte) {
@@ -139,18 +165,18 @@ func padRange(span *p4rt.FieldMatch_Range, key field) {
 	span.Low, span.High = lastBytes(span.GetLow(), size), lastBytes(span.GetHigh(), size)
 }
 
-func (e *encoder) action(name string, arguments ...uint64) {
+func (e *encoder) action(name string, arguments ...[]byte) {
 	a := e.table.actions[name]
 	call := &p4rt.Action{ActionId: a.id}
 	for i, param := range a.params {
-		call.Params = append(call.Params, &p4rt.Action_Param{ParamId: param.id, Value: e.number(param, arguments[i])})
+		call.Params = append(call.Params, &p4rt.Action_Param{ParamId: param.id, Value: e.fit(param, arguments[i])})
 	}
 	e.entry.Action = &p4rt.TableAction{Type: &p4rt.TableAction_Action{Action: call}}
 }
 
 func (s *schema) checkSlot(slot uint32) error {
-	if int64(slot) >= s.slots {
-		return fmt.Errorf("flow_meter: %w: its %d slots do not include number %d", ErrTableFull, s.slots, slot)
+	if slots := min(s.flowMeter.size, s.flowCounter.size); int64(slot) >= slots {
+		return fmt.Errorf("flow_meter: %w: its %d slots do not include number %d", ErrTableFull, slots, slot)
 	}
 	return nil
 }
@@ -163,21 +189,4 @@ func tableEntity(entry *p4rt.TableEntry) *p4rt.Entity {
 func deletion(entry *p4rt.TableEntry) *p4rt.Update {
 	key := &p4rt.TableEntry{TableId: entry.GetTableId(), Match: entry.GetMatch(), Priority: entry.GetPriority()}
 	return &p4rt.Update{Type: p4rt.Update_DELETE, Entity: tableEntity(key)}
-}
-
-func (s *schema) meterEntity(slot uint32, config *p4rt.MeterConfig) *p4rt.Entity {
-	return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: &p4rt.MeterEntry{
-		MeterId: s.meterID, Index: &p4rt.Index{Index: int64(slot)}, Config: config}}}
-}
-
-func (s *schema) counterEntity(slot uint32, data *p4rt.CounterData) *p4rt.Entity {
-	return &p4rt.Entity{Entity: &p4rt.Entity_CounterEntry{CounterEntry: &p4rt.CounterEntry{
-		CounterId: s.counterID, Index: &p4rt.Index{Index: int64(slot)}, Data: data}}}
-}
-
-// meterConfig has equal committed and peak rates: a packet is green or red.
-func meterConfig(mbps uint64) *p4rt.MeterConfig {
-	rate := int64(mbps) * bytesPerMegabit
-	burst := min(max(rate/burstsPerSecond, minBurst), maxBurst)
-	return &p4rt.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}
 }

@@ -19,6 +19,10 @@ var (
 	// packets. The earlier rule stays until its owner withdraws it.
 	ErrConflict = errors.New("another owner has a different rule for the same packets")
 
+	// ErrUnsupported means that the pipeline lacks a Feature. The error that
+	// wraps it names the feature, and what the P4Info would need.
+	ErrUnsupported = errors.New("the pipeline does not support")
+
 	errClosed     = errors.New("closed")
 	errNoPipeline = errors.New("no pipeline is loaded")
 )

@@ -63,7 +63,7 @@ func (p *pass) run(work []*holding) error {
 	}
 	for _, h := range making {
 		if h.err == nil {
-			h.slots = slotsOf(h.rules)
+			h.counters = slotsOf(h.rules)
 		}
 	}
 	if err := p.deleteStale(making); err != nil || !p.withOrphans {
@@ -93,28 +93,38 @@ func (p *pass) plan(h *holding) []*operation {
 	}
 	var entries, settings []*operation
 	var inserts [tableKinds]int
+	var added []Rule
+	defer func() {
+		if h.err != nil {
+			for _, rule := range added {
+				p.slots.release(rule)
+			}
+		}
+	}()
 	for _, rule := range h.rules {
+		if p.session.schema.leavesOut(rule) {
+			continue
+		}
 		key := rule.key()
 		old, exists := p.installed[key]
 		if shared := p.planned[key]; shared != nil {
 			shared.holdings = append(shared.holdings, h)
 			continue
 		}
-		if flow, ok := rule.(FlowRule); ok {
-			settings = append(settings, p.slotSettings(h, flow, old)...)
+		kind := p4rt.Update_MODIFY
+		if !exists {
+			kind, added = p4rt.Update_INSERT, append(added, rule)
+			inserts[rule.table()]++
 		}
-		if old == rule {
+		slot := p.slots.assign(rule)
+		settings = append(settings, p.slotSettings(h, rule, slot, old)...)
+		if old == rule && !p.misset[key] {
 			continue
 		}
-		entry, err := p.session.schema.encode(rule)
+		entry, err := p.session.schema.encode(rule, slot)
 		if err != nil {
 			h.err = err
 			return nil
-		}
-		kind := p4rt.Update_MODIFY
-		if !exists {
-			kind = p4rt.Update_INSERT
-			inserts[rule.table()]++
 		}
 		entries = append(entries, &operation{&p4rt.Update{Type: kind, Entity: tableEntity(entry)}, rule, []*holding{h}})
 	}
@@ -127,18 +137,27 @@ func (p *pass) plan(h *holding) []*operation {
 	return append(entries, settings...)
 }
 
-// slotSettings returns what a flow's meter and counter need before the flow
+// slotSettings returns what a rule's meters and counters need before the rule
 // replaces old, which may be nil.
-func (p *pass) slotSettings(h *holding, flow FlowRule, old Rule) (ops []*operation) {
+func (p *pass) slotSettings(h *holding, rule Rule, slot uint32, old Rule) (ops []*operation) {
+	schema := p.session.schema
 	set := func(entity *p4rt.Entity) {
-		ops = append(ops, &operation{&p4rt.Update{Type: p4rt.Update_MODIFY, Entity: entity}, flow, []*holding{h}})
+		ops = append(ops, &operation{&p4rt.Update{Type: p4rt.Update_MODIFY, Entity: entity}, rule, []*holding{h}})
 	}
-	if was, _ := old.(FlowRule); flow.Mbps != 0 && (was.Mbps != flow.Mbps || was.Slot != flow.Slot) {
-		set(p.session.schema.meterEntity(flow.Slot, meterConfig(flow.Mbps)))
+	flow, isFlow := rule.(FlowRule)
+	was, _ := old.(FlowRule)
+	if sameRates := old == rule || isFlow && was.Mbps == flow.Mbps && was.Slot == flow.Slot; !sameRates || p.misset[rule.key()] {
+		for _, meter := range schema.meters(rule, slot) {
+			set(meterEntity(meter))
+		}
 	}
-	joining := old == Rule(flow) && p.claims[flow.key()].owners > 1
-	if !joining && !slices.Contains(h.slots, flow.Slot) {
-		set(p.session.schema.counterEntity(flow.Slot, &p4rt.CounterData{}))
+	joining := old == rule && p.claims[rule.key()].owners > 1
+	if isFlow && !joining && !slices.Contains(h.counters, slot) {
+		for _, counter := range []array{schema.flowCounter, schema.flowExcess} {
+			if int64(slot) < counter.size {
+				set(counterCell{counter, slot}.entity(&p4rt.CounterData{}))
+			}
+		}
 	}
 	return ops
 }
@@ -172,7 +191,7 @@ func (p *pass) deleteStale(holdings []*holding) error {
 					continue
 				}
 				if deleting[key] == nil {
-					entry, err := p.session.schema.encode(keyWithAction(rule))
+					entry, err := p.session.schema.encode(rule, p.slots.of(rule))
 					if err != nil {
 						return err
 					}
@@ -192,14 +211,6 @@ func (p *pass) deleteStale(holdings []*holding) error {
 		}
 	}
 	return nil
-}
-
-// keyWithAction makes an installed rule fit for encoding.
-func keyWithAction(rule Rule) Rule {
-	if rule.table().holdsFlows() {
-		return rule.key().Rule // its rate may be unknownRate
-	}
-	return rule
 }
 
 func (p *pass) deleteForeign(entries []*p4rt.TableEntry) error {
@@ -241,10 +252,12 @@ func (p *pass) succeed(op *operation) {
 	if op.rule == nil || op.update.GetEntity().GetTableEntry() == nil {
 		return
 	}
+	delete(p.misset, op.rule.key())
 	switch op.update.GetType() {
 	case p4rt.Update_DELETE:
 		delete(p.installed, op.rule.key())
 		p.used[op.rule.table()]--
+		p.slots.release(op.rule)
 		p.freed = true
 	case p4rt.Update_INSERT:
 		p.used[op.rule.table()]++

@@ -35,9 +35,7 @@ type Pipeline struct {
 func BMv2Pipeline() *Pipeline { return bmv2Pipeline() }
 
 var bmv2Pipeline = sync.OnceValue(func() *Pipeline {
-	p := builtInPipeline(program.BMv2P4Info(), program.BMv2JSON())
-	p.schema.reservedPorts = []uint32{program.CPUPort, program.DropPort}
-	return p
+	return builtInPipeline(program.BMv2P4Info(), program.BMv2JSON())
 })
 
 func builtInPipeline(p4info, deviceConfig []byte) *Pipeline {
@@ -98,6 +96,9 @@ func newPipeline(info *p4rt.P4Info, deviceConfig []byte) (*Pipeline, error) {
 	digest.Write(encoded)
 	digest.Write(deviceConfig)
 	cookie := &p4rt.ForwardingPipelineConfig_Cookie{Cookie: binary.BigEndian.Uint64(digest.Sum(nil))}
+	if cookie.GetCookie() == releasedCookie {
+		s.reservedPorts = releasedReservedPorts
+	}
 	return &Pipeline{&p4rt.ForwardingPipelineConfig{P4Info: info, P4DeviceConfig: deviceConfig, Cookie: cookie}, s}, nil
 }
 

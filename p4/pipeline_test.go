@@ -210,8 +210,8 @@ func TestStratumsDeviceConfigIsBuiltFromTheCompilersMovedOutput(t *testing.T) {
 
 func TestBothProgramsHaveTheSameTablesUnderOtherIDs(t *testing.T) {
 	bmv2, tofino := BMv2Pipeline().schema, ModelStratumPipeline().schema
-	if bmv2.slots != Slots || tofino.slots != Slots {
-		t.Errorf("the programs have %d and %d slots", bmv2.slots, tofino.slots)
+	if bmv2.flowMeter.size != Slots || tofino.flowMeter.size != Slots {
+		t.Errorf("the programs have %d and %d slots", bmv2.flowMeter.size, tofino.flowMeter.size)
 	}
 	if slices.EqualFunc(bmv2.tables[:], tofino.tables[:], func(a, b table) bool { return a.id == b.id }) {
 		t.Error("the ids are the same, so the Stratum tests would not notice fixed ones")

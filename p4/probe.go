@@ -1,130 +1,79 @@
 package p4
 
-import (
-	"bytes"
-	"math"
-	"sync"
-
-	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
-)
+import "math"
 
 // Loopback is the port of a probe that comes straight back from the switch.
 // It queues behind earlier probes, so its return shows that they were sent.
 const Loopback = math.MaxUint32
 
 const (
-	probeRequest = 1
-	probeReply   = 2
+	// A probe holds its kind and a nonce, and then padding.
+	probeRequest    = 1
+	probeReply      = 2
+	probeNamedReply = 3
 
-	// A probe is an Ethernet header, a kind and a nonce, padded to the least
-	// size of a frame.
-	etherTypeOffset = 12
-	kindOffset      = 14
-	nonceOffset     = 15
-	probeSize       = 60
-
-	maxQueuedProbes = 4096
+	probeLabel      = 13
+	leastFrameBytes = 60
 )
 
-// probeHeader has locally administered addresses that are the same for every
-// switch, so that a neighbour learns nothing from them.
-var probeHeader = [kindOffset]byte{2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 0x88, 0xb5}
-
-type probe struct {
-	port  uint32
-	nonce [16]byte
+// A Probe is a request that the far end of a port reflects.
+type Probe struct {
+	Port  uint32
+	Nonce [16]byte
+	// Size pads the probe, and so its reply, to the frame that carries an IP
+	// packet of that many bytes under a label.
+	Size int
+	// Labelled gives it a label of ClassControl, for a link that queues by the
+	// label. Only a far end that names itself in its replies reflects those.
+	Labelled bool
 }
 
-// A probeQueue has a sender only while it holds probes: most switches of a
-// large network are idle most of the time.
-type probeQueue struct {
-	mu      sync.Mutex
-	waiting []probe
-	sending bool
+// A ProbeReply is a probe that has come back.
+type ProbeReply struct {
+	Port  uint32
+	Nonce [16]byte
+	// Far is the MAC of the port that reflected it. It is zero unless both ends
+	// have an InterfaceRule.
+	Far MAC
 }
 
-// Probe sends a request out of a port. If the far end is a link or border port
-// of a programmed switch, its data plane answers, and Config.OnProbe gets the
-// nonce. Probe never blocks; what cannot be sent is dropped.
-func (s *Switch) Probe(port uint32, nonce [16]byte) {
-	s.mu.Lock()
-	session := s.session
-	s.mu.Unlock()
-	if session == nil || port != Loopback && uint64(port) > session.schema.packetOut.port.max() {
+// Probe sends a plain probe of the least size.
+func (s *Switch) Probe(port uint32, nonce [16]byte) { s.SendProbe(Probe{Port: port, Nonce: nonce}) }
+
+// SendProbe sends a request out of a port. If the far end is a link or border
+// port of a programmed switch, its data plane answers, and Config.OnProbe and
+// OnProbeReply are told. It never blocks; what cannot be sent is dropped.
+func (s *Switch) SendProbe(p Probe) {
+	session, err := s.sessionWith()
+	if err != nil || p.Port != Loopback && session.schema.checkPort(p.Port) != nil {
 		return
 	}
-	q := &session.probes
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if len(q.waiting) < maxQueuedProbes {
-		q.waiting = append(q.waiting, probe{port, nonce})
-	}
-	if !q.sending {
-		q.sending = s.client.spawn(session.sendProbes)
-	}
+	p.Labelled = p.Labelled && session.schema.lacks[Punts] == nil
+	_ = session.post(&session.outbox.probes, maxQueuedProbes, session.schema.encodePacket(p.Port, ClassControl, p.frame()))
 }
 
-func (q *probeQueue) take() []probe {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	probes := q.waiting
-	q.waiting, q.sending = nil, len(probes) > 0
-	return probes
+func (p Probe) frame() []byte {
+	start := frameStart(etherTypeProbe)
+	if p.Labelled {
+		start = Labelled(probeLabel, ClassControl, 1, nil)
+	}
+	frame := make([]byte, max(leastFrameBytes, ethernetBytes+labelBytes+min(p.Size, math.MaxUint16)))
+	copy(frame, append(append(start, probeRequest), p.Nonce[:]...))
+	return frame
 }
 
-func (s *session) sendProbes() {
-	for probes := s.probes.take(); len(probes) > 0; probes = s.probes.take() {
-		for _, p := range probes {
-			// The receiver learns of a failed stream, and why.
-			_ = s.stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Packet{Packet: s.schema.encodeProbe(p)}})
-		}
+func decodeProbeReply(port uint32, frame []byte) (reply ProbeReply, ok bool) {
+	etherType, content := splitFrame(frame)
+	if etherType != etherTypeProbe && etherType != etherTypeMPLS || len(content) <= len(reply.Nonce) {
+		return reply, false
 	}
-}
-
-func (s *schema) encodeProbe(p probe) *p4rt.PacketOut {
-	packet := &p4rt.PacketOut{Payload: make([]byte, probeSize)}
-	copy(packet.Payload, probeHeader[:])
-	packet.Payload[kindOffset] = probeRequest
-	copy(packet.Payload[nonceOffset:], p.nonce[:])
-
-	set := func(f field, value uint64) {
-		packet.Metadata = append(packet.Metadata, &p4rt.PacketMetadata{MetadataId: f.id, Value: p4rt.Bytes(value)})
+	reply = ProbeReply{Port: port, Nonce: [16]byte(content[1:])}
+	switch content[0] {
+	case probeRequest:
+		return reply, port == Loopback
+	case probeNamedReply:
+		reply.Far = MAC(frame[len(MAC{}):])
+		return reply, true
 	}
-	// Stratum wants every field, padding included.
-	for _, other := range s.packetOut.others {
-		set(other, 0)
-	}
-	if p.port == Loopback {
-		set(s.packetOut.loopback, 1)
-		set(s.packetOut.port, 0)
-	} else {
-		set(s.packetOut.loopback, 0)
-		set(s.packetOut.port, uint64(p.port))
-	}
-	return packet
-}
-
-func (s *session) receiveProbe(packet *p4rt.PacketIn) {
-	if p, ok := s.schema.decodeProbe(packet); ok {
-		s.sw.client.config.OnProbe(s.sw.name, p.port, p.nonce)
-	}
-}
-
-// decodeProbe reports false for any other packet that a pipeline sends up.
-func (s *schema) decodeProbe(packet *p4rt.PacketIn) (p probe, ok bool) {
-	frame := packet.GetPayload()
-	if len(frame) < nonceOffset+len(p.nonce) || !bytes.Equal(frame[etherTypeOffset:kindOffset], probeHeader[etherTypeOffset:]) {
-		return p, false
-	}
-	copy(p.nonce[:], frame[nonceOffset:])
-	for _, metadata := range packet.GetMetadata() {
-		switch value := p4rt.Uint64(metadata.GetValue()); {
-		case metadata.GetMetadataId() == s.packetIn.loopback.id && value != 0:
-			p.port = Loopback
-			return p, true
-		case metadata.GetMetadataId() == s.packetIn.port.id:
-			p.port, ok = uint32(value), frame[kindOffset] == probeReply
-		}
-	}
-	return p, ok
+	return reply, content[0] == probeReply
 }

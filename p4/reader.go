@@ -52,11 +52,11 @@ func (r *Reader) read(ctx context.Context, address string, deviceID uint64) ([]R
 	if err := d.loadSchema(ctx); err != nil {
 		return nil, err
 	}
-	rules, foreign, err := d.readTables(ctx)
-	if err == nil && len(foreign) > 0 {
+	found, err := d.readTables(ctx)
+	if foreign := found.foreign; err == nil && len(foreign) > 0 {
 		err = fmt.Errorf("%d entries were not written by PYCRO, such as {%v}", len(foreign), foreign[0])
 	}
-	return rules, err
+	return found.rules, err
 }
 
 func (r *Reader) channel(address string) (*grpc.ClientConn, error) {

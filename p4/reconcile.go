@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 )
 
@@ -20,10 +19,10 @@ type change struct {
 // A holding is what an owner wants and has on the switch.
 type holding struct {
 	change
-	claimed []Rule           // the rules that it has in reconciler.claims
-	stale   map[ruleKey]bool // to be deleted once its rules are all written
-	slots   []uint32         // the counters that run for it
-	err     error
+	claimed  []Rule           // the rules that it has in reconciler.claims
+	stale    map[ruleKey]bool // to be deleted once its rules are all written
+	counters []uint32         // the slots that count for it
+	err      error
 }
 
 func (h *holding) empty() bool { return len(h.rules) == 0 && h.err == nil }
@@ -52,6 +51,8 @@ type reconciler struct {
 	touched  []*holding // have results to publish
 
 	installed map[ruleKey]Rule
+	slots     slots
+	misset    map[ruleKey]bool // installed, but with a meter that disagrees
 	used      [tableKinds]int
 	fresh     bool // installed was just read: every holding needs a look
 	doubt     bool // a write has failed since, so installed may be wrong
@@ -198,7 +199,7 @@ func (r *reconciler) adoptOrphans() {
 	retired, groups := map[ruleKey]bool{}, map[uint32]*holding{}
 	for _, h := range r.holdings {
 		maps.Copy(retired, h.stale)
-		h.slots = nil
+		h.counters = nil
 		keys := slices.Collect(maps.Keys(h.stale))
 		for _, rule := range h.claimed {
 			keys = append(keys, rule.key())
@@ -206,7 +207,7 @@ func (r *reconciler) adoptOrphans() {
 		for _, key := range keys {
 			if flow, ok := r.installed[key].(FlowRule); ok {
 				groups[flow.Group] = h
-				h.slots = append(h.slots, flow.Slot)
+				h.counters = append(h.counters, flow.Slot)
 			}
 		}
 	}
@@ -228,33 +229,18 @@ func (r *reconciler) adoptOrphans() {
 func (r *reconciler) readBack(s *session) error {
 	ctx, cancel := s.callContext()
 	defer cancel()
-	rules, foreign, err := s.readTables(ctx)
+	found, err := s.readTables(ctx)
 	if err != nil {
 		return err
 	}
-	rates, err := s.readRates(ctx, rules)
+	misset, err := s.findMisset(ctx, found)
 	if err != nil {
 		return err
 	}
-	for i, rule := range rules {
-		if flow, ok := rule.(FlowRule); ok && flow.Mbps != 0 && !isRate(rates[flow.Slot], flow.Mbps) {
-			flow.Mbps = unknownRate
-			rules[i] = flow
-		}
-	}
-	r.startFrom(rules)
+	r.startFrom(found.rules)
+	r.slots, r.misset = found.slots, misset
 	p := &pass{reconciler: r, session: s}
-	return p.deleteForeign(foreign)
-}
-
-// unknownRate marks an installed flow whose meter disagrees with it. No wanted
-// rule equals that one, so both are written again.
-const unknownRate = math.MaxUint64
-
-// isRate allows for the rounding of hardware meters.
-func isRate(bytesPerSecond int64, mbps uint64) bool {
-	const tolerance = 0.02
-	return math.Abs(float64(bytesPerSecond)/(float64(mbps)*bytesPerMegabit)-1) <= tolerance
+	return p.deleteForeign(found.foreign)
 }
 
 // startFrom takes the rules as all that the switch holds.
@@ -264,6 +250,7 @@ func (r *reconciler) startFrom(rules []Rule) {
 		r.installed[rule.key()] = rule
 		r.used[rule.table()]++
 	}
+	r.slots, r.misset = slots{}, nil
 	r.fresh, r.doubt, r.orphans.err = true, false, nil
 }
 

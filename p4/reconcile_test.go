@@ -88,7 +88,7 @@ func TestNewPathsAreMadeBeforeOldOnesAreBroken(t *testing.T) {
 
 func refuseGroup(s *schema, group uint32) func(*p4rt.Update) bool {
 	return func(update *p4rt.Update) bool {
-		rule, _ := s.decode(update.GetEntity().GetTableEntry())
+		rule, _, _ := s.decode(update.GetEntity().GetTableEntry())
 		bucket, ok := rule.(BucketRule)
 		return ok && bucket.Group == group
 	}
@@ -161,16 +161,15 @@ func TestEntriesChangedBehindTheClientsBackAreReadAndRepaired(t *testing.T) {
 		foreign.Priority = 7
 		tg.tamper(t, 1, insert(foreign), insert(tg.entry(t, LabelRule{2, 100, Next{Port: 9}})),
 			deletion(tg.entry(t, flowRules(1, 1, 100)[1])),
-			&p4rt.Update{Type: p4rt.Update_MODIFY, Entity: tg.pipeline.schema.meterEntity(1, meterConfig(50))})
+			&p4rt.Update{Type: p4rt.Update_MODIFY, Entity: meterEntity(tg.pipeline.schema.meters(flowRules(1, 1, 50)[0], 1)[0])})
 		_, err := ReadRules(t.Context(), tg.address, testDevice, nil)
 		wantError(t, err, "1 entries were not written by PYCRO")
 
 		must(t, set(t, sw, "label", labelRules(100, 1)...))
 		tg.wantRules(t, flowRules(1, 1, 100), labelRules(100, 1))
 		d := device{rpc: tg.rpc(t), id: testDevice, schema: tg.pipeline.schema}
-		rates, err := d.readRates(t.Context(), flowRules(1, 1, 100))
-		if err != nil || !isRate(rates[1], 100) {
-			t.Errorf("the meter runs at %d bytes a second; error %v", rates[1], err)
+		if misset, err := d.findMisset(t.Context(), contents{rules: flowRules(1, 1, 100)}); err != nil || len(misset) > 0 {
+			t.Errorf("the meters of %v are wrong; error %v", misset, err)
 		}
 	})
 }
@@ -211,7 +210,7 @@ func TestAnInvalidRuleIsNamedAndChangesNothing(t *testing.T) {
 	for want, rules := range map[string][]Rule{
 		"a rule is nil":                 {nil},
 		"unknown port kind 0":           {PortRule{Port: 1}},
-		"in_port 512 does not fit":      {PortRule{512, HostPort}},
+		"port 512 does not fit":         {PortRule{512, HostPort}},
 		"port 510 is reserved":          {LabelRule{1, 16, Next{Port: 510}}},
 		"needs a source":                {FlowRule{Dst: v4}},
 		"different address families":    {FlowRule{Src: v4, Dst: v6}},

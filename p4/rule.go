@@ -23,8 +23,8 @@ const (
 	maxDSCP = 63
 )
 
-// A Rule is a PortRule, FlowRule, BucketRule or LabelRule. Rules can be
-// compared with ==.
+// A Rule is one entry of a table: any of this package's types whose name ends
+// in Rule. Rules can be compared with ==.
 type Rule interface {
 	table() tableKind
 	key() ruleKey
@@ -62,7 +62,7 @@ type FlowRule struct {
 	DSCP     int    // 0 to 63, or AnyDSCP
 	Slot     uint32 // the meter and counter
 	Group    uint32
-	Mbps     uint64 // 0: not metered
+	Mbps     uint64 // 0: not metered, and best effort
 }
 
 // BucketRule forwards a group's packets whose hash is from Low to High,
@@ -84,7 +84,7 @@ type Next struct {
 	Port   uint32
 	Label  uint32  // 0: deliver to a host
 	Border bool    // the port leads to another domain
-	MAC    [6]byte // the destination on delivery; zero keeps the frame's
+	MAC    [6]byte // the destination on delivery; zero leaves it to NeighbourRules
 }
 
 func (PortRule) table() tableKind   { return portsTable }
@@ -189,13 +189,23 @@ func canonicalRules(rules []Rule) ([]Rule, error) {
 func describe(rule Rule) string {
 	switch r := rule.(type) {
 	case PortRule:
-		return fmt.Sprintf("port %d", r.Port)
+		return describePort(r.Port)
 	case FlowRule:
-		return fmt.Sprintf("flow from %s to %s on port %d", r.Src, r.Dst, r.InPort)
+		return fmt.Sprintf("flow from %s to %s on %s", r.Src, r.Dst, describePort(r.InPort))
 	case BucketRule:
 		return fmt.Sprintf("buckets %d to %d of group %d", r.Low, r.High, r.Group)
 	case LabelRule:
-		return fmt.Sprintf("label %d on port %d", r.Label, r.InPort)
+		return fmt.Sprintf("label %d on %s", r.Label, describePort(r.InPort))
+	case InterfaceRule:
+		return "the MACs and MTU of " + describePort(r.Port)
+	case GatewayRule:
+		return fmt.Sprintf("gateway %s on %s", r.Address, describePort(r.Port))
+	case NeighbourRule:
+		return fmt.Sprintf("neighbour %s on %s", r.Prefix, describePort(r.Port))
+	case ReservationRule:
+		return fmt.Sprintf("the reservation of label %d on %s", r.Label, describePort(r.InPort))
+	case PuntRule:
+		return "the limit on punts from " + describePort(r.Port)
 	}
 	return fmt.Sprint(rule)
 }

@@ -3,6 +3,8 @@ package p4
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
@@ -73,6 +75,10 @@ func (s *Switch) connectAndServe(bid *bid, r *reconciler) (served bool, err erro
 	defer func() { err = session.end(err) }()
 	if err := session.open(bid, r); err != nil {
 		return false, err
+	}
+	session.testQueues()
+	if found := s.client.config.OnFound; found != nil {
+		found(s.name, slices.Collect(maps.Values(r.installed)))
 	}
 	s.setUp(session)
 

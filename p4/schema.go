@@ -6,78 +6,31 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
 )
 
-type tableKind int
-
-const (
-	portsTable tableKind = iota
-	flowsV4Table
-	flowsV6Table
-	bucketsTable
-	labelsTable
-	tableKinds
-)
-
-func (k tableKind) holdsFlows() bool { return k == flowsV4Table || k == flowsV6Table }
-
-// A fieldSpec is a key or parameter that the client needs, with the least
-// width that will do.
-type fieldSpec struct {
-	name    string
-	minBits int32
-	match   p4rt.MatchField_MatchType
-}
-
-type tableSpec struct {
-	name    string
-	keys    []fieldSpec
-	actions map[string][]fieldSpec
-}
-
-var (
-	inPortKey = fieldSpec{"in_port", 1, p4rt.MatchField_EXACT}
-	portSpec  = fieldSpec{name: "port", minBits: 1}
-	labelSpec = fieldSpec{"label", 20, p4rt.MatchField_EXACT}
-	groupSpec = fieldSpec{"group", 1, p4rt.MatchField_EXACT}
-
-	nextActions = map[string][]fieldSpec{
-		"to_link":    {portSpec, labelSpec},
-		"to_border":  {portSpec, labelSpec},
-		"deliver":    {portSpec},
-		"deliver_to": {portSpec, {name: "mac", minBits: 48}},
-	}
-
-	tableSpecs = [tableKinds]tableSpec{
-		portsTable: {"ports", []fieldSpec{inPortKey},
-			map[string][]fieldSpec{"host_port": nil, "link_port": nil, "border_port": nil}},
-		flowsV4Table: flowsSpec("flows_v4", 32),
-		flowsV6Table: flowsSpec("flows_v6", 128),
-		bucketsTable: {"buckets", []fieldSpec{groupSpec, {"bucket", 10, p4rt.MatchField_RANGE}}, nextActions},
-		labelsTable:  {"labels", []fieldSpec{inPortKey, labelSpec}, nextActions},
-	}
-)
-
-func flowsSpec(name string, addressBits int32) tableSpec {
-	const ternary = p4rt.MatchField_TERNARY
-	return tableSpec{name,
-		[]fieldSpec{inPortKey, {"src", addressBits, ternary}, {"dst", addressBits, ternary}, {"dscp", 6, ternary}},
-		map[string][]fieldSpec{"admit": {{name: "slot", minBits: 1}, groupSpec, {name: "mbps", minBits: 1}}},
-	}
-}
-
 // A schema holds the ids and widths that one P4Info gives to what the client
 // uses. It is immutable.
 type schema struct {
-	tables              [tableKinds]table
-	meterID, counterID  uint32
-	slots               int64
+	tables              [tableKinds]table // zero for a feature that is lacking
 	packetIn, packetOut header
+	lacks               map[Feature]error
 	// reservedPorts have a meaning of their own to the target.
 	reservedPorts []uint32
+
+	flowMeter, pathMeter, puntMeter, controlMeter array
+	flowCounter, flowExcess, demoted              array
+	portIn, portOut, verdicts, refusedPunts       array
+}
+
+// An array is an indirect meter or counter.
+type array struct {
+	name string
+	id   uint32
+	size int64
 }
 
 type field struct {
@@ -106,10 +59,18 @@ type action struct {
 	params []field // in the order of the tableSpec
 }
 
-// A header is what goes before a packet to or from the controller.
-type header struct {
-	port, loopback field
-	others         []field
+// limitTo keeps a table from holding more entries than a meter has slots.
+func (t *table) limitTo(meter array) { t.size = min(t.size, int(meter.size)) }
+
+// A header is what goes before a packet to or from the controller. Fields that
+// the client does not use have no name.
+type header []field
+
+func (h header) field(name string) field {
+	if i := slices.IndexFunc(h, func(f field) bool { return f.name == name }); i >= 0 {
+		return h[i]
+	}
+	return field{}
 }
 
 // newSchema finds what the client needs in a P4Info, or names all that is amiss.
@@ -119,26 +80,36 @@ func newSchema(info *p4rt.P4Info) (*schema, error) {
 	}
 	b, s := &binder{info: info}, new(schema)
 	for kind, spec := range tableSpecs {
-		s.tables[kind] = b.table(spec)
+		if spec.feature == "" {
+			s.tables[kind] = b.table(spec)
+		}
 	}
-	meter, hasMeter := findNamed(b, info.GetMeters(), "meter", "flow_meter")
-	if hasMeter && meter.GetSpec().GetUnit() != p4rt.MeterSpec_BYTES {
-		b.fault("meter flow_meter must measure bytes")
-	}
-	counter, hasCounter := findNamed(b, info.GetCounters(), "counter", "flow_counter")
-	if hasCounter && counter.GetSpec().GetUnit() != p4rt.CounterSpec_BOTH {
-		b.fault("counter flow_counter must count packets and bytes")
-	}
-	if (!hasMeter || !hasCounter) && len(info.GetExterns()) > 0 {
+	s.flowMeter, s.flowCounter = b.meter("flow_meter", p4rt.MeterSpec_BYTES), b.counter("flow_counter")
+	if (s.flowMeter.id == 0 || s.flowCounter.id == 0) && len(info.GetExterns()) > 0 {
 		b.fault("for Tofino, compile with --p4runtime-force-std-externs")
 	}
-	s.meterID, s.counterID = meter.GetPreamble().GetId(), counter.GetPreamble().GetId()
-	s.slots = min(meter.GetSize(), counter.GetSize())
 	s.packetIn, s.packetOut = b.header("packet_in"), b.header("packet_out")
 	if len(b.faults) > 0 {
 		return nil, fmt.Errorf("the pipeline does not fit PYCRO: %s", strings.Join(b.faults, "; "))
 	}
+	s.bindFeatures(info)
+	s.reservedPorts = reservedPorts(info)
 	return s, nil
+}
+
+// reservedPorts reads @reserved_ports(510, 511) on a controller header.
+func reservedPorts(info *p4rt.P4Info) (ports []uint32) {
+	for _, header := range info.GetControllerPacketMetadata() {
+		for _, annotation := range header.GetPreamble().GetAnnotations() {
+			list, ok := strings.CutPrefix(annotation, "@reserved_ports(")
+			for item := range strings.SplitSeq(strings.TrimSuffix(list, ")"), ",") {
+				if port, err := strconv.ParseUint(strings.TrimSpace(item), 0, 32); ok && err == nil {
+					ports = append(ports, uint32(port))
+				}
+			}
+		}
+	}
+	return ports
 }
 
 // A binder collects the faults of a P4Info while names are looked up in it.
@@ -220,7 +191,9 @@ func (b *binder) table(spec tableSpec) table {
 	}
 	for _, other := range others {
 		// Other kinds of key can be left out, but change whether entries have a priority.
-		needsPriority := slices.ContainsFunc(spec.keys, func(key fieldSpec) bool { return key.match != p4rt.MatchField_EXACT })
+		needsPriority := slices.ContainsFunc(spec.keys, func(key fieldSpec) bool {
+			return key.match != p4rt.MatchField_EXACT && key.match != p4rt.MatchField_LPM
+		})
 		if other.GetMatchType() == p4rt.MatchField_EXACT || !needsPriority {
 			b.fault(fmt.Sprintf("%s has the extra key %q", place, other.GetName()))
 		}
@@ -253,15 +226,30 @@ func (b *binder) actions(spec tableSpec, of *p4rt.Table) map[string]action {
 	return actions
 }
 
-func (b *binder) header(name string) header {
+func (b *binder) meter(name string, unit p4rt.MeterSpec_Unit) array {
+	meter, ok := findNamed(b, b.info.GetMeters(), "meter", name)
+	if ok && meter.GetSpec().GetUnit() != unit {
+		b.fault(fmt.Sprintf("meter %s must measure %s", name, strings.ToLower(unit.String())))
+	}
+	return array{name, meter.GetPreamble().GetId(), meter.GetSize()}
+}
+
+func (b *binder) counter(name string) array {
+	counter, ok := findNamed(b, b.info.GetCounters(), "counter", name)
+	if ok && counter.GetSpec().GetUnit() != p4rt.CounterSpec_BOTH {
+		b.fault(fmt.Sprintf("counter %s must count packets and bytes", name))
+	}
+	return array{name, counter.GetPreamble().GetId(), counter.GetSize()}
+}
+
+func (b *binder) header(name string, more ...fieldSpec) header {
 	info, ok := findNamed(b, b.info.GetControllerPacketMetadata(), "controller header", name)
 	if !ok {
-		return header{}
+		return nil
 	}
-	fields, others := bindFields(b, "header "+name, []fieldSpec{portSpec, {name: "loopback", minBits: 1}}, info.GetMetadata())
-	h := header{port: fields[0], loopback: fields[1]}
+	fields, others := bindFields(b, "header "+name, append(more, portSpec, fieldSpec{name: "loopback", minBits: 1}), info.GetMetadata())
 	for _, other := range others {
-		h.others = append(h.others, field{other.GetName(), other.GetId(), other.GetBitwidth()})
+		fields = append(fields, field{id: other.GetId()})
 	}
-	return h
+	return fields
 }

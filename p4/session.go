@@ -18,8 +18,6 @@ import (
 // still shows signs of life. Loading a pipeline into hardware takes a while.
 const slowCall = 12
 
-var errPipelineRefused = errors.New("the switch refused the pipeline")
-
 // A session is one stream to a device, on which the client is primary. It bids
 // once: bmv2 can crash on a second bid, so any change starts a new session.
 type session struct {
@@ -28,7 +26,7 @@ type session struct {
 	conn       *connection
 	electionID *p4rt.Uint128
 	stream     p4rt.P4Runtime_StreamChannelClient
-	probes     probeQueue
+	outbox     outbox
 
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
@@ -159,51 +157,13 @@ func (s *session) receive(ready <-chan struct{}) error {
 		case *p4rt.StreamMessageResponse_Packet:
 			select {
 			case <-ready:
-				s.receiveProbe(update.Packet)
+				s.receivePacket(update.Packet)
 			default:
 			}
 		case *p4rt.StreamMessageResponse_Error:
-			s.sw.client.config.Logger.Debug("switch refused a probe", "switch", s.sw.name, "error", update.Error.GetMessage())
+			s.sw.client.config.Logger.Debug("switch refused a packet", "switch", s.sw.name, "error", update.Error.GetMessage())
 		}
 	}
-}
-
-// preparePipeline sets the schema. It pushes the pipeline only if the switch
-// has another, since a push wipes the tables.
-func (s *session) preparePipeline() (pushed bool, err error) {
-	ctx, cancel := s.callContext()
-	defer cancel()
-	wanted := s.sw.client.config.Pipeline
-	if wanted == nil {
-		return false, s.loadSchema(ctx)
-	}
-	s.schema = wanted.schema
-	loaded, err := s.pipeline(ctx, p4rt.GetForwardingPipelineConfigRequest_COOKIE_ONLY)
-	if err != nil || loaded.GetCookie().GetCookie() == wanted.config.GetCookie().GetCookie() {
-		return false, err
-	}
-
-	err = s.setPipeline(ctx, p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT, wanted.config)
-	// After a push that failed half way, bmv2 takes no other until a commit.
-	if status.Code(err) == codes.Unknown && s.setPipeline(ctx, p4rt.SetForwardingPipelineConfigRequest_COMMIT, nil) == nil {
-		err = s.setPipeline(ctx, p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT, wanted.config)
-	}
-	switch status.Code(err) {
-	case codes.OK:
-		s.sw.client.config.Logger.Debug("pipeline pushed", "switch", s.sw.name)
-		return true, nil
-	case codes.Unavailable, codes.Canceled, codes.PermissionDenied:
-		return false, s.failedWrite("push the pipeline", err)
-	}
-	size := fmt.Sprintf("pushing %d bytes to device %d", len(wanted.config.GetP4DeviceConfig()), s.id)
-	return false, fmt.Errorf("%w: %w", errPipelineRefused, callError{size, err})
-}
-
-func (s *session) setPipeline(ctx context.Context, action p4rt.SetForwardingPipelineConfigRequest_Action, config *p4rt.ForwardingPipelineConfig) error {
-	s.sw.countWrites(1)
-	_, err := s.rpc.SetForwardingPipelineConfig(ctx, &p4rt.SetForwardingPipelineConfigRequest{
-		DeviceId: s.id, ElectionId: s.electionID, Action: action, Config: config})
-	return err
 }
 
 // failedWrite explains a call that only the primary may make. A denial can

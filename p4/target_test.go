@@ -179,7 +179,7 @@ func (tg *target) rpc(t testing.TB) p4rt.P4RuntimeClient {
 
 func (tg *target) entry(t *testing.T, rule Rule) *p4rt.TableEntry {
 	t.Helper()
-	entry, err := tg.pipeline.schema.encode(rule)
+	entry, err := tg.pipeline.schema.encode(rule, 0)
 	must(t, err)
 	return entry
 }

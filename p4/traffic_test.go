@@ -11,6 +11,11 @@ import (
 	"github.com/pycro-sdn/pycro/p4/model"
 )
 
+type probe struct {
+	port  uint32
+	nonce [16]byte
+}
+
 type returnedProbe struct {
 	sw string
 	probe
@@ -129,7 +134,7 @@ func TestACounterOutlastsAChangeButNotItsOwner(t *testing.T) {
 	onEachTarget(t, func(t *testing.T, tg *target) {
 		sw := connect(t, tg.config(1), tg.address, flowRules(5, 1, 10)...)
 		tg.tamper(t, 1, &p4rt.Update{Type: p4rt.Update_MODIFY,
-			Entity: tg.pipeline.schema.counterEntity(5, &p4rt.CounterData{PacketCount: 3, ByteCount: 1 << 40})})
+			Entity: counterCell{tg.pipeline.schema.flowCounter, 5}.entity(&p4rt.CounterData{PacketCount: 3, ByteCount: 1 << 40})})
 		wantCount := func(want Count) {
 			t.Helper()
 			if got, err := sw.Counters(t.Context(), []uint32{5}); err != nil || got[0] != want {
@@ -181,8 +186,8 @@ func TestAProbeReturnsOnlyOverALiveLinkAndAHostCannotForgeOne(t *testing.T) {
 		}
 		must(t, p.network.SetLink(fabric.Port{Switch: "b", Number: 2}, true))
 
-		forged := p.pipeline.schema.encodeProbe(probe{}).GetPayload()
-		forged[kindOffset] = probeReply
+		forged := Probe{}.frame()
+		forged[ethernetBytes] = probeReply
 		_, err := p.network.Send(t.Context(), fabric.Port{Switch: "a", Number: 1}, forged)
 		must(t, err)
 		if !returns(2) {

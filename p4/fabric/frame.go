@@ -1,8 +1,10 @@
 package fabric
 
 import (
+	"encoding/binary"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -41,8 +43,25 @@ func UDPFrame(src, dst netip.AddrPort, dscp uint8, payload []byte) []byte {
 	return buffer.Bytes()
 }
 
+// Untag returns a frame without its VLAN tag, and the tag's id, or 0 if it has none.
+func Untag(frame []byte) (untagged []byte, vlan uint16) {
+	if len(frame) < 18 || frame[12] != 0x81 || frame[13] != 0 {
+		return frame, 0
+	}
+	return slices.Concat(frame[:12], frame[16:]), binary.BigEndian.Uint16(frame[14:]) & 0xfff
+}
+
+// Tag returns a frame with a VLAN tag of priority 0, or as it is for VLAN 0.
+func Tag(frame []byte, vlan uint16) []byte {
+	if vlan == 0 {
+		return frame
+	}
+	return slices.Concat(frame[:12], binary.BigEndian.AppendUint16([]byte{0x81, 0}, vlan), frame[12:])
+}
+
 // Label returns the outer MPLS label of a frame, and that label's TTL.
 func Label(frame []byte) (label uint32, ttl uint8, ok bool) {
+	frame, _ = Untag(frame)
 	if len(frame) < 18 || frame[12] != 0x88 || frame[13] != 0x47 {
 		return 0, 0, false
 	}

@@ -27,14 +27,38 @@ type meter struct {
 	filled time.Time
 }
 
-func (m *meter) admits(bytes int, now time.Time) bool {
+func (m *meter) admits(cost int, now time.Time) bool {
 	earned := now.Sub(m.filled).Seconds() * float64(m.config.GetPir())
 	m.tokens, m.filled = min(m.tokens+earned, float64(m.config.GetPburst())), now
-	if m.tokens < float64(bytes) {
+	if m.tokens < float64(cost) {
 		return false
 	}
-	m.tokens -= float64(bytes)
+	m.tokens -= float64(cost)
 	return true
+}
+
+// exceeds charges the packet to the meter of an entry's slot, unless the entry
+// is nil or the named argument gives it no rate.
+func (p *passage) exceeds(name string, entry *call, rate string) bool {
+	if entry == nil || isZero(entry.arg(rate)) {
+		return false
+	}
+	at, ok := namedCell(p.program.meters, name, entry.number("slot"))
+	if !ok || p.meters[at] == nil {
+		return false
+	}
+	cost := p.size
+	if at.array.perPacket {
+		cost = 1
+	}
+	return !p.meters[at].admits(cost, time.Now())
+}
+
+func (p *passage) count(name string, index uint32) {
+	if at, ok := namedCell(p.program.counters, name, index); ok {
+		was := p.counters[at]
+		p.counters[at] = count{packets: was.packets + 1, bytes: was.bytes + int64(p.size)}
+	}
 }
 
 func namedCell(arrays []*array, name string, index uint32) (cell, bool) {
@@ -107,7 +131,7 @@ func (p *pipeline) writeMeter(kind p4rt.Update_Type, written *p4rt.MeterEntry) e
 		return status.Error(codes.Unimplemented, "a meter's burst is too large")
 	case c.GetCir() > c.GetPir():
 		return status.Error(codes.Unknown, "the committed rate is above the peak rate")
-	case p.program.stratum:
+	case p.program.stratum && !at.array.perPacket:
 		c = &p4rt.MeterConfig{Cir: roundRate(c.GetCir()), Cburst: roundRate(c.GetCburst()), Pir: roundRate(c.GetPir()), Pburst: roundRate(c.GetPburst())}
 	}
 	p.meters[at] = &meter{config: c, tokens: float64(c.GetPburst()), filled: time.Now()}

@@ -1,92 +1,148 @@
 package model
 
 import (
-	"time"
-
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
+	"github.com/pycro-sdn/pycro/p4/internal/verdict"
 )
 
-// The actions of the ports table, which say what kind of port it is.
+// A side says where a packet came from or goes to. Its values are the actions
+// of the ports table.
+type side string
+
 const (
-	hostPort   = "host_port"
-	linkPort   = "link_port"
-	borderPort = "border_port"
+	hostSide   side = "host_port"
+	linkSide   side = "link_port"
+	borderSide side = "border_port"
+)
+
+const (
+	bestEffortClass = 0
+	reservedClass   = 5
+	controlClass    = 6
+
+	// The kinds of probe, in its first byte.
+	probeRequest    = 1
+	probeReply      = 2
+	probeNamedReply = 3
+
+	// A port is a VLAN id above a physical port.
+	vlanShift    = 16
+	physicalMask = 1<<vlanShift - 1
 )
 
 func number(n uint32) []byte { return p4rt.Bytes(uint64(n)) }
 
-// receive does what forwarding.p4 does. It returns a port and a new frame, or
-// a nil frame if nothing leaves.
-func (d *device) receive(in uint32, frame []byte) (out uint32, sent []byte) {
+// A passage is one packet on its way through a switch. Its fields are those of
+// metadata.p4, and its methods follow the controls.
+type passage struct {
+	*pipeline
+	*packet
+	size     int // as the meters and counters see it
+	in, out  uint32
+	from, to side
+	outLabel uint32
+	outClass uint32
+
+	routed, reflected bool
+	limits            *call // of the punts table
+	iface             *call
+	neighbour         []byte
+}
+
+// receive returns a physical port and a new frame, or a nil frame if nothing leaves.
+func (d *device) receive(port uint32, frame []byte) (out uint32, sent []byte) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.committed == nil {
 		return 0, nil
 	}
-	port := d.committed.apply("ports", map[string][]byte{"in_port": number(in)})
-	if port == nil {
+	packet, ok := parsePacket(frame, d.committed.program.basic)
+	if !ok {
 		return 0, nil
 	}
-	from := port.action.name
-	fromSwitch := from == linkPort || from == borderPort
-	if etherType(frame) == etherTypeProbe && fromSwitch {
-		return in, d.receiveProbe(in, frame)
+	p := &passage{pipeline: d.committed, packet: packet, size: len(frame), in: packet.vlan<<vlanShift | port}
+	p.count("port_in", port)
+	outcome := p.classify()
+	if outcome == verdict.Forward {
+		outcome = p.checkExit()
 	}
-	packet, ok := parsePacket(frame)
-	var next *call
-	switch {
-	case ok && from == hostPort && !packet.labelled():
-		next = d.committed.admit(in, packet, len(frame))
-	case ok && fromSwitch && packet.labelled():
-		next = d.committed.apply("labels", map[string][]byte{"in_port": number(in), "label": number(packet.label())})
+	if outcome == verdict.Forward {
+		return p.leave()
 	}
-	if next == nil || !rewrite(packet, from, next) {
-		return 0, nil
+	if p.punts(outcome) {
+		d.packetIn(p, outcome, false)
 	}
-	return next.number("port"), packet.frame()
+	return 0, nil
 }
 
-// admit finds, meters and counts a host's flow, and returns the next hop.
-func (p *pipeline) admit(in uint32, packet *packet, frameBytes int) *call {
-	flows := "flows_v4"
-	if packet.ipv6 {
-		flows = "flows_v6"
+func (p *passage) classify() verdict.Code {
+	key := map[string][]byte{"in_port": number(p.in)}
+	port := p.apply("ports", key)
+	p.limits = p.apply("punts", key)
+	isControl := p.content == probeContent || p.discovery
+	overLimit := isControl && p.exceeds("control_meter", p.limits, "control_rate")
+	p.routed = !isControl && isPortMAC(p.dst)
+	if port != nil {
+		p.from = side(port.action.name)
 	}
-	src, dst := packet.addresses()
-	flow := p.apply(flows, map[string][]byte{"in_port": number(in), "src": src, "dst": dst, "dscp": {packet.dscp()}})
-	if flow == nil || flow.action.name != "admit" {
-		return nil
-	}
-	slot := flow.number("slot")
-	if at, ok := namedCell(p.program.meters, "flow_meter", slot); ok && !isZero(flow.arg("mbps")) {
-		if m := p.meters[at]; m != nil && !m.admits(frameBytes, time.Now()) {
-			return nil
+
+	switch fromHost := p.from == hostSide; {
+	case !fromHost && p.from != linkSide && p.from != borderSide:
+		return verdict.UnknownPort
+	case p.content == probeContent && !fromHost:
+		if overLimit {
+			return verdict.ControlLimit
 		}
+		return p.receiveProbe()
+	case fromHost == p.labelled():
+		return verdict.Unsupported
+	case fromHost && p.discovery:
+		if overLimit {
+			return verdict.ControlLimit
+		}
+		return p.answerForGateway()
+	case !p.isIP():
+		return verdict.Unsupported
+	case fromHost:
+		return p.routeFlow()
 	}
-	if at, ok := namedCell(p.program.counters, "flow_counter", slot); ok {
-		p.counters[at] = count{packets: p.counters[at].packets + 1, bytes: p.counters[at].bytes + int64(frameBytes)}
-	}
-	return p.apply("buckets", map[string][]byte{"group": flow.arg("group"), "bucket": number(packet.bucket())})
+	return p.routeLabel()
 }
 
-// rewrite applies a next hop, and reports whether the packet lives.
-func rewrite(packet *packet, from string, next *call) bool {
-	switch next.action.name {
-	case "to_link":
-		if from == linkPort {
-			return packet.swapLabel(next.number("label"))
-		}
-		packet.freshLabel(next.number("label"))
+func (p *passage) receiveProbe() verdict.Code {
+	switch kind := p.body[0]; {
+	case kind == probeRequest:
+		p.body[0], p.reflected, p.out, p.outClass = probeReply, true, p.in, controlClass
+		return verdict.Forward
+	case kind == probeReply, kind == probeNamedReply && !p.program.basic:
+		return verdict.Returned
+	}
+	return verdict.Unsupported
+}
+
+func (p *passage) leave() (port uint32, frame []byte) {
+	p.rewrite()
+	p.address()
+	if p.program.basic {
+		return p.out, p.frame(0, 0)
+	}
+	p.count("port_out", p.out&physicalMask)
+	return p.out & physicalMask, p.frame(p.out>>vlanShift, p.outClass)
+}
+
+// punts counts a packet that is not forwarded, and reports whether the
+// controller gets it.
+func (p *passage) punts(outcome verdict.Code) bool {
+	if outcome == verdict.Returned {
 		return true
-	case "to_border":
-		packet.freshLabel(next.number("label"))
-	case "deliver_to":
-		copy(packet.macs[:6], next.arg("mac"))
-		packet.shim = 0
-	case "deliver":
-		packet.shim = 0
-	default:
+	}
+	p.count("verdicts", uint32(outcome))
+	switch {
+	case outcome > verdict.Returned || p.limits == nil || isZero(p.limits.arg("rate")):
+		return false
+	case p.exceeds("punt_meter", p.limits, "rate"):
+		p.count("refused_punts", 0)
 		return false
 	}
-	return packet.age()
+	return true
 }

@@ -37,13 +37,21 @@ func (n *Network) follow(from fabric.Port, frame []byte) (fabric.Trace, error) {
 	})
 }
 
-// emit sends a packet-out on its way.
+// emit sends a packet-out on its way, and hands it over if it leaves the network.
 func (n *Network) emit(from fabric.Port, frame []byte) {
-	link, linked := n.links[from]
-	switch {
-	case linked && !link.cut.Load():
-		_, _ = n.follow(link.far, frame) // nobody waits for its trace
-	case !linked && !n.hosts[from] && n.options.OnOpenPort != nil:
-		n.options.OnOpenPort(from, frame)
+	if link, linked := n.links[from]; linked && !link.cut.Load() {
+		trace, _ := n.follow(link.far, frame) // a model switch cannot fail
+		if len(trace.Hops) == 0 {
+			return
+		}
+		last := trace.Hops[len(trace.Hops)-1]
+		from, frame = fabric.Port{Switch: last.Switch, Number: last.Out}, last.Frame
+	}
+	handOver := n.options.OnOpenPort
+	if n.hosts[from] {
+		handOver = n.options.OnHostPort
+	}
+	if _, linked := n.links[from]; !linked && handOver != nil {
+		handOver(from, frame)
 	}
 }

@@ -31,6 +31,8 @@ type Options struct {
 	// OnOpenPort is given each packet-out that leaves by a port with neither
 	// link nor host, to carry it elsewhere. It must not block.
 	OnOpenPort func(port fabric.Port, frame []byte)
+	// OnHostPort is given each packet-out that reaches a host. It may call Send.
+	OnHostPort func(port fabric.Port, frame []byte)
 }
 
 // Network is a running network of model switches.

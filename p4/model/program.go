@@ -29,6 +29,9 @@ type program struct {
 	info         *p4rt.P4Info
 	deviceConfig []byte
 	stratum      bool
+	// basic is a program without the table "interfaces". It only forwards
+	// untagged IP packets, all in one class, and plain probes.
+	basic bool
 
 	tables              []*tableInfo
 	actions             map[uint32]*actionInfo
@@ -93,6 +96,8 @@ type array struct {
 	id   uint32
 	name string
 	size int64
+	// perPacket is a meter of packets, not of bytes.
+	perPacket bool
 }
 
 func lastPart(name string) string { return name[strings.LastIndexByte(name, '.')+1:] }
@@ -156,6 +161,7 @@ func (p *program) index() error {
 		slices.SortFunc(info.fields, func(a, b field) int { return cmp.Compare(a.id, b.id) })
 		p.tables = append(p.tables, info)
 	}
+	p.basic = p.tableNamed("interfaces") == nil
 	p.actions = map[uint32]*actionInfo{}
 	for _, a := range p.info.GetActions() {
 		info := &actionInfo{id: a.GetPreamble().GetId(), name: lastPart(a.GetPreamble().GetName())}
@@ -177,7 +183,9 @@ func (p *program) index() error {
 		}
 	}
 	for _, m := range p.info.GetMeters() {
-		p.meters = append(p.meters, newArray(m.GetPreamble(), m.GetSize()))
+		meters := newArray(m.GetPreamble(), m.GetSize())
+		meters.perPacket = m.GetSpec().GetUnit() == p4rt.MeterSpec_PACKETS
+		p.meters = append(p.meters, meters)
 	}
 	for _, c := range p.info.GetCounters() {
 		p.counters = append(p.counters, newArray(c.GetPreamble(), c.GetSize()))
@@ -192,6 +200,14 @@ func (p *program) index() error {
 
 func newArray(preamble *p4rt.Preamble, size int64) *array {
 	return &array{id: preamble.GetId(), name: lastPart(preamble.GetName()), size: size}
+}
+
+// tableNamed returns nil if there is none.
+func (p *program) tableNamed(name string) *tableInfo {
+	if i := slices.IndexFunc(p.tables, func(t *tableInfo) bool { return t.name == name }); i >= 0 {
+		return p.tables[i]
+	}
+	return nil
 }
 
 func (p *program) table(id uint32) (*tableInfo, error) {

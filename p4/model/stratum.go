@@ -36,11 +36,7 @@ func (p *program) checkForStratum() error {
 		}
 	}
 	for _, header := range [][]field{p.packetIn, p.packetOut} {
-		width := 0
-		for _, f := range header {
-			width += f.bits
-		}
-		if width%8 != 0 {
+		if width := headerBits(header); width%8 != 0 {
 			return invalid("a controller header of %d bits is not a whole number of bytes", width)
 		}
 	}

@@ -104,11 +104,10 @@ func (t *table) entries() []*entry {
 // apply looks a packet up in the named table, given its fields by name. It
 // returns nil on a miss.
 func (p *pipeline) apply(name string, values map[string][]byte) *call {
-	index := slices.IndexFunc(p.program.tables, func(t *tableInfo) bool { return t.name == name })
-	if index < 0 {
+	t := p.tables[p.program.tableNamed(name)]
+	if t == nil {
 		return nil
 	}
-	t := p.table(p.program.tables[index])
 	var packed []byte
 	for _, f := range t.info.fields {
 		if !f.fits(values[f.name]) {

@@ -18,16 +18,18 @@ type Network struct {
 func Follow(at fabric.Port, frame []byte, n Network) (fabric.Trace, error) {
 	type arrival struct {
 		port  fabric.Port
+		vlan  uint16
 		label uint32
 	}
 	var trace fabric.Trace
 	seen := map[arrival]bool{}
 	for {
-		label, _, _ := fabric.Label(frame)
-		if trace.Looped = seen[arrival{at, label}]; trace.Looped {
+		untagged, vlan := fabric.Untag(frame)
+		label, _, _ := fabric.Label(untagged)
+		if trace.Looped = seen[arrival{at, vlan, label}]; trace.Looped {
 			return trace, nil
 		}
-		seen[arrival{at, label}] = true
+		seen[arrival{at, vlan, label}] = true
 
 		out, sent, err := n.Forward(at, frame)
 		if err != nil || sent == nil {
