@@ -7,10 +7,8 @@ import (
 	"math/rand/v2"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -32,45 +30,6 @@ func TestFlowGetsAllOfItsDemandOrNothing(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestRefusedDemandTakesNothingLaterUnlessResized(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{})
-	l.add("first", 20)
-	l.add("refused", 5)
-	l.must(l.Domain("a").DeleteFlow(t.Context(), "first"))
-	l.link(topo.LinkDown, "x/e", "b/g1")
-	l.link(topo.LinkDown, "y/w", "y/e")
-	l.verify(map[string]string{"refused": "unreachable"})
-	l.link(topo.LinkUp, "x/e", "b/g1")
-	l.verify(map[string]string{"refused": "insufficient_bandwidth"})
-	_, err := l.Domain("a").ResizeFlow(t.Context(), "refused", 5)
-	l.must(err)
-	l.verify(map[string]string{"refused": "5: " + throughX})
-}
-
-func TestFlowThatLostItsBandwidthTakesWhatComesFree(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{configure: func(cfg *controller.Config) { cfg.Timers.Hold = time.Hour }})
-	l.add("first", 10)
-	l.add("second", 10)
-	l.link(topo.LinkDown, "y/w", "y/e")
-	l.verify(map[string]string{"first": "10: " + throughX, "second": "insufficient_bandwidth"})
-	l.must(l.Domain("a").DeleteFlow(t.Context(), "first"))
-	l.verify(map[string]string{"second": "10: " + throughX})
-}
-
-func TestFullestOfEqualParallelLinksIsUsedFirst(t *testing.T) {
-	t.Parallel()
-	l := startLab(t, parse(t, `
-domains:
-  - {name: a, links: [{from: s, to: g, bandwidth: 10}, {from: s, to: g, bandwidth: 4}]}
-  - {name: b, switches: [t]}
-interlinks: [{from: a/g, to: b/t, bandwidth: 10}, {from: a/g, to: b/t, bandwidth: 4}]`), Options{})
-	l.add("narrow", 4)
-	l.add("wide", 10)
-	l.verify(map[string]string{"narrow": "4: a/s a/g b/t", "wide": "10: a/s a/g b/t"})
 }
 
 func TestResizeReusesWhatTheFlowHoldsAndLosesNoPacket(t *testing.T) {
@@ -98,29 +57,6 @@ func TestResizeReusesWhatTheFlowHoldsAndLosesNoPacket(t *testing.T) {
 		l.verify(map[string]string{"f": step.want})
 	}
 	stop()
-}
-
-func TestDryRunGivesTheCostAndLeavesNothing(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{})
-	for bandwidth, want := range map[topo.Mbps]string{0: "up  6 1", 15: "up  125 2", 25: "down insufficient_bandwidth 0 0"} {
-		flow, err := l.Domain("a").DryRun(t.Context(), l.spec("", "a/s", "b/t", bandwidth))
-		l.must(err)
-		if got := fmt.Sprintf("%s %s %d %d", flow.Status, flow.Cause, flow.Cost, len(flow.Paths)); got != want {
-			t.Errorf("%d Mbit/s: got %q, want %q", bandwidth, got, want)
-		}
-		l.emptyOfFlows()
-	}
-}
-
-func TestLinkCannotBeNarrowedBelowItsReservations(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{})
-	l.add("f", 8)
-	wantCode(t, l.edit("x", func(d *topo.Domain) { d.Links[0].Bandwidth = 7 }), api.CodeConflict, "8 Mbit/s reserved")
-	l.must(l.edit("x", func(d *topo.Domain) { d.Links[0].Bandwidth = 8 }))
-	l.add("g", 2)
-	l.verify(map[string]string{"f": "8: " + throughX, "g": "2: " + aroundM})
 }
 
 func TestOneOfTheRivalsForALinkWins(t *testing.T) {

@@ -104,21 +104,6 @@ func TestPoliciesCostsAndDrainsMoveFlowsWithoutLoss(t *testing.T) {
 		}
 	}
 	stop()
-	wantCode(t, l.Domain("x").Drain(t.Context(), api.Drain{Switch: "nope"}), api.CodeNotFound, `"nope"`)
-	wantCode(t, l.Domain("x").Drain(t.Context(), api.Drain{Interlink: "ay"}), api.CodeNotFound, `"ay"`)
-	_, err := l.Domain("x").ApplyNetwork(t.Context(), api.Network{Revision: 1, Domain: l.wiring.networks["x"]})
-	wantCode(t, err, api.CodeConflict, "revision")
-}
-
-func TestForbiddenPathGoesEvenIfItsSourceIsDead(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{configure: func(cfg *controller.Config) { cfg.Timers.Hold = 2 * time.Second }})
-	flow := l.add("f", 0)
-	l.must(l.sites["a"].killAll())
-	l.must(l.edit("x", func(d *topo.Domain) { d.Policies = []topo.Policy{{Deny: true}} }))
-	l.eventually("x stops carrying the flow", func() bool { return l.way(flow) == "" })
-	l.must(l.sites["a"].startAll())
-	l.verify(map[string]string{"f": throughY})
 }
 
 func TestFailoversAndRestartsLoseNoPacket(t *testing.T) {

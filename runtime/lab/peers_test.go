@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
-	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -63,38 +62,6 @@ const someID = "AAAAAAAAAAAAAAAAAAAAAAAAAA"
 
 func errorOf[T any](_ T, err error) error { return err }
 
-func TestDomainTouchesOnlyItsOwnFlowsAndPrefixes(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{})
-	flow := l.add("f", 5)
-	path := l.overview("x").Segments[0].Path
-	y := l.standInFor("y", nil)
-	l.awaitConnected(y, "y")
-
-	ctx, src, dst := t.Context(), flow.Src.String(), flow.Dst.String()
-	ownPrefix, _ := l.Prefixes(at("y/w"))
-	on := func(interlink string) *peerpb.Crossing { return &peerpb.Crossing{Path: path, Interlink: interlink} }
-	for what, err := range map[string]error{
-		"release on another's interlink": errorOf(y.To("b").Advance(ctx, &peerpb.Step{Crossing: on("xb"), Action: peerpb.Step_RELEASE})),
-		"report on another's interlink":  errorOf(y.To("a").Report(ctx, &peerpb.Trouble{Crossing: on("ax"), Broken: true})),
-		"extend to another's interlink":  errorOf(y.To("x").Extend(ctx, &peerpb.Extension{Crossing: on("xb"), Label: 99})),
-		"audit another's interlink":      errorOf(y.To("x").Audit(ctx, &peerpb.Inventory{Sent: []*peerpb.Crossing{on("ax")}})),
-		"open from another's prefix":     errorOf(y.To("b").Open(ctx, &peerpb.Opening{Src: src, Dst: dst})),
-		"open to a third domain":         errorOf(y.To("x").Open(ctx, &peerpb.Opening{Src: ownPrefix.String(), Dst: dst})),
-		"return to another's prefix":     errorOf(y.To("b").Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_KEEP, Flow: someID, Src: dst, Dst: src})),
-	} {
-		if !errors.Is(err, peer.ErrDenied) {
-			t.Errorf("%s: got %v", what, err)
-		}
-	}
-	// On its own interlinks it may say what it likes: the path is not there.
-	l.must(errorOf(y.To("b").Advance(ctx, &peerpb.Step{Crossing: on("yb"), Action: peerpb.Step_RELEASE})))
-	l.must(errorOf(y.To("a").Report(ctx, &peerpb.Trouble{Crossing: on("ay"), Broken: true})))
-	if after := l.flow("f"); l.way(after) != throughX || after.Paths[0].Label != flow.Paths[0].Label {
-		t.Errorf("the flow has been disturbed: %+v", after)
-	}
-}
-
 func TestPeerIsRefusedBeyondItsLimits(t *testing.T) {
 	t.Parallel()
 	l := startDiamond(t, Options{configure: func(cfg *controller.Config) {
@@ -130,35 +97,6 @@ func TestPeerIsRefusedBeyondItsLimits(t *testing.T) {
 	if !errors.Is(err, peer.ErrRefused) || !strings.Contains(err.Error(), "larger than max") {
 		t.Errorf("got %v", err)
 	}
-}
-
-func TestHoldsAreLimited(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{configure: func(cfg *controller.Config) {
-		if cfg.Network.Name == "b" {
-			cfg.Limits.PeerHolds = 1
-		}
-	}})
-	if flow := l.add("needs two holds", 15); flow.Status != api.FlowDown || !strings.Contains(flow.Detail, "limit of 1 holds") {
-		t.Errorf("got %+v", flow.Outcome)
-	}
-	l.must(l.Domain("a").DeleteFlow(t.Context(), "needs two holds"))
-	l.emptyOfFlows()
-}
-
-func TestHoldsOfAVanishedSourceExpire(t *testing.T) {
-	t.Parallel()
-	l := startDiamond(t, Options{RTT: 100 * time.Millisecond, configure: func(cfg *controller.Config) { cfg.Timers.Hold = 4 * time.Second }})
-	spec := l.spec("f", "a/s", "b/t", 15)
-	go func() { _, _ = l.Domain("a").AddFlow(t.Context(), spec, "") }()
-	reserved := func(domain string) bool {
-		return slices.ContainsFunc(l.overview(domain).Arcs, func(arc api.Arc) bool { return arc.Reserved > 0 })
-	}
-	l.eventually("the first of two paths is reserved", func() bool { return reserved("b") })
-	l.must(l.sites["a"].killAll())
-	l.eventually("the holds have expired", func() bool {
-		return len(l.overview("x").Segments)+len(l.overview("y").Segments)+len(l.overview("b").Segments) == 0 && !reserved("x")
-	})
 }
 
 func TestDomainsWithDifferentFilesRefuseEachOtherAndSayWhy(t *testing.T) {
@@ -213,6 +151,7 @@ func FuzzPeerMessages(f *testing.F) {
 	calls := []peerCall{
 		decoded(peerpb.PeerClient.Compute), decoded(peerpb.PeerClient.Open), decoded(peerpb.PeerClient.Extend), decoded(peerpb.PeerClient.Advance),
 		decoded(peerpb.PeerClient.Report), decoded(peerpb.PeerClient.Audit), decoded(peerpb.PeerClient.Return), decoded(peerpb.PeerClient.Hello),
+		decoded(peerpb.PeerClient.Reprice),
 	}
 	own, _ := l.Prefixes(at("y/w"))
 	src, dst, pair := own.String(), flow.Dst.String(), []string{"b", "y"}
@@ -233,6 +172,9 @@ func FuzzPeerMessages(f *testing.F) {
 		{4, &peerpb.Trouble{Crossing: crossing, Broken: true}},
 		{5, &peerpb.Inventory{Sent: []*peerpb.Crossing{crossing}, Received: []*peerpb.Crossing{crossing}, Flows: []string{someID}}},
 		{6, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_KEEP, Flow: someID, Src: dst, Dst: src, Dscp: new(uint32(3))}},
+		{8, &peerpb.Tally{Crossing: crossing, Sum: 1}},
+		{4, &peerpb.Trouble{Crossing: crossing, Repriced: true}},
+		{0, &peerpb.Computation{Id: someID, Members: pair, Disjoint: &peerpb.Disjoint{Paths: []string{someID}, Switches: true}, Kind: &peerpb.Computation_Tree_{Tree: &peerpb.Computation_Tree{Class: "c"}}}},
 		{7, &peerpb.Greeting{Epoch: &peerpb.Epoch{Leader: 1 << 63}, Silent: []string{"a"}, Closed: []string{"yb", "xb"}}},
 	} {
 		data, err := proto.Marshal(seed.message)

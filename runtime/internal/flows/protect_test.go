@@ -1,0 +1,164 @@
+package flows_test
+
+import (
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func addProtected(f *roomtest.Federation, from, to string, bandwidth topo.Mbps) api.Flow {
+	spec := f.Spec("f", from, to, bandwidth)
+	spec.Protect = true
+	return f.Add(spec)
+}
+
+func flowOf(f *roomtest.Federation) api.Flow {
+	flow, err := f.Domains["a"].Flows.Flow(f.Context(), "f")
+	f.Must(err)
+	return flow
+}
+
+func TestProtectedFlowSwitchesOverWithNoComputationAndGetsANewBackup(t *testing.T) {
+	for _, protocol := range []string{"cr", "strict"} {
+		roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			a := f.Domains["a"]
+			if flow := addProtected(f, "a/s", "b/t", 0); !flow.Protected || flow.Cost != 6 || flow.Backups[0].Cost != 13 {
+				t.Errorf("got %+v", flow)
+			}
+			f.Expect("f", roomtest.ThroughX+" | "+roomtest.ThroughY)
+			before, resume := a.State.Flow("f"), make(chan struct{})
+			if roots, _ := a.Switches.Flows.Load("f"); len(roots) != 2 {
+				t.Errorf("the ingress switch has %d paths", len(roots))
+			}
+
+			f.Domains["y"].BeforeCompute.Store(new(func() { <-resume }))
+			f.SetLink("x/e", "b/g1", false)
+			synctest.Wait()
+			if after := a.State.Flow("f"); after.Group != before.BackupGroup || after.Paths[0] != before.Backups[0] {
+				t.Errorf("%+v became %+v", before, after)
+			}
+			close(resume)
+			f.Expect("f", roomtest.ThroughY)
+			if flow := flowOf(f); flow.Status != api.FlowUp || flow.Protected || !strings.Contains(flow.Detail, "unprotected: every other path") || a.Flows.Counts().Unprotected != 1 {
+				t.Errorf("got %+v", flow)
+			}
+			f.SetLink("x/e", "b/g1", true)
+			f.Expect("f", roomtest.ThroughX+" | "+roomtest.ThroughY)
+			f.Must(a.Flows.DeleteFlow(f.Context(), "f"))
+			f.Expect("f", "")
+		})
+	}
+}
+
+func TestBackupHasItsOwnReservationAndFollowsAResize(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		addProtected(f, "a/s", "b/t", 8)
+		if rival := f.Add(f.Spec("rival", "a/s", "b/t", 5)); rival.Cause != api.CauseInsufficientBandwidth {
+			t.Errorf("a rival took the backup's bandwidth: %+v", rival)
+		}
+		for _, step := range []struct {
+			bandwidth topo.Mbps
+			want      string
+		}{
+			{3, "3: " + roomtest.ThroughX + " | 3: " + roomtest.ThroughY},
+			{12, "10: " + roomtest.ThroughX + ", 2: " + roomtest.ThroughY},
+			{10, "10: " + roomtest.ThroughX + " | 10: " + roomtest.ThroughY},
+		} {
+			_, err := f.Domains["a"].Flows.ResizeFlow(f.Context(), "f", step.bandwidth)
+			f.Must(err)
+			f.Expect("f", step.want)
+		}
+		// A reserved flow stays on what was its backup, and the old way protects it.
+		f.SetLink("a/g1", "x/w", false)
+		f.Expect("f", "10: "+roomtest.ThroughY)
+		f.SetLink("a/g1", "x/w", true)
+		f.Expect("f", "10: "+roomtest.ThroughY+" | 10: "+roomtest.ThroughX)
+	})
+}
+
+func TestBackupThatFailsIsReplacedAndTheFlowStays(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		addProtected(f, "a/s", "b/t", 0)
+		group := f.Domains["a"].State.Flow("f").Group
+		f.SetLink("y/w", "y/e", false)
+		f.Expect("f", roomtest.ThroughX)
+		f.SetLink("y/w", "y/e", true)
+		f.Expect("f", roomtest.ThroughX+" | "+roomtest.ThroughY)
+		if f.Domains["a"].State.Flow("f").Group != group {
+			t.Error("the flow has moved")
+		}
+	})
+}
+
+// oneGateway has a single way out, g, with two interlinks. Behind it there is a
+// cheap second way through m, and a dear one that keeps off m.
+const oneGateway = `
+domains:
+  - name: a
+    links: [{from: s, to: m}, {from: m, to: g}, {from: s, to: m, cost: 2}, {from: m, to: g, cost: 2}, {from: s, to: n, cost: 9}, {from: n, to: g}]
+  - {name: b, switches: [t]}
+interlinks: [{from: a/g, to: b/t}, {from: a/g, to: b/t, cost: 2}]`
+
+func TestBackupAvoidsTheSwitchesThatItCan(t *testing.T) {
+	roomtest.Run(t, oneGateway, nil, func(f *roomtest.Federation) {
+		addProtected(f, "a/s", "b/t", 0)
+		f.Expect("f", "a/s a/m a/g b/t | a/s a/n a/g b/t")
+		if flow := flowOf(f); flow.Backups[0].Cost != 12 || flow.Backups[0].Exit == flow.Paths[0].Exit {
+			t.Errorf("got %+v", flow)
+		}
+		f.SetLink("a/n", "a/g", false)
+		f.Expect("f", "a/s a/m a/g b/t | a/s a/m a/g b/t")
+		if flow := flowOf(f); flow.Backups[0].Cost != 6 || flow.Backups[0].Port == flow.Paths[0].Port {
+			t.Errorf("the repaired backup shares a link: %+v", flow)
+		}
+	})
+}
+
+func TestRepairKeepsOffTheBackupsLinks(t *testing.T) {
+	const ring = `domains: [{name: a, links: [{from: s, to: t}, {from: s, to: m}, {from: m, to: t}, {from: s, to: n, cost: 5}, {from: n, to: t}]}, {name: b, switches: [t]}]`
+	roomtest.Run(t, ring, nil, func(f *roomtest.Federation) {
+		addProtected(f, "a/s", "a/t", 1)
+		f.SetLink("a/s", "a/t", false)
+		f.Expect("f", "1: a/s a/n a/t | 1: a/s a/m a/t")
+	})
+}
+
+func TestBackupKeepsOutOfADomainThatCannotHoldOne(t *testing.T) {
+	for older, detail := range map[string]string{"y": "every other path", "b": `"b" runs a release that has no backups`} {
+		roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) { d.Released = d.Domain == older }, func(f *roomtest.Federation) {
+			if flow := addProtected(f, "a/s", "b/t", 0); flow.Status != api.FlowUp || !strings.Contains(flow.Detail, detail) {
+				t.Errorf("got %+v", flow.Outcome)
+			}
+			f.Expect("f", roomtest.ThroughX)
+		})
+	}
+}
+
+func TestReoptimizeLeavesADetourOnlyForACheaperPath(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		f.Add(f.Spec("f", "a/s", "b/t", 10))
+		f.SetLink("x/w", "x/m", false)
+		f.Settle()
+		path := a.State.Flow("f").Paths[0].ID
+		if flow, err := a.Flows.Reoptimize(f.Context(), "f"); err != nil || flow.Cost != 90 || a.State.Flow("f").Paths[0].ID != path {
+			t.Errorf("got %+v, %v", flow, err)
+		}
+		f.SetLink("x/w", "x/m", true)
+		f.Expect("f", "10: "+roomtest.AroundM)
+		if flow, err := a.Flows.Reoptimize(f.Context(), "f"); err != nil || flow.Cost != 60 {
+			t.Errorf("got %+v, %v", flow, err)
+		}
+		f.Expect("f", "10: "+roomtest.ThroughX)
+
+		f.Add(f.Spec("refused", "a/s", "b/t", 11))
+		_, err := a.Flows.Reoptimize(f.Context(), "refused")
+		f.WantCode(err, api.CodeConflict, "not up")
+		_, err = a.Flows.Reoptimize(f.Context(), "nope")
+		f.WantCode(err, api.CodeNotFound, `"nope"`)
+	})
+}

@@ -1,0 +1,152 @@
+package pce_test
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func TestOneTreeServesEveryFlowFromItsRoot(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		for i, dst := range []string{"b/t", "x/m", "y/e", "a/s2", "b/t"} {
+			if flow := f.Add(f.Spec(fmt.Sprint(i), "a/s", dst, 0)); flow.Status != api.FlowUp {
+				t.Errorf("to %s: %+v", dst, flow.Outcome)
+			}
+		}
+		if f.Settle(); f.Domains["a"].Trees.Load() != 1 {
+			t.Errorf("%d trees", f.Domains["a"].Trees.Load())
+		}
+	})
+}
+
+func TestEvictedTreeIsComputedAgain(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) {
+		if d.Domain == "x" {
+			d.Limits.CachedTrees = 1
+		}
+	}, func(f *roomtest.Federation) {
+		for i, src := range []string{"a/s", "a/s2", "a/s"} {
+			f.Add(f.Spec(fmt.Sprint(i), src, "b/t", 0))
+		}
+		if trees := f.Domains["a"].Trees.Load(); trees != 3 {
+			t.Errorf("%d trees, want 3", trees)
+		}
+		f.Expect("2", roomtest.ThroughX)
+	})
+}
+
+func TestSharedTreesServeNewSwitchesAndFollowEveryEpoch(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) {
+		if d.Domain == "a" {
+			d.PCEConfig.SharedTrees = []string{topo.DefaultClass}
+		}
+	}, func(f *roomtest.Federation) {
+		trees := &f.Domains["a"].Trees
+		built := trees.Swap(0)
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		f.Add(f.Spec("g", "a/s2", "b/t", 0))
+		f.Add(f.Spec("inside", "a/s2", "a/g2", 0))
+		if built < 2 || trees.Load() != 0 {
+			t.Errorf("%d trees before the flows, %d for them", built, trees.Load())
+		}
+
+		// Only a domain off the cached path changes, so no domain on it would object.
+		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = 1 }))
+		if flow := f.Add(f.Spec("fresh", "a/s", "b/t", 0)); flow.Cost != 5 {
+			t.Errorf("right after the change a flow costs %d, want 5", flow.Cost)
+		}
+		f.Expect("g", "a/s2 "+roomtest.ThroughY)
+		f.Expect("inside", "a/s2 a/s a/g2")
+		// A tree from either source switch would give away its distance to a gateway.
+		if trees.Load() != 2 {
+			t.Errorf("%d trees for 2 gateways", trees.Load())
+		}
+	})
+}
+
+func TestFullestOfEqualParallelLinksIsUsedFirst(t *testing.T) {
+	roomtest.Run(t, `
+domains:
+  - {name: a, links: [{from: s, to: g, bandwidth: 10}, {from: s, to: g, bandwidth: 4}]}
+  - {name: b, switches: [t]}
+interlinks: [{from: a/g, to: b/t, bandwidth: 10}, {from: a/g, to: b/t, bandwidth: 4}]`, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("narrow", "a/s", "b/t", 4))
+		f.Add(f.Spec("wide", "a/s", "b/t", 10))
+		f.Expect("narrow", "4: a/s a/g b/t")
+		f.Expect("wide", "10: a/s a/g b/t")
+	})
+}
+
+const treeTime = 3 * time.Second
+
+// churn has domain y change a cost twice a second, and every tree take treeTime.
+func churn(f *roomtest.Federation) (stop func()) {
+	f.Domains["x"].BeforeCompute.Store(new(func() { time.Sleep(treeTime) }))
+	ctx, cancel := context.WithCancel(f.Context())
+	var changing sync.WaitGroup
+	changing.Go(func() {
+		for cost := topo.Cost(10); clock.Sleep(ctx, 500*time.Millisecond); cost++ {
+			if err := f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = cost }); err != nil {
+				f.Error(err)
+			}
+		}
+	})
+	return func() { cancel(); changing.Wait() }
+}
+
+func TestDomainThatKeepsChangingStopsNoSetUpOrRepair(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		stop := churn(f)
+		time.Sleep(10 * time.Second)
+		// The clock is the bubble's, so these count computations.
+		for i, want := range []time.Duration{treeTime, 0, 0} {
+			started := time.Now()
+			if flow := f.Add(f.Spec(fmt.Sprint(i), "a/s", "b/t", 0)); flow.Status != api.FlowUp || time.Since(started) != want {
+				t.Errorf("flow %d is %+v after %v", i, flow.Outcome, time.Since(started))
+			}
+			time.Sleep(1700 * time.Millisecond)
+		}
+		f.SetLink("x/e", "b/g1", false)
+		time.Sleep(treeTime + time.Second)
+		if way := f.Way(f.Domains["a"].State.Flow("0").Paths[0].ID); way != roomtest.ThroughY {
+			t.Errorf("one computation after the failure, the flow goes %q", way)
+		}
+		f.SetLink("x/e", "b/g1", true)
+		stop()
+		f.Expect("0", roomtest.ThroughX)
+	})
+}
+
+func TestOldResultIsHeldAgainstThePresentNetworkAndLookedAtAgain(t *testing.T) {
+	for want, change := range map[string]func(*roomtest.Federation){
+		roomtest.AroundM: func(f *roomtest.Federation) { f.SetLink("x/w", "x/m", false) },
+		roomtest.ThroughY: func(f *roomtest.Federation) {
+			f.Must(f.Edit("x", func(d *topo.Domain) { d.Policies = []topo.Policy{{Deny: true}} }))
+		},
+	} {
+		roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			resume, added := make(chan struct{}), make(chan api.Flow)
+			f.Domains["y"].BeforeCompute.Store(new(func() { <-resume }))
+			go func() { added <- f.Add(f.Spec("f", "a/s", "b/t", 0)) }()
+			synctest.Wait()
+			change(f)
+			synctest.Wait()
+			close(resume)
+			if <-added; f.Way(f.Domains["a"].State.Flow("f").Paths[0].ID) != want {
+				t.Errorf("the flow was not set up on %q", want)
+			}
+			f.Expect("f", want)
+			if cost := f.Domains["a"].State.Flow("f").Cost(); cost != 9 && cost != 13 {
+				t.Errorf("it costs %d", cost)
+			}
+		})
+	}
+}
