@@ -134,8 +134,8 @@ func (p *program) parseCall(t *tableInfo, written *p4rt.TableAction, barred p4rt
 	switch {
 	case info == nil || ref < 0:
 		return call{}, invalid("table %s has no action %d", t.name, action.GetActionId())
-	case t.GetActionRefs()[ref].GetScope() == barred:
-		return call{}, status.Errorf(codes.PermissionDenied, "action %s is %v", info.name, barred)
+	case t.GetActionRefs()[ref].GetScope() == barred, t.GetActionRefs()[ref].GetScope() == p4rt.ActionRef_GROUP_ACTION:
+		return call{}, status.Errorf(codes.PermissionDenied, "action %s is %v", info.name, t.GetActionRefs()[ref].GetScope())
 	case len(action.GetParams()) != len(info.params):
 		return call{}, invalid("action %s takes %d parameters", info.name, len(info.params))
 	}

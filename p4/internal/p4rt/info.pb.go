@@ -136,6 +136,7 @@ const (
 	ActionRef_TABLE_AND_DEFAULT ActionRef_Scope = 0
 	ActionRef_TABLE_ONLY        ActionRef_Scope = 1
 	ActionRef_DEFAULT_ONLY      ActionRef_Scope = 2
+	ActionRef_GROUP_ACTION      ActionRef_Scope = 3
 )
 
 // Enum value maps for ActionRef_Scope.
@@ -144,11 +145,13 @@ var (
 		0: "TABLE_AND_DEFAULT",
 		1: "TABLE_ONLY",
 		2: "DEFAULT_ONLY",
+		3: "GROUP_ACTION",
 	}
 	ActionRef_Scope_value = map[string]int32{
 		"TABLE_AND_DEFAULT": 0,
 		"TABLE_ONLY":        1,
 		"DEFAULT_ONLY":      2,
+		"GROUP_ACTION":      3,
 	}
 )
 
@@ -1162,9 +1165,10 @@ type ActionProfile struct {
 	//
 	//	*ActionProfile_SumOfWeights
 	//	*ActionProfile_SumOfMembers
-	Sizing        isActionProfile_Sizing `protobuf_oneof:"sizing"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Sizing            isActionProfile_Sizing `protobuf_oneof:"sizing"`
+	WeightsDisallowed bool                   `protobuf:"varint,8,opt,name=weights_disallowed,json=weightsDisallowed,proto3" json:"weights_disallowed,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *ActionProfile) Reset() {
@@ -1255,6 +1259,13 @@ func (x *ActionProfile) GetSumOfMembers() *ActionProfile_MemberLimit {
 		}
 	}
 	return nil
+}
+
+func (x *ActionProfile) GetWeightsDisallowed() bool {
+	if x != nil {
+		return x.WeightsDisallowed
+	}
+	return false
 }
 
 type isActionProfile_Sizing interface {
@@ -2466,18 +2477,19 @@ const file_p4_internal_p4rt_info_proto_rawDesc = "" +
 	"\aTERNARY\x10\x04\x12\t\n" +
 	"\x05RANGE\x10\x05\x12\f\n" +
 	"\bOPTIONAL\x10\x06B\a\n" +
-	"\x05match\"\xda\x02\n" +
+	"\x05match\"\xec\x02\n" +
 	"\tActionRef\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x121\n" +
 	"\x05scope\x18\x03 \x01(\x0e2\x1b.pycro.p4rt.ActionRef.ScopeR\x05scope\x12 \n" +
 	"\vannotations\x18\x02 \x03(\tR\vannotations\x12M\n" +
 	"\x14annotation_locations\x18\x05 \x03(\v2\x1a.pycro.p4rt.SourceLocationR\x13annotationLocations\x12W\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2 .pycro.p4rt.StructuredAnnotationR\x15structuredAnnotations\"@\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2 .pycro.p4rt.StructuredAnnotationR\x15structuredAnnotations\"R\n" +
 	"\x05Scope\x12\x15\n" +
 	"\x11TABLE_AND_DEFAULT\x10\x00\x12\x0e\n" +
 	"\n" +
 	"TABLE_ONLY\x10\x01\x12\x10\n" +
-	"\fDEFAULT_ONLY\x10\x02\"\xe8\x03\n" +
+	"\fDEFAULT_ONLY\x10\x02\x12\x10\n" +
+	"\fGROUP_ACTION\x10\x03\"\xe8\x03\n" +
 	"\n" +
 	"ActionInfo\x120\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x14.pycro.p4rt.PreambleR\bpreamble\x124\n" +
@@ -2490,7 +2502,7 @@ const file_p4_internal_p4rt_info_proto_rawDesc = "" +
 	"\ttype_name\x18\x06 \x01(\v2\x14.pycro.p4rt.TypeNameR\btypeName\x12 \n" +
 	"\vannotations\x18\x03 \x03(\tR\vannotations\x12M\n" +
 	"\x14annotation_locations\x18\b \x03(\v2\x1a.pycro.p4rt.SourceLocationR\x13annotationLocations\x12W\n" +
-	"\x16structured_annotations\x18\a \x03(\v2 .pycro.p4rt.StructuredAnnotationR\x15structuredAnnotations\"\x8d\x03\n" +
+	"\x16structured_annotations\x18\a \x03(\v2 .pycro.p4rt.StructuredAnnotationR\x15structuredAnnotations\"\xbc\x03\n" +
 	"\rActionProfile\x120\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x14.pycro.p4rt.PreambleR\bpreamble\x12\x1b\n" +
 	"\ttable_ids\x18\x02 \x03(\rR\btableIds\x12#\n" +
@@ -2498,7 +2510,8 @@ const file_p4_internal_p4rt_info_proto_rawDesc = "" +
 	"\x04size\x18\x04 \x01(\x03R\x04size\x12$\n" +
 	"\x0emax_group_size\x18\x05 \x01(\x05R\fmaxGroupSize\x12:\n" +
 	"\x0esum_of_weights\x18\x06 \x01(\v2\x12.pycro.p4rt.MarkerH\x00R\fsumOfWeights\x12M\n" +
-	"\x0esum_of_members\x18\a \x01(\v2%.pycro.p4rt.ActionProfile.MemberLimitH\x00R\fsumOfMembers\x1a9\n" +
+	"\x0esum_of_members\x18\a \x01(\v2%.pycro.p4rt.ActionProfile.MemberLimitH\x00R\fsumOfMembers\x12-\n" +
+	"\x12weights_disallowed\x18\b \x01(\bR\x11weightsDisallowed\x1a9\n" +
 	"\vMemberLimit\x12*\n" +
 	"\x11max_member_weight\x18\x01 \x01(\x05R\x0fmaxMemberWeightB\b\n" +
 	"\x06sizing\"z\n" +

@@ -60,6 +60,38 @@ func TestWhatWouldBeDroppedIsAnError(t *testing.T) {
 	}
 }
 
+func TestLaterFieldsHaveTheSpecificationsNumbers(t *testing.T) {
+	info, err := ParseP4Info([]byte("tables { action_refs { scope: GROUP_ACTION } } action_profiles { weights_disallowed: true }"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, err := proto.Marshal(info); err != nil || string(got) != "\x12\x04\x1a\x02\x18\x03\x22\x02\x40\x01" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestNewerFieldsAreLeftOutAndNamed(t *testing.T) {
+	for _, data := range []string{
+		strings.Replace(textInfo, "size: 4", "novelty { kind: NEW } size: 4 other: [1, 2]", 1),
+		strings.Replace(jsonInfo, `"size": "4"`, `"novelty": {"kind": "NEW"}, "size": "4"`, 1),
+	} {
+		info, skipped, err := ParseNewerP4Info([]byte(data))
+		if got, _ := proto.Marshal(info); err != nil || string(got) != binaryInfo || !strings.Contains(skipped, "novelty") {
+			t.Errorf("got %q without %q, %v", got, skipped, err)
+		}
+	}
+	for data, want := range map[string]string{
+		"":                                      "empty",
+		"tables {":                              "not a P4Info",
+		"tables { action_refs { scope: NEW } }": "give the P4Info in binary form",
+		strings.ReplaceAll(textInfo, "barefoot.Meter", "other.Meter"): "give the P4Info in binary form",
+	} {
+		if _, _, err := ParseNewerP4Info([]byte(data)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want an error with %q", data, err, want)
+		}
+	}
+}
+
 func TestTheOfficialNamesAreUsedOnTheWireAndNotRegistered(t *testing.T) {
 	if P4Runtime_Write_FullMethodName != "/p4.v1.P4Runtime/Write" {
 		t.Error(P4Runtime_Write_FullMethodName)
