@@ -50,6 +50,8 @@ func (w *world) recordTree(t *testing.T, f topo.Flow) (all views, result tree) {
 // and the helper get the same results from all variants.
 var secretInputs = map[string][]func(*testing.T) (*world, func(*network)){
 	"strict": {treeOn(shortInterior), treeOn(tolledTransit), treeOn(refusesAll)},
+	// The way between the source's gateways differs.
+	"strict-shared": {sharedTreeOn(37), sharedTreeOn(90000)},
 	// Whose link is the narrowest differs, and so does the headroom above it.
 	"bottleneck": {bottleneckOf(4, 5), bottleneckOf(topo.MaxDemand, 4)},
 	// The roots that lose differ, at the source and at the destination.
@@ -63,6 +65,16 @@ func treeOn(interior string) func(*testing.T) (*world, func(*network)) {
 	return func(t *testing.T) (*world, func(*network)) {
 		w := withInterior(interior, topo.Strict)
 		return w, func(net *network) { must(w.tree(t.Context(), net, w.Flows[0], w.Federation.Names())) }
+	}
+}
+
+func sharedTreeOn(interior topo.Cost) func(*testing.T) (*world, func(*network)) {
+	return func(t *testing.T) (*world, func(*network)) {
+		w := newWorld(parse(fmt.Sprintf(`
+domains: [{name: a, links: [{from: g1, to: g2, cost: %d}]}, {name: b, switches: [g]}, {name: c, switches: [g]}]
+interlinks: [{from: a/g1, to: c/g}, {from: a/g2, to: b/g}]
+flows: [{name: f, src: a/g1, dst: c/g}]`, interior)), topo.Strict)
+		return w, func(net *network) { w.sharedTree(t, net, w.Flows[0], 0) }
 	}
 }
 

@@ -84,6 +84,9 @@ func TestSharedTreesAgreeWithTheOracle(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, protocol topo.Protocol) {
 		eachSeed(t, 4000, 40, func(t *testing.T, seed uint64) (reached int) {
 			w := newWorld(oracle.RandomScenario(seed), protocol)
+			if seed%8 == 0 { // with pools
+				w = newRealWorld(t, w.Scenario, testKeys(), Options{})
+			}
 			f := w.Flows[0]
 			approaches, best := w.summary(f.Src.Domain, f).Root, map[topo.Endpoint]topo.Cost{}
 			for i, gateway := range w.Federation.Gateways(f.Src.Domain) {

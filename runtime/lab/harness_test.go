@@ -55,8 +55,14 @@ func parse(t testing.TB, text string) *topo.Scenario {
 	return s
 }
 
-// startLab has one replica in each domain unless the options say otherwise, and quick probes.
+// startLab has one replica in each domain unless the options say otherwise, quick probes, and no pools.
 func startLab(t testing.TB, s *topo.Scenario, options Options) testLab {
+	t.Helper()
+	options.Cold = true
+	return startLabWarmOrCold(t, s, options)
+}
+
+func startLabWarmOrCold(t testing.TB, s *topo.Scenario, options Options) testLab {
 	t.Helper()
 	if options.Replicas == 0 {
 		options.Replicas = 1
@@ -65,7 +71,6 @@ func startLab(t testing.TB, s *topo.Scenario, options Options) testLab {
 		options.Logger = hclog.New(&hclog.LoggerOptions{Level: hclog.LevelFromString(level)})
 	}
 	configure := options.configure
-	options.Cold = true
 	options.configure = func(cfg *controller.Config) {
 		cfg.Timers = controller.Timers{Probe: 50 * time.Millisecond, LinkHoldDown: 100 * time.Millisecond, Silence: 4 * time.Second}
 		if configure != nil {

@@ -38,22 +38,40 @@ func TestExampleRunsAndLeavesNoGoroutine(t *testing.T) {
 	}
 }
 
+// treeOptions has every combination of the options that change how a tree is computed.
+func treeOptions() (all []Options) {
+	for _, protocol := range []topo.Protocol{topo.CR, topo.Strict} {
+		for _, shared := range []bool{false, true} {
+			// The switches have no part in a tree, so they need not multiply the runs.
+			all = append(all,
+				Options{Protocol: protocol, SharedTrees: shared, Cold: true, Switches: Stratum},
+				Options{Protocol: protocol, SharedTrees: shared, Cold: false, Switches: Model})
+		}
+	}
+	return all
+}
+
+func describeOptions(o Options) string {
+	return fmt.Sprintf("%s shared=%v cold=%v", o.Protocol, o.SharedTrees, o.Cold)
+}
+
 func TestPacketsTakeTheOraclesCheapestPath(t *testing.T) {
 	t.Parallel()
-	variants := []Options{{}, {SharedTrees: true}, {Protocol: topo.Strict, Switches: Stratum}}
-	seeds := 12
+	variants := treeOptions()
+	seeds := 2 * len(variants)
 	if testing.Short() {
 		seeds = len(variants)
 	}
 	for seed := range seeds {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+		options := variants[seed%len(variants)]
+		t.Run(fmt.Sprint("seed ", seed, " ", describeOptions(options)), func(t *testing.T) {
 			t.Parallel()
 			s := oracle.RandomScenario(uint64(seed))
 			s.Federation.KeyBits = 512
 			for i := range s.Flows {
 				s.Flows[i].Bandwidth = 0
 			}
-			l := startLab(t, s, variants[seed%len(variants)])
+			l := startLabWarmOrCold(t, s, options)
 			l.must(l.Play(t.Context()))
 			for i, got := range l.settledReport().Flows {
 				cost, reachable := oracle.Shortest(s, s.Flows[i])
