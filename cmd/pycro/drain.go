@@ -2,7 +2,8 @@ package main
 
 import (
 	"context"
-	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -25,14 +26,22 @@ func init() {
 
 func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Command {
 	t := newTarget(g, cmd)
+	var dryRun bool
+	addDryRunFlag(cmd, &dryRun)
 	drain := func(what func(args []string) api.Drain) func(*cobra.Command, []string) error {
 		return t.run(func(ctx context.Context, s session, args []string) error {
 			d := what(args)
 			d.Drained = drained
+			if err := s.dropOwnDomain(ctx, &d.Switch, &d.Neighbor); err != nil {
+				return err
+			}
+			if dryRun {
+				return previewDrain(ctx, s, cmd.Name(), d)
+			}
 			if err := s.Drain(ctx, d); err != nil {
 				return err
 			}
-			return s.confirm("%sed %s", cmd.Name(), describeDrain(d))
+			return s.confirm("%sed %s", cmd.Name(), elementOf(d))
 		})
 	}
 	cmd.AddCommand(&cobra.Command{
@@ -49,17 +58,38 @@ func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Comman
 	return cmd
 }
 
+func previewDrain(ctx context.Context, s session, verb string, d api.Drain) error {
+	overview, err := s.Overview(ctx)
+	if err != nil {
+		return err
+	}
+	what := elementOf(d)
+	if err := what.mustExist(overview); err != nil {
+		return err
+	}
+	return s.confirm("would %s %s; paths on it: %d. %s", verb, what, pathCounts(overview)[what], dryRunNote)
+}
+
 // namedNeighbor keeps an empty shell variable from draining a whole switch.
 func namedNeighbor(_ *cobra.Command, args []string) error { return topo.CheckName("switch", args[1]) }
 
-func describeDrain(d api.Drain) string {
-	switch {
-	case d.Interlink != "":
-		return fmt.Sprintf("interlink %q", d.Interlink)
-	case d.Neighbor != "":
-		return fmt.Sprintf("link %q to %q", d.Switch, d.Neighbor)
+// dropOwnDomain lets switches be written as domain/switch, as scenarios do,
+// unless one has that very name.
+func (s session) dropOwnDomain(ctx context.Context, names ...*string) error {
+	for _, name := range names {
+		if !strings.Contains(*name, "/") {
+			continue
+		}
+		network, err := s.Network(ctx)
+		if err != nil {
+			return err
+		}
+		literal := slices.ContainsFunc(network.Domain.Switches, func(sw topo.Switch) bool { return sw.Name == *name })
+		if bare, own := strings.CutPrefix(*name, network.Domain.Name+"/"); own && bare != "" && !literal {
+			*name = bare
+		}
 	}
-	return fmt.Sprintf("switch %q", d.Switch)
+	return nil
 }
 
 func switchNames(ctx context.Context, s session) ([]string, error) {

@@ -10,13 +10,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/lab"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
 func init() { register(newFlowCommand) }
 
 func newFlowCommand(g *globals) *cobra.Command {
-	cmd := &cobra.Command{Use: "flow", Short: "Add, inspect, resize and delete a domain's flows"}
+	cmd := &cobra.Command{Use: "flow", Aliases: []string{"flows"}, Short: "Add, inspect, resize and delete a domain's flows"}
 	t := newTarget(g, cmd)
 	flowNames := t.complete(1, func(ctx context.Context, s session) ([]string, error) {
 		flows, err := s.Flows(ctx)
@@ -32,10 +33,7 @@ func newFlowCommand(g *globals) *cobra.Command {
 		Use: "resize NAME BANDWIDTH", Short: "Change a flow's bandwidth in service",
 		Example: "  pycro flow resize backup 2G",
 		Args:    cobra.ExactArgs(2), ValidArgsFunction: flowNames, RunE: t.run(resizeFlow),
-	}, &cobra.Command{
-		Use: "delete NAME", Short: "Delete a flow",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(deleteFlow),
-	})
+	}, newFlowDeleteCommand(t, flowNames))
 	return cmd
 }
 
@@ -52,7 +50,9 @@ func newFlowAddCommand(t *target) *cobra.Command {
 		Long: `Add a flow from a prefix of this domain to a prefix of any domain.
 
 The exit status is 1 if the flow is down. It then stays until it is deleted,
-and "pycro flow show" says why it is down.`,
+and "pycro flow show" says why it is down.
+
+In "pycro lab up", SOURCE and DESTINATION may be switches, like campus/lab.`,
 		Example: "  pycro flow add backup 10.1.0.0/24 10.3.0.0/24 --bandwidth 1G --both-directions",
 		Args:    cobra.ExactArgs(3), ValidArgsFunction: cobra.NoFileCompletions,
 	}
@@ -61,20 +61,22 @@ and "pycro flow show" says why it is down.`,
 	flags.StringVar(&spec.Class, "class", "", "the class that the domains' policies match")
 	flags.Uint8Var(&dscp, "dscp", 0, "match only packets with this `code` point")
 	flags.BoolVar(&spec.BothDirections, "both-directions", false, "also ask the destination's domain for the return flow")
+	flags.BoolVar(&spec.Protect, "protect", false, "also set up a backup that shares no link with the flow's paths")
 	flags.StringVar(&key, "idempotency-key", "", "repeating the command with the same key gives the same flow")
-	flags.BoolVar(&dryRun, "dry-run", false, "show what would be installed, and install nothing")
+	addDryRunFlag(cmd, &dryRun)
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
-		var srcErr, dstErr, bandwidthErr error
 		spec.Name = args[0]
-		spec.Src, srcErr = parseFlowPrefix(args[1])
-		spec.Dst, dstErr = parseFlowPrefix(args[2])
-		if flags.Changed("bandwidth") {
-			spec.Bandwidth, bandwidthErr = topo.ParseMbps(bandwidth)
+		err := topo.CheckName("flow", spec.Name)
+		if err == nil && flags.Changed("bandwidth") {
+			spec.Bandwidth, err = topo.ParseMbps(bandwidth)
 		}
 		if flags.Changed("dscp") {
 			spec.DSCP = &dscp
 		}
-		if err := cmp.Or(topo.CheckName("flow", spec.Name), srcErr, dstErr, bandwidthErr); err != nil {
+		if err == nil {
+			spec.Src, spec.Dst, err = flowPrefixes(ctx, s, spec.Name, args[1], args[2])
+		}
+		if err != nil {
 			return err
 		}
 		return addFlow(ctx, s, spec, key, dryRun)
@@ -82,16 +84,24 @@ and "pycro flow show" says why it is down.`,
 	return cmd
 }
 
-// parseFlowPrefix takes a lone address as a prefix of one.
-func parseFlowPrefix(text string) (netip.Prefix, error) {
-	if address, err := netip.ParseAddr(text); err == nil {
-		return netip.PrefixFrom(address, address.BitLen()), nil
+func flowPrefixes(ctx context.Context, s session, name, source, destination string) (src, dst netip.Prefix, err error) {
+	from, srcErr := lab.ParseEnd(source)
+	to, dstErr := lab.ParseEnd(destination)
+	if err := cmp.Or(srcErr, dstErr); err != nil || from.Prefix.IsValid() && to.Prefix.IsValid() {
+		return from.Prefix, to.Prefix, err
 	}
-	prefix, err := netip.ParsePrefix(text)
+	remote, err := runningLab("only a lab gives addresses to switches; elsewhere, write IP prefixes like 10.1.0.0/24")
 	if err != nil {
-		return prefix, badInput{fmt.Errorf("%q is not an IP prefix like 10.1.0.0/24 or 2001:db8::/48", text)}
+		return src, dst, err
 	}
-	return prefix, nil
+	status, err := s.Status(ctx)
+	if err != nil {
+		return src, dst, err
+	}
+	if domain := from.Switch.Domain; domain != "" && domain != status.Domain {
+		return src, dst, badInput{fmt.Errorf("a flow is added where it starts, in domain %q, and this command talks to %q", domain, status.Domain)}
+	}
+	return remote.Prefixes(ctx, lab.Traffic{Flow: name, From: from, To: to})
 }
 
 func addFlow(ctx context.Context, s session, spec api.FlowSpec, key string, dryRun bool) (err error) {
@@ -110,7 +120,7 @@ func addFlow(ctx context.Context, s session, spec api.FlowSpec, key string, dryR
 		return err
 	}
 	if dryRun {
-		fmt.Fprintln(s.notes, "This was a dry run: nothing was installed.")
+		fmt.Fprintln(s.notes, dryRunNote)
 	}
 	switch {
 	case flow.Status == api.FlowDown:
@@ -125,6 +135,11 @@ func listFlows(ctx context.Context, s session, _ []string) error {
 	flows, err := s.Flows(ctx)
 	if err != nil {
 		return err
+	}
+	if len(flows) == 0 && !s.json {
+		if status, err := s.Status(ctx); err == nil && status.Segments > 0 {
+			defer fmt.Fprintf(s.notes, "No flow starts here. `pycro segment list` shows the %d segments of other domains' paths.\n", status.Segments)
+		}
 	}
 	return printResult(s.printer, map[string][]api.Flow{"flows": flows}, func(t *table) {
 		t.row("NAME", "SOURCE", "DESTINATION", "DOMAIN", "CLASS", "BANDWIDTH", "COST", "STATUS")
@@ -156,11 +171,23 @@ func resizeFlow(ctx context.Context, s session, args []string) error {
 	return printFlow(s.printer, flow)
 }
 
-func deleteFlow(ctx context.Context, s session, args []string) error {
-	if err := s.DeleteFlow(ctx, args[0]); err != nil {
-		return err
-	}
-	return s.confirm("deleted flow %q", args[0])
+func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Command {
+	var dryRun bool
+	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a flow", Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames}
+	addDryRunFlag(cmd, &dryRun)
+	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
+		if dryRun {
+			if _, err := s.Flow(ctx, args[0]); err != nil {
+				return err
+			}
+			return s.confirm("would delete flow %q. %s", args[0], dryRunNote)
+		}
+		if err := s.DeleteFlow(ctx, args[0]); err != nil {
+			return err
+		}
+		return s.confirm("deleted flow %q", args[0])
+	})
+	return cmd
 }
 
 func printFlow(p printer, f api.Flow) error {
@@ -175,6 +202,12 @@ func printFlow(p printer, f api.Flow) error {
 		t.row("bandwidth", describeBandwidth(f.Bandwidth))
 		for _, path := range f.Paths {
 			t.row("path", describePath(path))
+		}
+		for _, path := range f.Backups {
+			t.row("backup", describePath(path))
+		}
+		if f.Protect && !f.Protected {
+			t.row("backup", "none at present")
 		}
 		if f.Return != nil {
 			t.row("return", describeOutcome(*f.Return))

@@ -19,7 +19,7 @@ func init() { register(newLabCommand) }
 
 func newLabCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "lab", Short: "Run a whole federation on this machine"}
-	cmd.AddCommand(newLabRunCommand(g), newLabUpCommand(g))
+	cmd.AddCommand(newLabRunCommand(g), newLabUpCommand(g), newLabSendCommand(g))
 	return cmd
 }
 

@@ -22,7 +22,7 @@ func TestLabRunRefusesBadInputBeforeAnythingStarts(t *testing.T) {
 	} {
 		writeText(t, "bad.yaml", strings.Replace(pairScenario, c.old, c.new, 1))
 		var stdout, stderr bytes.Buffer
-		status := run([]string{"lab", "run", "bad.yaml", "--json"}, &stdout, &stderr)
+		status := run([]string{"lab", "run", "bad.yaml"}, &stdout, &stderr)
 		message, found := strings.CutPrefix(stderr.String(), "pycro: bad.yaml:"+c.line+":")
 		if status != 2 || stdout.Len() > 0 || !found || !strings.Contains(message, c.value) {
 			t.Errorf("%s: status %d, and\n%s%s", c.new, status, &stdout, &stderr)

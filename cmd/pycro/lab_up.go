@@ -73,11 +73,12 @@ func describeLabServer(t *table, server *lab.Server) {
 	t.row("")
 	t.row("  " + server.Page)
 	t.row("")
-	t.row("To act as a domain's operator, paste its line into another terminal, then try `pycro status` or `pycro flow list`:")
+	t.row("To act as a domain's operator, paste its line into another terminal:")
 	t.row("")
 	for _, domain := range server.Domains {
-		t.row("  export PYCRO_ADDRESS="+domain.Address+" PYCRO_TOKEN="+domain.Token, "# "+domain.Name)
+		t.row("  export PYCRO_ADDRESS="+domain.Address+" PYCRO_TOKEN="+domain.Token+" PYCRO_LAB='"+server.Page+"'", "# "+domain.Name)
 	}
 	t.row("")
+	t.row("Then try `pycro status`, `pycro flow add NAME DOMAIN/SWITCH DOMAIN/SWITCH` and `pycro lab send NAME`.")
 	t.row("Ctrl-C stops the lab and removes all that it made.")
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/lab"
 )
 
@@ -49,6 +50,16 @@ func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
 	operate(t, "cluster status", 0, "r1")
 	operate(t, "flow list --address "+server.Domains[1].Address, 1, "token")
 
+	operate(t, "flow add video a/s b/t&u", 2, "only a lab gives addresses", "PYCRO_LAB")
+	t.Setenv("PYCRO_LAB", strings.Replace(server.Page, "token=", "token=x", 1))
+	operate(t, "lab send web", 1, "token is missing or wrong")
+	t.Setenv("PYCRO_LAB", server.Page)
+	checkSwitchNamesAndPackets(t)
+
+	t.Setenv("PYCRO_ADDRESS", server.Domains[1].Address)
+	t.Setenv("PYCRO_TOKEN", server.Domains[1].Token)
+	checkAnotherDomainsPaths(t)
+
 	interrupt()
 	mustSucceed(t, <-ended)
 	address, _, _ := strings.Cut(strings.TrimPrefix(server.Page, "http://"), "/?token=")
@@ -58,6 +69,40 @@ func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
 	if left, err := os.ReadDir(scratch); err != nil || len(left) > 0 {
 		t.Errorf("the lab left %v (%v)", left, err)
 	}
+}
+
+func checkSwitchNamesAndPackets(t *testing.T) {
+	const way = "a/s -> a/g -> b/g -> b/t&u: arrived"
+	for range 2 { // the scenario's flow has the first addresses, and repeating gives the same
+		operate(t, "flow add video a/s b/t&u --class live --idempotency-key k", 0, "10.1.1.1/32 to 10.2.2.2/32")
+	}
+	operate(t, "flow add six a/g fd00:0:2:1::/64 --dscp 46", 0, "fd00:0:1:2::/64")
+	for _, command := range []string{"lab send video", "lab send a/s b/t&u", "lab send 10.1.1.1 10.2.2.1", "switch send a/s b/t&u"} {
+		operate(t, command, 0, way)
+	}
+	operate(t, "flow show video", 0, "3 packets") // by its name, and twice as the first flow between the switches
+	operate(t, "lab send six", 0, "a/g -> b/g: arrived")
+	operate(t, "lab send six --dscp 0", 1, "a/g: dropped")
+	operate(t, "lab send b/g a/s --json", 1, `"outcome": "dropped"`)
+	operate(t, "lab send absent", 1, `a flow named "absent"`)
+	operate(t, "lab send a/s 192.0.2.1", 2, "no host of the lab")
+	operate(t, "flow add x a/S b/g", 2, `did you mean "a/s"`)
+	operate(t, "flow add x b/g a/s", 2, `in domain "b", and this command talks to "a"`)
+	operate(t, "drain link a/s a/g --dry-run", 0, `would drain link "g" to "s"; paths on it: 2`)
+}
+
+func checkAnotherDomainsPaths(t *testing.T) {
+	operate(t, "status", 0, "0 up", "3, of this and other domains' paths")
+	operate(t, "flow ls", 0, "`pycro segment list` shows the 3 segments")
+	var found struct{ Segments []api.Segment }
+	mustSucceed(t, json.Unmarshal([]byte(operate(t, "segment ls --source a --switch b/t&u --class live --json", 0)), &found))
+	if len(found.Segments) != 1 || found.Segments[0].Flow != "" {
+		t.Fatalf("found %+v", found)
+	}
+	operate(t, "segment show "+found.Segments[0].Path[:12], 0, "g > t&u", "ends here")
+	operate(t, "segment show -- -", 1, "no path here")
+	operate(t, "segment ls --source c", 1, `no domain "c"`)
+	operate(t, "segment ls --interlink none", 1, `no interlink "none"`)
 }
 
 func TestLabRunSavesAPictureButNeverOverItsScenario(t *testing.T) {

@@ -7,15 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/spf13/cobra"
 )
-
-// version is set by the Makefile.
-var version = "dev"
 
 // globals holds the flags that every command has.
 type globals struct {
@@ -24,15 +22,9 @@ type globals struct {
 
 var commands []func(*globals) *cobra.Command
 
-// register adds a top-level command. Each command's file calls it from init.
+// register adds a top-level command. Each command's file calls it from init,
+// and commandGroups says where help lists it.
 func register(build func(*globals) *cobra.Command) { commands = append(commands, build) }
-
-// badInput marks an error that the caller can mend by changing a flag, an
-// argument or a file. Such an error, from any package, gives exit status 2.
-type badInput struct{ error }
-
-func (badInput) BadInput() bool  { return true }
-func (b badInput) Unwrap() error { return b.error }
 
 func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }
 
@@ -47,19 +39,19 @@ func run(args []string, stdout, stderr io.Writer) int {
 	started := false
 	noteStart(root, &started)
 
-	err := root.ExecuteContext(ctx)
-	if err == nil {
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
 		return 0
-	}
-	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+	case !started:
+		err = explainUsage(cmd, err)
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		err = errors.New("interrupted")
+	case errors.Is(err, fs.ErrNotExist):
+		// `pycro switch sned` looks for a network file of that name.
+		err = fmt.Errorf("%w%s", err, suggestCommand(cmd, cmd.Flags().Arg(0)))
 	}
-	fmt.Fprintln(stderr, "pycro:", err)
-	var input interface{ BadInput() bool }
-	if !started || (errors.As(err, &input) && input.BadInput()) {
-		return 2
-	}
-	return 1
+	return reportFailure(stderr, err, asksForJSON(args))
 }
 
 func newRootCommand() *cobra.Command {
@@ -67,25 +59,22 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "pycro",
 		Short:         "Routing across networks that keep their topology private",
-		Version:       version,
+		Version:       currentVersion().Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.PersistentFlags().BoolVar(&g.json, "json", false, "print the result as JSON, and nothing else, on standard output")
+	root.PersistentFlags().BoolVar(&g.json, "json", false, "print the result as JSON on standard output, and an error as JSON on standard error")
 	for _, build := range commands {
 		root.AddCommand(build(g))
 	}
+	groupCommands(root)
+	addHabits(root)
 	return root
 }
 
 // noteStart tells cobra's own complaints about usage, which come before any
-// command runs, from a command's failure. It also makes a group of commands
-// refuse an unknown member, where cobra would print help and succeed.
+// command runs, from a command's failure.
 func noteStart(cmd *cobra.Command, started *bool) {
-	if cmd.HasParent() && !cmd.Runnable() {
-		cmd.Args = cobra.NoArgs
-		cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-	}
 	if runE := cmd.RunE; runE != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			*started = true

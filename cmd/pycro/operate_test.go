@@ -53,7 +53,7 @@ func writeText(t *testing.T, path, text string) {
 
 func enterEmptyFolder(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for _, name := range []string{"PYCRO_CONFIG", "PYCRO_ADDRESS", "PYCRO_TOKEN", "PYCRO_CERT", "PYCRO_CA"} {
+	for _, name := range []string{"PYCRO_CONFIG", "PYCRO_ADDRESS", "PYCRO_TOKEN", "PYCRO_CERT", "PYCRO_CA", "PYCRO_LAB"} {
 		t.Setenv(name, "")
 	}
 }

@@ -40,12 +40,13 @@ func newStatusCommand(g *globals) *cobra.Command {
 			return err
 		}
 		var overview api.Overview
-		if status.Serving && !s.json {
+		if status.Serving {
 			if overview, err = s.Overview(ctx); err != nil {
 				return err
 			}
 		}
-		return printResult(s.printer, status, func(t *table) { describeStatus(t, status, overview) })
+		report := newStatusReport(status, overview)
+		return printResult(s.printer, report, report.describe)
 	})
 	return cmd
 }
@@ -87,7 +88,50 @@ func healthProblem(s api.Status) error {
 	return nil
 }
 
-func describeStatus(t *table, s api.Status, overview api.Overview) {
+// A statusReport is the only source of status's text, so --json has all of it.
+type statusReport struct {
+	api.Status
+	Drained []drainedElement `json:"drained"`
+	Down    []downElement    `json:"down"`
+}
+
+type drainedElement struct {
+	element
+	// Paths are those still on it.
+	Paths int `json:"paths"`
+}
+
+type downElement struct {
+	element
+	Problem string `json:"problem,omitempty"`
+}
+
+func newStatusReport(status api.Status, o api.Overview) statusReport {
+	r := statusReport{status, []drainedElement{}, []downElement{}}
+	paths := pathCounts(o)
+	for _, sw := range o.Switches {
+		what := element{Switch: sw.Name}
+		if sw.Drained {
+			r.Drained = append(r.Drained, drainedElement{what, paths[what]})
+		}
+		if !sw.Connected {
+			r.Down = append(r.Down, downElement{what, cmp.Or(sw.Problem, "not connected")})
+		}
+	}
+	drained, down := map[element]bool{}, map[element]bool{}
+	for _, arc := range o.Arcs {
+		what := elementOfArc(arc)
+		if arc.Drained && !drained[what] {
+			drained[what], r.Drained = true, append(r.Drained, drainedElement{what, paths[what]})
+		}
+		if arc.Down && !down[what] {
+			down[what], r.Down = true, append(r.Down, downElement{element: what})
+		}
+	}
+	return r
+}
+
+func (s statusReport) describe(t *table) {
 	t.row("domain", fmt.Sprintf("%s (protocol %s)", s.Domain, describeProtocol(s.Protocol, s.KeyBits, s.Kernel)))
 	t.row("replicas", strings.Join(s.Replicas, ", "))
 	t.row("leader", cmp.Or(s.Leader, "none"))
@@ -96,6 +140,7 @@ func describeStatus(t *table, s api.Status, overview api.Overview) {
 		return
 	}
 	t.row("flows", fmt.Sprintf("%d up, %d down, %d pending", s.Flows.Up, s.Flows.Down, s.Flows.Pending))
+	t.row("segments", fmt.Sprintf("%d, of this and other domains' paths", s.Segments))
 	t.row("switches", fmt.Sprintf("%d of %d connected", s.Switches.Connected, s.Switches.Total))
 	for _, p := range s.Peers {
 		if p.Connected {
@@ -107,50 +152,17 @@ func describeStatus(t *table, s api.Status, overview api.Overview) {
 	for _, p := range s.Pools {
 		t.row("pool", fmt.Sprintf("%s: %d of %d", p.Name, p.Level, p.Capacity))
 	}
-	faults := outOfService(overview)
+	var faults [][]string
+	for _, d := range s.Drained {
+		faults = append(faults, []string{"drained", fmt.Sprintf("%s; paths still on it: %d", d.element, d.Paths)})
+	}
+	for _, d := range s.Down {
+		faults = append(faults, []string{"down", strings.TrimSuffix(d.String()+": "+d.Problem, ": ")})
+	}
 	for _, fault := range faults[:min(len(faults), maxStatusFaults)] {
-		t.row(fault[0], fault[1])
+		t.row(fault...)
 	}
 	if len(faults) > maxStatusFaults {
-		t.row("", fmt.Sprintf("and %d more", len(faults)-maxStatusFaults))
+		t.row("", fmt.Sprintf("and %d more, which --json lists", len(faults)-maxStatusFaults))
 	}
-}
-
-// outOfService returns a row for each switch and link that is drained or down.
-func outOfService(o api.Overview) (rows [][2]string) {
-	drained := func(d api.Drain) {
-		paths := 0
-		for _, segment := range o.Segments {
-			if crosses(segment, d) {
-				paths++
-			}
-		}
-		rows = append(rows, [2]string{"drained", fmt.Sprintf("%s; paths still on it: %d", describeDrain(d), paths)})
-	}
-	for _, sw := range o.Switches {
-		if sw.Drained {
-			drained(api.Drain{Switch: sw.Name})
-		}
-		if !sw.Connected {
-			rows = append(rows, [2]string{"down", fmt.Sprintf("switch %q: %s", sw.Name, cmp.Or(sw.Problem, "not connected"))})
-		}
-	}
-	for _, arc := range o.Arcs {
-		link := api.Drain{Switch: arc.From, Neighbor: arc.To, Interlink: arc.Interlink}
-		if arc.Drained && (arc.To == "" || arc.From < arc.To) {
-			drained(link)
-		}
-		if arc.Down {
-			rows = append(rows, [2]string{"down", describeDrain(link)})
-		}
-	}
-	return rows
-}
-
-func crosses(s api.Segment, d api.Drain) bool {
-	if d.Interlink != "" {
-		return s.Entry == d.Interlink || s.Exit == d.Interlink
-	}
-	at := slices.Index(s.Switches, d.Switch)
-	return at >= 0 && (d.Neighbor == "" || slices.Contains(s.Switches[max(at-1, 0):min(at+2, len(s.Switches))], d.Neighbor))
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -23,6 +24,9 @@ the paths of a split flow.`,
 		Example: "  pycro switch send 10.1.0.1 10.2.0.1\n  pycro switch send '[fd00:1::1]:4000' fd00:2::1 --dscp 46",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if _, err := os.Stat(*control); err != nil && os.Getenv(labVariable) != "" && !cmd.Flags().Changed("control") {
+				return sendInLab(cmd, g, args, packet.DSCP)
+			}
 			if packet.Src, err = parsePacketAddress(args[0]); err != nil {
 				return err
 			}
@@ -62,7 +66,7 @@ func printJourney(cmd *cobra.Command, g *globals, journey trial.Journey) error {
 		for i, place := range journey.Path {
 			places[i] = place.String()
 		}
-		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", strings.Join(places, " -> "), journey.Outcome)
+		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable(strings.Join(places, " -> ")), journey.Outcome)
 	}
 	if journey.Outcome != trial.Arrived {
 		return fmt.Errorf("the packet did not arrive: %s", journey.Outcome)

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
@@ -24,19 +26,23 @@ func newTopologyCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "topology", Short: "Show or replace a running domain's network"}
 	t := newTarget(g, cmd)
 	var revision uint64
+	var dryRun bool
 	apply := &cobra.Command{
 		Use:   "apply FILE",
 		Short: "Replace the network, and move the flows that must move",
-		Long: `Replace the network, and move the flows that must move.
+		Long: `Replace the network, and move the flows that must move. The file "-" is
+standard input.
 
 Policies in the file replace the present ones. A file without the key
 "policies" keeps them.`,
-		Args: cobra.ExactArgs(1),
+		Example: "  pycro topology apply network.yaml --dry-run\n  generate-network | pycro topology apply -",
+		Args:    cobra.ExactArgs(1),
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
-			return applyTopology(ctx, s, args[0], revision)
+			return applyTopology(ctx, s, args[0], revision, dryRun)
 		}),
 	}
 	apply.Flags().Uint64Var(&revision, "revision", 0, "fail unless this is the present revision")
+	addDryRunFlag(apply, &dryRun)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the network as a file that apply takes",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showTopology),
@@ -47,18 +53,24 @@ Policies in the file replace the present ones. A file without the key
 func newPolicyCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "policy", Short: "Show or replace a running domain's policies"}
 	t := newTarget(g, cmd)
-	cmd.AddCommand(&cobra.Command{
-		Use: "show", Short: "Print the policies as a file that apply takes",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showPolicies),
-	}, &cobra.Command{
+	var dryRun bool
+	apply := &cobra.Command{
 		Use: "apply FILE", Short: "Replace the policies, and move the flows that must move",
 		Long: `Replace the policies, and move the flows that must move. The file is like
 
   policies:
     - {match: {class: bulk}, transit: false}
 
-and "policies: []" removes them all.`,
-		Args: cobra.ExactArgs(1), RunE: t.run(applyPolicies),
+and "policies: []" removes them all. The file "-" is standard input.`,
+		Args: cobra.ExactArgs(1),
+		RunE: t.run(func(ctx context.Context, s session, args []string) error {
+			return applyPolicies(ctx, s, args[0], dryRun)
+		}),
+	}
+	addDryRunFlag(apply, &dryRun)
+	cmd.AddCommand(apply, &cobra.Command{
+		Use: "show", Short: "Print the policies as a file that apply takes",
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showPolicies),
 	})
 	return cmd
 }
@@ -96,7 +108,7 @@ func showPolicies(ctx context.Context, s session, _ []string) error {
 	return errors.Join(encoder.Encode(file), encoder.Close())
 }
 
-func applyTopology(ctx context.Context, s session, path string, revision uint64) error {
+func applyTopology(ctx context.Context, s session, path string, revision uint64, dryRun bool) error {
 	var domain topo.Domain
 	doc, err := decodeFile(path, &domain)
 	if err != nil {
@@ -109,12 +121,12 @@ func applyTopology(ctx context.Context, s session, path string, revision uint64)
 	if !doc.Has("policies") {
 		domain.Policies = network.Domain.Policies
 	}
-	return applyNetwork(ctx, s, doc, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain})
+	return applyNetwork(ctx, s, doc, network.Domain, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain, DryRun: dryRun})
 }
 
-func applyPolicies(ctx context.Context, s session, args []string) error {
+func applyPolicies(ctx context.Context, s session, path string, dryRun bool) error {
 	var file policyFile
-	doc, err := decodeFile(args[0], &file)
+	doc, err := decodeFile(path, &file)
 	if err != nil {
 		return err
 	}
@@ -125,24 +137,20 @@ func applyPolicies(ctx context.Context, s session, args []string) error {
 	if err != nil {
 		return err
 	}
-	network.Domain.Policies = file.Policies
-	return applyNetwork(ctx, s, doc, network)
-}
-
-func decodeFile[T any](path string, into *T) (*textfile.Doc, error) {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	return textfile.Decode(path, data, into)
+	before := network.Domain.Clone()
+	network.Domain.Policies, network.DryRun = file.Policies, dryRun
+	return applyNetwork(ctx, s, doc, before, network)
 }
 
 // applyNetwork leaves validation to the domain, which knows the federation, and
 // points its complaint at a line of the file.
-func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, network api.Network) error {
+func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *topo.Domain, network api.Network) error {
 	applied, err := s.ApplyNetwork(ctx, network)
 	if api.CodeOf(err) == api.CodeInvalid {
 		complaint := printable(err.Error())
+		if strings.Contains(complaint, `unknown field "dry_run"`) {
+			return errors.New("the domain's leader runs an earlier release, which has no dry run; nothing was changed")
+		}
 		if parts := complaintForm.FindStringSubmatch(complaint); parts != nil {
 			return doc.Errorf(parts[1], "%s", parts[2])
 		}
@@ -150,10 +158,76 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, network api
 	if err != nil {
 		return err
 	}
-	return printResult(s.printer, applied, func(t *table) {
+	changes, err := networkChanges(before, applied.Domain)
+	if err != nil {
+		return err
+	}
+	return printResult(s.printer, appliedNetwork{applied, changes}, func(t *table) {
 		d := applied.Domain
-		t.row(fmt.Sprintf("applied revision %d (switches %d, links %d, policies %d)", applied.Revision, len(d.Switches), len(d.Links), len(d.Policies)))
+		counts := fmt.Sprintf("(switches %d, links %d, policies %d)", len(d.Switches), len(d.Links), len(d.Policies))
+		if !applied.DryRun {
+			t.row(fmt.Sprintf("applied revision %d %s", applied.Revision, counts))
+			return
+		}
+		for _, c := range changes {
+			t.row(c.Sign+" "+c.Section, c.Item)
+		}
+		if len(changes) == 0 {
+			t.row("no change " + counts)
+		} else {
+			t.row("would be accepted " + counts)
+		}
+		t.row(dryRunNote)
 	})
+}
+
+type appliedNetwork struct {
+	api.Network
+	Changes []change `json:"changes"`
+}
+
+// A change is an entry of a network file that is added (+) or removed (-).
+type change struct {
+	Sign    string `json:"sign"`
+	Section string `json:"section"`
+	Item    string `json:"item"`
+}
+
+func networkChanges(before, after *topo.Domain) ([]change, error) {
+	old, oldErr := networkEntries(before)
+	next, nextErr := networkEntries(after)
+	changes := append(missingFrom(next, old, "-"), missingFrom(old, next, "+")...)
+	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.Section, b.Section) })
+	return changes, cmp.Or(oldErr, nextErr)
+}
+
+// networkEntries relies on a network file having one line for each entry.
+func networkEntries(d *topo.Domain) (entries []change, err error) {
+	file, err := d.YAML()
+	var section string
+	for line := range strings.Lines(string(file)) {
+		item := line
+		if !strings.HasPrefix(line, " ") {
+			section, item, _ = strings.Cut(line, ":")
+		}
+		if item = strings.TrimPrefix(strings.TrimSpace(item), "- "); item != "" {
+			entries = append(entries, change{Section: section, Item: item})
+		}
+	}
+	return entries, err
+}
+
+func missingFrom(have, wanted []change, sign string) []change {
+	count, missing := map[change]int{}, []change{}
+	for _, entry := range have {
+		count[entry]++
+	}
+	for _, entry := range wanted {
+		if count[entry]--; count[entry] < 0 {
+			missing = append(missing, change{sign, entry.Section, entry.Item})
+		}
+	}
+	return missing
 }
 
 // complaintForm matches a message that starts with a place, like "links[3].cost: ".

@@ -334,6 +334,7 @@ components:
       required: [domain]
       properties:
         revision: {type: integer, format: int64, description: "In a request, zero or the current one; any other is a conflict."}
+        dry_run: {type: boolean, description: "Make every check, and change nothing."}
         domain:
           type: object
           required: [name]

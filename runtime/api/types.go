@@ -95,6 +95,8 @@ type Counters struct {
 type Network struct {
 	Revision uint64       `json:"revision"`
 	Domain   *topo.Domain `json:"domain"`
+	// DryRun has ApplyNetwork make every check, and change nothing.
+	DryRun bool `json:"dry_run,omitempty"`
 }
 
 // Drain names a switch, every link between Switch and Neighbor, or an interlink.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -188,12 +189,18 @@ func (l *Lab) restartSwitch(ctx context.Context, sw topo.Endpoint) error {
 	})
 }
 
+func (l *Lab) nextAddressPair(from, to topo.Endpoint) (src, dst netip.Prefix, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	ends := [2]topo.Endpoint{from, to}
+	l.pairs[ends]++
+	return l.wiring.addressPair(from, to, l.pairs[ends]-1)
+}
+
 func (l *Lab) addFlow(ctx context.Context, flow topo.Flow) (err error) {
 	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth}
-	ends := [2]topo.Endpoint{flow.Src, flow.Dst}
+	spec.Src, spec.Dst, err = l.nextAddressPair(flow.Src, flow.Dst)
 	l.mu.Lock()
-	spec.Src, spec.Dst, err = l.wiring.addressPair(flow.Src, flow.Dst, l.pairs[ends])
-	l.pairs[ends]++
 	taken := slices.ContainsFunc(l.flows, func(f addedFlow) bool { return f.Name == flow.Name })
 	l.mu.Unlock()
 	if err != nil {

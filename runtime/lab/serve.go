@@ -63,7 +63,7 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 	}
 	// An event runs to its end even if the browser leaves, so that a killed
 	// replica, say, always comes back.
-	own, err := s.listen(ctx, port, page.ForLab(domains, func(event topo.Event) error { return s.apply(ctx, event) }))
+	own, err := s.listen(ctx, port, l.withRemoteRoutes(page.ForLab(domains, func(event topo.Event) error { return s.apply(ctx, event) })))
 	if err != nil {
 		return nil, err
 	}

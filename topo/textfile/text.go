@@ -29,12 +29,17 @@ func Read(path string) ([]byte, error) {
 		return nil, unreadable(path, err)
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
+	return ReadAll(path, file)
+}
+
+// ReadAll is Read for a stream. The name is for messages.
+func ReadAll(name string, stream io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(stream, MaxSize+1))
 	if err != nil {
-		return nil, unreadable(path, err)
+		return nil, unreadable(name, err)
 	}
 	if len(data) > MaxSize {
-		return nil, tooLarge(path)
+		return nil, tooLarge(name)
 	}
 	return data, nil
 }

@@ -15,10 +15,14 @@ type SetNetwork struct {
 	Revision uint64 `json:"revision,omitempty"`
 }
 
-func (m *Machine) setNetwork(c *SetNetwork) error {
-	next := m.conditions
-	if c.Revision != 0 && c.Revision != next.Revision {
-		return api.Errorf(api.CodeConflict, "the network is at revision %d, not %d: read it again", next.Revision, c.Revision)
+// CheckNetwork says why the command would be refused now, if it would.
+func (m *Machine) CheckNetwork(c *SetNetwork) error {
+	return read(m, func() error { return m.checkNetwork(c) })
+}
+
+func (m *Machine) checkNetwork(c *SetNetwork) error {
+	if now := m.conditions.Revision; c.Revision != 0 && c.Revision != now {
+		return api.Errorf(api.CodeConflict, "the network is at revision %d, not %d: read it again", now, c.Revision)
 	}
 	lanes := lanesOf(c.Domain)
 	for lane, a := range m.ledger.accounts {
@@ -27,7 +31,14 @@ func (m *Machine) setNetwork(c *SetNetwork) error {
 				lane, a.reserved, bandwidth)
 		}
 	}
+	return nil
+}
 
+func (m *Machine) setNetwork(c *SetNetwork) error {
+	if err := m.checkNetwork(c); err != nil {
+		return err
+	}
+	next, lanes := m.conditions, lanesOf(c.Domain)
 	gone := func(lane Lane) bool { _, exists := lanes[lane]; return !exists }
 	next.Down = slices.DeleteFunc(slices.Clone(next.Down), gone)
 	next.DrainedLanes = slices.DeleteFunc(slices.Clone(next.DrainedLanes), gone)

@@ -29,11 +29,15 @@ func (t *Tracker) Apply(ctx context.Context, network api.Network) (api.Network, 
 			return api.Network{}, api.Errorf(api.CodeInvalid, "switch %q has no address", s.Name)
 		}
 	}
+	change := &state.SetNetwork{Domain: graph.Domain(), Revision: network.Revision}
+	if network.DryRun {
+		return api.Network{Revision: t.State.Conditions().Revision, Domain: graph.Domain(), DryRun: true}, t.State.CheckNetwork(change)
+	}
 	// Applying the same again would cost every domain its trees.
 	if now := t.State.Conditions(); sameNetwork(now.Domain, graph.Domain()) && cmp.Or(network.Revision, now.Revision) == now.Revision {
 		return api.Network{Revision: now.Revision, Domain: graph.Domain()}, nil
 	}
-	if err := t.announce(ctx, state.Command{SetNetwork: &state.SetNetwork{Domain: graph.Domain(), Revision: network.Revision}}); err != nil {
+	if err := t.announce(ctx, state.Command{SetNetwork: change}); err != nil {
 		return api.Network{}, err
 	}
 	return t.Stored(), nil

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo/textfile"
+)
+
+// An element is a switch, the links between two switches, or an interlink.
+// Each has one form, so that elements can be compared.
+type element struct {
+	Switch    string `json:"switch,omitempty"`
+	Neighbor  string `json:"neighbor,omitempty"`
+	Interlink string `json:"interlink,omitempty"`
+}
+
+func linkBetween(a, b string) element { return element{Switch: min(a, b), Neighbor: max(a, b)} }
+
+func elementOf(d api.Drain) element {
+	if d.Neighbor != "" {
+		return linkBetween(d.Switch, d.Neighbor)
+	}
+	return element{Switch: d.Switch, Interlink: d.Interlink}
+}
+
+func elementOfArc(arc api.Arc) element {
+	if arc.Interlink != "" {
+		return element{Interlink: arc.Interlink}
+	}
+	return linkBetween(arc.From, arc.To)
+}
+
+func (e element) String() string {
+	switch {
+	case e.Interlink != "":
+		return fmt.Sprintf("interlink %q", e.Interlink)
+	case e.Neighbor != "":
+		return fmt.Sprintf("link %q to %q", e.Switch, e.Neighbor)
+	}
+	return fmt.Sprintf("switch %q", e.Switch)
+}
+
+func (e element) mustExist(o api.Overview) error {
+	known := append(mapped(o.Arcs, elementOfArc), mapped(o.Switches, func(s api.Switch) element { return element{Switch: s.Name} })...)
+	if slices.Contains(known, e) {
+		return nil
+	}
+	var suggestion string
+	if e.Interlink != "" {
+		suggestion = textfile.Suggest(e.Interlink, mapped(o.Arcs, func(arc api.Arc) string { return arc.Interlink }))
+	} else if e.Neighbor == "" {
+		suggestion = textfile.Suggest(e.Switch, mapped(o.Switches, func(s api.Switch) string { return s.Name }))
+	}
+	return api.Errorf(api.CodeNotFound, "this domain has no %s%s", e, suggestion)
+}
+
+func elementsOn(s api.Segment) (elements []element) {
+	for _, interlink := range []string{s.Entry, s.Exit} {
+		if interlink != "" {
+			elements = append(elements, element{Interlink: interlink})
+		}
+	}
+	for i, name := range s.Switches {
+		elements = append(elements, element{Switch: name})
+		if i > 0 {
+			elements = append(elements, linkBetween(s.Switches[i-1], name))
+		}
+	}
+	return elements
+}
+
+// pathCounts counts the segments on each element, in either direction.
+func pathCounts(o api.Overview) map[element]int {
+	counts := map[element]int{}
+	for _, segment := range o.Segments {
+		for _, e := range elementsOn(segment) {
+			counts[e]++
+		}
+	}
+	return counts
+}

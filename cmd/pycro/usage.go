@@ -1,0 +1,129 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/pycro-sdn/pycro/topo/textfile"
+)
+
+// commandGroups are the sections of the top-level help.
+var commandGroups = []struct {
+	title    string
+	commands []string
+}{
+	{"Try it out:", []string{"demo", "lab", "switch", "bench"}},
+	{"Set up a domain:", []string{"import", "init", "keygen", "check", "serve"}},
+	{"Look at a domain:", []string{"status", "link", "segment"}},
+	{"Manage its traffic and network:", []string{"flow", "policy", "topology", "drain", "undrain"}},
+	{"Manage its replicas, access and federation:", []string{"cluster", "access", "federation"}},
+	{"Other commands:", []string{"version"}},
+}
+
+// verbAliases are what other tools call the same thing.
+var verbAliases = map[string][]string{
+	"list": {"ls"}, "delete": {"rm", "remove"}, "remove": {"rm", "delete"}, "show": {"get"},
+}
+
+func groupCommands(root *cobra.Command) {
+	for _, group := range commandGroups {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, cmd := range root.Commands() {
+			if slices.Contains(group.commands, cmd.Name()) {
+				cmd.GroupID = group.title
+			}
+		}
+	}
+	last := commandGroups[len(commandGroups)-1].title
+	root.SetHelpCommandGroupID(last)
+	root.SetCompletionCommandGroupID(last)
+}
+
+// addHabits gives every command its aliases. It also makes a command that only
+// holds others refuse an unknown one, where cobra would print help and succeed.
+func addHabits(cmd *cobra.Command) {
+	cmd.Aliases = append(cmd.Aliases, verbAliases[cmd.Name()]...)
+	if !cmd.Runnable() {
+		cmd.Args = cobra.NoArgs
+		cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	}
+	for _, child := range cmd.Commands() {
+		addHabits(child)
+	}
+}
+
+const dryRunNote = "This was a dry run: nothing was changed."
+
+func addDryRunFlag(cmd *cobra.Command, dryRun *bool) {
+	cmd.PersistentFlags().BoolVar(dryRun, "dry-run", false, "show what would happen, and change nothing")
+}
+
+// A usageError is a command line that does not fit its command.
+type usageError struct {
+	badInput
+	cmd *cobra.Command
+}
+
+func (u usageError) advice() string {
+	advice := "\nUsage:\n  " + usageLine(u.cmd) + "\n"
+	if u.cmd.HasExample() {
+		advice += "\nExamples:\n" + u.cmd.Example + "\n"
+	}
+	return advice + "\nRun '" + u.cmd.CommandPath() + " --help' for more.\n"
+}
+
+func usageLine(cmd *cobra.Command) string {
+	if !cmd.HasSubCommands() || len(argumentNames(cmd)) > 0 {
+		return cmd.UseLine()
+	}
+	if !cmd.HasParent() {
+		return cmd.Name() + " COMMAND"
+	}
+	return cmd.CommandPath() + " " + strings.Join(mapped(cmd.Commands(), (*cobra.Command).Name), "|")
+}
+
+func argumentNames(cmd *cobra.Command) []string { return strings.Fields(cmd.Use)[1:] }
+
+// explainUsage puts cobra's complaint in the terms of the command's usage line.
+func explainUsage(cmd *cobra.Command, err error) error {
+	args, names := cmd.Flags().Args(), argumentNames(cmd)
+	required := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return strings.HasPrefix(name, "[") })
+	suggestion := suggestCommand(cmd, cmd.Flags().Arg(0))
+	flag, unknownFlag := errors.AsType[*pflag.NotExistError](err)
+	// Cobra's errors about the number of arguments have no type.
+	miscounted := strings.Contains(err.Error(), " arg(s)") || strings.HasPrefix(err.Error(), "unknown command")
+	switch {
+	case cmd.HasSubCommands() && len(args) > 0 && (len(names) == 0 || suggestion != "" && (miscounted || unknownFlag)):
+		err = fmt.Errorf("unknown command %q for %q%s", args[0], cmd.CommandPath(), suggestion)
+	case unknownFlag:
+		var known []string
+		cmd.Flags().VisitAll(func(f *pflag.Flag) { known = append(known, "--"+f.Name) })
+		err = fmt.Errorf("%w%s", err, textfile.Suggest("--"+flag.GetSpecifiedName(), known))
+	case miscounted && len(args) < len(required):
+		err = fmt.Errorf("missing %s", strings.Join(required[len(args):], " "))
+	case miscounted && len(args) > len(names):
+		err = fmt.Errorf("unexpected argument %q", args[len(names)])
+	case suggestion != "":
+		err = fmt.Errorf("%w; %q was not taken for a command%s", err, args[0], suggestion)
+	}
+	return usageError{badInput{err}, cmd}
+}
+
+func suggestCommand(parent *cobra.Command, typed string) string {
+	var known []string
+	for _, cmd := range parent.Commands() {
+		if !cmd.IsAvailableCommand() {
+			continue
+		}
+		if len(typed) > 2 && strings.HasPrefix(cmd.Name(), typed) {
+			typed = cmd.Name()
+		}
+		known = append(append(known, cmd.Name()), cmd.Aliases...)
+	}
+	return textfile.Suggest(typed, known)
+}
