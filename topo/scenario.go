@@ -22,6 +22,8 @@ type Flow struct {
 	Dst       Endpoint `json:"dst" yaml:"dst"`
 	Class     string   `json:"class,omitempty" yaml:"class,omitempty"`
 	Bandwidth Mbps     `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty"`
+	// Protect asks for a backup.
+	Protect bool `json:"protect,omitempty" yaml:"protect,omitempty"`
 	// Expect, if set, is the status that the flow must end with.
 	Expect string `json:"expect,omitempty" yaml:"expect,omitempty"`
 }

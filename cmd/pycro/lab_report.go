@@ -46,6 +46,9 @@ func describeLabFlows(t *table, flows []lab.FlowReport) {
 			kind += fmt.Sprintf(", %d Mbit/s", uint64(flow.Bandwidth))
 		}
 		outcome := fmt.Sprintf("installed in %s, cost %d", formatSeconds(flow.Seconds), flow.Cost)
+		if flow.Protected {
+			outcome += ", with a backup"
+		}
 		if flow.Status != lab.Installed {
 			outcome = fmt.Sprintf("%s (%s)", flow.Status, flow.Detail)
 		}

@@ -2,12 +2,9 @@ package lab
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"testing"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -76,38 +73,6 @@ func BenchmarkInstallFlows(b *testing.B) {
 	}
 }
 
-// BenchmarkRepair times a link failure: until it is detected, and from then
-// until a packet arrives again.
-func BenchmarkRepair(b *testing.B) {
-	var detection, repair []float64
-	for b.Loop() {
-		l := startExample(b) // anew, since a link that flaps is held down for ever longer
-		flow := l.mustAdd("campus", l.spec("f", "campus/lab", "cloud/storage", 0))
-		cut := time.Now()
-		l.must(l.setLinks(at("metro/east"), at("cloud/edge1"), false))
-		until := func(condition func() bool) time.Time {
-			for !condition() {
-				time.Sleep(time.Millisecond)
-			}
-			return time.Now()
-		}
-		detected := until(func() bool {
-			return slices.ContainsFunc([]string{"metro", "cloud"}, func(domain string) bool {
-				_, leader := l.sites[domain].leader()
-				pulse, _ := leader.Pulse()
-				return len(pulse.Down) > 0
-			})
-		})
-		repaired := until(func() bool { trace, _ := l.send(b.Context(), "campus", flow, 0); return trace.Delivered })
-		detection, repair = append(detection, detected.Sub(cut).Seconds()), append(repair, repaired.Sub(detected).Seconds())
-		for _, s := range l.sites {
-			l.must(s.killAll())
-		}
-	}
-	b.ReportMetric(slices.Max(detection), "worst-detection-s")
-	b.ReportMetric(slices.Max(repair), "worst-repair-s")
-}
-
 // BenchmarkFailover times a leader's death, until another controls the switches.
 func BenchmarkFailover(b *testing.B) {
 	l := startExample(b)
@@ -124,17 +89,9 @@ func BenchmarkFailover(b *testing.B) {
 // BenchmarkFlowOnTheLargestMap adds flows one at a time when no tree is needed:
 // from the root of a cached tree, and with shared trees from a new switch each time.
 func BenchmarkFlowOnTheLargestMap(b *testing.B) {
-	shared := os.Getenv("PYCRO_SHARED")
-	if shared == "" {
-		b.Skip("skipped: PYCRO_SHARED does not name the folder with the scenarios")
-	}
 	for _, sharedTrees := range []bool{false, true} {
 		b.Run(fmt.Sprint("shared trees=", sharedTrees), func(b *testing.B) {
-			s, err := topo.LoadScenario(filepath.Join(shared, "scenarios", "paper-30.json"))
-			if err != nil {
-				b.Fatal(err)
-			}
-			s.Flows = s.Flows[:1]
+			s := sharedScenario(b, "paper-30")
 			l := startAsUsersDo(b, s, Options{SharedTrees: sharedTrees})
 			l.must(l.Play(b.Context()))
 			flow, trees := s.Flows[0], len(l.Stats().TreeSeconds)

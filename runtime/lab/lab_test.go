@@ -105,13 +105,14 @@ func TestLeftoversAreFound(t *testing.T) {
 	l.must(err)
 	overviews := map[string]api.Overview{"a": l.overview("a"), "x": l.overview("x"), "b": l.overview("b")}
 
-	found, err := l.leftovers(t.Context(), []observedFlow{seen}, overviews)
-	if l.must(err); len(found) != 0 {
+	tables, err := l.readSwitches(t.Context())
+	l.must(err)
+
+	if found := l.leftovers([]observedFlow{seen}, overviews, tables); len(found) != 0 {
 		t.Errorf("a live flow's own records count as left over: %q", found)
 	}
 	// Without the flow: its rule and bucket, 6 label entries, 3 segments, 6 reservations.
-	found, err = l.leftovers(t.Context(), nil, overviews)
-	if l.must(err); len(found) != 17 {
+	if found := l.leftovers(nil, overviews, tables); len(found) != 17 {
 		t.Errorf("found %d leftovers, want 17: %q", len(found), found)
 	}
 }

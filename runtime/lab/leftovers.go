@@ -21,6 +21,8 @@ type usage struct {
 	labels   map[labelUse]bool
 	flows    map[flowUse][]start
 	reserved map[domainLane]topo.Mbps
+	// standby has the first hop of each backup.
+	standby map[labelUse]bool
 	// paths has the ids of their paths.
 	paths map[string]bool
 }
@@ -37,9 +39,9 @@ type flowUse struct {
 }
 
 func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) usage {
-	u := usage{labels: map[labelUse]bool{}, flows: map[flowUse][]start{}, reserved: map[domainLane]topo.Mbps{}, paths: map[string]bool{}}
+	u := usage{labels: map[labelUse]bool{}, flows: map[flowUse][]start{}, reserved: map[domainLane]topo.Mbps{}, standby: map[labelUse]bool{}, paths: map[string]bool{}}
 	type flowName struct{ domain, name string }
-	starts := map[flowName][]start{}
+	starts := map[flowName]int{}
 	for _, flow := range flows {
 		for i, path := range flow.Paths {
 			trace := flow.traces[i]
@@ -51,7 +53,7 @@ func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) u
 				use.dscp = int(*flow.DSCP)
 			}
 			u.flows[use] = append(u.flows[use], startOf(trace))
-			starts[flowName{flow.domain, flow.Name}] = u.flows[use]
+			starts[flowName{flow.domain, flow.Name}]++
 			for j, hop := range trace.Hops {
 				if lane, isLink := l.wiring.lanes[fabric.Port{Switch: hop.Switch, Number: hop.Out}]; isLink {
 					u.reserved[lane] += path.Bandwidth
@@ -62,13 +64,26 @@ func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) u
 				}
 			}
 		}
+		for i, hops := range flow.backups {
+			for j, hop := range hops {
+				if lane, isLink := l.wiring.lanes[hop.out]; isLink {
+					u.reserved[lane] += flow.Backups[i].Bandwidth
+				}
+				if j > 0 {
+					u.labels[hop.in] = true
+					continue
+				}
+				u.standby[labelUse{hop.out, flow.Backups[i].Label}] = true
+				starts[flowName{flow.domain, flow.Name}]++
+			}
+		}
 	}
-	// A flow accounts for as many first segments as it was seen to have paths.
+	// A flow accounts for as many first segments as it was seen to have paths and backups.
 	for domain, overview := range overviews {
 		for _, segment := range overview.Segments {
 			name := flowName{domain, segment.Flow}
-			if segment.Entry == "" && segment.State == api.SegmentCommitted && len(starts[name]) > 0 {
-				u.paths[segment.Path], starts[name] = true, starts[name][1:]
+			if segment.Entry == "" && segment.State == api.SegmentCommitted && starts[name] > 0 {
+				u.paths[segment.Path], starts[name] = true, starts[name]-1
 			}
 		}
 	}
@@ -76,7 +91,7 @@ func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) u
 }
 
 // leftovers describes each entry, label and reservation that no live flow uses.
-func (l *Lab) leftovers(ctx context.Context, flows []observedFlow, overviews map[string]api.Overview) ([]string, error) {
+func (l *Lab) leftovers(flows []observedFlow, overviews map[string]api.Overview, tables map[string][]p4.Rule) []string {
 	u := l.usageOf(flows, overviews)
 	var found []string
 	for domain, overview := range overviews {
@@ -93,7 +108,19 @@ func (l *Lab) leftovers(ctx context.Context, flows []observedFlow, overviews map
 		}
 	}
 
+	for sw, rules := range tables {
+		for _, rule := range u.unused(sw, rules) {
+			found = append(found, fmt.Sprintf("switch %q: %T%+v", sw, rule, rule))
+		}
+	}
+	slices.Sort(found)
+	return found
+}
+
+// readSwitches reads every switch back.
+func (l *Lab) readSwitches(ctx context.Context) (map[string][]p4.Rule, error) {
 	var mu sync.Mutex
+	tables := map[string][]p4.Rule{}
 	reading, ctx := errgroup.WithContext(ctx)
 	reading.SetLimit(16)
 	for _, sw := range l.wiring.plan.Switches {
@@ -101,15 +128,11 @@ func (l *Lab) leftovers(ctx context.Context, flows []observedFlow, overviews map
 			rules, err := l.rulesOf(ctx, sw.Name)
 			mu.Lock()
 			defer mu.Unlock()
-			for _, rule := range u.unused(sw.Name, rules) {
-				found = append(found, fmt.Sprintf("switch %q: %T%+v", sw.Name, rule, rule))
-			}
+			tables[sw.Name] = rules
 			return err
 		})
 	}
-	err := reading.Wait()
-	slices.Sort(found)
-	return found, err
+	return tables, reading.Wait()
 }
 
 // rulesOf reads a switch back. One that is off holds nothing.
@@ -143,7 +166,8 @@ func (u usage) unused(sw string, rules []p4.Rule) []p4.Rule {
 		case p4.PortRule:
 			return true
 		case p4.BucketRule:
-			return slices.Contains(groups[rule.Group], start{rule.Next.Port, rule.Next.Label})
+			return slices.Contains(groups[rule.Group], start{rule.Next.Port, rule.Next.Label}) ||
+				u.standby[labelUse{fabric.Port{Switch: sw, Number: rule.Next.Port}, rule.Next.Label}]
 		case p4.LabelRule:
 			return u.labels[labelUse{fabric.Port{Switch: sw, Number: rule.InPort}, rule.Label}]
 		}

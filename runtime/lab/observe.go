@@ -28,6 +28,8 @@ type observedFlow struct {
 	traces []fabric.Trace
 	// tuples has a 5-tuple for each way by which packets arrived.
 	tuples []int
+	// backups has the way of each of the flow's backups, or nil if it has none.
+	backups [][]backupHop
 }
 
 // firstAddress is the host's own in a switch's prefix.

@@ -36,8 +36,10 @@ type FlowReport struct {
 	Expect    string    `json:"expect,omitempty"`
 	Cost      uint64    `json:"cost"`
 	// Seconds runs from the request to its answer.
-	Seconds float64      `json:"seconds"`
-	Paths   []PathReport `json:"paths"`
+	Seconds float64 `json:"seconds"`
+	// Protected says that the switches hold a backup, which Paths and Cost leave out.
+	Protected bool         `json:"protected"`
+	Paths     []PathReport `json:"paths"`
 }
 
 // PathReport is one path. Switches and Delivered are observed from a packet.
@@ -98,6 +100,10 @@ func (l *Lab) Report(ctx context.Context) (*Report, error) {
 	if !report.Protocol.NeedsKeys() {
 		report.Keys, report.KeyBits = "none", 0
 	}
+	tables, err := l.readSwitches(ctx)
+	if err != nil {
+		return nil, err
+	}
 	overviews := map[string]api.Overview{}
 	var flows []observedFlow
 	for _, s := range l.siteList() {
@@ -111,13 +117,11 @@ func (l *Lab) Report(ctx context.Context) (*Report, error) {
 			if err != nil {
 				return nil, err
 			}
+			l.followBackups(&seen, tables)
 			flows = append(flows, seen)
 		}
 	}
-	leftovers, err := l.leftovers(ctx, flows, overviews)
-	if err != nil {
-		return nil, err
-	}
+	leftovers := l.leftovers(flows, overviews, tables)
 	report.Stats.Leftovers, report.Stats.LeftoverDetails = len(leftovers), leftovers
 
 	l.mu.Lock()
@@ -153,7 +157,7 @@ func reportFlows(flows []observedFlow, added []addedFlow) []FlowReport {
 func (f observedFlow) report() FlowReport {
 	report := FlowReport{
 		Name: f.Name, Class: f.Class, Bandwidth: f.Bandwidth, Status: cmp.Or(string(f.Cause), string(f.Status)),
-		Detail: f.Detail, Cost: f.Cost, Paths: []PathReport{},
+		Detail: f.Detail, Cost: f.Cost, Protected: f.Protected, Paths: []PathReport{},
 	}
 	if f.Status == api.FlowUp {
 		report.Status = Installed

@@ -21,6 +21,8 @@ type wiring struct {
 	hosts    map[topo.Endpoint]host
 	// lanes names each end of each cable as its domain does.
 	lanes map[fabric.Port]domainLane
+	// far is the other end of each cable.
+	far map[fabric.Port]fabric.Port
 }
 
 type host struct {
@@ -106,6 +108,10 @@ func wire(s *topo.Scenario) (*wiring, error) {
 	}
 	for _, interlink := range s.Federation.Interlinks {
 		w.plan.Links = append(w.plan.Links, [2]fabric.Port(borders[interlink.Name]))
+	}
+	w.far = map[fabric.Port]fabric.Port{}
+	for _, link := range w.plan.Links {
+		w.far[link[0]], w.far[link[1]] = link[1], link[0]
 	}
 	return w, nil
 }

@@ -85,7 +85,7 @@ type Manager struct {
 	// protecting can interrupt the search for a flow's backup, and unprotected says
 	// why the last one failed. Both are by name.
 	protecting  concurrent.Map[string, context.CancelFunc]
-	unprotected concurrent.Map[string, error]
+	unprotected concurrent.Map[string, noBackup]
 	// flowLocks is by name, returnLocks by ID.
 	flowLocks, returnLocks concurrent.Locks
 

@@ -13,6 +13,14 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
 
+// noBackup is why none was found, for the paths of a group and under a version
+// of the membership.
+type noBackup struct {
+	reason  error
+	group   uint32
+	version uint64
+}
+
 // switchToBackup takes no lock, so that nothing can delay it.
 func (m *Manager) switchToBackup(_ context.Context, name string) error {
 	f := m.State.Flow(name)
@@ -56,6 +64,10 @@ func (m *Manager) protect(ctx context.Context, name string) error {
 		m.unprotected.Delete(name)
 		return nil
 	}
+	tried := noBackup{group: f.Group, version: m.Mesh.Version()}
+	if last, _ := m.unprotected.Load(name); errors.Is(last.reason, peer.ErrNoRoute) && last.group == tried.group && last.version == tried.version && len(f.Backups) == 0 {
+		return nil
+	}
 	if len(f.Backups) > 0 && !m.protected(f) {
 		if err := errors.Join(m.setBackups(f, nil), m.releaseUnused(ctx, name)); err != nil {
 			return err
@@ -70,7 +82,8 @@ func (m *Manager) protect(ctx context.Context, name string) error {
 		if _, known := m.unprotected.Load(name); !known && !m.protected(f) {
 			m.Logger.Warn("a flow has no backup", "flow", name, "reason", err)
 		}
-		m.unprotected.Store(name, err)
+		tried.reason = err
+		m.unprotected.Store(name, tried)
 		if !errors.Is(err, peer.ErrNoRoute) { // no epoch announces free bandwidth, or table space
 			m.protections.Later(name, 4*m.Timers.Hold)
 		}
@@ -118,12 +131,12 @@ func (m *Manager) setBackups(f *state.Flow, backups []state.Path) error {
 
 // whyUnprotected is for a flow that is up, and lacks the backup that it asks for.
 func (m *Manager) whyUnprotected(f *state.Flow) string {
-	reason, failed := m.unprotected.Load(f.Name)
+	last, failed := m.unprotected.Load(f.Name)
 	switch {
 	case !failed:
 		return "it is unprotected, and a backup is being looked for"
-	case errors.Is(reason, peer.ErrNoRoute):
+	case errors.Is(last.reason, peer.ErrNoRoute):
 		return "it is unprotected: every other path shares a link with it"
 	}
-	return "it is unprotected: " + reason.Error()
+	return "it is unprotected: " + last.reason.Error()
 }

@@ -89,8 +89,8 @@ func (m *Manager) RetryWaiting() {
 			m.intents.Add(name)
 		}
 	}
-	for name, reason := range m.unprotected.All() {
-		if errors.Is(reason, pce.ErrInsufficient) {
+	for name, last := range m.unprotected.All() {
+		if errors.Is(last.reason, pce.ErrInsufficient) {
 			m.protections.Add(name)
 		}
 	}
