@@ -1,0 +1,155 @@
+// Package garble garbles and evaluates Boolean circuits, many gates at a time.
+//
+// The scheme is half-gates with free XOR (Zahur, Rosulek and Evans, "Two Halves
+// Make a Whole", Eurocrypt 2015). The hash is H(x, i) = π(π(x) ⊕ i) ⊕ π(x) with
+// AES-128 as π, which is tweakable circular correlation robust (Guo, Katz, Wang
+// and Yu, "Efficient and Secure Multiparty Computation from Fixed-Key Block
+// Ciphers", S&P 2020). Gate j uses the tweaks 2j and 2j+1.
+//
+// A circuit is ordinary code that calls [Gates] and [XOR]. Given a [Garbler], a
+// wire is its label for false; given an [Evaluator], the label of its value;
+// given [Clear], the value itself. The zero Label is the constant false in all.
+package garble
+
+import (
+	"crypto/subtle"
+	"encoding/binary"
+	"unsafe"
+)
+
+const (
+	// LabelSize is the bytes in a label.
+	LabelSize = 16
+	// TableSize is the bytes that one AND gate costs.
+	TableSize = 2 * LabelSize
+	// MaxRequest is the most bytes that are asked of Tables at once.
+	MaxRequest = maxBatch * TableSize
+
+	// maxBatch keeps a batch's labels and tables in the first-level cache.
+	maxBatch = 256
+)
+
+// Label stands for a wire.
+type Label [LabelSize]byte
+
+// Bit returns the point-and-permute bit, which under Clear is the value.
+func (l Label) Bit() byte { return l[0] & 1 }
+
+// XOR returns the exclusive or of two wires.
+func (l Label) XOR(other Label) Label {
+	return join(order.Uint64(l[:8])^order.Uint64(other[:8]), order.Uint64(l[8:])^order.Uint64(other[8:]))
+}
+
+// If returns l if bit is 1, and the zero label if it is 0, in constant time.
+func (l Label) If(bit byte) Label {
+	return join(order.Uint64(l[:8])&-uint64(bit), order.Uint64(l[8:])&-uint64(bit))
+}
+
+var order = binary.LittleEndian
+
+func join(low, high uint64) (l Label) {
+	order.PutUint64(l[:8], low)
+	order.PutUint64(l[8:], high)
+	return l
+}
+
+// Bytes returns the memory of the labels, without copying it.
+func Bytes(labels []Label) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(labels))), len(labels)*LabelSize)
+}
+
+// XOR sets out[i] to a[i] ⊕ b[i]. Out may be a or b.
+func XOR(out, a, b []Label) {
+	subtle.XORBytes(Bytes(out), Bytes(a[:len(out)]), Bytes(b[:len(out)]))
+}
+
+// Gates is what a circuit needs besides XOR. It is not safe for concurrent use.
+type Gates interface {
+	// AND sets out[i] to a[i] ∧ b[i]. Out may be a or b.
+	AND(out, a, b []Label)
+	// True returns the constant true, by which XOR negates.
+	True() Label
+}
+
+// Tables is the stream of garbled tables.
+type Tables interface {
+	// Next returns the next size bytes, for a garbler to fill or an evaluator to
+	// read before the next call.
+	Next(size int) []byte
+}
+
+// Key is the AES key of the hash. The evaluator knows it too. Two circuits that
+// share an offset must not share a key, or tweaks would repeat.
+type Key [16]byte
+
+// batches numbers the gates, and hands them to a kernel.
+type batches struct {
+	kernel kernel
+	tables Tables
+	tweak  uint64
+}
+
+// next returns the tables and first tweak of as many of count gates as fit a batch.
+func (b *batches) next(count int) (n int, tables []byte, tweak uint64) {
+	n, tweak = min(count, maxBatch), b.tweak
+	b.tweak += 2 * uint64(n)
+	return n, b.tables.Next(n * TableSize)[:n*TableSize], tweak
+}
+
+// Garbler writes a circuit's tables.
+type Garbler struct {
+	batches
+	offset Label
+}
+
+// NewGarbler takes the secret offset between the two labels of every wire. Its
+// Bit is taken to be 1.
+func NewGarbler(backend Backend, key Key, offset Label, tables Tables) *Garbler {
+	offset[0] |= 1
+	return &Garbler{batches{kernel: backend.newKernel(key), tables: tables}, offset}
+}
+
+// AND implements Gates.
+func (g *Garbler) AND(out, a, b []Label) {
+	for len(out) > 0 {
+		n, tables, tweak := g.next(len(out))
+		g.kernel.garble(out[:n], a[:n], b[:n], tables, tweak, &g.offset)
+		out, a, b = out[n:], a[n:], b[n:]
+	}
+}
+
+// True implements Gates. It is the offset.
+func (g *Garbler) True() Label { return g.offset }
+
+// Evaluator reads a circuit's tables.
+type Evaluator struct{ batches }
+
+// NewEvaluator takes the garbler's key. The back ends need not be the same.
+func NewEvaluator(backend Backend, key Key, tables Tables) *Evaluator {
+	return &Evaluator{batches{kernel: backend.newKernel(key), tables: tables}}
+}
+
+// AND implements Gates.
+func (e *Evaluator) AND(out, a, b []Label) {
+	for len(out) > 0 {
+		n, tables, tweak := e.next(len(out))
+		e.kernel.evaluate(out[:n], a[:n], b[:n], tables, tweak)
+		out, a, b = out[n:], a[n:], b[n:]
+	}
+}
+
+// True implements Gates. An evaluator holds the zero label for either constant.
+func (*Evaluator) True() Label { return Label{} }
+
+// Clear computes without secrecy.
+type Clear struct{}
+
+// AND implements Gates.
+func (Clear) AND(out, a, b []Label) {
+	for i := range out {
+		out[i] = Label{a[i][0] & b[i][0]}
+	}
+}
+
+// True implements Gates.
+func (Clear) True() Label { return Label{1} }

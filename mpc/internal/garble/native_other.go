@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package garble
+
+func nativeBackends() []Backend { return nil }
