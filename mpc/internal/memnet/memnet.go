@@ -1,7 +1,8 @@
-// Package memnet connects the parties of a key ceremony in memory, for tests.
+// Package memnet connects the parties of a protocol in memory, for tests.
 package memnet
 
 import (
+	"cmp"
 	"context"
 	"sync"
 )
@@ -12,8 +13,10 @@ const queueLength = 1 << 12
 // Hub holds the queues between all parties. The zero value is ready for use.
 type Hub struct {
 	// Tap, if set, sees each message, and returns the one to deliver.
-	Tap    func(from, to string, msg []byte) []byte
-	queues sync.Map
+	Tap func(from, to string, msg []byte) []byte
+	// Pending, if set, is how many messages can wait from one party to another.
+	Pending int
+	queues  sync.Map
 }
 
 // End is one party's keys.Net.
@@ -28,9 +31,17 @@ func (h *Hub) End(name string) End { return End{h, name} }
 func (h *Hub) queue(from, to string) chan []byte {
 	queue, ok := h.queues.Load([2]string{from, to})
 	if !ok {
-		queue, _ = h.queues.LoadOrStore([2]string{from, to}, make(chan []byte, queueLength))
+		queue, _ = h.queues.LoadOrStore([2]string{from, to}, make(chan []byte, cmp.Or(h.Pending, queueLength)))
 	}
 	return queue.(chan []byte)
+}
+
+// Unread counts the messages that wait.
+func (h *Hub) Unread() (count int) {
+	for _, queue := range h.queues.Range {
+		count += len(queue.(chan []byte))
+	}
+	return count
 }
 
 // Send implements keys.Net.

@@ -51,6 +51,22 @@ const (
 	Position       Kind = 22 // a place in the shuffled order
 )
 
+// Garbled circuits.
+const (
+	Terms          Kind = 32 // a hash of all that is public
+	Kept           Kind = 33 // a hash that names the earlier garblings in use
+	Seed           Kind = 34 // one garbler's part of the seed
+	Shares         Kind = 35 // two of the three shares of a member's input
+	SharesDigest   Kind = 36 // a hash of each member's share for both garblers
+	Tables         Kind = 37 // a piece of the garbled circuit and the commitments
+	TablesDigest   Kind = 38 // its hash
+	InputLabels    Kind = 39 // the labels of shares
+	OpenedLabels   Kind = 40 // the labels of bits that the computing domains learn
+	OutputLabels   Kind = 41 // the labels of a member's output
+	Decoding       Kind = 42 // hashes of both labels of each of those wires
+	DecodingDigest Kind = 43 // their hash
+)
+
 // Link is the connection to one peer.
 type Link struct {
 	Net  Net

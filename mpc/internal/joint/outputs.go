@@ -1,0 +1,54 @@
+package joint
+
+import (
+	"context"
+	"crypto/sha256"
+
+	"github.com/pycro-sdn/pycro/mpc/internal/garble"
+	"github.com/pycro-sdn/pycro/mpc/internal/wire"
+)
+
+func (r *run) outputCommitter(owner int) committer {
+	return newCommitter("output", r.Terms[:], []byte(r.Members[owner]))
+}
+
+// receiveOutput is the last step. The garblers must agree on both commitments of
+// every wire, or one could spoil only that for true, and see whether we abort.
+func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
+	count := r.OutputBits[r.Self]
+	decoding, err := r.receive(ctx, r.Computing[0], wire.Decoding, 2*count*garble.LabelSize)
+	if err != nil {
+		return nil, err
+	}
+	if !r.twoParty() {
+		vouched, err := r.receive(ctx, r.Computing[1], wire.DecodingDigest, sha256.Size)
+		if err != nil {
+			return nil, err
+		}
+		if digest := sha256.Sum256(decoding); !same(digest[:], vouched) {
+			return nil, r.failed(CheckOutputs, "the garblers disagree on what the output's labels mean", r.garblers()...)
+		}
+	}
+	labels, err := r.receive(ctx, r.evaluator(), wire.OutputLabels, count*garble.LabelSize)
+	if err != nil {
+		return nil, err
+	}
+	c, output, allValid := r.outputCommitter(r.Self), make([]byte, count), 1
+	for i := range output {
+		commitment, zero, one := c.commit(i, labelAt(labels, i)), labelAt(decoding, 2*i), labelAt(decoding, 2*i+1)
+		bit, valid := whichOf(commitment[:], zero[:], one[:])
+		output[i], allValid = bit, allValid&valid
+	}
+	if allValid != 1 {
+		return nil, r.failed(CheckOutputs, "an output's label is not one of its wire's", r.suspectsOfOutput()...)
+	}
+	return output, nil
+}
+
+// suspectsOfOutput is the evaluator, unless no second garbler vouched for the first.
+func (r *run) suspectsOfOutput() []int {
+	if r.twoParty() {
+		return r.Computing
+	}
+	return []int{r.evaluator()}
+}

@@ -1,0 +1,56 @@
+package ot
+
+import (
+	"context"
+	"crypto/subtle"
+
+	"github.com/pycro-sdn/pycro/mpc/internal/duplex"
+)
+
+// LabelSize is the bytes that one correlated transfer delivers.
+const LabelSize = 16
+
+// SendCorrelated fills zeros with random labels, end to end. For each, the peer
+// gets either the label, or the label XOR offset.
+func SendCorrelated(ctx context.Context, link duplex.Link, zeros []byte, offset [LabelSize]byte) error {
+	s, err := newSender(ctx, link)
+	if err != nil {
+		return err
+	}
+	rows, err := s.extend(ctx, link, len(zeros)/LabelSize)
+	if err != nil {
+		return err
+	}
+	corrections := make([]byte, len(zeros))
+	for i, r := range rows {
+		zero, one := s.pads(r)
+		copy(zeros[i*LabelSize:], zero[:LabelSize])
+		subtle.XORBytes(one[:], one[:], zero[:])
+		subtle.XORBytes(corrections[i*LabelSize:], one[:], offset[:])
+	}
+	return link.Send(ctx, corrections)
+}
+
+// ChooseCorrelated is the other side of SendCorrelated. It fills labels with
+// one for each choice, 0 or 1.
+func ChooseCorrelated(ctx context.Context, link duplex.Link, labels, choices []byte) error {
+	c, err := newChooser(ctx, link)
+	if err != nil {
+		return err
+	}
+	rows, err := c.extend(ctx, link, choices)
+	if err != nil {
+		return err
+	}
+	corrections, err := link.Recv(ctx, len(labels))
+	if err != nil {
+		return err
+	}
+	for i, r := range rows {
+		pad := c.pad(r)
+		for j := range LabelSize {
+			labels[i*LabelSize+j] = pad[j] ^ corrections[i*LabelSize+j]&-choices[i]
+		}
+	}
+	return nil
+}
