@@ -29,6 +29,8 @@ const maxMessage = 256 << 20
 type Pipeline struct {
 	config *p4rt.ForwardingPipelineConfig
 	schema *schema
+	// skipped names the first field of the P4Info that was left out, if any was.
+	skipped string
 }
 
 // BMv2Pipeline returns the built-in program for bmv2 and for the model switch.
@@ -60,9 +62,12 @@ func LoadPipeline(p4infoPath, deviceConfigPath string) (*Pipeline, error) {
 	if err != nil {
 		return nil, inputError{err}
 	}
-	info, err := p4rt.ParseP4Info(asUTF8(data))
+	info, skipped, err := p4rt.ParseNewerP4Info(asUTF8(data))
 	if err == nil {
 		_, err = newSchema(info)
+	}
+	if err != nil && skipped != "" {
+		err = fmt.Errorf("%w (it was read without the fields that this release does not know: %s)", err, skipped)
 	}
 	if err != nil {
 		return nil, inputError{fmt.Errorf("%s: %w", p4infoPath, err)}
@@ -75,6 +80,7 @@ func LoadPipeline(p4infoPath, deviceConfigPath string) (*Pipeline, error) {
 	if err != nil {
 		return nil, inputError{fmt.Errorf("%s: %w", deviceConfigPath, err)}
 	}
+	p.skipped = skipped
 	return p, nil
 }
 
@@ -99,7 +105,7 @@ func newPipeline(info *p4rt.P4Info, deviceConfig []byte) (*Pipeline, error) {
 	if cookie.GetCookie() == releasedCookie {
 		s.reservedPorts = releasedReservedPorts
 	}
-	return &Pipeline{&p4rt.ForwardingPipelineConfig{P4Info: info, P4DeviceConfig: deviceConfig, Cookie: cookie}, s}, nil
+	return &Pipeline{config: &p4rt.ForwardingPipelineConfig{P4Info: info, P4DeviceConfig: deviceConfig, Cookie: cookie}, schema: s}, nil
 }
 
 // readDeviceConfig checks JSON before a switch sees it: bmv2 accepts a bad

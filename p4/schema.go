@@ -206,7 +206,7 @@ func (b *binder) actions(spec tableSpec, of *p4rt.Table) map[string]action {
 	var offered []*p4rt.ActionInfo
 	for _, info := range b.info.GetActions() {
 		if slices.ContainsFunc(of.GetActionRefs(), func(ref *p4rt.ActionRef) bool {
-			return ref.GetId() == info.GetPreamble().GetId() && ref.GetScope() != p4rt.ActionRef_DEFAULT_ONLY
+			return ref.GetId() == info.GetPreamble().GetId() && ref.InEntries()
 		}) {
 			offered = append(offered, info)
 		}

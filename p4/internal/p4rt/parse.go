@@ -27,7 +27,7 @@ func ParseNewerP4Info(data []byte) (info *P4Info, skipped string, err error) {
 	if info, err = ParseP4Info(data); err == nil {
 		return info, "", nil
 	}
-	first := errors.Unwrap(err)
+	unknown := err
 	if info, err = parseP4Info(data, true); err != nil {
 		// The text form cannot do without an enum's value or an extern's type.
 		if text := err.Error(); strings.Contains(text, "for enum") || strings.Contains(text, "unable to resolve") {
@@ -35,7 +35,10 @@ func ParseNewerP4Info(data []byte) (info *P4Info, skipped string, err error) {
 		}
 		return nil, "", err
 	}
-	return info, first.Error(), nil
+	if len(info.GetTables()) == 0 {
+		return nil, "", unknown // some other kind of file
+	}
+	return info, errors.Unwrap(unknown).Error(), nil
 }
 
 func parseP4Info(data []byte, discardUnknown bool) (*P4Info, error) {
