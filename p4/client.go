@@ -35,7 +35,8 @@ type Config struct {
 	// ConfirmLeader is asked before the client bids again for a switch on which
 	// it was outbid, and returns nil if the caller still leads. Without it the
 	// client leaves such a switch alone for good. A switch may promote any
-	// client that stays connected, so it cannot be trusted to keep one out.
+	// client that stays connected, so it cannot be trusted to keep one out. A
+	// confirmed leader bids above an id that the switch only remembers.
 	ConfirmLeader func(context.Context) error
 
 	// Timeout is how long a switch may be silent before it counts as dead.
@@ -68,6 +69,8 @@ type Client struct {
 	mu          sync.Mutex
 	connections map[string]*connection // by address
 	running     sync.WaitGroup
+
+	abandoned abandonedIDs
 }
 
 // NewClient returns a client. It connects to nothing until a Switch is started.

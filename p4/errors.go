@@ -8,7 +8,7 @@ var (
 	ErrDisconnected = errors.New("not connected")
 
 	// ErrDeposed is the cause of ErrDisconnected after a controller with a
-	// higher election id has taken the switch.
+	// higher election id has taken the switch, or while the switch remembers one.
 	ErrDeposed = errors.New("a controller with a higher election id has taken over")
 
 	// ErrTableFull means that an owner's rules do not fit. They are written

@@ -32,7 +32,7 @@ var (
 // Load pushes the pipeline to a switch that no controller holds, which wipes
 // the tables. A switch that has it already is left as it is.
 func (p *Pipeline) Load(ctx context.Context, address string, deviceID uint64, tlsConfig *tls.Config) (err error) {
-	client := NewClient(Config{Pipeline: p, TLS: tlsConfig})
+	client := NewClient(Config{Pipeline: p, TLS: tlsConfig, ElectionID: [2]uint64{0, 1}})
 	defer client.Close()
 	defer context.AfterFunc(ctx, client.Close)()
 	conn, err := client.acquire(address)
@@ -41,7 +41,7 @@ func (p *Pipeline) Load(ctx context.Context, address string, deviceID uint64, tl
 	}
 	defer client.release(address, conn)
 	session := newSession(client.Switch(address, address, deviceID), conn)
-	if err = session.arbitrate(&bid{low: 1}); err == nil {
+	if err = session.arbitrate(newBid(session.sw)); err == nil {
 		_, err = session.preparePipeline()
 	}
 	if cause := session.end(err); err != nil {
@@ -67,6 +67,10 @@ func (s *session) preparePipeline() (pushed bool, err error) {
 		return false, err
 	case cookie == releasedCookie && config.KeepReleased != nil && wanted == BMv2Pipeline() && config.KeepReleased():
 		return false, s.keepReleased(ctx)
+	}
+	if wanted.skipped != "" {
+		config.Logger.Warn("the P4Info is pushed without the fields that this release does not know; in binary form it would go whole",
+			"switch", s.sw.name, "first", wanted.skipped)
 	}
 	err = s.push(ctx, wanted.config)
 	return err == nil, err

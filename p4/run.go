@@ -25,12 +25,12 @@ func newBackOff(first, longest time.Duration) *backoff.ExponentialBackOff {
 
 // run holds one session after another until the switch is closed.
 func (s *Switch) run() {
-	config := &s.client.config
 	r := newReconciler()
-	bid := bid{high: config.ElectionID[0], low: config.ElectionID[1], spare: config.SpareIDs}
+	bid := newBid(s)
+	defer bid.abandon()
 	retry, refusedRetry := newBackOff(firstRetry, longestRetry), newBackOff(firstRefusalRetry, longestRefusalRetry)
 	for {
-		served, err := s.connectAndServe(&bid, r)
+		served, err := s.connectAndServe(bid, r)
 		if s.ctx.Err() != nil {
 			return
 		}
@@ -43,8 +43,12 @@ func (s *Switch) run() {
 		if errors.Is(err, errPipelineRefused) {
 			delay = refusedRetry.NextBackOff()
 		}
-		if !sleep(s.ctx, delay) || errors.Is(err, ErrDeposed) && !s.awaitLeadership(retry) {
+		lost, deposed := errors.AsType[lostBid](err)
+		if !sleep(s.ctx, delay) || deposed && !s.awaitLeadership(retry) {
 			return
+		}
+		if deposed {
+			bid.afterLoss(lost)
 		}
 	}
 }

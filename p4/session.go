@@ -34,13 +34,6 @@ type session struct {
 	running sync.WaitGroup
 }
 
-// A bid is the election id that a Switch uses now.
-type bid struct {
-	high, low uint64
-	spare     uint64
-	won       bool // a stream of ours has been primary with it
-}
-
 func newSession(sw *Switch, conn *connection) *session {
 	s := &session{sw: sw, conn: conn, device: device{rpc: conn.rpc, id: sw.deviceID}}
 	s.ctx, s.cancel = context.WithCancelCause(sw.ctx)
@@ -98,24 +91,20 @@ func (s *session) arbitrate(b *bid) error {
 	if s.stream, err = s.rpc.StreamChannel(s.ctx); err != nil {
 		return callError{"connect to " + s.sw.address, err}
 	}
-	s.electionID = &p4rt.Uint128{High: b.high, Low: b.low}
+	s.electionID = b.id.message()
 	// If the stream has failed, Recv gives the cause.
 	_ = s.stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Arbitration{
 		Arbitration: &p4rt.MasterArbitrationUpdate{DeviceId: s.id, ElectionId: s.electionID}}})
 	for {
 		message, err := s.stream.Recv()
 		if status.Code(err) == codes.InvalidArgument {
-			if b.won && b.spare > 0 {
-				*b = bid{high: b.high, low: b.low + 1, spare: b.spare - 1}
-			}
-			return callError{"bid with election id " + formatID(s.electionID) + ", which another client may be using", err}
+			b.passOwn(b.id)
+			return callError{fmt.Sprintf("bid with election id %v, which another client may be using", idOf(s.electionID)), err}
 		} else if err != nil {
 			return streamError(err)
 		}
 		if update := message.GetArbitration(); update != nil {
-			err := s.checkPrimary(update)
-			b.won = b.won || err == nil
-			return err
+			return b.answered(s.checkPrimary(update))
 		}
 	}
 }
@@ -126,13 +115,11 @@ func (s *session) checkPrimary(update *p4rt.MasterArbitrationUpdate) error {
 	case codes.OK:
 		return nil
 	case codes.AlreadyExists, codes.NotFound:
-		return fmt.Errorf("%w (ours is %s, the other %s)", ErrDeposed, formatID(s.electionID), formatID(update.GetElectionId()))
+		return lostBid{ours: idOf(s.electionID), other: idOf(update.GetElectionId()), held: code == codes.AlreadyExists}
 	default:
 		return fmt.Errorf("arbitration: %w", refusal(code, update.GetStatus().GetMessage()))
 	}
 }
-
-func formatID(id *p4rt.Uint128) string { return fmt.Sprintf("%d:%d", id.GetHigh(), id.GetLow()) }
 
 func streamError(err error) error {
 	if errors.Is(err, io.EOF) {
