@@ -198,7 +198,7 @@ func (l *Lab) nextAddressPair(from, to topo.Endpoint) (src, dst netip.Prefix, er
 }
 
 func (l *Lab) addFlow(ctx context.Context, flow topo.Flow) (err error) {
-	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth}
+	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth, Protect: flow.Protect}
 	spec.Src, spec.Dst, err = l.nextAddressPair(flow.Src, flow.Dst)
 	l.mu.Lock()
 	taken := slices.ContainsFunc(l.flows, func(f addedFlow) bool { return f.Name == flow.Name })

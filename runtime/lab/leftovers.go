@@ -109,7 +109,7 @@ func (l *Lab) leftovers(flows []observedFlow, overviews map[string]api.Overview,
 	}
 
 	for sw, rules := range tables {
-		for _, rule := range u.unused(sw, rules) {
+		for _, rule := range u.unused(sw, slices.Clone(rules)) {
 			found = append(found, fmt.Sprintf("switch %q: %T%+v", sw, rule, rule))
 		}
 	}
