@@ -9,11 +9,12 @@ info:
     for one to be elected. A failure with the code `not_leader` did nothing. One with
     `unavailable` may have taken effect.
 
-    A request body is at most 64 KiB, or 32 MiB for a network or a snapshot. Unknown fields in
+    A request body is at most 64 KiB, or 32 MiB for a network, a federation or a snapshot. Unknown fields in
     a request are refused; responses may gain fields.
 
-    The HTTPS listener needs an operator's client certificate and no token. The plain HTTP
-    listener is on loopback, is off by default, and needs the token.
+    The HTTPS listener needs a client certificate and no token. The plain HTTP listener is on
+    loopback, is off by default, and needs a token. A viewer's certificate or token opens every
+    GET but that of the snapshot, and nothing else.
 security:
   - {}
   - token: []
@@ -111,6 +112,54 @@ paths:
         content:
           application/json:
             schema: {$ref: "#/components/schemas/Drain"}
+      responses:
+        "204": {$ref: "#/components/responses/Done"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/federation:
+    get:
+      operationId: getFederation
+      summary: Show the federation file in force, and any that is to follow it
+      responses:
+        "200": {$ref: "#/components/responses/Federation"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: applyFederation
+      summary: Agree to a federation file, which comes into force once every live member has
+      description: Applying the file in force withdraws an earlier agreement.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/FederationProposal"}
+      responses:
+        "200": {$ref: "#/components/responses/Federation"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/revocations:
+    get:
+      operationId: listRevoked
+      summary: List the names whose certificates every replica refuses
+      responses:
+        "200":
+          description: The names, sorted.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [revoked]
+                properties:
+                  revoked: {$ref: "#/components/schemas/Names"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/revocations/{name}:
+    parameters: [{$ref: "#/components/parameters/Name"}]
+    put:
+      operationId: revoke
+      summary: Refuse the certificates of NAME or DOMAIN/NAME, in any letter case
+      responses:
+        "204": {$ref: "#/components/responses/Done"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: unrevoke
+      summary: Admit a revoked name again
       responses:
         "204": {$ref: "#/components/responses/Done"}
         default: {$ref: "#/components/responses/Error"}
@@ -258,6 +307,11 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Network"}
+    Federation:
+      description: The federation.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Federation"}
     Error:
       description: >-
         400 `invalid`, 401 or 403 `denied`, 404 `not_found`, 409 `conflict` or `no_capacity`,
@@ -360,14 +414,7 @@ components:
                   cost: {$ref: "#/components/schemas/Count"}
                   reverse_cost: {$ref: "#/components/schemas/Count"}
                   bandwidth: {$ref: "#/components/schemas/Bandwidth"}
-            borders:
-              type: array
-              items:
-                type: object
-                properties:
-                  interlink: {type: string}
-                  port: {type: integer}
-                  bandwidth: {$ref: "#/components/schemas/Bandwidth"}
+            borders: {$ref: "#/components/schemas/Borders"}
             hosts:
               type: array
               items:
@@ -391,6 +438,79 @@ components:
         avoid: {$ref: "#/components/schemas/Names"}
         transit: {type: boolean}
         transit_cost: {$ref: "#/components/schemas/Count"}
+    Borders:
+      type: array
+      items:
+        type: object
+        properties:
+          interlink: {type: string}
+          port: {type: integer}
+          bandwidth: {$ref: "#/components/schemas/Bandwidth"}
+    Interlinks:
+      type: array
+      nullable: true
+      items:
+        type: object
+        properties:
+          name: {type: string}
+          from: {type: string, example: alpha/gw}
+          to: {type: string}
+          cost: {$ref: "#/components/schemas/Count"}
+          reverse_cost: {$ref: "#/components/schemas/Count"}
+    FederationFile:
+      type: object
+      required: [domains]
+      properties:
+        protocol: {type: string, enum: [cr, strict, sealed]}
+        cost_bits: {type: integer}
+        key_bits: {type: integer}
+        computing_domains: {$ref: "#/components/schemas/Names"}
+        domains:
+          type: array
+          items:
+            type: object
+            required: [name]
+            properties:
+              name: {type: string}
+              prefixes: {$ref: "#/components/schemas/Prefixes"}
+              addresses: {$ref: "#/components/schemas/Names"}
+              ca: {type: string, description: Certificates in PEM.}
+        interlinks: {$ref: "#/components/schemas/Interlinks"}
+    Federation:
+      type: object
+      description: "`next` is the file that this domain has agreed to, and `borders` its ends of the interlinks that are new in it."
+      required: [in_force]
+      properties:
+        in_force: {$ref: "#/components/schemas/FederationFile"}
+        next: {$ref: "#/components/schemas/FederationFile"}
+        borders: {$ref: "#/components/schemas/Borders"}
+        change: {$ref: "#/components/schemas/FederationChange"}
+    FederationProposal:
+      type: object
+      description: Of `borders`, only those count whose interlinks the file adds or moves.
+      required: [federation]
+      properties:
+        federation: {$ref: "#/components/schemas/FederationFile"}
+        borders: {$ref: "#/components/schemas/Borders"}
+        now: {type: boolean, description: Put the file in force here without waiting for the other domains.}
+        dry_run: {type: boolean, description: "Check the file, and store nothing."}
+    FederationChange:
+      type: object
+      description: Present while some domain has agreed to a file that is not yet in force.
+      required: [digest, agreed, missing]
+      properties:
+        digest: {type: string}
+        agreed: {$ref: "#/components/schemas/Names"}
+        missing:
+          type: array
+          nullable: true
+          items:
+            type: object
+            properties:
+              domain: {type: string}
+              reason: {type: string}
+        unanimous: {type: boolean, description: "All have agreed, and the missing ones are only getting ready."}
+        down: {$ref: "#/components/schemas/Names"}
     Drain:
       type: object
       required: [drained]
@@ -411,6 +531,7 @@ components:
         leader: {type: string, description: Empty when none is known.}
         replicas: {$ref: "#/components/schemas/Names"}
         serving: {type: boolean, description: "True on a leader that takes requests. Only it has switches, peers and pools."}
+        federation_change: {$ref: "#/components/schemas/FederationChange"}
         settled: {type: boolean, description: True when it has nothing left to do.}
         flows:
           type: object
@@ -464,17 +585,7 @@ components:
             properties:
               name: {type: string}
               prefixes: {$ref: "#/components/schemas/Prefixes"}
-        interlinks:
-          type: array
-          nullable: true
-          items:
-            type: object
-            properties:
-              name: {type: string}
-              from: {type: string, example: alpha/gw}
-              to: {type: string}
-              cost: {$ref: "#/components/schemas/Count"}
-              reverse_cost: {$ref: "#/components/schemas/Count"}
+        interlinks: {$ref: "#/components/schemas/Interlinks"}
         switches:
           type: array
           nullable: true

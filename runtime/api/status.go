@@ -28,6 +28,8 @@ type Status struct {
 	Peers    []Peer       `json:"peers"`
 	Pools    []Pool       `json:"pools"`
 	Totals   Totals       `json:"totals"`
+	// FederationChange is nil unless some domain has agreed to a file that is not yet in force.
+	FederationChange *FederationChange `json:"federation_change,omitempty"`
 }
 
 // FlowCounts counts the flows that start here.

@@ -149,9 +149,11 @@ func (l *Lab) classesFrom(domain string) (classes []string) {
 }
 
 func (s *site) replicaConfig(r *replica, cfg controller.Config, dir string) (_ controller.Config, err error) {
-	if cfg.PeerCert, err = s.authority.Issue(pki.Peer, r.id); err != nil {
+	peerCert, err := s.authority.Issue(pki.Peer, r.id)
+	if err != nil {
 		return cfg, err
 	}
+	cfg.PeerCert = pki.NewCredential(peerCert)
 	cert, err := s.authority.Issue(pki.Replica, r.id)
 	if err != nil {
 		return cfg, err

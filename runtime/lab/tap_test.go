@@ -59,7 +59,7 @@ func (p *tap) text(domain string) string {
 func (p *tap) configure(cfg *controller.Config) {
 	from, trust, members, dial := cfg.Network.Name, cfg.Trust, cfg.Federation.Domains, cfg.DialPeer
 	p.mu.Lock()
-	p.certs[from] = cfg.PeerCert
+	p.certs[from] = cfg.PeerCert.Current()
 	p.mu.Unlock()
 	cfg.Logger = hclog.New(&hclog.LoggerOptions{Level: hclog.Debug, Output: earOf{p, from}})
 	cfg.DialPeer = func(ctx context.Context, address string) (net.Conn, error) {

@@ -2,15 +2,18 @@ package node
 
 import (
 	"crypto/tls"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // holder issues a certificate in domain a, and returns a client of one replica that shows it.
@@ -75,12 +78,14 @@ func TestRenewedCertificatesAreUsedWithoutARestart(t *testing.T) {
 	c, authority := s.alone("a/r1"), s.path("a/authority.pem")
 	s.start(c)
 	must(RenewCertificate(c.Certificates.Replica, authority, "replica", "r1", nil))
+	must(RenewCertificate(c.Certificates.Peer, authority, "peer", "a", nil))
 	must(RenewCertificate(c.Certificates.Operator, authority, "operator", "admin", nil))
-	for address, path := range map[string]string{c.Listen.API: c.Certificates.Replica, c.Listen.Raft: c.Certificates.Replica} {
+	for address, path := range map[string]string{c.Listen.API: c.Certificates.Replica, c.Listen.Raft: c.Certificates.Replica, c.Listen.Peer: c.Certificates.Peer} {
 		renewed := must(pki.Load(path)).Leaf
 		await(t, "the new certificate at "+address, func() bool { return shownAt(address).PeerCertificates[0].Equal(renewed) })
 	}
-	check(t, shownAt(c.Listen.API).PeerCertificates[0].VerifyHostname("127.0.0.1"))
+	host, _, _ := net.SplitHostPort(c.Listen.API)
+	check(t, shownAt(c.Listen.API).PeerCertificates[0].VerifyHostname(host))
 	must(s.operator(c).Flows(t.Context()))
 
 	for _, tc := range []struct{ file, role, name, want string }{
@@ -93,4 +98,55 @@ func TestRenewedCertificatesAreUsedWithoutARestart(t *testing.T) {
 		_, err := RenewCertificate(s.path(tc.file), authority, tc.role, tc.name, nil)
 		wantBadInput(t, err, tc.want)
 	}
+}
+
+func TestRevocationReachesEveryReplicaAndOutlastsRestoresAndRestarts(t *testing.T) {
+	e, ctx := newEstate(t), t.Context()
+	e.deploy(e.federation(topo.CR, "ab"))
+	admin := e.of("a")
+	saved := must(admin.SaveSnapshot(ctx))
+	var bobs []*api.Client
+	for _, replica := range e.replicas("a") {
+		bobs = append(bobs, e.holder(e.config(replica), "operator", "Bob"))
+		must(bobs[len(bobs)-1].LocalStatus(ctx)) // opens a connection
+	}
+	awaitRefusal := func(clients ...*api.Client) {
+		t.Helper()
+		for _, client := range clients {
+			await(t, "a refusal", func() bool { _, err := client.LocalStatus(ctx); return api.CodeOf(err) == api.CodeDenied })
+			_, err := client.Flows(ctx)
+			wantDenied(t, err, "is revoked")
+		}
+	}
+	check(t, admin.Revoke(ctx, "bOB"))
+	awaitRefusal(bobs...)
+	wantBadInput(t, admin.Revoke(ctx, "a/ADMIN"), "your own name")
+	if err := admin.Revoke(ctx, "R2"); api.CodeOf(err) != api.CodeConflict {
+		t.Errorf("revoking a member of the cluster: %v", err)
+	}
+
+	check(t, admin.RestoreSnapshot(ctx, saved))
+	if names := must(admin.Revoked(ctx)); !slices.Equal(names, []string{"bOB"}) {
+		t.Errorf("after a restore, %q are revoked", names)
+	}
+	e.down("a")
+	e.up("a/r1", func(c *Config) { c.Revoked = []string{"CAROL"} })
+	_, err := bobs[0].LocalStatus(ctx)
+	wantDenied(t, err, "is revoked") // with no cluster to ask
+	e.up("a/r2")
+	awaitRefusal(e.holder(e.config("a/r2"), "viewer", "carol"))
+
+	check(t, admin.Unrevoke(ctx, "BOB"))
+	await(t, "bob's return", func() bool { _, err := bobs[1].Flows(ctx); return err == nil })
+}
+
+func TestRevokedPeerIsToldSoAndReturnsUnderAnotherName(t *testing.T) {
+	e := newEstate(t)
+	f := e.federation(topo.CR, "bc")
+	e.deploy(f)
+	check(t, e.of("b").Revoke(t.Context(), "C/c"))
+	e.awaitProblem("b", "c", "is revoked")
+	e.awaitProblem("c", "b", "is revoked")
+	must(RenewCertificate(e.path("c/peer.pem"), e.path("c/authority.pem"), "peer", "c-2", nil))
+	e.awaitInForce(f, "b", "c")
 }

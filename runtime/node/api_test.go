@@ -104,6 +104,7 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 		t.Error("the interlink is not drained")
 	}
 	check(t, client.Drain(ctx, api.Drain{Interlink: "ab"}))
+	exerciseSettings(t, client)
 	if text("/healthz") != "ok\n" || text("/readyz") != "ready\n" || text("/v1/openapi.yaml") != api.OpenAPI() {
 		t.Error("health, readiness or the description is wrong")
 	}
@@ -132,6 +133,20 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 			}
 		}
 	}
+}
+
+func exerciseSettings(t *testing.T, client *api.Client) {
+	ctx := t.Context()
+	next := must(client.Federation(ctx)).InForce
+	next.Interlinks[0].Cost++
+	if applied := must(client.ApplyFederation(ctx, api.FederationProposal{Federation: next})); applied.Change.Missing[0].Domain != "b" {
+		t.Errorf("applied %+v", applied)
+	}
+	check(t, client.Revoke(ctx, "bob"))
+	if names := must(client.Revoked(ctx)); len(names) != 1 {
+		t.Errorf("%q are revoked", names)
+	}
+	check(t, client.Unrevoke(ctx, "bob"))
 }
 
 func flowToB(name string) api.FlowSpec {

@@ -34,7 +34,7 @@ type Config struct {
 	Data         string       `yaml:"data"`
 	Certificates Certificates `yaml:"certificates"`
 
-	// Revoked names operators and replicas whose certificates open nothing.
+	// Revoked names holders whose certificates open nothing. The replica passes them on to its cluster.
 	Revoked  []string `yaml:"revoked"`
 	Switches Switches `yaml:"switches"`
 	// Require is empty, or strict or sealed to refuse a federation with another protocol.

@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -27,10 +28,12 @@ type site struct {
 	dir string
 }
 
-// freeAddresses returns distinct addresses on loopback.
+// freeAddresses returns distinct addresses on loopback. Each call draws a host of
+// its own, so that no other test takes them before they are bound.
 func freeAddresses(n int) (addresses []string) {
+	host := fmt.Sprintf("127.254.%d.%d:0", rand.N(256), 1+rand.N(254))
 	for range n {
-		listener := must(net.Listen("tcp", "127.0.0.1:0"))
+		listener := must(net.Listen("tcp", host))
 		defer listener.Close()
 		addresses = append(addresses, listener.Addr().String())
 	}
@@ -72,7 +75,12 @@ func (s site) config(replica string) *Config { return must(LoadConfig(s.path(rep
 
 func (s site) start(c *Config) (stop func()) {
 	s.t.Helper()
-	n, err := Start(c, io.Discard)
+	return s.startLogging(c, io.Discard)
+}
+
+func (s site) startLogging(c *Config, logs io.Writer) (stop func()) {
+	s.t.Helper()
+	n, err := Start(c, logs)
 	check(s.t, err)
 	stop = sync.OnceFunc(func() { check(s.t, n.Close()) })
 	s.t.Cleanup(stop)

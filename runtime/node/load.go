@@ -83,30 +83,37 @@ func (c *Config) certificate(trust *pki.Trust, role pki.Role, path string) (tls.
 type inputs struct {
 	controller  controller.Config // less its sockets and logger
 	replicaCert tls.Certificate
+	// federationFile is not always the federation in force.
+	federationFile *topo.Federation
 }
 
 func (c *Config) load() (in inputs, err error) {
 	cc := &in.controller
 	*cc = c.controllerSettings()
-	if cc.Federation, err = c.LoadFederation(); err != nil {
+	if in.federationFile, err = c.LoadFederation(); err != nil {
 		return in, err
 	}
-	if err := c.checkAgainst(cc.Federation); err != nil {
+	if cc.Federation, cc.Settings, err = c.chooseFederation(in.federationFile); err != nil {
 		return in, err
 	}
 	if cc.Trust, err = c.trust(cc.Federation); err != nil {
 		return in, err
 	}
-	if err := cc.Trust.Update(pki.Authorities(cc.Federation), c.Revoked); err != nil {
+	if err := c.updateTrust(cc.Trust, cc.Federation, cc.Settings); err != nil {
 		return in, err
 	}
-	if cc.PeerCert, err = c.certificate(cc.Trust, pki.Peer, c.Certificates.Peer); err != nil {
+	peerCert, err := c.certificate(cc.Trust, pki.Peer, c.Certificates.Peer)
+	if err != nil {
 		return in, err
 	}
+	cc.PeerCert = pki.NewCredential(peerCert)
 	if in.replicaCert, err = c.certificate(cc.Trust, pki.Replica, c.Certificates.Replica); err != nil {
 		return in, err
 	}
-	if cc.Network, err = c.loadNetwork(cc.Federation); err != nil {
+	if cc.Network, err = c.loadNetwork(cc.Federation); err != nil && cc.Settings.Federation != nil {
+		cc.Network, err = c.loadNetwork(nil) // it may be written for an earlier or a later federation
+	}
+	if err != nil {
 		return in, err
 	}
 	if cc.Pipeline, err = c.Switches.loadPipeline(); err != nil {
@@ -136,17 +143,35 @@ func (c *Config) controllerSettings() controller.Config {
 }
 
 func (c *Config) checkAgainst(f *topo.Federation) error {
-	if c.Require != "" && f.Protocol != c.Require {
-		return c.errorf("require", "%s uses protocol %s, not %s", c.Federation, f.Protocol, c.Require)
+	if err := c.checkRequired(f); err != nil {
+		return err
 	}
+	if err := checkAddresses(f, c.Domain); err != nil {
+		return &textfile.Error{File: c.Federation, Message: err.Error()}
+	}
+	return c.checkDomainNames(f)
+}
+
+func (c *Config) checkRequired(f *topo.Federation) error {
+	if c.Require != "" && f.Protocol != c.Require {
+		return c.errorf("require", "the federation uses protocol %s, not %s", f.Protocol, c.Require)
+	}
+	return nil
+}
+
+func checkAddresses(f *topo.Federation, self string) error {
+	for _, m := range f.Domains {
+		if m.Name != self && len(m.Addresses) == 0 {
+			return fmt.Errorf("domain %q has no addresses", m.Name)
+		}
+	}
+	return nil
+}
+
+func (c *Config) checkDomainNames(f *topo.Federation) error {
 	for i, domain := range c.ReturnFlows {
 		if _, ok := f.Member(domain); !ok && domain != "*" {
 			return c.errorf(fmt.Sprintf("return_flows[%d]", i), "unknown domain %q%s", domain, textfile.Suggest(domain, f.Names()))
-		}
-	}
-	for _, m := range f.Domains {
-		if m.Name != c.Domain && len(m.Addresses) == 0 {
-			return &textfile.Error{File: c.Federation, Message: fmt.Sprintf("domain %q has no addresses", m.Name)}
 		}
 	}
 	return c.checkBudgets(f)
@@ -262,8 +287,15 @@ func (c *Config) Check() (Report, error) {
 func (c *Config) warnings(in inputs) []string {
 	warnings := []string{}
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	if stale := c.staleFileWarning(in.federationFile, in.controller.Settings); stale != "" {
+		warn("%s", stale)
+	}
+	// A config may name a domain that has been dropped, or is about to be admitted.
+	if err := c.checkDomainNames(in.controller.Federation); err != nil {
+		warn("%v", err)
+	}
 	if card, _ := in.controller.Federation.Member(c.Domain); !slices.Contains(card.Addresses, c.own().Peer) {
-		warn("%s does not list %s, so other domains will not find this replica when it leads", c.Federation, c.own().Peer)
+		warn("the federation does not list %s, so other domains will not find this replica when it leads", c.own().Peer)
 	}
 	if f := in.controller.Federation; f.Protocol == topo.Sealed && len(f.Domains) == 2 {
 		if c.RefuseTwoParty {
@@ -278,7 +310,7 @@ func (c *Config) warnings(in inputs) []string {
 	if len(in.controller.Network.Switches) == 0 {
 		warn("%s has no switches", c.Network)
 	}
-	for _, cert := range []*x509.Certificate{in.controller.PeerCert.Leaf, in.replicaCert.Leaf} {
+	for _, cert := range []*x509.Certificate{in.controller.PeerCert.Current().Leaf, in.replicaCert.Leaf} {
 		if time.Until(cert.NotAfter) < expiryWarning {
 			warn("the certificate of %q expires on %s; `pycro init certificate` renews it", cert.Subject.CommonName, cert.NotAfter.Format(time.DateOnly))
 		}

@@ -20,6 +20,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
 	"github.com/pycro-sdn/pycro/runtime/internal/page"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
 
 // How long a replica that is stopping waits for requests, and for a hand-over.
@@ -35,6 +36,9 @@ type Node struct {
 	servers    []*http.Server
 	trust      *pki.Trust
 	metrics    *httpapi.Metrics
+	peerCert   *pki.Credential
+	// toLeader reaches a replica's API through its Raft port.
+	toLeader *tls.Config
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -76,12 +80,15 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	own, fellows := pki.NewCredential(in.replicaCert), pki.Only(c.Domain, pki.Replica)
 	port := newReplicaPort(raftListener, own.Config(n.trust.Server, fellows), n.trust, n.logger)
 	toReplicas := own.Config(n.trust.Client, fellows)
-	n.metrics.SetExpiry(string(pki.Peer), in.controller.PeerCert.Leaf.NotAfter)
-	n.metrics.SetExpiry(string(pki.Replica), in.replicaCert.Leaf.NotAfter)
-	n.background.Go(func() { n.followRenewals(ctx, pki.Replica, c.Certificates.Replica, own) })
+	n.peerCert, n.toLeader = in.controller.PeerCert, toReplicas.Clone()
+	n.toLeader.NextProtos = []string{forwardProtocol}
+	n.followRenewals(ctx, pki.Peer, c.Certificates.Peer, n.peerCert)
+	n.followRenewals(ctx, pki.Replica, c.Certificates.Replica, own)
 
 	settings := in.controller
 	settings.Logger, settings.PeerListener, settings.OnTree = n.logger, peerListener, n.metrics.ObserveTree
+	settings.CheckProposal, settings.LoadKeys = n.checkProposal, c.loadKeys
+	settings.OnSettings = func(s state.Settings) { n.settingsChanged(in.federationFile, s) }
 	settings.Raft = c.raftConfig(n.logger)
 	settings.Raft.Listener, settings.Raft.Dial = port.raft, dialReplica(toReplicas, n.trust, raftProtocol)
 	var err error
@@ -89,10 +96,14 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 		return err
 	}
 	n.warnIfMoved()
+	n.background.Go(func() { n.warnIfNetworkDiffers(ctx, in.controller.Network) })
+	for _, name := range c.Revoked {
+		n.background.Go(func() { n.shareRevocation(ctx, name) })
+	}
 
 	n.forwarder = httpapi.NewForwarder(n.otherLeader, dialReplica(toReplicas, n.trust, forwardProtocol))
 	handler := page.Mount(httpapi.Options{
-		Service: n.controller, Cluster: n.controller.Store(), Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
+		Service: n.controller, Settings: n.controller, Cluster: n.controller.Store(), Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
 	})
 	n.serve(port.forward, httpapi.Forwarded(handler))
 	forOperators := own.Config(n.trust.ServerThatExplains, pki.Only(c.Domain, pki.Operator, pki.Viewer))

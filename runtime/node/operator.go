@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 )
 
 // ClientConfig returns how an operator reaches this domain: at this replica
@@ -17,9 +18,10 @@ func (c *Config) ClientConfig(certificatePath string) (api.ClientConfig, error) 
 	if err != nil {
 		return api.ClientConfig{}, err
 	}
-	card, _ := f.Member(c.Domain)
+	remembered, _ := c.rememberedSettings() // the replica's own host knows of a new CA
+	ca := pki.Authorities(f, remembered.Federation)[c.Domain]
 	client := api.ClientConfig{Addresses: []string{c.own().API}}
-	if client.TLS, err = api.LoadTLS(certificatePath, card.CA); err != nil {
+	if client.TLS, err = api.LoadTLS(certificatePath, ca); err != nil {
 		return client, api.Errorf(api.CodeInvalid, "the operator's certificate: %v", err)
 	}
 	for _, r := range c.Replicas {

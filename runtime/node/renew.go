@@ -66,6 +66,11 @@ func replaceSecret(path string, content []byte) error {
 // followRenewals puts a certificate to use whenever its file holds a new one
 // that fits, and reports when the one in use expires.
 func (n *Node) followRenewals(ctx context.Context, role pki.Role, path string, credential *pki.Credential) {
+	n.metrics.SetExpiry(string(role), credential.Current().Leaf.NotAfter)
+	n.background.Go(func() { n.watchCertificate(ctx, role, path, credential) })
+}
+
+func (n *Node) watchCertificate(ctx context.Context, role pki.Role, path string, credential *pki.Credential) {
 	var complaint string
 	for clock.Sleep(ctx, renewalInterval) {
 		if cert, err := pki.Load(path); err == nil && cert.Leaf.Equal(credential.Current().Leaf) {

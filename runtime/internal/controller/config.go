@@ -17,6 +17,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -32,9 +33,17 @@ type Config struct {
 	Raft   raft.Config
 	Logger hclog.Logger
 
+	// Settings are those that the replica remembers. A federation in them, or
+	// in the store, takes the place of Federation. OnSettings hears of newer ones.
+	Settings   state.Settings
+	OnSettings func(state.Settings)
+	// CheckProposal may refuse a new federation, and LoadKeys gets its keys. Either may be nil.
+	CheckProposal func(context.Context, *topo.Federation) error
+	LoadKeys      func(*topo.Federation) (*keys.Set, error)
+
 	// PeerListener is plain TCP. The controller adds TLS, and closes it.
 	PeerListener net.Listener
-	PeerCert     tls.Certificate
+	PeerCert     *pki.Credential
 	Trust        *pki.Trust
 	// DialPeer replaces plain TCP to other domains.
 	DialPeer func(ctx context.Context, address string) (net.Conn, error)
@@ -75,11 +84,12 @@ func (cfg *Config) KeyFingerprint() string {
 	return cfg.Keys.Fingerprint()
 }
 
-func (cfg *Config) keyBits() int {
-	if cfg.Keys == nil {
-		return 0
+// checkFederation makes sure that the replica can work under its federation.
+func (cfg *Config) checkFederation() error {
+	if needed := len(cfg.SharedTrees) * len(cfg.Federation.Gateways(cfg.Network.Name)); needed > cfg.Limits.CachedTrees {
+		return api.Errorf(api.CodeInvalid, "the shared trees number %d, but the cache holds %d", needed, cfg.Limits.CachedTrees)
 	}
-	return cfg.Keys.Bits()
+	return cfg.checkProtocol(cfg.Federation, cfg.Keys)
 }
 
 // checkProtocol makes sure that the domain accepts a federation's protocol, and has its keys.

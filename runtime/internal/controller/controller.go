@@ -21,6 +21,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/federation"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -28,16 +29,18 @@ import (
 
 // Controller is one replica. It implements api.Service.
 type Controller struct {
-	cfg      Config
-	domain   string
-	log      hclog.Logger
-	machine  *state.Machine
-	store    *raft.Store[error]
-	endpoint *peer.Endpoint
-	budgets  *budget.Ledger
-	leading  atomic.Pointer[leader]
-	stop     context.CancelFunc
-	stopped  chan struct{}
+	cfg        Config
+	domain     string
+	log        hclog.Logger
+	machine    *state.Machine
+	store      *raft.Store[error]
+	endpoint   *peer.Endpoint
+	budgets    *budget.Ledger
+	leading    atomic.Pointer[leader]
+	settings   atomic.Pointer[state.Settings]
+	rebuilding interval
+	stop       context.CancelFunc
+	stopped    chan struct{}
 
 	mu     sync.Mutex
 	totals api.Totals // without the current leadership's comparisons and pools
@@ -51,13 +54,14 @@ func Start(cfg Config) (*Controller, error) {
 		return nil, errors.Join(err, cfg.PeerListener.Close(), cfg.Raft.Listener.Close())
 	}
 	c := &Controller{cfg: cfg, domain: cfg.Network.Name, log: cfg.Logger, machine: state.NewMachine(), stopped: make(chan struct{})}
+	c.settings.Store(&cfg.Settings)
 	c.budgets = budget.NewLedger(cfg.Budgets)
 	if !cfg.Kernel.ConstantTime() && cfg.Keys != nil {
 		c.log.Warn("the math/big kernel is not constant-time: timing may leak keys", "kernel", cfg.Kernel)
 	}
 
 	var err error
-	if c.store, err = raft.Open(cfg.Raft, &loggedMachine{Machine: c.machine, log: c.log}); err != nil {
+	if c.store, err = raft.Open(cfg.Raft, settingsWatcher{&loggedMachine{Machine: c.machine, log: c.log}, c}); err != nil {
 		return nil, errors.Join(err, cfg.PeerListener.Close())
 	}
 	c.endpoint = peer.Listen(peer.Config{
@@ -70,7 +74,7 @@ func Start(cfg Config) (*Controller, error) {
 	ctx, c.stop = context.WithCancel(context.Background())
 	go func() {
 		defer close(c.stopped)
-		c.store.Lead(ctx, c.serve)
+		c.store.Lead(ctx, c.serveTerm)
 	}()
 	return c, nil
 }
@@ -92,13 +96,11 @@ func (m *loggedMachine) Apply(command []byte) error {
 
 // complete checks that the parts fit, and fills in the defaults.
 func (cfg *Config) complete() error {
+	// Beside a stored federation there is a stored network, and the file need not fit.
 	graph, err := topo.NewGraph(cfg.Network, cfg.Federation)
-	if err != nil {
-		return err
-	}
-	cfg.Network = graph.Domain()
-	name, federation := cfg.Network.Name, cfg.Federation
-	if err := cfg.checkProtocol(federation, cfg.Keys); err != nil {
+	if err == nil {
+		cfg.Network = graph.Domain()
+	} else if cfg.Settings.Federation == nil {
 		return err
 	}
 	if cfg.Kernel == "" {
@@ -108,14 +110,11 @@ func (cfg *Config) complete() error {
 		return err
 	}
 	cfg.Timers, cfg.Limits = cfg.Timers.WithDefaults(), cfg.Limits.WithDefaults()
-	if needed := len(cfg.SharedTrees) * len(federation.Gateways(name)); needed > cfg.Limits.CachedTrees {
-		return api.Errorf(api.CodeInvalid, "the shared trees number %d, but the cache holds %d", needed, cfg.Limits.CachedTrees)
-	}
 	if cfg.Logger == nil {
 		cfg.Logger = hclog.NewNullLogger()
 	}
-	cfg.Raft.Cluster, cfg.Raft.NeedsUpgrade = name, state.NeedsUpgrade
-	return nil
+	cfg.Raft.Cluster, cfg.Raft.NeedsUpgrade = cfg.Network.Name, state.NeedsUpgrade
+	return cfg.checkFederation()
 }
 
 // Close stops the replica at once, as a crash would. Switches keep forwarding.
@@ -136,30 +135,37 @@ func Recover(cfg raft.Config, members []raft.Member) error {
 }
 
 // serve is one leadership. The store has caught up by now, and the term is
-// above every earlier leader's.
-func (c *Controller) serve(ctx context.Context, term uint64) {
+// above every earlier leader's. It reports whether it ended to be rebuilt.
+func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
 	if err := c.machine.Err(); err != nil {
 		c.log.Error("this replica is too old to lead: upgrade it", "error", errors.Join(err, c.store.StepDown(ctx)))
 		clock.Sleep(ctx, time.Second) // the store calls again while we lead
-		return
+		return false
 	}
 	l, err := newLeader(ctx, c, term)
 	if err != nil {
 		if ctx.Err() == nil {
 			c.log.Error("cannot serve as leader", "error", err)
+			if errors.Is(err, federation.ErrUnfit) {
+				_ = c.store.StepDown(ctx) // another replica's files may do
+			}
 		}
 		clock.Sleep(ctx, time.Second) // the store calls again while we lead
-		return
+		return false
 	}
 	c.log.Info("serving as leader", "term", term)
 	c.leading.Store(l)
+	c.rebuilding.end()
 	l.run()
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.leading.Store(nil)
 	c.totals = l.addTo(c.totals)
-	c.log.Info("no longer the leader", "term", term)
+	if !l.rebuilt.Load() {
+		c.log.Info("no longer the leader", "term", term)
+	}
+	return l.rebuilt.Load()
 }
 
 // current is nil unless this replica believes that it leads.
@@ -172,7 +178,7 @@ func (c *Controller) current() *leader {
 
 // leader returns the current leadership, after making sure that it still is one.
 func (c *Controller) leader(ctx context.Context) (*leader, error) {
-	l := c.current()
+	l := c.awaitRooms(ctx)
 	if l == nil || c.store.Verify(ctx) != nil {
 		if ctx.Err() != nil {
 			return nil, api.Errorf(api.CodeUnavailable, "%v", ctx.Err())

@@ -3,12 +3,14 @@ package controller
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/federation"
 	"github.com/pycro-sdn/pycro/runtime/internal/flows"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
@@ -35,6 +37,10 @@ type leader struct {
 	pce        *pce.Element
 	signalling *signalling.Signaller
 	topology   *topology.Tracker
+	federation *federation.Keeper
+
+	applying sync.RWMutex
+	rebuilt  atomic.Bool
 }
 
 func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, err error) {
@@ -43,6 +49,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	term.Context, term.End = context.WithCancel(ctx)
 	term.Log, term.Work = raftLog{c.store, term}, workqueue.NewGroup(term.Context, c.log)
 	l := &leader{Controller: c, term: term}
+	term.Log = uninterruptedLog{term.Log, &l.applying}
 	l.monitor = probe.New(probe.Config{Interval: cfg.Timers.Probe, HoldDown: cfg.Timers.LinkHoldDown, IdleRate: cfg.Limits.IdleProbes})
 	l.plane = dataplane.New(p4.Config{
 		Pipeline: cfg.Pipeline, TLS: cfg.SwitchTLS, Logger: c.log.Named("p4"),
@@ -58,7 +65,13 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	}()
 
 	l.topology = topology.New(term, l.plane, l.monitor, l)
-	if err := l.topology.Adopt(cfg.Network); err != nil {
+	if l.federation, err = federation.New(term, l, l.topology); err != nil {
+		return nil, err
+	}
+	if cfg, err = c.configFor(term.Federation); err != nil {
+		return nil, err
+	}
+	if err := l.topology.Adopt(l.federation.Network(cfg.Network)); err != nil {
 		return nil, err
 	}
 	l.signalling = signalling.New(term, l.topology, l.plane, l)
@@ -71,10 +84,13 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		return nil, err
 	}
 	l.flows = flows.New(term, flows.Config{Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane, ReturnFlows: cfg.ReturnFlows})
-	if term.Mesh, err = c.endpoint.NewMesh(term.Context, raftTerm, peerHandler{l.flows, l.pce, l.signalling}, l); err != nil {
+	endpoint := c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint())
+	if term.Mesh, err = endpoint.NewMesh(term.Context, raftTerm, peerHandler{l.flows, l.pce, l.signalling}, l); err != nil {
 		l.pce.Close()
 		return nil, err
 	}
+
+	l.federation.Declare()
 
 	// No job may act before the plane has all that the switches should hold.
 	l.topology.Refresh()
@@ -91,6 +107,7 @@ func (l *leader) run() {
 	var running sync.WaitGroup
 	running.Go(l.term.Mesh.Run)
 	running.Go(l.signalling.Run)
+	running.Go(l.federation.Run)
 	running.Go(l.probeLinks)
 	<-l.term.Context.Done()
 	l.machine.Observe(nil)

@@ -20,11 +20,11 @@ func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
 	}
 	now := l.topology.Now()
 	o := api.Overview{
-		Status: c.status(), Flows: l.flows.Flows(),
-		Interlinks: append([]topo.Interlink{}, c.cfg.Federation.Interlinks...),
+		Status: c.status(l), Flows: l.flows.Flows(),
+		Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
 		Switches:   l.describeSwitches(now), Arcs: l.describeArcs(now), Segments: l.describeSegments(),
 	}
-	for _, member := range c.cfg.Federation.Domains {
+	for _, member := range l.term.Federation.Domains {
 		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})
 	}
 	return o, nil

@@ -3,6 +3,7 @@ package controller
 // The operator's API: each call goes to the room that it concerns.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -10,14 +11,20 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// ask runs a request on the current leadership.
-func ask[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (answer T, err error) {
-	l, err := c.leader(ctx)
-	if err != nil {
-		return answer, err
+// ask runs a request on the current leadership, and again if a change of the
+// federation cuts it short.
+func ask[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (answer T, uncertain error) {
+	for {
+		l, err := c.leader(ctx)
+		if err != nil {
+			return answer, cmp.Or(uncertain, err)
+		}
+		answer, err = request(l)
+		if err = forOperator(err); api.CodeOf(err) != api.CodeUnavailable || !l.rebuilt.Load() {
+			return answer, err
+		}
+		uncertain = err
 	}
-	answer, err = request(l)
-	return answer, forOperator(err)
 }
 
 // tell is ask for a request that has no answer.
@@ -38,7 +45,10 @@ func forOperator(err error) error {
 
 // AddFlow implements api.Service.
 func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.AddFlow(ctx, spec, idempotencyKey) })
+	return ask(ctx, c, func(l *leader) (api.Flow, error) {
+		flow, err := l.flows.AddFlow(ctx, spec, idempotencyKey)
+		return flow, cmp.Or(err, l.term.Context.Err()) // the outcome may be that of work cut short
+	})
 }
 
 // DryRun implements api.Service.
@@ -68,7 +78,9 @@ func (c *Controller) Network(ctx context.Context) (api.Network, error) {
 
 // ApplyNetwork implements api.Service.
 func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
-	return ask(ctx, c, func(l *leader) (api.Network, error) { return l.topology.Apply(ctx, network) })
+	return ask(ctx, c, func(l *leader) (api.Network, error) {
+		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) { return l.topology.Apply(ctx, present) })
+	})
 }
 
 // DeleteFlow implements api.Service.

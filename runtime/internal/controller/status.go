@@ -10,14 +10,20 @@ import (
 )
 
 // Status implements api.Service.
-func (c *Controller) Status(context.Context) (api.Status, error) { return c.status(), nil }
+func (c *Controller) Status(ctx context.Context) (api.Status, error) {
+	return c.status(c.awaitRooms(ctx)), nil
+}
 
-func (c *Controller) status() api.Status {
-	cluster := c.store.Status()
+// status takes the current leadership, or nil.
+func (c *Controller) status(l *leader) api.Status {
+	cluster, inForce := c.store.Status(), c.inForce()
 	s := api.Status{
 		Domain: c.domain, Replica: cluster.ID, Leader: cluster.Leader.ID,
-		Protocol: c.cfg.Federation.Protocol, Kernel: string(c.cfg.Kernel), KeyBits: c.cfg.keyBits(),
+		Protocol: inForce.Protocol, Kernel: string(c.cfg.Kernel),
 		Replicas: []string{}, Peers: []api.Peer{}, Pools: []api.Pool{},
+	}
+	if inForce.Protocol.NeedsKeys() {
+		s.KeyBits = inForce.KeyBits
 	}
 	for _, member := range cluster.Members {
 		s.Replicas = append(s.Replicas, member.ID)
@@ -27,16 +33,15 @@ func (c *Controller) status() api.Status {
 	}
 	s.Segments, _ = c.machine.CountSegments()
 	s.Totals = c.Totals()
-	l := c.current()
 	if l == nil {
 		return s
 	}
 
 	s.Serving = true
 	s.Settled, s.Switches = l.settled()
-	s.Flows = l.flows.Counts()
+	s.Flows, s.FederationChange = l.flows.Counts(), l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
-		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: p.Problem})
+		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p)})
 	}
 	for _, pool := range l.pce.Stats().Pools {
 		s.Pools = append(s.Pools, api.Pool{Name: pool.Name, Level: pool.Level, Capacity: pool.Capacity})
@@ -66,7 +71,7 @@ func (l *leader) addTo(totals api.Totals) api.Totals {
 // settled reports whether nothing is left to do, and counts the switches on the way.
 // It looks at them last, since finished jobs may have left them writes to make.
 func (l *leader) settled() (settled bool, counts api.SwitchCounts) {
-	settled = l.idle()
+	settled = l.idle() && l.federation.Settled()
 	lost := l.topology.Now().Lost
 	for name, status := range l.plane.Statuses() {
 		counts.Total++

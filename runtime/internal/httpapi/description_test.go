@@ -27,7 +27,7 @@ func description(t *testing.T) *openapi3.T {
 
 func TestDescriptionListsExactlyTheRoutes(t *testing.T) {
 	served := []string{"GET /metrics"}
-	for _, route := range (&server{Options{Cluster: new(raft.Store[error])}}).routes() {
+	for _, route := range (&server{Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}}}).routes() {
 		served = append(served, strings.Replace(route.pattern, "...", "", 1))
 	}
 	var described []string
@@ -48,6 +48,7 @@ func TestDescriptionHasExactlyTheFieldsOfTheMessages(t *testing.T) {
 	for _, message := range []reflect.Type{
 		reflect.TypeFor[api.FlowSpec](), reflect.TypeFor[api.Network](), reflect.TypeFor[api.Drain](),
 		reflect.TypeFor[api.Overview](), reflect.TypeFor[api.Cluster](), reflect.TypeFor[api.Error](),
+		reflect.TypeFor[api.Federation](), reflect.TypeFor[api.FederationProposal](),
 	} {
 		compareFields(t, message.Name(), message, schemas[message.Name()].Value)
 	}

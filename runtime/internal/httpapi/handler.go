@@ -25,6 +25,8 @@ type Options struct {
 	Service api.Service
 	// Cluster adds the cluster operations.
 	Cluster Cluster
+	// Settings adds the operations on the federation and on revocations.
+	Settings Settings
 	// Forwarder passes on what only the leader can answer.
 	Forwarder *Forwarder
 	// Page gets every path that is not the API's.

@@ -50,6 +50,7 @@ func (s *server) routes() []route {
 		{pattern: "GET /healthz", run: func(call) response { return plain("ok\n") }, where: here},
 		{pattern: "GET /readyz", run: s.ready, where: here},
 	}
+	routes = append(routes, s.settingsRoutes()...)
 	if s.Cluster == nil {
 		return routes
 	}

@@ -7,8 +7,6 @@ package peer
 
 import (
 	"context"
-	"crypto/tls"
-	"errors"
 	"net"
 	"slices"
 	"sync/atomic"
@@ -16,10 +14,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/metadata"
-	grpcpeer "google.golang.org/grpc/peer"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
@@ -42,7 +37,7 @@ type Config struct {
 	// KeyFingerprint names the public keys, which all domains must share.
 	KeyFingerprint string
 	Listener       net.Listener
-	Cert           tls.Certificate
+	Cert           *pki.Credential
 	Trust          *pki.Trust
 	// Dial is nil for plain TCP.
 	Dial               func(ctx context.Context, address string) (net.Conn, error)
@@ -80,22 +75,28 @@ func Caller(ctx context.Context) string {
 	return domain
 }
 
-// Endpoint is one replica's listener.
+// Endpoint is one replica's listener, under one federation.
 type Endpoint struct {
-	cfg     Config
-	terms   terms
-	server  *grpc.Server
-	serving atomic.Pointer[service]
-	sent    atomic.Uint64
-	changes atomic.Uint64
+	cfg   Config
+	terms terms
+	*listener
+}
+
+// listener is what outlasts a change of the federation.
+type listener struct {
+	positions positions
+	server    *grpc.Server
+	serving   atomic.Pointer[service]
+	sent      atomic.Uint64
+	changes   atomic.Uint64
 }
 
 // Listen starts serving cfg.Listener.
 func Listen(cfg Config) *Endpoint {
-	e := &Endpoint{cfg: cfg, terms: newTerms(cfg.Federation, cfg.KeyFingerprint)}
+	e := &Endpoint{cfg, newTerms(cfg.Federation, cfg.KeyFingerprint), new(listener)}
 	accept := func(id pki.Identity) bool { return id.Role == pki.Peer && id.Domain != cfg.Domain }
 	e.server = grpc.NewServer(
-		grpc.Creds(identifying{credentials.NewTLS(cfg.Trust.Server(cfg.Cert, accept)), cfg.Trust}),
+		grpc.Creds(e.transport(cfg.Trust.ServerThatExplains, accept)),
 		grpc.ConnectionTimeout(10*time.Second),
 		grpc.MaxRecvMsgSize(MaxMessage),
 		grpc.MaxConcurrentStreams(maxCalls),
@@ -111,6 +112,13 @@ func Listen(cfg Config) *Endpoint {
 		}
 	}()
 	return e
+}
+
+// Under returns the same listener for the meshes of another federation.
+func (e *Endpoint) Under(f *topo.Federation, keyFingerprint string) *Endpoint {
+	cfg := e.cfg
+	cfg.Federation, cfg.KeyFingerprint = f, keyFingerprint
+	return &Endpoint{cfg, newTerms(f, keyFingerprint), e.listener}
 }
 
 // Close drops every connection.
@@ -150,13 +158,16 @@ func (e *Endpoint) guardedService() *grpc.ServiceDesc {
 // admit runs a call if it comes from a domain of the same federation. The call
 // ends when that domain falls silent, or either side's leader changes.
 func (e *Endpoint) admit(ctx context.Context, method string, call func(context.Context, *service) error) error {
-	caller := identify(ctx)
-	if err := e.terms.compare(metadata.ValueFromIncomingContext(ctx, termsHeader)); err != nil {
-		return toStatus(err)
+	caller, err := identify(ctx)
+	if err != nil {
+		return toStatus(ErrDenied.Saying("%v", err))
 	}
 	s := e.serving.Load()
 	if s == nil {
 		return errNotLeader
+	}
+	if err := s.mesh.checkTerms(ctx, caller, method == "Hello"); err != nil {
+		return toStatus(err)
 	}
 	from := s.mesh.links[caller]
 	if from == nil {
@@ -169,44 +180,11 @@ func (e *Endpoint) admit(ctx context.Context, method string, call func(context.C
 		ctx, release = within(ctx, from.lifetime())
 		defer release()
 	}
-	err := call(ctx, s)
+	err = call(ctx, s)
 	if err != nil {
 		e.cfg.Logger.Debug("a call from another domain failed", "domain", caller, "method", method, "error", err)
 	}
 	return toStatus(err)
-}
-
-// identifying finds the caller's domain once for each connection.
-type identifying struct {
-	credentials.TransportCredentials
-	trust *pki.Trust
-}
-
-type identified struct {
-	credentials.AuthInfo
-	domain string
-}
-
-func (c identifying) ServerHandshake(raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	conn, info, err := c.TransportCredentials.ServerHandshake(raw)
-	if err != nil {
-		return nil, nil, err
-	}
-	secured, _ := info.(credentials.TLSInfo)
-	id, err := c.trust.Identify(secured.State)
-	if err != nil {
-		return nil, nil, errors.Join(err, conn.Close())
-	}
-	return conn, identified{info, id.Domain}, nil
-}
-
-// identify is empty, which is no domain's name, for a connection without an identity.
-func identify(ctx context.Context) string {
-	if remote, ok := grpcpeer.FromContext(ctx); ok {
-		caller, _ := remote.AuthInfo.(identified)
-		return caller.domain
-	}
-	return ""
 }
 
 // within returns a context that also ends when lifetime does.

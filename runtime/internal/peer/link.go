@@ -13,7 +13,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -80,7 +79,7 @@ func (e *Endpoint) connect(domain, address string) (*grpc.ClientConn, error) {
 		}
 	}
 	return grpc.NewClient("passthrough:///"+address,
-		grpc.WithTransportCredentials(credentials.NewTLS(e.cfg.Trust.Client(e.cfg.Cert, pki.Only(domain, pki.Peer)))),
+		grpc.WithTransportCredentials(e.transport(e.cfg.Trust.Client, pki.Only(domain, pki.Peer))),
 		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
 			conn, err := dial(ctx, address)
 			if err != nil {
@@ -172,7 +171,7 @@ func (l *link) NewStream(ctx context.Context, desc *grpc.StreamDesc, method stri
 }
 
 func (e *Endpoint) withTerms(ctx context.Context) context.Context {
-	return metadata.NewOutgoingContext(ctx, metadata.Pairs(termsHeader, e.terms.header))
+	return metadata.NewOutgoingContext(ctx, metadata.Pairs(termsHeader, e.terms.header, positionHeader, e.positions.ownHeader()))
 }
 
 // suspect starts a search, unless the leader has changed since the failure.

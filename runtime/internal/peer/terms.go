@@ -1,6 +1,8 @@
 package peer
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"maps"
 	"net/url"
 	"slices"
@@ -30,6 +32,18 @@ func newTerms(f *topo.Federation, keyFingerprint string) terms {
 	}
 	t.header = values.Encode()
 	return t
+}
+
+// VersionOf names a federation file, and the keys that go with it.
+func VersionOf(f *topo.Federation, keyFingerprint string) Version {
+	sections := f.Digests()
+	return Version{Terms: digestOfSections(func(name string) string { return sections[name] }), File: f.Digest(), Keys: keyFingerprint}
+}
+
+// digestOfSections can be worked out from the terms header of any release.
+func digestOfSections(section func(name string) string) string {
+	sum := sha256.Sum256([]byte(section("settings") + " " + section("domains") + " " + section("interlinks")))
+	return hex.EncodeToString(sum[:8])
 }
 
 // compare says how a caller's terms differ. It ignores parts that it does not

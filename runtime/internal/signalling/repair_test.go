@@ -81,7 +81,9 @@ func TestDrainMakesTheNewWayBeforeItBreaksTheOld(t *testing.T) {
 
 func TestRepairTakesOnlyAWayThatIsAllowedAndHasRoom(t *testing.T) {
 	for name, obstruct := range map[string]func(*roomtest.Federation){
-		"full":    func(f *roomtest.Federation) { f.Must(errorOf(f.Domains["x"].Flows.AddFlow(f.Context(), f.Spec("own", "x/w", "x/e", 16), ""))) },
+		"full": func(f *roomtest.Federation) {
+			f.Must(errorOf(f.Domains["x"].Flows.AddFlow(f.Context(), f.Spec("own", "x/w", "x/e", 16), "")))
+		},
 		"down":    func(f *roomtest.Federation) { f.SetLink("x/w", "x/e", false) },
 		"refused": func(f *roomtest.Federation) { f.Domains["x"].Switches.Await.Store(new(refuse)) },
 	} {

@@ -17,23 +17,24 @@ import (
 
 // Command is one entry of the log. Exactly one field is set.
 type Command struct {
-	SetNetwork *SetNetwork `json:"set_network,omitempty"`
-	SetDown    *SetDown    `json:"set_down,omitempty"`
-	SetDrained *SetDrained `json:"set_drained,omitempty"`
-	AddFlow    *AddFlow    `json:"add_flow,omitempty"`
-	Route      *Route      `json:"route,omitempty"`
-	DeleteFlow *DeleteFlow `json:"delete_flow,omitempty"`
-	Hold       *Hold       `json:"hold,omitempty"`
-	SetRate    *SetRate    `json:"set_rate,omitempty"`
-	Commit     *Key        `json:"commit,omitempty"`
-	Mark       *Mark       `json:"mark,omitempty"`
-	Release    *Release    `json:"release,omitempty"`
-	Confirm    *Confirm    `json:"confirm,omitempty"`
-	SetSpare   *SetSpare   `json:"set_spare,omitempty"`
-	Reroute    *Reroute    `json:"reroute,omitempty"`
-	Reprice    *Reprice    `json:"reprice,omitempty"`
-	Protect    *Protect    `json:"protect,omitempty"`
-	SwitchOver *SwitchOver `json:"switch_over,omitempty"`
+	SetSettings *Settings   `json:"set_settings,omitempty"`
+	SetNetwork  *SetNetwork `json:"set_network,omitempty"`
+	SetDown     *SetDown    `json:"set_down,omitempty"`
+	SetDrained  *SetDrained `json:"set_drained,omitempty"`
+	AddFlow     *AddFlow    `json:"add_flow,omitempty"`
+	Route       *Route      `json:"route,omitempty"`
+	DeleteFlow  *DeleteFlow `json:"delete_flow,omitempty"`
+	Hold        *Hold       `json:"hold,omitempty"`
+	SetRate     *SetRate    `json:"set_rate,omitempty"`
+	Commit      *Key        `json:"commit,omitempty"`
+	Mark        *Mark       `json:"mark,omitempty"`
+	Release     *Release    `json:"release,omitempty"`
+	Confirm     *Confirm    `json:"confirm,omitempty"`
+	SetSpare    *SetSpare   `json:"set_spare,omitempty"`
+	Reroute     *Reroute    `json:"reroute,omitempty"`
+	Reprice     *Reprice    `json:"reprice,omitempty"`
+	Protect     *Protect    `json:"protect,omitempty"`
+	SwitchOver  *SwitchOver `json:"switch_over,omitempty"`
 }
 
 type envelope struct {
@@ -125,6 +126,8 @@ func decode[T any](r io.Reader, into *T, version *int) error {
 
 func (m *Machine) dispatch(c Command) error {
 	switch {
+	case c.SetSettings != nil:
+		m.settings = *c.SetSettings
 	case c.SetNetwork != nil:
 		return m.setNetwork(c.SetNetwork)
 	case c.SetDown != nil:

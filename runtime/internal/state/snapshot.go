@@ -14,6 +14,7 @@ type snapshot struct {
 	Version    int        `json:"version"`
 	LastGroup  uint32     `json:"last_group"`
 	Conditions Conditions `json:"conditions"`
+	Settings   Settings   `json:"settings,omitzero"`
 	Flows      []*Flow    `json:"flows"`
 	Segments   []*Segment `json:"segments"`
 	SpentKeys  []string   `json:"spent_keys,omitempty"`
@@ -27,6 +28,7 @@ func (m *Machine) Snapshot() (io.WriterTo, error) {
 		Version:    m.version,
 		LastGroup:  m.lastGroup,
 		Conditions: m.conditions,
+		Settings:   m.settings,
 		Flows:      slices.Collect(maps.Values(m.flows)),
 		Segments:   m.allSegments(),
 		SpentKeys:  slices.Clone(m.spentKeys),
@@ -84,5 +86,5 @@ func (s *snapshot) check() error {
 	if slices.ContainsFunc(s.Segments, func(s *Segment) bool { return s == nil || len(s.Hops) == 0 || s.Spare != nil && len(s.Spare.Hops) == 0 }) {
 		return errors.New("it holds a segment without hops")
 	}
-	return nil
+	return s.Settings.Check()
 }

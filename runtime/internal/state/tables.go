@@ -12,6 +12,7 @@ type tables struct {
 	version    int // the highest of any command so far
 	lastGroup  uint32
 	conditions Conditions
+	settings   Settings
 	flows      map[string]*Flow
 	segments   map[string]map[string]*Segment // by path, then entry
 	spentKeys  []string                       // oldest first

@@ -41,7 +41,7 @@ func Endpoints(t testing.TB, f *topo.Federation, configure func(*peer.Config)) m
 		}
 		timers := leadership.Timers{}.WithDefaults()
 		cfg := peer.Config{
-			Domain: name, Federation: f, Listener: listeners[name], Cert: certs[name], Trust: trust,
+			Domain: name, Federation: f, Listener: listeners[name], Cert: pki.NewCredential(certs[name]), Trust: trust,
 			Dial: func(ctx context.Context, address string) (net.Conn, error) {
 				return listeners[address].DialContext(ctx)
 			},

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+)
+
+func init() {
+	register(newRevokeCommand)
+	register(newUnrevokeCommand)
+}
+
+func newRevokeCommand(g *globals) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "revoke [NAME]",
+		Short: "Shut a certificate's name out of every replica, or list the names that are",
+		Long: `Shut a certificate's name out of every replica of this domain, in any letter case
+and any role, and cut its open connections. DOMAIN/NAME names the certificate of
+one domain alone. Without a name, list the names that are revoked.`,
+		Example: "  pycro revoke bob\n  pycro revoke beta/beta   # the peer certificate that `pycro init` gave domain beta",
+		Args:    cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	cmd.RunE = newTarget(g, cmd).run(func(ctx context.Context, s session, args []string) error {
+		if len(args) == 0 {
+			return listRevoked(ctx, s)
+		}
+		if err := s.Revoke(ctx, args[0]); err != nil {
+			return err
+		}
+		return s.confirm("revoked %q", args[0])
+	})
+	return cmd
+}
+
+func listRevoked(ctx context.Context, s session) error {
+	names, err := s.Revoked(ctx)
+	if err != nil {
+		return err
+	}
+	return printResult(s.printer, map[string][]string{"revoked": names}, func(t *table) {
+		for _, name := range names {
+			t.row(name)
+		}
+	})
+}
+
+func newUnrevokeCommand(g *globals) *cobra.Command {
+	cmd := &cobra.Command{Use: "unrevoke NAME", Short: "Admit a revoked name again", Args: cobra.ExactArgs(1)}
+	t := newTarget(g, cmd)
+	cmd.ValidArgsFunction = t.complete(1, func(ctx context.Context, s session) ([]string, error) { return s.Revoked(ctx) })
+	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
+		if err := s.Unrevoke(ctx, args[0]); err != nil {
+			return err
+		}
+		return s.confirm("%q is no longer revoked, unless a replica's config lists it", args[0])
+	})
+	return cmd
+}

@@ -1,0 +1,177 @@
+package controller
+
+// A change of the federation replaces the rooms, and keeps the Raft term.
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/pycro-sdn/pycro/raft"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Federation is described in api.Client.
+func (c *Controller) Federation(ctx context.Context) (api.Federation, error) {
+	return ask(ctx, c, func(l *leader) (api.Federation, error) { return l.federation.Describe(), nil })
+}
+
+// ApplyFederation is described in api.Client. The federation must be valid.
+func (c *Controller) ApplyFederation(ctx context.Context, proposal api.FederationProposal) (api.Federation, error) {
+	return ask(ctx, c, func(l *leader) (api.Federation, error) {
+		if _, member := proposal.Federation.Member(c.domain); !member {
+			return api.Federation{}, api.Errorf(api.CodeInvalid,
+				"the file does not list domain %q; a domain that leaves applies nothing, and stops once the others have applied it", c.domain)
+		}
+		if c.cfg.CheckProposal != nil {
+			if err := c.cfg.CheckProposal(ctx, proposal.Federation); err != nil {
+				return api.Federation{}, api.Errorf(api.CodeInvalid, "domain %q cannot take this federation: %v", c.domain, err)
+			}
+		}
+		return l.federation.Propose(proposal)
+	})
+}
+
+// Revoked is described in api.Client.
+func (c *Controller) Revoked(ctx context.Context) ([]string, error) {
+	return ask(ctx, c, func(l *leader) ([]string, error) { return l.federation.Revoked(), nil })
+}
+
+// SetRevoked is described in api.Client.Revoke. It spares the members of the
+// cluster, which could be left without the quorum to undo it.
+func (c *Controller) SetRevoked(ctx context.Context, name string, revoked bool) error {
+	return tell(ctx, c, func(l *leader) error {
+		for _, m := range c.store.Status().Members {
+			if revoked && (pki.Identity{Domain: c.domain, Name: m.ID}).Named(name) {
+				return api.Errorf(api.CodeConflict, "%q is a replica of this cluster: first run `pycro cluster remove %s`", m.ID, m.ID)
+			}
+		}
+		return l.federation.SetRevoked(name, revoked)
+	})
+}
+
+// Settings implements federation.Replica.
+func (c *Controller) Settings() state.Settings { return *c.settings.Load() }
+
+// settingsWatcher passes on each revision of the settings that is not older than the last.
+type settingsWatcher struct {
+	raft.Machine[error]
+	*Controller
+}
+
+func (w settingsWatcher) Apply(command []byte) error {
+	before := w.machine.Settings().Revision
+	err := w.Machine.Apply(command)
+	if w.machine.Settings().Revision != before {
+		w.look()
+	}
+	return err
+}
+
+func (w settingsWatcher) Restore(r io.Reader) error {
+	defer w.look()
+	return w.Machine.Restore(r)
+}
+
+func (w settingsWatcher) look() {
+	if stored := w.machine.Settings(); stored.Revision > 0 && stored.Revision >= w.Settings().Revision {
+		w.settings.Store(&stored)
+		if w.cfg.OnSettings != nil {
+			w.cfg.OnSettings(stored)
+		}
+	}
+}
+
+// inForce is the federation as far as this replica knows.
+func (c *Controller) inForce() *topo.Federation {
+	if f := c.Settings().Federation; f != nil {
+		return f
+	}
+	return c.cfg.Federation
+}
+
+// configFor is the replica's config as it is under a federation. It reads the key
+// file again only if the keys that the replica started with do not do.
+func (c *Controller) configFor(f *topo.Federation) (_ *Config, err error) {
+	cfg := c.cfg
+	if cfg.Federation = f; cfg.LoadKeys != nil && (!f.Protocol.NeedsKeys() || cfg.checkProtocol(f, cfg.Keys) != nil) {
+		if cfg.Keys, err = cfg.LoadKeys(f); err != nil {
+			return nil, err
+		}
+	}
+	return &cfg, cfg.checkFederation()
+}
+
+// KeysFor implements federation.Replica.
+func (c *Controller) KeysFor(f *topo.Federation) (string, error) {
+	cfg, err := c.configFor(f)
+	if err != nil {
+		return "", err
+	}
+	return cfg.KeyFingerprint(), nil
+}
+
+// Rebuild implements federation.Replica. No command is cut short, so a request
+// that fails with the old rooms can be given to the new ones.
+func (l *leader) Rebuild() {
+	l.applying.Lock()
+	defer l.applying.Unlock()
+	if l.term.Context.Err() == nil {
+		l.rebuilding.begin()
+		l.rebuilt.Store(true)
+		l.term.End()
+	}
+}
+
+// uninterruptedLog holds Rebuild back while a command is on its way.
+type uninterruptedLog struct {
+	state.Log
+	applying *sync.RWMutex
+}
+
+func (u uninterruptedLog) Apply(c state.Command) error {
+	u.applying.RLock()
+	defer u.applying.RUnlock()
+	return u.Log.Apply(c)
+}
+
+// serveTerm serves again for as long as the rooms end only to be rebuilt.
+func (c *Controller) serveTerm(ctx context.Context, term uint64) {
+	defer c.rebuilding.end()
+	for rebuilt := true; rebuilt && ctx.Err() == nil; {
+		rebuilt = c.serve(ctx, term)
+	}
+}
+
+// interval is the time between two sets of rooms, which requests wait out.
+type interval struct{ over atomic.Pointer[chan struct{}] }
+
+func (i *interval) begin() { i.over.Store(new(make(chan struct{}))) }
+
+func (i *interval) end() {
+	if over := i.over.Swap(nil); over != nil {
+		close(*over)
+	}
+}
+
+// awaitRooms is current, but waits while the rooms are being rebuilt.
+func (c *Controller) awaitRooms(ctx context.Context) *leader {
+	for {
+		over := c.rebuilding.over.Load()
+		if l := c.current(); l != nil || over == nil && c.rebuilding.over.Load() == nil {
+			return cmp.Or(l, c.current())
+		}
+		if over != nil {
+			select {
+			case <-*over:
+			case <-ctx.Done():
+				return nil
+			}
+		}
+	}
+}
