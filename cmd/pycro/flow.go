@@ -33,6 +33,13 @@ func newFlowCommand(g *globals) *cobra.Command {
 		Use: "resize NAME BANDWIDTH", Short: "Change a flow's bandwidth in service",
 		Example: "  pycro flow resize backup 2G",
 		Args:    cobra.ExactArgs(2), ValidArgsFunction: flowNames, RunE: t.run(resizeFlow),
+	}, &cobra.Command{
+		Use: "reoptimize NAME", Short: "Move a flow to cheaper paths, without a gap",
+		Long: `Move a flow to cheaper paths, without a gap.
+
+A flow with a bandwidth stays on the detour that a failure or a drain gave it,
+until this command moves it. A best-effort flow moves by itself.`,
+		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(reoptimizeFlow),
 	}, newFlowDeleteCommand(t, flowNames))
 	return cmd
 }
@@ -155,6 +162,23 @@ func showFlow(ctx context.Context, s session, args []string) error {
 	flow, err := s.Flow(ctx, args[0])
 	if err != nil {
 		return err
+	}
+	return printFlow(s.printer, flow)
+}
+
+func reoptimizeFlow(ctx context.Context, s session, args []string) error {
+	before, err := s.Flow(ctx, args[0])
+	if err != nil {
+		return err
+	}
+	flow, err := s.ReoptimizeFlow(ctx, args[0])
+	if err != nil {
+		return err
+	}
+	if flow.Cost < before.Cost {
+		fmt.Fprintf(s.notes, "The flow has moved. It cost %d before.\n", before.Cost)
+	} else {
+		fmt.Fprintln(s.notes, "No cheaper paths were found: the flow stays where it is.")
 	}
 	return printFlow(s.printer, flow)
 }

@@ -140,6 +140,9 @@ func (s statusReport) describe(t *table) {
 		return
 	}
 	t.row("flows", fmt.Sprintf("%d up, %d down, %d pending", s.Flows.Up, s.Flows.Down, s.Flows.Pending))
+	if s.Flows.Protected+s.Flows.Unprotected > 0 {
+		t.row("backups", fmt.Sprintf("%d flows protected, %d unprotected", s.Flows.Protected, s.Flows.Unprotected))
+	}
 	t.row("segments", fmt.Sprintf("%d, of this and other domains' paths", s.Segments))
 	t.row("switches", fmt.Sprintf("%d of %d connected", s.Switches.Connected, s.Switches.Total))
 	for _, p := range s.Peers {

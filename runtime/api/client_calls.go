@@ -54,6 +54,12 @@ func (c *Client) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	return fetch[Flow](ctx, c, jsonRequest(http.MethodPatch, "/v1/flows/"+segment(name), body))
 }
 
+// ReoptimizeFlow moves a flow to cheaper paths without a gap, or leaves it where
+// it is if there are none. For a flow that is not up the error is CodeConflict.
+func (c *Client) ReoptimizeFlow(ctx context.Context, name string) (Flow, error) {
+	return fetch[Flow](ctx, c, jsonRequest(http.MethodPost, "/v1/reoptimizations", map[string]string{"flow": name}))
+}
+
 // DeleteFlow implements [Service].
 func (c *Client) DeleteFlow(ctx context.Context, name string) error {
 	return c.send(ctx, request{method: http.MethodDelete, path: "/v1/flows/" + segment(name)})

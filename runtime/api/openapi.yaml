@@ -85,6 +85,23 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Flow"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/reoptimizations:
+    post:
+      operationId: reoptimizeFlow
+      summary: Move a flow to cheaper paths without a gap, if there are any
+      description: For a flow that is not up, the code is `conflict`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [flow]
+              properties:
+                flow: {type: string}
+      responses:
+        "200": {$ref: "#/components/responses/Flow"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/network:
     get:
       operationId: getNetwork

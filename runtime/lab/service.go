@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -47,6 +48,10 @@ func (l leaderOf) Flow(ctx context.Context, name string) (api.Flow, error) {
 
 func (l leaderOf) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
 	return ask(ctx, l.site, func(s api.Service) (api.Flow, error) { return s.ResizeFlow(ctx, name, bandwidth) })
+}
+
+func (l leaderOf) ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error) {
+	return ask(ctx, l.site, func(s api.Service) (api.Flow, error) { return s.(httpapi.Reoptimizer).ReoptimizeFlow(ctx, name) })
 }
 
 func (l leaderOf) DeleteFlow(ctx context.Context, name string) error {

@@ -116,6 +116,9 @@ func (s samples) addStatus(status api.Status) {
 	for state, count := range map[api.FlowStatus]int{api.FlowUp: status.Flows.Up, api.FlowDown: status.Flows.Down, api.FlowPending: status.Flows.Pending} {
 		s.gauge("flows", "Flows that start in this domain.", float64(count), labels{"status": string(state)})
 	}
+	for backup, count := range map[string]int{"present": status.Flows.Protected, "missing": status.Flows.Unprotected} {
+		s.gauge("flow_backups", "Flows that are up and ask for a backup.", float64(count), labels{"backup": backup})
+	}
 	s.gauge("segments", "This domain's parts of paths.", float64(status.Segments), nil)
 	s.gauge("switches", "Switches in the topology.", float64(status.Switches.Total), nil)
 	s.gauge("switches_connected", "Switches under this replica's control.", float64(status.Switches.Connected), nil)

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/pycro-sdn/pycro/raft"
@@ -37,6 +38,7 @@ func (s *server) routes() []route {
 	routes := []route{
 		{pattern: "POST /v1/flows", run: withBody(s.addFlow), repeatable: true},
 		{pattern: "POST /v1/dry-runs", run: withBody(s.dryRun), repeatable: true},
+		{pattern: "POST /v1/reoptimizations", run: withBody(s.reoptimizeFlow), repeatable: true},
 		{pattern: "GET /v1/flows", run: s.flows},
 		{pattern: "GET /v1/flows/{name...}", run: s.flow},
 		{pattern: "PATCH /v1/flows/{name...}", run: withBody(s.resizeFlow)},
@@ -94,6 +96,26 @@ func (s *server) resizeFlow(c call, body resize) response {
 		return failure(api.Errorf(api.CodeInvalid, "bandwidth is missing"))
 	}
 	return result(s.Service.ResizeFlow(c.Context(), c.PathValue("name"), *body.Bandwidth))
+}
+
+// Reoptimizer is a Service that can also move a flow to cheaper paths.
+type Reoptimizer interface {
+	ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error)
+}
+
+type reoptimization struct {
+	Flow string `json:"flow"`
+}
+
+func (s *server) reoptimizeFlow(c call, body reoptimization) response {
+	service, able := s.Service.(Reoptimizer)
+	switch {
+	case !able:
+		return failure(api.Errorf(api.CodeNotFound, "this service does not reoptimize flows"))
+	case body.Flow == "":
+		return failure(api.Errorf(api.CodeInvalid, "flow is missing"))
+	}
+	return result(service.ReoptimizeFlow(c.Context(), body.Flow))
 }
 
 func (s *server) deleteFlow(c call) response {
