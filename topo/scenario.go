@@ -13,6 +13,8 @@ type Scenario struct {
 	RequireSealed []string `json:"require_sealed,omitempty" yaml:"require_sealed,omitempty"`
 	Flows         []Flow   `json:"flows,omitempty" yaml:"flows,omitempty"`
 	Events        []Event  `json:"events,omitempty" yaml:"events,omitempty"`
+	// Warnings say what in the scenario's files is allowed, but probably not meant.
+	Warnings []string `json:"-" yaml:"-"`
 }
 
 // Flow is a one-way flow of a scenario. With no Bandwidth it reserves nothing.

@@ -63,7 +63,7 @@ func ParseScenario(name string, data []byte) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := file.scenario(name)
+	s, err := file.scenario(name, doc)
 	if err == nil {
 		err = s.Validate()
 	}
@@ -73,7 +73,7 @@ func ParseScenario(name string, data []byte) (*Scenario, error) {
 	return s, nil
 }
 
-func (file *scenarioFile) scenario(name string) (*Scenario, error) {
+func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, error) {
 	f := &Federation{Protocol: file.Protocol, CostBits: file.CostBits, KeyBits: file.KeyBits, ComputingDomains: file.Computing}
 	s := &Scenario{Federation: f, Flows: file.Flows}
 	if err := checkDomainCount(len(file.Domains)); err != nil {
@@ -83,6 +83,13 @@ func (file *scenarioFile) scenario(name string) (*Scenario, error) {
 		entry := &file.Domains[i]
 		if err := entry.load(name); err != nil {
 			return nil, under(err, "domains[%d]", i)
+		}
+		for _, doubt := range entry.Misspellings() {
+			if entry.included != nil {
+				s.Warnings = append(s.Warnings, entry.doc.Locate(doubt).Error())
+			} else {
+				s.Warnings = append(s.Warnings, doc.Locate(under(doubt, "domains[%d]", i)).Error())
+			}
 		}
 		f.Domains = append(f.Domains, Member{Name: entry.Name})
 		s.Domains = append(s.Domains, &entry.Domain)

@@ -13,7 +13,6 @@ import (
 
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/importer"
-	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 func init() { register(newImportCommand) }
@@ -30,14 +29,23 @@ func newImportCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import FILE",
 		Short: "Make a domain's network file from a map",
-		Long: `Make a domain's network file from Topology Zoo GraphML or GML, Rocketfuel .cch
-or weights.intra, or a CSV list of links with the columns from and to (and, if
-you have them, cost, reverse_cost, bandwidth and distance).
+		Long: `Make a domain's network file from a map. The file "-" is standard input. The
+formats are:
+
+  graphml, gml   as the Topology Zoo and TopoHub have them
+  node-link      NetworkX's JSON
+  sndlib         SNDlib's native format
+  p4-tutorial    the topology.json of the P4 tutorials, with ports and hosts
+  containerlab   a .clab.yml file, with ports
+  cch, weights   Rocketfuel's .cch and weights.intra
+  csv            a list of links with the columns from and to (and, if you have
+                 them, cost, reverse_cost, bandwidth and distance)
 
 The result goes to standard output, and what was dropped or assumed to standard
 error. A scenario includes the result as a domain with "- file: geant.yaml".`,
 		Example: `  pycro import Geant2012.graphml --name geant -o geant.yaml
-  pycro import links.csv --cost hops --bandwidth 10G`,
+  pycro import links.csv --cost hops --bandwidth 10G
+  pycro import circuits.csv --columns 'from=Site A,to=Site B,cost=IGP'`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, g, args[0]) },
 	}
@@ -45,13 +53,14 @@ error. A scenario includes the result as a domain with "- file: geant.yaml".`,
 	flags.StringVarP(&f.output, "output", "o", "", "write the network to this `file`")
 	flags.BoolVar(&f.force, "force", false, "replace the output file if it exists")
 	flags.StringVar(&f.options.Name, "name", "", "the domain's name (default: from the file's name)")
-	flags.StringVar((*string)(&f.options.Format), "format", "", "graphml, gml, cch, weights or csv (default: from the file)")
+	flags.StringVar((*string)(&f.options.Format), "format", "", "one of the formats above (default: from the file)")
 	flags.StringVar((*string)(&f.options.Cost), "cost", "", "weight, distance (km) or hops (default: the first that the file allows)")
 	flags.Float64Var(&f.options.Scale, "scale", 0, "multiply costs by this `factor` before rounding them")
 	flags.StringVar(&f.bandwidth, "bandwidth", "", "the `rate` of links that state none, such as 10G (default: unlimited)")
 	flags.BoolVar(&f.options.LargestComponent, "largest", false, "keep only the largest connected piece")
 	flags.StringVar(&f.options.Encoding, "encoding", "", "the code page of a file that is not Unicode (default: windows-1252)")
 	flags.StringVar(&f.decimal, "decimal", "", "CSV: the decimal mark, point or comma (default: from the numbers)")
+	flags.StringVar(&f.options.Columns, "columns", "", "CSV: the `columns`, by heading as from=Site,to=Peer, or with no header in order, as from,to,-,cost")
 	flags.BoolVar(&f.options.Directed, "directed", false, "CSV: each row is one direction of a link")
 	return cmd
 }
@@ -60,11 +69,14 @@ func (f *importFlags) run(cmd *cobra.Command, g *globals, path string) error {
 	if err := f.parse(); err != nil {
 		return badInput{err}
 	}
-	data, err := textfile.Read(path)
+	if path == "-" && f.options.Name == "" {
+		return badInput{errors.New("a map on standard input needs --name")}
+	}
+	name, data, err := readInput(path)
 	if err != nil {
 		return err
 	}
-	result, err := importer.Import(path, data, f.options)
+	result, err := importer.Import(name, data, f.options)
 	if err != nil {
 		return err
 	}

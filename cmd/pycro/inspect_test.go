@@ -92,6 +92,8 @@ func TestDryRunsChangeNothing(t *testing.T) {
 	operate(t, "topology apply - --dry-run", 1, "50 Mbit/s reserved")
 	withBandwidth("100")
 	operate(t, "topology apply - --dry-run", 0, "no change")
+	feedStandardInput(t, strings.Replace(before, "to: t,", "to: T,", 1))
+	operate(t, "topology apply - --dry-run", 2, `switch "T" has no address`)
 	feedStandardInput(t, "policies: [{deny: true}]")
 	operate(t, "policy apply - --dry-run --json", 0, `"section": "policies"`, `"dry_run": true`)
 	feedStandardInput(t, "policies: [{avoid: [u]}]")

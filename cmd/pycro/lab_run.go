@@ -31,6 +31,7 @@ input, 1 otherwise, an unmet "expect" included.`,
 			if err != nil {
 				return err
 			}
+			newPrinter(g, cmd).warn(scenario.Warnings)
 			if err := checkPicturePath(svgPath, args); err != nil {
 				return badInput{fmt.Errorf("--svg %q: %w", svgPath, err)}
 			}

@@ -27,6 +27,7 @@ its API, for the other commands. Everything listens on 127.0.0.1, behind tokens.
 			if err != nil {
 				return err
 			}
+			newPrinter(g, cmd).warn(scenario.Warnings)
 			options, progress, err := flags.resolve(cmd.ErrOrStderr())
 			if err != nil {
 				return err

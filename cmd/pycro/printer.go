@@ -37,6 +37,12 @@ func (p printer) confirm(format string, args ...any) error {
 	return printResult(p, map[string]string{"done": message}, func(t *table) { t.row(message) })
 }
 
+func (p printer) warn(warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(p.notes, "warning:", printable(warning))
+	}
+}
+
 // A table aligns rows of users' text.
 type table struct{ writer *tabwriter.Writer }
 

@@ -110,9 +110,7 @@ func runSwitches(cmd *cobra.Command, g *globals, config trial.Config) error {
 		return err
 	}
 	defer network.Close()
-	for _, warning := range network.Warnings() {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
-	}
+	newPrinter(g, cmd).warn(network.Warnings())
 	out, switches := cmd.OutOrStdout(), network.Switches()
 	if g.json {
 		if err := printJSON(out, map[string][]trial.Switch{"switches": switches}); err != nil {

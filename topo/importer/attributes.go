@@ -10,14 +10,16 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-// record is a node or an edge of GraphML or GML, or a row of CSV: attributes by
+// record is a node, an edge or a row of CSV: attributes by
 // lower-case name, with numbers written with a decimal point.
 type record struct {
 	values map[string]string
+	// faults are for values that could not be brought into that form.
+	faults map[string]error
 	line   int
 }
 
-func newRecord(line int) record { return record{map[string]string{}, line} }
+func newRecord(line int) record { return record{map[string]string{}, map[string]error{}, line} }
 
 func (r record) set(name, value string) { r.values[strings.ToLower(name)] = strings.TrimSpace(value) }
 
@@ -34,8 +36,8 @@ func (r record) first(names ...string) (name, value string) {
 // number returns the first of some attributes, or nil if all are absent.
 func (r record) number(low, high float64, names ...string) (*float64, error) {
 	name, text := r.first(names...)
-	if text == "" {
-		return nil, nil
+	if text == "" || r.faults[name] != nil {
+		return nil, r.faults[name]
 	}
 	value, err := strconv.ParseFloat(text, 64)
 	switch {
@@ -49,10 +51,25 @@ func (r record) number(low, high float64, names ...string) (*float64, error) {
 
 func inRange(x, low, high float64) bool { return x >= low && x <= high }
 
+// offTheGlobe is the fault of coordinates that are numbers, but perhaps of a drawing.
+type offTheGlobe struct{ error }
+
+func (o offTheGlobe) Unwrap() error { return o.error }
+
 // place returns the coordinates whose attributes have a prefix, or nil.
 func (r record) place(prefix string) (*place, error) {
-	latitude, err1 := r.number(-90, 90, prefix+"latitude", prefix+"lat")
-	longitude, err2 := r.number(-180, 360, prefix+"longitude", prefix+"lon")
+	coordinate := func(low, high float64, names ...string) (*float64, error) {
+		if _, err := r.number(math.Inf(-1), math.Inf(1), names...); err != nil {
+			return nil, err
+		}
+		value, err := r.number(low, high, names...)
+		if err != nil {
+			return nil, offTheGlobe{err}
+		}
+		return value, nil
+	}
+	latitude, err1 := coordinate(-90, 90, prefix+"latitude", prefix+"lat")
+	longitude, err2 := coordinate(-180, 360, prefix+"longitude", prefix+"lon")
 	if latitude == nil || longitude == nil {
 		return nil, cmp.Or(err1, err2)
 	}
@@ -60,25 +77,21 @@ func (r record) place(prefix string) (*place, error) {
 }
 
 func (s *survey) addNodeRecord(id string, r record) error {
-	at, err := r.place("")
-	if err != nil {
-		return err
-	}
+	at, fault := r.place("")
 	_, label := r.first("label", "name")
-	return s.addNode(node{id: id, label: label, place: at, line: r.line})
+	return s.addNode(node{id: id, label: label, place: at, placeFault: fault, line: r.line})
 }
 
 // edge reads what a record says about a link.
-func (s *survey) edge(from, to string, r record) (edge, error) {
+func (s *survey) edge(from, to string, r record) edge {
 	e := edge{from: from, to: to, line: r.line}
-	var err1, err2, err3, err4 error
-	if s.options.Cost == "" || s.options.Cost == Weight {
-		e.weight, err1 = r.weight("weight", "cost", "metric")
-		e.reverse, err2 = r.weight("reverse_cost")
-	}
-	e.length, err3 = r.number(0, 1e9, "distance", "km")
-	e.bandwidth, err4 = s.speed(r)
-	return e, cmp.Or(err1, err2, err3, err4)
+	var out, back error
+	e.weight, out = r.weight("weight", "cost", "metric")
+	e.reverse, back = r.weight("reverse_cost")
+	e.weightFault = cmp.Or(out, back)
+	e.length, e.lengthFault = r.number(0, 1e9, "distance", "km", "dist")
+	e.bandwidth, e.speedFault = s.speed(r)
+	return e
 }
 
 func (r record) weight(names ...string) (float64, error) {
@@ -92,19 +105,28 @@ func (r record) weight(names ...string) (float64, error) {
 	return *value, nil
 }
 
-// speed prefers the Zoo's figure in bit/s, and falls back on its free-text label.
+// speed prefers a plain figure, in the Zoo's bit/s or in Mbit/s, and falls back
+// on the Zoo's free-text label.
 func (s *survey) speed(r record) (topo.Mbps, error) {
-	bits, err := r.number(0, float64(topo.MaxBandwidth)*1e6, "linkspeedraw")
-	if err != nil {
-		return 0, err
-	}
-	if bits != nil && *bits > 0 {
-		if !isWhole(*bits / 1e6) {
-			s.count("speeds rounded down to whole Mbit/s, at least 1", r.values["linkspeedraw"]+" bit/s")
+	for _, figure := range []struct {
+		name, unit string
+		perMbps    float64
+	}{{"linkspeedraw", "bit/s", 1e6}, {"mbps", "Mbit/s", 1}} {
+		value, err := r.number(0, float64(topo.MaxBandwidth)*figure.perMbps, figure.name)
+		if err != nil {
+			return 0, err
 		}
-		return topo.Mbps(max(*bits/1e6, 1)), nil
+		if value != nil && *value > 0 {
+			if !isWhole(*value / figure.perMbps) {
+				s.count("speeds rounded down to whole Mbit/s, at least 1", r.values[figure.name]+" "+figure.unit)
+			}
+			return topo.Mbps(max(*value/figure.perMbps, 1)), nil
+		}
 	}
 	if name, text := r.first("bandwidth", "capacity", "speed"); text != "" && !strings.EqualFold(text, "unlimited") {
+		if r.faults[name] != nil {
+			return 0, r.faults[name]
+		}
 		speed, err := topo.ParseMbps(text)
 		if err != nil {
 			return 0, faultAt(r.line, "%v", err)

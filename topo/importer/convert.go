@@ -2,8 +2,11 @@ package importer
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/topo"
@@ -16,10 +19,8 @@ func (s *survey) result(name string) (*Result, error) {
 		return nil, faultAt(0, "read as %s, the file has no nodes", s.options.Format)
 	}
 	for _, e := range s.edges {
-		for _, id := range []string{e.from, e.to} {
-			if _, known := s.index[id]; !known {
-				return nil, faultAt(e.line, "a link ends at node %s, which the file does not have", textfile.Quote(id))
-			}
+		if err := cmp.Or(s.mustHaveNode(e.from, e.line), s.mustHaveNode(e.to, e.line)); err != nil {
+			return nil, err
 		}
 	}
 	s.nameSwitches()
@@ -29,21 +30,54 @@ func (s *survey) result(name string) (*Result, error) {
 
 	r := &Result{Domain: &topo.Domain{Name: name}, Format: s.options.Format}
 	for _, n := range s.nodes {
-		r.Domain.Switches = append(r.Domain.Switches, topo.Switch{Name: n.label})
+		r.Domain.Switches = append(r.Domain.Switches, topo.Switch{Name: n.label, Address: n.address, DeviceID: n.device})
 		if n.edgeRouter {
 			r.EdgeRouters = append(r.EdgeRouters, n.label)
 		}
 	}
 	r.Domain.Links = s.links()
+	for _, h := range s.hosts {
+		h.Switch = s.node(h.Switch).label
+		r.Domain.Hosts = append(r.Domain.Hosts, h.Host)
+	}
+	for _, e := range s.edges {
+		if e.speedFault != nil {
+			return nil, e.speedFault
+		}
+	}
 	var err error
 	if r.Cost, err = s.setCosts(r.Domain.Links); err != nil {
 		return nil, err
 	}
 	if err := r.Domain.Validate(nil); err != nil {
-		return nil, err
+		return nil, s.locate(err)
+	}
+	if s.endsDeclare {
+		for _, doubt := range (&topo.Domain{Links: r.Domain.Links}).Misspellings() {
+			s.note("%v", s.locate(doubt))
+		}
 	}
 	r.Notes = s.allNotes()
 	return r, nil
+}
+
+var entryPath = regexp.MustCompile(`^(links|hosts)\[(\d+)\]`)
+
+// locate turns a place in the domain into a line of the map.
+func (s *survey) locate(err error) error {
+	bad, ok := errors.AsType[*textfile.Error](err)
+	if !ok {
+		return err
+	}
+	line := 0
+	if parts := entryPath.FindStringSubmatch(bad.Path); parts != nil {
+		if i, _ := strconv.Atoi(parts[2]); parts[1] == "links" {
+			line = s.edges[i].line
+		} else {
+			line = s.hosts[i].line
+		}
+	}
+	return faultAt(line, "%s", bad.Message)
 }
 
 // nameSwitches makes every label a valid name that no other node has.
@@ -108,6 +142,7 @@ func (s *survey) pairDirections() {
 		if queue := waiting[opposite]; e.directed && len(queue) > 0 {
 			l := &links[queue[0]]
 			l.directed, l.reverse, waiting[opposite] = false, e.weight, queue[1:]
+			l.weightFault, l.speedFault = cmp.Or(l.weightFault, e.weightFault), cmp.Or(l.speedFault, e.speedFault)
 			if l.bandwidth != e.bandwidth {
 				l.bandwidth = min(cmp.Or(l.bandwidth, e.bandwidth), cmp.Or(e.bandwidth, l.bandwidth))
 				s.count("links whose directions differ in speed, given the lower", s.describe(e))
@@ -155,6 +190,7 @@ func (s *survey) findPieces() {
 		return
 	}
 	s.edges = slices.DeleteFunc(s.edges, func(e edge) bool { return pieceOf[e.from] != largest })
+	s.hosts = slices.DeleteFunc(s.hosts, func(h attachment) bool { return pieceOf[h.Switch] != largest })
 	s.nodes = slices.DeleteFunc(s.nodes, func(n node) bool {
 		if pieceOf[n.id] != largest {
 			s.count("switches outside the largest piece dropped", n.label)
@@ -186,7 +222,10 @@ func (s *survey) links() []topo.Link {
 		if e.bandwidth == topo.Unlimited {
 			s.count(speedless, s.describe(e))
 		}
-		links = append(links, topo.Link{From: s.node(e.from).label, To: s.node(e.to).label, Bandwidth: cmp.Or(e.bandwidth, s.options.Bandwidth)})
+		links = append(links, topo.Link{
+			From: s.node(e.from).label, To: s.node(e.to).label, FromPort: e.ports[0], ToPort: e.ports[1],
+			Bandwidth: cmp.Or(e.bandwidth, s.options.Bandwidth),
+		})
 	}
 	return links
 }

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -47,22 +48,62 @@ func (s *survey) setCosts(links []topo.Link) (Metric, error) {
 	return metric, nil
 }
 
+// chooseMetric also reports the faults of the values that the metric needs.
 func (s *survey) chooseMetric() (Metric, error) {
-	weighted := slices.ContainsFunc(s.edges, func(e edge) bool { return e.weight != 0 || e.reverse != 0 })
-	measured := slices.ContainsFunc(s.edges, func(e edge) bool { return s.length(e) != nil })
-	switch chosen := s.options.Cost; {
+	chosen := s.options.Cost
+	weighted := slices.ContainsFunc(s.edges, func(e edge) bool { return e.weight != 0 || e.reverse != 0 || e.weightFault != nil })
+	switch {
+	case chosen == Hops:
+		return Hops, nil
 	case chosen == Weight && !weighted:
 		return "", faultAt(0, "no link has a weight; take the cost from hops or distance")
-	case chosen == Distance && !measured:
-		return "", faultAt(0, "no link has a length, or coordinates at both ends; take the cost from hops or weight")
-	case chosen != "":
-		return chosen, nil
-	case weighted:
+	case chosen != Distance && weighted:
+		for _, e := range s.edges {
+			if e.weightFault != nil {
+				return "", e.weightFault
+			}
+		}
 		return Weight, nil
-	case measured:
+	}
+	if err := s.checkLengths(); err != nil {
+		return "", err
+	}
+	switch {
+	case slices.ContainsFunc(s.edges, func(e edge) bool { return s.length(e) != nil }):
 		return Distance, nil
+	case chosen == Distance:
+		return "", faultAt(0, "no link has a length, or coordinates at both ends; take the cost from hops or weight")
 	}
 	return Hops, nil
+}
+
+// checkLengths looks at coordinates only if some link states no length. Unless
+// distances were asked for, those of a drawing are set aside, all of them.
+func (s *survey) checkLengths() error {
+	for _, e := range s.edges {
+		if e.lengthFault != nil {
+			return e.lengthFault
+		}
+	}
+	if !slices.ContainsFunc(s.edges, func(e edge) bool { return e.length == nil }) {
+		s.forgetPlaces()
+	}
+	for _, n := range s.nodes {
+		if drawing, ok := errors.AsType[offTheGlobe](n.placeFault); ok && s.options.Cost == "" {
+			s.note("the coordinates are not used, since some are not on the globe (%v)", drawing)
+			s.forgetPlaces()
+			return nil
+		} else if n.placeFault != nil {
+			return n.placeFault
+		}
+	}
+	return nil
+}
+
+func (s *survey) forgetPlaces() {
+	for i := range s.nodes {
+		s.nodes[i].place, s.nodes[i].placeFault = nil, nil
+	}
 }
 
 // wholeScale keeps the ratios between weights such as 7.5 and 2.

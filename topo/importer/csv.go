@@ -14,7 +14,16 @@ import (
 )
 
 func readCSV(s *survey, text string) error {
-	h, err := findHeader(text)
+	choice, err := parseColumns(s.options.Columns)
+	if err != nil {
+		return err
+	}
+	var h *header
+	if choice.order != nil {
+		h, err = choice.impliedHeader(s, text)
+	} else {
+		h, err = findHeader(text, choice)
+	}
 	if err != nil {
 		return err
 	}
@@ -35,7 +44,8 @@ func readCSV(s *survey, text string) error {
 	}
 	mark := cmp.Or(s.options.Decimal, decimalMark(rows, h.separator))
 	for _, r := range rows {
-		if err := cmp.Or(h.normalise(r, mark), s.addRow(r)); err != nil {
+		h.normalise(r, mark)
+		if err := s.addRow(r); err != nil {
 			return err
 		}
 	}
@@ -138,7 +148,7 @@ func decimalMark(rows []record, separator rune) rune {
 
 // normalise rewrites a row's numbers with a decimal point and no grouping, and
 // adds the unit of the heading.
-func (h *header) normalise(r record, mark rune) error {
+func (h *header) normalise(r record, mark rune) {
 	for _, c := range h.columns {
 		text := r.values[c.role]
 		if text == "" || c.role == "from" || c.role == "to" {
@@ -147,11 +157,13 @@ func (h *header) normalise(r record, mark rune) error {
 		written := leadingNumber.FindString(text)
 		number, suffix := spacing.Replace(written), text[len(written):]
 		if mark == 0 && eitherWay.MatchString(number) {
-			return faultAt(r.line, "%s %s is ambiguous: the separator may mark decimals or thousands; say which is the decimal mark with --decimal", c.role, textfile.Quote(text))
+			r.faults[c.role] = faultAt(r.line, "%s %s is ambiguous: the separator may mark decimals or thousands; say which is the decimal mark with --decimal", c.role, textfile.Quote(text))
+			continue
 		}
 		number, ok := plainNumber(number, mark)
 		if !ok {
-			return faultAt(r.line, "%s %s does not agree with the file's decimal mark", c.role, textfile.Quote(text))
+			r.faults[c.role] = faultAt(r.line, "%s %s does not agree with the file's decimal mark", c.role, textfile.Quote(text))
+			continue
 		}
 		// A spreadsheet shows large numbers as 1E+04.
 		if value, err := strconv.ParseFloat(number+suffix, 64); err == nil && number != "" {
@@ -164,7 +176,6 @@ func (h *header) normalise(r record, mark rune) error {
 		}
 		r.set(c.role, number+suffix)
 	}
-	return nil
 }
 
 // plainNumber takes a lone separator for the decimal mark when none is known.
@@ -183,9 +194,9 @@ func (s *survey) addRow(r record) error {
 			return faultAt(r.line, "the row has nothing in its %s column; each row below the header is a link", end)
 		}
 	}
-	link, err := s.edge(r.values["from"], r.values["to"], r)
+	link := s.edge(r.values["from"], r.values["to"], r)
 	link.directed = s.options.Directed
-	if err := cmp.Or(err, s.addEdgeAndEnds(link)); err != nil {
+	if err := s.addEdgeAndEnds(link); err != nil {
 		return err
 	}
 	for _, end := range []string{"from", "to"} {
@@ -193,7 +204,7 @@ func (s *survey) addRow(r record) error {
 		n := s.node(r.values[end])
 		switch {
 		case err != nil:
-			return err
+			n.placeFault = cmp.Or(n.placeFault, err)
 		case n.place == nil:
 			n.place = at
 		case at != nil && *at != *n.place:

@@ -47,13 +47,20 @@ var (
 	wordBreak  = regexp.MustCompile(`[\s\p{Zs}_-]+`)
 )
 
-func parseHeading(heading string) column {
-	heading, unit := strings.TrimLeft(cell(heading), "# "), ""
+func splitHeading(heading string) (bare, unit string) {
+	heading = strings.TrimLeft(cell(heading), "# ")
 	if parts := unitSuffix.FindStringSubmatch(heading); parts != nil {
-		heading, unit = parts[1], cmp.Or(parts[2], parts[3])
+		return parts[1], cmp.Or(parts[2], parts[3])
 	}
-	return column{roles[wordBreak.ReplaceAllString(strings.ToLower(heading), "_")], unit}
+	return heading, ""
 }
+
+func parseHeading(heading string) column {
+	bare, unit := splitHeading(heading)
+	return column{roles[wordBreak.ReplaceAllString(strings.ToLower(bare), "_")], unit}
+}
+
+const separators = ",;\t|"
 
 func newCSVReader(text string, separator rune) *csv.Reader {
 	r := csv.NewReader(strings.NewReader(text))
@@ -70,28 +77,38 @@ type header struct {
 	rest      string
 }
 
+func hasHeader(text string) bool {
+	_, err := findHeader(text, columnChoice{})
+	return err == nil
+}
+
 // findHeader looks for the first line that, split in some way, has a column for each end.
-func findHeader(text string) (*header, error) {
+func findHeader(text string, choice columnChoice) (*header, error) {
 	const lastLine, longest = 100, 1 << 16
-	first := ""
+	first, nearest := "", new(header)
 	for number, rest := 1, text; rest != "" && number <= lastLine; number++ {
 		var line string
 		if line, rest, _ = strings.Cut(rest, "\n"); len(line) > longest {
 			return nil, faultAt(number, "the line is longer than the limit of %d bytes for a header", longest)
 		}
 		first = cmp.Or(first, strings.TrimSpace(line))
-		for _, separator := range ",;\t|" {
+		for _, separator := range separators {
 			h := &header{separator: separator, line: number, rest: rest}
 			h.headings, _ = newCSVReader(line, separator).Read()
 			for _, heading := range h.headings {
-				h.columns = append(h.columns, parseHeading(heading))
+				h.columns = append(h.columns, choice.column(heading))
 			}
 			if h.column("from") >= 0 && h.column("to") >= 0 {
-				return h, nil
+				return h, choice.checkHeadings(h)
+			}
+			if len(h.headings) > len(nearest.headings) {
+				nearest = h
 			}
 		}
 	}
-	return nil, faultAt(1, "read as CSV, the file has no header with the columns from and to (or source and target); it starts with %s", textfile.Quote(first))
+	return nil, cmp.Or(choice.checkHeadings(nearest), faultAt(1,
+		"read as CSV, the file has no header with the columns from and to (or source and target); it starts with %s. --columns names other columns",
+		textfile.Quote(first)))
 }
 
 func (h *header) column(role string) int {
@@ -100,17 +117,30 @@ func (h *header) column(role string) int {
 
 // check refuses two columns for one thing, and notes those that are not used.
 func (h *header) check(s *survey) error {
-	for i, c := range h.columns {
+	for i, c := range h.columns[:len(h.headings)] {
 		heading := cell(h.headings[i])
 		switch first := h.column(c.role); {
 		case heading == "":
-		case c.role == "":
+		case c.role == "" && parseHeading(heading).role == "":
 			s.note("column %s is not used%s", textfile.Quote(heading), textfile.Suggest(heading, slices.Sorted(maps.Keys(roles))))
+		case c.role == "" || !s.options.mayUse(c.role):
+			s.note("column %s is not used", textfile.Quote(heading))
 		case first != i:
-			return faultAt(h.line, "columns %s and %s are ambiguous: both give the %s; rename or remove one", textfile.Quote(cell(h.headings[first])), textfile.Quote(heading), c.role)
+			return faultAt(h.line, "columns %s and %s are ambiguous: both give the %s; choose one with --columns", textfile.Quote(cell(h.headings[first])), textfile.Quote(heading), c.role)
 		case c.role == "distance" && c.unit != "" && !strings.EqualFold(c.unit, "km"):
 			s.note("column %s is used as it is, not converted to km", textfile.Quote(heading))
 		}
 	}
 	return nil
+}
+
+// mayUse is false for a source of cost other than the one that was chosen.
+func (o Options) mayUse(role string) bool {
+	switch role {
+	case "from", "to", "bandwidth":
+		return true
+	case "cost", "reverse_cost":
+		return cmp.Or(o.Cost, Weight) == Weight
+	}
+	return cmp.Or(o.Cost, Distance) == Distance
 }

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"html"
 	"regexp"
 	"strings"
@@ -96,8 +95,7 @@ func (r *gmlReader) nested(parent, key string, depth int) error {
 	case parent == "graph" && key == "node":
 		return r.addNodeRecord(inner.values["id"], inner)
 	case parent == "graph" && key == "edge":
-		link, err := r.edge(inner.values["source"], inner.values["target"], inner)
-		return cmp.Or(err, r.addEdge(link))
+		return r.addEdge(r.edge(inner.values["source"], inner.values["target"], inner))
 	case key == "graph":
 		if r.graphs++; r.graphs > 1 {
 			return faultAt(inner.line, "a second graph starts here; a file holds one")

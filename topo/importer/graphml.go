@@ -128,10 +128,10 @@ func (r *graphMLReader) end() error {
 	case "node":
 		return r.addNodeRecord(e.attribute("id"), r.withDefaults(e))
 	case "edge":
-		link, err := r.edge(e.attribute("source"), e.attribute("target"), r.withDefaults(e))
+		link := r.edge(e.attribute("source"), e.attribute("target"), r.withDefaults(e))
 		link.directed = e.attribute("directed") == "true" ||
 			e.attribute("directed") == "" && r.enclosing("graph").attribute("edgedefault") == "directed"
-		return cmp.Or(err, r.addEdge(link))
+		return r.addEdge(link)
 	}
 	return nil
 }

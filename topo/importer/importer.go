@@ -1,6 +1,6 @@
-// Package importer makes a domain from a published or exported network map:
-// Topology Zoo GraphML or GML, Rocketfuel .cch or weights.intra, or a CSV list
-// of links. Whatever it drops or assumes on the way, it says in notes.
+// Package importer makes a domain from a published or exported network map, in
+// any [Format]. Whatever it drops or assumes on the way, it says in notes, and a
+// fault in something that it does not use is no error.
 package importer
 
 import (
@@ -14,31 +14,20 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-// Format is a kind of file.
-type Format string
-
-// The formats that Import reads.
-const (
-	GraphML Format = "graphml"
-	GML     Format = "gml"
-	CCH     Format = "cch"     // a Rocketfuel router map
-	Weights Format = "weights" // Rocketfuel's weights.intra
-	CSV     Format = "csv"
-)
-
 // Metric is where links get their cost from.
 type Metric string
 
 // The metrics. Without a choice, Import takes the first that the file allows.
 const (
 	Weight   Metric = "weight"
-	Distance Metric = "distance" // kilometres along a great circle
+	Distance Metric = "distance" // a stated length, or kilometres along a great circle
 	Hops     Metric = "hops"
 )
 
 // Options adjust an import. The zero value works everything out from the file.
 type Options struct {
-	// Name is the domain's. It defaults to the file's, without its extensions.
+	// Name is the domain's. It defaults to a containerlab file's name field, or else
+	// to the file's own name without its extensions.
 	Name   string
 	Format Format
 	Cost   Metric
@@ -53,6 +42,9 @@ type Options struct {
 	Decimal rune
 	// Directed says that each row of a CSV file is one direction of a link.
 	Directed bool
+	// Columns names those of a CSV file: by their headings, as
+	// "from=Site A,to=Site B", or with no header in their order, as "from,to,-,cost".
+	Columns string
 	// LargestComponent keeps only the largest connected piece.
 	LargestComponent bool
 }
@@ -66,14 +58,6 @@ type Result struct {
 	EdgeRouters []string `json:"edge_routers,omitempty"`
 	// Notes say what was dropped or assumed.
 	Notes []string `json:"notes,omitempty"`
-}
-
-var readers = map[Format]func(*survey, string) error{
-	GraphML: readGraphML,
-	GML:     readGML,
-	CCH:     readCCH,
-	Weights: readWeights,
-	CSV:     readCSV,
 }
 
 // Import reads a map; name is the file's. Its errors are *textfile.Error.
@@ -90,21 +74,28 @@ func convert(name string, data []byte, o Options) (*Result, error) {
 		return nil, err
 	}
 	text, guessed, err := textfile.Text(name, data, cmp.Or(o.Encoding, declaredEncoding(data)))
+	if bad, ok := errors.AsType[*textfile.Error](err); ok && errors.Is(err, textfile.ErrNotText) {
+		bad.Message += "; " + knownFormats()
+	}
 	if err != nil {
 		return nil, err
 	}
 	if strings.TrimSpace(text) == "" {
 		return nil, faultAt(0, "the file is empty")
 	}
-	o.Format = cmp.Or(o.Format, detect(name, text))
+	reader, err := chooseReader(name, text, o)
+	if err != nil {
+		return nil, err
+	}
+	o.Format = reader.format
 	s := &survey{options: o, index: map[string]int{}}
 	if guessed {
 		s.note("the file is not UTF-8: read it as Windows-1252 (--encoding names another code page)")
 	}
-	if err := readers[o.Format](s, text); err != nil {
+	if err := reader.read(s, text); err != nil {
 		return nil, err
 	}
-	domain := cmp.Or(o.Name, domainName(name, o.Format))
+	domain := cmp.Or(o.Name, s.name, domainName(name, o.Format))
 	if err := topo.CheckDomainName(domain); err != nil {
 		return nil, faultAt(0, "%v; choose one with --name", err)
 	}
@@ -113,8 +104,8 @@ func convert(name string, data []byte, o Options) (*Result, error) {
 
 func (o Options) check() error {
 	switch {
-	case o.Format != "" && readers[o.Format] == nil:
-		return faultAt(0, "unknown format %q; it is graphml, gml, cch, weights or csv", o.Format)
+	case o.Columns != "" && cmp.Or(o.Format, CSV) != CSV:
+		return faultAt(0, "--columns is for CSV, not %s", o.Format)
 	case o.Cost != "" && o.Cost != Weight && o.Cost != Distance && o.Cost != Hops:
 		return faultAt(0, "unknown source of cost %q; it is weight, distance or hops", o.Cost)
 	case o.Scale != 0 && !inRange(o.Scale, 1e-12, 1e12):
@@ -125,31 +116,7 @@ func (o Options) check() error {
 	return nil
 }
 
-var (
-	extensions = map[string]Format{".graphml": GraphML, ".xml": GraphML, ".gml": GML, ".cch": CCH, ".intra": Weights, ".csv": CSV, ".tsv": CSV}
-	looksGML   = regexp.MustCompile(`(?im)^\s*graph\s*\[`)
-	looksCCH   = regexp.MustCompile(`(?m)^\d+ @.*->`)
-	looksIntra = regexp.MustCompile(`^(\s*\S+ \S+ [0-9.]+[ \t]*(\n|$))+\s*$`)
-	asNumber   = regexp.MustCompile(`^\d+$`)
-)
-
-// detect trusts the extension, and failing that the content.
-func detect(name, text string) Format {
-	known, found := extensions[strings.ToLower(filepath.Ext(name))]
-	switch {
-	case found:
-		return known
-	case strings.HasPrefix(strings.TrimSpace(text), "<"):
-		return GraphML
-	case looksGML.MatchString(text):
-		return GML
-	case looksCCH.MatchString(text):
-		return CCH
-	case looksIntra.MatchString(text):
-		return Weights
-	}
-	return CSV
-}
+var asNumber = regexp.MustCompile(`^\d+$`)
 
 func domainName(file string, format Format) string {
 	name, _, _ := strings.Cut(filepath.Base(file), ".")

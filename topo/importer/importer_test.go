@@ -115,6 +115,7 @@ func TestOptionsSettleWhatIsAmbiguous(t *testing.T) {
 func TestFormatIsRecognisedByContent(t *testing.T) {
 	for file, want := range map[string]importer.Format{
 		"map.graphml": importer.GraphML, "map.gml": importer.GML, "64500.r0.cch": importer.CCH, "weights.intra": importer.Weights, "links.csv": importer.CSV,
+		"node-link.json": importer.NodeLink, "sndlib.txt": importer.SNDlib, "topology.json": importer.P4Tutorial, "ring.clab.yml": importer.Containerlab,
 	} {
 		if got := load(t, "map.txt", string(read(t, "testdata", file)), importer.Options{}).Format; got != want {
 			t.Errorf("%s is read as %s", file, got)
@@ -124,7 +125,13 @@ func TestFormatIsRecognisedByContent(t *testing.T) {
 
 func TestRefusalsNameFileLineAndValue(t *testing.T) {
 	for _, c := range []struct{ text, says string }{
-		{"a,b,3\n", `f:1: read as CSV, the file has no header`},
+		{"?SNDlib native format; type: model; version: 1.0\n", `f:1: this is an SNDlib "model"`},
+		{"NODES (\na\n)\nLINKS (\n1 ( a a ) 0\n)", `f:5: "1 ( a a ) 0" is not a link`},
+		{"NODES (\na\n", "f:1: the section NODES is never closed"},
+		{`{"nodes": []}`, `neither "edges" nor "links"`},
+		{"topology:\n  nodes: {leaf: , spine: }\n  links:\n  - endpoints: [leaf:e1, spnie:e1]", `f:4: a link ends at node "spnie", which the file does not have (did you mean "spine"?)`},
+		{"topology:\n  nodes:\n{{- range $i := seq 3 }}\n    n{{ $i }}:", "f:3: this is a containerlab template"},
+		{`{"switches": ["s1", "s2"], "links": [["s1-p1", "s2-p1"],` + "\n" + `["s1-p1", "s2-p2"]]}`, `f:2: port 1 of switch "s1" already serves a link`},
 		{"from;to;cost\na;b;1,200\n", `f:2: cost "1,200" is ambiguous`},
 		{"from;to;cost\na;b;1,5\na;c;1.2.3\n", `f:3: cost "1.2.3" does not agree`},
 		{"from,to,cost,weight\n", `f:1: columns "cost" and "weight" are ambiguous`},
@@ -136,11 +143,11 @@ func TestRefusalsNameFileLineAndValue(t *testing.T) {
 		{"from,to,speed\na,b,5 MB/s\n", `f:2: bandwidth "5 MB/s" is ambiguous`},
 		{"graph [\nnode [ id 1 ]\nnode [ id 1 ] ]", `f:3: node "1" is repeated`},
 		{"graph [\nnode [ id 1 ]\nedge [ source 1 target 5 ] ]", `f:3: a link ends at node "5"`},
-		{"graph [\nnode [ id 1 Latitude 95 Longitude 0 ] ]", `f:2: latitude "95" is not between`},
+		{"graph [\nnode [ id 1 Latitude N Longitude 0 ] node [ id 2 ] edge [ source 1 target 2 ] ]", `f:2: latitude "N" is not a number`},
 		{"graph [\nnode [ id 1 ]", "never closed"},
 		{strings.Repeat("graph [ ", 1000), "limit of 32 levels"},
 		{"<graphml>" + strings.Repeat("<a>", 1000), "limit of 32 levels"},
-		{"<html/>", "not GraphML"},
+		{"<html>graphml</html>", "not GraphML"},
 		{"<!DOCTYPE g [<!ENTITY e \"x\">]>\n<graphml>&e;</graphml>", "f:2: not valid XML"},
 	} {
 		_, err := importer.Import("f", []byte(c.text), importer.Options{})

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"iter"
 	"regexp"
 	"slices"
@@ -76,9 +75,9 @@ func readWeights(s *survey, text string) error {
 		}
 		r := newRecord(number)
 		r.set("weight", fields[2])
-		link, err := s.edge(fields[0], fields[1], r)
+		link := s.edge(fields[0], fields[1], r)
 		link.directed = true
-		if err := cmp.Or(err, s.addEdgeAndEnds(link)); err != nil {
+		if err := s.addEdgeAndEnds(link); err != nil {
 			return err
 		}
 	}

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,16 +16,23 @@ const maxItems = 200_000
 // survey is a map as its file gives it, in the same form for every format.
 type survey struct {
 	options Options
+	name    string // if the file gives one
 	nodes   []node
 	index   map[string]int // by id
 	edges   []edge
-	notes   []string
-	tallies []tally
+	hosts   []attachment
+	// endsDeclare is true if links declare their ends, so that a misspelt one is no error.
+	endsDeclare bool
+	notes       []string
+	tallies     []tally
 }
 
 type node struct {
 	id, label  string
 	place      *place
+	placeFault error
+	address    string
+	device     uint64
 	edgeRouter bool
 	line       int
 }
@@ -36,8 +44,16 @@ type edge struct {
 	weight, reverse float64 // 0 when absent
 	length          *float64
 	bandwidth       topo.Mbps
+	ports           [2]uint32 // 0 when absent
 	directed        bool
 	line            int
+	// A fault is reported only if the value comes to be used.
+	weightFault, lengthFault, speedFault error
+}
+
+type attachment struct {
+	topo.Host
+	line int
 }
 
 // tally gathers the cases of one thing that was dropped or assumed.
@@ -103,6 +119,7 @@ func (s *survey) addEdge(e edge) error {
 
 // addEdgeAndEnds is for the formats in which links declare their own ends.
 func (s *survey) addEdgeAndEnds(e edge) error {
+	s.endsDeclare = true
 	for _, id := range []string{e.from, e.to} {
 		if _, seen := s.index[id]; !seen {
 			if err := s.addNode(node{id: id, label: id, line: e.line}); err != nil {
@@ -111,6 +128,20 @@ func (s *survey) addEdgeAndEnds(e edge) error {
 		}
 	}
 	return s.addEdge(e)
+}
+
+func (s *survey) mustHaveNode(id string, line int) error {
+	if _, known := s.index[id]; known {
+		return nil
+	}
+	if id == "" {
+		return faultAt(line, "a link lacks its source or target")
+	}
+	var suggestion string
+	if !asNumber.MatchString(id) {
+		suggestion = textfile.Suggest(id, slices.Sorted(maps.Keys(s.index)))
+	}
+	return faultAt(line, "a link ends at node %s, which the file does not have%s", textfile.Quote(id), suggestion)
 }
 
 func (s *survey) node(id string) *node { return &s.nodes[s.index[id]] }

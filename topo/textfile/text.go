@@ -66,7 +66,15 @@ func Text(name string, data []byte, codePage string) (text string, guessed bool,
 	if len(data) > MaxSize {
 		return "", false, tooLarge(name)
 	}
+	for _, kind := range binaryKinds {
+		if bytes.HasPrefix(data, []byte(kind.signature)) && bytes.Contains(data, []byte(kind.contains)) {
+			return "", false, &Error{File: name, Message: kind.message, cause: ErrNotText}
+		}
+	}
 	from := wideEncoding(data)
+	if at := bytes.IndexByte(data, 0); at >= 0 && from == nil {
+		return "", false, zeroByte(name, data, at)
+	}
 	if codePage != "" {
 		named, err := htmlindex.Get(codePage)
 		if err != nil {
@@ -89,7 +97,7 @@ func Text(name string, data []byte, codePage string) (text string, guessed bool,
 		}
 	}
 	if at := bytes.IndexByte(data, 0); at >= 0 {
-		return "", false, &Error{File: name, Line: lineAt(data, at), Message: notText(data)}
+		return "", false, zeroByte(name, data, at)
 	}
 	// DOS tools end a file with Ctrl-Z.
 	text = strings.TrimSuffix(strings.TrimLeft(string(data), "\ufeff"), "\x1a")
@@ -121,9 +129,6 @@ func wideEncoding(data []byte) encoding.Encoding {
 // and none that pair up as UTF-8.
 func doubtAboutWindows1252(data []byte) (at int, why string) {
 	const longestRun = 3
-	if bytes.IndexByte(data, 0) >= 0 {
-		return 0, notText(data)
-	}
 	at, run, doubtful := -1, 0, false
 	for i := 0; i < len(data); {
 		r, size := utf8.DecodeRune(data[i:])
@@ -142,14 +147,22 @@ func doubtAboutWindows1252(data []byte) (at int, why string) {
 	return at, fmt.Sprintf("the encoding is ambiguous: byte 0x%02X is not UTF-8, and the file does not look like Windows-1252 either", data[at])
 }
 
-func notText(data []byte) string {
-	switch {
-	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
-		return "this is a zip archive or a workbook, not text"
-	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
-		return "this is compressed with gzip, not text"
-	}
-	return "this is not text: it has a zero byte"
+// ErrNotText is the cause of the [Error] for a file that is not text in any encoding.
+var ErrNotText = errors.New("not text")
+
+const saveAsCSV = "save the sheet as CSV"
+
+var binaryKinds = []struct{ signature, contains, message string }{
+	{"PK\x03\x04", "xl/workbook", "this is a spreadsheet; " + saveAsCSV},
+	{"PK\x03\x04", "opendocument.spreadsheet", "this is a spreadsheet; " + saveAsCSV},
+	{"PK\x03\x04", "", "this is a zip archive or a workbook, not text"},
+	{"\xd0\xcf\x11\xe0", "", "this is an Office file, not text; if it is a spreadsheet, " + saveAsCSV},
+	{"\x1f\x8b", "", "this is compressed with gzip, not text; unpack it"},
+	{"%PDF-", "", "this is a PDF document, not text"},
+}
+
+func zeroByte(name string, data []byte, at int) error {
+	return &Error{File: name, Line: lineAt(data, at), Message: "this is not text: it has a zero byte", cause: ErrNotText}
 }
 
 func lineAt(data []byte, offset int) int { return 1 + bytes.Count(data[:offset], []byte("\n")) }

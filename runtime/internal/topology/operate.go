@@ -24,10 +24,8 @@ func (t *Tracker) Apply(ctx context.Context, network api.Network) (api.Network, 
 	if err != nil {
 		return api.Network{}, api.Errorf(api.CodeInvalid, "%v", err)
 	}
-	for _, s := range graph.Domain().Switches {
-		if s.Address == "" {
-			return api.Network{}, api.Errorf(api.CodeInvalid, "switch %q has no address", s.Name)
-		}
+	if err := graph.Domain().CheckAddresses(); err != nil {
+		return api.Network{}, api.Errorf(api.CodeInvalid, "%v", err)
 	}
 	change := &state.SetNetwork{Domain: graph.Domain(), Revision: network.Revision}
 	if network.DryRun {

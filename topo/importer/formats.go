@@ -1,0 +1,82 @@
+package importer
+
+import (
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Format is a kind of file.
+type Format string
+
+// The formats that Import reads.
+const (
+	GraphML      Format = "graphml"
+	GML          Format = "gml"
+	NodeLink     Format = "node-link" // NetworkX's JSON
+	SNDlib       Format = "sndlib"    // its native format
+	P4Tutorial   Format = "p4-tutorial"
+	Containerlab Format = "containerlab"
+	CCH          Format = "cch"     // a Rocketfuel router map
+	Weights      Format = "weights" // Rocketfuel's weights.intra
+	CSV          Format = "csv"
+)
+
+type reader struct {
+	format     Format
+	gloss      string
+	extensions []string
+	// looks matches the content of a file whose extension says nothing.
+	looks *regexp.Regexp
+	read  func(*survey, string) error
+}
+
+// readers are in the order in which their looks are tried.
+var readers = []reader{
+	{GraphML, "", []string{".graphml"}, regexp.MustCompile(`(?s)^\s*<.*?graphml`), readGraphML},
+	{GML, "", []string{".gml"}, regexp.MustCompile(`(?im)^\s*graph\s*\[`), readGML},
+	{P4Tutorial, "topology.json", nil, regexp.MustCompile(`(?is)^\s*\{(.*"switches".*"links"\s*:\s*\[\s*\[|.*"links"\s*:\s*\[\s*\[.*"switches")`), readP4Tutorial},
+	{Containerlab, "", nil, regexp.MustCompile(`(?ims)^topology\s*:|^\s*\{.*"topology"\s*:\s*\{.*"nodes"`), readContainerlab},
+	{NodeLink, "NetworkX JSON", nil, regexp.MustCompile(`(?is)^\s*\{.*"nodes"\s*:\s*\[`), readNodeLink},
+	{SNDlib, "its native format", nil, regexp.MustCompile(`(?im)^\s*(\?SNDlib|NODES\s*\(\s*$)`), readSNDlib},
+	{CCH, "Rocketfuel", []string{".cch"}, regexp.MustCompile(`(?m)^\d+ @.*->`), readCCH},
+	{Weights, "Rocketfuel", []string{".intra"}, regexp.MustCompile(`^(\s*\S+ \S+ [0-9.]+[ \t]*(\n|$))+\s*$`), readWeights},
+	{CSV, "with the columns from and to, or --columns", []string{".csv", ".tsv"}, nil, readCSV},
+}
+
+func knownFormats() string {
+	var names []string
+	for _, r := range readers {
+		names = append(names, strings.TrimSuffix(fmt.Sprintf("%s (%s)", r.format, r.gloss), " ()"))
+	}
+	return "the formats are " + strings.Join(names, ", ")
+}
+
+// chooseReader trusts the options, then the extension, then the content.
+func chooseReader(name, text string, o Options) (reader, error) {
+	extension := strings.ToLower(filepath.Ext(name))
+	if o.Format == "" && o.Columns != "" {
+		o.Format = CSV
+	}
+	for _, fits := range []func(reader) bool{
+		func(r reader) bool { return r.format == o.Format },
+		func(r reader) bool { return slices.Contains(r.extensions, extension) },
+		func(r reader) bool { return r.looks != nil && r.looks.MatchString(text) },
+		func(r reader) bool { return r.format == CSV && hasHeader(text) },
+	} {
+		if i := slices.IndexFunc(readers, fits); i >= 0 {
+			return readers[i], nil
+		}
+		if o.Format != "" {
+			return reader{}, faultAt(0, "unknown format %q; %s", o.Format, knownFormats())
+		}
+	}
+	if extension == ".json" {
+		if _, err := parseDocument(text); err != nil {
+			return reader{}, err
+		}
+	}
+	return reader{}, faultAt(0, "the file is in no known format; %s", knownFormats())
+}
