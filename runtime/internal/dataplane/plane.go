@@ -31,7 +31,7 @@ func segmentOwner(key state.Key) string { return "path " + key.Path + " " + key.
 // Plane is the switches of one domain.
 type Plane struct {
 	client *p4.Client
-	onLoss func()
+	cfg    Config
 
 	// editing orders the changes to the switches; mu guards the fields, and is
 	// never held during a call to the client, whose callbacks take it.
@@ -43,20 +43,23 @@ type Plane struct {
 	devices map[string]*device
 }
 
-type device struct {
-	*p4.Switch
-	config          topo.Switch
-	connected, lost bool
-	timer           *time.Timer
-	// decided is closed while the switch is connected or lost.
-	decided chan struct{}
+// Config says how to treat the switches. No callback may block.
+type Config struct {
+	Client p4.Config
+	// HoldDown is how long a switch that keeps getting lost must stay connected
+	// before it counts as found. It doubles each time.
+	HoldDown time.Duration
+	// OnLoss is called when a switch is lost or found again, and OnDisconnect as
+	// soon as its connection ends.
+	OnLoss       func()
+	OnDisconnect func(name string)
 }
 
-// New calls onLoss, which must not block, when a switch is lost or found again.
-func New(cfg p4.Config, onLoss func()) *Plane {
-	p := &Plane{onLoss: onLoss, wanted: map[string]rules{}, devices: map[string]*device{}}
-	cfg.OnConnection = p.onConnection
-	p.client = p4.NewClient(cfg)
+// New returns a plane with no switches.
+func New(cfg Config) *Plane {
+	p := &Plane{cfg: cfg, wanted: map[string]rules{}, devices: map[string]*device{}}
+	cfg.Client.OnConnection = p.onConnection
+	p.client = p4.NewClient(cfg.Client)
 	return p
 }
 
@@ -135,7 +138,7 @@ func (p *Plane) add(config topo.Switch, patience time.Duration) *device {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	d.timer = time.AfterFunc(patience, func() { p.giveUp(d) })
+	d.timer = time.AfterFunc(patience, func() { p.timeOut(d) })
 	p.devices[config.Name] = d
 	return d
 }
@@ -168,48 +171,6 @@ func (p *Plane) wipe(d *device, arriving []*device) {
 		_ = d.Wait(ctx, portsOwner) // a switch that is gone cannot be emptied
 		d.Close()
 	}()
-}
-
-func (d *device) decide(connected, lost bool) {
-	before, after := d.connected || d.lost, connected || lost
-	d.connected, d.lost = connected, lost
-	switch {
-	case after && !before:
-		close(d.decided)
-	case before && !after:
-		d.decided = make(chan struct{})
-	}
-}
-
-func (p *Plane) onConnection(name string, up bool) {
-	p.mu.Lock()
-	d := p.devices[name]
-	found := d != nil && up && d.lost
-	switch {
-	case d == nil:
-	case up:
-		d.timer.Stop()
-		d.decide(true, false)
-	case d.connected:
-		d.timer.Reset(grace)
-		d.decide(false, false)
-	}
-	p.mu.Unlock()
-	if found {
-		p.onLoss()
-	}
-}
-
-func (p *Plane) giveUp(d *device) {
-	p.mu.Lock()
-	lost := !d.connected
-	if lost {
-		d.decide(false, true)
-	}
-	p.mu.Unlock()
-	if lost {
-		p.onLoss()
-	}
 }
 
 func (p *Plane) set(owner string, r rules) {

@@ -7,33 +7,15 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Lost returns the switches that have been out of reach for some time.
-func (p *Plane) Lost() map[string]bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	lost := map[string]bool{}
-	for name, d := range p.devices {
-		if d.lost {
-			lost[name] = true
-		}
-	}
-	return lost
-}
-
-// Reach says whether a switch is connected or lost. One that is neither is
-// being connected to.
-func (p *Plane) Reach(name string) (connected, lost bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	d := p.devices[name]
-	return d != nil && d.connected, d == nil || d.lost
-}
-
 // Statuses is by switch.
 func (p *Plane) Statuses() map[string]p4.Status {
-	statuses := map[string]p4.Status{}
+	statuses, lost := map[string]p4.Status{}, p.Lost()
 	for name, d := range p.snapshot() {
-		statuses[name] = d.Status()
+		status := d.Status()
+		if status.Connected && status.Error == "" && lost[name] {
+			status.Settled, status.Error = false, "its connection keeps failing, so it gets no new paths until that has lasted"
+		}
+		statuses[name] = status
 	}
 	return statuses
 }

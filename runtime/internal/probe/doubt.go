@@ -1,0 +1,120 @@
+package probe
+
+import (
+	"time"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+const (
+	// A link is down when the probes of so many rounds are lost, after the one
+	// that raised the doubt. A lossy link gets more: congestion is not a cut.
+	roundsToFail      = 2
+	lossyRoundsToFail = 12
+
+	// A switch that leaves a marker unanswered this long is no longer excused as
+	// slow. Time in which this process did not run is left out.
+	switchPatience = 400 * time.Millisecond
+	ticksPerResend = 8
+)
+
+// doubt is the progress of the rounds on a link whose answer is late.
+type doubt struct {
+	// markers has the open round's, by the index of their end.
+	markers  map[[16]byte]int
+	opened   time.Time
+	age      int // in ticks
+	answered int // the age at which the first marker came back, plus one
+
+	rounds int
+	// deadline is when the last probe that had to be lost would be back. A round
+	// that is opened after it shows that no answer is waiting to be read.
+	deadline time.Time
+}
+
+// pursue opens a round, unless the last one still waits for its markers.
+func (l *link) pursue(switches Switches, now time.Time) {
+	if l.doubt == nil {
+		l.doubt = new(doubt)
+	}
+	if len(l.doubt.markers) > 0 && l.waitForMarkers() {
+		return
+	}
+	if !l.chooseSender(switches) {
+		l.forgetProbes(len(l.pending))
+		l.endDoubt()
+		return
+	}
+	l.probe(now)
+	d := l.doubt
+	d.markers, d.opened, d.age, d.answered = map[[16]byte]int{}, now, 0, 0
+	for i, e := range l.ends {
+		if i == l.sender || !e.silent && switches.Reach(e.Switch) == dataplane.Connected {
+			d.markers[l.newNonce()] = i
+		}
+	}
+	l.sendMarkers()
+}
+
+// waitForMarkers reports false when it has given up on one of two switches.
+func (l *link) waitForMarkers() bool {
+	d := l.doubt
+	d.age++
+	tick := l.monitor.cfg.Interval / ticksPerInterval
+	if d.answered == 0 || time.Duration(d.age-d.answered) < max(switchPatience/max(tick, 1), ticksPerResend) {
+		if d.age%ticksPerResend == 0 {
+			l.sendMarkers()
+		}
+		return true
+	}
+	markers := d.markers
+	l.endDoubt()
+	for _, i := range markers {
+		l.ends[i].silent = true
+	}
+	l.doubt = new(doubt)
+	return false
+}
+
+func (l *link) sendMarkers() {
+	for nonce, i := range l.doubt.markers {
+		l.monitor.outbox = append(l.monitor.outbox, outgoing{topo.Port{Switch: l.ends[i].Switch, Number: p4.Loopback}, nonce})
+	}
+}
+
+// markerReturned reports whether the link has now failed.
+func (l *link) markerReturned(nonce [16]byte, now time.Time) bool {
+	d := l.doubt
+	delete(d.markers, nonce)
+	delete(l.monitor.awaited, nonce)
+	if len(d.markers) > 0 {
+		d.answered = d.age + 1
+		return false
+	}
+	if !d.deadline.IsZero() {
+		return !d.opened.Before(d.deadline)
+	}
+	needed := roundsToFail
+	if !l.lastLoss.IsZero() && now.Sub(l.lastLoss) < lossMemory {
+		needed = lossyRoundsToFail
+	}
+	if d.rounds++; d.rounds >= needed {
+		d.deadline = now.Add(l.allowance())
+	}
+	return false
+}
+
+func (l *link) endDoubt() {
+	if l.doubt == nil {
+		return
+	}
+	for nonce := range l.doubt.markers {
+		delete(l.monitor.awaited, nonce)
+	}
+	l.doubt = nil
+	for i := range l.ends {
+		l.ends[i].silent = false
+	}
+}

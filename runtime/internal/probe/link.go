@@ -1,0 +1,165 @@
+package probe
+
+import (
+	"crypto/rand"
+	"slices"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/holddown"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+const (
+	// longestRoundTrip is allowed to a link that has not answered yet.
+	longestRoundTrip = time.Second
+	// maxPending bounds the unanswered probes of a link whose answers still count.
+	maxPending = 256
+	// lossMemory is how long a link that lost a probe, and yet worked, counts as lossy.
+	lossMemory = 10 * time.Second
+)
+
+// A link's fields are guarded by its monitor's lock.
+type link struct {
+	monitor *Monitor
+	ends    []end // one for an interlink
+	lanes   []state.Lane
+
+	sender    int // an index into ends
+	turn      int // the tick of the last regular probe
+	pending   []sent
+	roundTrip time.Duration // zero until measured
+	lastLoss  time.Time
+	doubt     *doubt
+
+	down           bool
+	answeringSince time.Time // of a link that is down
+	holdDown       holddown.Timer
+}
+
+type end struct {
+	topo.Port
+	// silent means that its switch left a marker unanswered, while the other returned its own.
+	silent bool
+}
+
+type sent struct {
+	nonce [16]byte
+	from  topo.Port
+	at    time.Time
+}
+
+func newLink(m *Monitor, arc topo.Arc, down bool) *link {
+	l := &link{monitor: m, ends: []end{{Port: arc.From}}, lanes: state.LanesOfLink(arc), down: down}
+	if arc.Interlink == "" {
+		l.ends = append(l.ends, end{Port: arc.To})
+	}
+	return l
+}
+
+// allowance is how long an answer may take.
+func (l *link) allowance() time.Duration {
+	if l.roundTrip == 0 {
+		return longestRoundTrip
+	}
+	return min(l.roundTrip+l.roundTrip/4, longestRoundTrip)
+}
+
+// measure follows a rise at once. It is slow to forget one on an interlink,
+// where no marker tells a slow far switch from a cut.
+func (l *link) measure(sample time.Duration) {
+	inertia := time.Duration(2)
+	if len(l.ends) == 1 {
+		inertia = 16
+	}
+	l.roundTrip = max(min(sample, longestRoundTrip), l.roundTrip-(l.roundTrip-sample)/inertia, 1)
+}
+
+func (l *link) overdue(now time.Time) bool {
+	return len(l.pending) > 0 && now.Sub(l.pending[0].at) > l.allowance()
+}
+
+// chooseSender reports false if the link cannot be judged now.
+func (l *link) chooseSender(switches Switches) bool {
+	sender := -1
+	for n := range l.ends {
+		i := (l.sender + n) % len(l.ends)
+		switch switches.Reach(l.ends[i].Switch) {
+		case dataplane.Starting: // it may have no pipeline yet
+			return false
+		case dataplane.Connected:
+			if sender < 0 || l.ends[sender].silent && !l.ends[i].silent {
+				sender = i
+			}
+		case dataplane.Disconnected:
+		}
+	}
+	if sender >= 0 {
+		l.sender = sender
+	}
+	return sender >= 0
+}
+
+func (l *link) probe(now time.Time) {
+	l.forgetProbes(max(len(l.pending)+1-maxPending, 0))
+	from := l.ends[l.sender].Port
+	nonce := l.newNonce()
+	l.pending = append(l.pending, sent{nonce, from, now})
+	l.monitor.outbox = append(l.monitor.outbox, outgoing{from, nonce})
+}
+
+func (l *link) newNonce() (nonce [16]byte) {
+	rand.Read(nonce[:])
+	l.monitor.awaited[nonce] = l
+	return nonce
+}
+
+// forgetProbes drops the oldest n.
+func (l *link) forgetProbes(n int) {
+	for _, p := range l.pending[:n] {
+		delete(l.monitor.awaited, p.nonce)
+	}
+	l.pending = slices.Delete(l.pending, 0, n)
+}
+
+// heard reports whether the link went down or came up.
+func (l *link) heard(at topo.Port, nonce [16]byte, now time.Time) (changed bool) {
+	i := slices.IndexFunc(l.pending, func(p sent) bool { return p.nonce == nonce })
+	switch {
+	case i < 0:
+		return l.markerReturned(nonce, now) && l.fail(now)
+	case l.pending[i].from != at:
+		return false
+	}
+	if i > 0 && !l.down && l.pending[i-1].from == at && l.roundTrip > 0 {
+		l.lastLoss = now
+	}
+	l.measure(now.Sub(l.pending[i].at))
+	l.forgetProbes(i + 1)
+	l.endDoubt()
+	return l.down && l.recover(now)
+}
+
+func (l *link) fail(now time.Time) (changed bool) {
+	l.endDoubt()
+	changed = !l.down
+	if changed {
+		l.holdDown.Failed(now, l.monitor.cfg.HoldDown)
+	}
+	l.down, l.answeringSince = true, time.Time{}
+	return changed
+}
+
+// recover reports whether an answer ends the hold-down.
+func (l *link) recover(now time.Time) bool {
+	if l.answeringSince.IsZero() {
+		l.answeringSince = now
+	}
+	if now.Sub(l.answeringSince) < l.holdDown.Hold(l.monitor.cfg.HoldDown) {
+		return false
+	}
+	l.down = false
+	l.holdDown.Restored(now)
+	return true
+}

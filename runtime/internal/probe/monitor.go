@@ -1,0 +1,215 @@
+// Package probe finds out which links work.
+//
+// A probe leaves by a port and the switch at the far end reflects it, so an
+// answer proves both directions, and needs no controller in another domain. It
+// is recognised by a random nonce alone, which hosts never see.
+//
+// A late answer puts a link in doubt, and starts rounds, two in each interval.
+// A round is another probe, and behind it a marker that each of the link's
+// switches returns directly. Only rounds whose markers are back count against
+// the link, so a stalled controller or a slow switch is not taken for a cut.
+package probe
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+const (
+	ticksPerInterval = 2
+	// idleIntervals is the least time between probes of a link that carries nothing.
+	idleIntervals = 4
+)
+
+// Switches sends probes.
+type Switches interface {
+	Probe(port topo.Port, nonce [16]byte)
+	Reach(name string) dataplane.Reach
+}
+
+// Config says how often links are probed.
+type Config struct {
+	Interval, HoldDown time.Duration
+	// BusyRate is the most probes a second for the links in use, which are
+	// probed less often if they are too many. IdleRate is the same for those
+	// that carry nothing, and again for those that are down.
+	BusyRate, IdleRate int
+
+	// InUse lists the lanes that paths are on. OnChange must not block; it is
+	// called when a link goes down or comes up.
+	InUse    func() map[state.Lane]topo.Mbps
+	OnChange func()
+}
+
+// Monitor watches one domain's links and interlinks.
+type Monitor struct {
+	cfg Config
+	// suspicion holds a token when a link is to be probed before the next tick.
+	suspicion chan struct{}
+
+	mu               sync.Mutex
+	links            []*link
+	awaited          map[[16]byte]*link
+	outbox           []outgoing
+	ticks            int
+	busy, idle, dead budget
+}
+
+type outgoing struct {
+	port  topo.Port
+	nonce [16]byte
+}
+
+// New returns a monitor with no links.
+func New(cfg Config) *Monitor {
+	tick := cfg.Interval / ticksPerInterval
+	return &Monitor{
+		cfg: cfg, suspicion: make(chan struct{}, 1), awaited: map[[16]byte]*link{},
+		busy: budget{perTick: float64(cfg.BusyRate) * tick.Seconds(), spacing: ticksPerInterval},
+		idle: budget{perTick: float64(cfg.IdleRate) * tick.Seconds(), spacing: idleIntervals * ticksPerInterval},
+		dead: budget{perTick: float64(cfg.IdleRate) * tick.Seconds(), spacing: ticksPerInterval},
+	}
+}
+
+// SetNetwork keeps what is known of the links that stay. New ones are taken to
+// be up, unless they are among the lanes in down.
+func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	known := map[topo.Port]*link{}
+	for _, l := range m.links {
+		known[l.ends[0].Port] = l
+	}
+	m.links = nil
+	covered := map[topo.Port]bool{}
+	for _, arc := range g.Arcs() {
+		if covered[arc.From] {
+			continue
+		}
+		covered[arc.To] = true
+		l := newLink(m, arc, down[state.LaneOf(arc)])
+		if old := known[arc.From]; old != nil && slices.Equal(old.lanes, l.lanes) {
+			l = old
+			delete(known, arc.From)
+		}
+		m.links = append(m.links, l)
+	}
+	for _, gone := range known {
+		gone.forgetProbes(len(gone.pending))
+		gone.endDoubt()
+	}
+}
+
+// Run probes until ctx ends.
+func (m *Monitor) Run(ctx context.Context, switches Switches) {
+	ticker := time.NewTicker(max(m.cfg.Interval/ticksPerInterval, 1))
+	defer ticker.Stop()
+	var inUse map[state.Lane]topo.Mbps
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-m.suspicion:
+			m.sending(switches, func() { m.pursueSuspects(switches) })
+		case <-ticker.C:
+			if m.ticks%ticksPerInterval == 0 {
+				inUse = m.cfg.InUse()
+			}
+			m.sending(switches, func() { m.tick(switches, inUse) })
+		}
+	}
+}
+
+// sending runs plan under the lock, and then sends what it has asked for.
+func (m *Monitor) sending(switches Switches, plan func()) {
+	m.mu.Lock()
+	plan()
+	outbox := m.outbox
+	m.outbox = nil
+	m.mu.Unlock()
+	for _, p := range outbox {
+		switches.Probe(p.port, p.nonce)
+	}
+}
+
+func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
+	m.ticks++
+	now := time.Now()
+	for _, l := range m.links {
+		switch {
+		case l.down && l.answeringSince.IsZero():
+			m.dead.offer(l, m.ticks)
+		case l.doubt != nil || l.overdue(now):
+			l.pursue(switches, now)
+		case l.down || slices.ContainsFunc(l.lanes, func(lane state.Lane) bool { _, used := inUse[lane]; return used }):
+			m.busy.offer(l, m.ticks)
+		default:
+			m.idle.offer(l, m.ticks)
+		}
+	}
+	for _, b := range []*budget{&m.busy, &m.idle, &m.dead} {
+		for _, l := range b.grant() {
+			l.turn = m.ticks
+			if l.chooseSender(switches) {
+				l.probe(now)
+			}
+		}
+	}
+}
+
+// Suspect has a switch's links probed at once, from their far ends: it may have
+// crashed. It does not block.
+func (m *Monitor) Suspect(name string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, l := range m.links {
+		if !l.down && slices.ContainsFunc(l.ends, func(e end) bool { return e.Switch == name }) {
+			l.endDoubt() // its markers will not come back
+			l.doubt = new(doubt)
+		}
+	}
+	select {
+	case m.suspicion <- struct{}{}:
+	default:
+	}
+}
+
+func (m *Monitor) pursueSuspects(switches Switches) {
+	now := time.Now()
+	for _, l := range m.links {
+		if l.doubt != nil && l.doubt.opened.IsZero() && l.chooseSender(switches) {
+			l.probe(now) // in place of the one whose lateness is the usual start
+			l.pursue(switches, now)
+		}
+	}
+}
+
+// Heard takes a probe or marker that came back.
+func (m *Monitor) Heard(sw string, port uint32, nonce [16]byte) {
+	m.mu.Lock()
+	l := m.awaited[nonce]
+	changed := l != nil && l.heard(topo.Port{Switch: sw, Number: port}, nonce, time.Now())
+	m.mu.Unlock()
+	if changed {
+		m.cfg.OnChange()
+	}
+}
+
+// Down lists the lanes of the links that are down.
+func (m *Monitor) Down() []state.Lane {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	var lanes []state.Lane
+	for _, l := range m.links {
+		if l.down {
+			lanes = append(lanes, l.lanes...)
+		}
+	}
+	return lanes
+}

@@ -1,0 +1,264 @@
+package probe
+
+import (
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+const (
+	ms    = time.Millisecond
+	never = time.Minute
+)
+
+// bench is the chain a-b-c, and an interlink at c. It runs on synctest's clock.
+type bench struct {
+	*Monitor
+	graph   *topo.Graph
+	changes chan struct{}
+
+	mu sync.Mutex
+	faults
+	random *rand.Rand
+	probes int
+}
+
+type faults struct {
+	cut                  map[string]bool // "a" is the link a-b, "c" the interlink
+	loss                 float64
+	idle                 bool
+	roundTrip            time.Duration
+	crashed              string
+	stalled              map[string]time.Time // switches that do nothing until then
+	stallsOnlyController bool
+}
+
+func onBench(t *testing.T, interval time.Duration, initial faults, test func(b *bench)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		s, err := topo.ParseScenario("chain", []byte(`{domains: [{name: d, links: [{from: a, to: b}, {from: b, to: c}]}, {name: e, switches: [g]}],
+			interlinks: [{from: d/c, to: e/g}]}`))
+		if err != nil {
+			t.Fatal(err)
+		}
+		b := &bench{changes: make(chan struct{}, 100), faults: initial, random: rand.New(rand.NewPCG(1, 2))}
+		if b.graph, err = topo.NewGraph(s.Domains[0], s.Federation); err != nil {
+			t.Fatal(err)
+		}
+		b.Monitor = New(Config{
+			Interval: interval, HoldDown: time.Second, BusyRate: 300, IdleRate: 2,
+			InUse: b.inUse, OnChange: func() { b.changes <- struct{}{} },
+		})
+		b.SetNetwork(b.graph, nil)
+		go b.Run(t.Context(), b)
+		time.Sleep(2*time.Second + ms)
+		test(b)
+	})
+}
+
+func (b *bench) set(change func()) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	change()
+}
+
+func (b *bench) inUse() map[state.Lane]topo.Mbps {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	used := map[state.Lane]topo.Mbps{}
+	for _, arc := range b.graph.Arcs() {
+		if !b.idle {
+			used[state.LaneOf(arc)] = 0
+		}
+	}
+	return used
+}
+
+func (b *bench) Reach(name string) dataplane.Reach {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if name == b.crashed {
+		return dataplane.Disconnected
+	}
+	return dataplane.Connected
+}
+
+func (b *bench) Probe(port topo.Port, nonce [16]byte) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	delay := max(time.Until(b.stalled[port.Switch]), 0)
+	if arc, isProbe := b.graph.Arc(port); isProbe {
+		b.probes++
+		name := port.Switch
+		if arc.Interlink == "" {
+			name = min(name, arc.To.Switch)
+		}
+		if b.cut[name] || b.crashed != "" && b.crashed == arc.To.Switch || b.random.Float64() < b.loss {
+			return
+		}
+		if !b.stallsOnlyController {
+			delay = max(delay, time.Until(b.stalled[arc.To.Switch]))
+		}
+		delay += b.roundTrip
+	} else if port.Number != p4.Loopback {
+		panic("a probe of no link")
+	}
+	time.AfterFunc(delay+ms/10, func() { b.Heard(port.Switch, port.Number, nonce) })
+}
+
+// untilChange is never if nothing changes in that time.
+func (b *bench) untilChange(change func()) time.Duration {
+	b.set(change)
+	start := time.Now()
+	select {
+	case <-b.changes:
+	case <-time.After(never):
+	}
+	return time.Since(start)
+}
+
+func (b *bench) cutOnly(names ...string) func() {
+	return func() {
+		b.cut = map[string]bool{}
+		for _, name := range names {
+			b.cut[name] = true
+		}
+	}
+}
+
+func (b *bench) stall(d time.Duration, names ...string) func() {
+	return func() {
+		b.stalled = map[string]time.Time{}
+		for _, name := range names {
+			b.stalled[name] = time.Now().Add(d)
+		}
+	}
+}
+
+func TestCutIsFoundWithinThreeIntervalsAndTwoRoundTrips(t *testing.T) {
+	for _, c := range []struct {
+		link                      string
+		interval, roundTrip, most time.Duration
+	}{
+		{"a", 50 * ms, 0, 126 * ms}, {"a", 10 * ms, 0, 26 * ms}, {"c", 50 * ms, 0, 126 * ms},
+		{"c", 50 * ms, 30 * ms, 176 * ms}, {"c", 50 * ms, 300 * ms, 900 * ms},
+	} {
+		onBench(t, c.interval, faults{roundTrip: c.roundTrip}, func(b *bench) {
+			if took := b.untilChange(b.cutOnly(c.link)); took > c.most || len(b.Down()) == 0 {
+				t.Errorf("%+v: after %s, down: %v", c, took, b.Down())
+			}
+		})
+	}
+}
+
+func TestFlappingLinkIsHeldDownForLongerEachTime(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		var holdDowns []time.Duration
+		flap := func() {
+			b.untilChange(b.cutOnly("a"))
+			holdDowns = append(holdDowns, b.untilChange(b.cutOnly())/time.Second)
+		}
+		flap()
+		flap()
+		flap()
+		time.Sleep(never)
+		flap()
+		if !slices.Equal(holdDowns, []time.Duration{1, 2, 4, 1}) {
+			t.Errorf("hold-downs in seconds: %d", holdDowns)
+		}
+	})
+}
+
+func TestSlownessIsNotTakenForACut(t *testing.T) {
+	for name, fault := range map[string]func(b *bench) func(){
+		"the controller stalls": func(b *bench) func() { return b.stall(5*time.Second, "a", "b", "c") },
+		"a far switch is slow":  func(b *bench) func() { return b.stall(300*ms, "b") },
+		"a control link hangs": func(b *bench) func() {
+			b.set(func() { b.stallsOnlyController = true })
+			return b.stall(time.Hour, "a")
+		},
+	} {
+		for _, roundTrip := range []time.Duration{0, 200 * ms} {
+			onBench(t, 50*ms, faults{roundTrip: roundTrip}, func(b *bench) {
+				if took := b.untilChange(fault(b)); took < never {
+					t.Errorf("%s, round trip %s: down after %s: %v", name, roundTrip, took, b.Down())
+				}
+				b.set(func() { clear(b.stalled) })
+			})
+		}
+	}
+}
+
+func TestCongestedLinkStaysUp(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		b.untilChange(func() { b.loss = 0.02 })
+		if took := b.untilChange(func() { b.loss = 0.4 }); took < never {
+			t.Errorf("down after %s: %v", took, b.Down())
+		}
+	})
+}
+
+func TestSwitchThatHangsLosesItsLinks(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		if took := b.untilChange(b.stall(time.Hour, "a")); took > 650*ms || len(b.Down()) != 2 {
+			t.Errorf("after %s, down: %v", took, b.Down())
+		}
+	})
+}
+
+func TestCrashedSwitchHasEvenItsIdleLinksProbedAtOnce(t *testing.T) {
+	onBench(t, 50*ms, faults{idle: true}, func(b *bench) {
+		b.set(func() { b.crashed = "a" })
+		b.Suspect("a")
+		if took := b.untilChange(func() {}); took > 51*ms || len(b.Down()) != 2 {
+			t.Errorf("after %s, down: %v", took, b.Down())
+		}
+	})
+}
+
+func TestGuessedOrMisplacedReplyKeepsNoLinkUp(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		b.set(b.cutOnly("a"))
+		for range 10 {
+			time.Sleep(20 * ms)
+			b.Monitor.mu.Lock()
+			pending := slices.Clone(b.links[0].pending)
+			b.Monitor.mu.Unlock()
+			b.Heard("a", 1, [16]byte{1})
+			for _, p := range pending {
+				b.Heard("c", 1, p.nonce)
+			}
+		}
+		if len(b.Down()) != 2 {
+			t.Errorf("down: %v", b.Down())
+		}
+	})
+}
+
+func TestLinksKeepToTheirBudgetsAndAreStillWatched(t *testing.T) {
+	for _, c := range []struct {
+		idle      bool
+		perSecond int
+	}{{true, 2}, {false, 300}} {
+		onBench(t, 2*ms, faults{idle: c.idle}, func(b *bench) {
+			b.set(func() { b.probes = 0 })
+			time.Sleep(10 * time.Second)
+			b.set(func() {
+				if b.probes < 9*c.perSecond || b.probes > 10*c.perSecond+1 {
+					t.Errorf("%+v: %d probes in 10 s", c, b.probes)
+				}
+			})
+			if b.untilChange(b.cutOnly("a")) == never {
+				t.Errorf("%+v: a cut went unnoticed", c)
+			}
+		})
+	}
+}
