@@ -22,6 +22,9 @@ const (
 
 // doubt is the progress of the rounds on a link whose answer is late.
 type doubt struct {
+	// crash means that a lost connection raised it. Its losses say nothing of the link.
+	crash bool
+
 	// markers has the open round's, by the index of their end.
 	markers  map[[16]byte]int
 	opened   time.Time

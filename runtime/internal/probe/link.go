@@ -132,7 +132,7 @@ func (l *link) heard(at topo.Port, nonce [16]byte, now time.Time) (changed bool)
 	case l.pending[i].from != at:
 		return false
 	}
-	if i > 0 && !l.down && l.pending[i-1].from == at && l.roundTrip > 0 {
+	if i > 0 && !l.down && l.pending[i-1].from == at && l.roundTrip > 0 && (l.doubt == nil || !l.doubt.crash) {
 		l.lastLoss = now
 	}
 	l.measure(now.Sub(l.pending[i].at))

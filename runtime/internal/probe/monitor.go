@@ -171,7 +171,7 @@ func (m *Monitor) Suspect(name string) {
 	for _, l := range m.links {
 		if !l.down && slices.ContainsFunc(l.ends, func(e end) bool { return e.Switch == name }) {
 			l.endDoubt() // its markers will not come back
-			l.doubt = new(doubt)
+			l.doubt = &doubt{crash: true}
 		}
 	}
 	select {

@@ -34,7 +34,7 @@ type bench struct {
 type faults struct {
 	cut                  map[string]bool // "a" is the link a-b, "c" the interlink
 	loss                 float64
-	idle                 bool
+	unused               bool
 	roundTrip            time.Duration
 	crashed              string
 	stalled              map[string]time.Time // switches that do nothing until then
@@ -75,7 +75,7 @@ func (b *bench) inUse() map[state.Lane]topo.Mbps {
 	defer b.mu.Unlock()
 	used := map[state.Lane]topo.Mbps{}
 	for _, arc := range b.graph.Arcs() {
-		if !b.idle {
+		if !b.unused {
 			used[state.LaneOf(arc)] = 0
 		}
 	}
@@ -215,7 +215,7 @@ func TestSwitchThatHangsLosesItsLinks(t *testing.T) {
 }
 
 func TestCrashedSwitchHasEvenItsIdleLinksProbedAtOnce(t *testing.T) {
-	onBench(t, 50*ms, faults{idle: true}, func(b *bench) {
+	onBench(t, 50*ms, faults{unused: true}, func(b *bench) {
 		b.set(func() { b.crashed = "a" })
 		b.Suspect("a")
 		if took := b.untilChange(func() {}); took > 51*ms || len(b.Down()) != 2 {
@@ -248,7 +248,7 @@ func TestLinksKeepToTheirBudgetsAndAreStillWatched(t *testing.T) {
 		idle      bool
 		perSecond int
 	}{{true, 2}, {false, 300}} {
-		onBench(t, 2*ms, faults{idle: c.idle}, func(b *bench) {
+		onBench(t, 2*ms, faults{unused: c.idle}, func(b *bench) {
 			b.set(func() { b.probes = 0 })
 			time.Sleep(10 * time.Second)
 			b.set(func() {
