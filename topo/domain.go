@@ -2,6 +2,7 @@ package topo
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 )
@@ -27,7 +28,28 @@ type Switch struct {
 // Port is a port of a switch. It also names the directed link that leaves by it.
 type Port struct {
 	Switch string `json:"switch" yaml:"switch"`
+	// Number has the VLAN, if there is one, in its upper half: each VLAN on a
+	// port is a port of its own.
 	Number uint32 `json:"number" yaml:"number"`
+}
+
+const vlanShift = 16
+
+func taggedPort(name string, number uint32, vlan uint16) Port {
+	return Port{name, uint32(vlan)<<vlanShift | number}
+}
+
+// Split returns the physical port, and the VLAN or 0.
+func (p Port) Split() (number uint32, vlan uint16) {
+	return p.Number & (1<<vlanShift - 1), uint16(p.Number >> vlanShift)
+}
+
+// Describe names a port for an operator.
+func (p Port) Describe() string {
+	if number, vlan := p.Split(); vlan != 0 {
+		return fmt.Sprintf("VLAN %d on port %d of switch %q", vlan, number, p.Switch)
+	}
+	return fmt.Sprintf("port %d of switch %q", p.Number, p.Switch)
 }
 
 // Link joins two switches of a domain, both ways. Bandwidth is for each direction.
@@ -39,6 +61,15 @@ type Link struct {
 	Cost        Cost   `json:"cost,omitempty" yaml:"cost,omitempty" text:"positive"`
 	ReverseCost Cost   `json:"reverse_cost,omitempty" yaml:"reverse_cost,omitempty" text:"positive"`
 	Bandwidth   Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive"`
+	VLAN        uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
+	// MTU is that of the link's interfaces, and has to hold the label too. Without
+	// it, probes find out whether the link carries full-size packets.
+	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+}
+
+// Ends returns the link's two ports, with its VLAN.
+func (l Link) Ends() (from, to Port) {
+	return taggedPort(l.From, l.FromPort, l.VLAN), taggedPort(l.To, l.ToPort, l.VLAN)
 }
 
 // Border is a domain's end of an interlink. Bandwidth is that of the outgoing direction.
@@ -46,7 +77,13 @@ type Border struct {
 	Interlink string `json:"interlink" yaml:"interlink"`
 	Port      uint32 `json:"port,omitempty" yaml:"port,omitempty" text:"positive"`
 	Bandwidth Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive"`
+	VLAN      uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
+	// MTU is as for a link.
+	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
 }
+
+// At returns the border's port, with its VLAN, given the switch at which the interlink ends.
+func (b Border) At(gateway string) Port { return taggedPort(gateway, b.Port, b.VLAN) }
 
 // Host is a prefix and the port that serves it. MAC, if set, is the next hop on delivery.
 type Host struct {
@@ -54,7 +91,17 @@ type Host struct {
 	Switch string       `json:"switch" yaml:"switch"`
 	Port   uint32       `json:"port,omitempty" yaml:"port,omitempty" text:"positive"`
 	MAC    string       `json:"mac,omitempty" yaml:"mac,omitempty"`
+	VLAN   uint16       `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
+	// Gateway is the switch's own address on the port: what the hosts there have as their next hop.
+	Gateway netip.Addr `json:"gateway,omitzero" yaml:"gateway,omitempty"`
+	// NextHop is a router on the port, behind which the prefix lies.
+	NextHop netip.Addr `json:"next_hop,omitzero" yaml:"next_hop,omitempty"`
+	// MTU is the largest IP packet that the hosts on the port take.
+	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
 }
+
+// At returns the host's port, with its VLAN.
+func (h Host) At() Port { return taggedPort(h.Switch, h.Port, h.VLAN) }
 
 // Policy says how a domain treats the flows that it matches.
 type Policy struct {

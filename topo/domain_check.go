@@ -12,12 +12,20 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
+const (
+	maxVLAN = 4094
+	// IPv6 needs 1280 bytes, and a link 4 more for the label.
+	leastHostMTU = 1280
+	leastLinkMTU = leastHostMTU + 4
+	maxMTU       = 16000
+)
+
 // Validate checks a domain and fills in, in place, what it leaves out: costs,
 // the switches that links declare, a border for each of its interlinks, and
 // the lowest free ports. With a nil f, whatever depends on the federation is
 // left for a later call.
 func (d *Domain) Validate(f *Federation) error {
-	c := domainCheck{Domain: d, fed: f, limit: 1 << maxCostBits, switches: map[string]bool{}, ports: map[Port]string{}}
+	c := domainCheck{Domain: d, fed: f, limit: 1 << maxCostBits, switches: map[string]bool{}, ports: map[Port]string{}, cabled: map[Port]bool{}}
 	if f != nil {
 		c.limit = f.Limit()
 	}
@@ -35,7 +43,8 @@ type domainCheck struct {
 	fed      *Federation
 	limit    Cost
 	switches map[string]bool
-	ports    map[Port]string // what uses each stated port
+	ports    map[Port]string // what uses each stated port, or VLAN on it
+	cabled   map[Port]bool   // the physical ports among them
 	gateways map[string]string
 }
 
@@ -97,8 +106,9 @@ func (c *domainCheck) link(l *Link) error {
 	return cmp.Or(
 		fillCosts(&l.Cost, &l.ReverseCost, c.limit),
 		checkBandwidth(l.Bandwidth),
-		c.claim("from_port", Port{l.From, l.FromPort}, "link"),
-		c.claim("to_port", Port{l.To, l.ToPort}, "link"),
+		checkMTU(l.MTU, leastLinkMTU),
+		c.claim("from_port", Port{l.From, l.FromPort}, l.VLAN, "link"),
+		c.claim("to_port", Port{l.To, l.ToPort}, l.VLAN, "link"),
 	)
 }
 
@@ -114,15 +124,19 @@ func (c *domainCheck) declare(name string) error {
 	return nil
 }
 
-// claim records the use of a stated port. Only hosts may share one.
-func (c *domainCheck) claim(path string, p Port, use string) error {
-	if p.Number == 0 {
-		return nil
+// claim records the use of a stated port, or of a VLAN on it. Only hosts may share one.
+func (c *domainCheck) claim(path string, physical Port, vlan uint16, use string) error {
+	if err := checkVLAN(vlan); err != nil || physical.Number == 0 {
+		return err
 	}
+	if vlan != 0 && physical.Number >= 1<<vlanShift {
+		return textfile.Errorf(path, "port %d is too high for a VLAN: the most is %d", physical.Number, 1<<vlanShift-1)
+	}
+	p := taggedPort(physical.Switch, physical.Number, vlan)
 	if other, taken := c.ports[p]; taken && (use != "host" || other != "host") {
-		return textfile.Errorf(path, "port %d of switch %q already serves a %s", p.Number, p.Switch, other)
+		return textfile.Errorf(path, "%s already serves a %s", p.Describe(), other)
 	}
-	c.ports[p] = use
+	c.ports[p], c.cabled[physical] = use, true
 	return nil
 }
 
@@ -160,7 +174,8 @@ func (c *domainCheck) border(b Border, seen bool, own []string) error {
 	if seen {
 		return repeated("interlink", "interlink", b.Interlink)
 	}
-	err := cmp.Or(under(checkText("interlink", b.Interlink, maxInterlinkName), "interlink"), checkBandwidth(b.Bandwidth))
+	err := cmp.Or(under(checkText("interlink", b.Interlink, maxInterlinkName), "interlink"), checkBandwidth(b.Bandwidth),
+		checkVLAN(b.VLAN), checkMTU(b.MTU, leastLinkMTU))
 	if err != nil || c.fed == nil {
 		return err
 	}
@@ -168,39 +183,7 @@ func (c *domainCheck) border(b Border, seen bool, own []string) error {
 	if !ours {
 		return textfile.Errorf("interlink", "the federation has no interlink %q at domain %q%s", b.Interlink, c.Name, textfile.Suggest(b.Interlink, own))
 	}
-	return c.claim("port", Port{gateway, b.Port}, "border")
-}
-
-func (c *domainCheck) hosts() error {
-	seen := map[netip.Prefix]bool{}
-	for i, h := range c.Hosts {
-		if err := c.host(h, seen[h.Prefix]); err != nil {
-			return under(err, "hosts[%d]", i)
-		}
-		seen[h.Prefix] = true
-	}
-	return nil
-}
-
-func (c *domainCheck) host(h Host, seen bool) error {
-	if err := checkPrefix(h.Prefix); err != nil {
-		return under(err, "prefix")
-	}
-	if seen {
-		return repeated("prefix", "prefix", h.Prefix.String())
-	}
-	if c.fed != nil {
-		if owner, _ := c.fed.Owner(h.Prefix); owner != c.Name {
-			return textfile.Errorf("prefix", "%s is outside the prefixes that the federation lists for domain %q", h.Prefix, c.Name)
-		}
-	}
-	if !c.switches[h.Switch] {
-		return unknown("switch", "switch", h.Switch, c.switchNames())
-	}
-	if mac, err := net.ParseMAC(h.MAC); h.MAC != "" && (err != nil || len(mac) != 6) {
-		return textfile.Errorf("mac", "%s is not an Ethernet address like 02:00:00:00:00:01", textfile.Quote(h.MAC))
-	}
-	return c.claim("port", Port{h.Switch, h.Port}, "host")
+	return c.claim("port", Port{gateway, b.Port}, b.VLAN, "border")
 }
 
 func (c *domainCheck) policies() error {
@@ -242,7 +225,7 @@ func (c *domainCheck) assignPorts() {
 	assign := func(name string, number *uint32) {
 		for *number == 0 {
 			last[name]++
-			if c.ports[Port{name, last[name]}] == "" {
+			if !c.cabled[Port{name, last[name]}] {
 				*number = last[name]
 			}
 		}
@@ -279,6 +262,20 @@ func checkCost(path string, cost, limit Cost) error {
 func checkBandwidth(b Mbps) error {
 	if b > MaxBandwidth {
 		return textfile.Errorf("bandwidth", "%d is above the limit of 2^40 Mbit/s", b)
+	}
+	return nil
+}
+
+func checkVLAN(vlan uint16) error {
+	if vlan > maxVLAN {
+		return textfile.Errorf("vlan", "%d is not a VLAN id: they run from 1 to %d", vlan, maxVLAN)
+	}
+	return nil
+}
+
+func checkMTU(mtu, least uint16) error {
+	if mtu != 0 && (mtu < least || mtu > maxMTU) {
+		return textfile.Errorf("mtu", "%d is out of range: give %d to %d bytes", mtu, least, maxMTU)
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ type Arc struct {
 	Cost      Cost   `json:"cost" yaml:"cost"`
 	Bandwidth Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty"`
 	Interlink string `json:"interlink,omitempty" yaml:"interlink,omitempty"`
+	MTU       uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty"`
 }
 
 // Graph is one domain, indexed. It is immutable and safe for concurrent use;
@@ -55,14 +56,14 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 		g.gateways = append(g.gateways, g.switches[name])
 	}
 	for _, l := range d.Links {
-		from, to := Port{l.From, l.FromPort}, Port{l.To, l.ToPort}
-		g.add(Arc{From: from, To: to, Cost: l.Cost, Bandwidth: l.Bandwidth})
-		g.add(Arc{From: to, To: from, Cost: l.ReverseCost, Bandwidth: l.Bandwidth})
+		from, to := l.Ends()
+		g.add(Arc{From: from, To: to, Cost: l.Cost, Bandwidth: l.Bandwidth, MTU: l.MTU})
+		g.add(Arc{From: to, To: from, Cost: l.ReverseCost, Bandwidth: l.Bandwidth, MTU: l.MTU})
 	}
 	for _, b := range d.Borders {
 		l, _ := f.Interlink(b.Interlink)
 		near, _, cost := l.Leaving(d.Name)
-		g.add(Arc{From: Port{near.Switch, b.Port}, Cost: cost, Bandwidth: b.Bandwidth, Interlink: l.Name})
+		g.add(Arc{From: b.At(near.Switch), Cost: cost, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
 	}
 	for _, h := range d.Hosts {
 		g.hosts[h.Prefix] = h

@@ -1,0 +1,83 @@
+package topo
+
+import (
+	"cmp"
+	"net"
+	"net/netip"
+
+	"github.com/pycro-sdn/pycro/topo/textfile"
+)
+
+func (c *domainCheck) hosts() error {
+	seen, mtus := map[netip.Prefix]bool{}, map[Port]uint16{}
+	for i, h := range c.Hosts {
+		if err := cmp.Or(c.host(h, seen[h.Prefix]), checkSharedMTU(h, mtus)); err != nil {
+			return under(err, "hosts[%d]", i)
+		}
+		seen[h.Prefix] = true
+	}
+	return nil
+}
+
+func (c *domainCheck) host(h Host, seen bool) error {
+	if err := checkPrefix(h.Prefix); err != nil {
+		return under(err, "prefix")
+	}
+	if seen {
+		return repeated("prefix", "prefix", h.Prefix.String())
+	}
+	if c.fed != nil {
+		if owner, _ := c.fed.Owner(h.Prefix); owner != c.Name {
+			return textfile.Errorf("prefix", "%s is outside the prefixes that the federation lists for domain %q", h.Prefix, c.Name)
+		}
+	}
+	if !c.switches[h.Switch] {
+		return unknown("switch", "switch", h.Switch, c.switchNames())
+	}
+	if mac, err := net.ParseMAC(h.MAC); h.MAC != "" && (err != nil || len(mac) != 6) {
+		return textfile.Errorf("mac", "%s is not an Ethernet address like 02:00:00:00:00:01", textfile.Quote(h.MAC))
+	}
+	return cmp.Or(checkRouting(h), checkMTU(h.MTU, leastHostMTU), c.claim("port", Port{h.Switch, h.Port}, h.VLAN, "host"))
+}
+
+func checkRouting(h Host) error {
+	err := cmp.Or(under(checkOnLink(h.Gateway, h.Prefix), "gateway"), under(checkOnLink(h.NextHop, h.Prefix), "next_hop"))
+	switch {
+	case err != nil || !h.NextHop.IsValid():
+		return err
+	case h.MAC != "":
+		return textfile.Errorf("next_hop", "give either next_hop, whose Ethernet address is learned, or mac, but not both")
+	case !h.Gateway.IsValid():
+		return textfile.Errorf("next_hop", "a next hop needs a gateway too: the switch's own address on the link to %s", h.NextHop)
+	case h.NextHop == h.Gateway:
+		return textfile.Errorf("next_hop", "%s is the gateway, which is the switch itself; next_hop is the router's address", h.NextHop)
+	}
+	return nil
+}
+
+// checkOnLink takes an address that an interface on the prefix's port can have, or none.
+func checkOnLink(address netip.Addr, prefix netip.Prefix) error {
+	switch {
+	case !address.IsValid():
+	case address.Zone() != "":
+		return textfile.Errorf("", "%s names an interface; leave out the %% and what follows it", textfile.Quote(address.String()))
+	case address.Is4In6():
+		return textfile.Errorf("", "%s is an IPv4 address in IPv6 form; write it as IPv4", address)
+	case address.Is4() != prefix.Addr().Is4():
+		return textfile.Errorf("", "%s and the prefix %s are not both IPv4 or both IPv6", address, prefix)
+	case !address.IsGlobalUnicast() && !address.IsLinkLocalUnicast():
+		return textfile.Errorf("", "%s is not a unicast address that an interface can have", address)
+	}
+	return nil
+}
+
+func checkSharedMTU(h Host, mtus map[Port]uint16) error {
+	if h.Port == 0 || h.MTU == 0 {
+		return nil
+	}
+	if other, stated := mtus[h.At()]; stated && other != h.MTU {
+		return textfile.Errorf("mtu", "another entry gives %s an MTU of %d", h.At().Describe(), other)
+	}
+	mtus[h.At()] = h.MTU
+	return nil
+}
