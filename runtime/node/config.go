@@ -121,6 +121,7 @@ type Limits struct {
 	PeerHolds        int `yaml:"peer_holds" text:"positive"`
 	CachedTrees      int `yaml:"cached_trees" text:"positive"`
 	IdleProbes       int `yaml:"idle_probes" text:"positive"`
+	BusyProbes       int `yaml:"busy_probes" text:"positive"`
 }
 
 // LoadConfig reads and checks a config file, resolves its paths and fills in

@@ -137,7 +137,7 @@ func (c *Config) controllerSettings() controller.Config {
 		Timers: controller.Timers{Probe: t.Probe, LinkHoldDown: t.LinkHoldDown, Heartbeat: t.Heartbeat, Silence: t.Silence, Hold: t.Hold},
 		Limits: controller.Limits{
 			Flows: l.Flows, PeerComputations: l.PeerComputations, PeerPaths: l.PeerPaths,
-			PeerHolds: l.PeerHolds, CachedTrees: l.CachedTrees, IdleProbes: l.IdleProbes,
+			PeerHolds: l.PeerHolds, CachedTrees: l.CachedTrees, IdleProbes: l.IdleProbes, BusyProbes: l.BusyProbes,
 		},
 	}
 }

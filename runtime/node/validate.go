@@ -155,7 +155,7 @@ func (t Timers) validate() error {
 func (l Limits) validate() error {
 	limit := func(name string, value int) error { return within("limits."+name, value, 1, maxLimit) }
 	return cmp.Or(limit("flows", l.Flows), limit("peer_computations", l.PeerComputations), limit("peer_paths", l.PeerPaths),
-		limit("peer_holds", l.PeerHolds), limit("cached_trees", l.CachedTrees), limit("idle_probes", l.IdleProbes))
+		limit("peer_holds", l.PeerHolds), limit("cached_trees", l.CachedTrees), limit("idle_probes", l.IdleProbes), limit("busy_probes", l.BusyProbes))
 }
 
 func at(setting string, err error) error {

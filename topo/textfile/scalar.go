@@ -21,6 +21,11 @@ func setScalar(v reflect.Value, text string) (err error) {
 			return fmt.Errorf("%s is not a prefix like 192.0.2.0/24 or 2001:db8::/32", Quote(text))
 		}
 		return nil
+	case *netip.Addr:
+		if *target, err = netip.ParseAddr(trimmed); err != nil {
+			return fmt.Errorf("%s is not an address like 192.0.2.1 or 2001:db8::1", Quote(text))
+		}
+		return nil
 	case *time.Duration:
 		if *target, err = time.ParseDuration(strings.ReplaceAll(trimmed, " ", "")); err != nil {
 			return fmt.Errorf("%s is not a duration with a unit, like 500ms or 2s", Quote(text))

@@ -23,9 +23,9 @@ func portRules(g *topo.Graph) rules {
 	}
 	seen := map[topo.Port]bool{}
 	for _, host := range g.Domain().Hosts {
-		if port := (topo.Port{Switch: host.Switch, Number: host.Port}); !seen[port] {
+		if port := host.At(); !seen[port] {
 			seen[port] = true
-			r[host.Switch] = append(r[host.Switch], p4.PortRule{Port: host.Port, Kind: p4.HostPort})
+			r[host.Switch] = append(r[host.Switch], p4.PortRule{Port: port.Number, Kind: p4.HostPort})
 		}
 	}
 	return r

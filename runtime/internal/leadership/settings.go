@@ -7,8 +7,8 @@ import (
 
 // Timers that are zero take their defaults.
 type Timers struct {
-	// Probe is the interval between probes of a link that is in use, down or
-	// in doubt. Three lost probes in a row make it down. Default 200 ms.
+	// Probe is the interval between probes of a link that is in use or down.
+	// A cut is known within three of them. Default 50 ms.
 	Probe time.Duration
 	// LinkHoldDown is how long a link must answer before it is used again. It
 	// doubles with each failure that follows closely. Default 1 s.
@@ -25,7 +25,7 @@ type Timers struct {
 // WithDefaults fills in what is zero.
 func (t Timers) WithDefaults() Timers {
 	return Timers{
-		Probe:        cmp.Or(t.Probe, 200*time.Millisecond),
+		Probe:        cmp.Or(t.Probe, 50*time.Millisecond),
 		LinkHoldDown: cmp.Or(t.LinkHoldDown, time.Second),
 		Heartbeat:    cmp.Or(t.Heartbeat, 500*time.Millisecond),
 		Silence:      cmp.Or(t.Silence, 5*time.Second),
@@ -50,6 +50,8 @@ type Limits struct {
 	// IdleProbes is the number of probes a second that the links which carry
 	// nothing share among them. Default 100.
 	IdleProbes int
+	// BusyProbes is the same for the links in use. Default 2000.
+	BusyProbes int
 }
 
 // WithDefaults fills in what is zero.
@@ -61,5 +63,6 @@ func (l Limits) WithDefaults() Limits {
 		PeerHolds:        cmp.Or(l.PeerHolds, 1024),
 		CachedTrees:      cmp.Or(l.CachedTrees, 1024),
 		IdleProbes:       cmp.Or(l.IdleProbes, 100),
+		BusyProbes:       cmp.Or(l.BusyProbes, 2000),
 	}
 }

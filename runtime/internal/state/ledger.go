@@ -89,8 +89,8 @@ func lanesOf(d *topo.Domain) map[Lane]topo.Mbps {
 		return lanes
 	}
 	for _, link := range d.Links {
-		lanes[Lane{Switch: link.From, Port: link.FromPort}] = link.Bandwidth
-		lanes[Lane{Switch: link.To, Port: link.ToPort}] = link.Bandwidth
+		from, to := link.Ends()
+		lanes[LaneOf(topo.Arc{From: from})], lanes[LaneOf(topo.Arc{From: to})] = link.Bandwidth, link.Bandwidth
 	}
 	for _, border := range d.Borders {
 		lanes[Lane{Interlink: border.Interlink}] = border.Bandwidth
