@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"go.yaml.in/yaml/v3"
 )
 
 // Domain is one organisation's network and policy. All of it is private.
@@ -102,6 +104,23 @@ type Host struct {
 
 // At returns the host's port, with its VLAN.
 func (h Host) At() Port { return taggedPort(h.Switch, h.Port, h.VLAN) }
+
+// MarshalYAML adds the addresses, which the encoder takes for empty since all
+// their fields are private.
+func (h Host) MarshalYAML() (any, error) {
+	type plain Host
+	var node yaml.Node
+	err := node.Encode(plain(h))
+	add := func(key string, address netip.Addr) {
+		if address.IsValid() {
+			node.Content = append(node.Content,
+				&yaml.Node{Kind: yaml.ScalarNode, Value: key}, &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: address.String()})
+		}
+	}
+	add("gateway", h.Gateway)
+	add("next_hop", h.NextHop)
+	return &node, err
+}
 
 // Policy says how a domain treats the flows that it matches.
 type Policy struct {
