@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os/exec"
-	"syscall"
 
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
@@ -18,7 +16,7 @@ import (
 const hostInterface = "eth0"
 
 // gateway is every host's next hop, for IPv4 too. It exists only as a static
-// neighbour, since the switches answer neither ARP nor neighbour discovery.
+// neighbour, so that a plan's hosts need nothing of a switch but forwarding.
 var gateway = net.ParseIP("fe80::1")
 
 func (n *Network) addHost(host fabric.Host) error {
@@ -38,9 +36,10 @@ func (n *Network) addHost(host fabric.Host) error {
 	if err != nil {
 		return err
 	}
-	if err := ns.do(disableOffloads); err != nil {
-		return fmt.Errorf("turn off offloads: %w", err)
+	if err := ns.disableOffloads(hostInterface); err != nil {
+		return err
 	}
+	n.hostSides[host.Port] = hostSide
 	if err := configure(ns.netlink, host.Addresses); err != nil {
 		return err
 	}
@@ -49,13 +48,18 @@ func (n *Network) addHost(host fabric.Host) error {
 
 // disableOffloads makes a host send finished frames. Otherwise veth leaves out
 // TCP's checksums and segmentation, and a switch does not make up for it.
-func disableOffloads() error {
-	tool, err := ethtool.NewEthtool()
-	if err != nil {
-		return err
-	}
-	defer tool.Close()
-	return tool.Change(hostInterface, map[string]bool{"tx-checksum-ip-generic": false, "tx-checksum-sctp": false})
+func (ns *namespace) disableOffloads(name string) error {
+	return ns.do(func() error {
+		tool, err := ethtool.NewEthtool()
+		if err == nil {
+			defer tool.Close()
+			err = tool.Change(name, map[string]bool{"tx-checksum-ip-generic": false, "tx-checksum-sctp": false})
+		}
+		if err != nil {
+			return fmt.Errorf("turn off offloads: %w", err)
+		}
+		return nil
+	})
 }
 
 func configure(h *netlink.Handle, addresses []netip.Prefix) error {
@@ -91,23 +95,27 @@ func configure(h *netlink.Handle, addresses []netip.Prefix) error {
 	return nil
 }
 
-// InHost runs work in the namespace of the host on a port. Sockets that it
-// opens, on its own goroutine, belong to that host and can be used afterwards.
+// InHost is [Machine.Do] for the plan's host on a port.
 func (n *Network) InHost(host fabric.Port, work func() error) error {
-	ns := n.hosts[host]
-	if ns == nil {
-		return fmt.Errorf("%v has no host", host)
+	m, err := n.host(host)
+	if err != nil {
+		return err
 	}
-	return n.use(func() error { return ns.do(work) })
+	return m.Do(work)
 }
 
-// Run runs a command on the host on a port, and returns all its output.
+// Run is [Machine.Run] for the plan's host on a port.
 func (n *Network) Run(ctx context.Context, host fabric.Port, name string, args ...string) (output []byte, err error) {
-	err = n.InHost(host, func() (err error) {
-		command := exec.CommandContext(ctx, name, args...)
-		command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-		output, err = command.CombinedOutput()
-		return err
-	})
-	return output, err
+	m, err := n.host(host)
+	if err != nil {
+		return nil, err
+	}
+	return m.Run(ctx, name, args...)
+}
+
+func (n *Network) host(port fabric.Port) (*Machine, error) {
+	if n.hosts[port] == nil {
+		return nil, fmt.Errorf("%v has no host", port)
+	}
+	return &Machine{network: n, ns: n.hosts[port]}, nil
 }

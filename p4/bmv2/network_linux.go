@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -22,11 +24,13 @@ var errClosed = errors.New("the bmv2 network is closed")
 
 // Network is a running network of bmv2 switches.
 type Network struct {
-	switches map[string]*process
-	hosts    map[fabric.Port]*namespace
-	links    map[fabric.Port]fabric.Port
-	wiring   *wiring
-	tap      *tap
+	switches  map[string]*process
+	hosts     map[fabric.Port]*namespace
+	hostSides map[fabric.Port]int // the interfaces that face them
+	machines  []*namespace
+	links     map[fabric.Port]fabric.Port
+	wiring    *wiring
+	tap       *tap
 
 	sending sync.Mutex // one frame is followed at a time
 
@@ -58,7 +62,7 @@ func Start(ctx context.Context, plan fabric.Plan, options Options) (*Network, er
 	if len(plan.Switches) > maxSwitches {
 		return nil, fmt.Errorf("the network has %d switches; with a bmv2 process for each, the limit is %d", len(plan.Switches), maxSwitches)
 	}
-	n := &Network{switches: map[string]*process{}, hosts: map[fabric.Port]*namespace{}, links: map[fabric.Port]fabric.Port{}}
+	n := &Network{switches: map[string]*process{}, hosts: map[fabric.Port]*namespace{}, hostSides: map[fabric.Port]int{}, links: map[fabric.Port]fabric.Port{}}
 	if err := n.build(ctx, plan, options); err != nil {
 		n.Close()
 		return nil, err
@@ -148,9 +152,9 @@ func (n *Network) Endpoint(sw string) (address string, deviceID uint64) {
 // SetLink implements [fabric.Fabric]. The switches' own interfaces stay up,
 // since bmv2 stops forwarding on all ports when one of them goes down.
 func (n *Network) SetLink(end fabric.Port, up bool) error {
-	far, ok := n.links[end]
-	if !ok {
-		return fmt.Errorf("%v has no link", end)
+	far, err := n.farEnd(end)
+	if err != nil {
+		return err
 	}
 	return n.use(func() error { return n.wiring.join(n.wiring.ports[end], n.wiring.ports[far], up) })
 }
@@ -178,6 +182,16 @@ func (n *Network) SetPower(sw string, on bool) error {
 	})
 }
 
+// rebuild runs work alone, unless the network is closed.
+func (n *Network) rebuild(work func() error) error {
+	n.life.Lock()
+	defer n.life.Unlock()
+	if n.closed {
+		return errClosed
+	}
+	return work()
+}
+
 // Close implements [fabric.Fabric]. It waits for Run and InHost to return, and
 // reports the switches that had ended by themselves.
 func (n *Network) Close() error {
@@ -191,7 +205,7 @@ func (n *Network) Close() error {
 	for _, p := range n.switches {
 		crashes = append(crashes, p.close())
 	}
-	for _, ns := range n.hosts {
+	for _, ns := range slices.AppendSeq(n.machines, maps.Values(n.hosts)) {
 		ns.close()
 	}
 	if n.tap != nil {

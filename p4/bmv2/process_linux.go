@@ -86,7 +86,7 @@ func (p *process) command() *exec.Cmd {
 	for _, port := range p.ports {
 		args = append(args, "--interface", fmt.Sprintf("%d@%s", port, portInterface(port)))
 	}
-	args = append(args, "--", "--grpc-server-addr", grpcAddress, "--cpu-port", fmt.Sprint(program.CPUPort))
+	args = append(args, "--", "--grpc-server-addr", grpcAddress, "--cpu-port", fmt.Sprint(program.CPUPort), "--priority-queues", "3")
 	command := exec.Command(p.options.Binary, append(args, p.options.TargetArgs...)...)
 	// In a group of its own, a switch outlives Ctrl-C until Close ends it.
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}

@@ -96,6 +96,7 @@ func (n *Network) awaitExit(ctx context.Context, sw string, sightings <-chan sig
 // the TTL and checksum of an IP packet, or the kind of a probe.
 func identity(frame []byte) []byte {
 	const ethernetBytes, labelBytes, ipv4Changed, ipv6Changed = 14, 4, 12, 8
+	frame, _ = untagged(frame)
 	start := ethernetBytes
 	if _, _, labelled := fabric.Label(frame); labelled {
 		start += labelBytes

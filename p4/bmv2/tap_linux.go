@@ -41,7 +41,8 @@ func openTap(ns *namespace) (*tap, error) {
 		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, tapBufferBytes) != nil {
 			err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, tapBufferBytes)
 		}
-		return errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1))
+		return errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
+			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1))
 	})
 	if err == nil {
 		t.socket, err = t.file.SyscallConn()
@@ -56,19 +57,29 @@ func openTap(ns *namespace) (*tap, error) {
 
 func (t *tap) read() {
 	defer close(t.ended)
-	buffer := make([]byte, 2*linkMTU)
+	buffer, control := make([]byte, 2*linkMTU), make([]byte, unix.CmsgSpace(binary.Size(unix.TpacketAuxdata{})))
 	// Read waits whenever the socket is empty, and fails once it is closed.
 	_ = t.socket.Read(func(fd uintptr) bool {
 		for {
-			length, from, err := unix.Recvfrom(int(fd), buffer, 0)
+			length, controlLength, _, from, err := unix.Recvmsg(int(fd), buffer, control, 0)
 			if errors.Is(err, unix.EAGAIN) {
 				return false
 			}
 			if link, ok := from.(*unix.SockaddrLinklayer); ok && err == nil {
-				t.notify(link.Ifindex, buffer[:length])
+				t.notify(link.Ifindex, restoreTag(buffer[:length], control[:controlLength]))
 			}
 		}
 	})
+}
+
+// restoreTag puts back the VLAN tag that the kernel takes off each frame it receives.
+func restoreTag(frame, control []byte) []byte {
+	var aux unix.TpacketAuxdata
+	_, err := binary.Decode(control[min(unix.CmsgLen(0), len(control)):], binary.NativeEndian, &aux)
+	if err != nil || aux.Status&unix.TP_STATUS_VLAN_VALID == 0 {
+		return frame
+	}
+	return tagged(frame, aux.Vlan_tci)
 }
 
 func (t *tap) notify(index int, frame []byte) {

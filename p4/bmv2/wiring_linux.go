@@ -50,18 +50,24 @@ func (w *wiring) addPort(port fabric.Port, ns *namespace) (index int, err error)
 // addVeth makes an interface in a namespace, and returns the index of its far end.
 func (w *wiring) addVeth(ns *namespace, name string, mtu int, mac net.HardwareAddr) (int, error) {
 	w.veths++
-	attributes := netlink.NewLinkAttrs()
-	attributes.Name, attributes.MTU = fmt.Sprint("wire", w.veths), mtu
-	far := netlink.NewVeth(attributes)
-	far.PeerName, far.PeerHardwareAddr, far.PeerNamespace = name, mac, netlink.NsFd(ns.handle)
-	if err := w.ns.netlink.LinkAdd(far); err != nil {
-		return 0, fmt.Errorf("make a veth pair: %w", err)
-	}
-	near, err := ns.netlink.LinkByName(name)
+	far, near, err := addVeth(w.ns, fmt.Sprint("wire", w.veths), ns, name, mtu, mac)
 	if err != nil {
 		return 0, err
 	}
-	return far.Index, errors.Join(setUpQuietly(w.ns, far), setUpQuietly(ns, near))
+	return far.Attrs().Index, errors.Join(setUpQuietly(w.ns, far), setUpQuietly(ns, near))
+}
+
+// addVeth joins two namespaces by interfaces that are down. The MAC is the peer's, or nil.
+func addVeth(ns *namespace, name string, peerNS *namespace, peerName string, mtu int, mac net.HardwareAddr) (link, peer netlink.Link, err error) {
+	attributes := netlink.NewLinkAttrs()
+	attributes.Name, attributes.MTU = name, mtu
+	veth := netlink.NewVeth(attributes)
+	veth.PeerName, veth.PeerHardwareAddr, veth.PeerNamespace = peerName, mac, netlink.NsFd(peerNS.handle)
+	if err := ns.netlink.LinkAdd(veth); err != nil {
+		return nil, nil, fmt.Errorf("make a veth pair: %w", err)
+	}
+	peer, err = peerNS.netlink.LinkByName(peerName)
+	return veth, peer, err
 }
 
 // setUpQuietly keeps the kernel from sending IPv6 frames of its own.
