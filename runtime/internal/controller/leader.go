@@ -8,7 +8,6 @@ import (
 
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/p4"
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/internal/federation"
 	"github.com/pycro-sdn/pycro/runtime/internal/flows"
@@ -50,13 +49,16 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	term.Log, term.Work = raftLog{c.store, term}, workqueue.NewGroup(term.Context, c.log)
 	l := &leader{Controller: c, term: term}
 	term.Log = uninterruptedLog{term.Log, &l.applying}
-	l.monitor = probe.New(probe.Config{Interval: cfg.Timers.Probe, HoldDown: cfg.Timers.LinkHoldDown, IdleRate: cfg.Limits.IdleProbes})
-	l.plane = dataplane.New(p4.Config{
+	l.monitor = probe.New(probe.Config{
+		Interval: cfg.Timers.Probe, HoldDown: cfg.Timers.LinkHoldDown, BusyRate: cfg.Limits.BusyProbes, IdleRate: cfg.Limits.IdleProbes,
+		InUse: c.machine.Reserved, OnChange: func() { l.topology.LinksChanged() },
+	})
+	l.plane = dataplane.New(dataplane.Config{Client: p4.Config{
 		Pipeline: cfg.Pipeline, TLS: cfg.SwitchTLS, Logger: c.log.Named("p4"),
 		// The low half tells apart two leaderships that the store gave one term.
 		ElectionID: [2]uint64{raftTerm, uint64(time.Now().UnixMilli()) << spareIDBits}, SpareIDs: 1<<spareIDBits - 1,
 		ConfirmLeader: c.store.Verify, OnProbe: l.monitor.Heard,
-	}, func() { l.topology.RefreshSoon() })
+	}, HoldDown: cfg.Timers.LinkHoldDown, OnLoss: func() { l.topology.RefreshSoon() }, OnDisconnect: l.monitor.Suspect})
 	defer func() {
 		if err != nil {
 			term.End()
@@ -108,22 +110,13 @@ func (l *leader) run() {
 	running.Go(l.term.Mesh.Run)
 	running.Go(l.signalling.Run)
 	running.Go(l.federation.Run)
-	running.Go(l.probeLinks)
+	running.Go(func() { l.monitor.Run(l.term.Context, l.plane) })
 	<-l.term.Context.Done()
 	l.machine.Observe(nil)
 	l.plane.Close()
 	l.term.Work.Wait()
 	running.Wait()
 	l.pce.Close()
-}
-
-func (l *leader) probeLinks() {
-	for clock.Sleep(l.term.Context, l.cfg.Timers.Probe) {
-		used := l.machine.Reserved()
-		if l.monitor.Tick(l.plane, func(lane state.Lane) bool { _, inUse := used[lane]; return inUse }) {
-			l.topology.LinksChanged()
-		}
-	}
 }
 
 // NetworkChanged implements topology.Listener.
