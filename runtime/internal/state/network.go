@@ -56,7 +56,7 @@ func (l Lane) String() string {
 	if l.Interlink != "" {
 		return fmt.Sprintf("interlink %q", l.Interlink)
 	}
-	return fmt.Sprintf("port %d of switch %q", l.Port, l.Switch)
+	return topo.Port{Switch: l.Switch, Number: l.Port}.Describe()
 }
 
 // SetDown replaces the list of lanes that do not answer probes.
