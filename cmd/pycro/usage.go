@@ -21,7 +21,7 @@ var commandGroups = []struct {
 	{"Set up a domain:", []string{"import", "init", "keygen", "check", "serve"}},
 	{"Look at a domain:", []string{"status", "link", "segment"}},
 	{"Manage its traffic and network:", []string{"flow", "policy", "topology", "drain", "undrain"}},
-	{"Manage its replicas, access and federation:", []string{"cluster", "access", "federation"}},
+	{"Manage its replicas, access and federation:", []string{"cluster", "revoke", "unrevoke", "federation"}},
 	{"Other commands:", []string{"version"}},
 }
 
