@@ -1,34 +1,46 @@
 package raft
 
 import (
+	"bytes"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
-	"time"
+	"sync"
 
-	"github.com/hashicorp/go-hclog"
+	"github.com/google/renameio/v2"
 	hraft "github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 const (
 	diskVersion = 1
 	labelFile   = "store.json"
 	logFile     = "raft.db"
+	snapshotDir = "snapshots"
 )
 
+// disk is an open data directory. It is hashicorp/raft's log and stable store,
+// and reports what goes wrong with them.
 type disk struct {
-	label     *labelStore
-	bolt      *raftboltdb.BoltStore
-	cache     *hraft.LogCache
+	logStore
+	dir       string
+	logInfo   os.FileInfo
 	snapshots *snapshotStore
+	history   historyKeeper
+	roster    rosterKeeper
+	health    *health
+
+	writing     sync.Mutex
+	unsavedTerm uint64
+
+	labelling sync.Mutex
+	label     label
+	labelData []byte // as last written
 }
 
-func openDisk(cfg Config, logger hclog.Logger) (_ *disk, err error) {
+func openDisk(cfg Config, h *health) (_ *disk, err error) {
 	if cfg.ID == "" || cfg.Dir == "" {
 		return nil, errors.New("a replica needs a name and a data directory")
 	}
@@ -37,32 +49,145 @@ func openDisk(cfg Config, logger hclog.Logger) (_ *disk, err error) {
 			err = fmt.Errorf("data directory %s: %w", cfg.Dir, err)
 		}
 	}()
-	d := new(disk)
-	if d.label, err = claim(cfg.Dir, label{Version: diskVersion, Cluster: cfg.Cluster, ID: cfg.ID}); err != nil {
+	if err := os.MkdirAll(cfg.Dir, 0o700); err != nil {
 		return nil, err
 	}
-	d.bolt, err = raftboltdb.New(raftboltdb.Options{
-		Path: filepath.Join(cfg.Dir, logFile), MsgpackUseNewTimeFormat: true,
-		// Without a timeout Bolt waits for its lock for ever.
-		BoltOptions: &bbolt.Options{Timeout: 500 * time.Millisecond, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType},
-	})
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, errors.New("in use by a running replica; stop that one first")
-	} else if err != nil {
+	d := &disk{dir: cfg.Dir, health: h}
+	if d.label, err = readLabel(cfg); err != nil {
+		return nil, err
+	}
+	found, err := inspect(d.dir, d.label)
+	if err != nil {
+		return nil, err
+	}
+	d.history.history, d.roster.roster = found.history, d.label.Roster
+	if d.label.Fresh {
+		if err := d.saveLabel(); err != nil {
+			return nil, err
+		}
+	}
+	path := filepath.Join(d.dir, logFile)
+	if d.logStore, err = openLog(path, false); err != nil {
 		return nil, err
 	}
 	defer closeOnError(&err, d)
-	if d.cache, err = hraft.NewLogCache(1024, d.bolt); err != nil {
+	if d.logInfo, err = os.Stat(path); err != nil {
 		return nil, err
 	}
-	d.snapshots, err = openSnapshots(cfg.Dir, logger)
-	return d, err
+	if d.snapshots, err = openSnapshots(d, found.spoiled); err != nil {
+		return nil, err
+	}
+	if d.label.Log != "" {
+		return d, nil
+	}
+	d.label.Fresh, d.label.Log = false, rand.Text()
+	if err := d.Set(nameKey, []byte(d.label.Log)); err != nil {
+		return nil, err
+	}
+	return d, d.saveLabel()
 }
 
-func (d *disk) Close() error { return d.bolt.Close() }
+// saveLabel writes the label if it has changed.
+func (d *disk) saveLabel() error {
+	d.labelling.Lock()
+	defer d.labelling.Unlock()
+	h := d.history.get()
+	h.Lineage = h.Lineage.through(max(h.Committed, h.Assumed)) // the log tells the rest
+	d.label.History, d.label.Roster = h, d.roster.get()
+	data := d.label.encode()
+	if bytes.Equal(data, d.labelData) {
+		return nil
+	}
+	return d.health.write(labelFile, func() error {
+		err := renameio.WriteFile(filepath.Join(d.dir, labelFile), data, 0o600, renameio.WithTempDir(d.dir))
+		if err == nil {
+			d.labelData = data
+		}
+		return err
+	})
+}
+
+// probe finds a full, read-only or vanished directory before an entry does.
+func (d *disk) probe() error {
+	return d.health.write("a test file", func() error {
+		info, err := os.Stat(filepath.Join(d.dir, logFile))
+		if err != nil || !os.SameFile(info, d.logInfo) || info.Size() < d.logInfo.Size() {
+			return fmt.Errorf("%s was removed, replaced or cut short while in use", logFile)
+		}
+		file, err := os.CreateTemp(d.dir, ".probe")
+		if err != nil {
+			return err
+		}
+		removeErr := os.Remove(file.Name())
+		_, err = file.Write(make([]byte, 64<<10))
+		return errors.Join(removeErr, err, file.Close())
+	})
+}
+
+// write changes the log file, after any term that it has yet to take.
+func (d *disk) write(change func() error) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.failIfDamaged(d.health.write(logFile, func() error {
+		if d.unsavedTerm != 0 {
+			if err := d.logStore.SetUint64(termKey, d.unsavedTerm); err != nil {
+				return err
+			}
+			d.unsavedTerm = 0
+		}
+		return change()
+	}))
+}
+
+func (d *disk) failIfDamaged(err error) error {
+	if errors.Is(err, errDamaged) {
+		d.fail(causeStorage, unusable(err))
+	}
+	return err
+}
+
+// fail stops the replica for good, over something in this directory.
+func (d *disk) fail(cause string, err error) {
+	d.health.fail(cause, fmt.Errorf("data directory %s: %w", d.dir, err))
+}
+
+func (d *disk) GetLog(index uint64, entry *hraft.Log) error {
+	return d.failIfDamaged(d.logStore.GetLog(index, entry))
+}
+
+func (d *disk) StoreLog(entry *hraft.Log) error { return d.StoreLogs([]*hraft.Log{entry}) }
+
+func (d *disk) StoreLogs(entries []*hraft.Log) error {
+	err := d.write(func() error { return d.logStore.StoreLogs(entries) })
+	if err == nil {
+		d.history.stored(entries)
+	}
+	return err
+}
+
+func (d *disk) DeleteRange(first, last uint64) error {
+	return d.write(func() error { return d.logStore.DeleteRange(first, last) })
+}
+
+func (d *disk) Set(key, value []byte) error {
+	return d.write(func() error { return d.logStore.Set(key, value) })
+}
+
+// SetUint64 hides a failure to store the term, at which hashicorp/raft panics.
+// That is safe, since no vote or entry is stored until the term has been.
+func (d *disk) SetUint64(key []byte, n uint64) error {
+	if !bytes.Equal(key, termKey) {
+		return d.write(func() error { return d.logStore.SetUint64(key, n) })
+	}
+	d.writing.Lock()
+	d.unsavedTerm = n
+	d.writing.Unlock()
+	_ = d.write(func() error { return nil })
+	return nil
+}
 
 func (d *disk) bootstrap(settings *hraft.Config, trans hraft.Transport, members []Member) error {
-	used, err := hraft.HasExistingState(d.bolt, d.bolt, d.snapshots)
+	used, err := hraft.HasExistingState(d, d, d.snapshots)
 	if err != nil || used || len(members) == 0 {
 		return err
 	}
@@ -70,7 +195,7 @@ func (d *disk) bootstrap(settings *hraft.Config, trans hraft.Transport, members 
 	if err != nil {
 		return err
 	}
-	return hraft.BootstrapCluster(settings, d.bolt, d.bolt, d.snapshots, trans, voters)
+	return hraft.BootstrapCluster(settings, d, d, d.snapshots, trans, voters)
 }
 
 func configuration(self hraft.ServerID, members []Member) (hraft.Configuration, error) {
@@ -82,37 +207,4 @@ func configuration(self hraft.ServerID, members []Member) (hraft.Configuration, 
 		return c, fmt.Errorf("%w: replica %q is not among the members", ErrRefused, self)
 	}
 	return c, nil
-}
-
-// Recover rewrites the membership in a stopped replica's directory, after a
-// quorum was lost for good or the addresses changed. Run it with the same
-// members on each of them, with all stopped. Every entry in the log counts as
-// committed. It uses m as scratch space, and neither listens nor dials.
-func Recover[R any](cfg Config, m Machine[R], members []Member) (err error) {
-	settings := cfg.settings()
-	voters, err := configuration(settings.LocalID, members)
-	if err != nil {
-		return err
-	}
-	if _, err := os.Stat(filepath.Join(cfg.Dir, logFile)); err != nil {
-		return fmt.Errorf("%w: nothing to recover: %w", ErrRefused, err)
-	}
-	d, err := openDisk(cfg, settings.Logger)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, d.Close()) }()
-	_, trans := hraft.NewInmemTransport("")
-	scratch := &machine[R]{cluster: cfg.Cluster, user: m}
-	if err := hraft.RecoverCluster(settings, scratch, d.bolt, d.bolt, d.snapshots, trans, voters); err != nil {
-		return fmt.Errorf("recovering %s: %w", cfg.Dir, errors.Join(err, scratch.restoreError))
-	}
-	// The lost replicas may have held elections that this one never heard of,
-	// and Lead's term must pass theirs.
-	termKey := []byte("CurrentTerm")
-	term, err := d.bolt.GetUint64(termKey)
-	if err != nil {
-		return err
-	}
-	return d.bolt.SetUint64(termKey, term+1000)
 }

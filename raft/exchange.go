@@ -1,7 +1,9 @@
 package raft
 
 import (
-	"maps"
+	"errors"
+	"io"
+	"sync/atomic"
 
 	hraft "github.com/hashicorp/raft"
 )
@@ -10,73 +12,85 @@ import (
 func exchange[Request, Response any](t *transport, id hraft.ServerID, target hraft.ServerAddress, req *Request, resp *Response,
 	call func(hraft.ServerID, hraft.ServerAddress, *Request, *Response) error,
 ) error {
+	if !t.awaitStart() {
+		return hraft.ErrTransportShutdown
+	}
+	if p := t.peers.health.failed.Load(); p != nil {
+		return errors.New(p.Detail)
+	}
 	own := *req // a candidate shares one request among its calls
 	if field := noteField(&own); field != nil {
-		*field = t.ownNote().encode()
+		*field = t.peers.ownNote(id).encode()
 	}
-	*noteField(resp) = nil
-	if err := call(id, target, &own, resp); err != nil {
+	*resp = *new(Response)
+	err := call(id, target, &own, resp)
+	n := decodeNote(*noteField(resp))
+	if err != nil && n == nil {
 		return err
 	}
-	t.hear(string(id), decodeNote(*noteField(resp)), false)
-	return nil
+	if n != nil && n.ID != string(id) {
+		return errors.New("replica " + n.ID + " answers at that address")
+	}
+	var lastIndex uint64
+	if r, ok := any(resp).(*hraft.AppendEntriesResponse); ok {
+		lastIndex = r.LastLog
+	}
+	if refusal := t.peers.hearAnswer(id, n, lastIndex); refusal != nil {
+		return refusal
+	}
+	return err
 }
 
-func (t *transport) ownNote() *note { return &note{Upgraded: t.label.get().Upgraded} }
-
-// hear takes in a replica's note. Only a leader's word on the others counts.
-func (t *transport) hear(id string, n *note, leads bool) {
-	news := map[string]bool{}
-	if n != nil && leads {
-		maps.Copy(news, n.Upgraded)
-	}
-	news[id] = n != nil
-	for id, upgraded := range news {
-		if known, heard := t.label.get().Upgraded[id]; !heard || known != upgraded {
-			_ = t.label.update(func(l *label) { maps.Copy(l.Upgraded, news) }) // it is heard again after a restart
-			return
-		}
-	}
+// greet exchanges notes with a replica. No term is older than the call's, so
+// it has no other effect, on the first release either.
+func (t *transport) greet(id hraft.ServerID, target hraft.ServerAddress) error {
+	req := &hraft.AppendEntriesRequest{RPCHeader: t.header()}
+	return exchange(t, id, target, req, new(hraft.AppendEntriesResponse), t.NetworkTransport.AppendEntries)
 }
 
-// Consumer yields the calls that answer has let through.
-func (t *transport) Consumer() <-chan hraft.RPC { return t.calls }
-
-func (t *transport) receive() {
-	for {
-		select {
-		case rpc := <-t.NetworkTransport.Consumer():
-			go t.answer(rpc, func(rpc hraft.RPC) {
-				select {
-				case t.calls <- rpc:
-				case <-t.stream.open.Done():
-				}
-			})
-		case <-t.stream.open.Done():
-			return
+// greetAll greets, in the background, those that are not being greeted already.
+func (t *transport) greetAll(servers []hraft.Server) (done func() bool) {
+	var waiting atomic.Int32
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range servers {
+		if t.greeting[s.ID] {
+			continue
 		}
+		t.greeting[s.ID] = true
+		waiting.Add(1)
+		t.greetings.Go(func() {
+			_ = t.greet(s.ID, s.Address) // silence is an answer too
+			waiting.Add(-1)
+			t.mu.Lock()
+			defer t.mu.Unlock()
+			delete(t.greeting, s.ID)
+		})
 	}
+	return func() bool { return waiting.Load() == 0 }
 }
 
-// answer reads a call's note, has it handled, and adds this replica's note to the response.
-func (t *transport) answer(rpc hraft.RPC, handle func(hraft.RPC)) {
-	t.answering.RLock()
-	defer t.answering.RUnlock()
-	if t.stream.open.Err() != nil {
-		return
+func (t *transport) header() hraft.RPCHeader {
+	return hraft.RPCHeader{ProtocolVersion: hraft.ProtocolVersionMax, ID: []byte(t.peers.id), Addr: []byte(t.LocalAddr())}
+}
+
+func (t *transport) RequestPreVote(id hraft.ServerID, target hraft.ServerAddress, req *hraft.RequestPreVoteRequest, resp *hraft.RequestPreVoteResponse) error {
+	if err := t.mayStand(span{Term: req.LastLogTerm, Last: req.LastLogIndex}); err != nil {
+		return err
 	}
-	if field := noteField(rpc.Command); field != nil {
-		entries, appends := rpc.Command.(*hraft.AppendEntriesRequest)
-		t.hear(string(rpc.Command.(hraft.WithRPCHeader).GetRPCHeader().ID), decodeNote(*field), appends && entries.Term > 0)
+	return exchange(t, id, target, req, resp, t.NetworkTransport.RequestPreVote)
+}
+
+func (t *transport) RequestVote(id hraft.ServerID, target hraft.ServerAddress, req *hraft.RequestVoteRequest, resp *hraft.RequestVoteResponse) error {
+	err := exchange(t, id, target, req, resp, t.NetworkTransport.RequestVote)
+	if err == nil && !t.peers.mayBack(span{Term: req.LastLogTerm, Last: req.LastLogIndex}) {
+		return errAbstains // its own vote is among those counted
 	}
-	responses := make(chan hraft.RPCResponse, 1)
-	handle(hraft.RPC{Command: rpc.Command, Reader: rpc.Reader, RespChan: responses})
-	select {
-	case r := <-responses:
-		if field := noteField(r.Response); field != nil {
-			*field = t.ownNote().encode()
-		}
-		rpc.RespChan <- r
-	case <-t.stream.open.Done():
-	}
+	return err
+}
+
+func (t *transport) InstallSnapshot(id hraft.ServerID, target hraft.ServerAddress, req *hraft.InstallSnapshotRequest, resp *hraft.InstallSnapshotResponse, data io.Reader) error {
+	return exchange(t, id, target, req, resp, func(id hraft.ServerID, target hraft.ServerAddress, req *hraft.InstallSnapshotRequest, resp *hraft.InstallSnapshotResponse) error {
+		return t.NetworkTransport.InstallSnapshot(id, target, req, resp, data)
+	})
 }

@@ -9,6 +9,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -78,6 +79,7 @@ type cluster struct {
 	tb       testing.TB
 	timeout  time.Duration
 	replicas map[string]*replica
+	rate     atomic.Int64 // bytes a second on each connection, if set
 
 	mu       sync.Mutex
 	sockets  map[string]string // by symbolic address
@@ -93,7 +95,7 @@ func newCluster(tb testing.TB, timeout time.Duration, ids ...string) *cluster {
 	}
 	var configs []Config
 	for _, m := range members {
-		configs = append(configs, c.listen(Config{ID: m.ID, Advertise: m.Address, Dir: tb.TempDir(), Bootstrap: members}))
+		configs = append(configs, c.listen(Config{ID: m.ID, Advertise: m.Address, Dir: tb.TempDir(), Bootstrap: members, CompareStates: true}))
 	}
 	for _, cfg := range configs {
 		c.open(cfg)
@@ -144,7 +146,7 @@ func (c *cluster) dial(ctx context.Context, from, to string) (net.Conn, error) {
 		return nil, err
 	}
 	c.conns = append(c.conns, conn)
-	return lossyConn{conn, func() bool {
+	return lossyConn{conn, &c.rate, func() bool {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		return c.isolated[from] || c.isolated[to]
@@ -153,12 +155,16 @@ func (c *cluster) dial(ctx context.Context, from, to string) (net.Conn, error) {
 
 type lossyConn struct {
 	net.Conn
-	cut func() bool
+	rate *atomic.Int64
+	cut  func() bool
 }
 
 func (c lossyConn) Write(p []byte) (int, error) {
 	if c.cut() {
 		return len(p), nil
+	}
+	if rate := c.rate.Load(); rate > 0 {
+		time.Sleep(time.Duration(len(p)) * time.Second / time.Duration(rate))
 	}
 	return c.Conn.Write(p)
 }

@@ -1,17 +1,15 @@
 package raft
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"sync"
-	"sync/atomic"
-
-	"github.com/google/renameio/v2"
+	"slices"
 )
 
 // label says whose a data directory is, in which format, and what its replica
@@ -20,60 +18,47 @@ type label struct {
 	Version int    `json:"version"`
 	Cluster string `json:"cluster"`
 	ID      string `json:"id"`
-	// Upgraded is false for a replica of the first release, and lacks one never heard.
-	Upgraded map[string]bool `json:"upgraded,omitempty"`
+	// Fresh is set until the log has been created.
+	Fresh bool `json:"fresh,omitempty"`
+	// Log is a random name that the log file holds too, so that no other passes for it.
+	Log     string  `json:"log,omitempty"`
+	History history `json:"history,omitzero"`
+	Roster  roster  `json:"roster,omitzero"`
 }
 
-// labelStore keeps the label, which can be read while a write waits for the disk.
-type labelStore struct {
-	path    string
-	current atomic.Pointer[label]
-	writing sync.Mutex
+// The last field is a CRC of the bytes before it.
+const crcField = `,"crc":`
+
+func sealLabel(fields []byte) []byte {
+	return fmt.Appendf(slices.Clone(fields), "%s%d}\n", crcField, crc32.Checksum(fields, castagnoli))
 }
 
-// claim labels a new directory, or checks the label of an old one.
-func claim(dir string, want label) (*labelStore, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
-	}
-	s := &labelStore{path: filepath.Join(dir, labelFile)}
-	data, err := os.ReadFile(s.path)
+func (l label) encode() []byte {
+	data, _ := json.Marshal(l) // it holds only strings and numbers
+	return sealLabel(data[:len(data)-1])
+}
+
+// readLabel checks the label of an old directory, or makes one for a new one.
+func readLabel(cfg Config) (have label, err error) {
+	data, err := os.ReadFile(filepath.Join(cfg.Dir, labelFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		if _, err := os.Stat(filepath.Join(dir, logFile)); err == nil {
-			return nil, fmt.Errorf("%s is there but %s is missing", logFile, labelFile)
+		if _, err := os.Stat(filepath.Join(cfg.Dir, logFile)); err == nil {
+			return have, unusable(fmt.Errorf("%s is there but %s is missing", logFile, labelFile))
 		}
-		s.current.Store(&want)
-		return s, s.update(func(*label) {})
+		return label{Version: diskVersion, Cluster: cfg.Cluster, ID: cfg.ID, Fresh: true}, nil
 	} else if err != nil {
-		return nil, err
+		return have, err
 	}
-	var have label
+	fields, _, sealed := bytes.Cut(data, []byte(crcField))
 	switch err := json.Unmarshal(data, &have); {
 	case err != nil:
-		return nil, fmt.Errorf("%s is damaged: %w", labelFile, err)
-	case have.Version != want.Version:
-		return nil, fmt.Errorf("has format version %d, and this release reads version %d", have.Version, want.Version)
-	case have.ID != want.ID || have.Cluster != want.Cluster:
-		return nil, fmt.Errorf("belongs to replica %q of %q, not to %q of %q", have.ID, have.Cluster, want.ID, want.Cluster)
+		return have, unusable(fmt.Errorf("%s is damaged: %w", labelFile, err))
+	case have.Version != diskVersion:
+		return have, fmt.Errorf("has format version %d, and this release reads version %d", have.Version, diskVersion)
+	case have.ID != cfg.ID || have.Cluster != cfg.Cluster:
+		return have, fmt.Errorf("%s says that it belongs to replica %q of %q, not to %q of %q", labelFile, have.ID, have.Cluster, cfg.ID, cfg.Cluster)
+	case sealed && !bytes.Equal(bytes.TrimSpace(data), bytes.TrimSpace(sealLabel(fields))):
+		return have, unusable(fmt.Errorf("%s is damaged: it fails its check", labelFile))
 	}
-	s.current.Store(&have)
-	return s, nil
-}
-
-func (s *labelStore) get() *label { return s.current.Load() }
-
-// update changes a copy, and writes it. The change holds even if the write fails.
-func (s *labelStore) update(change func(*label)) error {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	next := *s.get()
-	next.Upgraded = map[string]bool{}
-	maps.Copy(next.Upgraded, s.get().Upgraded)
-	change(&next)
-	s.current.Store(&next)
-	data, err := json.Marshal(next)
-	if err != nil {
-		return err
-	}
-	return renameio.WriteFile(s.path, append(data, '\n'), 0o600)
+	return have, nil
 }

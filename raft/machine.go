@@ -12,11 +12,13 @@ import (
 )
 
 // machine adapts a Machine to hashicorp/raft. A log entry is a command, unless
-// it has an extension: then that is a new generation, and the data a backup.
+// it has an extension: then it is a checkpoint, or a new generation and a backup.
 type machine[R any] struct {
 	cluster string
 	// generation changes at each restore, and is the high half of Lead's term.
 	generation atomic.Uint64
+	// checkpoints holds the latest one that has no checksum yet. It is nil if none are taken.
+	checkpoints chan checkpoint
 
 	mu           sync.Mutex
 	user         Machine[R]
@@ -34,6 +36,10 @@ func (m *machine[R]) Apply(entry *hraft.Log) any {
 	if len(entry.Extensions) == 0 {
 		return outcome[R]{result: m.user.Apply(entry.Data)}
 	}
+	if string(entry.Data) == checkpointData {
+		m.checkpoint(entry.Index)
+		return outcome[R]{}
+	}
 	_, state, err := decodeBackup(entry.Data)
 	if err == nil {
 		err = m.user.Restore(bytes.NewReader(state))
@@ -42,6 +48,19 @@ func (m *machine[R]) Apply(entry *hraft.Log) any {
 		m.generation.Store(max(m.generation.Load()+1, binary.BigEndian.Uint64(entry.Extensions)))
 	}
 	return outcome[R]{err: err}
+}
+
+func (m *machine[R]) checkpoint(index uint64) {
+	if m.checkpoints == nil {
+		return
+	}
+	select {
+	case <-m.checkpoints:
+	default:
+	}
+	if state, err := m.user.Snapshot(); err == nil {
+		m.checkpoints <- checkpoint{index, snapshot{m.generation.Load(), state}}
+	}
 }
 
 func (m *machine[R]) Snapshot() (hraft.FSMSnapshot, error) { return m.capture() }
@@ -73,11 +92,13 @@ type snapshot struct {
 }
 
 // Persist leaves closing the sink to hashicorp/raft.
-func (s snapshot) Persist(sink hraft.SnapshotSink) error {
-	if err := binary.Write(sink, binary.BigEndian, s.generation); err != nil {
+func (s snapshot) Persist(sink hraft.SnapshotSink) error { return s.writeTo(sink) }
+
+func (s snapshot) writeTo(w io.Writer) error {
+	if err := binary.Write(w, binary.BigEndian, s.generation); err != nil {
 		return err
 	}
-	_, err := s.state.WriteTo(sink)
+	_, err := s.state.WriteTo(w)
 	return err
 }
 

@@ -2,6 +2,7 @@ package raft
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -20,9 +21,12 @@ type Status struct {
 	Term                                 uint64
 	LastIndex, CommitIndex, AppliedIndex uint64
 	Members                              []MemberStatus
+	// Problems is empty on a healthy replica.
+	Problems []Problem
 }
 
-// MemberStatus describes a member. Only the leader knows Reachable and Index.
+// MemberStatus describes a member. Only the leader knows Reachable, Index and
+// another's Problem.
 type MemberStatus struct {
 	Member
 	// Voter is false while a joining member catches up.
@@ -30,6 +34,10 @@ type MemberStatus struct {
 	Reachable bool
 	// Index is the last log entry that the member is known to hold.
 	Index uint64
+	// Upgraded is as in [Store.Upgraded].
+	Upgraded bool
+	// Problem is the gravest that the member last told of, or zero.
+	Problem Problem
 }
 
 // Status answers from memory, without blocking.
@@ -39,10 +47,16 @@ func (s *Store[R]) Status() Status {
 		ID: s.id, State: strings.ToLower(state.String()), Term: s.raft.CurrentTerm(),
 		LastIndex: s.raft.LastIndex(), CommitIndex: s.raft.CommitIndex(), AppliedIndex: s.raft.AppliedIndex(),
 	}
+	status.Problems = s.health.list()
+	old := s.NotUpgraded()
 	address, id := s.raft.LeaderWithID()
 	status.Leader = Member{string(id), string(address)}
 	for _, server := range s.servers() {
 		member := MemberStatus{Member: Member{string(server.ID), string(server.Address)}, Voter: server.Suffrage == hraft.Voter}
+		member.Upgraded = !slices.Contains(old, member.ID)
+		if state == hraft.Leader || member.ID == s.id {
+			member.Problem = s.peers.problem(server.ID)
+		}
 		if state == hraft.Leader {
 			p := s.progress(server.ID)
 			member.Reachable, member.Index = time.Since(p.asked) < s.timeout, p.index
@@ -55,7 +69,7 @@ func (s *Store[R]) Status() Status {
 	return status
 }
 
-func (s *Store[R]) servers() []hraft.Server { return s.raft.GetConfiguration().Configuration().Servers }
+func (s *Store[R]) servers() []hraft.Server { return s.peers.servers() }
 
 func (s *Store[R]) progress(id hraft.ServerID) progress {
 	if string(id) == s.id {
@@ -108,9 +122,9 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 			return fmt.Errorf("%w: %q is the address of %q", ErrRefused, address, other.ID)
 		}
 	}
-	// A failure shows again below. The first try may meet a connection that has died.
-	if s.transport.greet(id, address) != nil {
-		_ = s.transport.greet(id, address)
+	// The first try may meet a connection that has died. No answer at all shows below.
+	if m.ID != s.id && s.transport.greet(id, address) != nil && errors.Is(s.transport.greet(id, address), errOtherHistory) {
+		return fmt.Errorf("%w: replica %q holds data from another history: move its data directory away, and start it as one that joins", ErrRefused, m.ID)
 	}
 	if err := s.checkRelease(ctx, m); err != nil {
 		return err
@@ -163,17 +177,27 @@ func (s *Store[R]) Remove(ctx context.Context, id string) error {
 	return s.change(ctx, func() hraft.Future { return s.raft.RemoveServer(hraft.ServerID(id), 0, 0) })
 }
 
-// StepDown hands leadership to a voter that answers.
-func (s *Store[R]) StepDown(ctx context.Context) error {
+// StepDown hands leadership to a voter that answers, a healthy one if there is one.
+func (s *Store[R]) StepDown(ctx context.Context) error { return s.stepDown(ctx, false) }
+
+func (s *Store[R]) stepDown(ctx context.Context, onlyToHealthy bool) error {
 	start := time.Now()
 	if err := s.Verify(ctx); err != nil {
 		return err
 	}
-	others, _ := without(s.servers(), hraft.ServerID(s.id))
 	// hashicorp/raft's own choice goes by the log alone, and can be a dead replica.
-	others = slices.DeleteFunc(others, func(m hraft.Server) bool {
-		return m.Suffrage != hraft.Voter || s.progress(m.ID).asked.Before(start)
-	})
+	var others, healthy []hraft.Server
+	candidates := otherVoters(s.servers(), s.id)
+	for deadline := time.Now().Add(s.timeout / 3); ; {
+		others = slices.DeleteFunc(slices.Clone(candidates), func(m hraft.Server) bool { return s.progress(m.ID).asked.Before(start) })
+		healthy = slices.DeleteFunc(slices.Clone(others), func(m hraft.Server) bool { return s.peers.problem(m.ID) != Problem{} })
+		if len(healthy) > 0 || len(others) == len(candidates) || time.Now().After(deadline) || !sleep(ctx, s.timeout/50) {
+			break
+		}
+	}
+	if len(healthy) > 0 || onlyToHealthy {
+		others = healthy
+	}
 	if len(others) == 0 {
 		return fmt.Errorf("%w: no other replica can take over", ErrRefused)
 	}

@@ -11,8 +11,18 @@ import (
 // travels in a field that hashicorp/raft fills but does not read, so the first
 // release, which has no notes, ignores it.
 type note struct {
-	// Upgraded is what the sender knows of each member's release.
-	Upgraded map[string]bool `json:"upgraded,omitempty"`
+	ID string `json:"id"`
+	// History's lineage begins at entry From.
+	History history `json:"history"`
+	From    uint64  `json:"from,omitempty"`
+	Roster  roster  `json:"roster"`
+	// Stranger tells the receiver that it is no member of the sender's recovered cluster.
+	Stranger bool    `json:"stranger,omitempty"`
+	Problem  Problem `json:"problem,omitzero"`
+	// Checksums holds the latest that the sender knows of each member.
+	Checksums map[string]checksum `json:"checksums,omitempty"`
+	// LeaderGone is a term whose leader refuses the sender's connections.
+	LeaderGone uint64 `json:"leader_gone,omitempty"`
 }
 
 const notePrefix = "\x00pycro" // no address starts so

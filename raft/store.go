@@ -70,6 +70,9 @@ type Config struct {
 	// NeedsUpgrade, when set, tells from a snapshot of the machine whether the
 	// first release would fail to read it. Such a state is kept from its replicas.
 	NeedsUpgrade func(snapshot []byte) bool
+	// CompareStates has the replicas compare checksums of their states. Equal
+	// states must then give equal snapshots, byte for byte.
+	CompareStates bool
 }
 
 // A Store is one replica of a [Machine]. It is safe for concurrent use.
@@ -80,6 +83,8 @@ type Store[R any] struct {
 	disk      *disk
 	machine   *machine[R]
 	transport *transport
+	peers     *peers
+	health    *health
 	reign     reign
 	gathering gathering
 
@@ -103,7 +108,7 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 	settings := cfg.settings()
 	trans := newTransport(cfg, settings)
 	defer closeOnError(&err, trans)
-	disk, err := openDisk(cfg, settings.Logger)
+	disk, err := openDisk(cfg, trans.peers.health)
 	if err != nil {
 		return nil, err
 	}
@@ -112,22 +117,30 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 		return nil, err
 	}
 
-	trans.label = disk.label
 	s := &Store[R]{
-		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, needsUpgrade: cfg.NeedsUpgrade,
-		machine: &machine[R]{cluster: cfg.Cluster, user: m},
+		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, peers: trans.peers, health: disk.health,
+		machine: &machine[R]{cluster: cfg.Cluster, user: m}, needsUpgrade: cfg.NeedsUpgrade,
 	}
-	s.raft, err = hraft.NewRaft(settings, s.machine, disk.cache, disk.bolt, disk.snapshots, trans)
+	watchers := []func(){trans.receive, s.watchLeadership, s.watchSilence, s.watchLeaderDeath, s.seekPeers, s.watchDisk, s.watchHealth}
+	if cfg.CompareStates {
+		s.machine.checkpoints = make(chan checkpoint, 1)
+		watchers = append(watchers, s.callCheckpoints, s.takeChecksums)
+	}
+	cache, err := hraft.NewLogCache(1024, disk)
 	if err != nil {
+		return nil, err
+	}
+	if s.raft, err = hraft.NewRaft(settings, s.machine, cache, disk, disk.snapshots, trans); err != nil {
 		return nil, fmt.Errorf("data directory %s: %w", cfg.Dir, errors.Join(err, s.machine.restoreError))
 	}
-	trans.raft.Store(s.raft)
+	s.peers.raft, s.peers.disk = s.raft, disk
+	close(trans.started)
 	s.open, s.markClose = context.WithCancel(context.Background())
 	s.close = sync.OnceValue(s.shutDown)
 	s.reign.changed = make(chan struct{}, 1)
-	s.watchers.Go(trans.receive)
-	s.watchers.Go(s.watchLeadership)
-	s.watchers.Go(s.watchSilence)
+	for _, watch := range watchers {
+		s.watchers.Go(watch)
+	}
 	return s, nil
 }
 
@@ -161,6 +174,10 @@ func (s *Store[R]) Apply(ctx context.Context, cmd []byte) (R, error) {
 	outcome, err := s.commit(ctx, hraft.Log{Data: cmd})
 	return outcome.result, err
 }
+
+// Transferring reports whether large entries are on their way to a follower,
+// which may rightly hold up Apply for long. Such a call ends if it stops moving.
+func (s *Store[R]) Transferring() bool { return s.transport.largeCalls.Load() > 0 }
 
 func (s *Store[R]) commit(ctx context.Context, entry hraft.Log) (outcome[R], error) {
 	var future hraft.ApplyFuture
@@ -235,6 +252,9 @@ func (s *Store[R]) shutDown() error {
 	}
 	err := s.raft.Shutdown().Error()
 	s.watchers.Wait()
+	s.transport.greetings.Wait()
+	s.peers.history()
+	_ = s.disk.saveLabel() // an older one is true as well
 	return errors.Join(err, s.disk.Close())
 }
 

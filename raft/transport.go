@@ -3,7 +3,7 @@ package raft
 import (
 	"cmp"
 	"context"
-	"net"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,8 +12,6 @@ import (
 	hraft "github.com/hashicorp/raft"
 )
 
-const callTimeout = 5 * time.Second
-
 // progress is what a leader knows of a follower.
 type progress struct {
 	term  uint64
@@ -21,29 +19,37 @@ type progress struct {
 	index uint64    // the last entry that it is known to hold
 }
 
-// transport adds to hashicorp/raft's a record of each follower's progress,
-// steady retries, and a Close after which nothing touches the disk.
+// transport adds to hashicorp/raft's the notes, a record of each follower's
+// progress, steady retries, and a Close after which nothing touches the disk.
 type transport struct {
 	*hraft.NetworkTransport
 	stream *stream
+	peers  *peers
 	retry  time.Duration
-	raft   atomic.Pointer[hraft.Raft]
+	calls  chan hraft.RPC
 
-	id        string
-	label     *labelStore
-	calls     chan hraft.RPC
-	answering sync.RWMutex // read-held while a call is handled
+	started    chan struct{} // closed once peers is complete
+	introduced chan struct{} // closed once the others have had the time to tell of their logs
+	answering  sync.RWMutex  // read-held while a call is handled
+	greetings  sync.WaitGroup
+	largeCalls atomic.Int32
 
 	mu        sync.Mutex
 	followers map[hraft.ServerID]progress
+	greeting  map[hraft.ServerID]bool
 }
 
 func newTransport(cfg Config, settings *hraft.Config) *transport {
-	s := &stream{Listener: cfg.Listener, dial: cfg.Dial, advertise: address(cmp.Or(cfg.Advertise, cfg.Listener.Addr().String()))}
+	p := &peers{
+		id: cfg.ID, timeout: settings.HeartbeatTimeout, health: newHealth(settings),
+		suspicion: make(chan struct{}, 1), heard: map[hraft.ServerID]heard{},
+	}
+	s := &stream{Listener: cfg.Listener, dial: cfg.Dial, advertise: address(cmp.Or(cfg.Advertise, cfg.Listener.Addr().String())), hungUp: p.suspect}
 	s.open, s.markClose = context.WithCancel(context.Background())
 	return &transport{
-		id: cfg.ID, calls: make(chan hraft.RPC),
-		stream: s, retry: settings.HeartbeatTimeout / 4, followers: map[hraft.ServerID]progress{},
+		stream: s, peers: p, retry: settings.HeartbeatTimeout / 4, calls: make(chan hraft.RPC),
+		started: make(chan struct{}), introduced: make(chan struct{}),
+		followers: map[hraft.ServerID]progress{}, greeting: map[hraft.ServerID]bool{},
 		NetworkTransport: hraft.NewNetworkTransportWithConfig(&hraft.NetworkTransportConfig{
 			Stream: s, Logger: settings.Logger, MaxPool: 3, Timeout: callTimeout, MsgpackUseNewTimeFormat: true,
 			// No pipelining, so every call passes AppendEntries; batches carry the load.
@@ -52,14 +58,41 @@ func newTransport(cfg Config, settings *hraft.Config) *transport {
 	}
 }
 
+// awaitStart reports whether the replica runs.
+func (t *transport) awaitStart() bool {
+	select {
+	case <-t.started:
+	case <-t.stream.open.Done():
+	}
+	return t.stream.open.Err() == nil
+}
+
+func isHeartbeat(req *hraft.AppendEntriesRequest) bool {
+	return req.PrevLogEntry == 0 && len(req.Entries) == 0
+}
+
 // AppendEntries retries entries itself. After failures hashicorp/raft backs
 // off for up to 10 s, and would leave a follower that has just come back
 // useless to the quorum for that long.
 func (t *transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress, req *hraft.AppendEntriesRequest, resp *hraft.AppendEntriesResponse) error {
-	heartbeat := req.PrevLogEntry == 0 && len(req.Entries) == 0
+	heartbeat, size := isHeartbeat(req), 0
+	// Heartbeats do not wait for the disk, and would keep in place a leader that does.
+	if problem, stalled := t.peers.health.stalled(); stalled && heartbeat {
+		return errors.New(problem.Detail)
+	}
+	for _, entry := range req.Entries {
+		size += len(entry.Data)
+	}
+	send := func(id hraft.ServerID, target hraft.ServerAddress, req *hraft.AppendEntriesRequest, resp *hraft.AppendEntriesResponse) error {
+		if size >= writeChunk {
+			t.largeCalls.Add(1)
+			defer t.largeCalls.Add(-1)
+		}
+		return t.NetworkTransport.AppendEntries(id, target, req, resp)
+	}
 	for {
 		asked := time.Now()
-		err := exchange(t, id, target, req, resp, t.NetworkTransport.AppendEntries)
+		err := exchange(t, id, target, req, resp, send)
 		if err == nil {
 			t.record(id, asked, req, resp)
 			return nil
@@ -71,8 +104,8 @@ func (t *transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress,
 }
 
 func (t *transport) stillLeads(id hraft.ServerID, target hraft.ServerAddress, term uint64) bool {
-	r := t.raft.Load()
-	return r != nil && r.State() == hraft.Leader && r.CurrentTerm() == term &&
+	r := t.peers.raft
+	return r.State() == hraft.Leader && r.CurrentTerm() == term &&
 		slices.ContainsFunc(r.GetConfiguration().Configuration().Servers, func(s hraft.Server) bool {
 			return s.ID == id && s.Address == target
 		})
@@ -93,6 +126,8 @@ func (t *transport) record(id hraft.ServerID, asked time.Time, req *hraft.Append
 	}
 	if resp.Success {
 		p.index = max(p.index, req.PrevLogEntry+uint64(len(req.Entries)))
+	} else {
+		p.index = min(p.index, resp.LastLog)
 	}
 	t.followers[id] = p
 }
@@ -107,62 +142,9 @@ func (t *transport) progress(id hraft.ServerID, term uint64) progress {
 	return progress{}
 }
 
-// SetHeartbeatHandler guards the one path into hashicorp/raft that its
-// Shutdown does not wait for, and which panics on a closed store.
-func (t *transport) SetHeartbeatHandler(handle func(hraft.RPC)) {
-	t.NetworkTransport.SetHeartbeatHandler(func(rpc hraft.RPC) { t.answer(rpc, handle) })
-}
-
 func (t *transport) Close() error {
 	err := t.NetworkTransport.Close()
 	t.answering.Lock()
 	defer t.answering.Unlock()
 	return err
 }
-
-// stream is the caller's network. Closing it closes every connection.
-type stream struct {
-	net.Listener
-	dial      func(context.Context, string) (net.Conn, error)
-	advertise address
-	open      context.Context
-	markClose context.CancelFunc
-}
-
-func (s *stream) Addr() net.Addr { return s.advertise }
-
-func (s *stream) Accept() (net.Conn, error) { return s.own(s.Listener.Accept()) }
-
-func (s *stream) Dial(target hraft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(s.open, timeout)
-	defer cancel()
-	return s.own(s.dial(ctx, string(target)))
-}
-
-func (s *stream) Close() error {
-	s.markClose()
-	return s.Listener.Close()
-}
-
-func (s *stream) own(conn net.Conn, err error) (net.Conn, error) {
-	if err != nil {
-		return nil, err
-	}
-	return ownedConn{conn, context.AfterFunc(s.open, func() { _ = conn.Close() })}, nil
-}
-
-type ownedConn struct {
-	net.Conn
-	release func() bool
-}
-
-func (c ownedConn) Close() error {
-	c.release()
-	return c.Conn.Close()
-}
-
-// address is kept as text, so that a host name is resolved at each dial.
-type address string
-
-func (address) Network() string  { return "tcp" }
-func (a address) String() string { return string(a) }

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	hraft "github.com/hashicorp/raft"
 )
 
 // Upgraded reports whether every member is known to run a release after the
@@ -18,7 +16,7 @@ func (s *Store[R]) Upgraded() bool { return len(s.servers()) > 0 && len(s.NotUpg
 
 // NotUpgraded names the members that run the first release, or have never been heard.
 func (s *Store[R]) NotUpgraded() (ids []string) {
-	known := s.disk.label.get().Upgraded
+	known := s.disk.roster.get().Upgraded
 	for _, server := range s.servers() {
 		if id := string(server.ID); id != s.id && !known[id] {
 			ids = append(ids, id)
@@ -30,7 +28,7 @@ func (s *Store[R]) NotUpgraded() (ids []string) {
 // awaitFirstAnswers lets a new cluster's first leader start out upgraded.
 func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
 	neverHeard := func(id string) bool {
-		_, heard := s.disk.label.get().Upgraded[id]
+		_, heard := s.disk.roster.get().Upgraded[id]
 		return !heard
 	}
 	for range 20 {
@@ -42,7 +40,7 @@ func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
 
 // checkRelease refuses a newcomer that could not read the state.
 func (s *Store[R]) checkRelease(ctx context.Context, m Member) error {
-	if upgraded, heard := s.disk.label.get().Upgraded[m.ID]; upgraded || !heard || s.needsUpgrade == nil {
+	if upgraded, heard := s.disk.roster.get().Upgraded[m.ID]; upgraded || !heard || s.needsUpgrade == nil {
 		return nil
 	}
 	if _, err := s.barrier(ctx); err != nil {
@@ -68,15 +66,4 @@ func (s *Store[R]) checkRestorable(state []byte) error {
 		return fmt.Errorf("%w: the snapshot needs a newer release on %s", ErrRefused, strings.Join(old, ", "))
 	}
 	return nil
-}
-
-// greet exchanges notes with a replica. No term is older than the call's, so
-// it has no other effect.
-func (t *transport) greet(id hraft.ServerID, target hraft.ServerAddress) error {
-	req := &hraft.AppendEntriesRequest{RPCHeader: t.header()}
-	return exchange(t, id, target, req, new(hraft.AppendEntriesResponse), t.NetworkTransport.AppendEntries)
-}
-
-func (t *transport) header() hraft.RPCHeader {
-	return hraft.RPCHeader{ProtocolVersion: hraft.ProtocolVersionMax, ID: []byte(t.id), Addr: []byte(t.LocalAddr())}
 }

@@ -1,0 +1,57 @@
+package raft
+
+import (
+	"maps"
+	"sync"
+)
+
+// A roster is what a replica remembers of the members. The leader hears them
+// all, and passes its roster on. Its maps are replaced, never changed.
+type roster struct {
+	// Upgraded is false for a replica of the first release, and lacks one never heard.
+	Upgraded map[string]bool `json:"upgraded,omitempty"`
+	// Held is how far each is known to have stored the committed entries.
+	Held map[string]uint64 `json:"held,omitempty"`
+}
+
+type rosterKeeper struct {
+	mu sync.Mutex
+	roster
+}
+
+func (k *rosterKeeper) get() roster {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.roster
+}
+
+// hear takes in a replica's note, which is nil from the first release, and
+// reports news of a release. Only a leader's word on the others counts.
+func (k *rosterKeeper) hear(id string, n *note, leads bool) (news bool) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	upgraded := k.Upgraded
+	if n != nil && leads {
+		k.Held = n.Roster.Held
+		for member, is := range n.Roster.Upgraded {
+			upgraded = having(upgraded, member, is)
+		}
+	}
+	if n != nil {
+		k.Held = having(k.Held, id, max(k.Held[id], n.History.Committed))
+	}
+	upgraded = having(upgraded, id, n != nil)
+	news, k.Upgraded = !maps.Equal(upgraded, k.Upgraded), upgraded
+	return news
+}
+
+// having returns m, or a copy if that key has to change.
+func having[V comparable](m map[string]V, key string, value V) map[string]V {
+	if old, ok := m[key]; ok && old == value {
+		return m
+	}
+	changed := make(map[string]V, len(m)+1)
+	maps.Copy(changed, m)
+	changed[key] = value
+	return changed
+}
