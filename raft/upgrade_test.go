@@ -34,6 +34,9 @@ func TestUpgradeIsRememberedWhileAMemberIsDown(t *testing.T) {
 	for _, r := range c.replicas {
 		waitFor(t, "the upgrade", r.Upgraded)
 	}
+	for range 2 { // a vote is a kind of call of its own
+		check(t, c.onLeader(func(r *replica) error { return r.StepDown(t.Context()) }))
+	}
 	a, b := c.replicas["a"], c.replicas["b"]
 	for _, r := range c.replicas {
 		c.kill(r)
