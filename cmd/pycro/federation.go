@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"strings"
 	"time"
@@ -59,13 +60,11 @@ The port of a new interlink comes from "borders" in the network file. Nothing
 else is taken from that file.`,
 		Example: "  pycro federation diff new.yaml\n  pycro federation apply new.yaml",
 		Args:    cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return t.run(func(ctx context.Context, s session, args []string) error { return f.run(ctx, s, cmd, args[0]) })(cmd, args)
-		},
+		RunE:    t.run(f.run),
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.network, "network", "", "the network `file` with the borders of new interlinks (default: the config's)")
-	flags.BoolVar(&f.proposal.DryRun, "dry-run", false, "check the file and list the changes, but agree to nothing")
+	addDryRunFlag(cmd, &f.proposal.DryRun)
 	flags.BoolVar(&f.wait, "wait", false, "return only when the file is in force")
 	flags.BoolVar(&f.proposal.Now, "now", false, "put the file in force here at once; domains that lack it will refuse this one")
 	cmd.MarkFlagsMutuallyExclusive("dry-run", "wait")
@@ -82,7 +81,7 @@ func readFederation(path string) (*topo.Federation, error) {
 }
 
 // borders are those that the network file states. An operator's machine need not have that file.
-func (f *federationApply) borders(cmd *cobra.Command, domain string) ([]topo.Border, error) {
+func (f *federationApply) borders(notes io.Writer, domain string) ([]topo.Border, error) {
 	path := f.network
 	if path == "" {
 		config, err := node.LoadConfig(f.config)
@@ -103,28 +102,25 @@ func (f *federationApply) borders(cmd *cobra.Command, domain string) ([]topo.Bor
 	case network.Name != domain:
 		return nil, doc.Errorf("name", "the file describes domain %q, not %q", network.Name, domain)
 	}
-	var known []string
-	for _, l := range f.proposal.Federation.Interlinks {
-		known = append(known, l.Name)
-	}
+	known := mapped(f.proposal.Federation.Interlinks, func(l topo.Interlink) string { return l.Name })
 	for _, b := range network.Borders {
 		if _, found := f.proposal.Federation.Interlink(b.Interlink); !found {
-			fmt.Fprintln(cmd.ErrOrStderr(), printable(fmt.Sprintf("warning: %s has a border for %q, which the new file lacks%s",
+			fmt.Fprintln(notes, printable(fmt.Sprintf("warning: %s has a border for %q, which the new file lacks%s",
 				path, b.Interlink, textfile.Suggest(b.Interlink, known))))
 		}
 	}
 	return network.Borders, nil
 }
 
-func (f *federationApply) run(ctx context.Context, s session, cmd *cobra.Command, path string) (err error) {
-	if f.proposal.Federation, err = readFederation(path); err != nil {
+func (f *federationApply) run(ctx context.Context, s session, args []string) (err error) {
+	if f.proposal.Federation, err = readFederation(args[0]); err != nil {
 		return err
 	}
 	status, err := s.Status(ctx)
 	if err != nil {
 		return err
 	}
-	if f.proposal.Borders, err = f.borders(cmd, status.Domain); err != nil {
+	if f.proposal.Borders, err = f.borders(s.notes, status.Domain); err != nil {
 		return err
 	}
 	applied, err := s.ApplyFederation(ctx, f.proposal)
@@ -150,7 +146,7 @@ func (f *federationApply) run(ctx context.Context, s session, cmd *cobra.Command
 		case now.InForce.Digest() == digest:
 			t.row(fmt.Sprintf("file %s is in force", digest))
 		case f.proposal.DryRun:
-			t.row(fmt.Sprintf("domain %s could agree to file %s (dry run)", status.Domain, digest))
+			t.row(fmt.Sprintf("domain %s could agree to file %s. %s", status.Domain, digest, dryRunNote))
 		default:
 			describeChange(t, now.Change)
 		}

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -77,7 +78,7 @@ func writing(g *globals, write func(args []string) ([]string, error)) func(*cobr
 }
 
 func newInitFederationCommand(g *globals) *cobra.Command {
-	var interlinks, output string
+	var from, interlinks, output string
 	cmd := &cobra.Command{
 		Use:   "federation CARD... --interlinks FILE",
 		Short: "Make the federation file from the domains' cards and the interlinks",
@@ -88,22 +89,32 @@ recommended), computing_domains, cost_bits and key_bits:
 
   protocol: sealed
   interlinks:
-    - {name: alpha-beta, from: alpha/gw, to: beta/gw, cost: 1}`,
+    - {name: alpha-beta, from: alpha/gw, to: beta/gw, cost: 1}
+
+With --from, the members start as those of an earlier federation file. A card
+then adds a domain, or replaces the one of its name.`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: writing(g, func(cards []string) ([]string, error) {
-			federation, err := assembleFederation(cards, interlinks)
+			federation, err := assembleFederation(from, cards, interlinks)
 			if err != nil {
 				return nil, err
 			}
 			return node.InitFederation(output, federation)
 		}),
 	}
+	cmd.Flags().StringVar(&from, "from", "", "a federation `file` whose members stay, and without --interlinks all else too")
 	cmd.Flags().StringVar(&interlinks, "interlinks", "", "the `file` of links between domains")
 	cmd.Flags().StringVarP(&output, "output", "o", "federation.yaml", "the `file` to write")
 	return cmd
 }
 
-func assembleFederation(cards []string, interlinks string) (*topo.Federation, error) {
+func assembleFederation(from string, cards []string, interlinks string) (_ *topo.Federation, err error) {
+	earlier := new(topo.Federation)
+	if from != "" {
+		if earlier, err = readFederation(from); err != nil {
+			return nil, err
+		}
+	}
 	var members []topo.Member
 	for _, path := range cards {
 		data, err := textfile.Read(path)
@@ -115,17 +126,19 @@ func assembleFederation(cards []string, interlinks string) (*topo.Federation, er
 			return nil, err
 		}
 		members = append(members, *member)
-		if err := (&topo.Federation{Domains: members}).Validate(); err != nil {
+		earlier.Domains = slices.DeleteFunc(earlier.Domains, func(m topo.Member) bool { return m.Name == member.Name })
+		if err := (&topo.Federation{Domains: slices.Concat(earlier.Domains, members)}).Validate(); err != nil {
 			return nil, fmt.Errorf("%s does not fit the cards before it: %w", path, err)
 		}
 	}
-	federation := new(topo.Federation)
+	members = append(earlier.Domains, members...)
 	if interlinks == "" {
-		if federation.Domains = members; len(members) > 1 {
+		if earlier.Domains = members; len(members) > 1 && from == "" {
 			return nil, textfile.Errorf("", "several domains need --interlinks")
 		}
-		return federation, nil
+		return earlier, nil
 	}
+	federation := new(topo.Federation)
 	doc, err := decodeFile(interlinks, federation)
 	if err != nil {
 		return nil, err

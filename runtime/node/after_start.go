@@ -17,7 +17,7 @@ import (
 
 // withLeader repeats a request, ever more slowly, until it succeeds.
 func (n *Node) withLeader(ctx context.Context, request func(*api.Client) error) {
-	for pause := 100 * time.Millisecond; clock.Sleep(ctx, pause); pause = min(pause+pause/4, 30*time.Second) {
+	for pause := 50 * time.Millisecond; clock.Sleep(ctx, pause); {
 		leader, err := api.NewClient(api.ClientConfig{Addresses: []string{n.controller.Store().Status().Leader.Address}, TLS: n.toLeader})
 		if err != nil {
 			continue // there is none
@@ -28,6 +28,7 @@ func (n *Node) withLeader(ctx context.Context, request func(*api.Client) error) 
 			return
 		}
 		n.logger.Debug("will ask the leader again", "error", err)
+		pause = min(2*pause, 10*time.Second)
 	}
 }
 

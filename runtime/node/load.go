@@ -99,7 +99,7 @@ func (c *Config) load() (in inputs, err error) {
 	if cc.Trust, err = c.trust(cc.Federation); err != nil {
 		return in, err
 	}
-	if err := c.updateTrust(cc.Trust, cc.Federation, cc.Settings); err != nil {
+	if err := c.updateTrust(cc.Trust, in.federationFile, cc.Settings); err != nil {
 		return in, err
 	}
 	peerCert, err := c.certificate(cc.Trust, pki.Peer, c.Certificates.Peer)

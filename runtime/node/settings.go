@@ -86,7 +86,14 @@ func (c *Config) staleFileWarning(file *topo.Federation, s state.Settings) strin
 // updateTrust also trusts the authorities of a proposal, which this domain has
 // agreed to, so that it hears the members that have gone ahead.
 func (c *Config) updateTrust(trust *pki.Trust, file *topo.Federation, s state.Settings) error {
-	return trust.Update(pki.Authorities(cmp.Or(s.Federation, file), s.Next()), slices.Concat(c.Revoked, s.Revoked))
+	cas := pki.Authorities(cmp.Or(s.Federation, file), s.Next())
+	// A snapshot from before the domain had its present CA must not lock everybody out.
+	if stored, err := pki.NewTrust(cas); err == nil {
+		if _, err := c.certificate(stored, pki.Replica, c.Certificates.Replica); err != nil {
+			cas[c.Domain] += pki.Authorities(file)[c.Domain]
+		}
+	}
+	return trust.Update(cas, slices.Concat(c.Revoked, s.Revoked))
 }
 
 func (n *Node) settingsChanged(file *topo.Federation, s state.Settings) {

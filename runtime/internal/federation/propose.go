@@ -125,7 +125,7 @@ func (k *Keeper) ApplyNetwork(network api.Network, apply func(api.Network) (api.
 		return api.Network{}, api.Errorf(api.CodeInvalid, "the network does not fit the federation that is to come into force: %v", unfit.error)
 	}
 	applied, applyErr := apply(network)
-	if cmp.Or(err, applyErr) != nil || slices.Equal(p.Borders, earlier.Borders) {
+	if cmp.Or(err, applyErr) != nil || network.DryRun || slices.Equal(p.Borders, earlier.Borders) {
 		return applied, applyErr
 	}
 	return applied, k.edit(func(s *state.Settings) { s.Proposal = p })

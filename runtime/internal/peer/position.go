@@ -169,7 +169,7 @@ func (m *Mesh) advice(domain string) string {
 func wayBack(behind, ahead string, canPropose bool) string {
 	step := "give that to `pycro federation apply`"
 	if !canPropose {
-		step = "install that and restart its replicas"
+		step = "install that and restart its replicas, upgraded if the protocol is sealed"
 	}
 	return fmt.Sprintf("domain %q has missed a change; it must get the file that `pycro federation show` prints in domain %q, and %s", behind, ahead, step)
 }
