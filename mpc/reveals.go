@@ -6,8 +6,11 @@ import "github.com/pycro-sdn/pycro/topo"
 // tree under a protocol. The wording may change between releases.
 func Reveals(protocol topo.Protocol) []string {
 	own := "its own gateways' distances and parents"
-	if protocol == topo.Strict {
+	switch protocol {
+	case topo.Strict:
 		return []string{own, "nothing else"}
+	case topo.Sealed:
+		return []string{"its own segments of the path, if it is on it", "at the source, the total cost", "no distance"}
 	}
 	return []string{
 		own,

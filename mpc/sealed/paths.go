@@ -37,7 +37,7 @@ func (p *Party) Paths(ctx context.Context, net Net, job Job) (*Result, error) {
 		}
 		result.Trees = append(result.Trees, tree)
 	}
-	s := &search{job: job, result: result, plan: result.Inputs.plan, source: run.Source}
+	s := &search{job: job, result: result, plan: result.Inputs.plan}
 	s.declare(&run)
 
 	output, garbling, err := joint.Run(ctx, net, run)

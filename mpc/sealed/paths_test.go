@@ -75,9 +75,9 @@ func TestPathsAreTheOracles(t *testing.T) {
 
 func TestLongPathsGetMoreSweeps(t *testing.T) {
 	for domains := 2; domains <= 7; domains++ {
-		s, long := zigzag(domains, 10*domains, 1, 0)
+		s, long := zigzag(domains, 30, 1, 8)
 		w, short := newWorld(s), long
-		short.Src.Switch, short.Dst = fmt.Sprint("s", 5*domains), long.Src // a tree that is quiet sooner
+		short.Src.Switch, short.Dst = fmt.Sprint("s", 2*domains), long.Src // a tree that is quiet sooner
 		jobs, sweeps := w.jobs(long, short), 0
 		jobs["a"].Progress = func(done, total int) {
 			if sweeps++; done != sweeps || done > total {

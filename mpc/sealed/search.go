@@ -16,7 +16,6 @@ type search struct {
 	job    Job
 	result *Result
 	plan   *circuit.Plan
-	source int
 
 	computer joint.Computer
 	circuit  *circuit.Circuit
@@ -52,6 +51,10 @@ func (s *search) compute(computer joint.Computer, inputs [][]circuit.Wire) ([][]
 		var err error
 		if growing, err = s.grow(growing, more); err != nil {
 			return nil, err
+		}
+		if len(growing) > 0 && swept+more > s.plan.MostSweeps() {
+			// Only the garbler of two can bring this about.
+			return nil, &CheckError{Check: joint.CheckSweep, Suspects: s.job.Computing[:1], Reason: "the search does not end"}
 		}
 	}
 

@@ -97,4 +97,4 @@ func (c *Circuit) trace(t *Tree, arrivals []Wire) (used []Wire, origins []word) 
 	return used, origins
 }
 
-func flip(wire *Wire, by Wire) { *wire = wire.XOR(by) }
+func flip(wire *Wire, by Wire) { wire.FlipIf(1, &by) }

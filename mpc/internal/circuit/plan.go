@@ -114,6 +114,9 @@ func (p *Plan) Relaxations() int {
 	return count
 }
 
+// MostSweeps is how many can change a tree, since a path has no gateway twice.
+func (p *Plan) MostSweeps() int { return p.gateways }
+
 // memberBits is the width of a member's index.
 func (p *Plan) memberBits() int { return bits.Len(uint(len(p.domains) - 1)) }
 

@@ -88,7 +88,12 @@ func (m *arithmetic) temporaries(lanes int) (x, y []Wire) {
 }
 
 // constant returns the wire for the lowest bit of a public value.
-func (m *arithmetic) constant(value uint64) Wire { return m.True().If(byte(value & 1)) }
+func (m *arithmetic) constant(value uint64) Wire {
+	if value&1 == 0 {
+		return Wire{}
+	}
+	return m.True()
+}
 
 func (m *arithmetic) not(w Wire) Wire { return w.XOR(m.True()) }
 

@@ -12,56 +12,21 @@
 package garble
 
 import (
-	"crypto/subtle"
+	"crypto/sha256"
 	"encoding/binary"
-	"unsafe"
 )
 
 const (
-	// LabelSize is the bytes in a label.
-	LabelSize = 16
 	// TableSize is the bytes that one AND gate costs.
 	TableSize = 2 * LabelSize
-	// MaxRequest is the most bytes that are asked of Tables at once.
-	MaxRequest = maxBatch * TableSize
 
 	// maxBatch keeps a batch's labels and tables in the first-level cache.
 	maxBatch = 256
+	// gatesPerKey is when the AES key changes. A guess at the offset can be tried
+	// against all hashes under one key at once, so q of them leave 127 - log q bits
+	// of security: here 113 or more, however large the circuit.
+	gatesPerKey = 4096
 )
-
-// Label stands for a wire.
-type Label [LabelSize]byte
-
-// Bit returns the point-and-permute bit, which under Clear is the value.
-func (l Label) Bit() byte { return l[0] & 1 }
-
-// XOR returns the exclusive or of two wires.
-func (l Label) XOR(other Label) Label {
-	return join(order.Uint64(l[:8])^order.Uint64(other[:8]), order.Uint64(l[8:])^order.Uint64(other[8:]))
-}
-
-// If returns l if bit is 1, and the zero label if it is 0, in constant time.
-func (l Label) If(bit byte) Label {
-	return join(order.Uint64(l[:8])&-uint64(bit), order.Uint64(l[8:])&-uint64(bit))
-}
-
-var order = binary.LittleEndian
-
-func join(low, high uint64) (l Label) {
-	order.PutUint64(l[:8], low)
-	order.PutUint64(l[8:], high)
-	return l
-}
-
-// Bytes returns the memory of the labels, without copying it.
-func Bytes(labels []Label) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(labels))), len(labels)*LabelSize)
-}
-
-// XOR sets out[i] to a[i] ⊕ b[i]. Out may be a or b.
-func XOR(out, a, b []Label) {
-	subtle.XORBytes(Bytes(out), Bytes(a[:len(out)]), Bytes(b[:len(out)]))
-}
 
 // Gates is what a circuit needs besides XOR. It is not safe for concurrent use.
 type Gates interface {
@@ -74,26 +39,33 @@ type Gates interface {
 // Tables is the stream of garbled tables.
 type Tables interface {
 	// Next returns the next size bytes, for a garbler to fill or an evaluator to
-	// read before the next call.
+	// read before the next call. Gates ask for at most 8 KiB at a time.
 	Next(size int) []byte
 }
 
-// Key is the AES key of the hash. The evaluator knows it too. Two circuits that
-// share an offset must not share a key, or tweaks would repeat.
+// Key gives the AES keys of the hash. The evaluator knows it too. Two circuits
+// that share an offset must not share a key, or tweaks would repeat.
 type Key [16]byte
 
 // batches numbers the gates, and hands them to a kernel.
 type batches struct {
 	kernel kernel
 	tables Tables
-	tweak  uint64
+	key    Key
+	// tweak is the next gate's. The kernel's key is good below keyExpiry.
+	tweak, keyExpiry uint64
 }
 
 // next returns the tables and first tweak of as many of count gates as fit a batch.
-func (b *batches) next(count int) (n int, tables []byte, tweak uint64) {
+func (b *batches) next(count int) (n int, tables []Label, tweak uint64) {
+	if b.tweak >= b.keyExpiry {
+		derived := sha256.Sum256(binary.LittleEndian.AppendUint64(b.key[:], b.tweak))
+		b.kernel.setKey(Key(derived[:]))
+		b.keyExpiry = b.tweak + 2*gatesPerKey
+	}
 	n, tweak = min(count, maxBatch), b.tweak
 	b.tweak += 2 * uint64(n)
-	return n, b.tables.Next(n * TableSize)[:n*TableSize], tweak
+	return n, Labels(b.tables.Next(n * TableSize)[:n*TableSize]), tweak
 }
 
 // Garbler writes a circuit's tables.
@@ -106,7 +78,7 @@ type Garbler struct {
 // Bit is taken to be 1.
 func NewGarbler(backend Backend, key Key, offset Label, tables Tables) *Garbler {
 	offset[0] |= 1
-	return &Garbler{batches{kernel: backend.newKernel(key), tables: tables}, offset}
+	return &Garbler{batches{kernel: backend.newKernel(), tables: tables, key: key}, offset}
 }
 
 // AND implements Gates.
@@ -126,7 +98,7 @@ type Evaluator struct{ batches }
 
 // NewEvaluator takes the garbler's key. The back ends need not be the same.
 func NewEvaluator(backend Backend, key Key, tables Tables) *Evaluator {
-	return &Evaluator{batches{kernel: backend.newKernel(key), tables: tables}}
+	return &Evaluator{batches{kernel: backend.newKernel(), tables: tables, key: key}}
 }
 
 // AND implements Gates.

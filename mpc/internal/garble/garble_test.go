@@ -24,13 +24,18 @@ func randomLabels(random *rand.ChaCha8, count int) []Label {
 	return labels
 }
 
-// Every tail of a register and of a batch, with the tweaks carrying on between calls.
-var batchSizes = []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 27, maxBatch - 1, maxBatch, maxBatch + 1, 3*maxBatch + 2}
+func labelOf(g *Garbler, zero, value Label) Label {
+	zero.FlipIf(value.Bit(), &g.offset)
+	return zero
+}
+
+// Every tail of a register and of a batch, and a change of key.
+var batchSizes = []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 27, maxBatch - 1, maxBatch, maxBatch + 1, gatesPerKey + 2}
 
 func TestBackendsGarbleTheSameBytes(t *testing.T) {
 	garbleAll := func(backend Backend) (tables []byte, outputs []Label) {
 		random := rand.NewChaCha8([32]byte{1})
-		secrets, stream := randomLabels(random, 2), &tape{data: make([]byte, 1<<16)}
+		secrets, stream := randomLabels(random, 2), &tape{data: make([]byte, 1<<18)}
 		g := NewGarbler(backend, Key(secrets[0]), secrets[1], stream)
 		g.tweak = 1<<32 - 100 // so that they carry into the upper word
 		for _, size := range batchSizes {
@@ -56,20 +61,20 @@ func TestEachBackendEvaluatesWhatAnyGarbled(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{2})
 	for _, garbling := range Backends() {
 		for _, evaluating := range Backends() {
-			secrets, tables := randomLabels(random, 2), make([]byte, 1<<16)
+			secrets, tables := randomLabels(random, 2), make([]byte, 1<<18)
 			g := NewGarbler(garbling, Key(secrets[0]), secrets[1], &tape{data: tables})
 			e := NewEvaluator(evaluating, Key(secrets[0]), &tape{data: tables})
 			for _, size := range batchSizes {
 				// Each of these has the first inputs and then the second.
 				zeros, values, active := randomLabels(random, 2*size), randomLabels(random, 2*size), make([]Label, 2*size)
 				for i := range active {
-					active[i] = zeros[i].XOR(g.True().If(values[i].Bit()))
+					active[i] = labelOf(g, zeros[i], values[i])
 				}
 				g.AND(zeros[size:], zeros[:size], zeros[size:])
 				e.AND(active[size:], active[:size], active[size:])
 				Clear{}.AND(values[size:], values[:size], values[size:])
 				for i := range active {
-					if active[i] != zeros[i].XOR(g.True().If(values[i].Bit())) {
+					if active[i] != labelOf(g, zeros[i], values[i]) {
 						t.Fatalf("garbled by %s and evaluated by %s, wire %d of %d is wrong", garbling.Name, evaluating.Name, i, 2*size)
 					}
 				}
@@ -82,7 +87,7 @@ func TestEachBackendEvaluatesWhatAnyGarbled(t *testing.T) {
 // gate on one wire twice would show the offset.
 func TestNoTweakIsUsedTwice(t *testing.T) {
 	for _, backend := range Backends() {
-		secrets, stream := randomLabels(rand.NewChaCha8([32]byte{3}), 3), &tape{data: make([]byte, 1<<16)}
+		secrets, stream := randomLabels(rand.NewChaCha8([32]byte{3}), 3), &tape{data: make([]byte, 1<<18)}
 		g, wire := NewGarbler(backend, Key(secrets[0]), secrets[1], stream), secrets[2]
 		seen := map[Label]bool{}
 		for _, size := range batchSizes {

@@ -3,58 +3,85 @@ package garble
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"encoding/binary"
+	"slices"
 )
 
-// portable runs on crypto/aes, and is the reference for the other kernels.
-type portable struct {
+// Hash is the package's H, on crypto/aes. It is not safe for concurrent use.
+type Hash struct {
 	block cipher.Block
-	// Blocks on the stack would escape through the interface.
-	inner, outer Label
+	inner []Label
 }
 
-func newPortable(key Key) kernel {
+// NewHash returns the hash under a key.
+func NewHash(key Key) *Hash {
 	block, err := aes.NewCipher(key[:])
 	if err != nil {
 		panic(err) // the key's size is fixed
 	}
-	return &portable{block: block}
+	return &Hash{block: block}
 }
 
-func (p *portable) hash(x Label, tweak uint64) Label {
-	p.inner = x
-	p.block.Encrypt(p.inner[:], p.inner[:])
-	p.outer = p.inner.XOR(join(tweak, 0))
-	p.block.Encrypt(p.outer[:], p.outer[:])
-	return p.outer.XOR(p.inner)
-}
-
-func halves(tables []byte, gate int) (generator, evaluator *Label) {
-	return (*Label)(tables[gate*LabelSize:]), (*Label)(tables[len(tables)/2+gate*LabelSize:])
-}
-
-func (p *portable) garble(out, as, bs []Label, tables []byte, tweak uint64, offset *Label) {
+// Sum sets out[i] to H(in[i], tweak+2i). Out may be in. Each step is a pass of
+// its own, so that the processor can overlap the blocks.
+func (h *Hash) Sum(out, in []Label, tweak uint64) {
+	h.inner = slices.Grow(h.inner[:0], len(out))[:len(out)]
 	for i := range out {
-		a, b := as[i], bs[i]
-		a0, a1 := p.hash(a, tweak), p.hash(a.XOR(*offset), tweak)
-		b0, b1 := p.hash(b, tweak+1), p.hash(b.XOR(*offset), tweak+1)
-		generator, evaluator := halves(tables, i)
-		*generator = a0.XOR(a1).XOR(offset.If(b.Bit()))
-		*evaluator = b0.XOR(b1).XOR(a)
-		out[i] = combine(a, b, a0, b0, *generator, *evaluator)
-		tweak += 2
+		h.block.Encrypt(h.inner[i][:], in[i][:])
 	}
+	copy(out, h.inner)
+	for i := range out {
+		binary.LittleEndian.PutUint64(out[i][:], binary.LittleEndian.Uint64(out[i][:])^(tweak+2*uint64(i)))
+	}
+	for i := range out {
+		h.block.Encrypt(out[i][:], out[i][:])
+	}
+	XOR(out, out, h.inner)
 }
 
-func (p *portable) evaluate(out, as, bs []Label, tables []byte, tweak uint64) {
-	for i := range out {
-		a, b := as[i], bs[i]
-		generator, evaluator := halves(tables, i)
-		out[i] = combine(a, b, p.hash(a, tweak), p.hash(b, tweak+1), *generator, *evaluator)
-		tweak += 2
+// portable is the reference for the other kernels.
+type portable struct {
+	hash         *Hash
+	hashA, hashB [maxBatch]Label
+}
+
+func (p *portable) setKey(key Key) { p.hash = NewHash(key) }
+
+func (p *portable) hashInputs(a, b []Label, tweak uint64) (hashA, hashB []Label) {
+	hashA, hashB = p.hashA[:len(a)], p.hashB[:len(a)]
+	p.hash.Sum(hashA, a, tweak)
+	p.hash.Sum(hashB, b, tweak+1)
+	return hashA, hashB
+}
+
+func (p *portable) garble(out, a, b, tables []Label, tweak uint64, offset *Label) {
+	hashA, hashB := p.hashInputs(a, b, tweak)
+	generator, evaluator := tables[:len(out)], tables[len(out):]
+	FlipAll(generator, a, *offset)
+	FlipAll(evaluator, b, *offset)
+	p.hash.Sum(generator, generator, tweak)
+	p.hash.Sum(evaluator, evaluator, tweak+1)
+	XOR(generator, generator, hashA)
+	XOR(evaluator, evaluator, hashB)
+	XOR(evaluator, evaluator, a)
+	for i := range generator {
+		generator[i].FlipIf(b[i].Bit(), offset)
 	}
+	combine(out, a, b, hashA, hashB, tables)
+}
+
+func (p *portable) evaluate(out, a, b, tables []Label, tweak uint64) {
+	hashA, hashB := p.hashInputs(a, b, tweak)
+	combine(out, a, b, hashA, hashB, tables)
 }
 
 // combine evaluates both half gates on the labels a and b.
-func combine(a, b, hashA, hashB, generator, evaluator Label) Label {
-	return hashA.XOR(generator.If(a.Bit())).XOR(hashB).XOR(evaluator.XOR(a).If(b.Bit()))
+func combine(out, a, b, hashA, hashB, tables []Label) {
+	generator, evaluator := tables[:len(out)], tables[len(out):]
+	for i := range out {
+		hashA[i].FlipIf(a[i].Bit(), &generator[i])
+		hashB[i].FlipIf(b[i].Bit(), &evaluator[i])
+		hashB[i].FlipIf(b[i].Bit(), &a[i])
+	}
+	XOR(out, hashA, hashB)
 }

@@ -44,7 +44,7 @@ func (g *garbler) Open(wires []garble.Label) ([]byte, error) {
 	}
 	bits, allValid := make([]byte, len(wires)), 1
 	for i, zero := range wires {
-		label, one := labelAt(labels, i), zero.XOR(g.True())
+		label, one := garble.Labels(labels)[i], zero.XOR(g.True())
 		bit, valid := whichOf(label[:], zero[:], one[:])
 		bits[i], allValid = bit, allValid&valid
 	}

@@ -2,6 +2,7 @@ package joint
 
 import (
 	"crypto/sha256"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -46,8 +47,11 @@ func (r *run) newInputs() ([][]garble.Label, iter.Seq[block]) {
 	}
 }
 
-func (r *run) shareCommitter(id Digest, b block, share int) committer {
-	return newCommitter("input", id[:], []byte{byte(share)}, []byte(r.Members[b.owner]))
+// committer commits to the labels of one share of a block. They are random, and so
+// need no blinding. A garbler did not choose them, so to open another label it
+// would need a second preimage.
+func (b block) committer(garbling Digest, share int) *garble.Hash {
+	return garble.NewHash(garble.Key(hash("input", garbling[:], fmt.Appendf(nil, "%d %d %d", b.owner, b.first, share))))
 }
 
 func (g *garbler) inputs() ([][]garble.Label, error) {
@@ -70,20 +74,19 @@ func (g *garbler) openShares(b block) error {
 	for share := range zeros {
 		zeros[share] = make([]garble.Label, len(b.wires))
 		g.random.fill(garble.Bytes(zeros[share]))
-		c, differences := g.shareCommitter(g.garbling.id, b, share), g.Next(len(b.wires)*garble.LabelSize)
-		for i, zero := range zeros[share] {
-			commitments[i] = c.commit(b.first+i, zero)
-			difference := c.commit(b.first+i, zero.XOR(offset)).XOR(commitments[i])
-			copy(differences[i*garble.LabelSize:], difference[:])
-		}
+		c, differences := b.committer(g.garbling.id, share), garble.Labels(g.Next(len(b.wires)*garble.LabelSize))
+		garble.FlipAll(commitments, zeros[share], offset)
+		c.Sum(differences, commitments, 0)
+		c.Sum(commitments, zeros[share], 0)
+		garble.XOR(differences, differences, commitments)
 		digest := sha256.Sum256(garble.Bytes(commitments))
 		copy(g.Next(sha256.Size), digest[:])
 	}
 	garble.XOR(b.wires, zeros[0], zeros[1])
 	opened := zeros[g.place()]
 	for i := range b.wires {
-		b.wires[i] = b.wires[i].XOR(offset.If(common.bit(b.first + i)))
-		opened[i] = opened[i].XOR(offset.If(own.bit(b.first + i)))
+		b.wires[i].FlipIf(common.bit(b.first+i), &offset)
+		opened[i].FlipIf(own.bit(b.first+i), &offset)
 	}
 	return g.send(wire.InputLabels, garble.Bytes(opened))
 }
@@ -107,7 +110,7 @@ func (e *evaluator) inputs() ([][]garble.Label, error) {
 // share alone, which its garbler knows already.
 func (e *evaluator) takeShare(b block, share int) error {
 	size, garbler := len(b.wires)*garble.LabelSize, e.Computing[share]
-	differences, want := e.Next(size), e.Next(sha256.Size)
+	differences, want := garble.Labels(e.Next(size)), e.Next(sha256.Size)
 	if e.err != nil {
 		return e.err
 	}
@@ -115,12 +118,11 @@ func (e *evaluator) takeShare(b block, share int) error {
 	if err != nil {
 		return err
 	}
-	c, bits := e.shareCommitter(e.id, b, share), e.start.shares[b.owner][share]
-	commitments := make([]garble.Label, len(b.wires))
-	for i := range b.wires {
-		label := labelAt(labels, i)
-		commitments[i] = c.commit(b.first+i, label).XOR(labelAt(differences, i).If(bits.bit(b.first + i)))
-		b.wires[i] = b.wires[i].XOR(label)
+	garble.XOR(b.wires, b.wires, garble.Labels(labels))
+	commitments, bits := make([]garble.Label, len(b.wires)), e.start.shares[b.owner][share]
+	b.committer(e.id, share).Sum(commitments, garble.Labels(labels), 0)
+	for i := range commitments {
+		commitments[i].FlipIf(bits.bit(b.first+i), &differences[i])
 	}
 	if digest := sha256.Sum256(garble.Bytes(commitments)); !same(digest[:], want) {
 		return e.failed(CheckLabels, "the labels of an input are not those of its share", garbler, b.owner)

@@ -3,13 +3,27 @@ package joint
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 
 	"github.com/pycro-sdn/pycro/mpc/internal/garble"
 	"github.com/pycro-sdn/pycro/mpc/internal/wire"
 )
 
+// committer commits to the labels of one member's output. That member may not
+// know the garbling's keys, so this is SHA-256, salted and cut to a label's size.
+type committer struct{ salt [24]byte }
+
 func (r *run) outputCommitter(owner int) committer {
-	return newCommitter("output", r.Terms[:], []byte(r.Members[owner]))
+	return committer{[24]byte(hash("output", r.Terms[:], []byte(r.Members[owner])))}
+}
+
+func (c committer) commit(position int, label garble.Label) garble.Label {
+	var input [48]byte
+	copy(input[:], c.salt[:])
+	binary.LittleEndian.PutUint64(input[24:], uint64(position))
+	copy(input[32:], label[:])
+	sum := sha256.Sum256(input[:])
+	return garble.Label(sum[:])
 }
 
 // receiveOutput is the last step. The garblers must agree on both commitments of
@@ -35,7 +49,7 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 	}
 	c, output, allValid := r.outputCommitter(r.Self), make([]byte, count), 1
 	for i := range output {
-		commitment, zero, one := c.commit(i, labelAt(labels, i)), labelAt(decoding, 2*i), labelAt(decoding, 2*i+1)
+		commitment, zero, one := c.commit(i, garble.Labels(labels)[i]), garble.Labels(decoding)[2*i], garble.Labels(decoding)[2*i+1]
 		bit, valid := whichOf(commitment[:], zero[:], one[:])
 		output[i], allValid = bit, allValid&valid
 	}

@@ -4,9 +4,6 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/sha256"
-	"encoding/binary"
-
-	"github.com/pycro-sdn/pycro/mpc/internal/garble"
 )
 
 const seedSize = 32
@@ -57,22 +54,3 @@ func expandBits(seed []byte, bits int) packedBits {
 	newGenerator(seed).fill(p)
 	return p
 }
-
-// committer commits to labels, which are random and so need no blinding. Those
-// who know a label did not choose it, so 128 bits of SHA-256 bind them.
-type committer struct{ salt [24]byte }
-
-func newCommitter(purpose string, context ...[]byte) committer {
-	return committer{[24]byte(hash(purpose, context...))}
-}
-
-func (c committer) commit(position int, label garble.Label) garble.Label {
-	var input [48]byte // one block of SHA-256
-	copy(input[:], c.salt[:])
-	binary.LittleEndian.PutUint64(input[24:], uint64(position))
-	copy(input[32:], label[:])
-	sum := sha256.Sum256(input[:])
-	return garble.Label(sum[:])
-}
-
-func labelAt(data []byte, i int) garble.Label { return garble.Label(data[i*garble.LabelSize:]) }

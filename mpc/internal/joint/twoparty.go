@@ -28,9 +28,9 @@ func (g *garbler) transferInputs() ([][]garble.Label, error) {
 			continue
 		}
 		g.random.fill(garble.Bytes(b.wires))
-		opened := slices.Clone(b.wires)
+		opened, offset := slices.Clone(b.wires), g.True()
 		for i := range opened {
-			opened[i] = opened[i].XOR(g.True().If(g.Own[b.first+i]))
+			opened[i].FlipIf(g.Own[b.first+i], &offset)
 		}
 		if err := g.send(wire.InputLabels, garble.Bytes(opened)); err != nil {
 			return nil, err
