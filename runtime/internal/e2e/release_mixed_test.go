@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/netip"
 	"path/filepath"
@@ -143,10 +144,17 @@ func (m *mixedRing) reroute() {
 	}
 }
 
+func (m *mixedRing) deleteFirstFlow() {
+	m.t.Helper()
+	m.operate(m.flows[0].domain, "flow delete %s", m.flows[0].Name)
+	m.flows = m.flows[1:]
+}
+
 func (m *mixedRing) deleteFlows() {
 	m.t.Helper()
-	for _, flow := range m.flows {
-		m.operate(flow.domain, "flow delete %s", flow.Name)
+	deleted := m.flows
+	for range deleted {
+		m.deleteFirstFlow()
 	}
 	WaitFor(m.t, "every domain to be empty", func() error {
 		for _, o := range m.settle() {
@@ -156,12 +164,11 @@ func (m *mixedRing) deleteFlows() {
 		}
 		return nil
 	})
-	for _, flow := range m.flows {
+	for _, flow := range deleted {
 		if journey, err := m.send(m.t.Context(), flow.FlowSpec, 0); err != nil || journey.Outcome == trial.Arrived {
 			m.t.Errorf("the deleted flow %s: %+v (%v)", flow.Name, journey, err)
 		}
 	}
-	m.flows = nil
 }
 
 func TestReleasedDomainWorksBesideNewOnes(t *testing.T) {
@@ -198,9 +205,20 @@ func TestReleasedReplicaWorksBesideNewOnes(t *testing.T) {
 	m.Run("start_released alpha/r1; start alpha/r{2,3} {beta,gamma}/r1")
 	m.handOver(false)
 	m.addFlows()
-	// A restore sends the followers the new leader's snapshot.
-	m.operate(0, "cluster snapshot save new.snapshot")
-	m.operate(0, "cluster snapshot restore new.snapshot")
+	// Recovering folds a log into a snapshot, so r1 can catch up only by reading that.
+	m.Run("stop alpha/r1")
+	m.addFlow(0, 1, 0, "")
+	m.Run("stop alpha/r{2,3}; for r in alpha/r{2,3}; do pycro cluster recover -c $r.yaml; done")
+	m.Run("start alpha/r{2,3}; start_released alpha/r1")
+	WaitFor(t, "r1 to take a snapshot", func() error {
+		if log := m.Run("cat alpha/r1.log"); !strings.Contains(log, "Installed remote snapshot") {
+			return errors.New(log)
+		}
+		return nil
+	})
+	m.handOver(false)
+	m.addFlow(0, 2, 0, "")
+	m.deleteFirstFlow()
 	m.reroute()
 
 	// A replica that met a command or snapshot that it cannot read never serves.
@@ -253,10 +271,12 @@ func TestReleasedDeploymentOpensWhole(t *testing.T) {
 	m.operate(0, "policy apply policies.yaml")
 	m.operate(0, "drain link edge gw")
 	m.addFlows()
-	// A restore leaves a snapshot in each data directory, and the next flow is in the log after it.
 	m.operate(0, "cluster snapshot save old.snapshot")
-	m.operate(0, "cluster snapshot restore old.snapshot")
 	saved := m.stored()
+	// Recovering folds alpha's logs into snapshots, and the next flow is in the log after them.
+	m.Run(`stop alpha/r{1,2,3}; for r in alpha/r{1,2,3}; do "$released" cluster recover -c $r.yaml; done; start_released alpha/r{1,2,3}`)
+	wantText(t, m.Run("ls alpha/*/r1/snapshots/*"), "state.bin")
+	m.wantStored("before the upgrade", saved)
 	m.addFlow(0, 1, 7, "--idempotency-key once")
 	before := m.stored()
 	wantText(t, before, "cost: 7", "transit_cost: 3", "true\n", `"bandwidth":7`)
