@@ -86,8 +86,8 @@ func (p *tap) configure(cfg *controller.Config) {
 
 func TestNoPrivateNameReachesAnotherDomain(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range []topo.Protocol{topo.CR, topo.Strict} {
-		t.Run(string(protocol), func(t *testing.T) {
+	for _, options := range treeOptions() {
+		t.Run(describeOptions(options), func(t *testing.T) {
 			t.Parallel()
 			p := newTap()
 			s := parse(t, `
@@ -96,8 +96,10 @@ domains:
   - {name: x, links: [{from: w, to: secret-of-x, bandwidth: 9}, {from: secret-of-x, to: e}]}
   - {name: b, links: [{from: g, to: secret-of-b}]}
   - {name: idle, links: [{from: g, to: secret-of-idle}]}
-interlinks: [{from: a/g, to: x/w}, {from: x/e, to: b/g}, {from: x/w, to: idle/g}]`)
-			l := startLab(t, s, Options{Protocol: protocol, Switches: Stratum, configure: p.configure})
+interlinks: [{from: a/g, to: x/w}, {from: x/e, to: b/g}, {from: x/w, to: idle/g}]
+flows: [{name: for-its-class, src: a/secret-of-a, dst: b/secret-of-b}]`)
+			options.configure = p.configure
+			l := startLabWarmOrCold(t, s, options)
 			add := func(name string, bandwidth topo.Mbps) api.Flow {
 				spec := l.spec("secret-of-a "+name, "a/secret-of-a", "b/secret-of-b", bandwidth)
 				spec.BothDirections = true
