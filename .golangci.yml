@@ -99,6 +99,7 @@ linters:
           list-mode: lax
           files:
             - ${base-path}/runtime/internal/dataplane/**
+            - ${base-path}/runtime/internal/federation/**
             - ${base-path}/runtime/internal/leadership/**
             - ${base-path}/runtime/internal/peer/**
             - ${base-path}/runtime/internal/probe/**

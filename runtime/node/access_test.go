@@ -134,7 +134,6 @@ func TestRevocationReachesEveryReplicaAndOutlastsRestoresAndRestarts(t *testing.
 	_, err := bobs[0].LocalStatus(ctx)
 	wantDenied(t, err, "is revoked") // with no cluster to ask
 	e.up("a/r2")
-	e.up("a/r3")
 	awaitRefusal(e.holder(e.config("a/r2"), "viewer", "carol"))
 
 	check(t, admin.Unrevoke(ctx, "BOB"))

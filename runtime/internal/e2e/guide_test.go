@@ -46,7 +46,8 @@ func TestDeploymentGuide(t *testing.T) {
 
 	wantText(t, site.Follow("Flows, topology and policy"),
 		"This was a dry run", "800 Mbit/s", `switch "core"; paths still on it: 0`, "edge > gw, leaving by alpha-beta; cost 13 in all")
-	wantText(t, site.Follow("Access and monitoring"), "\nready")
+	wantText(t, site.Follow("Access"), "wrote alpha/peer.pem", `"bob" of domain "alpha" is revoked`)
+	wantText(t, site.Follow("Monitoring"), "ready")
 	wantText(t, site.Run("cat alpha/r?.log"), "operator=admin method=DELETE path=/v1/flows/backup")
 
 	loseLeader(t, site, 1, site.Kill, site.Start)

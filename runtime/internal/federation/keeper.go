@@ -112,9 +112,14 @@ func (k *Keeper) putInForce(old *topo.Federation, p *state.Proposal) error {
 		k.newLinks = append(k.newLinks, state.Lane{Interlink: name})
 	}
 	down := slices.DeleteFunc(slices.Clone(conditions.Down), func(l state.Lane) bool { return slices.Contains(k.newLinks, l) })
-	for _, command := range []state.Command{
-		{SetDown: &state.SetDown{Lanes: append(down, k.newLinks...)}}, {SetNetwork: &state.SetNetwork{Domain: network}},
-	} {
+	commands := []state.Command{{SetDown: &state.SetDown{Lanes: append(down, k.newLinks...)}}, {SetNetwork: &state.SetNetwork{Domain: network}}}
+	// A dropped domain can no longer withdraw its return flows.
+	for _, f := range k.State.Flows() {
+		if _, member := p.Federation.Member(f.RequestedBy); f.RequestedBy != "" && !member {
+			commands = append(commands, state.Command{DeleteFlow: &state.DeleteFlow{Name: f.Name}})
+		}
+	}
+	for _, command := range commands {
 		if err := k.Log.Apply(command); err != nil {
 			return err
 		}
