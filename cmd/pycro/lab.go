@@ -31,26 +31,30 @@ type labFlags struct {
 
 func (f *labFlags) addTo(cmd *cobra.Command) {
 	o, flags := &f.options, cmd.Flags()
-	flags.StringVar((*string)(&o.Protocol), "protocol", "", "cr or strict (default: the scenario's, else cr)")
-	flags.BoolVar(&o.SharedTrees, "shared-trees", false, "use gateway-rooted trees for every class")
+	flags.StringVar((*string)(&o.Protocol), "protocol", "", "cr, strict or sealed (default: the scenario's, else cr)")
+	flags.BoolVar(&o.SharedTrees, "shared-trees", false, "use gateway-rooted trees for every class; sealed has no need of them")
 	flags.StringVar((*string)(&o.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, gmp or go")
 	flags.BoolVar(&o.Cold, "cold", false, "use no precomputed randomness")
 	flags.IntVar(&o.Replicas, "replicas", 3, "Raft replicas in each domain")
 	flags.DurationVar(&o.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
-	flags.Func("rate", "the most that one domain can send to another, as a `bandwidth` such as 1G (default: unlimited)", func(text string) (err error) {
-		if o.Rate, err = topo.ParseMbps(text); err == nil && o.Rate == 0 {
-			err = errors.New("nothing could be sent; leave it out for no limit")
-		}
-		return err
-	})
+	addRateFlag(cmd, &o.Rate)
 	flags.StringVar((*string)(&o.Switches), "switches", string(lab.Model), "model, stratum (the model with Tofino's limits) or bmv2")
 	flags.StringVar(&f.logLevel, "log-level", "off", "the controllers' log, on standard error: off, error, warn, info or debug")
 	for name, values := range map[string][]string{
-		"protocol": {"cr", "strict"}, "kernel": {"auto", "ifma", "gmp", "go"}, "switches": {"model", "stratum", "bmv2"},
+		"protocol": {"cr", "strict", "sealed"}, "kernel": {"auto", "ifma", "gmp", "go"}, "switches": {"model", "stratum", "bmv2"},
 		"log-level": {"off", "error", "warn", "info", "debug"},
 	} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
 	}
+}
+
+func addRateFlag(cmd *cobra.Command, rate *topo.Mbps) {
+	cmd.Flags().Func("rate", "the most that one domain can send to another, as a `bandwidth` such as 1G (default: unlimited)", func(text string) (err error) {
+		if *rate, err = topo.ParseMbps(text); err == nil && *rate == 0 {
+			err = errors.New("nothing could be sent; leave it out for no limit")
+		}
+		return err
+	})
 }
 
 // resolve reports the lab's progress to notes. The caller closes the progress.

@@ -28,7 +28,7 @@ func (l testLab) addInClass(class string) api.Flow {
 
 func underEachKindOfProtocol(t *testing.T, test func(*testing.T, topo.Protocol)) {
 	t.Parallel()
-	for _, protocol := range []topo.Protocol{topo.CR} {
+	for _, protocol := range []topo.Protocol{topo.CR, topo.Sealed} {
 		t.Run(string(protocol), func(t *testing.T) {
 			t.Parallel()
 			test(t, protocol)

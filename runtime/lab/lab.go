@@ -75,8 +75,8 @@ type Options struct {
 func (o *Options) complete(s *topo.Scenario) (err error) {
 	o.Protocol, o.Replicas, o.Switches = cmp.Or(o.Protocol, s.Federation.Protocol), cmp.Or(o.Replicas, 3), cmp.Or(o.Switches, Model)
 	switch {
-	case o.Protocol != topo.CR && o.Protocol != topo.Strict:
-		return api.Errorf(api.CodeInvalid, "protocol %q is neither cr nor strict", o.Protocol)
+	case !slices.Contains([]topo.Protocol{topo.CR, topo.Strict, topo.Sealed}, o.Protocol):
+		return api.Errorf(api.CodeInvalid, "protocol %q: the protocols are cr, strict and sealed", o.Protocol)
 	case o.Protocol != topo.Strict && len(s.RequireStrict) > 0:
 		return api.Errorf(api.CodeInvalid, "domain %q takes part only in strict, but the protocol is %s", s.RequireStrict[0], o.Protocol)
 	case o.Protocol != topo.Sealed && len(s.RequireSealed) > 0:

@@ -33,7 +33,7 @@ func (l testLab) standInFor(domain string, change func(*peer.Config)) *peer.Mesh
 	l.must(s.killAll())
 	own := s.replicas[0].config
 	cfg := peer.Config{
-		Domain: domain, Federation: own.Federation, KeyFingerprint: own.Keys.Fingerprint(),
+		Domain: domain, Federation: own.Federation, KeyFingerprint: own.KeyFingerprint(),
 		Listener: s.replicas[0].peerPort.listen(), Cert: own.PeerCert, Trust: own.Trust,
 		Heartbeat: 200 * time.Millisecond, Silence: 3 * time.Second, Computations: 8, Logger: hclog.NewNullLogger(),
 	}

@@ -23,7 +23,7 @@ func flowOf(f *roomtest.Federation) api.Flow {
 }
 
 func TestProtectedFlowSwitchesOverWithNoComputationAndGetsANewBackup(t *testing.T) {
-	for _, protocol := range []string{"cr", "strict"} {
+	for _, protocol := range []string{"cr", "strict", "sealed"} {
 		roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {
 			a := f.Domains["a"]
 			if flow := addProtected(f, "a/s", "b/t", 0); !flow.Protected || flow.Cost != 6 || flow.Backups[0].Cost != 13 {

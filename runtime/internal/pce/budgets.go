@@ -21,11 +21,21 @@ func (e *Element) spend(source string, kind budget.Kind, count int) error {
 	return peer.ErrRefused.Saying("the budget of computations that domain %q allows is spent", e.Domain)
 }
 
+// spendOn charges each query of a batch as a computation, and at its destination as a quote too.
 func (e *Element) spendOn(source string, c *peerpb.Computation) error {
 	if c.GetPickRoot() != nil {
 		return e.spend(source, budget.Quotes, 1)
 	}
-	return e.spend(source, budget.Computations, 1)
+	queries, quotes := c.GetPaths().GetQueries(), 0
+	for _, query := range queries {
+		if _, _, ours := endsOf(query); ours {
+			quotes++
+		}
+	}
+	if err := e.spend(source, budget.Quotes, quotes); err != nil {
+		return err
+	}
+	return e.spend(source, budget.Computations, max(len(queries), 1))
 }
 
 // leftOutHolds is how long, in lives of a hold, a source does without a domain

@@ -74,6 +74,8 @@ type answer struct {
 	members []string
 	// offset is the part of the cost that the destination does not know.
 	offset topo.Cost
+	// priced says that this is all of it.
+	priced bool
 	// forget is called when some member no longer has its part.
 	forget func()
 }
@@ -111,6 +113,8 @@ type Config struct {
 	// OnProgress, unless nil, how far one has come. Neither may block.
 	OnTree     func(time.Duration)
 	OnProgress func(done, total int)
+	// OnFailedCheck, unless nil, hears of each computation that was ended by one.
+	OnFailedCheck func(detail string)
 }
 
 // Element is one domain's part in path computation.
@@ -136,7 +140,13 @@ func New(term *leadership.Term, cfg Config, network Network, signaller Signaller
 		quotes:       concurrent.NewLimiter(ownQuotes),
 		allocations:  concurrent.NewLimiter(1),
 	}
-	e.protocol, err = newTreeProtocol(e)
+	if term.Federation.Protocol == topo.Sealed {
+		// Reviews share computations, and repairs have their own.
+		e.quotes = concurrent.NewLimiter(ownSetups)
+		e.protocol, err = newSealedProtocol(e)
+	} else {
+		e.protocol, err = newTreeProtocol(e)
+	}
 	return e, err
 }
 

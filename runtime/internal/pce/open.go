@@ -16,6 +16,9 @@ import (
 // open has a path held from the destination back to here. With an empty id it
 // only asks the price.
 func (e *Element) open(ctx context.Context, r *Request, a answer, id string) (state.Path, error) {
+	if id == "" && a.priced {
+		return state.Path{Cost: a.offset}, nil
+	}
 	if id != "" {
 		defer e.signaller.Expect(id, signalling.Origin{Owner: r.Owner, Src: r.Src})()
 		e.ingresses.Store(id, r.Ingress)
@@ -27,6 +30,9 @@ func (e *Element) open(ctx context.Context, r *Request, a answer, id string) (st
 	if errors.Is(err, peer.ErrStale) {
 		a.forget()
 	}
+	if a.priced {
+		price = nil // the destination cannot add to what the circuit gave
+	}
 	return state.Path{ID: id, Cost: a.offset.Plus(topo.Cost(price.GetCost()))}, err
 }
 
@@ -37,12 +43,16 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	if err != nil {
 		return nil, err
 	}
+	p, isSealed := e.protocol.(*sealedProtocol)
+	if isSealed && o.GetPath() == "" {
+		return p.recall(source, o.GetTree(), dst)
+	}
 	found, err := e.protocol.result(source, o.GetTree())
 	if err != nil {
 		return nil, err
 	}
 	// Under sealed the price came with the computation, and was charged there.
-	if e.Federation.Protocol != topo.Sealed {
+	if !isSealed {
 		if err := e.spend(source, budget.Quotes, 1); err != nil {
 			return nil, err
 		}

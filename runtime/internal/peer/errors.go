@@ -27,6 +27,7 @@ var (
 	ErrDenied      = &Error{codes.PermissionDenied, "the request is not allowed"}
 	ErrInvalid     = &Error{codes.InvalidArgument, "the request is malformed"}
 	ErrMismatch    = &Error{codes.FailedPrecondition, "the federation files differ"}
+	ErrCheckFailed = &Error{codes.DataLoss, "a domain has cheated, or is faulty"}
 	ErrUnavailable = &Error{codes.Unknown, "a domain or switch on the path does not answer"}
 )
 
@@ -76,7 +77,7 @@ func fromStatus(domain string, err error) error {
 	text := remoteText(err)
 	switch code := status.Code(err); code {
 	case codes.Aborted, codes.AlreadyExists, codes.NotFound, codes.OutOfRange, codes.ResourceExhausted,
-		codes.PermissionDenied, codes.InvalidArgument, codes.FailedPrecondition, codes.Unknown:
+		codes.PermissionDenied, codes.InvalidArgument, codes.FailedPrecondition, codes.DataLoss, codes.Unknown:
 		return &Error{code, text}
 	case codes.Unimplemented:
 		return ErrRefused.Saying("a domain runs a release that lacks the call")

@@ -375,8 +375,11 @@ type Computation struct {
 	//	*Computation_Tree_
 	//	*Computation_Bottleneck_
 	//	*Computation_PickRoot_
-	Kind          isComputation_Kind `protobuf_oneof:"kind"`
-	Disjoint      *Disjoint          `protobuf:"bytes,13,opt,name=disjoint,proto3" json:"disjoint,omitempty"`
+	//	*Computation_Paths_
+	Kind isComputation_Kind `protobuf_oneof:"kind"`
+	// Under sealed: the garblers, and then the evaluator.
+	Computing     []string  `protobuf:"bytes,7,rep,name=computing,proto3" json:"computing,omitempty"`
+	Disjoint      *Disjoint `protobuf:"bytes,13,opt,name=disjoint,proto3" json:"disjoint,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -459,6 +462,22 @@ func (x *Computation) GetPickRoot() *Computation_PickRoot {
 	return nil
 }
 
+func (x *Computation) GetPaths() *Computation_Paths {
+	if x != nil {
+		if x, ok := x.Kind.(*Computation_Paths_); ok {
+			return x.Paths
+		}
+	}
+	return nil
+}
+
+func (x *Computation) GetComputing() []string {
+	if x != nil {
+		return x.Computing
+	}
+	return nil
+}
+
 func (x *Computation) GetDisjoint() *Disjoint {
 	if x != nil {
 		return x.Disjoint
@@ -482,11 +501,17 @@ type Computation_PickRoot_ struct {
 	PickRoot *Computation_PickRoot `protobuf:"bytes,5,opt,name=pick_root,json=pickRoot,proto3,oneof"`
 }
 
+type Computation_Paths_ struct {
+	Paths *Computation_Paths `protobuf:"bytes,6,opt,name=paths,proto3,oneof"`
+}
+
 func (*Computation_Tree_) isComputation_Kind() {}
 
 func (*Computation_Bottleneck_) isComputation_Kind() {}
 
 func (*Computation_PickRoot_) isComputation_Kind() {}
+
+func (*Computation_Paths_) isComputation_Kind() {}
 
 // Asks each member to leave out the links that some of the source's paths use there.
 type Disjoint struct {
@@ -544,9 +569,10 @@ func (x *Disjoint) GetSwitches() bool {
 
 type Opening struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	Tree  string                 `protobuf:"bytes,1,opt,name=tree,proto3" json:"tree,omitempty"`
-	Src   string                 `protobuf:"bytes,2,opt,name=src,proto3" json:"src,omitempty"`
-	Dst   string                 `protobuf:"bytes,3,opt,name=dst,proto3" json:"dst,omitempty"`
+	// Under sealed a result, unless the price alone is asked for.
+	Tree string `protobuf:"bytes,1,opt,name=tree,proto3" json:"tree,omitempty"`
+	Src  string `protobuf:"bytes,2,opt,name=src,proto3" json:"src,omitempty"`
+	Dst  string `protobuf:"bytes,3,opt,name=dst,proto3" json:"dst,omitempty"`
 	// Empty asks for the price alone.
 	Path          string `protobuf:"bytes,4,opt,name=path,proto3" json:"path,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -612,8 +638,11 @@ func (x *Opening) GetPath() string {
 }
 
 type Price struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Cost          uint64                 `protobuf:"varint,1,opt,name=cost,proto3" json:"cost,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cost  uint64                 `protobuf:"varint,1,opt,name=cost,proto3" json:"cost,omitempty"`
+	// Under sealed only the source knows costs. This is the tree's earlier result
+	// that ends at the same switch, if there is one.
+	Result        string `protobuf:"bytes,2,opt,name=result,proto3" json:"result,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -653,6 +682,13 @@ func (x *Price) GetCost() uint64 {
 		return x.Cost
 	}
 	return 0
+}
+
+func (x *Price) GetResult() string {
+	if x != nil {
+		return x.Result
+	}
+	return ""
 }
 
 // A path on one interlink between the caller and the callee.
@@ -1351,6 +1387,139 @@ func (x *Computation_PickRoot) GetDst() string {
 	return ""
 }
 
+// A batch under sealed. New inputs take the computation's id, and its nth tree
+// and nth result that id and two letters.
+type Computation_Paths struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Over  *Computation_Tree      `protobuf:"bytes,1,opt,name=over,proto3" json:"over,omitempty"`
+	// The ids of what to use again; empty for what is new.
+	Inputs  string               `protobuf:"bytes,2,opt,name=inputs,proto3" json:"inputs,omitempty"`
+	Trees   []string             `protobuf:"bytes,3,rep,name=trees,proto3" json:"trees,omitempty"`
+	Queries []*Computation_Query `protobuf:"bytes,4,rep,name=queries,proto3" json:"queries,omitempty"`
+	// Inputs that the source no longer needs.
+	Obsolete      string `protobuf:"bytes,5,opt,name=obsolete,proto3" json:"obsolete,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Computation_Paths) Reset() {
+	*x = Computation_Paths{}
+	mi := &file_peer_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Computation_Paths) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Computation_Paths) ProtoMessage() {}
+
+func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Computation_Paths.ProtoReflect.Descriptor instead.
+func (*Computation_Paths) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{4, 3}
+}
+
+func (x *Computation_Paths) GetOver() *Computation_Tree {
+	if x != nil {
+		return x.Over
+	}
+	return nil
+}
+
+func (x *Computation_Paths) GetInputs() string {
+	if x != nil {
+		return x.Inputs
+	}
+	return ""
+}
+
+func (x *Computation_Paths) GetTrees() []string {
+	if x != nil {
+		return x.Trees
+	}
+	return nil
+}
+
+func (x *Computation_Paths) GetQueries() []*Computation_Query {
+	if x != nil {
+		return x.Queries
+	}
+	return nil
+}
+
+func (x *Computation_Paths) GetObsolete() string {
+	if x != nil {
+		return x.Obsolete
+	}
+	return ""
+}
+
+type Computation_Query struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Tree  uint32                 `protobuf:"varint,1,opt,name=tree,proto3" json:"tree,omitempty"`
+	// "SRC DST" at the destination and nothing elsewhere, padded with zeros to one size.
+	Ends          []byte `protobuf:"bytes,2,opt,name=ends,proto3" json:"ends,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Computation_Query) Reset() {
+	*x = Computation_Query{}
+	mi := &file_peer_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Computation_Query) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Computation_Query) ProtoMessage() {}
+
+func (x *Computation_Query) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Computation_Query.ProtoReflect.Descriptor instead.
+func (*Computation_Query) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{4, 4}
+}
+
+func (x *Computation_Query) GetTree() uint32 {
+	if x != nil {
+		return x.Tree
+	}
+	return 0
+}
+
+func (x *Computation_Query) GetEnds() []byte {
+	if x != nil {
+		return x.Ends
+	}
+	return nil
+}
+
 var File_peer_proto protoreflect.FileDescriptor
 
 const file_peer_proto_rawDesc = "" +
@@ -1370,7 +1539,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\xec\x03\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\xba\x06\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -1378,7 +1547,9 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"bottleneck\x18\x04 \x01(\v2%.pycro.peer.v1.Computation.BottleneckH\x00R\n" +
 	"bottleneck\x12B\n" +
-	"\tpick_root\x18\x05 \x01(\v2#.pycro.peer.v1.Computation.PickRootH\x00R\bpickRoot\x123\n" +
+	"\tpick_root\x18\x05 \x01(\v2#.pycro.peer.v1.Computation.PickRootH\x00R\bpickRoot\x128\n" +
+	"\x05paths\x18\x06 \x01(\v2 .pycro.peer.v1.Computation.PathsH\x00R\x05paths\x12\x1c\n" +
+	"\tcomputing\x18\a \x03(\tR\tcomputing\x123\n" +
 	"\bdisjoint\x18\r \x01(\v2\x17.pycro.peer.v1.DisjointR\bdisjoint\x1aJ\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
@@ -1390,7 +1561,16 @@ const file_peer_proto_rawDesc = "" +
 	"\bPickRoot\x12\x14\n" +
 	"\x05trees\x18\x01 \x03(\tR\x05trees\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
-	"\x03dst\x18\x03 \x01(\tR\x03dstB\x06\n" +
+	"\x03dst\x18\x03 \x01(\tR\x03dst\x1a\xc2\x01\n" +
+	"\x05Paths\x123\n" +
+	"\x04over\x18\x01 \x01(\v2\x1f.pycro.peer.v1.Computation.TreeR\x04over\x12\x16\n" +
+	"\x06inputs\x18\x02 \x01(\tR\x06inputs\x12\x14\n" +
+	"\x05trees\x18\x03 \x03(\tR\x05trees\x12:\n" +
+	"\aqueries\x18\x04 \x03(\v2 .pycro.peer.v1.Computation.QueryR\aqueries\x12\x1a\n" +
+	"\bobsolete\x18\x05 \x01(\tR\bobsolete\x1a/\n" +
+	"\x05Query\x12\x12\n" +
+	"\x04tree\x18\x01 \x01(\rR\x04tree\x12\x12\n" +
+	"\x04ends\x18\x02 \x01(\fR\x04endsB\x06\n" +
 	"\x04kind\"<\n" +
 	"\bDisjoint\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x1a\n" +
@@ -1399,9 +1579,10 @@ const file_peer_proto_rawDesc = "" +
 	"\x04tree\x18\x01 \x01(\tR\x04tree\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
 	"\x03dst\x18\x03 \x01(\tR\x03dst\x12\x12\n" +
-	"\x04path\x18\x04 \x01(\tR\x04path\"\x1b\n" +
+	"\x04path\x18\x04 \x01(\tR\x04path\"3\n" +
 	"\x05Price\x12\x12\n" +
-	"\x04cost\x18\x01 \x01(\x04R\x04cost\"^\n" +
+	"\x04cost\x18\x01 \x01(\x04R\x04cost\x12\x16\n" +
+	"\x06result\x18\x02 \x01(\tR\x06result\"^\n" +
 	"\bCrossing\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tinterlink\x18\x02 \x01(\tR\tinterlink\x12\x17\n" +
@@ -1482,7 +1663,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -1505,48 +1686,53 @@ var file_peer_proto_goTypes = []any{
 	(*Computation_Tree)(nil),       // 18: pycro.peer.v1.Computation.Tree
 	(*Computation_Bottleneck)(nil), // 19: pycro.peer.v1.Computation.Bottleneck
 	(*Computation_PickRoot)(nil),   // 20: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 21: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 22: pycro.peer.v1.Computation.Query
 }
 var file_peer_proto_depIdxs = []int32{
 	3,  // 0: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
 	18, // 1: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
 	19, // 2: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
 	20, // 3: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	7,  // 4: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
-	10, // 5: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
-	10, // 6: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
-	0,  // 7: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
-	10, // 8: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
-	10, // 9: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
-	10, // 10: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	10, // 11: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	1,  // 12: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	4,  // 13: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	5,  // 14: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 15: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	6,  // 16: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	8,  // 17: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	11, // 18: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	12, // 19: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	13, // 20: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	14, // 21: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	15, // 22: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	16, // 23: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	4,  // 24: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 25: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 26: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	3,  // 27: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	9,  // 28: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 29: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 30: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 31: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 32: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	15, // 33: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	17, // 34: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	24, // [24:35] is the sub-list for method output_type
-	13, // [13:24] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	21, // 4: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	7,  // 5: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
+	10, // 6: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
+	10, // 7: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
+	0,  // 8: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
+	10, // 9: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
+	10, // 10: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
+	10, // 11: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	10, // 12: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	1,  // 13: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	18, // 14: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	22, // 15: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	4,  // 16: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	5,  // 17: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 18: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	6,  // 19: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	8,  // 20: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	11, // 21: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	12, // 22: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	13, // 23: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	14, // 24: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	15, // 25: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	16, // 26: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	4,  // 27: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 28: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 29: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	3,  // 30: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	9,  // 31: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 32: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 33: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 34: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 35: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	15, // 36: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	17, // 37: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	27, // [27:38] is the sub-list for method output_type
+	16, // [16:27] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -1558,6 +1744,7 @@ func file_peer_proto_init() {
 		(*Computation_Tree_)(nil),
 		(*Computation_Bottleneck_)(nil),
 		(*Computation_PickRoot_)(nil),
+		(*Computation_Paths_)(nil),
 	}
 	file_peer_proto_msgTypes[8].OneofWrappers = []any{}
 	file_peer_proto_msgTypes[14].OneofWrappers = []any{}
@@ -1567,7 +1754,7 @@ func file_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   19,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,0 +1,134 @@
+package pce
+
+import (
+	"net/netip"
+	"sync"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/pycro-sdn/pycro/mpc/sealed"
+)
+
+// resultsPerTree sizes the cache of paths, which are small, by that of trees.
+const resultsPerTree = 16
+
+func newLRU[K comparable, V any](size int) *lru.Cache[K, V] {
+	cache, _ := lru.New[K, V](max(size, 1)) // fails only for a size below 1
+	return cache
+}
+
+// keptFor is what this domain keeps of one source's computations, in memory alone.
+type keptFor struct {
+	lasting, residual *lru.Cache[string, *sealedResult]
+	// The destination alone has these: the result that ends at a switch, and the
+	// prefixes for which the source has paid a quote.
+	endings *lru.Cache[ending, string]
+	quotes  *lru.Cache[quote, struct{}]
+
+	mu              sync.Mutex
+	cache           *lru.Cache[string, keptLabels]
+	bytes, maxBytes int
+}
+
+type ending struct{ tree, last string }
+
+type quote struct {
+	result string
+	dst    netip.Prefix
+}
+
+// keptLabels is either inputs or a tree.
+type keptLabels struct {
+	inputs *sealed.Inputs
+	offer  *offer
+	tree   *sealed.Tree
+	// of is the id of the inputs.
+	of    string
+	bytes int
+}
+
+func newKeptFor(trees, maxBytes int) *keptFor {
+	results := resultsPerTree * trees
+	k := &keptFor{
+		lasting: newLRU[string, *sealedResult](results), residual: newLRU[string, *sealedResult](residualTrees),
+		endings: newLRU[ending, string](results), quotes: newLRU[quote, struct{}](2 * results), maxBytes: maxBytes,
+	}
+	// It fails only for a size below 1. One place is for the inputs.
+	k.cache, _ = lru.NewWithEvict(trees+1, func(_ string, gone keptLabels) { k.bytes -= gone.bytes })
+	return k
+}
+
+// labels is zero for what is not kept.
+func (k *keptFor) labels(id string) keptLabels {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	labels, _ := k.cache.Get(id)
+	k.cache.Get(labels.of) // a tree holds on to its inputs, so they must outlast it here
+	return labels
+}
+
+func (k *keptFor) addLabels(id string, labels keptLabels) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.cache.Remove(id)
+	k.cache.Add(id, labels)
+	for k.bytes += labels.bytes; k.bytes > k.maxBytes; {
+		k.cache.RemoveOldest()
+	}
+}
+
+// dropLabels frees inputs and their trees.
+func (k *keptFor) dropLabels(inputs string) {
+	if inputs == "" {
+		return
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for _, id := range k.cache.Keys() {
+		if labels, _ := k.cache.Peek(id); labels.of == inputs {
+			k.cache.Remove(id)
+		}
+	}
+}
+
+// addResult takes a valid dst at the destination alone.
+func (k *keptFor) addResult(r *sealedResult, lasting bool, tree string, dst netip.Prefix) {
+	if dst.IsValid() {
+		k.quotes.Add(quote{r.id, dst}, struct{}{})
+	}
+	if !lasting {
+		k.residual.Add(r.id, r)
+		return
+	}
+	if k.lasting.Add(r.id, r); r.last != "" {
+		k.endings.Add(ending{tree, r.last}, r.id)
+	}
+}
+
+// result is nil for one that is not kept.
+func (k *keptFor) result(id string) *sealedResult {
+	if r, ok := k.lasting.Get(id); ok {
+		return r
+	}
+	r, _ := k.residual.Get(id)
+	return r
+}
+
+func (k *keptFor) quoted(result string, dst netip.Prefix) bool {
+	_, ok := k.quotes.Get(quote{result, dst})
+	return ok
+}
+
+// recall names the result of a tree that ends at the prefix's switch, if there is one.
+func (k *keptFor) recall(tree string, dst netip.Prefix) string {
+	offer := k.labels(k.labels(tree).of).offer
+	if offer == nil {
+		return ""
+	}
+	id, found := k.endings.Get(ending{tree, offer.lastSwitch(dst)})
+	if !found || k.result(id) == nil {
+		return ""
+	}
+	k.quotes.Add(quote{id, dst}, struct{}{})
+	return id
+}

@@ -1,0 +1,204 @@
+package pce
+
+// A member's side of a computation under sealed. The source is a member too.
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/pycro-sdn/pycro/mpc"
+	"github.com/pycro-sdn/pycro/mpc/sealed"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// endsBytes holds two IPv6 prefixes as text.
+const endsBytes = 96
+
+func endsOf(query *peerpb.Computation_Query) (src, dst string, ours bool) {
+	return strings.Cut(strings.TrimRight(string(query.GetEnds()), "\x00"), " ")
+}
+
+func (p *sealedProtocol) join(now *topology.Snapshot, source string, c *peerpb.Computation) (part, error) {
+	if len(c.GetMembers()) == 2 {
+		if err := p.agreeToTwo(source); err != nil {
+			return nil, err
+		}
+	}
+	switch kind := c.GetKind().(type) {
+	case *peerpb.Computation_Paths_:
+		job, err := p.newJob(now, source, c)
+		return p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) error {
+			_, err := job.run(ctx, net)
+			return err
+		}), err
+	case *peerpb.Computation_Bottleneck_:
+		return p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) error {
+			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.State.Room(source, kind.Bottleneck.GetPath()))
+			return err
+		}), nil
+	}
+	return nil, peer.ErrInvalid.Saying("the kind of computation is unknown")
+}
+
+// termsOf binds all of a call but the prefixes, so that a source cannot tell
+// each member a different story.
+func termsOf(source string, c *peerpb.Computation) sealed.Terms {
+	spec, over := c.GetPaths(), c.GetPaths().GetOver()
+	return sealed.Terms{
+		ID: c.GetId(), Source: source, Members: c.GetMembers(), Computing: c.GetComputing(),
+		Context: fmt.Appendf(nil, "%q %q %d %q %q %q %t %q", over.GetClass(), over.GetFlow(), over.GetAttempt(), spec.GetInputs(), spec.GetTrees(),
+			c.GetDisjoint().GetPaths(), c.GetDisjoint().GetSwitches(), c.GetBottleneck().GetPath()),
+	}
+}
+
+// isLasting is false for inputs that serve one path: of a bandwidth, or a backup.
+func isLasting(c *peerpb.Computation) bool {
+	return c.GetPaths().GetOver().GetFlow() == "" && c.GetDisjoint() == nil
+}
+
+// nthID names a tree or a result of a computation, and is itself a valid id.
+func nthID(c *peerpb.Computation, n int) string {
+	return fmt.Sprintf("%s%c%c", c.GetId(), 'A'+n/26, 'A'+n%26)
+}
+
+func treeID(c *peerpb.Computation, n int) string {
+	if kept := c.GetPaths().GetTrees()[n]; kept != "" {
+		return kept
+	}
+	return nthID(c, n)
+}
+
+// sealedJob is one member's part in a batch.
+type sealedJob struct {
+	*sealedProtocol
+	call *peerpb.Computation
+	now  *topology.Snapshot
+	sealed.Job
+	// offer is nil until the inputs are made, unless they were kept.
+	offer *offer
+	// dsts is zero for each query that does not end here.
+	dsts []netip.Prefix
+
+	// Only the source has these.
+	roots     []string
+	questions []*question
+	own       *ownInputs
+}
+
+// newJob checks a call and finds what it names. It does no costly work, since
+// the caller's budget and limits have yet to be applied.
+func (p *sealedProtocol) newJob(now *topology.Snapshot, source string, c *peerpb.Computation) (*sealedJob, error) {
+	spec := c.GetPaths()
+	if err := checkPaths(spec); err != nil {
+		return nil, err
+	}
+	j := &sealedJob{sealedProtocol: p, call: c, now: now, dsts: make([]netip.Prefix, len(spec.GetQueries()))}
+	j.Terms, j.Progress = termsOf(source, c), p.cfg.OnProgress
+	for i, query := range spec.GetQueries() {
+		j.Queries = append(j.Queries, sealed.Query{Tree: int(query.GetTree())})
+		if src, dst, ours := endsOf(query); ours {
+			var err error
+			if j.dsts[i], err = p.Mesh.CheckEnds(source, src, dst); err != nil {
+				return nil, err
+			}
+		}
+	}
+
+	errLost := peer.ErrStale.Saying("a domain no longer keeps an earlier computation")
+	for _, id := range spec.GetTrees() {
+		tree := p.kept[source].labels(id).tree
+		if id != "" && tree == nil {
+			return nil, errLost
+		}
+		j.Trees = append(j.Trees, sealed.TreeRequest{Kept: tree})
+	}
+	if spec.GetInputs() != "" {
+		kept := p.kept[source].labels(spec.GetInputs())
+		if j.Inputs, j.offer = kept.inputs, kept.offer; j.Inputs == nil {
+			return nil, errLost
+		}
+	}
+	return j, nil
+}
+
+func checkPaths(spec *peerpb.Computation_Paths) error {
+	over, trees, queries := spec.GetOver(), spec.GetTrees(), spec.GetQueries()
+	switch {
+	case topo.CheckName("class", over.GetClass()) != nil || over.GetFlow() != "" && peer.CheckIDs(over.GetFlow()) != nil:
+		return peer.ErrInvalid.Saying("the class or flow is malformed")
+	case len(queries) == 0 || len(queries) > sealed.MaxQueries || len(trees) > min(len(queries), sealed.MaxTrees):
+		return peer.ErrInvalid.Saying("a computation has 1 to %d queries, on at most as many trees or %d", sealed.MaxQueries, sealed.MaxTrees)
+	case slices.ContainsFunc(queries, func(q *peerpb.Computation_Query) bool {
+		return uint64(q.GetTree()) >= uint64(len(trees)) || len(q.GetEnds()) != endsBytes
+	}):
+		return peer.ErrInvalid.Saying("a query is malformed")
+	}
+	return nil
+}
+
+// run computes, and keeps this domain's part of the outcome.
+func (j *sealedJob) run(ctx context.Context, net mpc.Net) ([]*sealedResult, error) {
+	kept, spec := j.kept[j.Source], j.call.GetPaths()
+	kept.dropLabels(spec.GetObsolete())
+	if j.offer == nil {
+		over, disjoint := spec.GetOver(), j.call.GetDisjoint()
+		claim := state.Claim{Source: j.Source, Flow: over.GetFlow(), Attempt: over.GetAttempt()}
+		view := j.now.Graph.View(topo.Group{Source: j.Source, Class: over.GetClass()}, j.usable(j.now, claim, disjoint))
+		j.offer = &offer{class: over.GetClass(), claim: claim, protects: disjoint.GetPaths(), network: j.now, view: view}
+		j.Summary = view.Summary("")
+	}
+	results := j.giveEnds()
+	outcome, err := j.party.Paths(ctx, net, j.Job)
+	if err != nil {
+		return nil, err
+	}
+
+	lasting := isLasting(j.call)
+	for i, r := range results {
+		r.Path = outcome.Paths[i]
+		kept.addResult(r, lasting, treeID(j.call, j.Queries[i].Tree), j.dsts[i])
+	}
+	if lasting {
+		inputs := spec.GetInputs()
+		if inputs == "" {
+			inputs = j.ID
+		}
+		for i, tree := range outcome.Trees {
+			kept.addLabels(treeID(j.call, i), keptLabels{tree: tree, of: inputs, bytes: tree.Bytes()})
+		}
+		kept.addLabels(inputs, keptLabels{inputs: outcome.Inputs, offer: j.offer, of: inputs, bytes: outcome.Inputs.Bytes()})
+	}
+	return results, nil
+}
+
+// giveEnds adds the inputs that depend on where each path starts and ends.
+func (j *sealedJob) giveEnds() (results []*sealedResult) {
+	view := j.offer.view
+	for i, root := range j.roots {
+		if j.Trees[i].Kept == nil {
+			j.Trees[i].Root = view.ToGateways(root)
+		}
+	}
+	for i := range j.Queries {
+		query, r := &j.Queries[i], &sealedResult{offer: j.offer, id: nthID(j.call, i), kept: j.kept[j.Source]}
+		if r.last = j.offer.lastSwitch(j.dsts[i]); r.last != "" {
+			query.ToLast = view.FromGateways(r.last)
+		}
+		if j.questions != nil {
+			r.first, r.destination, r.inputs = j.questions[i].Ingress, j.questions[i].Destination, j.own
+			query.Destination, query.Direct = r.destination, topo.Unreachable
+			if route, found := view.RouteToSwitch(r.first, nil, r.last); found {
+				query.Direct = route.Distance
+			}
+		}
+		results = append(results, r)
+	}
+	return results
+}

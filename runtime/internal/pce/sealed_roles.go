@@ -1,0 +1,91 @@
+package pce
+
+// Who computes under sealed, and who takes over when a computation fails.
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// pickComputing returns the garblers and then the evaluator, or nil if too few
+// members may compute. The source evaluates where it may, which saves a trip.
+// The others follow it in the ring of names, and each failure moves on to the next.
+func pickComputing(f *topo.Federation, source string, members []string, failures uint64) (computing []string) {
+	at := slices.Index(members, source)
+	ring := slices.DeleteFunc(slices.Concat(members[at+1:], members[:at]), func(name string) bool { return !f.MayCompute(name) })
+	var own []string
+	if f.MayCompute(source) || len(members) == 1 {
+		own = []string{source}
+	}
+	others := min(len(members), 3) - len(own)
+	if len(ring) < others {
+		return nil
+	}
+	for i := range uint64(others) {
+		computing = append(computing, ring[(failures*uint64(others)+i)%uint64(len(ring))])
+	}
+	return append(computing, own...)
+}
+
+// sealedMembers picks members among whom a computation is possible.
+func (p *sealedProtocol) sealedMembers(r *Request) (peer.Membership, error) {
+	members, err := p.members(r)
+	if err != nil || p.canCompute(members) == nil {
+		return members, err
+	}
+	if r.Destination == p.Domain {
+		return peer.Membership{p.Domain: members[p.Domain]}, nil // a path that stays here needs nobody
+	}
+	// Those that were left out are needed after all.
+	members = p.Mesh.Membership(append([]string{r.Destination, r.Preferred}, p.Federation.Names()...)...)
+	if err := p.canCompute(members); err != nil {
+		return nil, err
+	}
+	return members, nil
+}
+
+func (p *sealedProtocol) canCompute(membership peer.Membership) error {
+	members := membership.Members()
+	if pickComputing(p.Federation, p.Domain, members, 0) == nil {
+		return fmt.Errorf("%w: too few of the computing domains, %q, do", peer.ErrUnavailable, p.Federation.ComputingDomains)
+	}
+	if len(members) == 2 {
+		return p.agreeToTwo(members[1-slices.Index(members, p.Domain)])
+	}
+	return nil
+}
+
+// agreeToTwo guards the two-party form, which catches no cheat. A source must
+// not be able to get it by claiming that the others are dead.
+func (p *sealedProtocol) agreeToTwo(other string) error {
+	if p.cfg.RefuseTwoParty {
+		return peer.ErrRefused.Saying("only two domains are left, and %q refuses to compute without a third", p.Domain)
+	}
+	if slices.ContainsFunc(p.Mesh.Peers(), func(third peer.Status) bool { return third.Domain != other && !third.Silent }) {
+		return peer.ErrBusy.Saying("domain %q still sees a third, and so does not compute as one of two", p.Domain)
+	}
+	return nil
+}
+
+// takeOver has the next try go to other domains, if these may be to blame.
+func (p *sealedProtocol) takeOver(c *peerpb.Computation, failures uint64, err error) {
+	var failed *memberError
+	var told *peer.Error
+	stalled := slices.IndexFunc(c.GetMembers(), func(member string) bool {
+		return errors.As(err, &told) && told.Error() == errStalled(member).Error()
+	})
+	switch {
+	case errors.Is(err, peer.ErrCheckFailed) && errors.As(err, &failed):
+		p.noteFailedCheck(fmt.Sprintf("domain %q reports that %v", failed.member, failed.error))
+	case stalled >= 0:
+		p.leaveOut(c.GetMembers()[stalled], err) // another role is not enough, as it withholds its inputs too
+	case !errors.Is(err, peer.ErrCheckFailed) && !errors.Is(err, peer.ErrUnavailable):
+		return
+	}
+	p.failures.CompareAndSwap(failures, failures+1)
+}
