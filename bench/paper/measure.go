@@ -28,6 +28,9 @@ type evaluation struct {
 
 // announce reports what comes next, and counts it as done from then on.
 func (e *evaluation) announce(s shape, work int, next string) {
+	if s.protocol != "" {
+		next += " under " + string(s.protocol)
+	}
 	if e.OnProgress != nil {
 		e.OnProgress(float64(e.done)/float64(e.total), fmt.Sprintf("topology %s, %s", s.name, next))
 	}
@@ -47,11 +50,11 @@ func (e *evaluation) measure(ctx context.Context, s shape) (err error) {
 	// the network to itself.
 	var rounds [][]trial
 	if e.Trees > 0 {
-		rounds = append(rounds, treeTrials(scenario, e.Trees, s.random(e.Seed, "trees")))
+		rounds = append(rounds, treeTrials(scenario, e.treesOn(s), s.random(e.Seed, "trees")))
 	}
 	rounds = slices.AppendSeq(rounds, slices.Chunk(bandwidthTrials(scenario, e.demandsOn(s), s.random(e.Seed, "demands")), 1))
 
-	l, err := lab.Start(ctx, scenario, e.Lab)
+	l, err := lab.Start(ctx, scenario, e.labFor(s))
 	if err != nil {
 		return err
 	}
@@ -69,7 +72,7 @@ func (e *evaluation) measure(ctx context.Context, s shape) (err error) {
 }
 
 func describe(s shape, scenario *topo.Scenario) Topology {
-	t := Topology{Name: s.name, Series: s.series, Domains: len(scenario.Domains), Interlinks: len(scenario.Federation.Interlinks)}
+	t := Topology{Name: s.name, Series: s.series, Protocol: string(s.protocol), Domains: len(scenario.Domains), Interlinks: len(scenario.Federation.Interlinks)}
 	for _, d := range scenario.Domains {
 		t.Switches += len(d.Switches)
 		t.Gateways += len(scenario.Federation.Gateways(d.Name))
@@ -95,7 +98,7 @@ func (e *evaluation) round(ctx context.Context, l *lab.Lab, s shape, scenario *t
 	if err != nil {
 		return nil, err
 	}
-	e.results.Protocol, e.results.Kernel, e.results.KeyBits = string(report.Protocol), report.Kernel, report.KeyBits
+	e.results.Kernel, e.results.KeyBits = report.Kernel, max(e.results.KeyBits, report.KeyBits)
 	if len(report.Flows) != len(trials) || report.Stats.Leftovers > 0 {
 		return nil, fmt.Errorf("the lab has %d flows of %d, and leftovers %q", len(report.Flows), len(trials), report.Stats.LeftoverDetails)
 	}
@@ -105,7 +108,7 @@ func (e *evaluation) round(ctx context.Context, l *lab.Lab, s shape, scenario *t
 			return nil, fmt.Errorf("%s, from %q to %q: %w", t.flow.Name, t.flow.Src, t.flow.Dst, err)
 		}
 		samples[i].Cost, samples[i].Paths, samples[i].Refused = got.Cost, len(got.Paths), got.Status != lab.Installed
-		if t.flow.Bandwidth > 0 {
+		if t.flow.Bandwidth > 0 || s.series == wanSeries {
 			samples[i].Seconds = got.Seconds
 		}
 		if err := l.Apply(ctx, topo.Event{Kind: topo.DeleteFlow, Flow: t.flow}); err != nil {

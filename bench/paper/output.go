@@ -9,6 +9,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/google/renameio/v2"
+
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // Save writes networks.csv (Table I), samples.csv and the plots, as SVG and PNG,
@@ -64,20 +66,44 @@ func (r *Results) Print(w io.Writer) error {
 	for _, n := range r.Networks {
 		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%d\t\n", n.ID, n.Name, n.Routers, n.Links, n.Gateways)
 	}
-	fmt.Fprintf(table, "\nMeans under %s, with %d-bit keys and the %s kernel; bytes are of all domains:\n", r.Protocol, r.KeyBits, r.Kernel)
-	fmt.Fprintln(table, "topology\tdomains\tinterlinks\tgateways\ttree s\ttree MB\tdemand\tallocation s\tallocation MB\t")
+	var compared, rest []Topology
 	samples := 0
 	for _, t := range r.Topologies {
+		if samples += len(t.Samples); t.Series == wanSeries {
+			compared = append(compared, t)
+		} else {
+			rest = append(rest, t)
+		}
+	}
+	if rest != nil {
+		r.printMeans(table, rest)
+	}
+	if compared != nil {
+		fmt.Fprintf(table, "\nOne flow under each protocol, at a round trip of %v and %d Mbit/s:\n", wanRTT, wanRate)
+		fmt.Fprintln(table, "topology\tdomains\tinterlinks\tprotocol\tflow s\tflow MB\t")
+		for _, t := range compared {
+			fmt.Fprintf(table, "%s\t%d\t%d\t%s\t%s\t\n", t.Name, t.Domains, t.Interlinks, t.Protocol, t.mean(treeExperiment).cells())
+		}
+	}
+	fmt.Fprintf(table, "\nAll %d results were checked against the plaintext oracle.\n", samples)
+	r.printComparisons(table)
+	return table.Flush()
+}
+
+func (r *Results) printMeans(table io.Writer, topologies []Topology) {
+	keys := ""
+	if topo.Protocol(r.Protocol).NeedsKeys() {
+		keys = fmt.Sprintf(", with %d-bit keys and the %s kernel", r.KeyBits, r.Kernel)
+	}
+	fmt.Fprintf(table, "\nMeans under %s%s; bytes are of all domains:\n", r.Protocol, keys)
+	fmt.Fprintln(table, "topology\tdomains\tinterlinks\tgateways\ttree s\ttree MB\tdemand\tallocation s\tallocation MB\t")
+	for _, t := range topologies {
 		tree, allocation, demand := t.mean(treeExperiment), t.mean(bandwidthExperiment), "-"
 		if allocation.samples > 0 {
 			demand = fmt.Sprint(allocation.demand)
 		}
 		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%s\t%s\t%s\t\n", t.Name, t.Domains, t.Interlinks, t.Gateways, tree.cells(), demand, allocation.cells())
-		samples += len(t.Samples)
 	}
-	fmt.Fprintf(table, "\nAll %d results were checked against the plaintext oracle.\n", samples)
-	r.printComparisons(table)
-	return table.Flush()
 }
 
 func (m mean) cells() string {
@@ -93,7 +119,7 @@ func (r *Results) printComparisons(w io.Writer) {
 			paperDemand, g.Placed, g.Mean, g.Worst, g.Refused)
 	}
 	for _, t := range r.Topologies {
-		if tree := t.mean(treeExperiment); t.Name == "30" && tree.samples > 0 {
+		if tree := t.mean(treeExperiment); t.Name == "30" && t.Series == paperSeries && tree.samples > 0 {
 			fmt.Fprintf(w, "A tree on topology 30: %.2f s and %.2f MB here; %.1f s and %.2f MB in the paper, on other hardware and with keys of unstated size.\n",
 				tree.seconds, tree.bytes/1e6, publishedSeconds, publishedBytes/1e6)
 		}

@@ -14,6 +14,7 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/lab"
+	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
@@ -30,7 +31,10 @@ type Options struct {
 	// GatewayFactors multiply the gateways of topology 30, and DomainCounts
 	// spread them over so many domains. Only trees are measured on these.
 	GatewayFactors, DomainCounts []int
-	Lab                          lab.Options
+	// Compare lists topologies on which one flow is set up under each protocol,
+	// over a WAN of 30 ms and 1 Gbit/s, whatever Lab says of those three.
+	Compare []int
+	Lab     lab.Options
 	// OnProgress, if set, hears how much of the work is done, and what is next.
 	OnProgress func(fraction float64, next string)
 
@@ -47,6 +51,7 @@ func (o Options) shapes() ([]shape, error) {
 	all := tableII()
 	err := cmp.Or(
 		within("topology", o.Topologies, 1, len(all)),
+		within("topology", o.Compare, 1, len(all)),
 		within("number of trees", []int{o.Trees}, 0, maxRepetitions),
 		within("number of demands", []int{o.Demands}, 0, maxRepetitions),
 		within("factor for gateways", o.GatewayFactors, 1, maxFactor),
@@ -63,6 +68,13 @@ func (o Options) shapes() ([]shape, error) {
 	}
 	if o.Trees > 0 {
 		shapes = append(shapes, growth(all[len(all)-1], distinct(o.GatewayFactors), distinct(o.DomainCounts))...)
+		for _, number := range distinct(o.Compare) {
+			for _, protocol := range protocols {
+				s := all[number-1]
+				s.series, s.protocol = wanSeries, protocol
+				shapes = append(shapes, s)
+			}
+		}
 	}
 	if len(shapes) == 0 {
 		return nil, textfile.Errorf("", "there is nothing to measure: choose a topology, and at least one tree or demand")
@@ -80,6 +92,20 @@ func within(what string, values []int, low, high int) error {
 }
 
 func distinct(values []int) []int { return slices.Compact(slices.Sorted(slices.Values(values))) }
+
+func (o Options) treesOn(s shape) int {
+	if s.series == wanSeries {
+		return 1
+	}
+	return o.Trees
+}
+
+func (o Options) labFor(s shape) lab.Options {
+	if s.series == wanSeries {
+		o.Lab.Protocol, o.Lab.RTT, o.Lab.Rate = s.protocol, wanRTT, wanRate
+	}
+	return o.Lab
+}
 
 func (o Options) demandsOn(s shape) int {
 	if s.series != paperSeries {
@@ -102,13 +128,13 @@ func Run(ctx context.Context, o Options) (*Results, error) {
 			return nil, err
 		}
 	}
-	e := evaluation{Options: o, networks: networks, results: &Results{Generated: o.Maps == "", Seed: o.Seed}}
+	e := evaluation{Options: o, networks: networks, results: &Results{Generated: o.Maps == "", Seed: o.Seed, Protocol: string(cmp.Or(o.Lab.Protocol, topo.CR))}}
 	for _, n := range networks {
 		got := n.size()
 		e.results.Networks = append(e.results.Networks, Network{got.id, n.domain.Name, got.routers, got.links, got.gateways})
 	}
 	for _, s := range shapes {
-		e.total += s.gateways * (startWork + o.Trees*treeWork + o.demandsOn(s)*demandWork)
+		e.total += s.gateways * (startWork + o.treesOn(s)*treeWork + o.demandsOn(s)*demandWork)
 	}
 	for _, s := range shapes {
 		if err := e.measure(ctx, s); err != nil {

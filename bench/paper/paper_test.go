@@ -171,6 +171,23 @@ func TestRunMeasuresChecksAndPlots(t *testing.T) {
 	}
 }
 
+func TestTheProtocolsAreComparedOnTheSameFlow(t *testing.T) {
+	t.Parallel()
+	r, err := Run(t.Context(), Options{Seed: 1, Compare: []int{6}, Trees: 1, Lab: lab.Options{Replicas: 1, Cold: true}, keyBits: 512})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, protocol := range protocols {
+		got, first := r.Topologies[i], r.Topologies[0].Samples[0]
+		if s := got.Samples[0]; got.Protocol != string(protocol) || s.Src != first.Src || s.Dst != first.Dst || s.Seconds < wanRTT.Seconds() {
+			t.Errorf("under %s: %+v", protocol, got)
+		}
+	}
+	if names, err := r.Save(t.TempDir()); err != nil || !slices.Contains(names, "wan-time.svg") || slices.Contains(names, "tree-time.svg") {
+		t.Errorf("wrote %q: %v", names, err)
+	}
+}
+
 func TestAllocationsAverageWithinOnePercentOfTheOptimum(t *testing.T) {
 	if os.Getenv("PYCRO_LONG") == "" {
 		t.Skip("takes minutes; set PYCRO_LONG=1")

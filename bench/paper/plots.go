@@ -13,6 +13,8 @@ import (
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 type figure struct {
@@ -42,7 +44,7 @@ var (
 	totalBytes  = measure{"MB sent by all domains", func(_ Topology, m mean) float64 { return m.bytes / 1e6 }}
 )
 
-// figures holds the paper's four plots, then those of growth.
+// figures holds the paper's four plots, then those of growth and of the WAN.
 var figures = []figure{
 	{"tree-time", "Time for a tree", paperSeries, treeExperiment, byInterlinks, wallTime},
 	{"tree-bytes", "Traffic for a tree", paperSeries, treeExperiment, byInterlinks, domainBytes},
@@ -52,6 +54,8 @@ var figures = []figure{
 	{"gateways-bytes", "Traffic for a tree, as gateways grow", gatewaySeries, treeExperiment, byGateways, totalBytes},
 	{"domains-time", "Time for a tree, as domains grow", domainSeries, treeExperiment, byDomains, wallTime},
 	{"domains-bytes", "Traffic for a tree, as domains grow", domainSeries, treeExperiment, byDomains, totalBytes},
+	{"wan-time", "Time to set up a flow at 30 ms and 1 Gbit/s", wanSeries, treeExperiment, byInterlinks, wallTime},
+	{"wan-bytes", "Traffic to set up a flow", wanSeries, treeExperiment, byInterlinks, totalBytes},
 }
 
 type curve struct {
@@ -68,13 +72,16 @@ func (f figure) curves(r *Results) []curve {
 		if t.Series != f.series || m.samples == 0 || f.experiment == bandwidthExperiment && m.demand != paperDemand {
 			continue
 		}
-		label := fmt.Sprintf("%d domains", t.Domains)
-		if f.series == domainSeries {
+		label, style := fmt.Sprintf("%d domains", t.Domains), t.Domains-2
+		switch f.series {
+		case domainSeries:
 			label = fmt.Sprintf("%d gateways", t.Gateways)
+		case wanSeries:
+			label, style = t.Protocol+", "+label, slices.Index(protocols, topo.Protocol(t.Protocol))
 		}
 		i := slices.IndexFunc(curves, func(c curve) bool { return c.label == label })
 		if i < 0 {
-			i, curves = len(curves), append(curves, curve{label: label, style: t.Domains - 2})
+			i, curves = len(curves), append(curves, curve{label: label, style: style})
 		}
 		curves[i].points = append(curves[i].points, plotter.XY{X: float64(f.x.value(t)), Y: f.y.value(t, m)})
 	}
@@ -111,13 +118,33 @@ func (f figure) draw(w io.Writer, format string, r *Results, curves []curve) err
 		p.Legend.Add(c.label, line, marks)
 	}
 	p.X.Min, p.Y.Min, p.X.Max, p.Y.Max = 0, 0, 1.03*p.X.Max, 1.08*p.Y.Max
+	if f.series == wanSeries {
+		p.Title.Text = fmt.Sprintf("%s (%s maps)", f.title, r.maps())
+		useLogScale(&p.Y, curves)
+	}
 	p.Title.Padding, p.Legend.Padding = vg.Points(8), vg.Points(5)
 	return render(w, format, p)
 }
 
+// useLogScale spans whole powers of ten, since the protocols differ by several.
+func useLogScale(y *plot.Axis, curves []curve) {
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, c := range curves {
+		for _, point := range c.points {
+			low, high = min(low, math.Floor(math.Log10(point.Y))), max(high, math.Floor(math.Log10(point.Y))+1)
+		}
+	}
+	var ticks plot.ConstantTicks
+	for power := low; power <= high; power++ {
+		value := math.Pow(10, power)
+		ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'f', max(0, -int(power)), 64)})
+	}
+	y.Scale, y.Tick.Marker, y.Min, y.Max = plot.LogScale{}, ticks, ticks[0].Value, ticks[len(ticks)-1].Value
+}
+
 // render puts the legend beside the plot, where it hides no curve.
 func render(w io.Writer, format string, p *plot.Plot) error {
-	const width, height, legendWidth, margin = 19 * vg.Centimeter, 11 * vg.Centimeter, 3.6 * vg.Centimeter, 3 * vg.Millimeter
+	const width, height, legendWidth, margin = 20 * vg.Centimeter, 11 * vg.Centimeter, 4.6 * vg.Centimeter, 3 * vg.Millimeter
 	page, err := draw.NewFormattedCanvas(width, height, format)
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package paper
 
 import (
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"io"
@@ -38,8 +39,10 @@ type Network struct {
 // Topology is a federation and what was measured on it.
 type Topology struct {
 	Name string `json:"name"`
-	// Series is "paper" for Table II, or what grows: "gateways" or "domains".
+	// Series is "paper" for Table II, what grows ("gateways" or "domains"), or
+	// "wan", in which alone Protocol is set.
 	Series     string   `json:"series"`
+	Protocol   string   `json:"protocol,omitempty"`
 	Domains    int      `json:"domains"`
 	Switches   int      `json:"switches"`
 	Interlinks int      `json:"interlinks"`
@@ -60,7 +63,8 @@ type Sample struct {
 	Cost    uint64 `json:"cost"`
 	Optimum uint64 `json:"optimum"`
 	Trees   int    `json:"trees"`
-	// Seconds is the wall time of the tree, or of the whole allocation.
+	// Seconds is the wall time of the tree, or of the whole set-up for an
+	// allocation and in the series "wan".
 	Seconds float64 `json:"seconds"`
 	// Bytes is what all domains sent to each other while the flow was set up.
 	Bytes uint64 `json:"bytes"`
@@ -137,7 +141,7 @@ func (r *Results) sampleRows() [][]string {
 	for _, t := range r.Topologies {
 		for _, s := range t.Samples {
 			rows = append(rows, []string{
-				r.maps(), fmt.Sprint(r.Seed), r.Protocol, r.Kernel, strconv.Itoa(r.KeyBits),
+				r.maps(), fmt.Sprint(r.Seed), cmp.Or(t.Protocol, r.Protocol), r.Kernel, strconv.Itoa(r.KeyBits),
 				t.Series, t.Name, strconv.Itoa(t.Domains), strconv.Itoa(t.Switches), strconv.Itoa(t.Interlinks), strconv.Itoa(t.Gateways),
 				s.Experiment, s.Src, s.Dst, fmt.Sprint(s.Demand), strconv.FormatBool(s.Refused), strconv.Itoa(s.Paths),
 				fmt.Sprint(s.Cost), fmt.Sprint(s.Optimum), strconv.Itoa(s.Trees), fmt.Sprintf("%.4f", s.Seconds), fmt.Sprint(s.Bytes),

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -17,6 +18,8 @@ type shape struct {
 	// anyRouter lets backbone routers be gateways too, and gives larger maps
 	// more of them: the maps lack the edge routers for ten times the paper's.
 	anyRouter bool
+	// protocol is set in the series that compares them.
+	protocol topo.Protocol
 }
 
 // The series that a shape may belong to.
@@ -24,7 +27,16 @@ const (
 	paperSeries   = "paper"
 	gatewaySeries = "gateways"
 	domainSeries  = "domains"
+	wanSeries     = "wan"
 )
+
+// The WAN over which the protocols are compared.
+const (
+	wanRTT            = 30 * time.Millisecond
+	wanRate topo.Mbps = 1000
+)
+
+var protocols = []topo.Protocol{topo.Sealed, topo.CR, topo.Strict}
 
 // tableII returns the paper's 30 topologies. It gives each group's first and
 // last, so the steps between are even. Its counts include the tree's root: ten

@@ -36,12 +36,13 @@ func newBenchPaperCommand(g *globals) *cobra.Command {
 		Short: "Repeat the evaluation of the PYCRO paper",
 		Long: `Build the paper's 30 topologies from a seed, and measure trees and demands of
 20 Mbit/s on each with real controllers. Then measure trees with up to ten times
-the gateways of topology 30, and with up to 20 domains. Every result is checked
-against a plaintext oracle. CSV files and plots go to a folder.
+the gateways of topology 30, and with up to 20 domains. Last, set up a flow under
+each of sealed, cr and strict over a WAN of 30 ms and 1 Gbit/s. Every result is
+checked against a plaintext oracle. CSV files and plots go to a folder.
 
-Naming any of --topologies, --gateway-factors and --domain-counts leaves out
-the others. Where no two domains can carry 20 Mbit/s, a smaller demand is
-measured, and left out of the plots.`,
+Naming any of --topologies, --gateway-factors, --domain-counts and --compare
+leaves out the others. Where no two domains can carry 20 Mbit/s, a smaller
+demand is measured, and left out of the plots.`,
 		Example: `  pycro bench paper --quick
   pycro bench paper --maps rocketfuel --trees 20 --demands 20
   pycro bench paper --maps rocketfuel --topologies 4,13,24,30 --trees 0 --demands 5`,
@@ -51,19 +52,21 @@ measured, and left out of the plots.`,
 	o, flags := &f.options, cmd.Flags()
 	flags.StringVar(&o.Maps, "maps", "", "the `folder` of Rocketfuel's .r0.cch files (default: generated networks of the same sizes)")
 	flags.StringVar(&f.out, "out", "paper-results", "the `folder` for CSV files and plots")
-	flags.BoolVar(&f.quick, "quick", false, "measure four small topologies only")
+	flags.BoolVar(&f.quick, "quick", false, "measure five small topologies only")
 	flags.Uint64Var(&o.Seed, "seed", 1, "decides gateways, costs, bandwidths and flows")
 	flags.IntVar(&o.Trees, "trees", 2, "trees to measure on each topology; the paper has 20")
 	flags.IntVar(&o.Demands, "demands", 1, "demands to measure on each topology; the paper has 20")
 	flags.IntSliceVar(&o.Topologies, "topologies", nil, "`numbers` from the paper's Table II (default 1 to 30)")
 	flags.IntSliceVar(&o.GatewayFactors, "gateway-factors", nil, "`factors` for the gateways of topology 30 (default 1,3,10)")
 	flags.IntSliceVar(&o.DomainCounts, "domain-counts", nil, "`numbers` of domains to spread its gateways over (default 7,14,20)")
-	flags.StringVar((*string)(&o.Lab.Protocol), "protocol", "cr", "cr or strict")
+	flags.IntSliceVar(&o.Compare, "compare", nil, "`numbers` of topologies on which to compare the protocols over a WAN (default 26,28,30)")
+	flags.StringVar((*string)(&o.Lab.Protocol), "protocol", "cr", "cr, strict or sealed, for all but the comparison")
 	flags.StringVar((*string)(&o.Lab.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, gmp or go")
 	flags.BoolVar(&o.Lab.Cold, "cold", false, "use no precomputed randomness")
 	flags.IntVar(&o.Lab.Replicas, "replicas", 1, "Raft replicas in each domain")
 	flags.DurationVar(&o.Lab.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
-	for _, choice := range []string{"topologies", "gateway-factors", "domain-counts"} {
+	addRateFlag(cmd, &o.Lab.Rate)
+	for _, choice := range []string{"topologies", "gateway-factors", "domain-counts", "compare"} {
 		cmd.MarkFlagsMutuallyExclusive("quick", choice)
 	}
 	return cmd
@@ -73,12 +76,12 @@ func (f *benchFlags) chooseTopologies() {
 	o := &f.options
 	switch {
 	case f.quick:
-		o.Topologies = []int{2, 3, 7, 8}
-	case len(o.Topologies)+len(o.GatewayFactors)+len(o.DomainCounts) == 0:
+		o.Topologies, o.Compare = []int{2, 3, 7, 8}, []int{6}
+	case len(o.Topologies)+len(o.GatewayFactors)+len(o.DomainCounts)+len(o.Compare) == 0:
 		for number := range 30 {
 			o.Topologies = append(o.Topologies, number+1)
 		}
-		o.GatewayFactors, o.DomainCounts = []int{1, 3, 10}, []int{7, 14, 20}
+		o.GatewayFactors, o.DomainCounts, o.Compare = []int{1, 3, 10}, []int{7, 14, 20}, []int{26, 28, 30}
 	}
 }
 

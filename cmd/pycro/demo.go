@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,12 +13,14 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
+const demoRTT = 30 * time.Millisecond
+
 func init() { register(newDemoCommand) }
 
 func newDemoCommand(g *globals) *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
-		Short: "Run the built-in example under both protocols, side by side",
+		Short: "Run the built-in example under each protocol, side by side, over a WAN",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			scenario, err := examples.FourDomains()
@@ -25,8 +28,8 @@ func newDemoCommand(g *globals) *cobra.Command {
 				return err
 			}
 			var reports []*lab.Report
-			for _, protocol := range []topo.Protocol{topo.CR, topo.Strict} {
-				flags := labFlags{logLevel: "off", options: lab.Options{Protocol: protocol, Replicas: 3}}
+			for _, protocol := range []topo.Protocol{topo.Sealed, topo.CR, topo.Strict} {
+				flags := labFlags{logLevel: "off", options: lab.Options{Protocol: protocol, Replicas: 3, RTT: demoRTT, Rate: 1000}}
 				options, progress, err := flags.resolve(cmd.ErrOrStderr())
 				if err != nil {
 					return err
@@ -42,35 +45,41 @@ func newDemoCommand(g *globals) *cobra.Command {
 				}
 				reports = append(reports, report)
 			}
-			return printResult(newPrinter(g, cmd), reports, func(t *table) { describeDemo(t, reports[0], reports[1]) })
+			return printResult(newPrinter(g, cmd), reports, func(t *table) { describeDemo(t, reports) })
 		},
 	}
 }
 
-func describeDemo(t *table, cr, strict *lab.Report) {
-	describeLabFlows(t, cr.Flows)
+func describeDemo(t *table, reports []*lab.Report) {
+	first := reports[0]
+	describeLabFlows(t, first.Flows)
 	t.row("")
 	t.row("web and backup have the same ends. metro's private policy does not let bulk traffic through.")
 	t.row("")
 
-	both := func(title string, cell func(*lab.Report) string) { t.row(title, cell(cr), cell(strict)) }
-	both("protocol", func(r *lab.Report) string { return string(r.Protocol) })
-	for i, flow := range cr.Flows {
-		both(flow.Name, func(r *lab.Report) string {
+	each := func(title string, cell func(*lab.Report) string) {
+		cells := []string{title}
+		for _, r := range reports {
+			cells = append(cells, cell(r))
+		}
+		t.row(cells...)
+	}
+	each(fmt.Sprintf("at a round trip of %v", demoRTT), func(r *lab.Report) string { return string(r.Protocol) })
+	for i, flow := range first.Flows {
+		each(flow.Name, func(r *lab.Report) string {
 			paths := "same path"
-			if r == cr {
+			if r == first {
 				paths = "path above"
 			} else if !samePaths(flow, r.Flows[i]) {
 				paths = "ANOTHER PATH"
 			}
-			return fmt.Sprintf("%s, cost %d, %s", paths, r.Flows[i].Cost, formatSeconds(r.Flows[i].Seconds))
+			return fmt.Sprintf("%s, %s", paths, formatSeconds(r.Flows[i].Seconds))
 		})
 	}
-	both("secure comparisons", func(r *lab.Report) string { return fmt.Sprint(r.Stats.Comparisons) })
-	both("bytes between domains", func(r *lab.Report) string { return formatBytes(totalBytes(r)) })
-	for _, r := range []*lab.Report{cr, strict} {
+	each("bytes between domains", func(r *lab.Report) string { return formatBytes(totalBytes(r)) })
+	for _, r := range reports {
 		t.row("")
-		t.row(fmt.Sprintf("From a tree under %s, a domain learns:", r.Protocol))
+		t.row(fmt.Sprintf("From a computation under %s, a domain learns:", r.Protocol))
 		for _, line := range mpc.Reveals(r.Protocol) {
 			t.row("  - " + line)
 		}

@@ -51,10 +51,10 @@ func TestLabRunReportsAndFailsOnAnUnmetExpectation(t *testing.T) {
 	}
 }
 
-func TestDemoShowsTheSamePathsUnderBothProtocols(t *testing.T) {
+func TestDemoShowsTheSamePathsUnderEachProtocol(t *testing.T) {
 	enterEmptyFolder(t)
-	output := operate(t, "demo", 0, "metro[west", "backbone[coast", "600 Mbit/s", "400 Mbit/s", "under strict, a domain learns")
-	if strings.Count(output, "same path") != 3 || strings.Contains(output, "LOST") {
+	output := operate(t, "demo", 0, "metro[west", "backbone[coast", "600 Mbit/s", "400 Mbit/s", "under sealed, a domain learns", "under strict, a domain learns")
+	if strings.Count(output, "same path") != 6 || strings.Contains(output, "LOST") {
 		t.Error(output)
 	}
 }
