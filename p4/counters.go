@@ -45,6 +45,7 @@ const (
 	DropExpired     Drop = "expired"      // the IP TTL or the label's
 	DropTooBig      Drop = "too_big"
 	DropUnresolved  Drop = "unresolved"
+	DropElsewhere   Drop = "elsewhere"  // its destination is on another port than its path's
 	DropPuntLimit   Drop = "punt_limit" // over a PuntRule's limits; it may count under its cause as well
 )
 
@@ -55,7 +56,7 @@ var dropVerdicts = []struct {
 	{DropUnknownPort, verdict.UnknownPort}, {DropUnsupported, verdict.Unsupported}, {DropNoFlow, verdict.NoFlow},
 	{DropNoPath, verdict.NoPath}, {DropOverRate, verdict.OverRate}, {DropExpired, verdict.Expired},
 	{DropExpired, verdict.LabelExpired}, {DropTooBig, verdict.TooBig}, {DropUnresolved, verdict.Unresolved},
-	{DropPuntLimit, verdict.ControlLimit},
+	{DropPuntLimit, verdict.ControlLimit}, {DropElsewhere, verdict.Elsewhere},
 }
 
 // PortCount is the traffic of a physical port, with all its VLANs.

@@ -75,7 +75,8 @@ func (d decoder) rule(kind tableKind) Rule {
 		return GatewayRule{Port: d.exact("in_port"), Address: address(d.match("address").GetExact().GetValue(), size), MAC: d.mac("mac")}
 	case neighboursV4Table, neighboursV6Table:
 		match := d.match("dst").GetLpm()
-		return NeighbourRule{Port: d.exact("port"), Prefix: netip.PrefixFrom(address(match.GetValue(), size), int(match.GetPrefixLen())), MAC: d.mac("mac")}
+		return NeighbourRule{Port: d.exact("port"), Prefix: netip.PrefixFrom(address(match.GetValue(), size), int(match.GetPrefixLen())),
+			MAC: d.mac("mac"), Elsewhere: d.action == "elsewhere"}
 	case reservationsTable:
 		return ReservationRule{InPort: d.exact("in_port"), Label: d.exact("label"), Mbps: p4rt.Uint64(d.argument("mbps"))}
 	case puntsTable:

@@ -112,9 +112,12 @@ func (e *encoder) neighbour(r NeighbourRule) {
 		e.entry.Match = append(e.entry.Match, &p4rt.FieldMatch{FieldId: e.table.keys["dst"].id,
 			FieldMatchType: &p4rt.FieldMatch_Lpm{Lpm: &p4rt.FieldMatch_LPM{Value: p4rt.Shortest(r.Prefix.Addr().AsSlice()), PrefixLen: int32(bits)}}})
 	}
-	if r.MAC == (MAC{}) {
+	switch {
+	case r.Elsewhere:
+		e.action("elsewhere")
+	case r.MAC == MAC{}:
 		e.action("resolve")
-	} else {
+	default:
 		e.action("set_neighbour", r.MAC[:])
 	}
 }

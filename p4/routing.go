@@ -31,6 +31,9 @@ type NeighbourRule struct {
 	Port   uint32
 	Prefix netip.Prefix
 	MAC    MAC
+	// Elsewhere says that the prefix is on another port. Its packets are
+	// dropped here, whatever their Next.
+	Elsewhere bool
 }
 
 // ReservationRule puts a path that enters by a border port in ClassReserved, up
@@ -99,6 +102,9 @@ func (r NeighbourRule) canonical() (Rule, error) {
 		return nil, errors.New("a neighbour needs a prefix")
 	}
 	r.Prefix = r.Prefix.Masked()
+	if r.Elsewhere {
+		r.MAC = MAC{}
+	}
 	return r, nil
 }
 

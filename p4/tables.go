@@ -90,5 +90,5 @@ func gatewaysSpec(name string, kind tableKind, addressBits int32) tableSpec {
 
 func neighboursSpec(name string, addressBits int32) tableSpec {
 	return tableSpec{name, Neighbours, []fieldSpec{portSpec, {"dst", addressBits, p4rt.MatchField_LPM}},
-		actionSpecs{"set_neighbour": {macSpec}, "resolve": nil}}
+		actionSpecs{"set_neighbour": {macSpec}, "resolve": nil, "elsewhere": nil}}
 }

@@ -93,7 +93,8 @@ func (n *Network) awaitExit(ctx context.Context, sw string, sightings <-chan sig
 }
 
 // identity returns the part of a frame that no switch changes: what follows
-// the TTL and checksum of an IP packet, or the kind of a probe.
+// the TTL and checksum of an IP packet, or the kind of a probe. A gateway's
+// answer to ARP or a solicitation counts as the frame that asked.
 func identity(frame []byte) []byte {
 	const ethernetBytes, labelBytes, ipv4Changed, ipv6Changed = 14, 4, 12, 8
 	frame, _ = untagged(frame)
@@ -104,13 +105,21 @@ func identity(frame []byte) []byte {
 	if start >= len(frame) {
 		return nil
 	}
-	switch frame[start] >> 4 {
-	case 4:
+	switch content := frame[start:]; {
+	case isDiscovery(frame, content):
+		return []byte("discovery")
+	case content[0]>>4 == 4:
 		start += ipv4Changed
-	case 6:
+	case content[0]>>4 == 6:
 		start += ipv6Changed
 	default:
 		start++
 	}
 	return frame[min(start, len(frame)):]
+}
+
+func isDiscovery(frame, content []byte) bool {
+	const ipv6Bytes, icmpv6, solicitation, advertisement = 40, 58, 135, 136
+	isICMPv6 := len(content) > ipv6Bytes && content[0]>>4 == 6 && content[6] == icmpv6
+	return frame[12] == 0x08 && frame[13] == 0x06 || isICMPv6 && (content[ipv6Bytes] == solicitation || content[ipv6Bytes] == advertisement)
 }

@@ -60,6 +60,9 @@ func (d *device) receive(port uint32, frame []byte) (out uint32, sent []byte) {
 	if !ok {
 		return 0, nil
 	}
+	if !d.committed.program.basic {
+		port &= physicalMask // the frame says which VLAN it is in
+	}
 	p := &passage{pipeline: d.committed, packet: packet, size: len(frame), in: packet.vlan<<vlanShift | port}
 	p.count("port_in", port)
 	outcome := p.classify()
@@ -127,6 +130,9 @@ func (p *passage) leave() (port uint32, frame []byte) {
 		return p.out, p.frame(0, 0)
 	}
 	p.count("port_out", p.out&physicalMask)
+	if p.outClass != reservedClass && p.outClass != controlClass {
+		p.outClass = bestEffortClass
+	}
 	return p.out & physicalMask, p.frame(p.out>>vlanShift, p.outClass)
 }
 

@@ -71,12 +71,14 @@ func (p *passage) checkExit() verdict.Code {
 	if p.to == "" {
 		return verdict.Forward
 	}
-	unresolved := false
-	if p.to == hostSide && p.neighbour == nil {
+	var known string // the action of the neighbour's entry
+	if p.to == hostSide {
 		_, dst := p.addresses()
 		table := byFamily(p.packet, "neighbours_v4", "neighbours_v6")
 		if found := p.apply(table, map[string][]byte{"port": number(p.out), "dst": dst}); found != nil {
-			p.neighbour, unresolved = found.arg("mac"), found.action.name == "resolve"
+			if known = found.action.name; p.neighbour == nil {
+				p.neighbour = found.arg("mac")
+			}
 		}
 	}
 	switch labelEnds := p.from == linkSide && byte(p.shim) <= 1; {
@@ -84,11 +86,13 @@ func (p *passage) checkExit() verdict.Code {
 		return verdict.TestEnded
 	case p.to == linkSide && labelEnds:
 		return verdict.LabelExpired
+	case known == "elsewhere":
+		return verdict.Elsewhere
 	case p.to != linkSide && *p.ttl() <= 1:
 		return verdict.Expired
-	case p.iface != nil && p.ipLength() > p.iface.number("mtu"):
+	case p.iface != nil && p.lastByte() >= p.iface.number("mtu"):
 		return verdict.TooBig
-	case unresolved && p.routed:
+	case known == "resolve" && p.routed && p.neighbour == nil:
 		return verdict.Unresolved
 	}
 	return verdict.Forward

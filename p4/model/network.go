@@ -47,7 +47,8 @@ type Network struct {
 
 var _ fabric.Fabric = (*Network)(nil)
 
-// Start builds the network. Its switches have no pipeline yet.
+// Start builds the network. Its switches have no pipeline yet. The plan may give
+// a VLAN of a port, numbered by p4.Tagged, a link or a host of its own.
 func Start(plan fabric.Plan, options Options) (*Network, error) {
 	if err := plan.Validate(); err != nil {
 		return nil, err
@@ -110,13 +111,17 @@ func (n *Network) Endpoint(sw string) (address string, deviceID uint64) {
 	return "", 0
 }
 
-// Send implements [fabric.Fabric]. The port need not have a host.
+// Send implements [fabric.Fabric]. The port need not have a host. If it is a
+// VLAN's, a frame without a tag is given one.
 func (n *Network) Send(ctx context.Context, from fabric.Port, frame []byte) (fabric.Trace, error) {
 	if _, err := n.device(from.Switch); err != nil {
 		return fabric.Trace{}, err
 	}
 	if err := ctx.Err(); err != nil {
 		return fabric.Trace{}, err
+	}
+	if _, vlan := fabric.Untag(frame); vlan == 0 {
+		frame = fabric.Tag(frame, uint16(from.Number>>vlanShift))
 	}
 	return n.follow(from, frame)
 }
@@ -128,6 +133,17 @@ func (n *Network) SetLink(end fabric.Port, up bool) error {
 		return fmt.Errorf("%v has no link", end)
 	}
 	link.cut.Store(!up)
+	return nil
+}
+
+// SetMTU makes the link that has this end lose frames with more than mtu bytes
+// after their Ethernet header and tag. At first it carries any.
+func (n *Network) SetMTU(end fabric.Port, mtu int) error {
+	link, ok := n.links[end]
+	if !ok {
+		return fmt.Errorf("%v has no link", end)
+	}
+	link.mtu.Store(int64(mtu))
 	return nil
 }
 

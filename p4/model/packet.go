@@ -155,10 +155,10 @@ func (p *packet) addresses() (src, dst []byte) {
 	return p.body[start:][:size], p.body[start+size:][:size]
 }
 
-// ipLength is what the header says, whatever the frame's size.
-func (p *packet) ipLength() uint32 {
-	length := uint32(binary.BigEndian.Uint16(p.body[byFamily(p, 2, 4):]))
-	return min(length+byFamily[uint32](p, 0, ipv6Bytes), 0xffff)
+// lastByte is the length less one, by the header and whatever the frame's size.
+func (p *packet) lastByte() uint32 {
+	length := binary.BigEndian.Uint16(p.body[byFamily(p, 2, 4):])
+	return byFamily(p, uint32(length-1), min(uint32(length)+ipv6Bytes-1, 0xffff))
 }
 
 // isTest reports whether the packet is sent to 127/8.

@@ -25,4 +25,5 @@ const (
 	OverRate     Code = 12
 	LabelExpired Code = 13
 	ControlLimit Code = 14
+	Elsewhere    Code = 15
 )
