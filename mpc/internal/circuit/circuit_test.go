@@ -136,7 +136,12 @@ func outputsOfRandomCosts(p *Plan, seed uint64, noisy bool) (outputs [][]byte) {
 		}
 		networks[member], queries[member] = append(networks[member], make([]Wire, len(d.exits))...), costs(len(d.gateways))
 	}
-	destination, direct := random.IntN(len(p.domains)), []int{int(p.limit), int(p.limit), 30}[random.IntN(3)]
+	destination, direct := random.IntN(len(p.domains)), 30
+	if random.IntN(3) > 0 {
+		if direct = int(p.limit); noisy {
+			direct += int(p.limit) - 1
+		}
+	}
 	queries[p.source] = slices.Concat(queries[p.source], wordOf(p.memberBits(), []int{destination}).wires, wordOf(p.costBits, []int{direct}).wires)
 
 	c := New(garble.Clear{}, p, p.NewNetwork(networks))

@@ -30,6 +30,11 @@ func (c committer) commit(position int, label garble.Label) garble.Label {
 // every wire, or one could spoil only that for true, and see whether we abort.
 func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 	count := r.OutputBits[r.Self]
+	// The evaluator comes first, since its checks know better whom to suspect.
+	labels, err := r.receive(ctx, r.evaluator(), wire.OutputLabels, count*garble.LabelSize)
+	if err != nil {
+		return nil, err
+	}
 	decoding, err := r.receive(ctx, r.Computing[0], wire.Decoding, 2*count*garble.LabelSize)
 	if err != nil {
 		return nil, err
@@ -42,10 +47,6 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 		if digest := sha256.Sum256(decoding); !same(digest[:], vouched) {
 			return nil, r.failed(CheckOutputs, "the garblers disagree on what the output's labels mean", r.garblers()...)
 		}
-	}
-	labels, err := r.receive(ctx, r.evaluator(), wire.OutputLabels, count*garble.LabelSize)
-	if err != nil {
-		return nil, err
 	}
 	c, output, allValid := r.outputCommitter(r.Self), make([]byte, count), 1
 	for i := range output {
