@@ -70,7 +70,7 @@ func showCluster(ctx context.Context, s session, _ []string) error {
 			if m.Index > 0 {
 				index = fmt.Sprint(m.Index)
 			}
-			t.row(m.Name, m.Address, index, replicaState(cluster, m))
+			t.row(m.Name, m.Address, index, replicaState(cluster, m)+replicaRemarks(m))
 		}
 	})
 }
@@ -87,6 +87,16 @@ func replicaState(cluster api.Cluster, m api.ReplicaStatus) string {
 		return "joining"
 	}
 	return "follower"
+}
+
+func replicaRemarks(m api.ReplicaStatus) (remarks string) {
+	if m.Problem != "" {
+		remarks += " (problem: " + m.Problem + ")"
+	}
+	if m.NotUpgraded && m.Reachable != nil && *m.Reachable {
+		remarks += " (not upgraded)"
+	}
+	return remarks
 }
 
 func joinReplica(ctx context.Context, s session, args []string) error {

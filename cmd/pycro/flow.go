@@ -23,10 +23,7 @@ func newFlowCommand(g *globals) *cobra.Command {
 		flows, err := s.Flows(ctx)
 		return mapped(flows, func(f api.Flow) string { return f.Name }), err
 	})
-	cmd.AddCommand(newFlowAddCommand(t), &cobra.Command{
-		Use: "list", Short: "List the flows that start in this domain",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(listFlows),
-	}, &cobra.Command{
+	cmd.AddCommand(newFlowAddCommand(t), newFlowListCommand(t), &cobra.Command{
 		Use: "show NAME", Short: "Show a flow's paths and counters",
 		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(showFlow),
 	}, &cobra.Command{
@@ -136,26 +133,6 @@ func addFlow(ctx context.Context, s session, spec api.FlowSpec, key string, dryR
 		return fmt.Errorf("the return direction of flow %q %s: %s", flow.Name, state, flow.Return.Cause)
 	}
 	return nil
-}
-
-func listFlows(ctx context.Context, s session, _ []string) error {
-	flows, err := s.Flows(ctx)
-	if err != nil {
-		return err
-	}
-	if len(flows) == 0 && !s.json {
-		if status, err := s.Status(ctx); err == nil && status.Segments > 0 {
-			defer fmt.Fprintf(s.notes, "No flow starts here. `pycro segment list` shows the %d segments of other domains' paths.\n", status.Segments)
-		}
-	}
-	return printResult(s.printer, map[string][]api.Flow{"flows": flows}, func(t *table) {
-		t.row("NAME", "SOURCE", "DESTINATION", "DOMAIN", "CLASS", "BANDWIDTH", "COST", "STATUS")
-		for _, f := range flows {
-			brief := api.Outcome{Status: f.Status, Cause: f.Cause}
-			t.row(f.Name, f.Src.String(), f.Dst.String(), f.Destination, cmp.Or(f.Class, topo.DefaultClass),
-				describeBandwidth(f.Bandwidth), fmt.Sprint(f.Cost), describeOutcome(brief))
-		}
-	})
 }
 
 func showFlow(ctx context.Context, s session, args []string) error {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
@@ -16,7 +18,8 @@ func newServeCommand(g *globals) *cobra.Command {
 		Short: "Run one replica of a domain's controller",
 		Long: `Run one replica of a domain's controller. It logs to standard error, as JSON with --json.
 
-On SIGTERM or an interrupt it hands leadership over and stops. Installed flows keep forwarding.`,
+On SIGTERM or an interrupt it hands leadership over and stops. Installed flows keep forwarding.
+It exits with status 1 if its data is damaged or from another history, and a crash ends it with SIGABRT.`,
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := node.LoadConfig(path)
@@ -26,14 +29,18 @@ On SIGTERM or an interrupt it hands leadership over and stops. Installed flows k
 			if g.json {
 				config.Log.Format = "json"
 			}
+			dieBySignal()
 			replica, err := node.Start(config, cmd.ErrOrStderr())
 			if err != nil {
 				return err
 			}
 			// Ready before any election, or the first replica could never start.
 			_, _ = daemon.SdNotify(false, daemon.SdNotifyReady)
-			<-cmd.Context().Done()
-			return replica.Close()
+			select {
+			case <-cmd.Context().Done():
+			case err = <-replica.Failure():
+			}
+			return errors.Join(err, replica.Close())
 		},
 	}
 	addConfigFlag(cmd, &path)

@@ -41,7 +41,7 @@ func newStatusCommand(g *globals) *cobra.Command {
 		}
 		var overview api.Overview
 		if status.Serving {
-			if overview, err = s.Overview(ctx); err != nil {
+			if overview, err = s.overviewForStatus(ctx); err != nil {
 				return err
 			}
 		}
@@ -49,6 +49,15 @@ func newStatusCommand(g *globals) *cobra.Command {
 		return printResult(s.printer, report, report.describe)
 	})
 	return cmd
+}
+
+// overviewForStatus reads the segments only to count the paths on what is drained.
+func (s session) overviewForStatus(ctx context.Context) (api.Overview, error) {
+	o, err := s.Outline(ctx)
+	if slices.ContainsFunc(o.Switches, func(sw api.Switch) bool { return sw.Drained }) || slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Drained }) {
+		return s.Overview(ctx)
+	}
+	return o, err
 }
 
 func (s session) awaitHealth(ctx context.Context) (api.Status, error) {
@@ -76,6 +85,8 @@ func (s session) awaitHealth(ctx context.Context) (api.Status, error) {
 func healthProblem(s api.Status) error {
 	absent := slices.IndexFunc(s.Peers, func(p api.Peer) bool { return !p.Connected })
 	switch {
+	case !s.Serving && len(s.Problems) > 0:
+		return fmt.Errorf("no leader serves, and replica %s has a problem: %s", s.Problems[0].Replica, s.Problems[0].Detail)
 	case !s.Serving:
 		return errors.New("no leader serves")
 	case absent >= 0:
@@ -135,6 +146,9 @@ func (s statusReport) describe(t *table) {
 	t.row("domain", fmt.Sprintf("%s (protocol %s)", s.Domain, describeProtocol(s.Protocol, s.KeyBits, s.Kernel)))
 	t.row("replicas", strings.Join(s.Replicas, ", "))
 	t.row("leader", cmp.Or(s.Leader, "none"))
+	for _, p := range s.Problems {
+		t.row("problem", fmt.Sprintf("%s: %s: %s", p.Replica, p.Cause, p.Detail))
+	}
 	if !s.Serving {
 		t.row("answered by", s.Replica+", which does not serve")
 		return

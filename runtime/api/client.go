@@ -8,20 +8,24 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 )
 
 const (
 	connectTimeout  = 3 * time.Second
 	maxResponseSize = 256 << 20
+	maxBusyTries    = 5
 )
 
 // ClientConfig says where a domain is and how to authenticate to it.
@@ -150,7 +154,7 @@ func (c *Client) do(ctx context.Context, r request) ([]byte, error) {
 	first := int(c.preferred.Load())
 	for i := range c.addresses {
 		at := (first + i) % len(c.addresses)
-		data, err := c.attempt(ctx, c.addresses[at], r)
+		data, err := c.attemptUntilTaken(ctx, c.addresses[at], r)
 		code := CodeOf(err)
 		if code != CodeNotLeader && code != CodeUnavailable {
 			c.preferred.Store(int64(at))
@@ -167,6 +171,27 @@ func (c *Client) do(ctx context.Context, r request) ([]byte, error) {
 	}
 	failure.Message = strings.Join(reasons, "; ")
 	return nil, failure
+}
+
+// A shedError is the refusal of a busy replica, which did nothing.
+type shedError struct {
+	error
+	retryAfter time.Duration
+}
+
+// attemptUntilTaken waits as long as a busy replica asks, a few times over.
+func (c *Client) attemptUntilTaken(ctx context.Context, base string, r request) ([]byte, error) {
+	for tries := 1; ; tries++ {
+		data, err := c.attempt(ctx, base, r)
+		shed, busy := errors.AsType[shedError](err)
+		if !busy {
+			return data, err
+		}
+		// Callers that were turned away together must not come back together.
+		if tries == maxBusyTries || !clock.Sleep(ctx, shed.retryAfter+rand.N(shed.retryAfter)) {
+			return nil, shed.error
+		}
+	}
 }
 
 // attempt returns CodeNotLeader when it is sure that nothing was done.
@@ -201,6 +226,9 @@ func (c *Client) attempt(ctx context.Context, base string, r request) ([]byte, e
 	failure := new(Error)
 	if json.Unmarshal(data, failure) != nil || failure.Code == "" {
 		return nil, Errorf(CodeInternal, "%s answered %d, and not as this API does: %.200q", base, resp.StatusCode, data)
+	}
+	if seconds, err := strconv.Atoi(resp.Header.Get("Retry-After")); err == nil && failure.Code == CodeLimit {
+		return nil, shedError{failure, time.Duration(min(max(seconds, 1), 10)) * time.Second}
 	}
 	return nil, failure
 }

@@ -28,4 +28,8 @@ type ReplicaStatus struct {
 	// only to the leader.
 	Reachable *bool  `json:"reachable,omitempty"`
 	Index     uint64 `json:"index,omitempty"`
+	// NotUpgraded is true of a member that runs the first release, or was never heard.
+	NotUpgraded bool `json:"not_upgraded,omitempty"`
+	// Problem is the cause of its gravest [Problem], which only it and the leader know.
+	Problem string `json:"problem,omitempty"`
 }

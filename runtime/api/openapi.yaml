@@ -7,7 +7,8 @@ info:
 
     Any replica takes any request. It passes the request to the leader, and waits up to 10 s
     for one to be elected. A failure with the code `not_leader` did nothing. One with
-    `unavailable` may have taken effect.
+    `unavailable` may have taken effect. A replica that is too busy answers 429 with `Retry-After`,
+    and has done nothing.
 
     A request body is at most 64 KiB, or 32 MiB for a network, a federation or a snapshot. Unknown fields in
     a request are refused; responses may gain fields.
@@ -23,6 +24,16 @@ paths:
     get:
       operationId: listFlows
       summary: List the flows that start in this domain
+      description: Without parameters it lists them all. Filters combine.
+      parameters:
+        - {name: limit, in: query, description: The most flows to list., schema: {type: integer, minimum: 1}}
+        - {name: after, in: query, description: "Start after this name, usually the previous page's `next`.", schema: {type: string}}
+        - {name: name_prefix, in: query, schema: {type: string}}
+        - {name: status, in: query, schema: {type: string, enum: [up, down, pending]}}
+        - {name: class, in: query, schema: {type: string}}
+        - {name: destination, in: query, description: A domain., schema: {type: string}}
+        - {name: src, in: query, description: An address or prefix that the flow's source overlaps., schema: {type: string}}
+        - {name: dst, in: query, description: An address or prefix that the flow's destination overlaps., schema: {type: string}}
       responses:
         "200":
           description: The flows by name, without counters.
@@ -33,6 +44,7 @@ paths:
                 required: [flows]
                 properties:
                   flows: {type: array, items: {$ref: "#/components/schemas/Flow"}}
+                  next: {type: string, description: The `after` of the next page. Absent on the last.}
         default: {$ref: "#/components/responses/Error"}
     post:
       operationId: addFlow
@@ -196,6 +208,7 @@ paths:
     get:
       operationId: getOverview
       summary: Everything that this domain knows
+      parameters: [{name: brief, in: query, description: Leave out the flows and segments., schema: {type: boolean}}]
       responses:
         "200":
           description: The overview.
@@ -284,7 +297,7 @@ paths:
   /readyz:
     get:
       operationId: readiness
-      summary: Succeed on a serving leader, and on a follower that knows one
+      summary: Succeed on a serving leader, and on a follower that knows one, unless the replica has a problem
       responses:
         "200": {$ref: "#/components/responses/Text"}
         default: {$ref: "#/components/responses/Error"}
@@ -550,6 +563,15 @@ components:
         serving: {type: boolean, description: "True on a leader that takes requests. Only it has switches, peers and pools."}
         federation_change: {$ref: "#/components/schemas/FederationChange"}
         settled: {type: boolean, description: True when it has nothing left to do.}
+        problems:
+          type: array
+          description: What keeps this replica from its job, and on a leader the others too.
+          items:
+            type: object
+            properties:
+              replica: {type: string}
+              cause: {type: string, description: "storage, history, diverged, mismatch, behind, release, serving, peer_certificate, replica_certificate or unreachable. There may be more."}
+              detail: {type: string}
         flows:
           type: object
           properties:
@@ -669,4 +691,6 @@ components:
                 properties:
                   voter: {type: boolean, description: False while a joining member catches up.}
                   reachable: {type: boolean, description: Known only to the leader.}
+                  not_upgraded: {type: boolean, description: "It runs the first release, or was never heard."}
+                  problem: {type: string, description: The cause of its gravest problem.}
                   index: {$ref: "#/components/schemas/Count"}

@@ -22,6 +22,9 @@ type Status struct {
 	// Settled is true when it has nothing left to do.
 	Settled bool `json:"settled"`
 
+	// Problems are those of this replica, and on a leader those of the others too.
+	Problems []Problem `json:"problems,omitempty"`
+
 	Flows    FlowCounts   `json:"flows"`
 	Segments int          `json:"segments"`
 	Switches SwitchCounts `json:"switches"`

@@ -274,6 +274,9 @@ type Report struct {
 // Check reads every file that [Start] would, but for the data directory.
 func (c *Config) Check() (Report, error) {
 	in, err := c.load()
+	if err == nil {
+		err = c.checkData()
+	}
 	if err != nil {
 		return Report{}, err
 	}

@@ -96,6 +96,7 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 		return err
 	}
 	n.warnIfMoved()
+	n.background.Go(func() { n.watchStanding(ctx, n.peerCert, own) })
 	n.background.Go(func() { n.warnIfNetworkDiffers(ctx, in.controller.Network) })
 	for _, name := range c.Revoked {
 		n.background.Go(func() { n.shareRevocation(ctx, name) })

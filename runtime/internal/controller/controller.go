@@ -21,7 +21,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
-	"github.com/pycro-sdn/pycro/runtime/internal/federation"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -39,6 +38,7 @@ type Controller struct {
 	leading    atomic.Pointer[leader]
 	settings   atomic.Pointer[state.Settings]
 	rebuilding interval
+	unfitSince atomic.Pointer[time.Time]
 	stop       context.CancelFunc
 	stopped    chan struct{}
 
@@ -61,7 +61,7 @@ func Start(cfg Config) (*Controller, error) {
 	}
 
 	var err error
-	if c.store, err = raft.Open(cfg.Raft, settingsWatcher{&loggedMachine{Machine: c.machine, log: c.log}, c}); err != nil {
+	if c.store, err = raft.Open(cfg.Raft, settingsWatcher{c.machine, c}); err != nil {
 		return nil, errors.Join(err, cfg.PeerListener.Close())
 	}
 	c.endpoint = peer.Listen(peer.Config{
@@ -74,24 +74,12 @@ func Start(cfg Config) (*Controller, error) {
 	ctx, c.stop = context.WithCancel(context.Background())
 	go func() {
 		defer close(c.stopped)
+		var watching sync.WaitGroup
+		watching.Go(func() { c.watchHealth(ctx) })
 		c.store.Lead(ctx, c.serveTerm)
+		watching.Wait()
 	}()
 	return c, nil
-}
-
-// loggedMachine says so, once, when a later release's entry has stopped the machine.
-type loggedMachine struct {
-	*state.Machine
-	log  hclog.Logger
-	once sync.Once
-}
-
-func (m *loggedMachine) Apply(command []byte) error {
-	err := m.Machine.Apply(command)
-	if err != nil && m.Err() != nil {
-		m.once.Do(func() { m.log.Error("this replica no longer follows the log: upgrade it", "error", err) })
-	}
-	return err
 }
 
 // complete checks that the parts fit, and fills in the defaults.
@@ -113,7 +101,7 @@ func (cfg *Config) complete() error {
 	if cfg.Logger == nil {
 		cfg.Logger = hclog.NewNullLogger()
 	}
-	cfg.Raft.Cluster, cfg.Raft.NeedsUpgrade = cfg.Network.Name, state.NeedsUpgrade
+	cfg.Raft.Cluster, cfg.Raft.NeedsUpgrade, cfg.Raft.CompareStates = cfg.Network.Name, state.NeedsUpgrade, true
 	return cfg.checkFederation()
 }
 
@@ -137,8 +125,7 @@ func Recover(cfg raft.Config, members []raft.Member) error {
 // serve is one leadership. The store has caught up by now, and the term is
 // above every earlier leader's. It reports whether it ended to be rebuilt.
 func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
-	if err := c.machine.Err(); err != nil {
-		c.log.Error("this replica is too old to lead: upgrade it", "error", errors.Join(err, c.store.StepDown(ctx)))
+	if c.machine.Err() != nil { // watchHealth reports it
 		clock.Sleep(ctx, time.Second) // the store calls again while we lead
 		return false
 	}
@@ -146,13 +133,12 @@ func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
 	if err != nil {
 		if ctx.Err() == nil {
 			c.log.Error("cannot serve as leader", "error", err)
-			if errors.Is(err, federation.ErrUnfit) {
-				_ = c.store.StepDown(ctx) // another replica's files may do
-			}
+			c.cannotServe(err)
 		}
 		clock.Sleep(ctx, time.Second) // the store calls again while we lead
 		return false
 	}
+	c.canServe()
 	c.log.Info("serving as leader", "term", term)
 	c.leading.Store(l)
 	c.rebuilding.end()

@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
@@ -15,6 +17,23 @@ import (
 type raftLog struct {
 	*raft.Store[error]
 	term *leadership.Term
+}
+
+// untilStalled ends when an entry has waited long, and not for a large one to cross a slow link.
+func (r raftLog) untilStalled() (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(r.term.Context)
+	patience := 2 * r.term.Timers.Silence
+	timer := time.AfterFunc(patience/2, func() {
+		defer cancel()
+		for clock.Sleep(ctx, patience/2) && r.Transferring() {
+			for r.Transferring() && clock.Sleep(ctx, patience/20) {
+			}
+		}
+	})
+	return ctx, func() {
+		timer.Stop()
+		cancel()
+	}
 }
 
 // Apply waits for the outcome whatever happens to the request behind it, so that
@@ -28,7 +47,7 @@ func (r raftLog) Apply(c state.Command) error {
 	if state.NeedsUpgrade(data) && !r.Upgraded() {
 		return api.Errorf(api.CodeConflict, "this needs a newer release on every replica of domain %q: upgrade or start %s first", r.term.Domain, strings.Join(r.NotUpgraded(), ", "))
 	}
-	ctx, cancel := context.WithTimeout(r.term.Context, 2*r.term.Timers.Silence)
+	ctx, cancel := r.untilStalled()
 	defer cancel()
 	refusal, err := r.Store.Apply(ctx, data)
 	if err != nil {

@@ -3,6 +3,7 @@ package controller
 import (
 	"cmp"
 	"context"
+	"iter"
 	"net/netip"
 	"slices"
 
@@ -14,20 +15,33 @@ import (
 
 // Overview implements api.Service.
 func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
-	l, err := c.leader(ctx)
-	if err != nil {
-		return api.Overview{}, err
-	}
+	return ask(ctx, c, func(l *leader) (api.Overview, error) {
+		o := l.outline()
+		o.Flows, o.Segments = l.flows.Flows(), l.describeSegments()
+		return o, nil
+	})
+}
+
+// Outline is the overview without its flows and segments.
+func (c *Controller) Outline(ctx context.Context) (api.Overview, error) {
+	return ask(ctx, c, func(l *leader) (api.Overview, error) { return l.outline(), nil })
+}
+
+// FlowsFrom yields the flows in the order of their names, from a name on.
+func (c *Controller) FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error) {
+	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.flows.From(name), nil })
+}
+
+func (l *leader) outline() api.Overview {
 	now := l.topology.Now()
 	o := api.Overview{
-		Status: c.status(l), Flows: l.flows.Flows(),
-		Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
-		Switches:   l.describeSwitches(now), Arcs: l.describeArcs(now), Segments: l.describeSegments(),
+		Status: l.status(l), Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
+		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now),
 	}
 	for _, member := range l.term.Federation.Domains {
 		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})
 	}
-	return o, nil
+	return o
 }
 
 func (l *leader) describeSwitches(now *topology.Snapshot) []api.Switch {

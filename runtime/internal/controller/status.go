@@ -20,7 +20,7 @@ func (c *Controller) status(l *leader) api.Status {
 	s := api.Status{
 		Domain: c.domain, Replica: cluster.ID, Leader: cluster.Leader.ID,
 		Protocol: inForce.Protocol, Kernel: string(c.cfg.Kernel),
-		Replicas: []string{}, Peers: []api.Peer{}, Pools: []api.Pool{},
+		Problems: problems(cluster), Replicas: []string{}, Peers: []api.Peer{}, Pools: []api.Pool{},
 	}
 	if inForce.Protocol.NeedsKeys() {
 		s.KeyBits = inForce.KeyBits

@@ -1,7 +1,6 @@
 package flows
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -75,17 +74,9 @@ func (m *Manager) Flow(ctx context.Context, name string) (api.Flow, error) {
 }
 
 // Flows lists the flows by name.
-func (m *Manager) Flows() []api.Flow {
-	flows := []api.Flow{}
-	for _, f := range m.State.Flows() {
-		flows = append(flows, m.describe(f))
-	}
-	slices.SortFunc(flows, func(a, b api.Flow) int { return cmp.Compare(a.Name, b.Name) })
-	return flows
-}
+func (m *Manager) Flows() []api.Flow { return slices.AppendSeq([]api.Flow{}, m.From("")) }
 
-// Counts counts the flows by their status.
-func (m *Manager) Counts() (counts api.FlowCounts) {
+func (m *Manager) count() (counts api.FlowCounts) {
 	for _, f := range m.State.Flows() {
 		switch m.outcomeOf(f).Status {
 		case api.FlowUp:

@@ -77,6 +77,7 @@ type Manager struct {
 	signaller  Signaller
 	switches   Switches
 	returnsFor []string
+	counted    countCache
 
 	// considered is the version of the membership that the flows have been checked against.
 	considered atomic.Uint64

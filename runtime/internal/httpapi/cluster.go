@@ -31,7 +31,10 @@ func (s *server) cluster(call) response {
 		Term: status.Term, CommitIndex: status.CommitIndex, Members: []api.ReplicaStatus{},
 	}
 	for _, m := range status.Members {
-		member := api.ReplicaStatus{Replica: api.Replica{Name: m.ID, Address: m.Address}, Voter: m.Voter, Index: m.Index}
+		member := api.ReplicaStatus{
+			Replica: api.Replica{Name: m.ID, Address: m.Address}, Voter: m.Voter, Index: m.Index,
+			NotUpgraded: !m.Upgraded, Problem: m.Problem.Cause,
+		}
 		if status.Leader.ID == status.ID {
 			member.Reachable = &m.Reachable
 		}

@@ -27,7 +27,7 @@ func description(t *testing.T) *openapi3.T {
 
 func TestDescriptionListsExactlyTheRoutes(t *testing.T) {
 	served := []string{"GET /metrics"}
-	for _, route := range (&server{Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}}}).routes() {
+	for _, route := range (&server{Options: Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}}}).routes() {
 		served = append(served, strings.Replace(route.pattern, "...", "", 1))
 	}
 	var described []string

@@ -82,7 +82,7 @@ func (f *Forwarder) forward(c call) response {
 }
 
 func (f *Forwarder) send(ctx context.Context, address string, c call) (response, error) {
-	req, err := http.NewRequestWithContext(ctx, c.Method, "https://"+address+c.URL.EscapedPath(), bytes.NewReader(c.body))
+	req, err := http.NewRequestWithContext(ctx, c.Method, "https://"+address+c.URL.RequestURI(), bytes.NewReader(c.body))
 	if err != nil {
 		return response{}, err
 	}
@@ -104,6 +104,7 @@ func (f *Forwarder) send(ctx context.Context, address string, c call) (response,
 		problem := api.Error{Code: api.CodeInternal}
 		_ = json.Unmarshal(answer.body, &problem) // what is not an api.Error stays internal
 		answer.code = problem.Code
+		answer.shed = resp.StatusCode == http.StatusTooManyRequests && resp.Header.Get("Retry-After") != ""
 	}
 	return answer, nil
 }

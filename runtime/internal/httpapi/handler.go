@@ -37,7 +37,10 @@ type Options struct {
 	Patience time.Duration
 }
 
-type server struct{ Options }
+type server struct {
+	Options
+	load *load
+}
 
 // New returns the API's handler.
 func New(o Options) http.Handler {
@@ -46,12 +49,15 @@ func New(o Options) http.Handler {
 	if o.Metrics == nil {
 		o.Metrics = NewMetrics()
 	}
-	s := &server{o}
+	s := &server{o, newLoad()}
 	mux := http.NewServeMux()
 	for _, route := range s.routes() {
+		if route.lists {
+			route.run = s.load.listing(route.run)
+		}
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
 	}
-	mux.Handle("GET /metrics", o.Metrics.handler(o.Service, o.Cluster))
+	mux.Handle("GET /metrics", o.Metrics.handler(s.sharedStatus, o.Cluster))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		if o.Page != nil && !strings.HasPrefix(r.URL.Path, "/v1/") {
 			o.Page.ServeHTTP(w, r)
@@ -82,13 +88,11 @@ func (l problemLog) Write(line []byte) (int, error) {
 
 func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) {
 	start := time.Now()
-	c := call{Request: r}
-	var answer response
-	var err error
-	if c.body, err = readBody(w, r, route.maxBody); err != nil {
-		answer = failure(err)
+	answer := s.admit(w, r, route)
+	if release, ok := s.load.hold(answer.body); ok || r.Method != http.MethodGet {
+		defer release()
 	} else {
-		answer = s.answer(c, route)
+		answer = busy("answers that callers have yet to take")
 	}
 	answer.write(w)
 
@@ -100,6 +104,20 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) {
 	// No header, query or body is logged: they may hold a token or a topology.
 	s.Logger.Log(level, "request", "operator", operator(r), "method", r.Method, "path", r.URL.EscapedPath(),
 		"status", answer.status, "seconds", time.Since(start).Seconds())
+}
+
+func (s *server) admit(w http.ResponseWriter, r *http.Request, route route) response {
+	if slots := s.load.slotsFor(r, route); slots != nil {
+		if !slots.enter(0) {
+			return busy("other requests")
+		}
+		defer slots.leave()
+	}
+	body, err := readBody(w, r, route.maxBody)
+	if err != nil {
+		return failure(err)
+	}
+	return s.answer(call{r, body}, route)
 }
 
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
@@ -134,7 +152,7 @@ func (s *server) answer(c call, route route) response {
 		return route.run(c)
 	case route.where == leaderIfAny:
 		if s.Forwarder != nil && c.URL.Query().Get("local") != "true" {
-			if answer := s.Forwarder.forward(c); answer.code == "" {
+			if answer := s.Forwarder.forward(c); answer.code == "" || answer.shed {
 				return answer
 			}
 		}
@@ -154,7 +172,7 @@ func (s *server) askLeader(c call, route route) response {
 	for {
 		answer := route.run(c)
 		if answer.code == api.CodeNotLeader && s.Forwarder != nil {
-			answer = s.Forwarder.forward(c)
+			answer = s.forward(c, route)
 		}
 		switch {
 		case answer.code == api.CodeUnavailable && (route.repeatable || c.Method == http.MethodGet):
@@ -173,6 +191,13 @@ func (s *server) askLeader(c call, route route) response {
 		}
 		return failure(api.Errorf(api.CodeNotLeader, "no leader answered within %v, and nothing was done; most of the domain's replicas must be running and connected", s.Patience))
 	}
+}
+
+func (s *server) forward(c call, route route) response {
+	if route.lists {
+		return s.load.shared("leader", s.load.forwardedLists, c, s.Forwarder.forward)
+	}
+	return s.Forwarder.forward(c)
 }
 
 const retryInterval = 50 * time.Millisecond

@@ -9,7 +9,10 @@ import (
 	"io"
 	"mime"
 	"net/http"
+	"runtime"
+	"slices"
 	"strconv"
+	"time"
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -18,6 +21,9 @@ import (
 const (
 	jsonType          = "application/json"
 	idempotencyHeader = "Idempotency-Key"
+
+	// stalledCaller is how long a caller that takes nothing may keep a large answer in memory.
+	stalledCaller = 30 * time.Second
 )
 
 // A call is a request with its body read, so that it can be repeated.
@@ -32,6 +38,7 @@ type response struct {
 	contentType string
 	body        []byte
 	code        api.Code // empty on success
+	shed        bool     // refused for load alone
 }
 
 func (r response) write(w http.ResponseWriter) {
@@ -39,8 +46,22 @@ func (r response) write(w http.ResponseWriter) {
 		w.Header().Set("Content-Type", r.contentType)
 		w.Header().Set("Content-Length", strconv.Itoa(len(r.body)))
 	}
+	if r.shed || r.status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "1")
+	}
 	w.WriteHeader(r.status)
-	_, _ = w.Write(r.body) // a caller that has gone needs no answer
+	if len(r.body) < largeAnswer {
+		_, _ = w.Write(r.body) // a caller that has gone needs no answer
+		return
+	}
+	control := http.NewResponseController(w)
+	for chunk := range slices.Chunk(r.body, largeAnswer) {
+		_ = control.SetWriteDeadline(time.Now().Add(stalledCaller))
+		if _, err := w.Write(chunk); err != nil {
+			return
+		}
+		runtime.Gosched() // hundreds may be encrypting, and a heartbeat waits behind them all
+	}
 }
 
 func result[T any](value T, err error) response {

@@ -55,13 +55,22 @@ func (m *Metrics) observeRequest(route string, status int, d time.Duration) {
 	m.requests.WithLabelValues(route, strconv.Itoa(status)).Observe(d.Seconds())
 }
 
-func (m *Metrics) handler(service api.Service, cluster Cluster) http.Handler {
-	m.registry.MustRegister(statusCollector{service, cluster})
-	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
+func (m *Metrics) handler(status func(context.Context) (api.Status, error), cluster Cluster) http.Handler {
+	m.registry.MustRegister(statusCollector{status, cluster})
+	scrape, scrapes := promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError}), make(slots, maxScrapes)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !scrapes.enter(maxQueueTime) {
+			busy("other scrapes").write(w)
+			return
+		}
+		defer scrapes.leave()
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(stalledCaller))
+		scrape.ServeHTTP(w, r)
+	})
 }
 
 type statusCollector struct {
-	service api.Service
+	status  func(context.Context) (api.Status, error)
 	cluster Cluster
 }
 
@@ -74,7 +83,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
-	if status, err := c.service.Status(ctx); err == nil {
+	if status, err := c.status(ctx); err == nil {
 		samples(out).addStatus(status)
 	}
 }
@@ -102,6 +111,7 @@ func (s samples) addStatus(status api.Status) {
 	s.gauge("info", "The replica and its settings.", 1, labels{
 		"domain": status.Domain, "replica": status.Replica, "protocol": string(status.Protocol), "kernel": status.Kernel,
 	})
+	s.addProblems(status)
 	s.gauge("serving", "1 on the leader while it takes requests.", flag(status.Serving), nil)
 	s.counter("comparisons_total", "Secure comparisons.", float64(status.Totals.Comparisons))
 	s.counter("pool_cpu_seconds_total", "CPU time spent on precomputed randomness.", status.Totals.PoolSeconds)
@@ -140,5 +150,10 @@ func (s samples) addRaft(status raft.Status) {
 	}
 	for _, m := range status.Members {
 		s.gauge("raft_member_reachable", "1 while a replica answers the leader.", flag(m.Reachable), labels{"member": m.ID})
+		s.gauge("raft_member_upgraded", "0 for a replica that runs the first release, or was never heard.", flag(m.Upgraded), labels{"member": m.ID})
+		s.gauge("raft_member_index", "The last log entry that a replica is known to hold.", float64(m.Index), labels{"member": m.ID})
+		if m.Problem.Cause != "" {
+			s.gauge("raft_member_problem", "1 while a replica tells the leader of a problem.", 1, labels{"member": m.ID, "cause": m.Problem.Cause})
+		}
 	}
 }

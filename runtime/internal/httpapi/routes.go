@@ -32,6 +32,8 @@ type route struct {
 	// repeatable marks a request other than GET that is harmless twice, given
 	// an idempotency key.
 	repeatable bool
+	// lists marks a read whose cost grows with the state. Its answer must not depend on the caller.
+	lists bool
 }
 
 func (s *server) routes() []route {
@@ -39,14 +41,14 @@ func (s *server) routes() []route {
 		{pattern: "POST /v1/flows", run: withBody(s.addFlow), repeatable: true},
 		{pattern: "POST /v1/dry-runs", run: withBody(s.dryRun), repeatable: true},
 		{pattern: "POST /v1/reoptimizations", run: withBody(s.reoptimizeFlow), repeatable: true},
-		{pattern: "GET /v1/flows", run: s.flows},
+		{pattern: "GET /v1/flows", run: s.flows, lists: true},
 		{pattern: "GET /v1/flows/{name...}", run: s.flow},
 		{pattern: "PATCH /v1/flows/{name...}", run: withBody(s.resizeFlow)},
 		{pattern: "DELETE /v1/flows/{name...}", run: s.deleteFlow},
-		{pattern: "GET /v1/network", run: s.network},
+		{pattern: "GET /v1/network", run: s.network, lists: true},
 		{pattern: "PUT /v1/network", run: withBody(s.applyNetwork), maxBody: maxNetworkBody},
 		{pattern: "POST /v1/drains", run: withBody(s.drain)},
-		{pattern: "GET /v1/overview", run: s.overview},
+		{pattern: "GET /v1/overview", run: s.overview, lists: true},
 		{pattern: "GET /v1/status", run: s.status, where: leaderIfAny},
 		{pattern: "GET /v1/openapi.yaml", run: describe, where: here},
 		{pattern: "GET /healthz", run: func(call) response { return plain("ok\n") }, where: here},
@@ -61,7 +63,7 @@ func (s *server) routes() []route {
 		route{pattern: "POST /v1/cluster/members", run: withBody(s.join), repeatable: true},
 		route{pattern: "DELETE /v1/cluster/members/{name}", run: s.remove},
 		route{pattern: "POST /v1/cluster/step-down", run: s.stepDown},
-		route{pattern: "GET /v1/cluster/snapshot", run: s.save},
+		route{pattern: "GET /v1/cluster/snapshot", run: s.save, lists: true},
 		route{pattern: "PUT /v1/cluster/snapshot", run: s.restore, maxBody: raft.MaxBackupSize},
 	)
 }
@@ -76,11 +78,6 @@ func (s *server) addFlow(c call, spec api.FlowSpec) response {
 
 func (s *server) dryRun(c call, spec api.FlowSpec) response {
 	return result(s.Service.DryRun(c.Context(), spec))
-}
-
-func (s *server) flows(c call) response {
-	flows, err := s.Service.Flows(c.Context())
-	return result(map[string][]api.Flow{"flows": append([]api.Flow{}, flows...)}, err)
 }
 
 func (s *server) flow(c call) response {
@@ -146,21 +143,7 @@ func (s *server) drain(c call, body drainBody) response {
 	return done(s.Service.Drain(c.Context(), body.Drain))
 }
 
-func (s *server) overview(c call) response { return result(s.Service.Overview(c.Context())) }
-
-func (s *server) status(c call) response { return result(s.Service.Status(c.Context())) }
-
-// ready succeeds on a serving leader, and on a follower that knows one.
-func (s *server) ready(c call) response {
-	status, err := s.Service.Status(c.Context())
-	switch {
-	case err != nil:
-		return failure(err)
-	case !status.Serving && (status.Leader == "" || status.Leader == status.Replica):
-		return failure(api.Errorf(api.CodeNotLeader, "no leader serves"))
-	}
-	return plain("ready\n")
-}
+func (s *server) status(c call) response { return result(s.sharedStatus(c.Context())) }
 
 func plain(text string) response {
 	return response{status: http.StatusOK, contentType: "text/plain; charset=utf-8", body: []byte(text)}

@@ -3,6 +3,8 @@ package state
 import (
 	"math/bits"
 
+	"github.com/google/btree"
+
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -17,6 +19,7 @@ type tables struct {
 	segments   map[string]map[string]*Segment // by path, then entry
 	spentKeys  []string                       // oldest first
 
+	flowNames     *btree.BTreeG[string]
 	flowByID      map[string]*Flow
 	flowByKey     map[string]*Flow
 	spent         map[string]bool
@@ -36,6 +39,7 @@ func newTables() tables {
 		version:       1,
 		flows:         map[string]*Flow{},
 		segments:      map[string]map[string]*Segment{},
+		flowNames:     btree.NewOrderedG[string](32),
 		flowByID:      map[string]*Flow{},
 		flowByKey:     map[string]*Flow{},
 		spent:         map[string]bool{},
@@ -55,6 +59,11 @@ func newTables() tables {
 func (t *tables) segment(key Key) *Segment { return t.segments[key.Path][key.Entry] }
 
 func (t *tables) indexFlow(before, after *Flow) {
+	if before == nil {
+		t.flowNames.ReplaceOrInsert(after.Name)
+	} else if after == nil {
+		t.flowNames.Delete(before.Name)
+	}
 	if f := before; f != nil {
 		delete(t.flows, f.Name)
 		t.returns[f.RequestedBy]--

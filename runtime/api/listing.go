@@ -1,0 +1,141 @@
+package api
+
+import (
+	"context"
+	"iter"
+	"maps"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// A FlowQuery picks a page of the flows, which are in the order of their names'
+// bytes. A zero field picks all.
+type FlowQuery struct {
+	Limit int
+	// After is a name, of a flow or not: usually the previous page's Next.
+	After string
+
+	NamePrefix string
+	Status     FlowStatus
+	Class      string
+	// Destination is a domain.
+	Destination string
+	// Src and Dst pick the flows whose own prefixes overlap them.
+	Src, Dst netip.Prefix
+}
+
+// A FlowPage is the answer to a FlowQuery.
+type FlowPage struct {
+	Flows []Flow `json:"flows"`
+	// Next is the After of the next page, and empty on the last.
+	Next string `json:"next,omitempty"`
+}
+
+// ParseFlowQuery reads the parameters of GET /v1/flows. An address stands for its own prefix.
+func ParseFlowQuery(values url.Values) (q FlowQuery, err error) {
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		value := values.Get(name)
+		switch name {
+		case "limit":
+			if q.Limit, err = strconv.Atoi(value); err != nil || q.Limit < 1 {
+				return q, Errorf(CodeInvalid, "limit is %q, and must be a whole number from 1", value)
+			}
+		case "after":
+			q.After = value
+		case "name_prefix":
+			q.NamePrefix = value
+		case "status":
+			if q.Status = FlowStatus(value); !slices.Contains([]FlowStatus{FlowUp, FlowDown, FlowPending}, q.Status) {
+				return q, Errorf(CodeInvalid, "status is %q, and must be up, down or pending", value)
+			}
+		case "class":
+			q.Class = value
+		case "destination":
+			q.Destination = value
+		case "src":
+			q.Src, err = parseAddresses(name, value)
+		case "dst":
+			q.Dst, err = parseAddresses(name, value)
+		}
+		if err != nil {
+			return q, err
+		}
+	}
+	return q, nil
+}
+
+func parseAddresses(name, text string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(text); err == nil && address.Zone() == "" {
+		return netip.PrefixFrom(address, address.BitLen()), nil
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil {
+		return prefix, Errorf(CodeInvalid, "%s is %q, and must be an address or a prefix", name, text)
+	}
+	return prefix, nil
+}
+
+func (q FlowQuery) encode() string {
+	values := url.Values{}
+	set := func(name, value string, given bool) {
+		if given && value != "" {
+			values.Set(name, value)
+		}
+	}
+	set("limit", strconv.Itoa(q.Limit), q.Limit != 0)
+	set("after", q.After, true)
+	set("name_prefix", q.NamePrefix, true)
+	set("status", string(q.Status), true)
+	set("class", q.Class, true)
+	set("destination", q.Destination, true)
+	set("src", q.Src.String(), q.Src.IsValid())
+	set("dst", q.Dst.String(), q.Dst.IsValid())
+	return values.Encode()
+}
+
+// Page picks from flows that come in order, and reads no further than it must.
+func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
+	page := FlowPage{Flows: []Flow{}}
+	for f := range flows {
+		named := strings.HasPrefix(f.Name, q.NamePrefix)
+		if !named && f.Name > q.NamePrefix {
+			break
+		}
+		if !named || f.Name <= q.After && q.After != "" || !q.matches(f) {
+			continue
+		}
+		if len(page.Flows) == q.Limit && q.Limit > 0 {
+			page.Next = page.Flows[q.Limit-1].Name
+			break
+		}
+		page.Flows = append(page.Flows, f)
+	}
+	return page
+}
+
+func (q FlowQuery) matches(f Flow) bool {
+	return (q.Status == "" || q.Status == f.Status) &&
+		(q.Class == "" || q.Class == f.Class || q.Class == topo.DefaultClass && f.Class == "") &&
+		(q.Destination == "" || q.Destination == f.Destination) &&
+		(!q.Src.IsValid() || q.Src.Overlaps(f.Src)) && (!q.Dst.IsValid() || q.Dst.Overlaps(f.Dst))
+}
+
+// ListFlows returns a page of the flows, without counters.
+func (c *Client) ListFlows(ctx context.Context, q FlowQuery) (FlowPage, error) {
+	page, err := fetch[FlowPage](ctx, c, get("/v1/flows?"+q.encode()))
+	if err == nil && page.Next == "" {
+		page = q.Page(slices.Values(page.Flows)) // an older replica answers with them all
+	}
+	return page, err
+}
+
+// Outline is [Client.Overview] without the flows and segments, which may be many.
+// An older replica includes them.
+func (c *Client) Outline(ctx context.Context) (Overview, error) {
+	return fetch[Overview](ctx, c, get("/v1/overview?brief=true"))
+}

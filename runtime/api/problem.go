@@ -1,0 +1,22 @@
+package api
+
+// A Problem keeps a replica from doing its job.
+type Problem struct {
+	Replica string `json:"replica"`
+	Cause   string `json:"cause"`
+	Detail  string `json:"detail"`
+}
+
+// The causes of a Problem. There may be more.
+const (
+	ProblemStorage            = "storage"             // it cannot write, or its data is damaged
+	ProblemHistory            = "history"             // its data is from another history than a fellow's
+	ProblemDiverged           = "diverged"            // its state differs from that of most
+	ProblemMismatch           = "mismatch"            // states differ, and none is that of most
+	ProblemBehind             = "behind"              // it lacks committed entries
+	ProblemRelease            = "release"             // it cannot read the log
+	ProblemServing            = "serving"             // it led and could not serve
+	ProblemPeerCertificate    = "peer_certificate"    // other domains would refuse it
+	ProblemReplicaCertificate = "replica_certificate" // its fellows and operators would refuse it
+	ProblemUnreachable        = "unreachable"         // it does not answer the leader
+)
