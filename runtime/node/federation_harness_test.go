@@ -28,7 +28,8 @@ type estate struct {
 	cards    map[string]topo.Member
 	stops    map[string]func()
 	logs     map[string]*logBuffer
-	silence  time.Duration
+	// Timers that are zero take their defaults.
+	silence, hold time.Duration
 }
 
 func indexOf(domain string) int { return int(domain[0]-'a') + 1 }
@@ -136,7 +137,7 @@ func (e *estate) replicas(name string) []string {
 func (e *estate) up(name string, edits ...func(*Config)) {
 	for _, replica := range e.replicas(name) {
 		c := e.config(replica)
-		c.Timers = Timers{Heartbeat: 100 * time.Millisecond, LinkHoldDown: 200 * time.Millisecond, Silence: e.silence}
+		c.Timers = Timers{Heartbeat: 100 * time.Millisecond, LinkHoldDown: 200 * time.Millisecond, Silence: e.silence, Hold: e.hold}
 		for _, edit := range edits {
 			edit(c)
 		}

@@ -14,6 +14,76 @@ import (
 
 const notApplied = ": it has not applied the file"
 
+func TestFederationGainsAnInterlinkAndADomainAndTurnsSealedWithoutLoss(t *testing.T) {
+	e := newEstate(t)
+	before, after := e.federation(topo.CR, "ab", "bc"), e.federation(topo.Sealed, "ab", "bc", "ac", "cd")
+	e.deploy(before)
+	e.addFlow("a", "c")
+	stopPing := e.ping("a", "c")
+
+	e.apply(after, "a")
+	for _, domain := range before.Names() {
+		e.awaitMissing(domain, "b"+notApplied, "c"+notApplied)
+	}
+	// The newcomer is early, and the leader restarts with files that are ahead of its store.
+	e.install("d", after)
+	e.up("d")
+	e.awaitProblem("d", "a", `domain "a" has agreed to the file of domain "d", and waits`)
+	e.install("a", after)
+	leader := "a/" + must(e.of("a").Status(t.Context())).Leader
+	e.down(leader)
+	e.up(leader)
+	e.apply(after, "b")
+	e.awaitMissing("a", "c"+notApplied)
+	e.awaitInForce(before, "a", "b", "c")
+
+	asking := []func(){e.keepAsking("a", "c"), e.keepAsking("b", "a"), e.keepAsking("c", "b")}
+	e.apply(after, "c")
+	e.awaitPath("ac")
+	e.awaitPath("ca")
+	for _, stop := range asking {
+		stop()
+	}
+	e.awaitInForce(after, "a", "b", "c", "d")
+	e.addFlow("d", "a")
+	e.awaitPath("dca")
+
+	// This one restarts with files that are behind its store, and needs no keys.
+	e.down("c")
+	check(t, os.Remove(e.path("c/keys.pem")))
+	e.up("c")
+	e.awaitLog("c/r1", "is older than the federation in force")
+	e.awaitInForce(after, "a", "b", "c", "d")
+	stopPing()
+	if status := must(e.of("b").Status(t.Context())); status.Protocol != topo.Sealed || status.Segments != 0 || status.FederationChange != nil {
+		t.Errorf("domain b ends with %+v", status)
+	}
+}
+
+func TestPathsLeaveADroppedDomainFirst(t *testing.T) {
+	e := newEstate(t)
+	before, after := e.federation(topo.Sealed, "ad", "dc", "ab", "bc"), e.federation(topo.Sealed, "ab", "bc")
+	before.Interlinks[2].Cost, before.Interlinks[2].ReverseCost = 5, 5
+	e.hold = 4 * time.Second // the flow from d has no other way, and is waited for so long
+	e.deploy(before)
+	e.addFlow("a", "c")
+	e.addFlow("d", "b")
+	e.awaitPath("adc")
+	stopPing := e.ping("a", "c")
+
+	if _, err := e.of("d").ApplyFederation(t.Context(), api.FederationProposal{Federation: after}); api.CodeOf(err) != api.CodeInvalid {
+		t.Errorf("the dropped domain applied the file: %v", err)
+	}
+	e.apply(after, "a", "b", "c")
+	e.awaitInForce(after, "a", "b", "c")
+	e.awaitPath("abc")
+	stopPing()
+	e.awaitProblem("d", "a", "certificate")
+	for _, domain := range after.Names() {
+		awaitStatus(t, e.of(domain), func(s api.Status) bool { return s.Segments == 2 && s.Flows.Down == 0 })
+	}
+}
+
 func TestDomainThatWasDownGetsBackIn(t *testing.T) {
 	e := newEstate(t)
 	e.silence = 2 * time.Second
@@ -178,4 +248,26 @@ func TestEditedNetworkFileGetsAWarning(t *testing.T) {
 	if log := e.logs["b/r1"].String(); strings.Contains(log, "differs") {
 		t.Errorf("an untouched file gets a warning:\n%s", log)
 	}
+}
+
+func TestMemberThatAnyDomainReachesIsWaitedForUntilOneGoesAhead(t *testing.T) {
+	e := newEstate(t)
+	e.silence = 2 * time.Second
+	before, after := e.federation(topo.CR, "bc", "cd"), e.federation(topo.Strict, "bc", "cd")
+	e.deal(before)
+	misled := e.federation(topo.CR, "bc", "cd")
+	misled.Domains[2].Addresses = freeAddresses(1)
+	for domain, f := range map[string]*topo.Federation{"b": misled, "c": before, "d": before} {
+		e.install(domain, f)
+		e.up(domain)
+	}
+	e.awaitLog("b/r1", "left out of new trees")
+	misled.Protocol = topo.Strict
+	e.apply(misled, "b")
+	e.apply(after, "c")
+	e.awaitMissing("b", "d"+notApplied)
+
+	must(e.of("c").ApplyFederation(t.Context(), api.FederationProposal{Federation: after, Now: true}))
+	e.awaitInForce(misled, "b")
+	e.awaitProblem("d", "c", "has missed a change")
 }
