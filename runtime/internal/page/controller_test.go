@@ -119,6 +119,30 @@ func TestLargeDomainsPageInABrowser(t *testing.T) {
 	b.await(`innerWidth === 360 && document.documentElement.scrollWidth <= 360 && document.querySelector("canvas").width > 300`)
 }
 
+func TestGatewaysAreNamedAsZoomAllows(t *testing.T) {
+	path := findBrowser(t)
+	t.Parallel()
+	domain := randomDomain(40, 2)
+	for i := 1; i < 30; i++ {
+		domain.overview.Interlinks = append(domain.overview.Interlinks, topo.Interlink{
+			Name: fmt.Sprint(i), From: topo.Endpoint{Domain: "own", Switch: fmt.Sprint("sw", i)}, To: topo.Endpoint{Domain: "peer", Switch: fmt.Sprint("far", i)},
+		})
+	}
+	server := httptest.NewServer(httpapi.RequireToken("secret", domain.handler()))
+	t.Cleanup(server.Close)
+	b := startBrowser(t, path, server.URL)
+	b.do(chromedp.Navigate(server.URL + "/?token=secret"))
+
+	const gateways = `[...drawn.keys()].filter((name) => name.startsWith("far")).length`
+	b.await(`drawn.has("hidden") && !drawn.has("in") && %s === 0`, gateways)
+	b.press("#flows button", "flow0")
+	b.await(`drawn.has("in") && drawn.has("sw0") && %s === 0`, gateways)
+	b.do(chromedp.KeyEvent(kb.Escape))
+	b.find("far7")
+	b.do(chromedp.KeyEvent(kb.Escape + "+"))
+	b.await(`%s > 3`, gateways)
+}
+
 func ask(handler http.Handler, method, target string) *httptest.ResponseRecorder {
 	answer := httptest.NewRecorder()
 	handler.ServeHTTP(answer, httptest.NewRequest(method, target, nil))

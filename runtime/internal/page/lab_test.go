@@ -106,12 +106,38 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.find("vault")
 		b.press("#details button", "Flow from here")
 		b.do(chromedp.KeyEvent("a/outer\r"))
-		b.see("#outcome.failed", `no switch "a/outer"`)
+		b.see("#add-flow #form-problem", `no switch "a/outer"`)
 		b.do(chromedp.KeyEvent("\b\b\t10M\r"))
 		b.press("#flows button", "b ü → a · 10 Mbit/s")
-		b.see("#details", "vault → in")
+		b.await(`shows("#details", "vault → in") && !shows("#form-problem", "")`)
 		b.press("#details button", "Delete flow")
 		b.await(`shows("#outcome.done", "Deleting") && !shows("#flows", "10 Mbit/s")`)
+	})
+	add := func(name, bandwidth string, protect bool) {
+		b.await(`!shows("#outcome.busy", "") && ((f) => {
+			[f.name.value, f.src.value, f.dst.value, f.bandwidth.value, f.protect.checked] = [%q, "x/west", "x/short", %q, %t];
+			return f.name.form.requestSubmit() ?? true;
+		})(document.querySelector("#add-flow").elements)`, name, bandwidth, protect)
+	}
+	step("a flow that does not fit is reported as refused", func() {
+		add("../big", "1G", false)
+		b.see("#form-problem", "Flow ../big was refused: insufficient bandwidth")
+		b.await(`!shows("#outcome", "settled")`)
+	})
+	step("a protected flow shows its backup", func() {
+		add("safe", "", true)
+		b.press("#flows button", "protected")
+		b.await(`shows("#details .card", "Backup: 4 switches") && shows("#details", "west → detour → east → short")`)
+	})
+	step("colours survive a reload", func() {
+		// Without ../big, a fresh page would give the flow after it another colour.
+		b.press("#flows button", "../big")
+		b.press("#details button", "Delete flow")
+		const colours = `[document.documentElement.className, ...[...document.querySelectorAll("#flows .key")].map((e) => e.className)].join()`
+		b.press("#theme", "")
+		b.await(`!shows("#flows", "../big") && shows("#outcome.done", "Deleting") && (window.name = %s).includes("dark")`, colours)
+		b.do(chromedp.Reload())
+		b.await(`shows("#flows", "safe") && window.name === %s`, colours)
 	})
 	step("a leader is killed", func() {
 		b.press(`[aria-label="Kill leader of x"]`, "")

@@ -6,12 +6,14 @@
 package page
 
 import (
+	"context"
 	"crypto/sha256"
 	"embed"
 	"encoding/hex"
 	"encoding/json"
 	"io/fs"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -132,7 +134,8 @@ func (s *server) serveView(w http.ResponseWriter, r *http.Request) {
 	reply(w, http.StatusOK, v)
 }
 
-// serveEvent answers when the lab has settled.
+// serveEvent answers when the lab has settled: with the outcome of a new flow
+// that is not up, and otherwise with nothing.
 func (s *server) serveEvent(w http.ResponseWriter, r *http.Request) {
 	var event topo.Event
 	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10))
@@ -143,9 +146,24 @@ func (s *server) serveEvent(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "%v", err))
 	} else if err := s.apply(event); err != nil {
 		refuse(w, http.StatusUnprocessableEntity, err)
+	} else if outcome, notUp := s.refusal(r.Context(), event); notUp {
+		reply(w, http.StatusOK, outcome)
 	} else {
 		w.WriteHeader(http.StatusNoContent)
 	}
+}
+
+func (s *server) refusal(ctx context.Context, event topo.Event) (outcome api.Outcome, notUp bool) {
+	i := slices.IndexFunc(s.sources, func(source *source) bool { return source.name == event.Flow.Src.Domain })
+	if event.Kind != topo.AddFlow || i < 0 {
+		return outcome, false
+	}
+	// Dots are escaped too, so that the name ".." stays a name.
+	name := strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
+	if err := get(ctx, s.sources[i].api, "/v1/flows/"+name, &outcome); err != nil {
+		outcome = api.Outcome{Status: api.FlowPending, Detail: err.Error()}
+	}
+	return outcome, outcome.Status != api.FlowUp
 }
 
 func refuse(w http.ResponseWriter, status int, err error) {

@@ -1,6 +1,8 @@
 package scene
 
 import (
+	"slices"
+
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/page/layout"
 	"github.com/pycro-sdn/pycro/topo"
@@ -21,6 +23,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 	t := tracer{s, interlinks, map[visit]api.Segment{}}
 	var visits []visit
 	owners := map[string]string{} // the key of each path's flow
+	backups := map[string]bool{}  // as the path's source has it, which alone knows for sure
 	for _, o := range overviews {
 		domain := o.Status.Domain
 		for _, f := range o.Flows {
@@ -29,6 +32,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 			flows = append(flows, Flow{
 				Key: key, Name: f.Name, Source: domain, Destination: f.Destination, Src: f.Src, Dst: f.Dst, Class: f.Class,
 				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, Cost: f.Cost, Paths: []Path{},
+				Protect: f.Protect, Protected: f.Protected,
 			})
 		}
 		for _, segment := range o.Segments {
@@ -38,6 +42,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 			v := visit{segment.Path, domain, segment.Entry}
 			visits, t.segments[v] = append(visits, v), segment
 			if segment.Flow != "" {
+				backups[segment.Path] = segment.Backup
 				owners[segment.Path] = domain + "/" + segment.Flow
 			}
 		}
@@ -54,6 +59,9 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 			continue
 		}
 		path, end := t.follow(v)
+		if backup, sure := backups[v.path]; sure {
+			path.Backup = backup
+		}
 		i, known := flowAt[owners[v.path]]
 		if !known {
 			segment := t.segments[v]
@@ -68,6 +76,10 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 		if flows[i].Paths = append(flows[i].Paths, path); end != "" {
 			flows[i].Destination = end
 		}
+	}
+	for i, flow := range flows {
+		working := slices.DeleteFunc(slices.Clone(flow.Paths), func(p Path) bool { return p.Backup })
+		flows[i].Paths = append(working, slices.DeleteFunc(flow.Paths, func(p Path) bool { return !p.Backup })...)
 	}
 	return flows
 }
@@ -93,7 +105,7 @@ func (t tracer) next(v visit) (visit, bool) {
 // which it leaves and enters closed domains. It names the domain where the path
 // ends, if it gets there.
 func (t tracer) follow(v visit) (path Path, end string) {
-	path = Path{Nodes: []int{}, Bandwidth: t.segments[v].Bandwidth}
+	path = Path{Nodes: []int{}, Bandwidth: t.segments[v].Bandwidth, Backup: t.segments[v].Backup}
 	pass := func(at topo.Endpoint) {
 		if i, ok := t.scene.nodeAt[at]; ok {
 			path.Nodes = append(path.Nodes, i)

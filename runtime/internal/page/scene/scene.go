@@ -112,6 +112,9 @@ type Flow struct {
 	Status      api.FlowStatus `json:"status"`
 	Cause       api.Cause      `json:"cause,omitempty"`
 	Detail      string         `json:"detail,omitempty"`
+	// Protect says that it asks for a backup, and Protected that it has one.
+	Protect   bool `json:"protect,omitempty"`
+	Protected bool `json:"protected,omitempty"`
 	// Cost is text in JSON, since it can outgrow JavaScript's integers.
 	Cost  uint64 `json:"cost,string"`
 	Paths []Path `json:"paths"`
@@ -124,6 +127,8 @@ type Path struct {
 	// Lanes has each hop's distance to the right of its link, in line widths,
 	// so that paths run side by side. Only the first MaxDrawnFlows have them.
 	Lanes []float64 `json:"lanes,omitempty"`
+	// Backup marks a path that stands by. A flow lists those last.
+	Backup bool `json:"backup,omitempty"`
 	// Lost marks an observed path whose packet did not arrive.
 	Lost bool `json:"lost,omitempty"`
 }

@@ -69,6 +69,20 @@ func TestPathsAreDrawnAsFarAsTheyAreKnown(t *testing.T) {
 	}
 }
 
+func TestABackupIsMarkedAsItsSourceHasIt(t *testing.T) {
+	a, b := outAndBack()
+	a.Segments = slices.Insert(a.Segments, 0, api.Segment{Path: "B", Source: "a", Flow: "f", Switches: []string{"s", "t"}, State: api.SegmentCommitted, Backup: true})
+	a.Segments[2].Backup = true // where a path that was a backup comes in again, word of the switch-over is late
+	paths := new(Atlas).Compose(a).Flows[0].Paths
+	if len(paths) != 3 || paths[0].Backup || paths[1].Backup || !paths[2].Backup {
+		t.Errorf("the source draws %+v", paths)
+	}
+	b.Segments[0].Backup = true
+	if paths := new(Atlas).Compose(b).Flows[0].Paths; !paths[0].Backup {
+		t.Errorf("the carrier draws %+v", paths)
+	}
+}
+
 func placesOf(s *Scene) map[string]Place {
 	places := map[string]Place{}
 	for i, node := range s.Nodes {

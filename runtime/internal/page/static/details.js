@@ -2,7 +2,7 @@
 
 import { bar, button, element, facts, named } from './dom.js';
 import { badge, heading, ofKind, rows } from './lists.js';
-import { count, flowState, flowTitle, rate } from './words.js';
+import { count, flowState, flowTitle, protection, rate } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Arc, Context, Path} from './types.js' */
@@ -33,13 +33,12 @@ function flowsOver(context, ends) {
 
 /** @param {Context} context @param {number} i @returns {Child[]} */
 function aboutDomain(context, i) {
-  const { domains, nodes } = context.model.scene;
-  const { name, open, prefixes } = domains[i];
+  const { name, open, prefixes } = context.model.scene.domains[i];
   return [
     title(context, 'Domain', named(name)),
     facts([
       ['Switches', open ? context.model.sizes[i].toLocaleString('en') : 'hidden'],
-      ['Gateways', String(nodes.filter((node) => node.domain === i && node.gateway).length)],
+      ['Gateways', String(context.model.gateways[i])],
       ['Prefixes', prefixes?.join(', ')],
     ]),
   ];
@@ -101,6 +100,7 @@ function aboutFlow(context, i) {
       ['To', [flow.destination ?? 'hidden', flow.dst].filter(Boolean).join(', ')],
       ['Class', named(flow.class)],
       ['Bandwidth', flow.bandwidth ? rate(flow.bandwidth) : 'best effort'],
+      ['Backup', flow.name && protection(flow) && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
       ['Cost', flow.name && flow.status === 'up' && BigInt(flow.cost).toLocaleString('en') + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],
     ]),
     ...flow.paths.map((path) => aboutPath(context, path)),
@@ -110,7 +110,7 @@ function aboutFlow(context, i) {
 }
 
 /** A line for each domain that the path visits. @param {Context} context @param {Path} path */
-function aboutPath({ model: { scene } }, { nodes, bandwidth }) {
+function aboutPath({ model: { scene } }, { nodes, bandwidth, backup }) {
   /** @type {[string, Child[]][]} */
   const visits = [];
   nodes.forEach((index, hop) => {
@@ -120,6 +120,6 @@ function aboutPath({ model: { scene } }, { nodes, bandwidth }) {
     else visits.push([scene.domains[domain].name, [hidden && hop === 0 && '… → ', named(name), hidden && hop > 0 && ' → …']]);
   });
   return element('div', 'card',
-    element('small', '', `${count(nodes.length, 'switch', 'switches')} known${bandwidth ? `, carrying ${rate(bandwidth)}` : ''}`),
+    element('small', '', `${backup ? 'Backup: ' : ''}${count(nodes.length, 'switch', 'switches')} known${bandwidth ? `, ${backup ? 'for' : 'carrying'} ${rate(bandwidth)}` : ''}`),
     facts(visits.map(([domain, hops]) => [domain, element('span', '', ...hops)])));
 }

@@ -1,9 +1,10 @@
 // What a person can do to a lab.
 
 import { button, byID, element, patch } from './dom.js';
+import { refusal } from './words.js';
 
 /** @import {Model} from './model.js' */
-/** @import {LabEvent} from './types.js' */
+/** @import {LabEvent, Outcome} from './types.js' */
 
 const OUTCOME_SHOWN_MS = 8000;
 
@@ -75,35 +76,56 @@ export class Lab {
   }
 
   async #addFlow() {
+    if (this.#busy) return;
     const value = (/** @type {string} */ name) => this.#field(name).value.trim();
     let name = value('name');
     for (let n = 1; !value('name') && (!name || this.#flowNames.has(name)); n++) name = `flow-${n}`;
     this.#flowNames.add(name);
-    const flow = { name, src: value('src'), dst: value('dst'), class: value('class'), bandwidth: value('bandwidth') || null };
-    if (await this.#apply({ kind: 'add_flow', flow }, `Adding flow ${name}`)) this.#field('name').value = '';
+    const flow = {
+      name, src: value('src'), dst: value('dst'), class: value('class'), bandwidth: value('bandwidth') || null, protect: this.#field('protect').checked,
+    };
+    const problem = byID('form-problem');
+    problem.hidden = true;
+    const { error, outcome } = await this.#send({ kind: 'add_flow', flow }, `Adding flow ${name}`);
+    if (!error) this.#field('name').value = '';
+    if (!error && !outcome) return;
+    patch(problem, [outcome ? refusal(name, outcome) : `The flow was not added: ${error}`]);
+    this.#adding.open = true;
+    this.#report('idle', '');
+    problem.hidden = false;
+    problem.scrollIntoView({ block: 'nearest' });
   }
 
   /** @param {LabEvent} event @param {string} doing */
   async #apply(event, doing) {
-    if (this.#busy) return false;
+    if (this.#busy) return;
+    const { error } = await this.#send(event, doing);
+    if (error) this.#report('failed', `${doing} failed: ${error}`);
+  }
+
+  /**
+   * Reports success. An error, or the outcome of a flow that is not up, is the caller's to report.
+   * @param {LabEvent} event @param {string} doing @returns {Promise<{error?: string, outcome?: Outcome}>}
+   */
+  async #send(event, doing) {
     this.#report('busy', `${doing}…`);
     const started = performance.now();
     try {
       const answer = await fetch('page/events', { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(event) });
-      if (!answer.ok) throw new Error((await answer.json()).message);
-      this.#report('done', `${doing}: settled in ${((performance.now() - started) / 1000).toFixed(1)} s`);
-      return true;
-    } catch (error) {
-      this.#report('failed', `${doing} failed: ${error instanceof TypeError ? 'the lab does not answer' : /** @type {Error} */ (error).message}`);
-      return false;
+      if (!answer.ok) return { error: (await answer.json()).message };
+      if (answer.status !== 204) return { outcome: await answer.json() };
+    } catch {
+      return { error: 'the lab does not answer' };
     }
+    this.#report('done', `${doing}: settled in ${((performance.now() - started) / 1000).toFixed(1)} s`);
+    return {};
   }
 
-  /** A failure stays until it is dismissed. @param {'busy' | 'done' | 'failed'} state @param {string} text */
+  /** A failure stays until it is dismissed. @param {'idle' | 'busy' | 'done' | 'failed'} state @param {string} text */
   #report(state, text) {
     const outcome = byID('outcome');
     const hide = () => (outcome.hidden = true);
-    Object.assign(outcome, { className: state, hidden: false });
+    Object.assign(outcome, { className: state, hidden: state === 'idle' });
     patch(outcome, [element('span', '', text), state === 'failed' && button('small', hide, 'Dismiss')]);
     clearTimeout(this.#hiding);
     if (state === 'done') this.#hiding = setTimeout(hide, OUTCOME_SHOWN_MS);

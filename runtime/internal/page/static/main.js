@@ -7,6 +7,7 @@ import { health } from './health.js';
 import { Lab } from './lab.js';
 import { flowList, problems, results } from './lists.js';
 import { MapView } from './map.js';
+import { recall, remember } from './memory.js';
 import { Model } from './model.js';
 import { caption } from './words.js';
 
@@ -33,7 +34,7 @@ function receive(next) {
   if (next.lab) showViews(next.lab, next.viewer);
   if (next.lab && !context.lab) context.lab = new Lab(() => (render(), void feed.refresh()));
   if (next.scene) {
-    context.model = new Model(next.scene, context.model);
+    context.model = new Model(next.scene);
     context.lab?.offer(context.model);
   }
   view = next;
@@ -130,10 +131,21 @@ function setTheme(dark) {
   map.repaint();
 }
 
+/** The system's theme holds unless a person has chosen the other. */
+function restoreTheme() {
+  setTheme(Boolean(recall('localStorage', 'dark') ?? prefersDark.matches));
+}
+
+function switchTheme() {
+  const dark = !document.documentElement.classList.contains('dark');
+  remember('localStorage', 'dark', dark === prefersDark.matches ? null : dark);
+  setTheme(dark);
+}
+
 /** @param {KeyboardEvent} event */
 function press(event) {
   const { target, key } = event;
-  const typing = target instanceof HTMLInputElement && target.type !== 'radio';
+  const typing = target instanceof HTMLInputElement && target.type !== 'radio' && target.type !== 'checkbox';
   const firstResult = byID('results').querySelector('button');
   const row = target instanceof Element ? target.closest('.rows li') : null;
   if (key === '/' && !typing) search.focus();
@@ -147,9 +159,9 @@ function press(event) {
 }
 
 const prefersDark = matchMedia('(prefers-color-scheme: dark)');
-prefersDark.onchange = () => setTheme(prefersDark.matches);
-setTheme(prefersDark.matches);
-byID('theme').onclick = () => setTheme(!document.documentElement.classList.contains('dark'));
+prefersDark.onchange = restoreTheme;
+restoreTheme();
+byID('theme').onclick = switchTheme;
 byID('zoom-in').onclick = () => map.zoom(1);
 byID('zoom-out').onclick = () => map.zoom(-1);
 byID('zoom-fit').onclick = () => map.frame(null);

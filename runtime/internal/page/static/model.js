@@ -1,11 +1,13 @@
+import { assignStyles } from './styles.js';
+
 /** @import {Choice, Flow, Kind, Point, Scene} from './types.js' */
 
 const FLOW_COLOURS = 8;
 
 /** A scene with the indexes that drawing and searching need. */
 export class Model {
-  /** @param {Scene} scene @param {Model} [earlier] Its flows keep their styles. */
-  constructor(scene, earlier) {
+  /** @param {Scene} scene */
+  constructor(scene) {
     this.scene = scene;
     const switches = scene.nodes.map((node) => `${scene.domains[node.domain].name}/${node.name}`);
     /** @type {Record<Kind, string[]>} */
@@ -20,8 +22,9 @@ export class Model {
     scene.links.forEach((link, i) => link.ends.forEach((end) => this.linksAt[end].push(i)));
     this.sizes = scene.domains.map(() => 0);
     for (const node of scene.nodes) this.sizes[node.domain]++;
-    /** @type {Map<string, number>} */
-    this.styles = assignStyles(scene.flows, earlier?.styles ?? new Map());
+    this.gateways = scene.domains.map(() => 0);
+    for (const node of scene.nodes) if (node.gateway) this.gateways[node.domain]++;
+    this.styles = assignStyles(scene.flows);
   }
 
   static empty() {
@@ -100,15 +103,3 @@ export const indexesWhere = (items, test) => [...items.keys()].filter((i) => tes
 
 /** Drops case and accents. @param {string} text */
 const fold = (text) => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
-
-/** Gives each new named flow the lowest free style. @param {Flow[]} flows @param {Map<string, number>} earlier */
-function assignStyles(flows, earlier) {
-  const keys = flows.filter((flow) => flow.name).map((flow) => flow.key);
-  const taken = new Set(keys.map((key) => earlier.get(key)));
-  let next = -1;
-  const free = () => {
-    while (taken.has(++next));
-    return next;
-  };
-  return new Map(keys.map((key) => [key, earlier.get(key) ?? free()]));
-}

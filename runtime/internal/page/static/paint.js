@@ -10,13 +10,19 @@ import { percent } from './words.js';
 
 /** Pixels between switches from which each gets its name. */
 const ROOM_FOR_NAMES = 30;
+/** Pixels of a domain's rim for each gateway from which they get theirs. */
+const ROOM_FOR_GATEWAY_NAMES = 100;
 /** With fewer, a switch is a dot. */
 const ROOM_FOR_RINGS = 18;
 const HIGH_LOAD = 0.9;
 const MAX_PILLS = 60;
 /** A domain with more switches has its links faded, and from afar only its hubs named. */
 const DENSE = 60;
+/** More interlinks are faded too, where no path is on them. */
+const MANY_INTERLINKS = 30;
 const NAMED_HUBS = 12;
+/** A domain with no more switches has them named even where that covers a path. */
+const FEW_TO_NAME = 10;
 
 /**
  * @param {HTMLCanvasElement} canvas @param {Camera} camera @param {Model} model
@@ -28,6 +34,7 @@ export function paint(canvas, camera, model, chosen, hovered) {
   painting.links();
   painting.flows();
   painting.switches();
+  painting.spotlight();
   painting.labels();
 }
 
@@ -88,6 +95,7 @@ class Painting {
   links() {
     const { pen, scene, camera } = this;
     const hairline = 1 / devicePixelRatio; // far cheaper to draw than anything wider
+    const webbed = scene.links.filter((link) => link.interlink).length > MANY_INTERLINKS;
     const dimmed = this.markedSwitches.size > 0;
     for (const link of this.visibleLinks) {
       const [ends, first] = [this.ends(link), link.ends[0]];
@@ -97,7 +105,7 @@ class Painting {
         const weight = (ends.some((end) => camera.sees(end)) ? 1 : 0.25) * (dimmed ? 0.6 : 1);
         pen.line(ends, 'link', hairline, { alpha: weight * clamp(0.07 + this.room[first] / 110, 0, 0.45) });
       } else if (link.state === 'unknown' || (link.state === 'up' && (scene.crowded || !link.paths))) {
-        pen.line(ends, 'link', this.lane * 0.35, { alpha: link.state === 'up' ? 1 : 0.55 });
+        pen.line(ends, 'link', this.lane * 0.35, { alpha: link.state === 'up' && !(link.interlink && webbed) ? 1 : 0.5 });
       }
     }
     for (const link of scene.crowded ? this.visibleLinks.filter(({ paths }) => paths) : []) {
@@ -116,15 +124,35 @@ class Painting {
 
   flows() {
     for (const flow of this.drawnFlows) {
-      const colour = this.model.colourOf(flow);
-      const alpha = this.chosenFlow && this.chosenFlow !== flow ? 0.15 : 1;
-      for (const path of flow.paths) {
-        const hops = this.hopsOf(path);
-        const width = this.scene.crowded ? 4 : this.lane * 0.7;
-        this.pen.line(hops.flat(), colour, width, { alpha, dash: this.model.isDashed(flow) ? [9, 4] : [] });
-        for (const [from, to] of hops) this.arrow(from, to, colour, alpha);
-        for (const end of [path.nodes[0], path.nodes[path.nodes.length - 1]]) this.endOfPath(end, colour, alpha);
+      if (flow !== this.chosenFlow) this.flow(flow, this.lane * 0.7, this.chosenFlow ? 0.4 : 1);
+    }
+  }
+
+  /** Puts the chosen flow, with its switches, above everything else. */
+  spotlight() {
+    const { pen, chosenFlow } = this;
+    if (!chosenFlow?.paths.length) return;
+    pen.veil(0.6);
+    for (const path of chosenFlow.paths) pen.line(this.hopsOf(path).flat(), 'panel', path.backup ? 6 : 10);
+    this.flow(chosenFlow, 5, 1);
+    for (const i of this.markedSwitches) {
+      pen.shape(this.at[i], Math.max(this.radius(i), 3.5), { square: this.scene.nodes[i].gateway, fill: 'panel', stroke: 'node', width: 1.75 });
+    }
+  }
+
+  /** @param {Flow} flow @param {number} width @param {number} alpha */
+  flow(flow, width, alpha) {
+    const colour = this.model.colourOf(flow);
+    for (const path of flow.paths) {
+      const hops = this.hopsOf(path);
+      if (alpha === 1) for (const hop of hops) this.pen.keepClear(hop);
+      if (path.backup) {
+        this.pen.line(hops.flat(), colour, width * 0.7, { alpha, dash: [width * 0.7, width * 0.9] });
+        continue;
       }
+      this.pen.line(hops.flat(), colour, width, { alpha, dash: this.model.isDashed(flow) ? [9, 4] : [] });
+      for (const [from, to] of hops) this.arrow(from, to, Math.max(this.lane, width * 1.2), colour, alpha);
+      for (const end of [path.nodes[0], path.nodes[path.nodes.length - 1]]) this.endOfPath(end, colour, alpha);
     }
   }
 
@@ -137,11 +165,11 @@ class Painting {
     });
   }
 
-  /** @param {Point} from @param {Point} to @param {string} colour @param {number} alpha */
-  arrow(from, to, colour, alpha) {
+  /** @param {Point} from @param {Point} to @param {number} size @param {string} colour @param {number} alpha */
+  arrow(from, to, size, colour, alpha) {
     const length = Math.hypot(to.x - from.x, to.y - from.y);
     if (length < 56) return;
-    const [dx, dy] = [((to.x - from.x) / length) * this.lane, ((to.y - from.y) / length) * this.lane];
+    const [dx, dy] = [((to.x - from.x) / length) * size, ((to.y - from.y) / length) * size];
     const { x, y } = between(from, to, 1 - 20 / length);
     this.pen.polygon([{ x: x + dx * 1.3, y: y + dy * 1.3 }, { x: x - dx - dy, y: y - dy + dx }, { x: x - dx + dy, y: y - dy - dx }], colour, alpha);
   }
@@ -200,23 +228,29 @@ class Painting {
     const neighbours = new Set(this.markedLinks.flatMap((link) => link.ends));
     const degree = (/** @type {number} */ i) => this.model.linksAt[i].length;
     const hubs = new Set(camera.scale > 200 ? this.visibleSwitches.toSorted((a, b) => degree(b) - degree(a)).slice(0, NAMED_HUBS) : []);
-    const ends = new Set(camera.scale > 200 ? this.drawnFlows.flatMap((flow) => flow.paths.flatMap(({ nodes }) => [nodes[0], nodes.at(-1)])) : []);
+    const named = this.chosenFlow ? [this.chosenFlow] : camera.scale > 200 ? this.drawnFlows : [];
+    const ends = new Set(named.flatMap((flow) => flow.paths.flatMap(({ nodes }) => [nodes[0], nodes.at(-1)])));
     const rank = (/** @type {number} */ i) => {
       const { state, gateway, domain } = scene.nodes[i];
-      if (this.markedSwitches.has(i)) return 1e6;
+      const rimForEach = (2 * Math.PI * camera.scale) / this.model.gateways[domain];
+      if (this.markedSwitches.has(i)) return ends.has(i) ? 1e7 : 1e6;
       if (state === 'down' || state === 'drained' || neighbours.has(i)) return 1e5;
-      if (ends.has(i) || (gateway && camera.scale > 70)) return 1e4;
+      if (ends.has(i) || (gateway && camera.scale > 70 && rimForEach >= ROOM_FOR_GATEWAY_NAMES)) return 1e4;
       if (hubs.has(i)) return 1e3;
-      const few = state !== 'unknown' && this.model.sizes[domain] <= 10;
+      const few = state !== 'unknown' && this.model.sizes[domain] <= FEW_TO_NAME;
       return this.room[i] >= ROOM_FOR_NAMES / (few ? 2 : 1) ? 1 + degree(i) : 0;
     };
     const ranked = this.visibleSwitches.map((i) => ({ i, rank: rank(i) })).filter((r) => r.rank).sort((a, b) => b.rank - a.rank);
-    for (const { i } of ranked) {
-      const { name, state, gateway, label_angle: angle } = scene.nodes[i];
+    for (const { i, rank } of ranked) {
+      const { name, state, gateway, domain, label_angle: angle } = scene.nodes[i];
       const marked = this.markedSwitches.has(i);
+      const faint = state === 'unknown' || (this.chosenFlow && !marked);
+      const urgent = ends.has(i) || (marked ? !this.chosenFlow || gateway : rank >= 1e5);
       pen.label(name, this.at[i], {
-        gap: this.radius(i) + (gateway ? 5 : 3), angles: [0, 0.8, -0.8, 1.6, -1.6, Math.PI].map((turn) => angle + turn), halo: gateway ? 'ground' : 'open',
-        bold: marked, force: marked && !this.chosenFlow, colour: state === 'down' ? 'bad' : state === 'unknown' ? 'faint' : 'text',
+        gap: this.radius(i) + (gateway ? 5 : 3) + (marked && this.chosenFlow ? 3 : 0),
+        angles: [0, 0.8, -0.8, 1.6, -1.6, Math.PI].map((turn) => angle + turn), halo: gateway ? 'ground' : 'open',
+        bold: marked, force: marked && urgent, optional: !urgent && this.model.sizes[domain] > FEW_TO_NAME,
+        colour: state === 'down' ? 'bad' : faint ? 'faint' : 'text',
       });
     }
 

@@ -1,13 +1,17 @@
 /** @import {Point} from './types.js' */
 
+/** @typedef {{left: number, top: number, right: number, bottom: number}} Box */
+
 const LONGEST_LABEL = 28;
 
 /** Draws in CSS pixels and in the style sheet's colours, and keeps labels apart. */
 export class Pen {
-  /** @type {{left: number, top: number, right: number, bottom: number}[]} */
+  /** @type {Box[]} */
   #taken = [];
   /** @type {Map<string, string>} */
   #colours = new Map();
+  /** @type {Point[][]} */
+  #paths = [];
   #canvas;
   #context;
 
@@ -92,14 +96,27 @@ export class Pen {
     this.#taken.push({ left: x - radius, right: x + radius, top: y - radius, bottom: y + radius });
   }
 
+  /** Keeps labels off a line where they can be. @param {Point[]} ends */
+  keepClear(ends) {
+    this.#paths.push(ends);
+  }
+
+  /** Fades all that is drawn so far. @param {number} alpha */
+  veil(alpha) {
+    this.#context.beginPath();
+    this.#context.rect(0, 0, this.#canvas.clientWidth, this.#canvas.clientHeight);
+    this.#fillWith('ground', alpha);
+  }
+
   /**
    * Writes text at a point, or a gap away from it in the first direction that
-   * has room. Where none has, only text that is forced is written.
+   * has room. Where none has, only text that is forced is written. Text that
+   * is optional is also left out rather than put over a path.
    * @param {string} text @param {Point} at
    * @param {{size?: number, bold?: boolean, colour?: string, halo?: string, pill?: string, gap?: number,
-   *   angles?: number[], force?: boolean}} style
+   *   angles?: number[], force?: boolean, optional?: boolean}} style
    */
-  label(text, at, { size = 12, bold = false, colour = 'text', halo = 'ground', pill, gap = 0, angles = [0], force = false }) {
+  label(text, at, { size = 12, bold = false, colour = 'text', halo = 'ground', pill, gap = 0, angles = [0], force = false, optional = false }) {
     const context = this.#context;
     const letters = [...text];
     const shown = letters.length > LONGEST_LABEL ? letters.slice(0, LONGEST_LABEL - 1).join('') + '…' : text;
@@ -111,8 +128,9 @@ export class Pen {
       const [x, y] = [at.x + dx * reach, at.y + dy * reach];
       return { x, y, left: x - w, right: x + w, top: y - h, bottom: y + h };
     });
-    const free = boxes.find((b) => !this.#taken.some((t) => b.left < t.right && t.left < b.right && b.top < t.bottom && t.top < b.bottom));
-    const box = free ?? (force ? boxes[0] : null);
+    const free = boxes.filter((b) => !this.#taken.some((t) => b.left < t.right && t.left < b.right && b.top < t.bottom && t.top < b.bottom));
+    const clear = pill ? null : free.find((b) => !this.#paths.some(([from, to]) => crosses(b, from, to)));
+    const box = clear ?? (optional ? null : free[0]) ?? (force ? boxes[0] : null);
     if (!box) return;
     this.#taken.push(box);
     if (pill) {
@@ -127,4 +145,11 @@ export class Pen {
     context.fillStyle = this.#colour(colour);
     context.fillText(shown, box.x, box.y + (pill ? 0.5 : 0));
   }
+}
+
+/** @param {Box} box @param {Point} a @param {Point} b */
+function crosses({ left, top, right, bottom }, a, b) {
+  if (Math.max(a.x, b.x) < left || Math.min(a.x, b.x) > right || Math.max(a.y, b.y) < top || Math.min(a.y, b.y) > bottom) return false;
+  const sides = [left, right].flatMap((x) => [top, bottom].map((y) => (b.x - a.x) * (y - a.y) > (b.y - a.y) * (x - a.x)));
+  return sides.includes(!sides[0]);
 }

@@ -9,10 +9,10 @@
  * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, state: State}} Arc
  * @typedef {{ends: [number, number], interlink?: boolean, state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
- * @typedef {{nodes: number[], bandwidth?: number, lanes?: number[]}} Path
+ * @typedef {{nodes: number[], bandwidth?: number, lanes?: number[], backup?: boolean}} Path
  * @typedef {{key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,
  *   class: string, bandwidth?: number, status: 'up' | 'down' | 'pending', cause?: string, detail?: string,
- *   cost: string, paths: Path[]}} Flow
+ *   protect?: boolean, protected?: boolean, cost: string, paths: Path[]}} Flow
  * @typedef {{domains: Domain[], nodes: Switch[], links: Link[], flows: Flow[], crowded: boolean}} Scene
  *
  * @typedef {{protocol: string, kernel: string, key_bits: number, settled: boolean,
@@ -24,7 +24,8 @@
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
  *   {kind: 'delete_flow', domain: string, flow: {name: string}} |
- *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, bandwidth: string | null}}} LabEvent
+ *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, bandwidth: string | null, protect: boolean}}} LabEvent
+ * @typedef {Pick<Flow, 'status' | 'cause' | 'detail'>} Outcome
  *
  * @typedef {'domain' | 'switch' | 'link' | 'flow'} Kind
  * @typedef {{kind: Kind, key: string}} Choice A thing by a name that outlasts updates.

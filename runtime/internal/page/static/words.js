@@ -1,6 +1,6 @@
 // How the page words what it shows.
 
-/** @import {Flow} from './types.js' */
+/** @import {Flow, Outcome} from './types.js' */
 /** @import {Model} from './model.js' */
 
 /** @param {number} n @param {string} one */
@@ -17,13 +17,26 @@ export function percent(share) {
 /** @param {Flow} flow */
 export const flowTitle = (flow) => flow.name ?? `${flow.destination ? 'Arriving' : 'In transit'} from ${flow.source}`;
 
-/** @param {Flow} flow */
+/** @param {Outcome} flow */
 export const flowState = (flow) => flow.cause?.replaceAll('_', ' ') ?? flow.status;
+
+/** @param {Flow} flow */
+export function protection(flow) {
+  if (!flow.name) return flow.paths.some((path) => path.backup) && 'backup';
+  return flow.protect && flow.status === 'up' && (flow.protected ? 'protected' : 'no backup');
+}
+
+/** @param {string} name @param {Outcome} outcome */
+export function refusal(name, outcome) {
+  const why = `${flowState(outcome)}${outcome.detail ? ` (${outcome.detail})` : ''}`;
+  return `Flow ${name} ${outcome.status === 'down' ? 'was refused' : 'is not up yet'}: ${why}. It stays in the list until you delete it.`;
+}
 
 /** @param {Flow} flow */
 export function flowSummary(flow) {
   return [
     flow.name && `${flow.source} → ${flow.destination}`,
+    protection(flow),
     flow.class !== 'default' && flow.class,
     flow.bandwidth ? rate(flow.bandwidth) : 'best effort',
   ].filter(Boolean).join(' · ');
