@@ -57,7 +57,7 @@ func (r *relay) configure(cfg *controller.Config) {
 	from, trust, members, dial := cfg.Network.Name, cfg.Trust, cfg.Federation.Domains, cfg.DialPeer
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.certs[from] = cfg.PeerCert
+	r.certs[from] = cfg.PeerCert.Current()
 	cfg.DialPeer = func(ctx context.Context, address string) (_ net.Conn, err error) {
 		to := members[slices.IndexFunc(members, func(m topo.Member) bool { return slices.Contains(m.Addresses, address) })].Name
 		r.mu.Lock()
