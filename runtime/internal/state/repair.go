@@ -65,7 +65,7 @@ func (m *Machine) reroute(c *Reroute) error {
 		return ErrNoSegment
 	}
 	moved := s.Via(c.Way)
-	if s.Spare != nil && s.Spare.Label == c.Way.Label {
+	if s.Spare != nil && s.Spare.Label == c.Way.Label && slices.Equal(s.Spare.Hops, c.Way.Hops) {
 		moved.Spare = new(s.Way())
 	} else if err := m.admitWay(s, c.Way); err != nil {
 		return err

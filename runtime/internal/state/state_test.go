@@ -117,10 +117,14 @@ func randomCommand(t *rapid.T) Command {
 	}).Draw(t, "command")
 }
 
-func TestLedgerMatchesTheSegmentsAndASnapshotChangesNothing(t *testing.T) {
+func seedProperties(t *testing.T) {
 	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" && seed.Value.Set("1") != nil {
 		t.Fatal("the seed cannot be set")
 	}
+}
+
+func TestLedgerMatchesTheSegmentsAndASnapshotChangesNothing(t *testing.T) {
+	seedProperties(t)
 	rapid.Check(t, func(t *rapid.T) {
 		m, twin := narrow(t), narrow(t)
 		for range 40 {
