@@ -37,7 +37,7 @@ func TestCommandsInTheManualWork(t *testing.T) {
 	writeText(t, "Geant2012.graphml", smallMap)
 	writeText(t, "paper-30.json", pairScenario)
 
-	for _, page := range []string{"README.md", "docs/configuration.md", "docs/performance.md"} {
+	for _, page := range []string{"README.md", "docs/importing.md", "docs/performance.md"} {
 		for _, command := range commandsIn(t, filepath.Join(root, page)) {
 			switch words := strings.Fields(command); {
 			case words[0] == "make":
@@ -58,6 +58,19 @@ func TestCommandsInTheManualWork(t *testing.T) {
 				operate(t, strings.Join(words[1:], " "), 0)
 			}
 		}
+	}
+}
+
+func TestLabCommandsInTheManualWork(t *testing.T) {
+	commands := commandsIn(t, "../../docs/command-line.md")
+	enterEmptyFolder(t)
+	server, stop := startLab(t, "--protocol sealed")
+	defer stop()
+	t.Setenv("PYCRO_ADDRESS", server.Domains[0].Address)
+	t.Setenv("PYCRO_TOKEN", server.Domains[0].Token)
+	t.Setenv("PYCRO_LAB", server.Page)
+	for _, command := range commands {
+		operate(t, strings.TrimPrefix(command, "pycro "), 0)
 	}
 }
 

@@ -20,16 +20,12 @@ interlinks: [{from: a/g, to: b/g}]
 flows: [{name: web, src: a/s, dst: "b/t&u"}]
 `
 
-func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
-	enterEmptyFolder(t)
-	writeText(t, "pair.yaml", pairScenario)
-	scratch := t.TempDir()
-	t.Setenv("TMPDIR", scratch)
+func startLab(t *testing.T, args string) (server lab.Server, stop func()) {
 	ctx, interrupt := context.WithCancel(t.Context())
-	defer interrupt()
+	t.Cleanup(interrupt)
 	output, writer := io.Pipe()
 	root := newRootCommand()
-	root.SetArgs(strings.Fields("lab up pair.yaml --json --cold --replicas 1"))
+	root.SetArgs(strings.Fields("lab up --json --cold --replicas 1 " + args))
 	root.SetOut(writer)
 	root.SetErr(io.Discard)
 	ended := make(chan error, 1)
@@ -37,12 +33,22 @@ func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
 		defer writer.Close()
 		ended <- root.ExecuteContext(ctx)
 	}()
-	var server lab.Server
 	if err := json.NewDecoder(output).Decode(&server); err != nil {
 		t.Fatal(err, <-ended)
 	}
 	go func() { _, _ = io.Copy(io.Discard, output) }()
+	return server, func() {
+		interrupt()
+		mustSucceed(t, <-ended)
+	}
+}
 
+func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
+	enterEmptyFolder(t)
+	writeText(t, "pair.yaml", pairScenario)
+	scratch := t.TempDir()
+	t.Setenv("TMPDIR", scratch)
+	server, stop := startLab(t, "pair.yaml")
 	t.Setenv("PYCRO_ADDRESS", server.Domains[0].Address)
 	t.Setenv("PYCRO_TOKEN", server.Domains[0].Token)
 	operate(t, "flow list", 0, "web")
@@ -60,8 +66,7 @@ func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
 	t.Setenv("PYCRO_TOKEN", server.Domains[1].Token)
 	checkAnotherDomainsPaths(t)
 
-	interrupt()
-	mustSucceed(t, <-ended)
+	stop()
 	address, _, _ := strings.Cut(strings.TrimPrefix(server.Page, "http://"), "/?token=")
 	listener, err := net.Listen("tcp", address)
 	mustSucceed(t, err)

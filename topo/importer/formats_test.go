@@ -32,7 +32,7 @@ func TestP4TutorialKeepsPortsHostsAndAddresses(t *testing.T) {
 	r := load(t, "topology.json", "", importer.Options{})
 	check(t, r, []topo.Link{withPorts(link("s2", "s10", 1, 1, 20), 7, 3)}, "share a subnet", "speeds rounded")
 	hosts := []topo.Host{
-		{Prefix: netip.MustParsePrefix("10.7.1.0/24"), Switch: "s2", Port: 4, MAC: "02:00:00:00:07:01"},
+		{Prefix: netip.MustParsePrefix("10.7.1.0/24"), Switch: "s2", Port: 4, MAC: "02:00:00:00:07:01", Gateway: netip.MustParseAddr("10.7.1.254")},
 		{Prefix: netip.MustParsePrefix("10.7.2.2/32"), Switch: "s10", Port: 1, MAC: "02:00:00:00:07:02"},
 		{Prefix: netip.MustParsePrefix("10.7.2.3/32"), Switch: "s10", Port: 2, MAC: "02:00:00:00:07:03"},
 	}

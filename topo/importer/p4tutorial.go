@@ -17,8 +17,9 @@ import (
 const firstTutorialPort = 50051
 
 var (
-	tutorialEnd = regexp.MustCompile(`^(.*)-p(\d{1,4})$`)
-	digits      = regexp.MustCompile(`\d+`)
+	tutorialEnd  = regexp.MustCompile(`^(.*)-p(\d{1,4})$`)
+	defaultRoute = regexp.MustCompile(`route add default (?:gw|via) (\S+)`)
+	digits       = regexp.MustCompile(`\d+`)
 )
 
 // readP4Tutorial reads the topology.json of the P4 tutorials, and its older
@@ -111,6 +112,13 @@ func (s *survey) addTutorialHost(name string, host textfile.Value, at topo.Host,
 		return faultAt(mac.Line(), "mac %s is not an Ethernet address like 08:00:00:00:01:11", textfile.Quote(mac.Text()))
 	}
 	at.MAC = mac.Text()
+	for _, command := range host.Get("commands").Items() {
+		if parts := defaultRoute.FindStringSubmatch(command.Text()); parts != nil {
+			if gateway, err := netip.ParseAddr(parts[1]); err == nil && at.Prefix.Contains(gateway) && gateway != at.Prefix.Addr() {
+				at.Gateway = gateway
+			}
+		}
+	}
 	s.hosts = append(s.hosts, attachment{at, line})
 	return nil
 }
