@@ -58,7 +58,7 @@ interlinks: [{from: a/g1, to: b/g}, {from: a/g2, to: b/g}, {from: a/g3, to: b/g,
 	}}
 	defer m.Paillier.Close()
 	defer m.ElGamal.Close()
-	m.Hooks.Permutation = func(int) []int { return m.graph.all() }
+	m.Permutation = func(int) []int { return m.graph.all() }
 	in := inputs{values: m.Paillier.Plain(tags([]int{0})), steps: map[[2]int]int{}}
 	for _, e := range slices.Concat(m.graph.edges...) {
 		in.steps[[2]int{e.from, e.to}] = 0
