@@ -25,7 +25,9 @@ type Graph struct {
 	arcs     []Arc
 	byPort   map[Port]int
 	borders  map[string]int
+	beyond   map[string]string // the domain at the far end of each border
 	hosts    map[netip.Prefix]Host
+	nested   []Host   // those inside the prefix of another port
 	edges    [][]edge // the arcs inside the domain, by the switch that they leave
 }
 
@@ -46,6 +48,7 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 		switches: make(map[string]int, len(d.Switches)),
 		byPort:   make(map[Port]int, 2*len(d.Links)+len(d.Borders)),
 		borders:  make(map[string]int, len(d.Borders)),
+		beyond:   make(map[string]string, len(d.Borders)),
 		hosts:    make(map[netip.Prefix]Host, len(d.Hosts)),
 		edges:    make([][]edge, len(d.Switches)),
 	}
@@ -62,11 +65,17 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 	}
 	for _, b := range d.Borders {
 		l, _ := f.Interlink(b.Interlink)
-		near, _, cost := l.Leaving(d.Name)
+		near, far, cost := l.Leaving(d.Name)
+		g.beyond[l.Name] = far.Domain
 		g.add(Arc{From: b.At(near.Switch), Cost: cost, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
 	}
 	for _, h := range d.Hosts {
 		g.hosts[h.Prefix] = h
+	}
+	for _, h := range d.Hosts {
+		if slices.ContainsFunc(g.HostsAround(h.Prefix), func(wider Host) bool { return wider.At() != h.At() }) {
+			g.nested = append(g.nested, h)
+		}
 	}
 	g.arcs = slices.Clip(g.arcs)
 	return g, nil
@@ -110,6 +119,22 @@ func (g *Graph) Border(interlink string) (Arc, bool) {
 		return g.arcs[i], true
 	}
 	return Arc{}, false
+}
+
+// Neighbor returns the domain at the far end of one of this domain's interlinks.
+func (g *Graph) Neighbor(interlink string) string { return g.beyond[interlink] }
+
+// NestedHosts returns the hosts whose prefixes lie inside that of another port.
+func (g *Graph) NestedHosts() []Host { return g.nested }
+
+// HostsAround returns the hosts whose prefixes are wider than p and contain it, the longest first.
+func (g *Graph) HostsAround(p netip.Prefix) (wider []Host) {
+	for bits := p.Bits() - 1; bits >= 0; bits-- {
+		if h, found := g.hosts[netip.PrefixFrom(p.Addr(), bits).Masked()]; found {
+			wider = append(wider, h)
+		}
+	}
+	return wider
 }
 
 // Host returns the host with the longest prefix that contains all of p.

@@ -97,6 +97,27 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Flow"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/pings:
+    post:
+      operationId: pingFlow
+      summary: Send a test packet down each of a flow's paths and backups
+      description: For a flow that is not up, the code is `conflict`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [flow]
+              properties:
+                flow: {type: string}
+      responses:
+        "200":
+          description: What became of them.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Ping"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/reoptimizations:
     post:
       operationId: reoptimizeFlow
@@ -403,6 +424,7 @@ components:
               properties:
                 packets: {$ref: "#/components/schemas/Count"}
                 bytes: {$ref: "#/components/schemas/Count"}
+                over_rate: {$ref: "#/components/schemas/Count"}
     Path:
       type: object
       description: One path, as far as this domain's border.
@@ -444,6 +466,8 @@ components:
                   cost: {$ref: "#/components/schemas/Count"}
                   reverse_cost: {$ref: "#/components/schemas/Count"}
                   bandwidth: {$ref: "#/components/schemas/Bandwidth"}
+                  vlan: {type: integer}
+                  mtu: {type: integer}
             borders: {$ref: "#/components/schemas/Borders"}
             hosts:
               type: array
@@ -454,6 +478,10 @@ components:
                   switch: {type: string}
                   port: {type: integer}
                   mac: {type: string}
+                  vlan: {type: integer}
+                  gateway: {type: string}
+                  next_hop: {type: string}
+                  mtu: {type: integer}
             policies: {type: array, items: {$ref: "#/components/schemas/Policy"}}
     Policy:
       type: object
@@ -475,6 +503,8 @@ components:
         properties:
           interlink: {type: string}
           port: {type: integer}
+          vlan: {type: integer}
+          mtu: {type: integer}
           bandwidth: {$ref: "#/components/schemas/Bandwidth"}
     Interlinks:
       type: array
@@ -563,6 +593,7 @@ components:
         serving: {type: boolean, description: "True on a leader that takes requests. Only it has switches, peers and pools."}
         federation_change: {$ref: "#/components/schemas/FederationChange"}
         settled: {type: boolean, description: True when it has nothing left to do.}
+        faults: {type: array, items: {type: string}, description: "What keeps traffic from arriving, such as a miscabled port."}
         problems:
           type: array
           description: What keeps this replica from its job, and on a leader the others too.
@@ -652,6 +683,25 @@ components:
         reserved: {$ref: "#/components/schemas/Count"}
         down: {type: boolean}
         drained: {type: boolean}
+        vlan: {type: integer}
+        traffic: {type: number, description: "Mbit/s that left by its physical port since the last overview, if that was within a minute."}
+        mtu: {type: integer, description: "The largest IP packet that it carries, if probes found that too small."}
+        problem: {type: string}
+    Ping:
+      type: object
+      properties:
+        flow: {type: string}
+        paths:
+          type: array
+          items:
+            type: object
+            properties:
+              backup: {type: boolean}
+              switches: {$ref: "#/components/schemas/Names"}
+              exit: {type: string}
+              result: {type: string, enum: [arrived, lost, lost_beyond_border, unconfirmed, no_link]}
+              last_hop: {type: string, description: The last of the switches that a test packet reached.}
+              detail: {type: string}
     Segment:
       type: object
       description: This domain's part of a path, its own or another domain's.

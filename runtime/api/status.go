@@ -21,6 +21,8 @@ type Status struct {
 	Serving bool `json:"serving"`
 	// Settled is true when it has nothing left to do.
 	Settled bool `json:"settled"`
+	// Faults is what keeps traffic from arriving, beyond switches and links that are down.
+	Faults []string `json:"faults,omitempty"`
 
 	// Problems are those of this replica, and on a leader those of the others too.
 	Problems []Problem `json:"problems,omitempty"`
@@ -108,6 +110,7 @@ type Switch struct {
 type Arc struct {
 	From string `json:"from"`
 	Port uint32 `json:"port"`
+	VLAN uint16 `json:"vlan,omitempty"`
 	// To is the next switch, or for an interlink empty.
 	To        string    `json:"to,omitempty"`
 	Interlink string    `json:"interlink,omitempty"`
@@ -117,6 +120,11 @@ type Arc struct {
 	Reserved  topo.Mbps `json:"reserved,omitempty"`
 	Down      bool      `json:"down,omitempty"`
 	Drained   bool      `json:"drained,omitempty"`
+	// Traffic is the Mbit/s that have left by its physical port since the last overview, if that was within a minute.
+	Traffic float64 `json:"traffic,omitempty"`
+	// MTU is the largest IP packet that it carries, if probes found that too small.
+	MTU     uint16 `json:"mtu,omitempty"`
+	Problem string `json:"problem,omitempty"`
 }
 
 // SegmentState is where a segment is in its life.

@@ -81,6 +81,7 @@ type Path struct {
 	// Exit is the interlink by which it leaves, if it does.
 	Exit string `json:"exit,omitempty"`
 	// Port and Label are what the ingress switch sends its packets by and with.
+	// A VLAN is in the upper half of Port, as in topo.Port.
 	Port  uint32 `json:"port"`
 	Label uint32 `json:"label,omitempty"`
 }
@@ -89,6 +90,8 @@ type Path struct {
 type Counters struct {
 	Packets uint64 `json:"packets"`
 	Bytes   uint64 `json:"bytes"`
+	// OverRate is the packets that the flow's meter dropped, which the others leave out.
+	OverRate uint64 `json:"over_rate,omitempty"`
 }
 
 // Network is a domain's private topology and policies.

@@ -58,15 +58,16 @@ type realLab struct {
 	src, dst [2]netip.Addr
 }
 
-func startReal(t *testing.T, replicas int) realLab {
+func needBMv2(t *testing.T) {
 	if os.Getenv("PYCRO_BMV2") == "" {
 		t.Skip("skipped: real switches run with make test-bmv2, which sets PYCRO_BMV2")
 	}
-	patient := func(cfg *controller.Config) {
-		// A probe queues behind the traffic of a switch that runs in software.
-		cfg.Timers = controller.Timers{Probe: time.Second, LinkHoldDown: 100 * time.Millisecond}
-	}
-	l := realLab{testLab: startLab(t, parse(t, bmv2Chain), Options{Switches: BMv2, Replicas: replicas, configure: patient})}
+}
+
+func startReal(t *testing.T, replicas int) realLab {
+	needBMv2(t)
+	defaults := func(cfg *controller.Config) { cfg.Timers = controller.Timers{} }
+	l := realLab{testLab: startLab(t, parse(t, bmv2Chain), Options{Switches: BMv2, Replicas: replicas, configure: defaults})}
 	l.network = l.fabric.(*bmv2.Network)
 	near, far := l.wiring.hosts[at("a/s")], l.wiring.hosts[at("b/t")]
 	l.from, l.src = near.port, [2]netip.Addr{firstAddress(near.v4), firstAddress(near.v6)}
@@ -116,7 +117,9 @@ func (l realLab) record(port fabric.Port) (frames func() [][]byte) {
 	stop, err := l.network.Capture(port, func(frame []byte) {
 		mu.Lock()
 		defer mu.Unlock()
-		if isProbe := frame[12] == 0x88 && frame[13] == 0xb5; !isProbe {
+		const probeLabel = 13
+		untagged, _ := fabric.Untag(frame)
+		if label, _, _ := fabric.Label(frame); label != probeLabel && (untagged[12] != 0x88 || untagged[13] != 0xb5) {
 			seen = append(seen, frame)
 		}
 	})
@@ -152,16 +155,23 @@ func (l realLab) udp() (sender *net.UDPConn, receiver netip.AddrPort) {
 	return listen(l.from, l.src[0]), listen(l.to, l.dst[0]).LocalAddr().(*net.UDPAddr).AddrPort()
 }
 
-func (l realLab) transfer(family int, data []byte) []byte {
+// A place runs work in a host's namespace.
+type place func(work func() error) error
+
+func (l realLab) host(port fabric.Port) place {
+	return func(work func() error) error { return l.network.InHost(port, work) }
+}
+
+func (l realLab) transfer(from, to place, dst netip.Addr, data []byte) []byte {
 	l.t.Helper()
 	var listener *net.TCPListener
 	var client net.Conn
-	l.must(l.network.InHost(l.to, func() (err error) {
-		listener, err = net.ListenTCP("tcp", &net.TCPAddr{IP: l.dst[family].AsSlice()})
+	l.must(to(func() (err error) {
+		listener, err = net.ListenTCP("tcp", &net.TCPAddr{IP: dst.AsSlice()})
 		return err
 	}))
 	defer listener.Close()
-	l.must(l.network.InHost(l.from, func() (err error) {
+	l.must(from(func() (err error) {
 		client, err = net.DialTimeout("tcp", listener.Addr().String(), bmv2Patience)
 		return err
 	}))
@@ -191,11 +201,11 @@ func TestBMv2CarriesPingAndTCPWithFullSizePackets(t *testing.T) {
 		frames := l.record(l.exit("x/e", "y/g"))
 		data := make([]byte, 300_000)
 		rand.Read(data)
-		if received := l.transfer(family, data); !bytes.Equal(received, data) {
+		if received := l.transfer(l.host(l.from), l.host(l.to), l.dst[family], data); !bytes.Equal(received, data) {
 			t.Fatalf("%s: %d bytes of %d arrived, or they differ", flow.Name, len(received), len(data))
 		}
-		const fullSize = 14 + 4 + 1500
-		if !slices.ContainsFunc(frames(), func(frame []byte) bool { return len(frame) == fullSize }) {
+		const fullFrame = 14 + 4 + 1500
+		if !slices.ContainsFunc(frames(), func(frame []byte) bool { return len(frame) == fullFrame }) {
 			t.Errorf("%s: no segment filled a labelled frame", flow.Name)
 		}
 		if counted := l.flow(flow.Name).Counters; counted == nil || counted.Bytes < uint64(len(data)) || counted.Packets < uint64(len(data)/1500) {
@@ -253,7 +263,7 @@ func TestBMv2HoldsAFlowToItsRate(t *testing.T) {
 	spec := l.hostFlow(0)
 	spec.Bandwidth = 1
 	l.mustBeUp("a", spec)
-	const rate, burst, frameBytes, offered = 125_000, 16 << 10, 1400, 1000
+	const rate, burst, frameBytes, offered = 125_000, 64 << 10, 1400, 1000
 	arrived := l.record(l.to)
 	sender, receiver := l.udp()
 	started := time.Now()

@@ -69,7 +69,8 @@ type Options struct {
 	OnProgress func(done, total int)
 
 	// configure lets tests change timers and limits.
-	configure func(*controller.Config)
+	configure  func(*controller.Config)
+	onHostPort func(fabric.Port, []byte)
 }
 
 func (o *Options) complete(s *topo.Scenario) (err error) {
@@ -184,7 +185,7 @@ func (l *Lab) startFabric(ctx context.Context) error {
 		}
 		return err
 	}
-	network, err := model.Start(l.wiring.plan, model.Options{Stratum: l.options.Switches == Stratum})
+	network, err := model.Start(l.wiring.plan, model.Options{Stratum: l.options.Switches == Stratum, OnHostPort: l.options.onHostPort})
 	if err == nil {
 		l.fabric = network
 	}

@@ -101,7 +101,7 @@ func (l *Lab) leftovers(flows []observedFlow, overviews map[string]api.Overview,
 			}
 		}
 		for _, arc := range overview.Arcs {
-			lane := state.LaneOf(topo.Arc{From: topo.Port{Switch: arc.From, Number: arc.Port}, Interlink: arc.Interlink})
+			lane := state.LaneOf(topo.Arc{From: topo.Port{Switch: arc.From, Number: p4.Tagged(arc.Port, arc.VLAN)}, Interlink: arc.Interlink})
 			if used := u.reserved[domainLane{domain, lane}]; arc.Reserved != used {
 				found = append(found, fmt.Sprintf("domain %q: %d Mbit/s reserved on %s, %d in use", domain, uint64(arc.Reserved), lane, uint64(used)))
 			}
@@ -163,8 +163,10 @@ func (u usage) unused(sw string, rules []p4.Rule) []p4.Rule {
 	})
 	return slices.DeleteFunc(rules, func(rule p4.Rule) bool {
 		switch rule := rule.(type) {
-		case p4.PortRule:
+		case p4.PortRule, p4.InterfaceRule, p4.PuntRule, p4.GatewayRule, p4.NeighbourRule:
 			return true
+		case p4.ReservationRule:
+			return u.labels[labelUse{fabric.Port{Switch: sw, Number: rule.InPort}, rule.Label}]
 		case p4.BucketRule:
 			return slices.Contains(groups[rule.Group], start{rule.Next.Port, rule.Next.Label}) ||
 				u.standby[labelUse{fabric.Port{Switch: sw, Number: rule.Next.Port}, rule.Next.Label}]

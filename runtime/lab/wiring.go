@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"net/netip"
 
+	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -79,20 +80,22 @@ func wire(s *topo.Scenario) (*wiring, error) {
 	cable := func(domain, sw string, number uint32, interlink string) fabric.Port {
 		port := fabric.Port{Switch: topo.Endpoint{Domain: domain, Switch: sw}.String(), Number: number}
 		w.lanes[port] = domainLane{domain, state.LaneOf(topo.Arc{From: topo.Port{Switch: sw, Number: number}, Interlink: interlink})}
-		highest[port.Switch] = max(highest[port.Switch], number)
+		physical, _ := p4.SplitPort(number)
+		highest[port.Switch] = max(highest[port.Switch], physical)
 		return port
 	}
 
 	borders := map[string][]fabric.Port{}
 	for i, domain := range s.Domains {
 		for _, link := range domain.Links {
+			from, to := link.Ends()
 			w.plan.Links = append(w.plan.Links,
-				[2]fabric.Port{cable(domain.Name, link.From, link.FromPort, ""), cable(domain.Name, link.To, link.ToPort, "")})
+				[2]fabric.Port{cable(domain.Name, link.From, from.Number, ""), cable(domain.Name, link.To, to.Number, "")})
 		}
 		for _, border := range domain.Borders {
 			interlink, _ := s.Federation.Interlink(border.Interlink)
 			near, _, _ := interlink.Leaving(domain.Name)
-			borders[interlink.Name] = append(borders[interlink.Name], cable(domain.Name, near.Switch, border.Port, interlink.Name))
+			borders[interlink.Name] = append(borders[interlink.Name], cable(domain.Name, near.Switch, border.At(near.Switch).Number, interlink.Name))
 		}
 
 		network := domain.Clone()

@@ -6,7 +6,7 @@ import (
 )
 
 // probesQueued bounds the probes that wait for a slow peer.
-const probesQueued = 4
+const probesQueued = 16
 
 // layout is how the switches are cabled. A switch goes by "domain/switch".
 type layout struct {
@@ -82,11 +82,12 @@ func (l *layout) addDomain(d *topo.Domain) error {
 		l.plan.Switches = append(l.plan.Switches, fabric.Switch{Name: endpoint.String(), Site: sw.Address, DeviceID: sw.DeviceID, FixedID: true})
 	}
 	for _, link := range d.Links {
-		l.addLink(portOf(d.Name, link.From, link.FromPort), portOf(d.Name, link.To, link.ToPort))
+		from, to := link.Ends()
+		l.addLink(portOf(d.Name, link.From, from.Number), portOf(d.Name, link.To, to.Number))
 	}
 	used := map[fabric.Port]bool{}
 	for _, host := range d.Hosts {
-		if port := portOf(d.Name, host.Switch, host.Port); !used[port] {
+		if port := portOf(d.Name, host.Switch, host.At().Number); !used[port] {
 			used[port] = true
 			l.plan.Hosts = append(l.plan.Hosts, fabric.Host{Port: port})
 		}

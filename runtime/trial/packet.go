@@ -72,7 +72,7 @@ func (n *Network) Send(ctx context.Context, p Packet) (Journey, error) {
 func (l *layout) hostPort(address netip.Addr) (fabric.Port, bool) {
 	for domain, graph := range l.graphs {
 		if host, ok := graph.Host(netip.PrefixFrom(address, address.BitLen())); ok {
-			return portOf(domain, host.Switch, host.Port), true
+			return portOf(domain, host.Switch, host.At().Number), true
 		}
 	}
 	return fabric.Port{}, false

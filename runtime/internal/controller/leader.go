@@ -8,29 +8,25 @@ import (
 
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/p4"
-	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/internal/federation"
 	"github.com/pycro-sdn/pycro/runtime/internal/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/icmp"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
-	"github.com/pycro-sdn/pycro/runtime/internal/probe"
+	"github.com/pycro-sdn/pycro/runtime/internal/ping"
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 )
 
-// spareIDBits leaves room for new bids on a switch that holds on to a dead stream.
-const spareIDBits = 20
-
 // leader is one leadership: its rooms, and the wiring between them.
 type leader struct {
 	*Controller
-	term    *leadership.Term
-	plane   *dataplane.Plane
-	monitor *probe.Monitor
+	term *leadership.Term
+	switchRooms
 
 	flows      *flows.Manager
 	pce        *pce.Element
@@ -49,16 +45,12 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	term.Log, term.Work = raftLog{c.store, term}, workqueue.NewGroup(term.Context, c.log)
 	l := &leader{Controller: c, term: term}
 	term.Log = uninterruptedLog{term.Log, &l.applying}
-	l.monitor = probe.New(probe.Config{
-		Interval: cfg.Timers.Probe, HoldDown: cfg.Timers.LinkHoldDown, BusyRate: cfg.Limits.BusyProbes, IdleRate: cfg.Limits.IdleProbes,
-		InUse: c.machine.Reserved, OnChange: func() { l.topology.LinksChanged() },
-	})
-	l.plane = dataplane.New(dataplane.Config{Client: p4.Config{
+	l.openSwitchRooms(p4.Config{
 		Pipeline: cfg.Pipeline, TLS: cfg.SwitchTLS, Logger: c.log.Named("p4"),
 		// The low half tells apart two leaderships that the store gave one term.
 		ElectionID: [2]uint64{raftTerm, uint64(time.Now().UnixMilli()) << spareIDBits}, SpareIDs: 1<<spareIDBits - 1,
-		ConfirmLeader: c.store.Verify, OnProbe: l.monitor.Heard,
-	}, HoldDown: cfg.Timers.LinkHoldDown, OnLoss: func() { l.topology.RefreshSoon() }, OnDisconnect: l.monitor.Suspect})
+		ConfirmLeader: c.store.Verify,
+	})
 	defer func() {
 		if err != nil {
 			term.End()
@@ -66,7 +58,6 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		}
 	}()
 
-	l.topology = topology.New(term, l.plane, l.monitor, l)
 	if l.federation, err = federation.New(term, l, l.topology); err != nil {
 		return nil, err
 	}
@@ -87,7 +78,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	}
 	l.flows = flows.New(term, flows.Config{Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane, ReturnFlows: cfg.ReturnFlows})
 	endpoint := c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint())
-	if term.Mesh, err = endpoint.NewMesh(term.Context, raftTerm, peerHandler{l.flows, l.pce, l.signalling}, l); err != nil {
+	if term.Mesh, err = endpoint.NewMesh(term.Context, raftTerm, peerHandler{l.flows, l.pce, l.signalling, l.router, l.pinger}, l); err != nil {
 		l.pce.Close()
 		return nil, err
 	}
@@ -110,7 +101,7 @@ func (l *leader) run() {
 	running.Go(l.term.Mesh.Run)
 	running.Go(l.signalling.Run)
 	running.Go(l.federation.Run)
-	running.Go(func() { l.monitor.Run(l.term.Context, l.plane) })
+	l.runSwitchRooms(&running)
 	<-l.term.Context.Done()
 	l.machine.Observe(nil)
 	l.plane.Close()
@@ -129,7 +120,10 @@ func (l *leader) Announced() { l.flows.MembershipChanged() }
 func (l *leader) ConditionsChanged() { l.topology.Refresh() }
 
 // FlowChanged implements state.Observer.
-func (l *leader) FlowChanged(before, after *state.Flow) { l.flows.FlowChanged(before, after) }
+func (l *leader) FlowChanged(before, after *state.Flow) {
+	l.flows.FlowChanged(before, after)
+	l.flowCounts.FlowChanged(before, after)
+}
 
 // SegmentChanged implements state.Observer.
 func (l *leader) SegmentChanged(before, after *state.Segment) {
@@ -162,6 +156,8 @@ type peerHandler struct {
 	*flows.Manager
 	*pce.Element
 	*signalling.Signaller
+	*icmp.Router
+	*ping.Pinger
 }
 
 // Audit concerns two rooms.

@@ -16,7 +16,7 @@ import (
 // Overview implements api.Service.
 func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
 	return ask(ctx, c, func(l *leader) (api.Overview, error) {
-		o := l.outline()
+		o := l.outline(ctx)
 		o.Flows, o.Segments = l.flows.Flows(), l.describeSegments()
 		return o, nil
 	})
@@ -24,7 +24,7 @@ func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
 
 // Outline is the overview without its flows and segments.
 func (c *Controller) Outline(ctx context.Context) (api.Overview, error) {
-	return ask(ctx, c, func(l *leader) (api.Overview, error) { return l.outline(), nil })
+	return ask(ctx, c, func(l *leader) (api.Overview, error) { return l.outline(ctx), nil })
 }
 
 // FlowsFrom yields the flows in the order of their names, from a name on.
@@ -32,11 +32,11 @@ func (c *Controller) FlowsFrom(ctx context.Context, name string) (iter.Seq[api.F
 	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.flows.From(name), nil })
 }
 
-func (l *leader) outline() api.Overview {
+func (l *leader) outline(ctx context.Context) api.Overview {
 	now := l.topology.Now()
 	o := api.Overview{
 		Status: l.status(l), Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
-		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now),
+		Switches: l.describeSwitches(now), Arcs: l.describeArcs(ctx, now),
 	}
 	for _, member := range l.term.Federation.Domains {
 		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})
@@ -59,13 +59,23 @@ func (l *leader) describeSwitches(now *topology.Snapshot) []api.Switch {
 	return switches
 }
 
-func (l *leader) describeArcs(now *topology.Snapshot) []api.Arc {
+func (l *leader) describeArcs(ctx context.Context, now *topology.Snapshot) []api.Arc {
 	reserved, arcs := l.machine.Reserved(), []api.Arc{}
+	var inUse []topo.Port
+	for _, arc := range now.Graph.Arcs() {
+		if _, used := reserved[state.LaneOf(arc)]; used {
+			inUse = append(inUse, arc.From)
+		}
+	}
+	load, findings := l.portCounts.Load(ctx, inUse), l.monitor.Findings()
 	for _, arc := range now.Graph.Arcs() {
 		lane := state.LaneOf(arc)
+		port, vlan := arc.From.Split()
+		finding := cmp.Or(findings[lane], findings[state.LaneOf(topo.Arc{From: arc.To})])
 		arcs = append(arcs, api.Arc{
-			From: arc.From.Switch, Port: arc.From.Number, To: arc.To.Switch, Interlink: arc.Interlink,
+			From: arc.From.Switch, Port: port, VLAN: vlan, To: arc.To.Switch, Interlink: arc.Interlink,
 			Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: reserved[lane], Down: now.Down[lane], Drained: now.Drained[lane],
+			Traffic: load[arc.From], MTU: finding.MTU, Problem: finding.Problem,
 		})
 	}
 	return arcs

@@ -47,6 +47,7 @@ func forOperator(err error) error {
 func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
 	return ask(ctx, c, func(l *leader) (api.Flow, error) {
 		flow, err := l.flows.AddFlow(ctx, spec, idempotencyKey)
+		flow, err = l.written(ctx, flow, err)
 		return flow, cmp.Or(err, l.term.Context.Err()) // the outcome may be that of work cut short
 	})
 }
@@ -58,7 +59,7 @@ func (c *Controller) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, e
 
 // Flow implements api.Service.
 func (c *Controller) Flow(ctx context.Context, name string) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.Flow(ctx, name) })
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.showFlow(ctx, name) })
 }
 
 // Flows implements api.Service.
@@ -68,7 +69,10 @@ func (c *Controller) Flows(ctx context.Context) ([]api.Flow, error) {
 
 // ResizeFlow implements api.Service.
 func (c *Controller) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.ResizeFlow(ctx, name, bandwidth) })
+	return ask(ctx, c, func(l *leader) (api.Flow, error) {
+		flow, err := l.flows.ResizeFlow(ctx, name, bandwidth)
+		return l.written(ctx, flow, err)
+	})
 }
 
 // Network implements api.Service.
@@ -79,7 +83,12 @@ func (c *Controller) Network(ctx context.Context) (api.Network, error) {
 // ApplyNetwork implements api.Service.
 func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
 	return ask(ctx, c, func(l *leader) (api.Network, error) {
-		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) { return l.topology.Apply(ctx, present) })
+		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) {
+			if err := l.checkNetwork(present.Domain); err != nil {
+				return api.Network{}, err
+			}
+			return l.topology.Apply(ctx, present)
+		})
 	})
 }
 

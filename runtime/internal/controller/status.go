@@ -39,6 +39,7 @@ func (c *Controller) status(l *leader) api.Status {
 
 	s.Serving = true
 	s.Settled, s.Switches = l.settled()
+	s.Faults = l.faults()
 	s.Flows, s.FederationChange = l.flows.Counts(), l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
 		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p)})

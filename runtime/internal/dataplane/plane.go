@@ -23,8 +23,6 @@ const grace = 2 * time.Second
 // graceEach adds to the first grace for each switch, as they queue for their pipelines.
 const graceEach = 5 * time.Millisecond
 
-const portsOwner = "ports"
-
 func flowOwner(name string) string      { return "flow " + name }
 func segmentOwner(key state.Key) string { return "path " + key.Path + " " + key.Entry }
 
@@ -38,6 +36,9 @@ type Plane struct {
 	editing sync.Mutex
 	wanted  map[string]rules // by owner
 	started bool
+	graph   *topo.Graph
+	// foundMTUs has 0 for a link that was found to carry full-size packets.
+	statedMTUs, foundMTUs map[topo.Port]uint16
 
 	mu      sync.Mutex
 	devices map[string]*device
@@ -57,7 +58,7 @@ type Config struct {
 
 // New returns a plane with no switches.
 func New(cfg Config) *Plane {
-	p := &Plane{cfg: cfg, wanted: map[string]rules{}, devices: map[string]*device{}}
+	p := &Plane{cfg: cfg, wanted: map[string]rules{}, foundMTUs: map[topo.Port]uint16{}, devices: map[string]*device{}}
 	cfg.Client.OnConnection = p.onConnection
 	p.client = p4.NewClient(cfg.Client)
 	return p
@@ -96,8 +97,26 @@ func (p *Plane) device(name string) *device {
 	return p.devices[name]
 }
 
+func (p *Plane) find(name string) (*device, error) {
+	if d := p.device(name); d != nil {
+		return d, nil
+	}
+	return nil, fmt.Errorf("switch %q: %w", name, p4.ErrDisconnected)
+}
+
 // SetNetwork follows a new list of switches and ports.
 func (p *Plane) SetNetwork(g *topo.Graph) {
+	// Closing waits for a switch's callbacks, which may be waiting to edit.
+	replaced, starting := p.replaceNetwork(g)
+	for _, d := range replaced {
+		d.Close()
+	}
+	for _, d := range starting {
+		d.Start()
+	}
+}
+
+func (p *Plane) replaceNetwork(g *topo.Graph) (replaced, starting []*device) {
 	p.editing.Lock()
 	defer p.editing.Unlock()
 	leaving := p.snapshot()
@@ -110,20 +129,27 @@ func (p *Plane) SetNetwork(g *topo.Graph) {
 		}
 		if old != nil {
 			p.forget(old)
-			old.Close()
+			replaced = append(replaced, old)
 		}
 		arriving = append(arriving, p.add(config, grace+time.Duration(len(g.Domain().Switches))*graceEach))
 	}
 	for _, d := range leaving {
 		p.forget(d)
-		p.wipe(d, arriving)
-	}
-	p.set(portsOwner, portRules(g))
-	if p.started {
-		for _, d := range arriving {
-			d.Start()
+		if renamed := slices.ContainsFunc(arriving, func(other *device) bool {
+			return other.config.Address == d.config.Address && other.config.DeviceID == d.config.DeviceID
+		}); renamed {
+			replaced = append(replaced, d)
+		} else {
+			p.wipe(d)
 		}
 	}
+	p.graph, p.statedMTUs = g, statedMTUs(g)
+	maps.DeleteFunc(p.foundMTUs, func(port topo.Port, _ uint16) bool { _, isLink := g.Arc(port); return !isLink })
+	p.setPorts()
+	if p.started {
+		starting = arriving
+	}
+	return replaced, starting
 }
 
 func (p *Plane) add(config topo.Switch, patience time.Duration) *device {
@@ -151,14 +177,8 @@ func (p *Plane) forget(d *device) {
 	d.decide(false, true)
 }
 
-// wipe empties a switch that has left the network, unless it was only renamed.
-func (p *Plane) wipe(d *device, arriving []*device) {
-	if slices.ContainsFunc(arriving, func(other *device) bool {
-		return other.config.Address == d.config.Address && other.config.DeviceID == d.config.DeviceID
-	}) {
-		d.Close()
-		return
-	}
+// wipe empties a switch that has left the network.
+func (p *Plane) wipe(d *device) {
 	for owner, r := range p.wanted {
 		if len(r[d.config.Name]) > 0 {
 			d.Set(owner, nil)

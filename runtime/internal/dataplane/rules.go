@@ -6,30 +6,10 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 // rules is one owner's rules, by switch.
 type rules map[string][]p4.Rule
-
-func portRules(g *topo.Graph) rules {
-	r := rules{}
-	for _, arc := range g.Arcs() {
-		kind := p4.LinkPort
-		if arc.Interlink != "" {
-			kind = p4.BorderPort
-		}
-		r[arc.From.Switch] = append(r[arc.From.Switch], p4.PortRule{Port: arc.From.Number, Kind: kind})
-	}
-	seen := map[topo.Port]bool{}
-	for _, host := range g.Domain().Hosts {
-		if port := host.At(); !seen[port] {
-			seen[port] = true
-			r[host.Switch] = append(r[host.Switch], p4.PortRule{Port: port.Number, Kind: p4.HostPort})
-		}
-	}
-	return r
-}
 
 // NextAt is what a segment's switch number i does with its packets.
 func NextAt(s *state.Segment, i int) p4.Next {
@@ -61,6 +41,9 @@ func segmentRules(s *state.Segment) rules {
 	r := rules{}
 	if first := s.Hops[0]; !s.IsRoot() {
 		r[first.Switch] = append(r[first.Switch], p4.LabelRule{InPort: first.In, Label: s.Label, Next: NextAt(s, 0)})
+		if s.Rate > 0 { // the class that a neighbour gives a packet counts for nothing
+			r[first.Switch] = append(r[first.Switch], p4.ReservationRule{InPort: first.In, Label: s.Label, Mbps: uint64(s.Rate)})
+		}
 	}
 	r.addInterior(s)
 	if s.Spare != nil {

@@ -2,9 +2,10 @@ package dataplane
 
 import (
 	"context"
+	"errors"
 
 	"github.com/pycro-sdn/pycro/p4"
-	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
 // Statuses is by switch.
@@ -20,22 +21,34 @@ func (p *Plane) Statuses() map[string]p4.Status {
 	return statuses
 }
 
-// Probe sends a probe out of a port, or with p4.Loopback straight back.
-func (p *Plane) Probe(port topo.Port, nonce [16]byte) {
-	if d := p.device(port.Switch); d != nil {
-		d.Probe(port.Number, nonce)
+// Counters reads the flow counters in some slots of a switch.
+func (p *Plane) Counters(ctx context.Context, sw string, slots []uint32) ([]api.Counters, error) {
+	d, err := p.find(sw)
+	if err != nil {
+		return nil, err
 	}
+	passed, err := d.Counters(ctx, slots)
+	if err != nil {
+		return nil, err
+	}
+	dropped, err := d.Excess(ctx, slots)
+	if errors.Is(err, p4.ErrUnsupported) {
+		dropped = make([]p4.Count, len(slots))
+	} else if err != nil {
+		return nil, err
+	}
+	counters := make([]api.Counters, len(slots))
+	for i, count := range passed {
+		counters[i] = api.Counters{Packets: count.Packets, Bytes: count.Bytes, OverRate: dropped[i].Packets}
+	}
+	return counters, nil
 }
 
-// Count reads one counter of a switch.
-func (p *Plane) Count(ctx context.Context, name string, slot uint32) (p4.Count, error) {
-	d := p.device(name)
-	if d == nil {
-		return p4.Count{}, p4.ErrDisconnected
-	}
-	counts, err := d.Counters(ctx, []uint32{slot})
+// Traffic reads a switch's own counters, and those of some ports.
+func (p *Plane) Traffic(ctx context.Context, sw string, ports []uint32) (p4.Traffic, error) {
+	d, err := p.find(sw)
 	if err != nil {
-		return p4.Count{}, err
+		return p4.Traffic{}, err
 	}
-	return counts[0], nil
+	return d.Traffic(ctx, ports)
 }

@@ -2,8 +2,8 @@ package flows
 
 import (
 	"context"
+	"fmt"
 	"slices"
-	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
@@ -22,6 +22,8 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
 	case m.network.Now().Lost[f.Ingress]:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, and may or may not be forwarding"}
+	case len(m.network.Now().Elsewhere(f.Dst)) > 0:
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: fmt.Sprintf("it does not deliver to %s, which another port serves", m.network.Now().Elsewhere(f.Dst)[0].Prefix)}
 	case f.Protect && !m.protected(f):
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: m.whyUnprotected(f)}
 	}
@@ -56,21 +58,13 @@ func describePaths(paths []state.Path, roots []*state.Segment) []api.Path {
 	return described
 }
 
-// Flow is described in api.Service.
+// Flow is described in api.Service, but has no counters.
 func (m *Manager) Flow(ctx context.Context, name string) (api.Flow, error) {
 	f := m.State.Flow(name)
 	if f == nil {
 		return api.Flow{}, state.NoSuchFlow(name)
 	}
-	flow := m.describeWithReturn(ctx, f)
-	if f.Ingress != "" {
-		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-		defer cancel()
-		if count, err := m.switches.Count(ctx, f.Ingress, f.Slot); err == nil {
-			flow.Counters = &api.Counters{Packets: count.Packets, Bytes: count.Bytes}
-		}
-	}
-	return flow, nil
+	return m.describeWithReturn(ctx, f), nil
 }
 
 // Flows lists the flows by name.

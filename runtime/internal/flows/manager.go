@@ -10,7 +10,6 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
@@ -55,7 +54,6 @@ type Signaller interface {
 type Switches interface {
 	SetFlow(f *state.Flow, roots []*state.Segment)
 	AwaitFlow(ctx context.Context, name, ingress string) error
-	Count(ctx context.Context, name string, slot uint32) (p4.Count, error)
 }
 
 // Config is what a Manager works with.

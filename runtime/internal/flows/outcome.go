@@ -17,6 +17,12 @@ var (
 	errIncomplete = errors.New("but some domains could not take part")
 )
 
+// unreachable is a peer.ErrNoRoute whose text stays in this domain.
+type unreachable string
+
+func (u unreachable) Error() string { return string(u) }
+func (unreachable) Unwrap() error   { return peer.ErrNoRoute }
+
 func foundNoWay(err error) bool {
 	return errors.Is(err, peer.ErrNoRoute) || errors.Is(err, pce.ErrInsufficient)
 }

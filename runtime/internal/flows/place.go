@@ -33,7 +33,7 @@ func (m *Manager) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, 
 	case r.Destination == "":
 		return nil, peer.ErrNoRoute.Saying("no domain owns %s", r.Dst)
 	case now.DrainedSwitches[r.Ingress]:
-		return nil, fmt.Errorf("%w: its first switch, %q, is drained", peer.ErrNoRoute, r.Ingress)
+		return nil, unreachable(fmt.Sprintf("its first switch, %q, is drained", r.Ingress))
 	case now.Lost[r.Ingress]:
 		return nil, fmt.Errorf("its first switch, %q, %w", r.Ingress, errAbsent)
 	}
@@ -65,6 +65,9 @@ func (m *Manager) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbp
 			if _, possible := m.Mesh.Membership(r.Destination, domain)[domain]; possible {
 				err = try(r)
 			}
+		}
+		if errors.Is(err, peer.ErrNoRoute) {
+			err = unreachable(m.network.Now().WhyUnreachable(m.Federation, f.Class, f.Src, f.Dst))
 		}
 		if foundNoWay(err) && missing != nil {
 			return fmt.Errorf("%w, %w: %q", err, errIncomplete, missing)

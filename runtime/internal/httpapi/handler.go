@@ -57,6 +57,9 @@ func New(o Options) http.Handler {
 		}
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
 	}
+	if plane, ok := o.Service.(dataPlane); ok {
+		o.Metrics.registry.MustRegister(trafficCollector{plane})
+	}
 	mux.Handle("GET /metrics", o.Metrics.handler(s.sharedStatus, o.Cluster))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		if o.Page != nil && !strings.HasPrefix(r.URL.Path, "/v1/") {

@@ -129,6 +129,7 @@ func (s samples) addStatus(status api.Status) {
 	for backup, count := range map[string]int{"present": status.Flows.Protected, "missing": status.Flows.Unprotected} {
 		s.gauge("flow_backups", "Flows that are up and ask for a backup.", float64(count), labels{"backup": backup})
 	}
+	s.gauge("network_faults", "Faults that `pycro status` names, such as a miscabled port.", float64(len(status.Faults)), nil)
 	s.gauge("segments", "This domain's parts of paths.", float64(status.Segments), nil)
 	s.gauge("switches", "Switches in the topology.", float64(status.Switches.Total), nil)
 	s.gauge("switches_connected", "Switches under this replica's control.", float64(status.Switches.Connected), nil)

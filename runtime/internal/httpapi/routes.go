@@ -41,6 +41,7 @@ func (s *server) routes() []route {
 		{pattern: "POST /v1/flows", run: withBody(s.addFlow), repeatable: true},
 		{pattern: "POST /v1/dry-runs", run: withBody(s.dryRun), repeatable: true},
 		{pattern: "POST /v1/reoptimizations", run: withBody(s.reoptimizeFlow), repeatable: true},
+		{pattern: "POST /v1/pings", run: withBody(s.pingFlow), repeatable: true},
 		{pattern: "GET /v1/flows", run: s.flows, lists: true},
 		{pattern: "GET /v1/flows/{name...}", run: s.flow},
 		{pattern: "PATCH /v1/flows/{name...}", run: withBody(s.resizeFlow)},

@@ -59,6 +59,8 @@ type Handler interface {
 	Reprice(context.Context, *peerpb.Tally) (*peerpb.Empty, error)
 	Audit(context.Context, *peerpb.Inventory) (*peerpb.Inventory, error)
 	Return(context.Context, *peerpb.ReturnFlow) (*peerpb.ReturnOutcome, error)
+	RelayError(context.Context, *peerpb.PacketError) (*peerpb.Empty, error)
+	AwaitTest(context.Context, *peerpb.Test) (*peerpb.TestOutcome, error)
 }
 
 // service is the whole of peerpb.PeerServer.

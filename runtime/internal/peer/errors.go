@@ -20,7 +20,7 @@ type Error struct {
 // The kinds of Error.
 var (
 	ErrStale       = &Error{codes.Aborted, "the network changed while the path was being set up"}
-	ErrNoRoute     = &Error{codes.NotFound, "no path complies with every domain's policy"}
+	ErrNoRoute     = &Error{codes.NotFound, "no path was found"}
 	ErrNoRoom      = &Error{codes.OutOfRange, "the links lack the bandwidth"}
 	ErrRefused     = &Error{codes.ResourceExhausted, "a domain on the path refused it"}
 	ErrBusy        = &Error{codes.AlreadyExists, "a domain is busy"}

@@ -5,7 +5,6 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 const (
@@ -50,7 +49,10 @@ func (l *link) pursue(switches Switches, now time.Time) {
 		l.endDoubt()
 		return
 	}
-	l.probe(now)
+	if l.named { // the far end may have gone back to a pipeline that drops labelled probes
+		l.probe(now, true)
+	}
+	l.probe(now, false)
 	d := l.doubt
 	d.markers, d.opened, d.age, d.answered = map[[16]byte]int{}, now, 0, 0
 	for i, e := range l.ends {
@@ -83,7 +85,7 @@ func (l *link) waitForMarkers() bool {
 
 func (l *link) sendMarkers() {
 	for nonce, i := range l.doubt.markers {
-		l.monitor.outbox = append(l.monitor.outbox, outgoing{topo.Port{Switch: l.ends[i].Switch, Number: p4.Loopback}, nonce})
+		l.monitor.outbox = append(l.monitor.outbox, outgoing{l.ends[i].Switch, p4.Probe{Port: p4.Loopback, Nonce: nonce}})
 	}
 }
 
@@ -100,7 +102,7 @@ func (l *link) markerReturned(nonce [16]byte, now time.Time) bool {
 		return !d.opened.Before(d.deadline)
 	}
 	needed := roundsToFail
-	if !l.lastLoss.IsZero() && now.Sub(l.lastLoss) < lossMemory {
+	if l.lossy(now) {
 		needed = lossyRoundsToFail
 	}
 	if d.rounds++; d.rounds >= needed {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/internal/holddown"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -32,6 +33,12 @@ type link struct {
 	roundTrip time.Duration // zero until measured
 	lastLoss  time.Time
 	doubt     *doubt
+	size      sizer
+	// named means that the far end gave its MAC, and so reflects labelled probes.
+	named bool
+	// miscabled says what the link reaches in place of its far end.
+	miscabled   string
+	miscabledAt time.Time
 
 	down           bool
 	answeringSince time.Time // of a link that is down
@@ -40,6 +47,7 @@ type link struct {
 
 type end struct {
 	topo.Port
+	far p4.MAC // what it should reach
 	// silent means that its switch left a marker unanswered, while the other returned its own.
 	silent bool
 }
@@ -48,6 +56,7 @@ type sent struct {
 	nonce [16]byte
 	from  topo.Port
 	at    time.Time
+	size  int // zero for the least
 }
 
 func newLink(m *Monitor, arc topo.Arc, down bool) *link {
@@ -101,12 +110,18 @@ func (l *link) chooseSender(switches Switches) bool {
 	return sender >= 0
 }
 
-func (l *link) probe(now time.Time) {
+func (l *link) probe(now time.Time, labelled bool) { l.send(now, p4.Probe{Labelled: labelled}) }
+
+func (l *link) send(now time.Time, probe p4.Probe) {
 	l.forgetProbes(max(len(l.pending)+1-maxPending, 0))
 	from := l.ends[l.sender].Port
-	nonce := l.newNonce()
-	l.pending = append(l.pending, sent{nonce, from, now})
-	l.monitor.outbox = append(l.monitor.outbox, outgoing{from, nonce})
+	probe.Port, probe.Nonce = from.Number, l.newNonce()
+	l.pending = append(l.pending, sent{probe.Nonce, from, now, probe.Size})
+	l.monitor.outbox = append(l.monitor.outbox, outgoing{from.Switch, probe})
+}
+
+func (l *link) lossy(now time.Time) bool {
+	return !l.lastLoss.IsZero() && now.Sub(l.lastLoss) < lossMemory
 }
 
 func (l *link) newNonce() (nonce [16]byte) {
@@ -124,16 +139,28 @@ func (l *link) forgetProbes(n int) {
 }
 
 // heard reports whether the link went down or came up.
-func (l *link) heard(at topo.Port, nonce [16]byte, now time.Time) (changed bool) {
-	i := slices.IndexFunc(l.pending, func(p sent) bool { return p.nonce == nonce })
+func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed bool) {
+	at := topo.Port{Switch: sw, Number: reply.Port}
+	i := slices.IndexFunc(l.pending, func(p sent) bool { return p.nonce == reply.Nonce })
 	switch {
 	case i < 0:
-		return l.markerReturned(nonce, now) && l.fail(now)
+		return l.markerReturned(reply.Nonce, now) && l.fail(now)
 	case l.pending[i].from != at:
 		return false
 	}
-	if i > 0 && !l.down && l.pending[i-1].from == at && l.roundTrip > 0 && (l.doubt == nil || !l.doubt.crash) {
-		l.lastLoss = now
+	if right, known := l.checkFarEnd(at, reply.Far, now); !right {
+		// An unknown address may be that of a port that is being renamed, and counts as a loss.
+		return known && l.fail(now)
+	}
+	for _, lost := range l.pending[:i] {
+		if lost.size != 0 && i == 1 {
+			l.sized(lost.size, false, now)
+		} else if lost.size == 0 && lost.from == at && !l.down && l.roundTrip > 0 && (l.doubt == nil || !l.doubt.crash) {
+			l.lastLoss = now
+		}
+	}
+	if size := l.pending[i].size; size != 0 {
+		l.sized(size, true, now)
 	}
 	l.measure(now.Sub(l.pending[i].at))
 	l.forgetProbes(i + 1)
@@ -147,7 +174,8 @@ func (l *link) fail(now time.Time) (changed bool) {
 	if changed {
 		l.holdDown.Failed(now, l.monitor.cfg.HoldDown)
 	}
-	l.down, l.answeringSince = true, time.Time{}
+	l.down, l.answeringSince, l.named = true, time.Time{}, false
+	l.size.restart() // it may come back as another circuit
 	return changed
 }
 

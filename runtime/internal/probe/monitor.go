@@ -4,6 +4,9 @@
 // answer proves both directions, and needs no controller in another domain. It
 // is recognised by a random nonce alone, which hosts never see.
 //
+// The answer has the MAC of the far port, which shows a wrong cable. Padded
+// probes find the largest packet that a link carries.
+//
 // A late answer puts a link in doubt, and starts rounds, two in each interval.
 // A round is another probe, and behind it a marker that each of the link's
 // switches returns directly. Only rounds whose markers are back count against
@@ -16,6 +19,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -29,12 +33,15 @@ const (
 
 // Switches sends probes.
 type Switches interface {
-	Probe(port topo.Port, nonce [16]byte)
+	Probe(sw string, probe p4.Probe)
+	SetMTU(mtu uint16, ports ...topo.Port)
 	Reach(name string) dataplane.Reach
 }
 
 // Config says how often links are probed.
 type Config struct {
+	// Federation is asked with each new network.
+	Federation         func() *topo.Federation
 	Interval, HoldDown time.Duration
 	// BusyRate is the most probes a second for the links in use, which are
 	// probed less often if they are too many. IdleRate is the same for those
@@ -53,17 +60,20 @@ type Monitor struct {
 	// suspicion holds a token when a link is to be probed before the next tick.
 	suspicion chan struct{}
 
-	mu               sync.Mutex
-	links            []*link
-	awaited          map[[16]byte]*link
-	outbox           []outgoing
+	mu       sync.Mutex
+	links    []*link
+	awaited  map[[16]byte]*link
+	outbox   []outgoing
+	measured []*link // since the last tick
+	// ports describes the known ports, of this domain and at any end of an interlink.
+	ports            map[p4.MAC]string
 	ticks            int
 	busy, idle, dead budget
 }
 
 type outgoing struct {
-	port  topo.Port
-	nonce [16]byte
+	sw string
+	p4.Probe
 }
 
 // New returns a monitor with no links.
@@ -86,7 +96,8 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 	for _, l := range m.links {
 		known[l.ends[0].Port] = l
 	}
-	m.links = nil
+	m.links, m.ports = nil, describePorts(g, m.cfg.Federation())
+	fullSize := fullSize(g)
 	covered := map[topo.Port]bool{}
 	for _, arc := range g.Arcs() {
 		if covered[arc.From] {
@@ -98,6 +109,11 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 			l = old
 			delete(known, arc.From)
 		}
+		l.ends[0].far = dataplane.FarMAC(g, arc)
+		if len(l.ends) > 1 {
+			l.ends[1].far = dataplane.PortMAC(g, arc.From)
+		}
+		l.size.want(fullSize, arc.MTU)
 		m.links = append(m.links, l)
 	}
 	for _, gone := range known {
@@ -130,11 +146,19 @@ func (m *Monitor) Run(ctx context.Context, switches Switches) {
 func (m *Monitor) sending(switches Switches, plan func()) {
 	m.mu.Lock()
 	plan()
-	outbox := m.outbox
-	m.outbox = nil
+	outbox, mtus := m.outbox, map[uint16][]topo.Port{}
+	for _, l := range m.measured {
+		for _, e := range l.ends {
+			mtus[l.size.limit] = append(mtus[l.size.limit], e.Port)
+		}
+	}
+	m.outbox, m.measured = nil, nil
 	m.mu.Unlock()
 	for _, p := range outbox {
-		switches.Probe(p.port, p.nonce)
+		switches.Probe(p.sw, p.Probe)
+	}
+	for mtu, ports := range mtus {
+		switches.SetMTU(mtu, ports...)
 	}
 }
 
@@ -147,7 +171,7 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 			m.dead.offer(l, m.ticks)
 		case l.doubt != nil || l.overdue(now):
 			l.pursue(switches, now)
-		case l.down || slices.ContainsFunc(l.lanes, func(lane state.Lane) bool { _, used := inUse[lane]; return used }):
+		case l.down || l.size.searching() || slices.ContainsFunc(l.lanes, func(lane state.Lane) bool { _, used := inUse[lane]; return used }):
 			m.busy.offer(l, m.ticks)
 		default:
 			m.idle.offer(l, m.ticks)
@@ -157,7 +181,8 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 		for _, l := range b.grant() {
 			l.turn = m.ticks
 			if l.chooseSender(switches) {
-				l.probe(now)
+				l.probeSize(now)
+				l.probe(now, l.named)
 			}
 		}
 	}
@@ -184,17 +209,17 @@ func (m *Monitor) pursueSuspects(switches Switches) {
 	now := time.Now()
 	for _, l := range m.links {
 		if l.doubt != nil && l.doubt.opened.IsZero() && l.chooseSender(switches) {
-			l.probe(now) // in place of the one whose lateness is the usual start
+			l.probe(now, l.named) // in place of the one whose lateness is the usual start
 			l.pursue(switches, now)
 		}
 	}
 }
 
 // Heard takes a probe or marker that came back.
-func (m *Monitor) Heard(sw string, port uint32, nonce [16]byte) {
+func (m *Monitor) Heard(sw string, reply p4.ProbeReply) {
 	m.mu.Lock()
-	l := m.awaited[nonce]
-	changed := l != nil && l.heard(topo.Port{Switch: sw, Number: port}, nonce, time.Now())
+	l := m.awaited[reply.Nonce]
+	changed := l != nil && l.heard(sw, reply, time.Now())
 	m.mu.Unlock()
 	if changed {
 		m.cfg.OnChange()

@@ -1,8 +1,10 @@
 package probe
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -27,8 +29,10 @@ type bench struct {
 
 	mu sync.Mutex
 	faults
-	random *rand.Rand
-	probes int
+	random   *rand.Rand
+	probes   int
+	sequence time.Duration
+	mtus     map[topo.Port]uint16
 }
 
 type faults struct {
@@ -39,6 +43,9 @@ type faults struct {
 	crashed              string
 	stalled              map[string]time.Time // switches that do nothing until then
 	stallsOnlyController bool
+	largest              int                  // packet on any link
+	reaches              map[topo.Port]p4.MAC // in place of the right port
+	released             bool                 // all far ends
 }
 
 func onBench(t *testing.T, interval time.Duration, initial faults, test func(b *bench)) {
@@ -49,12 +56,13 @@ func onBench(t *testing.T, interval time.Duration, initial faults, test func(b *
 		if err != nil {
 			t.Fatal(err)
 		}
-		b := &bench{changes: make(chan struct{}, 100), faults: initial, random: rand.New(rand.NewPCG(1, 2))}
+		b := &bench{changes: make(chan struct{}, 100), faults: initial, mtus: map[topo.Port]uint16{}, random: rand.New(rand.NewPCG(1, 2))}
 		if b.graph, err = topo.NewGraph(s.Domains[0], s.Federation); err != nil {
 			t.Fatal(err)
 		}
 		b.Monitor = New(Config{
-			Interval: interval, HoldDown: time.Second, BusyRate: 300, IdleRate: 2,
+			Federation: func() *topo.Federation { return s.Federation },
+			Interval:   interval, HoldDown: time.Second, BusyRate: 300, IdleRate: 2,
 			InUse: b.inUse, OnChange: func() { b.changes <- struct{}{} },
 		})
 		b.SetNetwork(b.graph, nil)
@@ -91,12 +99,29 @@ func (b *bench) Reach(name string) dataplane.Reach {
 	return dataplane.Connected
 }
 
-func (b *bench) Probe(port topo.Port, nonce [16]byte) {
+func (b *bench) SetMTU(mtu uint16, ports ...topo.Port) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	for _, port := range ports {
+		b.mtus[port] = mtu
+	}
+}
+
+func (b *bench) Probe(sw string, probe p4.Probe) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	port, reply := topo.Port{Switch: sw, Number: probe.Port}, p4.ProbeReply{Port: probe.Port, Nonce: probe.Nonce}
 	delay := max(time.Until(b.stalled[port.Switch]), 0)
 	if arc, isProbe := b.graph.Arc(port); isProbe {
-		b.probes++
+		if probe.Size == 0 {
+			b.probes++
+		}
+		if !b.released {
+			reply.Far = cmp.Or(b.reaches[port], dataplane.FarMAC(b.graph, arc))
+		}
+		if b.largest != 0 && probe.Size > b.largest || b.released && probe.Labelled {
+			return
+		}
 		name := port.Switch
 		if arc.Interlink == "" {
 			name = min(name, arc.To.Switch)
@@ -111,7 +136,8 @@ func (b *bench) Probe(port topo.Port, nonce [16]byte) {
 	} else if port.Number != p4.Loopback {
 		panic("a probe of no link")
 	}
-	time.AfterFunc(delay+ms/10, func() { b.Heard(port.Switch, port.Number, nonce) })
+	b.sequence++ // keeps replies in the order of their probes
+	time.AfterFunc(delay+ms/10+b.sequence, func() { b.Heard(sw, reply) })
 }
 
 // untilChange is never if nothing changes in that time.
@@ -200,8 +226,8 @@ func TestSlownessIsNotTakenForACut(t *testing.T) {
 func TestCongestedLinkStaysUp(t *testing.T) {
 	onBench(t, 50*ms, faults{}, func(b *bench) {
 		b.untilChange(func() { b.loss = 0.02 })
-		if took := b.untilChange(func() { b.loss = 0.4 }); took < never {
-			t.Errorf("down after %s: %v", took, b.Down())
+		if took := b.untilChange(func() { b.loss = 0.4 }); took < never || len(b.Findings()) > 0 {
+			t.Errorf("after %s: %v, %v", took, b.Down(), b.Findings())
 		}
 	})
 }
@@ -232,9 +258,9 @@ func TestGuessedOrMisplacedReplyKeepsNoLinkUp(t *testing.T) {
 			b.Monitor.mu.Lock()
 			pending := slices.Clone(b.links[0].pending)
 			b.Monitor.mu.Unlock()
-			b.Heard("a", 1, [16]byte{1})
+			b.Heard("a", p4.ProbeReply{Port: 1, Nonce: [16]byte{1}})
 			for _, p := range pending {
-				b.Heard("c", 1, p.nonce)
+				b.Heard("c", p4.ProbeReply{Port: 1, Nonce: p.nonce})
 			}
 		}
 		if len(b.Down()) != 2 {
@@ -261,4 +287,50 @@ func TestLinksKeepToTheirBudgetsAndAreStillWatched(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestWrongFarEndTakesALinkDownAndIsNamed(t *testing.T) {
+	for _, c := range []struct {
+		far  p4.MAC
+		says string
+	}{
+		{dataplane.BorderMAC("d", "d/c~e/g"), `port 1 of switch "a" is miscabled: it reaches port 2 of switch "c", and should reach port 1 of switch "b"`},
+		{dataplane.BorderMAC("e", "d/c~e/g"), `it reaches the end of interlink "d/c~e/g" in domain "e"`},
+		{p4.PortMAC("stranger"), "neither this domain's nor on an interlink"},
+	} {
+		onBench(t, 50*ms, faults{}, func(b *bench) {
+			port := topo.Port{Switch: "a", Number: 1}
+			took := b.untilChange(func() { b.reaches = map[topo.Port]p4.MAC{port: c.far} })
+			if problem := b.Findings()[state.Lane{Switch: "a", Port: 1}].Problem; took > 126*ms || !strings.Contains(problem, c.says) {
+				t.Errorf("after %s: %q, want %q", took, problem, c.says)
+			}
+			if b.untilChange(func() { b.reaches = nil }); len(b.Down())+len(b.Findings()) > 0 {
+				t.Errorf("once mended: %v, %v", b.Down(), b.Findings())
+			}
+		})
+	}
+}
+
+func TestFarEndThatGoesBackToTheReleaseStaysUp(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		if took := b.untilChange(func() { b.released = true }); took < never || len(b.Findings()) > 0 {
+			t.Errorf("after %s: %v, %v", took, b.Down(), b.Findings())
+		}
+	})
+}
+
+func TestLargestPacketIsFoundAndFollowed(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		for _, largest := range []int{1496, 1499, 1300, 1400, 0} {
+			if b.untilChange(func() { b.largest = largest }) < never {
+				t.Fatalf("at %d, down: %v", largest, b.Down())
+			}
+			found := b.Findings()[state.Lane{Interlink: "d/c~e/g"}]
+			b.set(func() {
+				if set := b.mtus[topo.Port{Switch: "b", Number: 1}]; int(found.MTU) != largest || int(set) != largest {
+					t.Errorf("at %d: found %+v, set %d", largest, found, set)
+				}
+			})
+		}
+	})
 }

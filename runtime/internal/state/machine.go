@@ -35,6 +35,7 @@ type Command struct {
 	Reprice     *Reprice    `json:"reprice,omitempty"`
 	Protect     *Protect    `json:"protect,omitempty"`
 	SwitchOver  *SwitchOver `json:"switch_over,omitempty"`
+	Count       *Count      `json:"count,omitempty"`
 }
 
 type envelope struct {
@@ -160,6 +161,8 @@ func (m *Machine) dispatch(c Command) error {
 		m.reprice(c.Reprice)
 	case c.Protect != nil:
 		return m.protect(c.Protect)
+	case c.Count != nil:
+		m.count(c.Count)
 	case c.SwitchOver != nil:
 		return m.switchOver(c.SwitchOver)
 	default:

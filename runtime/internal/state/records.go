@@ -184,6 +184,8 @@ type Flow struct {
 	Admission Admission `json:"admission,omitempty"`
 	Cause     api.Cause `json:"cause,omitempty"`
 	Detail    string    `json:"detail,omitempty"`
+	// Counted is what it carried before its present counter began.
+	Counted api.Counters `json:"counted,omitzero"`
 
 	// Backups stand by in the buckets of BackupGroup.
 	Backups     []Path `json:"backups,omitempty"`

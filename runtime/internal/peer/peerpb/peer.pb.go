@@ -1222,6 +1222,190 @@ func (x *ReturnOutcome) GetCost() uint64 {
 	return 0
 }
 
+// An ICMP or ICMPv6 error, without the address that it came from.
+type PacketError struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Crossing *Crossing              `protobuf:"bytes,1,opt,name=crossing,proto3" json:"crossing,omitempty"`
+	Type     uint32                 `protobuf:"varint,2,opt,name=type,proto3" json:"type,omitempty"`
+	Code     uint32                 `protobuf:"varint,3,opt,name=code,proto3" json:"code,omitempty"`
+	// The second word of the ICMP header: an MTU, or a pointer.
+	Detail uint32 `protobuf:"varint,4,opt,name=detail,proto3" json:"detail,omitempty"`
+	// The start of the packet that it is about, with a TTL of 1.
+	Quote []byte `protobuf:"bytes,5,opt,name=quote,proto3" json:"quote,omitempty"`
+	// The packet's own destination sent it.
+	FromDestination bool `protobuf:"varint,6,opt,name=from_destination,json=fromDestination,proto3" json:"from_destination,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *PacketError) Reset() {
+	*x = PacketError{}
+	mi := &file_peer_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PacketError) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PacketError) ProtoMessage() {}
+
+func (x *PacketError) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
+func (*PacketError) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *PacketError) GetCrossing() *Crossing {
+	if x != nil {
+		return x.Crossing
+	}
+	return nil
+}
+
+func (x *PacketError) GetType() uint32 {
+	if x != nil {
+		return x.Type
+	}
+	return 0
+}
+
+func (x *PacketError) GetCode() uint32 {
+	if x != nil {
+		return x.Code
+	}
+	return 0
+}
+
+func (x *PacketError) GetDetail() uint32 {
+	if x != nil {
+		return x.Detail
+	}
+	return 0
+}
+
+func (x *PacketError) GetQuote() []byte {
+	if x != nil {
+		return x.Quote
+	}
+	return nil
+}
+
+func (x *PacketError) GetFromDestination() bool {
+	if x != nil {
+		return x.FromDestination
+	}
+	return false
+}
+
+type Test struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Nonce         []byte                 `protobuf:"bytes,2,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Test) Reset() {
+	*x = Test{}
+	mi := &file_peer_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Test) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Test) ProtoMessage() {}
+
+func (x *Test) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Test.ProtoReflect.Descriptor instead.
+func (*Test) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Test) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *Test) GetNonce() []byte {
+	if x != nil {
+		return x.Nonce
+	}
+	return nil
+}
+
+type TestOutcome struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Arrived       bool                   `protobuf:"varint,1,opt,name=arrived,proto3" json:"arrived,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TestOutcome) Reset() {
+	*x = TestOutcome{}
+	mi := &file_peer_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TestOutcome) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TestOutcome) ProtoMessage() {}
+
+func (x *TestOutcome) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
+func (*TestOutcome) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *TestOutcome) GetArrived() bool {
+	if x != nil {
+		return x.Arrived
+	}
+	return false
+}
+
 type Computation_Tree struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Class string                 `protobuf:"bytes,1,opt,name=class,proto3" json:"class,omitempty"`
@@ -1234,7 +1418,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1246,7 +1430,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1292,7 +1476,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1304,7 +1488,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1338,7 +1522,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1350,7 +1534,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1404,7 +1588,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1416,7 +1600,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1478,7 +1662,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1490,7 +1674,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1636,7 +1820,19 @@ const file_peer_proto_rawDesc = "" +
 	"\rReturnOutcome\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x12\n" +
-	"\x04cost\x18\x03 \x01(\x04R\x04cost2\x82\x05\n" +
+	"\x04cost\x18\x03 \x01(\x04R\x04cost\"\xc3\x01\n" +
+	"\vPacketError\x123\n" +
+	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x12\n" +
+	"\x04type\x18\x02 \x01(\rR\x04type\x12\x12\n" +
+	"\x04code\x18\x03 \x01(\rR\x04code\x12\x16\n" +
+	"\x06detail\x18\x04 \x01(\rR\x06detail\x12\x14\n" +
+	"\x05quote\x18\x05 \x01(\fR\x05quote\x12)\n" +
+	"\x10from_destination\x18\x06 \x01(\bR\x0ffromDestination\"0\n" +
+	"\x04Test\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x14\n" +
+	"\x05nonce\x18\x02 \x01(\fR\x05nonce\"'\n" +
+	"\vTestOutcome\x12\x18\n" +
+	"\aarrived\x18\x01 \x01(\bR\aarrived2\x80\x06\n" +
 	"\x04Peer\x129\n" +
 	"\x05Hello\x12\x17.pycro.peer.v1.Greeting\x1a\x17.pycro.peer.v1.Greeting\x127\n" +
 	"\aDeliver\x12\x14.pycro.peer.v1.Frame\x1a\x14.pycro.peer.v1.Empty(\x01\x124\n" +
@@ -1648,7 +1844,10 @@ const file_peer_proto_rawDesc = "" +
 	"\x06Report\x12\x16.pycro.peer.v1.Trouble\x1a\x14.pycro.peer.v1.Empty\x125\n" +
 	"\aReprice\x12\x14.pycro.peer.v1.Tally\x1a\x14.pycro.peer.v1.Empty\x12;\n" +
 	"\x05Audit\x12\x18.pycro.peer.v1.Inventory\x1a\x18.pycro.peer.v1.Inventory\x12A\n" +
-	"\x06Return\x12\x19.pycro.peer.v1.ReturnFlow\x1a\x1c.pycro.peer.v1.ReturnOutcomeB9Z7github.com/pycro-sdn/pycro/runtime/internal/peer/peerpbb\x06proto3"
+	"\x06Return\x12\x19.pycro.peer.v1.ReturnFlow\x1a\x1c.pycro.peer.v1.ReturnOutcome\x12>\n" +
+	"\n" +
+	"RelayError\x12\x1a.pycro.peer.v1.PacketError\x1a\x14.pycro.peer.v1.Empty\x12<\n" +
+	"\tAwaitTest\x12\x13.pycro.peer.v1.Test\x1a\x1a.pycro.peer.v1.TestOutcomeB9Z7github.com/pycro-sdn/pycro/runtime/internal/peer/peerpbb\x06proto3"
 
 var (
 	file_peer_proto_rawDescOnce sync.Once
@@ -1663,7 +1862,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -1683,18 +1882,21 @@ var file_peer_proto_goTypes = []any{
 	(*Inventory)(nil),              // 15: pycro.peer.v1.Inventory
 	(*ReturnFlow)(nil),             // 16: pycro.peer.v1.ReturnFlow
 	(*ReturnOutcome)(nil),          // 17: pycro.peer.v1.ReturnOutcome
-	(*Computation_Tree)(nil),       // 18: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 19: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 20: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 21: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 22: pycro.peer.v1.Computation.Query
+	(*PacketError)(nil),            // 18: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 19: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 20: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 21: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 22: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 23: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 24: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 25: pycro.peer.v1.Computation.Query
 }
 var file_peer_proto_depIdxs = []int32{
 	3,  // 0: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	18, // 1: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	19, // 2: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	20, // 3: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	21, // 4: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	21, // 1: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	22, // 2: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	23, // 3: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	24, // 4: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
 	7,  // 5: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
 	10, // 6: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
 	10, // 7: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
@@ -1704,35 +1906,40 @@ var file_peer_proto_depIdxs = []int32{
 	10, // 11: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
 	10, // 12: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
 	1,  // 13: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	18, // 14: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	22, // 15: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	4,  // 16: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	5,  // 17: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 18: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	6,  // 19: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	8,  // 20: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	11, // 21: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	12, // 22: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	13, // 23: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	14, // 24: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	15, // 25: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	16, // 26: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	4,  // 27: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 28: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 29: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	3,  // 30: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	9,  // 31: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 32: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 33: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 34: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 35: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	15, // 36: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	17, // 37: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	27, // [27:38] is the sub-list for method output_type
-	16, // [16:27] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	10, // 14: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	21, // 15: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	25, // 16: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	4,  // 17: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	5,  // 18: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 19: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	6,  // 20: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	8,  // 21: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	11, // 22: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	12, // 23: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	13, // 24: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	14, // 25: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	15, // 26: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	16, // 27: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	18, // 28: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	19, // 29: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	4,  // 30: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 31: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 32: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	3,  // 33: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	9,  // 34: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 35: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 36: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 37: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 38: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	15, // 39: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	17, // 40: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	2,  // 41: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	20, // 42: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	30, // [30:43] is the sub-list for method output_type
+	17, // [17:30] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -1754,7 +1961,7 @@ func file_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   21,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

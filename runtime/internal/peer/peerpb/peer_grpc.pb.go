@@ -23,17 +23,19 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Peer_Hello_FullMethodName   = "/pycro.peer.v1.Peer/Hello"
-	Peer_Deliver_FullMethodName = "/pycro.peer.v1.Peer/Deliver"
-	Peer_Turn_FullMethodName    = "/pycro.peer.v1.Peer/Turn"
-	Peer_Compute_FullMethodName = "/pycro.peer.v1.Peer/Compute"
-	Peer_Open_FullMethodName    = "/pycro.peer.v1.Peer/Open"
-	Peer_Extend_FullMethodName  = "/pycro.peer.v1.Peer/Extend"
-	Peer_Advance_FullMethodName = "/pycro.peer.v1.Peer/Advance"
-	Peer_Report_FullMethodName  = "/pycro.peer.v1.Peer/Report"
-	Peer_Reprice_FullMethodName = "/pycro.peer.v1.Peer/Reprice"
-	Peer_Audit_FullMethodName   = "/pycro.peer.v1.Peer/Audit"
-	Peer_Return_FullMethodName  = "/pycro.peer.v1.Peer/Return"
+	Peer_Hello_FullMethodName      = "/pycro.peer.v1.Peer/Hello"
+	Peer_Deliver_FullMethodName    = "/pycro.peer.v1.Peer/Deliver"
+	Peer_Turn_FullMethodName       = "/pycro.peer.v1.Peer/Turn"
+	Peer_Compute_FullMethodName    = "/pycro.peer.v1.Peer/Compute"
+	Peer_Open_FullMethodName       = "/pycro.peer.v1.Peer/Open"
+	Peer_Extend_FullMethodName     = "/pycro.peer.v1.Peer/Extend"
+	Peer_Advance_FullMethodName    = "/pycro.peer.v1.Peer/Advance"
+	Peer_Report_FullMethodName     = "/pycro.peer.v1.Peer/Report"
+	Peer_Reprice_FullMethodName    = "/pycro.peer.v1.Peer/Reprice"
+	Peer_Audit_FullMethodName      = "/pycro.peer.v1.Peer/Audit"
+	Peer_Return_FullMethodName     = "/pycro.peer.v1.Peer/Return"
+	Peer_RelayError_FullMethodName = "/pycro.peer.v1.Peer/RelayError"
+	Peer_AwaitTest_FullMethodName  = "/pycro.peer.v1.Peer/AwaitTest"
 )
 
 // PeerClient is the client API for Peer service.
@@ -63,6 +65,10 @@ type PeerClient interface {
 	Audit(ctx context.Context, in *Inventory, opts ...grpc.CallOption) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
 	Return(ctx context.Context, in *ReturnFlow, opts ...grpc.CallOption) (*ReturnOutcome, error)
+	// To the domain upstream: get an ICMP error to the sender of a packet.
+	RelayError(ctx context.Context, in *PacketError, opts ...grpc.CallOption) (*Empty, error)
+	// Source to destination: say whether a test packet has come, or comes soon.
+	AwaitTest(ctx context.Context, in *Test, opts ...grpc.CallOption) (*TestOutcome, error)
 }
 
 type peerClient struct {
@@ -195,6 +201,26 @@ func (c *peerClient) Return(ctx context.Context, in *ReturnFlow, opts ...grpc.Ca
 	return out, nil
 }
 
+func (c *peerClient) RelayError(ctx context.Context, in *PacketError, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, Peer_RelayError_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerClient) AwaitTest(ctx context.Context, in *Test, opts ...grpc.CallOption) (*TestOutcome, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(TestOutcome)
+	err := c.cc.Invoke(ctx, Peer_AwaitTest_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // PeerServer is the server API for Peer service.
 // All implementations should embed UnimplementedPeerServer
 // for forward compatibility.
@@ -222,6 +248,10 @@ type PeerServer interface {
 	Audit(context.Context, *Inventory) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
 	Return(context.Context, *ReturnFlow) (*ReturnOutcome, error)
+	// To the domain upstream: get an ICMP error to the sender of a packet.
+	RelayError(context.Context, *PacketError) (*Empty, error)
+	// Source to destination: say whether a test packet has come, or comes soon.
+	AwaitTest(context.Context, *Test) (*TestOutcome, error)
 }
 
 // UnimplementedPeerServer should be embedded to have
@@ -263,6 +293,12 @@ func (UnimplementedPeerServer) Audit(context.Context, *Inventory) (*Inventory, e
 }
 func (UnimplementedPeerServer) Return(context.Context, *ReturnFlow) (*ReturnOutcome, error) {
 	return nil, status.Error(codes.Unimplemented, "method Return not implemented")
+}
+func (UnimplementedPeerServer) RelayError(context.Context, *PacketError) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method RelayError not implemented")
+}
+func (UnimplementedPeerServer) AwaitTest(context.Context, *Test) (*TestOutcome, error) {
+	return nil, status.Error(codes.Unimplemented, "method AwaitTest not implemented")
 }
 func (UnimplementedPeerServer) testEmbeddedByValue() {}
 
@@ -464,6 +500,42 @@ func _Peer_Return_Handler(srv interface{}, ctx context.Context, dec func(interfa
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Peer_RelayError_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PacketError)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServer).RelayError(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Peer_RelayError_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServer).RelayError(ctx, req.(*PacketError))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Peer_AwaitTest_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Test)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServer).AwaitTest(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Peer_AwaitTest_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServer).AwaitTest(ctx, req.(*Test))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Peer_ServiceDesc is the grpc.ServiceDesc for Peer service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -506,6 +578,14 @@ var Peer_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Return",
 			Handler:    _Peer_Return_Handler,
+		},
+		{
+			MethodName: "RelayError",
+			Handler:    _Peer_RelayError_Handler,
+		},
+		{
+			MethodName: "AwaitTest",
+			Handler:    _Peer_AwaitTest_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

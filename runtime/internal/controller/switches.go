@@ -1,0 +1,166 @@
+package controller
+
+// The wiring of the rooms that work with the switches' packets and counters.
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/icmp"
+	"github.com/pycro-sdn/pycro/runtime/internal/neighbour"
+	"github.com/pycro-sdn/pycro/runtime/internal/ping"
+	"github.com/pycro-sdn/pycro/runtime/internal/probe"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+	"github.com/pycro-sdn/pycro/runtime/internal/traffic"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// spareIDBits leaves room for new bids on a switch that holds on to a dead stream.
+const spareIDBits = 20
+
+// switchRooms are a leader's.
+type switchRooms struct {
+	plane      *dataplane.Plane
+	monitor    *probe.Monitor
+	neighbours *neighbour.Table
+	router     *icmp.Router
+	pinger     *ping.Pinger
+	flowCounts *traffic.Flows
+	portCounts *traffic.Ports
+}
+
+// openSwitchRooms makes the topology too, since they and it need each other.
+func (l *leader) openSwitchRooms(client p4.Config) {
+	timers, limits := l.term.Timers, l.term.Limits
+	l.monitor = probe.New(probe.Config{
+		Federation: func() *topo.Federation { return l.term.Federation },
+		Interval:   timers.Probe, HoldDown: timers.LinkHoldDown,
+		BusyRate: limits.BusyProbes, IdleRate: limits.IdleProbes,
+		InUse: l.machine.Reserved, OnChange: func() { l.topology.LinksChanged() },
+	})
+	client.OnProbeReply, client.OnPacket, client.OnFound = l.monitor.Heard, l.takePacket, l.adoptRules
+	client.KeepReleased = func() bool { return !l.term.Log.Upgraded() }
+	l.plane = dataplane.New(dataplane.Config{
+		Client: client, HoldDown: timers.LinkHoldDown,
+		OnLoss: func() { l.topology.RefreshSoon() }, OnDisconnect: l.monitor.Suspect,
+	})
+	l.neighbours = neighbour.New(l.plane)
+	l.topology = topology.New(l.term, switchesAndNeighbours{l.plane, l.neighbours}, l.monitor, l)
+	l.router = icmp.New(l.term, l.topology, l.plane, l.neighbours)
+	l.pinger = ping.New(l.term, l.plane)
+	l.flowCounts, l.portCounts = traffic.NewFlows(l.term, l.plane), traffic.NewPorts(l.plane)
+}
+
+func (l *leader) runSwitchRooms(running *sync.WaitGroup) {
+	ctx := l.term.Context
+	running.Go(func() { l.monitor.Run(ctx, l.plane) })
+	running.Go(func() { l.neighbours.Run(ctx) })
+	running.Go(func() { l.router.Run(ctx) })
+	running.Go(func() { l.flowCounts.Run(ctx) })
+}
+
+type switchesAndNeighbours struct {
+	*dataplane.Plane
+	neighbours *neighbour.Table
+}
+
+func (s switchesAndNeighbours) SetNetwork(g *topo.Graph) {
+	s.Plane.SetNetwork(g)
+	s.neighbours.SetNetwork(g)
+}
+
+func (l *leader) takePacket(sw string, packet p4.Packet) {
+	if packet.Reason == p4.TestEnded {
+		l.pinger.Take(sw, packet)
+	} else {
+		l.router.Take(sw, packet)
+	}
+}
+
+// adoptRules keeps what an earlier leader learned, so that a new one interrupts nothing.
+func (l *leader) adoptRules(sw string, rules []p4.Rule) {
+	l.plane.AdoptMTUs(sw, rules)
+	l.neighbours.Adopt(sw, rules)
+	l.flowCounts.Found(sw, rules)
+}
+
+// faults is what keeps traffic from arriving though no switch or link is simply down.
+func (l *leader) faults() (problems []string) {
+	for finding := range maps.Values(l.monitor.Findings()) {
+		problems = append(problems, finding.Problem)
+	}
+	for name, status := range l.plane.Statuses() {
+		if status.Connected && status.Error != "" {
+			problems = append(problems, fmt.Sprintf("switch %q: %s", name, status.Error))
+		}
+	}
+	slices.Sort(problems)
+	return slices.Concat(problems, l.neighbours.Problems(), l.topology.Now().PartlyServed(l.machine.Segments))
+}
+
+// written corrects the answer to a request, if the flow is stored as up and its
+// first switch has not taken it.
+func (l *leader) written(ctx context.Context, flow api.Flow, err error) (api.Flow, error) {
+	if err != nil || flow.Status != api.FlowUp || len(flow.Paths) == 0 {
+		return flow, err
+	}
+	if err := l.plane.AwaitFlow(ctx, flow.Name, flow.Paths[0].Switches[0]); err != nil {
+		flow.Status, flow.Detail = api.FlowPending, fmt.Sprintf("it is stored, and will be written when its first switch takes it: %v", err)
+	}
+	return flow, nil
+}
+
+// showFlow adds what only the first switch knows.
+func (l *leader) showFlow(ctx context.Context, name string) (api.Flow, error) {
+	const patience = 200 * time.Millisecond
+	flow, err := l.flows.Flow(ctx, name)
+	if err != nil {
+		return flow, err
+	}
+	if flow.Counters = l.flowCounts.Read(ctx, name); flow.Status != api.FlowUp || len(flow.Paths) == 0 {
+		return flow, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if err := l.plane.AwaitFlow(ctx, name, flow.Paths[0].Switches[0]); err != nil && ctx.Err() == nil && !errors.Is(err, p4.ErrDisconnected) {
+		flow.Status, flow.Cause, flow.Detail = api.FlowDown, api.CauseRefused, err.Error()
+	}
+	return flow, nil
+}
+
+// PingFlow sends a test packet down each of a flow's paths and backups.
+func (c *Controller) PingFlow(ctx context.Context, name string) (api.Ping, error) {
+	return ask(ctx, c, func(l *leader) (api.Ping, error) { return l.pinger.Ping(ctx, name) })
+}
+
+// Traffic is empty on a replica that does not serve.
+func (c *Controller) Traffic(ctx context.Context) traffic.Report {
+	l := c.current()
+	if l == nil {
+		return traffic.Report{}
+	}
+	return traffic.Report{Flows: l.flowCounts.Totals(), Switches: l.portCounts.ReadAll(ctx, l.topology.Now().Graph)}
+}
+
+// checkNetwork refuses what the switches could not do, unless that is stored already.
+func (l *leader) checkNetwork(d *topo.Domain) error {
+	if d == nil {
+		return nil
+	}
+	graph, invalid := topo.NewGraph(d, l.term.Federation)
+	if invalid != nil {
+		return nil //nolint:nilerr // the topology says what is wrong with it
+	}
+	if err := l.plane.CheckNetwork(graph); err != nil && fmt.Sprint(err) != fmt.Sprint(l.plane.CheckNetwork(l.topology.Now().Graph)) {
+		return api.Errorf(api.CodeInvalid, "%v", err)
+	}
+	return nil
+}
