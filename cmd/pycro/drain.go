@@ -38,10 +38,7 @@ func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Comman
 			if dryRun {
 				return previewDrain(ctx, s, cmd.Name(), d)
 			}
-			if err := s.Drain(ctx, d); err != nil {
-				return err
-			}
-			return s.confirm("%sed %s", cmd.Name(), elementOf(d))
+			return applyDrain(ctx, s, d)
 		})
 	}
 	cmd.AddCommand(&cobra.Command{
@@ -56,6 +53,26 @@ func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Comman
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Interlink: args[0]} }),
 	})
 	return cmd
+}
+
+func applyDrain(ctx context.Context, s session, d api.Drain) error {
+	what := elementOf(d)
+	before, err := s.Overview(ctx)
+	if err == nil {
+		err = s.Drain(ctx, d)
+	}
+	switch {
+	case err != nil:
+		return err
+	case d.Drained:
+		if left := pathCounts(s.settledOverview(ctx))[what]; left > 0 {
+			return s.confirm("drained %s, but paths are still on it: %d", what, left)
+		}
+		return s.confirm("drained %s", what)
+	case !slices.ContainsFunc(newStatusReport(before.Status, before).Drained, func(e drainedElement) bool { return e.element == what }):
+		return s.confirm("%s was not drained; nothing has changed", what)
+	}
+	return s.confirm("undrained %s", what)
 }
 
 func previewDrain(ctx context.Context, s session, verb string, d api.Drain) error {

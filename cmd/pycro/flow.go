@@ -37,7 +37,7 @@ func newFlowCommand(g *globals) *cobra.Command {
 A flow with a bandwidth stays on the detour that a failure or a drain gave it,
 until this command moves it. A best-effort flow moves by itself.`,
 		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(reoptimizeFlow),
-	}, newFlowDeleteCommand(t, flowNames))
+	}, newFlowPingCommand(t, flowNames), newFlowDeleteCommand(t, flowNames))
 	return cmd
 }
 
@@ -53,7 +53,7 @@ func newFlowAddCommand(t *target) *cobra.Command {
 		Short: "Add a flow from a prefix of this domain to a prefix of any domain",
 		Long: `Add a flow from a prefix of this domain to a prefix of any domain.
 
-The exit status is 1 if the flow is down. It then stays until it is deleted,
+The exit status is 1 unless the flow is up. One that is down stays until it is deleted,
 and "pycro flow show" says why it is down.
 
 In "pycro lab up", SOURCE and DESTINATION may be switches, like campus/lab.`,
@@ -126,11 +126,20 @@ func addFlow(ctx context.Context, s session, spec api.FlowSpec, key string, dryR
 	if dryRun {
 		fmt.Fprintln(s.notes, dryRunNote)
 	}
+	return checkUp(flow, state)
+}
+
+// checkUp fails for a flow that does not carry traffic in each direction that was asked for.
+func checkUp(flow api.Flow, state string) error {
 	switch {
 	case flow.Status == api.FlowDown:
 		return fmt.Errorf("flow %q %s: %s", flow.Name, state, flow.Cause)
+	case flow.Status != api.FlowUp:
+		return fmt.Errorf("flow %q is stored, but not up yet", flow.Name)
 	case flow.Return != nil && flow.Return.Status == api.FlowDown:
 		return fmt.Errorf("the return direction of flow %q %s: %s", flow.Name, state, flow.Return.Cause)
+	case flow.Return != nil && flow.Return.Status != api.FlowUp:
+		return fmt.Errorf("the return direction of flow %q is not up yet", flow.Name)
 	}
 	return nil
 }
@@ -169,7 +178,10 @@ func resizeFlow(ctx context.Context, s session, args []string) error {
 	if err != nil {
 		return err
 	}
-	return printFlow(s.printer, flow)
+	if err := printFlow(s.printer, flow); err != nil {
+		return err
+	}
+	return checkUp(flow, "is resized, but down")
 }
 
 func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Command {
@@ -183,8 +195,14 @@ func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Comm
 			}
 			return s.confirm("would delete flow %q. %s", args[0], dryRunNote)
 		}
+		before, _ := s.Flow(ctx, args[0]) // deleting says what is wrong
 		if err := s.DeleteFlow(ctx, args[0]); err != nil {
 			return err
+		}
+		if len(before.Paths) > 0 {
+			if first := before.Paths[0].Switches[0]; s.unprogrammed(ctx, first) != nil {
+				return s.confirm("deleted flow %q, but its first switch, %q, may carry it until it answers again", args[0], first)
+			}
 		}
 		return s.confirm("deleted flow %q", args[0])
 	})
@@ -218,6 +236,9 @@ func printFlow(p printer, f api.Flow) error {
 		}
 		if f.Counters != nil {
 			t.row("matched", fmt.Sprintf("%d packets, %d bytes", f.Counters.Packets, f.Counters.Bytes))
+			if f.Counters.OverRate > 0 {
+				t.row("dropped", fmt.Sprintf("%d packets, over its bandwidth", f.Counters.OverRate))
+			}
 		}
 	})
 }

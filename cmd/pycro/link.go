@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -27,7 +28,7 @@ the same count.`,
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(filter.list),
 	}
 	list.Flags().StringVar(&filter.sw, "switch", "", "only the links of this `switch`")
-	list.Flags().BoolVar(&filter.faults, "faults", false, "only links that are down or drained")
+	list.Flags().BoolVar(&filter.faults, "faults", false, "only links that are down, drained or too small")
 	cmd.AddCommand(list)
 	return cmd
 }
@@ -49,7 +50,7 @@ func (f *linkFilter) list(ctx context.Context, s session, _ []string) error {
 	if err := s.dropOwnDomain(ctx, &f.sw); err != nil {
 		return err
 	}
-	overview, err := s.Overview(ctx)
+	overview, err := s.overviewWithTraffic(ctx)
 	if err == nil && f.sw != "" {
 		err = element{Switch: f.sw}.mustExist(overview)
 	}
@@ -60,16 +61,33 @@ func (f *linkFilter) list(ctx context.Context, s session, _ []string) error {
 		return f.faults && l.State == linkUp || f.sw != "" && l.From != f.sw && l.To != f.sw
 	})
 	return printResult(s.printer, map[string][]linkReport{"links": links}, func(t *table) {
-		t.row("FROM", "PORT", "TO", "STATE", "COST", "PATHS", "BANDWIDTH", "RESERVED")
+		t.row("FROM", "PORT", "TO", "STATE", "COST", "PATHS", "BANDWIDTH", "RESERVED", "TRAFFIC")
 		for _, l := range links {
 			bandwidth := "unlimited"
 			if l.Bandwidth != 0 {
 				bandwidth = describeBandwidth(l.Bandwidth)
 			}
-			t.row(l.From, fmt.Sprint(l.Port), cmp.Or(l.To, "interlink "+l.Interlink), l.State, fmt.Sprint(l.Cost), fmt.Sprint(l.Paths),
-				bandwidth, describeShare(l.Reserved, l.Bandwidth))
+			t.row(l.From, describePort(l.Arc), cmp.Or(l.To, "interlink "+l.Interlink), l.State, fmt.Sprint(l.Cost), fmt.Sprint(l.Paths),
+				bandwidth, describeShare(l.Reserved, l.Bandwidth), fmt.Sprintf("%g Mbit/s", l.Traffic))
 		}
 	})
+}
+
+// overviewWithTraffic looks twice if any link is in use, since traffic is measured between two looks.
+func (s session) overviewWithTraffic(ctx context.Context) (api.Overview, error) {
+	overview, err := s.Overview(ctx)
+	if err != nil || len(overview.Segments) == 0 {
+		return overview, err
+	}
+	time.Sleep(time.Second)
+	return s.Overview(ctx)
+}
+
+func describePort(arc api.Arc) string {
+	if arc.VLAN != 0 {
+		return fmt.Sprintf("%d.%d", arc.Port, arc.VLAN)
+	}
+	return fmt.Sprint(arc.Port)
 }
 
 func linkReports(o api.Overview) []linkReport {
@@ -97,6 +115,8 @@ func linkReports(o api.Overview) []linkReport {
 
 func linkState(arc api.Arc, from, to api.Switch) string {
 	switch {
+	case arc.Down && arc.Problem != "":
+		return "miscabled"
 	case arc.Down:
 		return "down"
 	case !from.Connected || !to.Connected:
@@ -105,6 +125,8 @@ func linkState(arc api.Arc, from, to api.Switch) string {
 		return "drained"
 	case from.Drained || to.Drained:
 		return "switch drained"
+	case arc.MTU != 0:
+		return fmt.Sprintf("up to %d bytes", arc.MTU)
 	}
 	return linkUp
 }

@@ -171,6 +171,9 @@ func (s statusReport) describe(t *table) {
 		t.row("pool", fmt.Sprintf("%s: %d of %d", p.Name, p.Level, p.Capacity))
 	}
 	var faults [][]string
+	for _, fault := range s.Faults {
+		faults = append(faults, []string{"fault", fault})
+	}
 	for _, d := range s.Drained {
 		faults = append(faults, []string{"drained", fmt.Sprintf("%s; paths still on it: %d", d.element, d.Paths)})
 	}

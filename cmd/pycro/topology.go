@@ -162,6 +162,9 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 	if err != nil {
 		return err
 	}
+	if !applied.DryRun {
+		defer s.noteUnprogrammed(ctx)
+	}
 	return printResult(s.printer, appliedNetwork{applied, changes}, func(t *table) {
 		d := applied.Domain
 		counts := fmt.Sprintf("(switches %d, links %d, policies %d)", len(d.Switches), len(d.Links), len(d.Policies))

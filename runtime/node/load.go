@@ -280,6 +280,9 @@ func (c *Config) Check() (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	if err := c.checkPipeline(in.controller.Network, in.controller.Federation, in.controller.Pipeline); err != nil {
+		return Report{}, err
+	}
 	warnings := c.warnings(in)
 	if kernel := in.controller.Kernel; !kernel.ConstantTime() && in.controller.Keys != nil {
 		warnings = append(warnings, fmt.Sprintf("the %s kernel is not constant-time, so timing may leak key shares", kernel))

@@ -1,0 +1,44 @@
+package main
+
+// A stored change takes a moment to reach the switches, and may never. These
+// let a command say what has really happened.
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+)
+
+// settledOverview waits a little for the domain to settle. The change is made
+// already, so a failure gives the zero overview, which adds no remark.
+func (s session) settledOverview(ctx context.Context) api.Overview {
+	const patience, interval = 2 * time.Second, 50 * time.Millisecond
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(interval) {
+		if status, err := s.Status(ctx); err != nil || status.Settled {
+			break
+		}
+	}
+	overview, _ := s.Overview(ctx)
+	return overview
+}
+
+// unprogrammed lists the switches, all or the named ones, that may not hold what they should.
+func (s session) unprogrammed(ctx context.Context, names ...string) (switches []api.Switch) {
+	for _, sw := range s.settledOverview(ctx).Switches {
+		if (!sw.Connected || sw.Problem != "") && (len(names) == 0 || slices.Contains(names, sw.Name)) {
+			switches = append(switches, sw)
+		}
+	}
+	return switches
+}
+
+func (s session) noteUnprogrammed(ctx context.Context) {
+	if switches := s.unprogrammed(ctx); len(switches) > 0 {
+		fmt.Fprintf(s.notes, "It is stored, but is not yet on %d of the switches, such as %q: %s\n",
+			len(switches), switches[0].Name, printable(cmp.Or(switches[0].Problem, "not connected")))
+	}
+}
