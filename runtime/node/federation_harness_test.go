@@ -253,10 +253,10 @@ func (e *estate) ping(from, to string) (stop func()) {
 // keepAsking adds, resizes and deletes a flow over and over.
 func (e *estate) keepAsking(from, to string) (stop func()) {
 	client, ctx := e.of(from), context.Background()
-	spec := api.FlowSpec{Name: "asked", Src: prefixOf(from), Dst: prefixOf(to), DSCP: new(uint8(1)), Bandwidth: 1}
+	spec := api.FlowSpec{Name: "asked", Src: prefixOf(from), Dst: prefixOf(to), DSCP: new(uint8(indexOf(from))), Bandwidth: 1, BothDirections: true}
 	return e.steadily(0, func() error {
-		if flow, err := client.AddFlow(ctx, spec, ""); err != nil || flow.Status != api.FlowUp {
-			return fmt.Errorf("%s added %+v: %w", from, flow.Outcome, err)
+		if flow, err := client.AddFlow(ctx, spec, ""); err != nil || flow.Status != api.FlowUp || flow.Return.Status != api.FlowUp {
+			return fmt.Errorf("%s added %+v, returning %+v: %w", from, flow.Outcome, flow.Return, err)
 		}
 		if _, err := client.ResizeFlow(ctx, spec.Name, 2); err != nil {
 			return err

@@ -271,3 +271,28 @@ func TestMemberThatAnyDomainReachesIsWaitedForUntilOneGoesAhead(t *testing.T) {
 	e.awaitInForce(misled, "b")
 	e.awaitProblem("d", "c", "has missed a change")
 }
+
+func TestNoRequestFailsOnTheWayToSealedAndBack(t *testing.T) {
+	e := newEstate(t)
+	f := e.federation(topo.CR, "bc", "cd")
+	e.hold = 5 * time.Second // what a change leaves half set up lasts so long
+	e.deploy(f)
+	e.addFlow("b", "d")
+	e.ping("b", "d")
+	asking := []func(){e.keepAsking("b", "d"), e.keepAsking("c", "b"), e.keepAsking("d", "c")}
+	for _, protocol := range []topo.Protocol{topo.Sealed, topo.Strict} {
+		f = e.federation(protocol, "bc", "cd")
+		f.Domains[1].Addresses = append(freeAddresses(1), f.Domains[1].Addresses...)
+		e.apply(f, "b", "c", "d")
+		for _, domain := range f.Names() {
+			client := e.of(domain)
+			await(t, "the change", func() bool { return must(client.Federation(t.Context())).InForce.Digest() == f.Digest() })
+		}
+	}
+	for _, stop := range asking {
+		stop()
+	}
+	for _, domain := range f.Names() {
+		awaitStatus(t, e.of(domain), func(s api.Status) bool { return s.Segments == 2 })
+	}
+}

@@ -36,7 +36,9 @@ func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey
 		return api.Flow{}, err
 	}
 	if f.BothDirections {
-		if err := workqueue.Await(ctx, m.scheduleReturn(f)); err != nil {
+		// The job goes on if this gives up, and the description says how it stands.
+		_ = m.retry(ctx, func() error { return m.reconcileReturn(ctx, returnKey{f.ID, m.Owner(f.Dst)}) })
+		if err := ctx.Err(); err != nil {
 			return api.Flow{}, err
 		}
 	}
@@ -48,6 +50,10 @@ func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
 	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.Limits.Flows}}); err != nil {
 		return nil, err
 	}
+	return m.awaitOutcome(ctx, f)
+}
+
+func (m *Manager) awaitOutcome(ctx context.Context, f *state.Flow) (*state.Flow, error) {
 	if err := cmp.Or(workqueue.Await(ctx, m.intents.Add(f.Name)), m.Context.Err()); err != nil {
 		return nil, err
 	}

@@ -66,7 +66,10 @@ func (m *Manager) resizeBoth(ctx context.Context, f *state.Flow, bandwidth topo.
 		return nil, err
 	}
 	if current := m.State.FlowByID(f.ID); current != nil && bandwidth > current.Bandwidth {
-		_, err = m.askReturn(ctx, f, peerpb.ReturnFlow_KEEP, bandwidth)
+		err = m.retry(ctx, func() error {
+			_, err := m.askReturn(ctx, f, peerpb.ReturnFlow_KEEP, bandwidth)
+			return err
+		})
 	}
 	if err == nil {
 		resized, err = m.resize(ctx, f, bandwidth)

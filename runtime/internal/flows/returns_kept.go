@@ -45,6 +45,8 @@ func (m *Manager) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb
 		f, err = m.add(ctx, &state.Flow{FlowSpec: spec, ID: rand.Text(), RequestedBy: caller, ReturnOf: asked.GetFlow()})
 	case f == nil:
 		return &peerpb.ReturnOutcome{Status: string(api.FlowPending)}, nil
+	case keep && f.Bandwidth == spec.Bandwidth && m.describe(f).Status == api.FlowPending: // an earlier call was cut short
+		f, err = m.awaitOutcome(ctx, f)
 	case keep && f.Bandwidth != spec.Bandwidth:
 		if f, err = m.resize(ctx, f, spec.Bandwidth); errors.Is(err, pce.ErrInsufficient) {
 			err = peer.ErrRefused.Saying("the return direction lacks the bandwidth")
