@@ -52,7 +52,7 @@ func (m *Manager) retry(ctx context.Context, try func() error) error {
 	var deadline time.Time
 	for failures := 0; ; failures++ {
 		err := try()
-		if _, final := causeOf(err); err == nil || final {
+		if _, final := causeOf(err); err == nil || final || m.Context.Err() != nil {
 			return err
 		}
 		if failures == 0 {
