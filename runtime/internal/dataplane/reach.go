@@ -14,7 +14,7 @@ import (
 type Reach int
 
 const (
-	// Starting is a switch that this leader has yet to program, or give up on.
+	// Starting is a switch that this leader has yet to program, or fail to reach.
 	Starting Reach = iota
 	// Connected is one that knows its ports, and takes packets to send.
 	Connected
@@ -33,7 +33,7 @@ type device struct {
 	timer *time.Timer
 
 	reach       Reach
-	connections int
+	connections int // counts the client's reports, of failures too
 	// flapping keeps a switch lost, for new paths, through its hold-down.
 	flapping bool
 	holdDown holddown.Timer
@@ -87,6 +87,8 @@ func (p *Plane) onConnection(name string, up bool) {
 			d.timer.Reset(grace)
 			d.decide(false, false)
 			d.reach, dropped = Disconnected, true
+		case d.lost:
+			d.reach = Disconnected
 		}
 	})
 	if dropped {
@@ -116,7 +118,9 @@ func (p *Plane) timeOut(d *device) {
 			d.flapping = d.holdDown.Failed(time.Now(), p.cfg.HoldDown)
 		}
 		d.decide(false, true)
-		d.reach = Disconnected
+		if d.connections > 0 { // else it only waits its turn for a pipeline
+			d.reach = Disconnected
+		}
 	})
 }
 
