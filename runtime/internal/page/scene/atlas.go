@@ -118,6 +118,7 @@ func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]to
 		from := s.node(topo.Endpoint{Domain: d.Name, Switch: arc.From})
 		s.link(from, s.node(far)).add(Arc{
 			From: from, Port: arc.Port, Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: arc.Reserved,
+			VLAN: arc.VLAN, Traffic: arc.Traffic, Problem: arc.Problem,
 			State: stateOf(arc.Down, arc.Drained),
 		})
 	}
@@ -136,7 +137,7 @@ func stateOf(down, drained bool) State {
 func (l *Link) add(arc Arc) {
 	l.Arcs = append(l.Arcs, arc)
 	if arc.Bandwidth != topo.Unlimited {
-		l.Load = max(l.Load, round(float64(arc.Reserved)/float64(arc.Bandwidth)))
+		l.Load = max(l.Load, round(max(float64(arc.Reserved), arc.Traffic)/float64(arc.Bandwidth)))
 	}
 	switch {
 	case l.State == Unknown || l.State == arc.State:

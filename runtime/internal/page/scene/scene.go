@@ -78,7 +78,7 @@ type Link struct {
 	Ends      layout.Edge `json:"ends"`
 	Interlink bool        `json:"interlink,omitempty"`
 	State     State       `json:"state"`
-	// Load is the largest share of an arc's bandwidth that is reserved.
+	// Load is the largest share of an arc's bandwidth that is reserved, or in use.
 	Load float64 `json:"load,omitempty"`
 	// LabelAngle is the side on which to write a load.
 	LabelAngle float64 `json:"label_angle,omitempty"`
@@ -94,7 +94,11 @@ type Arc struct {
 	Cost      topo.Cost `json:"cost"`
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
 	Reserved  topo.Mbps `json:"reserved,omitempty"`
-	State     State     `json:"state"`
+	// Traffic is measured, in Mbit/s.
+	Traffic float64 `json:"traffic,omitempty"`
+	VLAN    uint16  `json:"vlan,omitempty"`
+	Problem string  `json:"problem,omitempty"`
+	State   State   `json:"state"`
 }
 
 // Flow is a flow of an open domain, or else one path of a closed domain's,

@@ -172,3 +172,11 @@ func TestPictureKeepsNamesAsTextAndTellsFlowsApart(t *testing.T) {
 		t.Errorf("%d flows have %d styles and %d lanes", len(svg.Flows), len(styles), len(routes))
 	}
 }
+
+func TestTrafficAboveTheReservationsIsTheLoad(t *testing.T) {
+	_, b := outAndBack()
+	b.Arcs = append(b.Arcs, api.Arc{From: "g1", To: "m", Bandwidth: 8, Reserved: 2, Traffic: 7.2})
+	if s := new(Atlas).Compose(b); !slices.ContainsFunc(s.Links, func(l Link) bool { return l.Load == 0.9 }) {
+		t.Errorf("the links are %+v", s.Links)
+	}
+}

@@ -67,7 +67,7 @@ func (p *picture) drawLegend(title string, top, width float64) float64 {
 		{"gateway", func() { p.drawSwitch(at+14, 6, "#2b3648", true) }},
 		{"link", func() { p.line(linkStyle, at, at+20) }},
 		{"link that is down", func() { p.line(downStyle, at, at+20) }},
-		{"share of a link's bandwidth reserved", func() { p.box(loadColour(0), at+10, 10+5i, 5) }},
+		{"share of a link's bandwidth taken", func() { p.box(loadColour(0), at+10, 10+5i, 5) }},
 	} {
 		key.draw()
 		p.text(`fill="`+faintInk+`"`, key.meaning, at+27, 12)

@@ -80,12 +80,15 @@ function aboutLink(context, i) {
 }
 
 /** @param {Context} context @param {Arc} arc */
-function aboutArc({ model }, { from, port, cost, bandwidth, reserved = 0, state }) {
+function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state }) {
   const load = bandwidth ? `${rate(reserved)} of ${rate(bandwidth)} reserved` : `${rate(reserved)} reserved, no limit`;
   return element('div', 'card',
-    element('div', '', 'From ', named(model.scene.nodes[from].name), `, port ${port}, cost ${cost} `, state !== 'up' && badge(state)),
+    element('div', '', 'From ', named(model.scene.nodes[from].name), `, port ${port}${vlan ? `, VLAN ${vlan}` : ''}, cost ${cost} `, state !== 'up' && badge(state)),
     element('small', '', load),
-    bandwidth ? bar(reserved, bandwidth, load) : null);
+    bandwidth ? bar(reserved, bandwidth, load) : null,
+    element('div', '', element('small', '', `${rate(traffic)} of traffic`)),
+    bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
+    problem ? element('p', 'note', problem) : null);
 }
 
 /** @param {Context} context @param {number} i @returns {Child[]} */

@@ -30,7 +30,7 @@ function describe({ model }, kind, i) {
       const { ends, interlink, state, load } = links[i];
       const [a, b] = ends.map((end) => named(interlink ? model.keys.switch[end] : nodes[end].name));
       const where = interlink ? 'interlink' : domains[nodes[ends[0]].domain].name;
-      return ['line', [a, ' – ', b], load ? `${where} · ${percent(load)} reserved` : where, unlessUp(state)];
+      return ['line', [a, ' – ', b], load ? `${where} · ${percent(load)} taken` : where, unlessUp(state)];
     }
     case 'flow': {
       const flow = flows[i];

@@ -6,7 +6,8 @@
  * @typedef {Point & {name: string, open: boolean, prefixes?: string[], spacing: number, title_below: boolean}} Domain
  * @typedef {Point & {name: string, domain: number, gateway?: boolean, state: State, problem?: string,
  *   prefixes?: string[], label_angle: number}} Switch
- * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, state: State}} Arc
+ * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, traffic?: number,
+ *   vlan?: number, problem?: string, state: State}} Arc
  * @typedef {{ends: [number, number], interlink?: boolean, state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
  * @typedef {{nodes: number[], bandwidth?: number, lanes?: number[], backup?: boolean}} Path

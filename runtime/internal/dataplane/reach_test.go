@@ -1,0 +1,37 @@
+package dataplane
+
+import (
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func TestFlappingControlLinkIsHeldDownForLongerEachTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		changes := make(chan struct{}, 1)
+		p := New(Config{HoldDown: time.Second, OnLoss: func() { changes <- struct{}{} }, OnDisconnect: func(string) {}})
+		defer p.Close()
+		p.add(topo.Switch{Name: "s"}, grace)
+		if <-changes; !p.Lost()["s"] || p.Reach("s") != Starting {
+			t.Error("a switch that waits for its pipeline must take no paths, and have no link blamed")
+		}
+		var holdDowns []time.Duration
+		flap := func() {
+			connected := time.Now()
+			p.onConnection("s", true)
+			<-changes
+			holdDowns = append(holdDowns, time.Since(connected)/time.Second)
+			p.onConnection("s", false)
+			<-changes
+		}
+		flap()
+		flap()
+		flap()
+		if !slices.Equal(holdDowns, []time.Duration{0, 2, 4}) || p.Reach("s") != Disconnected {
+			t.Errorf("hold-downs in seconds: %d", holdDowns)
+		}
+	})
+}
