@@ -57,6 +57,9 @@ type Config struct {
 	// OnFound may be nil. It is told which rules a switch holds on each
 	// connection, before any is written or deleted, and may Set those to keep.
 	OnFound func(sw string, rules []Rule)
+	// Vet may be nil. It is called on each connection, before the program or any
+	// rule is changed, and may read the rules. If it fails, so does the connection.
+	Vet func(sw string, read func() ([]Rule, error)) error
 }
 
 // A Client programs switches for one term of leadership. It is safe for

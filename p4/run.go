@@ -40,7 +40,7 @@ func (s *Switch) run() {
 			refusedRetry.Reset()
 		}
 		delay := retry.NextBackOff()
-		if errors.Is(err, errPipelineRefused) {
+		if errors.Is(err, errPipelineRefused) || errors.Is(err, errVetoed) {
 			delay = refusedRetry.NextBackOff()
 		}
 		lost, deposed := errors.AsType[lostBid](err)

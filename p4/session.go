@@ -70,6 +70,9 @@ func (s *session) open(b *bid, r *reconciler) error {
 	case <-s.ctx.Done():
 		return context.Cause(s.ctx)
 	}
+	if err := s.vet(); err != nil {
+		return err
+	}
 	pushed, err := s.preparePipeline()
 	if err != nil {
 		return err

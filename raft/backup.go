@@ -21,6 +21,9 @@ const (
 
 	backupFormat  = "pycro-snapshot"
 	backupVersion = 1
+
+	// A generation is the high half of a term, and needs room to grow.
+	maxGeneration = 1<<32 - 1<<20
 )
 
 // A backup is a gzip stream, whose checksum covers it all: one line of JSON,
@@ -115,6 +118,9 @@ func decodeBackup(packed []byte) (header backupHeader, state []byte, err error) 
 	}
 	if header.Version != backupVersion {
 		return header, nil, fmt.Errorf("the snapshot has format version %d, and this release reads version %d", header.Version, backupVersion)
+	}
+	if header.Generation >= maxGeneration {
+		return header, nil, fmt.Errorf("the snapshot is damaged: its generation is %d", header.Generation)
 	}
 	return header, state, nil
 }

@@ -80,6 +80,7 @@ func openDisk(cfg Config, h *health) (_ *disk, err error) {
 	if d.label.Log != "" {
 		return d, nil
 	}
+	d.roster.Confirmed = d.roster.Confirmed || !d.label.Fresh && found.history.Lineage != nil // the first release has run here
 	d.label.Fresh, d.label.Log = false, rand.Text()
 	if err := d.Set(nameKey, []byte(d.label.Log)); err != nil {
 		return nil, err

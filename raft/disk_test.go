@@ -2,7 +2,9 @@ package raft
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
+	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -145,6 +147,10 @@ func TestBadSnapshotChangesNothing(t *testing.T) {
 	wantError(t, restore(c, saved[:len(saved)-4]), "damaged")
 	wantError(t, restore(c, flipped), "damaged")
 	wantError(t, restore(c, make([]byte, MaxBackupSize+1)), "larger than")
+	var farFuture bytes.Buffer
+	packer := gzip.NewWriter(&farFuture)
+	check(t, errors.Join(json.NewEncoder(packer).Encode(backupHeader{backupFormat, backupVersion, "", 1<<32 - 1}), packer.Close()))
+	wantError(t, restore(c, farFuture.Bytes()), "its generation is")
 	wantError(t, restore(c, save(other)), `is of "other"`)
 	c.leader().journal.set(func(j *journal) { j.refuse = errors.New("state of a later release") })
 	wantError(t, restore(c, saved), "state of a later release")
@@ -183,7 +189,9 @@ func TestStoreAndSnapshotOfEveryVersionOpen(t *testing.T) {
 			dir := t.TempDir()
 			check(t, os.CopyFS(dir, os.DirFS(filepath.Join(version, "data"))))
 			c := newCluster(t, testTimeout)
-			c.start(Config{ID: "a", Advertise: "a:1", Dir: dir})
+			if !c.start(Config{ID: "a", Advertise: "a:1", Dir: dir}).Confirmed() {
+				t.Error("a cluster with a past is not confirmed")
+			}
 			c.waitForState("in the snapshot", "in the log")
 			saved, err := os.ReadFile(filepath.Join(version, "saved.snap"))
 			check(t, err)

@@ -141,3 +141,21 @@ func TestEntryThatTakesLongerThanACallMayIsCommitted(t *testing.T) {
 	c.apply("behind it")
 	c.waitForState(large, "behind it")
 }
+
+func TestConfirmationReachesTheFollowersAndOutlastsARestart(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, testTimeout, "a", "b", "c")
+	c.apply("1")
+	follower := c.followers()[0]
+	if c.leader().Confirmed() || follower.Confirmed() {
+		t.Error("a new cluster is confirmed")
+	}
+	waitFor(t, "the follower to hear", func() bool {
+		c.leader().Confirm()
+		return follower.Confirmed()
+	})
+	stopAll(c)
+	if !c.start(follower.config).Confirmed() {
+		t.Error("a restart undid it")
+	}
+}

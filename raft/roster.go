@@ -12,6 +12,8 @@ type roster struct {
 	Upgraded map[string]bool `json:"upgraded,omitempty"`
 	// Held is how far each is known to have stored the committed entries.
 	Held map[string]uint64 `json:"held,omitempty"`
+	// Confirmed is as in [Store.Confirmed].
+	Confirmed bool `json:"confirmed,omitempty"`
 }
 
 type rosterKeeper struct {
@@ -31,6 +33,7 @@ func (k *rosterKeeper) hear(id string, n *note, leads bool) (news bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	upgraded := k.Upgraded
+	k.Confirmed = k.Confirmed || leads && (n == nil || n.Roster.Confirmed)
 	if n != nil && leads {
 		k.Held = n.Roster.Held
 		for member, is := range n.Roster.Upgraded {
