@@ -74,6 +74,7 @@ func startChaos(t *testing.T) *chaos {
 	}
 	site.Start(strings.Join(chaosReplicas(), " "))
 	c.settle()
+	c.copyData()
 	return c
 }
 
@@ -104,7 +105,9 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 		set := func(up bool) func() { return func() { check(c.t, c.switches.SetLink(ctx, a, b, up)) } }
 		return fault{"link flap", fmt.Sprint(a, b), set(false), set(true)}
 	}
-	switch random.IntN(9) {
+	switch random.IntN(13) {
+	case 9, 10, 11, 12:
+		return c.drawHostFault(d, replica, random)
 	case 0, 1:
 		return fault{"SIGKILL", replica, func() { c.Kill(replica) }, func() { c.Start(replica) }}
 	case 2:
@@ -274,4 +277,5 @@ func TestChaos(t *testing.T) {
 		}
 	}
 	c.verifyEmpty()
+	c.verifyReplicas()
 }

@@ -115,6 +115,11 @@ func (s *Site) Kill(replica string) {
 // Signal sends a running replica a signal, such as SIGSTOP or SIGCONT.
 func (s *Site) Signal(replica string, signal syscall.Signal) {
 	s.tb.Helper()
+	check(s.tb, syscall.Kill(s.pid(replica), signal))
+}
+
+func (s *Site) pid(replica string) int {
+	s.tb.Helper()
 	text, err := os.ReadFile(filepath.Join(s.Dir, replica+".pid"))
 	check(s.tb, err)
 	pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
@@ -122,7 +127,7 @@ func (s *Site) Signal(replica string, signal syscall.Signal) {
 	if group, err := syscall.Getpgid(pid); err != nil || group != s.shell.group {
 		s.tb.Fatalf("%s is not running", replica)
 	}
-	check(s.tb, syscall.Kill(pid, signal))
+	return pid
 }
 
 // Client returns an operator's client that calls the given replicas of one domain.
