@@ -1,0 +1,96 @@
+# Prometheus alerting rules. Scrape every replica, in jobs whose names begin with "pycro".
+# alerts_test.yaml tests them: promtool test rules alerts_test.yaml
+groups:
+  - name: pycro-replicas
+    rules:
+      - alert: PycroReplicaDown
+        expr: up{job=~"pycro.*"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped. If it refuses to run, its log says why."
+      - alert: PycroNoLeader
+        expr: pycro_raft_has_leader == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} knows no leader. Without one, flows keep forwarding but are not rerouted."
+      - alert: PycroLeaderNotServing
+        expr: pycro_raft_leader == 1 and pycro_serving == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} leads but takes no requests."
+      - alert: PycroReplicaProblem
+        expr: pycro_replica_problem{cause!~"diverged|mismatch"} == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has a problem: {{ $labels.cause }}. pycro status --local tells more."
+      - alert: PycroStatesDiffer
+        expr: pycro_replica_problem{cause=~"diverged|mismatch"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The state of {{ $labels.instance }} differs from another replica's: {{ $labels.cause }}."
+      - alert: PycroMemberProblem
+        expr: pycro_raft_member_problem == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "The leader {{ $labels.instance }} sees a problem on {{ $labels.member }}: {{ $labels.cause }}."
+      - alert: PycroMemberUnreachable
+        expr: pycro_raft_member_reachable == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.member }} does not answer {{ $labels.instance }}. One more failure may cost the quorum."
+      # A member of the first release tells of no problem, so its log is watched too.
+      - alert: PycroMemberBehind
+        expr: pycro_raft_member_index < ignoring (member) group_left pycro_raft_commit_index offset 1m and pycro_raft_member_reachable == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.member }} answers {{ $labels.instance }}, but lacks entries from over a minute ago."
+      - alert: PycroFrequentElections
+        expr: changes(pycro_raft_term[15m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has seen more than five elections in 15 minutes."
+      - alert: PycroRequestsRefused
+        expr: sum without (route) (rate(pycro_api_request_duration_seconds_count{status="429"}[5m])) > 0.1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps refusing requests, for load or for a configured limit."
+      - alert: PycroCertificateExpiring
+        expr: pycro_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.role }} certificate of {{ $labels.instance }} expires within 30 days."
+
+  - name: pycro-traffic
+    rules:
+      - alert: PycroFlowsDown
+        expr: pycro_flows{status="down"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} flows have no path. pycro flow list --status down names them."
+      - alert: PycroSwitchesDisconnected
+        expr: pycro_switches - pycro_switches_connected > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} switches are not under control. pycro status says why."
+      - alert: PycroPeerDisconnected
+        expr: pycro_peer_connected == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Domain {{ $labels.peer }} is not connected. pycro status says why."
+      - alert: PycroPoolEmpty
+        expr: pycro_pool_level / pycro_pool_capacity < 0.05
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "The {{ $labels.pool }} pool stays nearly empty, so trees are slower."

@@ -1,0 +1,164 @@
+# Each alert is quiet at first, and then fires.
+rule_files: [alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="pycro",instance="r1"}', values: 1 0x5}
+      - {series: 'up{job="other",instance="x"}', values: 0x6}
+    alert_rule_test:
+      - {alertname: PycroReplicaDown, eval_time: 1m}
+      - alertname: PycroReplicaDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: pycro, instance: r1}
+            exp_annotations: {summary: "r1 cannot be scraped. If it refuses to run, its log says why."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_raft_has_leader{instance="r1"}', values: 1 0x5}
+    alert_rule_test:
+      - {alertname: PycroNoLeader, eval_time: 1m}
+      - alertname: PycroNoLeader
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: r1}
+            exp_annotations: {summary: "r1 knows no leader. Without one, flows keep forwarding but are not rerouted."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_raft_leader{instance="r1"}', values: 0 0 1x4}
+      - {series: 'pycro_serving{instance="r1"}', values: 0x6}
+    alert_rule_test:
+      - {alertname: PycroLeaderNotServing, eval_time: 1m}
+      - alertname: PycroLeaderNotServing
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: r1}
+            exp_annotations: {summary: "r1 leads but takes no requests."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_replica_problem{instance="r3",cause="storage"}', values: _ 1x5}
+    alert_rule_test:
+      - {alertname: PycroReplicaProblem, eval_time: 1m}
+      - alertname: PycroReplicaProblem
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: r3, cause: storage}
+            exp_annotations: {summary: "r3 has a problem: storage. pycro status --local tells more."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_replica_problem{instance="r3",cause="diverged"}', values: _ _ 1x4}
+      - {series: 'pycro_replica_problem{instance="r2",cause="behind"}', values: 1x6}
+    alert_rule_test:
+      - {alertname: PycroStatesDiffer, eval_time: 1m}
+      - alertname: PycroStatesDiffer
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: r3, cause: diverged}
+            exp_annotations: {summary: "The state of r3 differs from another replica's: diverged."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_raft_member_problem{instance="r1",member="r3",cause="history"}', values: _ 1x5}
+    alert_rule_test:
+      - {alertname: PycroMemberProblem, eval_time: 1m}
+      - alertname: PycroMemberProblem
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, member: r3, cause: history}
+            exp_annotations: {summary: "The leader r1 sees a problem on r3: history."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_raft_member_reachable{instance="r1",member="r3"}', values: 1 0x5}
+    alert_rule_test:
+      - {alertname: PycroMemberUnreachable, eval_time: 1m}
+      - alertname: PycroMemberUnreachable
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, member: r3}
+            exp_annotations: {summary: "r3 does not answer r1. One more failure may cost the quorum."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_raft_commit_index{instance="r1"}', values: 10+100x6}
+      - {series: 'pycro_raft_member_index{instance="r1",member="r2"}', values: 9+100x6}
+      - {series: 'pycro_raft_member_index{instance="r1",member="r3"}', values: 10x6}
+      - {series: 'pycro_raft_member_reachable{instance="r1",member="r2"}', values: 1x6}
+      - {series: 'pycro_raft_member_reachable{instance="r1",member="r3"}', values: 1x6}
+    alert_rule_test:
+      - {alertname: PycroMemberBehind, eval_time: 1m}
+      - alertname: PycroMemberBehind
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, member: r3}
+            exp_annotations: {summary: "r3 answers r1, but lacks entries from over a minute ago."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_raft_term{instance="r1"}', values: 2+1x9}
+    alert_rule_test:
+      - {alertname: PycroFrequentElections, eval_time: 3m}
+      - alertname: PycroFrequentElections
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1}
+            exp_annotations: {summary: "r1 has seen more than five elections in 15 minutes."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_api_request_duration_seconds_count{instance="r1",route="GET /v1/flows",status="429"}', values: 0+60x12}
+      - {series: 'pycro_api_request_duration_seconds_count{instance="r2",route="GET /v1/flows",status="200"}', values: 0+60x12}
+    alert_rule_test:
+      - {alertname: PycroRequestsRefused, eval_time: 3m}
+      - alertname: PycroRequestsRefused
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, status: "429"}
+            exp_annotations: {summary: "r1 keeps refusing requests, for load or for a configured limit."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_certificate_expiry_timestamp_seconds{instance="r1",role="peer"}', values: 2592120x6}
+    alert_rule_test:
+      - {alertname: PycroCertificateExpiring, eval_time: 1m}
+      - alertname: PycroCertificateExpiring
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, role: peer}
+            exp_annotations: {summary: "The peer certificate of r1 expires within 30 days."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_flows{status="down"}', values: 0 2x5}
+      - {series: 'pycro_flows{status="up"}', values: 9x6}
+    alert_rule_test:
+      - {alertname: PycroFlowsDown, eval_time: 1m}
+      - alertname: PycroFlowsDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, status: down}
+            exp_annotations: {summary: "2 flows have no path. pycro flow list --status down names them."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_switches{instance="r1"}', values: 5x6}
+      - {series: 'pycro_switches_connected{instance="r1"}', values: 5 3x5}
+    alert_rule_test:
+      - {alertname: PycroSwitchesDisconnected, eval_time: 1m}
+      - alertname: PycroSwitchesDisconnected
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1}
+            exp_annotations: {summary: "2 switches are not under control. pycro status says why."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_peer_connected{peer="beta"}', values: 1 0x5}
+    alert_rule_test:
+      - {alertname: PycroPeerDisconnected, eval_time: 1m}
+      - alertname: PycroPeerDisconnected
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: beta}
+            exp_annotations: {summary: "Domain beta is not connected. pycro status says why."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_pool_level{pool="paillier"}', values: 1x20}
+      - {series: 'pycro_pool_capacity{pool="paillier"}', values: 100x20}
+    alert_rule_test:
+      - {alertname: PycroPoolEmpty, eval_time: 5m}
+      - alertname: PycroPoolEmpty
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: info, pool: paillier}
+            exp_annotations: {summary: "The paillier pool stays nearly empty, so trees are slower."}
