@@ -12,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // longestComputation ends one whose members all answer heartbeats, and still
@@ -30,19 +31,31 @@ type memberError struct {
 func (e *memberError) Unwrap() error { return e.error }
 
 // takePart runs this domain's side.
-func (e *Element) takePart(ctx context.Context, source string, c *peerpb.Computation, own part) error {
-	ctx, cancel := context.WithTimeout(ctx, longestComputation)
-	defer cancel()
-	defer context.AfterFunc(e.Context, cancel)()
+func (e *Element) takePart(call context.Context, source string, c *peerpb.Computation, own part) error {
+	ctx, cancel := context.WithTimeout(e.Context, longestComputation)
+	defer context.AfterFunc(call, cancel)()
 	session, err := e.Mesh.Join(ctx, source, c.GetId(), c.GetMembers())
 	if err != nil {
+		cancel()
 		return err
 	}
-	defer session.Close()
-	if err := own(ctx, session, mpc.Round{Source: source, Members: c.GetMembers()}); err != nil {
-		return err
+	err = own(ctx, session, mpc.Round{Source: source, Members: c.GetMembers()})
+	finish := func() error {
+		defer cancel()
+		defer session.Close()
+		if err != nil {
+			return err
+		}
+		return session.Flush()
 	}
-	return session.Flush()
+	// The source hears from every member, and so needs no receipts. Under sealed,
+	// waiting for them would be one round trip in four.
+	if err == nil && e.Federation.Protocol == topo.Sealed && e.Limits.PeerComputations > ownComputations {
+		time.AfterFunc(4*e.Timers.Silence, cancel)
+		go func() { _ = finish() }()
+		return nil
+	}
+	return finish()
 }
 
 // lead runs a computation as its source, and returns the other members' epochs.
