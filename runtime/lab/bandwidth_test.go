@@ -14,7 +14,7 @@ import (
 
 func TestFlowGetsAllOfItsDemandOrNothing(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range []topo.Protocol{topo.CR, topo.Strict} {
+	for _, protocol := range []topo.Protocol{topo.CR, topo.Strict, topo.Sealed} {
 		t.Run(string(protocol), func(t *testing.T) {
 			t.Parallel()
 			l := startDiamond(t, Options{Protocol: protocol})

@@ -76,6 +76,9 @@ type answer struct {
 	offset topo.Cost
 	// priced says that this is all of it.
 	priced bool
+	// room, unless nil, is this domain's offer to the bottleneck, which then needs
+	// no held path and takes the answer's id for it.
+	room func() topo.Mbps
 	// forget is called when some member no longer has its part.
 	forget func()
 }
@@ -98,6 +101,7 @@ type Signaller interface {
 	Hold(ctx context.Context, path string, leg signalling.Leg) error
 	KeepHeld(context.Context, state.Key)
 	Reserve(context.Context, state.Key, topo.Mbps) error
+	ReserveHere(state.Key, topo.Mbps) error
 }
 
 // Config is what only path computation needs.

@@ -1,12 +1,15 @@
 package pce
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -81,30 +84,52 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 		if len(paths) == maxPaths {
 			return nil, fmt.Errorf("%w: it would need more than %d paths", ErrInsufficient, maxPaths)
 		}
-		var path state.Path
-		a, err := e.protocol.find(ctx, r, claim)
-		if err == nil {
-			path, err = e.open(ctx, r, a, rand.Text())
-		}
-		if errors.Is(err, peer.ErrNoRoute) {
+		key := state.Key{Path: rand.Text()}
+		path, err := e.holdCheapest(ctx, r, claim, key.Path, missing, func() {
+			renewers.Go(func() { e.signaller.KeepHeld(renewing, key) })
+		})
+		switch {
+		case errors.Is(err, peer.ErrNoRoute):
 			return nil, e.explainShortfall(ctx, r, r.Bandwidth-missing)
-		} else if err != nil {
-			return nil, err
+		case err != nil:
+		case path.Rate == 0 || path.Rate > missing:
+			err = peer.ErrNoRoom // taken since the path was computed
+		case path.Rate == missing && e.Federation.Protocol == topo.Sealed:
+			err = e.signaller.ReserveHere(key, path.Rate) // no further path needs to see the reservation
+		default:
+			err = e.signaller.Reserve(ctx, key, path.Rate)
 		}
-		key := state.Key{Path: path.ID}
-		renewers.Go(func() { e.signaller.KeepHeld(renewing, key) })
-		if path.Rate, err = e.protocol.bottleneck(ctx, a, path.ID, min(missing, e.State.Room(e.Domain, path.ID))); err != nil {
-			return nil, err
-		}
-		if path.Rate == 0 || path.Rate > missing {
-			return nil, peer.ErrNoRoom // taken since the path was computed
-		}
-		if err := e.signaller.Reserve(ctx, key, path.Rate); err != nil {
+		if err != nil {
 			return nil, err
 		}
 		paths, missing = append(paths, path), missing-path.Rate
 	}
 	return paths, nil
+}
+
+// holdCheapest holds the cheapest path with room, and finds how much of what is
+// wanted it can carry. It calls held as soon as there is a hold to renew.
+func (e *Element) holdCheapest(ctx context.Context, r *Request, claim state.Claim, id string, wanted topo.Mbps, held func()) (path state.Path, err error) {
+	a, err := e.protocol.find(ctx, r, claim)
+	if err != nil {
+		return path, err
+	}
+	var rate topo.Mbps
+	var measuring errgroup.Group
+	if a.room != nil {
+		measuring.Go(func() (err error) {
+			rate, err = e.protocol.bottleneck(ctx, a, a.id, min(wanted, a.room()))
+			return err
+		})
+	}
+	if path, err = e.open(ctx, r, a, id); err == nil {
+		if held(); a.room == nil {
+			rate, err = e.protocol.bottleneck(ctx, a, id, min(wanted, e.State.Room(e.Domain, id)))
+		}
+	}
+	err = cmp.Or(err, measuring.Wait())
+	path.Rate = rate
+	return path, err
 }
 
 func (e *Element) explainShortfall(ctx context.Context, r *Request, found topo.Mbps) error {

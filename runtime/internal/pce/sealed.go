@@ -141,15 +141,37 @@ func (p *sealedProtocol) reuse(ctx context.Context, r *Request, members peer.Mem
 		return answer{}, false, nil
 	}
 	p.results.Add(key, id)
-	a, err := result.answer(members)
+	a, err := p.answerFrom(result, members)
 	return a, true, err
 }
 
-func (r *sealedResult) answer(members peer.Membership) (answer, error) {
+func (p *sealedProtocol) answerFrom(r *sealedResult, members peer.Membership) (answer, error) {
 	if r.Total == topo.Unreachable {
 		return answer{}, peer.ErrNoRoute
 	}
-	return answer{id: r.id, members: members.Members(), offset: r.Total, priced: true, forget: func() { r.inputs.refused.Store(true) }}, nil
+	a := answer{id: r.id, members: members.Members(), offset: r.Total, priced: true, forget: func() { r.inputs.refused.Store(true) }}
+	if r.protects == nil { // a backup's interior is chosen only when it is held
+		a.room = func() topo.Mbps { return p.room(p.Domain, r.id) }
+	}
+	return a, nil
+}
+
+// room is the least that is free here along a source's result, or else its held path.
+func (p *sealedProtocol) room(source, id string) topo.Mbps {
+	r := p.kept[source].result(id)
+	if r == nil {
+		return p.State.Room(source, id)
+	}
+	least, rooms := topo.MaxDemand, p.State.Rooms(r.claim)
+	for _, s := range r.Segments {
+		route, _ := r.route(s)
+		for _, arc := range route.Hops {
+			if room, limited := rooms[state.LaneOf(arc)]; limited {
+				least = min(least, room)
+			}
+		}
+	}
+	return least
 }
 
 func (p *sealedProtocol) bottleneck(ctx context.Context, a answer, path string, offer topo.Mbps) (rate topo.Mbps, err error) {

@@ -174,7 +174,7 @@ func (p *sealedProtocol) compute(ctx context.Context, claim state.Claim, batch [
 	for i, q := range asked {
 		switch {
 		case err == nil:
-			q.answer, q.err = results[i].answer(members)
+			q.answer, q.err = p.answerFrom(results[i], members)
 		case errors.Is(err, peer.ErrDenied) && errors.As(err, &failed) && failed.member != q.Destination:
 			q.err = peer.ErrStale // another question's destination has refused
 		default:

@@ -40,7 +40,7 @@ func (p *sealedProtocol) join(now *topology.Snapshot, source string, c *peerpb.C
 		}), err
 	case *peerpb.Computation_Bottleneck_:
 		return p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) error {
-			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.State.Room(source, kind.Bottleneck.GetPath()))
+			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.room(source, kind.Bottleneck.GetPath()))
 			return err
 		}), nil
 	}

@@ -56,31 +56,35 @@ func (r *sealedResult) toHost(_ string, dst netip.Prefix) (signalling.Leg, bool)
 	if !r.kept.quoted(r.id, dst) {
 		return signalling.Leg{}, false
 	}
-	return r.leg(signalling.Leg{Dst: dst}, func(root string, entries []topo.Entry) (topo.Route, bool) {
-		return r.view.RouteToSwitch(root, entries, r.last)
-	})
+	return r.leg(signalling.Leg{Dst: dst})
 }
 
 func (r *sealedResult) toExit(_, interlink string) (signalling.Leg, bool) {
-	return r.leg(signalling.Leg{Exit: interlink}, func(root string, entries []topo.Entry) (topo.Route, bool) {
-		return r.view.RouteToExit(root, entries, interlink)
-	})
+	return r.leg(signalling.Leg{Exit: interlink})
 }
 
-// leg lays the interior of the segment that leaves by the leg's exit.
-func (r *sealedResult) leg(leg signalling.Leg, route func(root string, entries []topo.Entry) (topo.Route, bool)) (_ signalling.Leg, ok bool) {
+// leg completes a leg whose far end is filled in.
+func (r *sealedResult) leg(leg signalling.Leg) (_ signalling.Leg, ok bool) {
 	i := slices.IndexFunc(r.Segments, func(s sealed.Segment) bool { return s.Out == leg.Exit })
 	if i < 0 {
 		return leg, false
 	}
 	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = r.id, r.claim, r.class, r.network, r.protects
-	if in := r.Segments[i].In; in == "" {
-		leg.Route, ok = route(r.first, nil)
-	} else {
-		leg.Route, ok = route("", []topo.Entry{{Interlink: in}})
-	}
+	leg.Route, ok = r.route(r.Segments[i])
 	leg.Route.Distance = 0 // it would be quoted to the source
 	return leg, ok
+}
+
+// route lays the interior of a segment.
+func (r *sealedResult) route(s sealed.Segment) (topo.Route, bool) {
+	root, entries := r.first, []topo.Entry(nil)
+	if s.In != "" {
+		root, entries = "", []topo.Entry{{Interlink: s.In}}
+	}
+	if s.Out == "" {
+		return r.view.RouteToSwitch(root, entries, r.last)
+	}
+	return r.view.RouteToExit(root, entries, s.Out)
 }
 
 // recall answers a question for the price, which only the source knows, with

@@ -195,7 +195,8 @@ func (svc *service) Deliver(stream grpc.ClientStreamingServer[peerpb.Frame, peer
 	if err != nil {
 		return err
 	}
-	waiting, cancel := context.WithTimeout(ctx, 2*cfg.Silence)
+	// This outlasts the patience of a computing domain, which can name the one that stalls.
+	waiting, cancel := context.WithTimeout(ctx, 4*cfg.Silence)
 	defer cancel()
 	s, err := svc.mesh.sessions.await(waiting, sessionKey{frame.GetSource(), frame.GetId()})
 	if err != nil {

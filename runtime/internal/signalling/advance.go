@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -22,7 +23,7 @@ func (s *Signaller) Advance(ctx context.Context, step *peerpb.Step) (*peerpb.Emp
 	key := state.Key{Path: step.GetCrossing().GetPath(), Entry: step.GetCrossing().GetInterlink()}
 	rate := topo.Mbps(step.GetMbps())
 	if rate > topo.MaxDemand {
-		return nil, peer.ErrInvalid.Saying("a rate may be at most %d Mbit/seg", uint64(topo.MaxDemand))
+		return nil, peer.ErrInvalid.Saying("a rate may be at most %d Mbit/s", uint64(topo.MaxDemand))
 	}
 	var err error
 	switch step.GetAction() {
@@ -31,7 +32,12 @@ func (s *Signaller) Advance(ctx context.Context, step *peerpb.Step) (*peerpb.Emp
 	case peerpb.Step_RESERVE:
 		err = s.Reserve(ctx, key, rate)
 	case peerpb.Step_COMMIT:
-		err = s.Commit(ctx, key)
+		if seg := s.State.Segment(key); seg.Live() && seg.State == api.SegmentHeld && seg.Rate == 0 && rate > 0 {
+			err = s.ReserveHere(key, rate)
+		}
+		if err == nil {
+			err = s.Commit(ctx, key)
+		}
 	case peerpb.Step_SHRINK:
 		err = s.Shrink(ctx, key, rate)
 	case peerpb.Step_RELEASE:
@@ -60,15 +66,23 @@ func (s *Signaller) forward(ctx context.Context, seg *state.Segment, action peer
 
 // Reserve takes bandwidth for a held path, from here to its egress.
 func (s *Signaller) Reserve(ctx context.Context, key state.Key, rate topo.Mbps) error {
-	switch err := s.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}}); {
+	if err := s.ReserveHere(key, rate); err != nil {
+		return err
+	}
+	return s.forward(ctx, s.State.Segment(key), peerpb.Step_RESERVE)
+}
+
+// ReserveHere leaves the domains downstream to reserve when they commit, which
+// the first release does not do.
+func (s *Signaller) ReserveHere(key state.Key, rate topo.Mbps) error {
+	err := s.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
+	switch {
 	case errors.Is(err, state.ErrNoRoom):
 		return peer.ErrNoRoom
 	case errors.Is(err, state.ErrNoSegment):
 		return errHoldLost
-	case err != nil:
-		return err
 	}
-	return s.forward(ctx, s.State.Segment(key), peerpb.Step_RESERVE)
+	return err
 }
 
 // Commit returns when the path is programmed from here to its egress, which
