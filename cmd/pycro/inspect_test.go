@@ -5,10 +5,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // serveTroubledDomain points the command line at a domain with one of every fault.
@@ -64,6 +66,17 @@ func TestLinksShowLoadAndState(t *testing.T) {
 		t.Errorf("found %+v", found)
 	}
 	operate(t, "link ls --switch x", 1, `no switch "x"`)
+}
+
+func TestReorderingIsAChangeOnlyForPolicies(t *testing.T) {
+	before := &topo.Domain{Name: "a", Switches: []topo.Switch{{Name: "s"}, {Name: "t"}}, Policies: []topo.Policy{{Deny: true}, {TransitCost: 1}}}
+	after := before.Clone()
+	slices.Reverse(after.Switches)
+	slices.Reverse(after.Policies)
+	changes, err := networkChanges(before, after)
+	if err != nil || len(changes) != 4 || changes[0] != (change{"-", "policies", "1: {deny: true}"}) {
+		t.Errorf("%v: %+v", err, changes)
+	}
 }
 
 func feedStandardInput(t *testing.T, text string) {

@@ -20,7 +20,7 @@ interlinks: [{from: a/g, to: b/g}]
 flows: [{name: web, src: a/s, dst: "b/t&u"}]
 `
 
-func startLab(t *testing.T, args string) (server lab.Server, stop func()) {
+func startLab(t *testing.T, args string) (server *lab.Server, stop func()) {
 	ctx, interrupt := context.WithCancel(t.Context())
 	t.Cleanup(interrupt)
 	output, writer := io.Pipe()

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -187,50 +186,6 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 type appliedNetwork struct {
 	api.Network
 	Changes []change `json:"changes"`
-}
-
-// A change is an entry of a network file that is added (+) or removed (-).
-type change struct {
-	Sign    string `json:"sign"`
-	Section string `json:"section"`
-	Item    string `json:"item"`
-}
-
-func networkChanges(before, after *topo.Domain) ([]change, error) {
-	old, oldErr := networkEntries(before)
-	next, nextErr := networkEntries(after)
-	changes := append(missingFrom(next, old, "-"), missingFrom(old, next, "+")...)
-	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.Section, b.Section) })
-	return changes, cmp.Or(oldErr, nextErr)
-}
-
-// networkEntries relies on a network file having one line for each entry.
-func networkEntries(d *topo.Domain) (entries []change, err error) {
-	file, err := d.YAML()
-	var section string
-	for line := range strings.Lines(string(file)) {
-		item := line
-		if !strings.HasPrefix(line, " ") {
-			section, item, _ = strings.Cut(line, ":")
-		}
-		if item = strings.TrimPrefix(strings.TrimSpace(item), "- "); item != "" {
-			entries = append(entries, change{Section: section, Item: item})
-		}
-	}
-	return entries, err
-}
-
-func missingFrom(have, wanted []change, sign string) []change {
-	count, missing := map[change]int{}, []change{}
-	for _, entry := range have {
-		count[entry]++
-	}
-	for _, entry := range wanted {
-		if count[entry]--; count[entry] < 0 {
-			missing = append(missing, change{sign, entry.Section, entry.Item})
-		}
-	}
-	return missing
 }
 
 // complaintForm matches a message that starts with a place, like "links[3].cost: ".

@@ -35,7 +35,7 @@ func TestAWrongCommandLineIsExplained(t *testing.T) {
 		"keygen shwo":            {`did you mean "show"`},
 		"init federaton a b":     {`did you mean "federation"`},
 		"switch sned a b":        {`did you mean "send"`},
-		"flow add --bandwith 1G": {`did you mean "--bandwidth"`},
+		"flow add --bandwdth 1G": {`did you mean "--bandwidth"`},
 	} {
 		operate(t, command, 2, want...)
 	}

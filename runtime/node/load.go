@@ -189,10 +189,8 @@ func (c *Config) loadNetwork(f *topo.Federation) (*topo.Domain, error) {
 	if network.Name != c.Domain {
 		return nil, c.errorf("network", "%s describes domain %q, not %q", c.Network, network.Name, c.Domain)
 	}
-	for _, s := range network.Switches {
-		if s.Address == "" {
-			return nil, &textfile.Error{File: c.Network, Message: fmt.Sprintf("switch %q has no address; list it under switches", s.Name)}
-		}
+	if err := network.CheckAddresses(); err != nil {
+		return nil, &textfile.Error{File: c.Network, Message: err.Error()}
 	}
 	return network, nil
 }

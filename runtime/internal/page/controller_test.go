@@ -57,6 +57,7 @@ func randomDomain(switches, flows int) *cannedDomain {
 		Status: api.Status{
 			Domain: "own", Settled: true, Switches: api.SwitchCounts{Total: switches, Connected: switches},
 			Peers: []api.Peer{{Domain: "peer", Problem: "<i>refused</i>"}}, Pools: []api.Pool{{Name: "dgk", Level: 3, Capacity: 8}},
+			Problems: []api.Problem{{Replica: "r3", Detail: "the disk is full"}}, Faults: []string{"two cables are swapped"},
 		},
 		Domains:    []api.Domain{{Name: "own"}, {Name: "peer"}},
 		Interlinks: []topo.Interlink{{Name: "out", From: topo.Endpoint{Domain: "own", Switch: "sw0"}, To: topo.Endpoint{Domain: "peer", Switch: "in"}}},
@@ -97,7 +98,7 @@ func TestLargeDomainsPageInABrowser(t *testing.T) {
 	b := startBrowser(t, path, server.URL)
 	b.do(chromedp.Navigate(server.URL + "/?token=secret"))
 
-	for _, text := range []string{"r1 leads", "r2 down", "1,000 of 1,000", "peer: <i>refused</i>", "dgk, 3 of 8"} {
+	for _, text := range []string{"r1 leads", "r2 down", "1,000 of 1,000", "peer: <i>refused</i>", "dgk, 3 of 8", "r3: the disk is full", "cables are swapped"} {
 		b.see("#health", text)
 	}
 	b.await(`shows("#flows li:first-child", "unreachable") && shows("#flows", "2,900 more") && !shows("button", "Kill leader")`)

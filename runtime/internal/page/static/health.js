@@ -23,7 +23,7 @@ export function health({ lab }, domains) {
 function summary({ status, cluster }) {
   if (!status) return badge('down', 'not serving');
   const whole = status.switches.connected === status.switches.total && status.peers.every((peer) => peer.connected) &&
-    (cluster.members ?? []).every((member) => member.reachable);
+    (cluster.members ?? []).every((member) => member.reachable) && !status.problems?.length && !status.faults?.length;
   if (!whole) return badge('pending', 'degraded');
   return status.settled ? badge('up', 'healthy') : badge('', 'working');
 }
@@ -39,12 +39,16 @@ function replicas({ cluster, status }) {
 }
 
 /** @param {Status} status @param {boolean} full @returns {[string, Child][]} */
-function vitals({ switches, peers, pools }, full) {
+function vitals({ switches, peers, pools, problems = [], faults = [], federation_change: change }, full) {
   const share = (/** @type {number} */ n, /** @type {number} */ of) =>
     element('span', n < of ? 'failing' : '', `${n.toLocaleString('en')} of ${of.toLocaleString('en')} connected`);
   const missing = peers.filter((peer) => !peer.connected);
   const lowest = Math.min(...pools.map(({ level, capacity }) => (capacity ? level / capacity : 1)));
+  const troubles = [...problems.map(({ replica, detail }) => `${replica}: ${detail}`), ...faults];
+  const awaited = change?.missing?.map(({ domain }) => domain).join(', ');
   return [
+    ['Problems', troubles.length > 0 && element('span', '', ...troubles.map((text) => element('small', 'failing', text)))],
+    ['Federation', awaited && `a change waits for ${awaited}`],
     ['Switches', (full || switches.connected < switches.total) && share(switches.connected, switches.total)],
     ['Peers', (full ? peers : missing).length > 0 && element('span', '',
       element('span', 'badges', ...(full ? peers : missing).map(({ domain, connected }) => (connected ? badge('up', domain) : badge('down', `${domain} down`)))),

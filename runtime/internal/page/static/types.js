@@ -18,7 +18,8 @@
  *
  * @typedef {{protocol: string, kernel: string, key_bits: number, settled: boolean,
  *   switches: {total: number, connected: number}, peers: {domain: string, connected: boolean, problem?: string}[],
- *   pools: {name: string, level: number, capacity: number}[]}} Status
+ *   pools: {name: string, level: number, capacity: number}[], faults?: string[], problems?: {replica: string, detail: string}[],
+ *   federation_change?: {missing: {domain: string}[] | null}}} Status
  * @typedef {{name: string, voter: boolean, reachable?: boolean}} Replica
  * @typedef {{domain: string, stale?: string, cluster: {leader: string, members: Replica[] | null}, status?: Status}} Health
  * @typedef {{lab?: string[], viewer: string, health: Health[], version: string, scene?: Scene}} View
