@@ -65,6 +65,11 @@ func TestDeploymentGuide(t *testing.T) {
 	wantService(t, site, 5, "r1", "r2", "r4")
 	site.Follow("Recover after a lost quorum")
 	wantService(t, site, 6, "r1")
+	wantText(t, site.Follow("Change the federation"), "gamma: it has not applied the file", "alpha/gw -> gamma/gw")
+	if lost := site.Run("grep -v ': arrived$' packets.log || true"); lost != "" {
+		t.Errorf("while the federation changed:\n%s", lost)
+	}
+	wantPacket(t, site, "10.1.0.1", "10.4.0.1")
 	wantNoSecrets(t, site)
 
 	if rest := site.Unfollowed(); rest != nil {
