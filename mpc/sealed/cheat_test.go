@@ -3,6 +3,7 @@ package sealed
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"reflect"
@@ -284,6 +285,19 @@ func TestAStallIsNoFailedCheck(t *testing.T) {
 			t.Errorf("%s ends with %v", name, o.Err)
 		}
 	}
+}
+
+func TestTheEvaluatorOfTwoRefusesAShortPiece(t *testing.T) {
+	s, f := zigzag(2, 4, 1, 5)
+	w := newWorld(s)
+	w.tap = func(_, _ string, msg []byte) []byte {
+		if kindOf(msg) == wire.Tables && len(msg) == wire.HeaderSize+sha256.Size {
+			return msg[:len(msg)-1]
+		}
+		return msg
+	}
+	_, err := w.run(t.Context(), w.jobs(f))
+	wantCheck(t, err, "a", joint.CheckMessage)
 }
 
 // endless is what the evaluator of two sees if the garbler makes every sweep bit true.

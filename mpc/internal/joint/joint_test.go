@@ -7,6 +7,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/pycro-sdn/pycro/mpc/internal/garble"
@@ -117,6 +118,29 @@ func TestAGarblerThatKnowsEveryLabelIsCaught(t *testing.T) {
 				t.Fatalf("%s, on %v: %v", name, bits, err)
 			}
 		}
+	}
+}
+
+// The garbage that comes of a bad table depends on the inputs, and its maker could read it.
+func TestNothingIsOpenedAfterABadTable(t *testing.T) {
+	var opened atomic.Bool
+	_, err := runAll(t.Context(), allInputs[3], func(from, _ string, msg []byte) []byte {
+		switch kind := wire.Kind(msg[1]); {
+		case from == "second" && kind == wire.Tables: // the piece after the commitments
+			msg[wire.HeaderSize] ^= 1
+		case kind == wire.OpenedLabels:
+			opened.Store(true)
+		}
+		return msg
+	}, func(j *Job) {
+		j.Circuit = func(c Computer, inputs [][]garble.Label) ([][]garble.Label, error) {
+			outputs, _ := and(c, inputs)
+			_, err := c.Open(outputs[3])
+			return outputs, err
+		}
+	})
+	if failure, ok := errors.AsType[*CheckError](err); !ok || failure.Check != CheckTables || opened.Load() {
+		t.Errorf("opened: %v, and the error is: %v", opened.Load(), err)
 	}
 }
 
