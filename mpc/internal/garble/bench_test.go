@@ -3,6 +3,7 @@ package garble
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 )
@@ -21,8 +22,8 @@ func (r *ring) Next(size int) []byte {
 var aesLimits = map[string]func(blocks int){}
 
 // BenchmarkAND gives the rate of gates, and the share of the core's AES rate
-// that they use. The two take turns, so that both meet the same clock and load.
-// Each batch reads the one before it, as in an adder.
+// that they use. The two take turns, and the best turn of each counts, since the
+// core may be shared. Each batch reads the one before it, as in an adder.
 func BenchmarkAND(b *testing.B) {
 	const gatesPerTurn = 1 << 16
 	for _, backend := range Backends() {
@@ -38,25 +39,27 @@ func BenchmarkAND(b *testing.B) {
 			for _, lanes := range []int{32, 1024} {
 				b.Run(fmt.Sprintf("%s/%s/lanes=%d", role.name, backend.Name, lanes), func(b *testing.B) {
 					wires := randomLabels(rand.NewChaCha8([32]byte{}), 2*lanes)
-					var working, limit time.Duration
+					var working, limits []time.Duration
 					for b.Loop() {
 						start := time.Now()
 						for range gatesPerTurn / lanes {
 							role.gates.AND(wires[:lanes], wires[:lanes], wires[lanes:])
 						}
-						working += time.Since(start)
+						working = append(working, time.Since(start))
 						if encrypt := aesLimits[backend.Name]; encrypt != nil {
 							start = time.Now()
 							encrypt(gatesPerTurn * role.blocks)
-							limit += time.Since(start)
+							limits = append(limits, time.Since(start))
 						}
 					}
-					millions := float64(b.N) * gatesPerTurn / 1e6
+					rate := func(turn time.Duration) float64 { return gatesPerTurn / turn.Seconds() / 1e6 }
+					slices.Sort(working)
 					b.ReportMetric(0, "ns/op")
-					b.ReportMetric(millions/working.Seconds(), "Mgates/s")
-					if limit > 0 {
-						b.ReportMetric(millions/limit.Seconds(), "limit-Mgates/s")
-						b.ReportMetric(100*limit.Seconds()/working.Seconds(), "%-of-limit")
+					b.ReportMetric(rate(working[0]), "Mgates/s")
+					b.ReportMetric(rate(working[len(working)/2]), "median-Mgates/s")
+					if limits != nil {
+						b.ReportMetric(rate(slices.Min(limits)), "limit-Mgates/s")
+						b.ReportMetric(100*rate(working[0])/rate(slices.Min(limits)), "%-of-limit")
 					}
 				})
 			}
