@@ -18,4 +18,5 @@
 // The protocols assume that members follow them. Messages are checked for
 // length, range and order, but a member that lies can spoil the result, and
 // learn more than its share. docs/privacy.md says what each protocol reveals.
+// Package sealed has a protocol that catches such a member, and needs no keys.
 package mpc

@@ -45,7 +45,8 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 			return nil, err
 		}
 		if digest := sha256.Sum256(decoding); !same(digest[:], vouched) {
-			return nil, r.failed(CheckOutputs, "the garblers disagree on what the output's labels mean", r.garblers()...)
+			// The evaluator may have let them differ.
+			return nil, r.failed(CheckOutputs, "the garblers disagree on what the output's labels mean", r.Computing...)
 		}
 	}
 	c, output, allValid := r.outputCommitter(r.Self), make([]byte, count), 1
