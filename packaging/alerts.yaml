@@ -82,6 +82,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} switches are not under control. pycro status says why."
+      - alert: PycroNetworkFaults
+        expr: pycro_network_faults > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The network has {{ $value }} faults, such as a miscabled port. pycro status names them."
+      - alert: PycroFlowsUnprotected
+        expr: pycro_flow_backups{backup="missing"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} flows ask for a backup and have none."
       - alert: PycroPeerDisconnected
         expr: pycro_peer_connected == 0
         for: 1m

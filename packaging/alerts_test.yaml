@@ -162,3 +162,23 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, pool: paillier}
             exp_annotations: {summary: "The paillier pool stays nearly empty, so trees are slower."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_network_faults{instance="r1"}', values: 0 2x5}
+    alert_rule_test:
+      - {alertname: PycroNetworkFaults, eval_time: 1m}
+      - alertname: PycroNetworkFaults
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1}
+            exp_annotations: {summary: "The network has 2 faults, such as a miscabled port. pycro status names them."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_flow_backups{backup="missing"}', values: 3x9}
+    alert_rule_test:
+      - {alertname: PycroFlowsUnprotected, eval_time: 4m}
+      - alertname: PycroFlowsUnprotected
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, backup: missing}
+            exp_annotations: {summary: "3 flows ask for a backup and have none."}

@@ -36,6 +36,12 @@ func newClusterCommand(g *globals) *cobra.Command {
 	}, &cobra.Command{
 		Use: "step-down", Short: "Hand leadership to another replica",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(stepDown),
+	}, &cobra.Command{
+		Use: "wipe-switches", Short: "Let a cluster that lost its data remove the flows that its switches still carry",
+		Long: `Let a cluster that lost its data remove the flows that its switches still carry.
+
+Their traffic stops. To keep them, restore a snapshot instead. Flows that the cluster knows are not touched.`,
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(wipeSwitches),
 	}, newSnapshotCommand(t), newRecoverCommand(t))
 	return cmd
 }
@@ -118,6 +124,13 @@ func stepDown(ctx context.Context, s session, _ []string) error {
 		return err
 	}
 	return s.confirm("the leader stepped down")
+}
+
+func wipeSwitches(ctx context.Context, s session, _ []string) error {
+	if err := s.WipeSwitches(ctx); err != nil {
+		return err
+	}
+	return s.confirm("flows that the cluster does not know will be removed from its switches")
 }
 
 func saveSnapshot(ctx context.Context, s session, path string, force bool) error {

@@ -89,6 +89,8 @@ func healthProblem(s api.Status) error {
 		return fmt.Errorf("no leader serves, and replica %s has a problem: %s", s.Problems[0].Replica, s.Problems[0].Detail)
 	case !s.Serving:
 		return errors.New("no leader serves")
+	case len(s.Problems) > 0 && s.Problems[0].Cause == api.ProblemUnknownFlows:
+		return errors.New(s.Problems[0].Detail)
 	case absent >= 0:
 		return fmt.Errorf("domain %s is not connected: %s", s.Peers[absent].Domain, s.Peers[absent].Problem)
 	case s.Switches.Connected < s.Switches.Total:

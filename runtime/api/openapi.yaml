@@ -276,6 +276,13 @@ paths:
       responses:
         "204": {$ref: "#/components/responses/Done"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/cluster/wipe-switches:
+    post:
+      operationId: wipeSwitches
+      summary: Let a cluster that lost its data remove the flows that its switches still carry
+      responses:
+        "204": {$ref: "#/components/responses/Done"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/cluster/snapshot:
     get:
       operationId: saveSnapshot
@@ -405,7 +412,7 @@ components:
         status: {type: string, enum: [pending, up, down]}
         cause: {type: string, enum: [unreachable, insufficient_bandwidth, refused, unavailable]}
         detail: {type: string}
-        cost: {type: integer, description: "The path's cost, or with a bandwidth the sum of bandwidth times cost."}
+        cost: {type: integer, description: "The path's cost, or with a bandwidth the sum of bandwidth times cost, up to 2^64 - 1."}
     Flow:
       allOf:
         - $ref: "#/components/schemas/FlowSpec"
@@ -601,7 +608,7 @@ components:
             type: object
             properties:
               replica: {type: string}
-              cause: {type: string, description: "storage, history, diverged, mismatch, behind, release, serving, peer_certificate, replica_certificate or unreachable. There may be more."}
+              cause: {type: string, description: "storage, history, diverged, mismatch, behind, release, serving, peer_certificate, replica_certificate, unknown_flows or unreachable. There may be more."}
               detail: {type: string}
         flows:
           type: object

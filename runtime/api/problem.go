@@ -1,5 +1,10 @@
 package api
 
+import (
+	"context"
+	"net/http"
+)
+
 // A Problem keeps a replica from doing its job.
 type Problem struct {
 	Replica string `json:"replica"`
@@ -18,5 +23,11 @@ const (
 	ProblemServing            = "serving"             // it led and could not serve
 	ProblemPeerCertificate    = "peer_certificate"    // other domains would refuse it
 	ProblemReplicaCertificate = "replica_certificate" // its fellows and operators would refuse it
+	ProblemUnknownFlows       = "unknown_flows"       // switches carry flows that the cluster has no memory of
 	ProblemUnreachable        = "unreachable"         // it does not answer the leader
 )
+
+// WipeSwitches ends a [ProblemUnknownFlows], by letting the cluster remove those flows.
+func (c *Client) WipeSwitches(ctx context.Context) error {
+	return c.send(ctx, request{method: http.MethodPost, path: "/v1/cluster/wipe-switches"})
+}

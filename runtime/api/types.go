@@ -52,7 +52,7 @@ type Outcome struct {
 	Cause  Cause      `json:"cause,omitempty"`
 	Detail string     `json:"detail,omitempty"`
 	// Cost is the path's cost, or with a bandwidth the sum over the paths of
-	// bandwidth times cost.
+	// bandwidth times cost. It stops at the largest uint64.
 	Cost uint64 `json:"cost"`
 }
 

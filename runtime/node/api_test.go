@@ -112,6 +112,7 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 		t.Errorf("the follower's metrics:\n%s", metrics)
 	}
 
+	check(t, client.WipeSwitches(ctx))
 	check(t, client.Remove(ctx, "r2"))
 	check(t, client.StepDown(ctx))
 	awaitStatus(t, client, func(s api.Status) bool { return s.Replica == "r3" && connected(s) })
@@ -168,6 +169,7 @@ func exerciseFlows(t *testing.T, client *api.Client) {
 		t.Errorf("a taken name: %v", err)
 	}
 	must(client.Overview(ctx))
+	must(client.ReoptimizeFlow(ctx, "f"))
 	saved := must(client.SaveSnapshot(ctx))
 	if flow := must(client.ResizeFlow(ctx, "f", 7)); flow.Bandwidth != 7 {
 		t.Errorf("resized to %+v", flow)

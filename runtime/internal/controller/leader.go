@@ -27,6 +27,7 @@ type leader struct {
 	*Controller
 	term *leadership.Term
 	switchRooms
+	strays strays
 
 	flows      *flows.Manager
 	pce        *pce.Element
@@ -49,7 +50,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		Pipeline: cfg.Pipeline, TLS: cfg.SwitchTLS, Logger: c.log.Named("p4"),
 		// The low half tells apart two leaderships that the store gave one term.
 		ElectionID: [2]uint64{raftTerm, uint64(time.Now().UnixMilli()) << spareIDBits}, SpareIDs: 1<<spareIDBits - 1,
-		ConfirmLeader: c.store.Verify,
+		ConfirmLeader: c.store.Verify, Vet: l.vetSwitch,
 	})
 	defer func() {
 		if err != nil {
@@ -98,7 +99,8 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 // run returns when the leadership has ended and all of its work has stopped.
 func (l *leader) run() {
 	var running sync.WaitGroup
-	running.Go(l.term.Mesh.Run)
+	running.Go(l.meetPeers)
+	running.Go(l.confirmWhenInStep)
 	running.Go(l.signalling.Run)
 	running.Go(l.federation.Run)
 	l.runSwitchRooms(&running)
@@ -127,6 +129,7 @@ func (l *leader) FlowChanged(before, after *state.Flow) {
 
 // SegmentChanged implements state.Observer.
 func (l *leader) SegmentChanged(before, after *state.Segment) {
+	l.strays.placed.Store(true)
 	l.signalling.SegmentChanged(before, after)
 }
 

@@ -37,7 +37,7 @@ func (c *Controller) status(l *leader) api.Status {
 		return s
 	}
 
-	s.Serving = true
+	s.Serving, s.Problems = true, append(l.strayProblem(s.Replica), s.Problems...)
 	s.Settled, s.Switches = l.settled()
 	s.Faults = l.faults()
 	s.Flows, s.FederationChange = l.flows.Counts(), l.federation.Change()

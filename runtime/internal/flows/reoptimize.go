@@ -64,7 +64,7 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 	case m.faultOf(f.Paths) >= state.Broken:
 		return api.Flow{}, api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
 	}
-	err = m.moveIf(ctx, f, f.Bandwidth, func(paths []state.Path) bool { return (&state.Flow{Paths: paths}).Cost() < f.Cost() })
+	err = m.moveIf(ctx, f, f.Bandwidth, func(paths []state.Path) bool { return state.Cheaper(paths, f.Paths) })
 	if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
 		return api.Flow{}, fmt.Errorf("flow %q stays as it was: %w", name, err)
 	}

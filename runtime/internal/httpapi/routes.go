@@ -64,6 +64,7 @@ func (s *server) routes() []route {
 		route{pattern: "POST /v1/cluster/members", run: withBody(s.join), repeatable: true},
 		route{pattern: "DELETE /v1/cluster/members/{name}", run: s.remove},
 		route{pattern: "POST /v1/cluster/step-down", run: s.stepDown},
+		route{pattern: "POST /v1/cluster/wipe-switches", run: s.wipeSwitches, repeatable: true},
 		route{pattern: "GET /v1/cluster/snapshot", run: s.save, lists: true},
 		route{pattern: "PUT /v1/cluster/snapshot", run: s.restore, maxBody: raft.MaxBackupSize},
 	)

@@ -192,15 +192,6 @@ type Flow struct {
 	BackupGroup uint32 `json:"backup_group,omitempty"`
 }
 
-// Cost is the cost of the flow's one path, or bandwidth times cost over all.
-func (f *Flow) Cost() uint64 {
-	var total uint64
-	for _, path := range f.Paths {
-		total += uint64(path.Cost) * max(uint64(path.Rate), 1)
-	}
-	return total
-}
-
 // traffic is what a flow matches. No two flows match the same.
 type traffic struct {
 	src, dst netip.Prefix
