@@ -48,7 +48,7 @@ func treeOptions() (all []Options) {
 				Options{Protocol: protocol, SharedTrees: shared, Cold: false, Switches: Model})
 		}
 	}
-	return all
+	return append(all, Options{Protocol: topo.Sealed, Switches: Stratum})
 }
 
 func describeOptions(o Options) string {

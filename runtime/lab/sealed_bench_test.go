@@ -80,7 +80,8 @@ func BenchmarkSealedLoad(b *testing.B) {
 			names := s.Federation.Names()
 			l := startAsUsersDo(b, s, sealedOverAWAN(30*time.Millisecond))
 			source, garbler := s.Domain(names[0]), s.Domain(names[1])
-			before, stop := l.megabytesSent(), l.watchDelays(b, garbler, source)
+			stop := l.watchDelays(b, garbler, source)
+			before := l.megabytesSent()
 			for round := 0; b.Loop(); round++ {
 				var adding sync.WaitGroup
 				for i := range c.roots {

@@ -28,6 +28,8 @@ const (
 	maxCalls = 2048
 	// A fixed window saves the pings by which gRPC would size one.
 	window = 8 << 20
+	// A connection's is wider, so that streams which fill theirs do not hold up a heartbeat.
+	connectionWindow = 16 * window
 )
 
 // Config describes one replica to the other domains.
@@ -101,10 +103,11 @@ func Listen(cfg Config) *Endpoint {
 		grpc.Creds(e.transport(cfg.Trust.ServerThatExplains, accept)),
 		grpc.ConnectionTimeout(10*time.Second),
 		grpc.MaxRecvMsgSize(MaxMessage),
+		grpc.ForceServerCodecV2(newFrameCodec()),
 		grpc.MaxConcurrentStreams(maxCalls),
 		grpc.MaxHeaderListSize(16<<10),
 		grpc.StaticStreamWindowSize(window),
-		grpc.StaticConnWindowSize(window),
+		grpc.StaticConnWindowSize(connectionWindow),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	)
 	e.server.RegisterService(e.guardedService(), nil)

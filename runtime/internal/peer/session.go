@@ -124,7 +124,7 @@ func (s *Session) Send(_ context.Context, to string, message []byte) error {
 	defer p.mu.Unlock()
 	frame := &peerpb.Frame{Payload: message}
 	if p.stream == nil {
-		stream, err := s.mesh.To(to).Deliver(s.ctx)
+		stream, err := s.mesh.To(to).Deliver(s.ctx, grpc.ForceCodecV2(newFrameCodec()))
 		if err != nil {
 			return err
 		}
