@@ -3,15 +3,14 @@ package mpc
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/pycro-sdn/pycro/bignum"
 	"github.com/pycro-sdn/pycro/mpc/elgamal"
 	"github.com/pycro-sdn/pycro/mpc/internal/dgk"
+	"github.com/pycro-sdn/pycro/mpc/internal/layout"
 	"github.com/pycro-sdn/pycro/mpc/internal/secif"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/mpc/paillier"
@@ -182,18 +181,5 @@ type Round struct {
 }
 
 func (p *Party) checkRound(r Round) error {
-	for i, name := range r.Members {
-		if _, found := p.federation.Member(name); !found {
-			return fmt.Errorf("member %q is not in the federation", name)
-		}
-		if i > 0 && name <= r.Members[i-1] {
-			return errors.New("the members are not sorted, or one is repeated")
-		}
-	}
-	for _, name := range []string{r.Source, p.self} {
-		if !slices.Contains(r.Members, name) {
-			return fmt.Errorf("domain %q is not among the members", name)
-		}
-	}
-	return nil
+	return layout.CheckMembers(p.federation, r.Members, r.Source, p.self)
 }

@@ -18,6 +18,7 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/mpc/internal/joint"
+	"github.com/pycro-sdn/pycro/mpc/internal/layout"
 	"github.com/pycro-sdn/pycro/mpc/internal/wire"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -67,18 +68,8 @@ type Terms struct {
 }
 
 func (p *Party) checkTerms(t Terms) error {
-	for i, name := range t.Members {
-		if _, found := p.federation.Member(name); !found {
-			return fmt.Errorf("member %q is not in the federation", name)
-		}
-		if i > 0 && name <= t.Members[i-1] {
-			return errors.New("the members are not sorted, or one is repeated")
-		}
-	}
-	for _, name := range append([]string{t.Source, p.self}, t.Computing...) {
-		if !slices.Contains(t.Members, name) {
-			return fmt.Errorf("domain %q is not among the members", name)
-		}
+	if err := layout.CheckMembers(p.federation, t.Members, append([]string{t.Source, p.self}, t.Computing...)...); err != nil {
+		return err
 	}
 	if len(t.Members) == 1 {
 		return nil

@@ -4,6 +4,7 @@ package layout
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -93,6 +94,25 @@ type Job struct {
 	Self, Source int // indices into Members
 	Local        topo.Summary
 	Progress     func(done, total int) // never nil
+}
+
+// CheckMembers refuses a list that is not sorted domains of the federation, or
+// lacks one that is needed.
+func CheckMembers(f *topo.Federation, members []string, needed ...string) error {
+	for i, name := range members {
+		if _, found := f.Member(name); !found {
+			return fmt.Errorf("member %q is not in the federation", name)
+		}
+		if i > 0 && name <= members[i-1] {
+			return errors.New("the members are not sorted, or one is repeated")
+		}
+	}
+	for _, name := range needed {
+		if !slices.Contains(members, name) {
+			return fmt.Errorf("domain %q is not among the members", name)
+		}
+	}
+	return nil
 }
 
 // CheckSummary refuses an input that does not fit a domain with so many gateways.
