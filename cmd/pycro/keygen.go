@@ -125,6 +125,9 @@ func (f *keygenFlags) prepare(ctx context.Context, log io.Writer) (c ceremony.Co
 	if c.Certificate, err = config.PeerCertificate(); err != nil {
 		return c, err
 	}
+	if c.Revoked, err = config.RevokedNames(); err != nil {
+		return c, err
+	}
 	if c.Listener, err = new(net.ListenConfig).Listen(ctx, "tcp", config.Listen.Peer); err != nil {
 		return c, fmt.Errorf("%w: run the ceremony on the host of replica %q, while that replica is stopped", err, config.Replica)
 	}

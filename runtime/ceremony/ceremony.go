@@ -29,6 +29,8 @@ type Config struct {
 	Federation *topo.Federation
 	// Certificate is a peer certificate from the domain's authority.
 	Certificate tls.Certificate
+	// Revoked has the names, alone or as DOMAIN/NAME, of certificates to refuse.
+	Revoked []string
 	// Listener listens on one of the domain's addresses in Federation, without
 	// TLS. The ceremony closes it.
 	Listener net.Listener

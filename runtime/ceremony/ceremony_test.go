@@ -199,9 +199,12 @@ func TestOnlyAPeerCertificateOfTheDomainsAuthorityIsAdmitted(t *testing.T) {
 		{0, 0, func() *pki.Authority { return must(pki.NewAuthority("a")) }, pki.Peer, "refuses our certificate"},
 		{1, 0, func() *pki.Authority { return w.authorities["a"] }, pki.Peer, "not accepted here"},
 		{1, 0, func() *pki.Authority { return must(pki.NewAuthority("b")) }, pki.Peer, "unknown authority"},
+		{0, 1, func() *pki.Authority { return w.authorities["a"] }, pki.Peer, "is revoked"},
+		{1, 0, func() *pki.Authority { return w.authorities["b"] }, pki.Peer, "is revoked"},
 	} {
 		configs := w.federate("a", "b")
 		configs[c.holder].Certificate = must(c.authority().Issue(c.role, "other"))
+		configs[c.watcher].Revoked = []string{"OTHER"}
 		ctx, cancel := context.WithCancel(t.Context())
 		configs[c.watcher].Waiting = func(missing []Absence) {
 			if strings.Contains(missing[0].Reason, c.want) {

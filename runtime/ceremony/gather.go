@@ -77,9 +77,8 @@ func gather(ctx context.Context, c Config, peers *mesh) error {
 }
 
 func trustOf(c Config) (*pki.Trust, error) {
-	authorities := make(map[string]string)
+	authorities := pki.Authorities(c.Federation)
 	for _, member := range c.Federation.Domains {
-		authorities[member.Name] = member.CA
 		if len(member.Addresses) == 0 && member.Name > c.Domain {
 			return nil, fmt.Errorf("the federation gives no address for domain %q", member.Name)
 		}
@@ -87,7 +86,11 @@ func trustOf(c Config) (*pki.Trust, error) {
 	if _, ok := authorities[c.Domain]; !ok {
 		return nil, fmt.Errorf("the federation has no domain %q", c.Domain)
 	}
-	return pki.NewTrust(authorities)
+	trust, err := pki.NewTrust(authorities)
+	if err != nil {
+		return nil, err
+	}
+	return trust, trust.Update(authorities, c.Revoked)
 }
 
 // collect waits for the missing domains, each with the reason why it is missing.
@@ -176,7 +179,7 @@ func (g *gatherer) accept(ctx context.Context) {
 
 func (g *gatherer) answer(ctx context.Context, conn *tls.Conn) {
 	m := g.meet(ctx, conn)
-	if !conn.ConnectionState().HandshakeComplete {
+	if !conn.ConnectionState().HandshakeComplete && !errors.Is(m.err, pki.ErrRevoked) {
 		// A stranger's own words are kept out of the log.
 		m.err = errors.New("a caller in its name has no peer certificate from the authority in our federation file")
 	}

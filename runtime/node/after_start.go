@@ -18,7 +18,7 @@ import (
 // withLeader repeats a request, ever more slowly, until it succeeds.
 func (n *Node) withLeader(ctx context.Context, request func(*api.Client) error) {
 	for pause := 50 * time.Millisecond; clock.Sleep(ctx, pause); {
-		leader, err := api.NewClient(api.ClientConfig{Addresses: []string{n.controller.Store().Status().Leader.Address}, TLS: n.toLeader})
+		leader, err := api.NewClient(api.ClientConfig{Addresses: []string{n.raftAddress(n.controller.Store().Status().Leader)}, TLS: n.toReplicaAPI})
 		if err != nil {
 			continue // there is none
 		}

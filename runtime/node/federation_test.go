@@ -234,6 +234,10 @@ func TestKeyCeremonyStillChangesAStoredFederation(t *testing.T) {
 	e.down("c")
 	e.deploy(grown)
 	e.addFlow("b", "d")
+	for _, domain := range grown.Names() {
+		e.down(domain)
+	}
+	e.deploy(strict) // a file that has been in force before
 }
 
 func TestEditedNetworkFileGetsAWarning(t *testing.T) {

@@ -37,8 +37,10 @@ type Node struct {
 	trust      *pki.Trust
 	metrics    *httpapi.Metrics
 	peerCert   *pki.Credential
-	// toLeader reaches a replica's API through its Raft port.
-	toLeader *tls.Config
+	// toReplicaAPI reaches a replica's API through its Raft port.
+	toReplicaAPI *tls.Config
+	// raftBound is where the Raft port listens.
+	raftBound string
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -80,8 +82,9 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	own, fellows := pki.NewCredential(in.replicaCert), pki.Only(c.Domain, pki.Replica)
 	port := newReplicaPort(raftListener, own.Config(n.trust.Server, fellows), n.trust, n.logger)
 	toReplicas := own.Config(n.trust.Client, fellows)
-	n.peerCert, n.toLeader = in.controller.PeerCert, toReplicas.Clone()
-	n.toLeader.NextProtos = []string{forwardProtocol}
+	n.peerCert, n.toReplicaAPI = in.controller.PeerCert, toReplicas.Clone()
+	n.raftBound = raftListener.Addr().String()
+	n.toReplicaAPI.NextProtos = []string{forwardProtocol}
 	n.followRenewals(ctx, pki.Peer, c.Certificates.Peer, n.peerCert)
 	n.followRenewals(ctx, pki.Replica, c.Certificates.Replica, own)
 
@@ -166,6 +169,14 @@ func (n *Node) otherLeader() string {
 		return status.Leader.Address
 	}
 	return ""
+}
+
+// raftAddress spares the replica a way to itself through address translation.
+func (n *Node) raftAddress(m raft.Member) string {
+	if m.ID == n.config.Replica {
+		return n.raftBound
+	}
+	return m.Address
 }
 
 // warnIfMoved explains a cluster that would otherwise just find no leader.

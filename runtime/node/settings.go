@@ -46,6 +46,13 @@ func (c *Config) rememberedSettings() (s state.Settings, err error) {
 	return s, nil
 }
 
+// RevokedNames are those of the config, and those that the replica had from its
+// cluster when it last ran.
+func (c *Config) RevokedNames() ([]string, error) {
+	s, err := c.rememberedSettings()
+	return slices.Concat(c.Revoked, s.Revoked), err
+}
+
 // chooseFederation returns the federation to start with, and the settings to go with it.
 func (c *Config) chooseFederation(file *topo.Federation) (*topo.Federation, state.Settings, error) {
 	s, err := c.rememberedSettings()
@@ -56,7 +63,7 @@ func (c *Config) chooseFederation(file *topo.Federation) (*topo.Federation, stat
 	switch _, keysErr := c.loadKeys(s.Federation); {
 	case unusable == nil:
 		return s.Federation, s, nil
-	case federation.WasInForce(s, file) || c.usable(file) != nil:
+	case federation.WasInForce(s, file) && !newer(c.Keys, c.settingsPath()) || c.usable(file) != nil:
 		return nil, s, fmt.Errorf("with the federation that `pycro federation apply` has put in force: %w", unusable)
 	case keysErr != nil && file.Protocol.NeedsKeys():
 		// A key ceremony was held for the file, and the old keys are gone.
@@ -65,6 +72,13 @@ func (c *Config) chooseFederation(file *topo.Federation) (*topo.Federation, stat
 	}
 	// Otherwise the replica may have missed a change, which its cluster will tell it.
 	return file, s, nil
+}
+
+// newer tells keys from a fresh ceremony from those that were merely left behind.
+func newer(path, than string) bool {
+	a, errA := os.Stat(path)
+	b, errB := os.Stat(than)
+	return errA == nil && errB == nil && a.ModTime().After(b.ModTime())
 }
 
 func (c *Config) usable(f *topo.Federation) error {
@@ -131,7 +145,7 @@ func (n *Node) checkProposal(ctx context.Context, f *topo.Federation) error {
 			ctx, cancel := context.WithTimeout(ctx, time.Second)
 			defer cancel()
 			// A replica that is down cannot be asked.
-			if conn, err := (&tls.Dialer{Config: n.toLeader}).DialContext(ctx, "tcp", m.Address); err == nil {
+			if conn, err := (&tls.Dialer{Config: n.toReplicaAPI}).DialContext(ctx, "tcp", n.raftAddress(m.Member)); err == nil {
 				_, problems[i] = trust.Identify(conn.(*tls.Conn).ConnectionState())
 				_ = conn.Close()
 			}

@@ -61,6 +61,7 @@ func (m *Machine) Restore(r io.Reader) error {
 
 	t := newTables()
 	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
+	t.settings = s.Settings
 	t.ledger.setCapacities(lanesOf(s.Conditions.Domain))
 	for _, key := range s.SpentKeys {
 		t.spend(key)
