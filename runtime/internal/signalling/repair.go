@@ -41,6 +41,8 @@ func (s *Signaller) repair(ctx context.Context, key state.Key) error {
 				if err := s.Mark([]state.Key{key}, now.Obstacle(seg)); err != nil {
 					return err
 				}
+			default:
+				s.Logger.Info("a segment was repaired in place", "path", key.Path, "source", seg.Claim.Source, "cost", way.Cost)
 			}
 		}
 	}
