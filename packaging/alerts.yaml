@@ -106,3 +106,16 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "The {{ $labels.pool }} pool stays nearly empty, so trees are slower."
+
+  - name: pycro-privacy
+    rules:
+      - alert: PycroCheckFailed
+        expr: increase(pycro_failed_checks_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A domain has cheated in a computation, or is faulty. pycro status --local on {{ $labels.instance }} names the suspects."
+      - alert: PycroBudgetSpent
+        expr: increase(pycro_peer_questions_total{outcome="refused"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Domain {{ $labels.peer }} has spent its {{ $labels.kind }} budget, and its repairs here are refused too."

@@ -182,3 +182,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, backup: missing}
             exp_annotations: {summary: "3 flows ask for a backup and have none."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_failed_checks_total{instance="r1"}', values: 0 0 1x5}
+      - {series: 'pycro_peer_questions_total{peer="beta", kind="quote", outcome="answered"}', values: 0+5x7}
+      - {series: 'pycro_peer_questions_total{peer="beta", kind="quote", outcome="refused"}', values: 0 0 2x5}
+    alert_rule_test:
+      - {alertname: PycroCheckFailed, eval_time: 1m}
+      - {alertname: PycroBudgetSpent, eval_time: 1m}
+      - alertname: PycroCheckFailed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: r1}
+            exp_annotations: {summary: "A domain has cheated in a computation, or is faulty. pycro status --local on r1 names the suspects."}
+      - alertname: PycroBudgetSpent
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: beta, kind: quote, outcome: refused}
+            exp_annotations: {summary: "Domain beta has spent its quote budget, and its repairs here are refused too."}

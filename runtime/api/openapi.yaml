@@ -592,7 +592,7 @@ components:
       properties:
         domain: {type: string}
         replica: {type: string, description: The replica that answered.}
-        protocol: {type: string, enum: [cr, strict]}
+        protocol: {type: string, enum: [cr, strict, sealed]}
         kernel: {type: string}
         key_bits: {type: integer}
         leader: {type: string, description: Empty when none is known.}
@@ -642,6 +642,22 @@ components:
               name: {type: string}
               level: {type: integer}
               capacity: {type: integer}
+        questions:
+          type: array
+          description: How much each other domain has asked of this replica since it started.
+          items:
+            type: object
+            properties:
+              domain: {type: string}
+              computations: {$ref: "#/components/schemas/Usage"}
+              quotes: {$ref: "#/components/schemas/Usage"}
+        failed_checks:
+          type: object
+          description: Computations under sealed that ended because a domain cheated or is faulty. Absent until there is one.
+          properties:
+            count: {$ref: "#/components/schemas/Count"}
+            last: {type: string, format: date-time}
+            detail: {type: string}
         totals:
           type: object
           properties:
@@ -650,6 +666,13 @@ components:
             comparisons: {$ref: "#/components/schemas/Count"}
             pool_seconds: {type: number}
             bytes_sent: {$ref: "#/components/schemas/Count"}
+    Usage:
+      type: object
+      properties:
+        answered: {$ref: "#/components/schemas/Count"}
+        refused: {$ref: "#/components/schemas/Count"}
+        budget: {type: integer, description: Zero when there is none.}
+        left: {type: integer}
     Overview:
       type: object
       properties:

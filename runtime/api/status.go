@@ -33,6 +33,9 @@ type Status struct {
 	Peers    []Peer       `json:"peers"`
 	Pools    []Pool       `json:"pools"`
 	Totals   Totals       `json:"totals"`
+	// Questions has an entry for each other domain.
+	Questions    []Questions  `json:"questions,omitempty"`
+	FailedChecks FailedChecks `json:"failed_checks,omitzero"`
 	// FederationChange is nil unless some domain has agreed to a file that is not yet in force.
 	FederationChange *FederationChange `json:"federation_change,omitempty"`
 }

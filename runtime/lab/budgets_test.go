@@ -56,6 +56,10 @@ func TestPathsGoRoundADomainWhoseBudgetIsSpentOrAreRefused(t *testing.T) {
 		if l.way(first) != throughX {
 			t.Error("a spent budget disturbed a flow that was up")
 		}
+		asked := l.overview("x").Status.Questions
+		if a, b := asked[0].Computations, asked[1].Computations; a.Answered != 1 || a.Refused < 2 || a.Budget != 1 || a.Left != 0 || b.Answered == 0 || b.Budget != 0 {
+			t.Errorf("the status shows %+v", asked)
+		}
 	})
 }
 

@@ -169,6 +169,10 @@ func TestOthersTakeOverFromAComputingDomainThatFails(t *testing.T) {
 			if first, last := calls[0].GetComputing(), calls[len(calls)-1].GetComputing(); !slices.Contains(first, "aa") || slices.Contains(last, "aa") {
 				t.Errorf("%q computed first, and %q last", first, last)
 			}
+			checks := l.overview("a").Status.FailedChecks
+			if cheated := fault == "alters the tables"; cheated != (checks.Count > 0) || cheated && !strings.Contains(checks.Detail, `"aa"`) {
+				t.Errorf("the status shows %+v", checks)
+			}
 		})
 	}
 }

@@ -42,8 +42,9 @@ type Controller struct {
 	stop       context.CancelFunc
 	stopped    chan struct{}
 
-	mu     sync.Mutex
-	totals api.Totals // without the current leadership's comparisons and pools
+	mu           sync.Mutex
+	failedChecks api.FailedChecks
+	totals       api.Totals // without the current leadership's comparisons and pools
 }
 
 var _ api.Service = (*Controller)(nil)

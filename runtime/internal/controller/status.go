@@ -33,6 +33,7 @@ func (c *Controller) status(l *leader) api.Status {
 	}
 	s.Segments, _ = c.machine.CountSegments()
 	s.Totals = c.Totals()
+	c.describeAskers(&s, inForce.Names())
 	if l == nil {
 		return s
 	}

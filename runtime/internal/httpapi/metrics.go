@@ -112,6 +112,7 @@ func (s samples) addStatus(status api.Status) {
 		"domain": status.Domain, "replica": status.Replica, "protocol": string(status.Protocol), "kernel": status.Kernel,
 	})
 	s.addProblems(status)
+	s.addQuestions(status)
 	s.gauge("serving", "1 on the leader while it takes requests.", flag(status.Serving), nil)
 	s.counter("comparisons_total", "Secure comparisons.", float64(status.Totals.Comparisons))
 	s.counter("pool_cpu_seconds_total", "CPU time spent on precomputed randomness.", status.Totals.PoolSeconds)
