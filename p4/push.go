@@ -31,21 +31,35 @@ var (
 
 // Load pushes the pipeline to a switch that no controller holds, which wipes
 // the tables. A switch that has it already is left as it is.
-func (p *Pipeline) Load(ctx context.Context, address string, deviceID uint64, tlsConfig *tls.Config) (err error) {
+func (p *Pipeline) Load(ctx context.Context, address string, deviceID uint64, tlsConfig *tls.Config) error {
 	client := NewClient(Config{Pipeline: p, TLS: tlsConfig, ElectionID: [2]uint64{0, 1}})
 	defer client.Close()
 	defer context.AfterFunc(ctx, client.Close)()
-	conn, err := client.acquire(address)
+	sw := client.Switch(address, address, deviceID)
+	bid := newBid(sw)
+	err := sw.load(bid)
+	if lost, ok := errors.AsType[lostBid](err); ok && !lost.held {
+		bid.raiseAbove(lost.other)
+		err = sw.load(bid)
+	}
+	if err != nil {
+		return fmt.Errorf("device %d at %s: %w", deviceID, address, err)
+	}
+	return nil
+}
+
+func (s *Switch) load(bid *bid) error {
+	conn, err := s.client.acquire(s.address)
 	if err != nil {
 		return err
 	}
-	defer client.release(address, conn)
-	session := newSession(client.Switch(address, address, deviceID), conn)
-	if err = session.arbitrate(newBid(session.sw)); err == nil {
+	defer s.client.release(s.address, conn)
+	session := newSession(s, conn)
+	if err = session.arbitrate(bid); err == nil {
 		_, err = session.preparePipeline()
 	}
 	if cause := session.end(err); err != nil {
-		return fmt.Errorf("device %d at %s: %w", deviceID, address, cause)
+		return cause
 	}
 	return nil
 }

@@ -221,6 +221,11 @@ func TestAnInvalidRuleIsNamedAndChangesNothing(t *testing.T) {
 		"0 to 1024 are not a range":     {BucketRule{High: Buckets}},
 		"label 15 is not from 16":       {LabelRule{Label: 15}},
 		"label 0 is not from 16":        {BucketRule{Next: Next{Border: true}}},
+		"is not from PortMAC":           {InterfaceRule{Port: 1}},
+		"a gateway needs an address":    {GatewayRule{MAC: PortMAC("a")}},
+		"a neighbour needs a prefix":    {NeighbourRule{}},
+		"a reservation needs a rate":    {ReservationRule{Label: MinLabel}},
+		"rate 65536 does not fit":       {PuntRule{PerSecond: 1 << 16}},
 		"twice, with different actions": {PortRule{1, HostPort}, PortRule{1, LinkPort}},
 	} {
 		wantError(t, set(t, sw, "first", rules...), want)

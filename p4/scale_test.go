@@ -29,8 +29,8 @@ func TestAChangeCostsTheSameHoweverManyFlowsAreInstalled(t *testing.T) {
 	fill(t, sw, 10_000)
 	writes := sw.Status().Writes
 	change()
-	if writes = sw.Status().Writes - writes; writes != 8 {
-		t.Errorf("%d writes to add and delete three rules, a meter and a counter", writes)
+	if writes = sw.Status().Writes - writes; writes != 9 {
+		t.Errorf("%d writes to add and delete three rules, a meter and two counters", writes)
 	}
 	if full := testing.AllocsPerRun(20, change); full > 1.5*empty {
 		t.Errorf("%.0f allocations with 10,000 flows, and %.0f with none", full, empty)

@@ -27,6 +27,8 @@ type pair struct {
 	pipeline *Pipeline
 	a, b     *Switch
 	probes   chan returnedProbe
+	replies  chan ProbeReply
+	packets  chan Packet
 }
 
 var pairPlan = fabric.Plan{
@@ -36,7 +38,8 @@ var pairPlan = fabric.Plan{
 }
 
 func newPair(t *testing.T, network fabric.Fabric, pipeline *Pipeline) *pair {
-	p := &pair{network: network, pipeline: pipeline, probes: make(chan returnedProbe, 16)}
+	p := &pair{network: network, pipeline: pipeline, probes: make(chan returnedProbe, 16),
+		replies: make(chan ProbeReply, 16), packets: make(chan Packet, 16)}
 	p.lead(t, 1)
 	return p
 }
@@ -67,7 +70,9 @@ func flowToB(dst string, dscp int, slot uint32) FlowRule {
 // lead starts a controller that carries 10.2.0.0/16 from a to b.
 func (p *pair) lead(t *testing.T, term uint64) {
 	client := NewClient(Config{Pipeline: p.pipeline, ElectionID: [2]uint64{0, term},
-		OnProbe: func(sw string, port uint32, nonce [16]byte) { p.probes <- returnedProbe{sw, probe{port, nonce}} }})
+		OnProbeReply: func(_ string, reply ProbeReply) { p.replies <- reply },
+		OnPacket:     func(_ string, packet Packet) { p.packets <- packet },
+		OnProbe:      func(sw string, port uint32, nonce [16]byte) { p.probes <- returnedProbe{sw, probe{port, nonce}} }})
 	t.Cleanup(client.Close)
 	start := func(name string, rules ...Rule) *Switch {
 		address, id := p.network.Endpoint(name)

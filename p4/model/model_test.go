@@ -134,6 +134,25 @@ func TestALoopbackComesAfterTheRepliesToEarlierProbes(t *testing.T) {
 	}
 }
 
+func TestTwoVLANsOfAPortMayLeadToDifferentPlaces(t *testing.T) {
+	at := func(sw string, port, vlan uint32) fabric.Port {
+		return fabric.Port{Switch: sw, Number: vlan<<16 | port}
+	}
+	network := start(t, fabric.Plan{Switches: pair.Switches, Links: [][2]fabric.Port{{at("s", 1, 20), at("t", 4, 20)}},
+		Hosts: []fabric.Host{{Port: at("s", 1, 10)}, {Port: at("t", 4, 30)}}}, model.Options{})
+	near, far := Dial(t, network, "s"), Dial(t, network, "t")
+	near.Lead()
+	far.Lead()
+	near.Insert(near.Port(10<<16|1, "host_port"), near.Entry("flows_v4", 1, near.Action("admit", N(0), N(1), N(0)), Exact(1, N(10<<16|1))),
+		near.Entry("buckets", 1, near.Action("to_link", N(20<<16|1), N(16)), Exact(1, N(1))))
+	far.Insert(far.Port(20<<16|4, "link_port"), far.Label(20<<16|4, 16, far.Action("deliver", N(30<<16|4))))
+	address := netip.AddrPortFrom(source(1), 1)
+	trace, err := network.Send(t.Context(), at("s", 1, 10), fabric.UDPFrame(address, address, 0, nil))
+	if err != nil || !trace.Delivered || len(trace.Hops) != 2 || trace.Hops[1].Out != 30<<16|4 {
+		t.Errorf("got %+v, error %v", trace, err)
+	}
+}
+
 func heapBytes() int {
 	runtime.GC()
 	var stats runtime.MemStats

@@ -57,7 +57,7 @@ func TestStratumsLimitsOnWrites(t *testing.T) {
 		return d.Write(p4rt.Update_INSERT, d.Entry("ports", 0, d.Action("host_port"), Exact(1, key)))
 	}
 	WantCode(t, "a padded key", port(0, 1), codes.OK)
-	WantCode(t, "a key padded beyond its field", port(0, 0, 2), codes.InvalidArgument)
+	WantCode(t, "a key padded beyond its field", port(0, 0, 0, 0, 2), codes.InvalidArgument)
 	WantCode(t, "an empty key", port(), codes.InvalidArgument)
 	Must(t, network.SetTableSize("s", "ports", 1))
 	WantCode(t, "a full table", port(3), codes.ResourceExhausted)

@@ -1,6 +1,6 @@
-// The tables and the forwarding rules, for every architecture. The file that
-// includes this one defines CPU_PORT and the table sizes, and supplies what
-// needs externs: the meter, the counter and the hash.
+// The forwarding rules, for every architecture. The file that includes this one
+// defines CPU_PORT, RESERVED_PORTS, the table sizes, color_t, RED, queue_t, and
+// the macros that make and use meters and counters. It also sets meta.bucket.
 //
 // The controller finds tables, keys, actions and parameters by the last part
 // of their names.
@@ -8,251 +8,181 @@
 #ifndef PYCRO_FORWARDING_P4
 #define PYCRO_FORWARDING_P4
 
-#include "frames.p4"
+#include "interfaces.p4"
 
-#define SLOTS 16384
+#define PHYSICAL_PORTS 512
 
-const bit<8> FULL_TTL = 255;
+const queue_t RESERVED_QUEUE = 1;
+const queue_t CONTROL_QUEUE  = 2;
 
-// Where a packet came from, or goes to.
-typedef bit<8> side_t;
-const side_t NOWHERE = 0;
-const side_t HOST    = 1;
-const side_t LINK    = 2;  // to a switch of this domain
-const side_t BORDER  = 3;  // to a switch of another domain
-const side_t PROBE   = 4;  // a probe, which goes out as it is
-
-struct metadata_t {
-    side_t  from;
-    side_t  to;
-    bit<1>  admitted;  // a host's packet that belongs to a flow
-    bit<16> slot;      // the flow's meter and counter
-    bit<24> group;     // the flow's buckets
-    bit<32> mbps;      // the flow's rate; 0 if it is not metered
-    bit<16> src_port;  // 0 when the packet shows no ports
-    bit<16> dst_port;
-    bit<10> bucket;
-    bit<20> out_label;
-    port_t  out_port;
+// Inspect notes what later controls ask about an IP packet.
+control Inspect(in headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.ipv4.isValid()) {
+            meta.last_byte = hdr.ipv4.length - 1;
+            if (hdr.ipv4.ttl[7:1] == 0) {
+                meta.ttl_ends = 1;
+            }
+            // As in RFC 8029, a test packet is sent to 127/8, which no host accepts.
+            if (hdr.ipv4.dst[31:24] == 127) {
+                meta.is_test = 1;
+            }
+        } else if (hdr.ipv6.isValid()) {
+            meta.last_byte = hdr.ipv6.length |+| 39;
+            if (hdr.ipv6.hop_limit[7:1] == 0) {
+                meta.ttl_ends = 1;
+            }
+        }
+    }
 }
 
-// Classify finds out what kind of port a packet came by, and a host's flow.
-control Classify(in headers_t hdr, inout metadata_t meta, in port_t in_port) {
+// Forward clears drop for a packet that leaves, and gives its port and queue.
+control Forward(inout headers_t hdr, inout metadata_t meta,
+                inout bit<3> drop, inout bit<9> egress_port, inout queue_t queue) {
+    Inspect()   inspect;
+    Gateway()   gateway;
+    Route()     route;
+    CheckExit() check_exit;
+    Rewrite()   rewrite;
+    Address()   address;
+
+    PACKET_METER(punt_meter, PORTS_SIZE);
+    PACKET_METER(control_meter, PORTS_SIZE);
+    COUNTER(port_in, PHYSICAL_PORTS);
+    COUNTER(port_out, PHYSICAL_PORTS);
+    COUNTER(verdicts, 16);
+    COUNTER(refused_punts, 1);
+
     action host_port()   { meta.from = HOST; }
     action link_port()   { meta.from = LINK; }
     action border_port() { meta.from = BORDER; }
 
     table ports {
-        key = { in_port: exact @name("in_port"); }
+        key = { meta.parsed.in_port: exact @name("in_port"); }
         actions = { host_port; link_port; border_port; @defaultonly NoAction; }
         const default_action = NoAction();
-        size = 512;
+        size = PORTS_SIZE;
     }
 
-    // The rate is set in the meter. It is repeated here because a meter does
-    // not read back as it was written on every target.
-    action admit(bit<16> slot, bit<24> group, bit<32> mbps) {
-        meta.admitted = 1;
-        meta.slot = slot;
-        meta.group = group;
-        meta.mbps = mbps;
+    action limit(bit<16> slot, bit<16> rate, bit<16> control_rate) {
+        meta.punt_slot = slot;
+        meta.punt_rate = rate;
+        meta.control_rate = control_rate;
     }
 
-    table flows_v4 {
-        key = {
-            in_port:       exact   @name("in_port");
-            hdr.ipv4.src:  ternary @name("src");
-            hdr.ipv4.dst:  ternary @name("dst");
-            hdr.ipv4.dscp: ternary @name("dscp");
-        }
-        actions = { admit; @defaultonly NoAction; }
+    table punts {
+        key = { meta.parsed.in_port: exact @name("in_port"); }
+        actions = { limit; @defaultonly NoAction; }
         const default_action = NoAction();
-        size = FLOWS_V4_SIZE;
+        size = PORTS_SIZE;
     }
 
-    table flows_v6 {
-        key = {
-            in_port:       exact   @name("in_port");
-            hdr.ipv6.src:  ternary @name("src");
-            hdr.ipv6.dst:  ternary @name("dst");
-            hdr.ipv6.dscp: ternary @name("dscp");
-        }
-        actions = { admit; @defaultonly NoAction; }
-        const default_action = NoAction();
-        size = FLOWS_V6_SIZE;
+    action obey_controller() {
+        meta.out_port = hdr.packet_out.port;
+        meta.traffic_class = hdr.packet_out.traffic_class;
     }
 
-    apply {
-        ports.apply();
-        if (meta.from == HOST && !hdr.mpls.isValid()) {
-            if (hdr.ipv4.isValid()) {
-                flows_v4.apply();
-            } else if (hdr.ipv6.isValid()) {
-                flows_v6.apply();
-            }
-        }
-        if (hdr.transport.isValid()) {
-            meta.src_port = hdr.transport.src_port;
-            meta.dst_port = hdr.transport.dst_port;
-        }
-    }
-}
-
-// Route picks the next hop of an IP packet, by its bucket or its label.
-control Route(inout headers_t hdr, inout metadata_t meta, in port_t in_port) {
-    action to_link(port_t port, bit<20> label) {
-        meta.to = LINK;
-        meta.out_port = port;
-        meta.out_label = label;
+    action reflect() {
+        hdr.probe.kind = PROBE_REPLY;
+        meta.reflected = 1;
+        meta.out_port = meta.parsed.in_port;
+        meta.traffic_class = CONTROL;
     }
 
-    action to_border(port_t port, bit<20> label) {
-        meta.to = BORDER;
-        meta.out_port = port;
-        meta.out_label = label;
-    }
-
-    action deliver(port_t port) {
-        meta.to = HOST;
-        meta.out_port = port;
-    }
-
-    action deliver_to(port_t port, bit<48> mac) {
-        deliver(port);
-        hdr.ethernet.dst = mac;
-    }
-
-    table buckets {
-        key = {
-            meta.group:  exact @name("group");
-            meta.bucket: range @name("bucket");
-        }
-        actions = { to_link; to_border; deliver; deliver_to; @defaultonly NoAction; }
-        const default_action = NoAction();
-        size = BUCKETS_SIZE;
-    }
-
-    table labels {
-        key = {
-            in_port:        exact @name("in_port");
-            hdr.mpls.label: exact @name("label");
-        }
-        actions = { to_link; to_border; deliver; deliver_to; @defaultonly NoAction; }
-        const default_action = NoAction();
-        size = LABELS_SIZE;
-    }
-
-    apply {
-        if (meta.admitted == 1) {
-            buckets.apply();
-        } else if (meta.from == LINK || meta.from == BORDER) {
-            if (hdr.mpls.isValid()) {
-                labels.apply();
-            }
-        }
-    }
-}
-
-// Rewrite sets the label and the TTLs. The label's TTL counts the hops inside
-// a domain and never leaves it. The IP TTL counts domains, which ends a loop
-// through several of them.
-control Rewrite(inout headers_t hdr, inout metadata_t meta) {
-    action expire() {
-        meta.to = NOWHERE;
-    }
-
-    action fresh_label() {
-        hdr.ethernet.ether_type = ETHERTYPE_MPLS;
-        hdr.mpls.setValid();
-        hdr.mpls.label = meta.out_label;
-        hdr.mpls.traffic_class = 0;
-        hdr.mpls.bottom = 1;
-        hdr.mpls.ttl = FULL_TTL;
-    }
-
-    action swap_label() {
-        hdr.mpls.label = meta.out_label;
-        hdr.mpls.ttl = hdr.mpls.ttl - 1;
-    }
-
-    action pop_label(bit<16> ether_type) {
-        hdr.ethernet.ether_type = ether_type;
-        hdr.mpls.setInvalid();
-    }
-
-    // The checksum is adjusted (RFC 1624) and not computed anew, so that it
-    // still covers options, and a damaged header stays damaged.
-    action age_ipv4(bit<16> checksum_step) {
-        hdr.ipv4.ttl = hdr.ipv4.ttl - 1;
-        hdr.ipv4.checksum = hdr.ipv4.checksum + checksum_step;
-    }
-
-    apply {
-        if (meta.to == LINK) {
-            if (meta.from != LINK) {
-                // A neighbour's TTL is ignored: by sending small ones it
-                // could count this domain's hops.
-                fresh_label();
-            } else if (hdr.mpls.ttl[7:1] == 0) {
-                expire();
-            } else {
-                swap_label();
-            }
-        } else if (meta.to != NOWHERE) {
-            if (meta.to == BORDER) {
-                fresh_label();
-            } else if (hdr.ipv4.isValid()) {
-                pop_label(ETHERTYPE_IPV4);
-            } else {
-                pop_label(ETHERTYPE_IPV6);
-            }
-
-            if (hdr.ipv4.isValid()) {
-                if (hdr.ipv4.ttl[7:1] == 0) {
-                    expire();
-                } else if (hdr.ipv4.checksum[15:8] == 0xff || hdr.ipv4.checksum == 0xfeff) {
-                    age_ipv4(0x0101);  // with the end-around carry
-                } else {
-                    age_ipv4(0x0100);
-                }
-            } else if (hdr.ipv6.hop_limit[7:1] == 0) {
-                expire();
-            } else {
-                hdr.ipv6.hop_limit = hdr.ipv6.hop_limit - 1;
-            }
-        }
-    }
-}
-
-// Probe sends the controller's probes, reflects a neighbour's, and hands
-// replies to the controller. Those of hosts and unknown ports go nowhere.
-control Probe(inout headers_t hdr, inout metadata_t meta, in port_t in_port) {
-    action send(port_t port) {
-        meta.to = PROBE;
-        meta.out_port = port;
-    }
-
-    action report(bit<1> loopback, port_t port) {
+    action punt(bit<1> loopback, port_t port) {
+        hdr.vlan.setInvalid();
         hdr.packet_in.setValid();
         hdr.packet_in.pad = 0;
         hdr.packet_in.loopback = loopback;
         hdr.packet_in.port = port;
-        send(CPU_PORT);
+        hdr.packet_in.reason = meta.verdict;
+        hdr.packet_in.out_port = meta.out_port;
+        egress_port = CPU_PORT;
+        drop = 0;
     }
 
     apply {
-        if (hdr.packet_out.isValid()) {
-            if (hdr.packet_out.loopback == 1) {
-                report(1, hdr.packet_out.port);
-            } else {
-                send(hdr.packet_out.port);
+        ports.apply();
+        punts.apply();
+        COUNT(port_in, meta.parsed.in_port[8:0]);
+        inspect.apply(hdr, meta);
+
+        // Probes and a gateway's answers go ahead of reserved traffic, so
+        // nobody may cause any number of them.
+        if (hdr.probe.isValid() || meta.parsed.is_discovery == 1) {
+            if (meta.control_rate != 0) {
+                MEASURE(control_meter, meta.punt_slot, meta.control_color);
             }
-        } else if (meta.from == LINK || meta.from == BORDER) {
-            if (hdr.probe.kind == PROBE_REQUEST) {
-                hdr.probe.kind = PROBE_REPLY;
-                send(in_port);
-            } else if (hdr.probe.kind == PROBE_REPLY) {
-                report(0, in_port);
+        } else if (hdr.ethernet.dst[47:24] == PORT_MAC_PREFIX) {
+            meta.routed = 1;
+        }
+
+        if (hdr.packet_out.isValid()) {
+            obey_controller();
+            if (hdr.packet_out.loopback == 1) {
+                meta.verdict = RETURNED;
+            } else if (hdr.ethernet.dst[47:24] == PORT_MAC_PREFIX) {
+                meta.routed = 1;
+            }
+        } else if (meta.from == NOWHERE) {
+            meta.verdict = UNKNOWN_PORT;
+        } else if (hdr.probe.isValid()) {
+            if (meta.from == HOST) {
+                meta.verdict = UNSUPPORTED;
+            } else if (meta.control_color == RED) {
+                meta.verdict = CONTROL_LIMIT;
+            } else if (hdr.probe.kind == PROBE_REQUEST) {
+                reflect();
+            } else if (hdr.probe.kind == PROBE_REPLY || hdr.probe.kind == PROBE_NAMED_REPLY) {
+                meta.verdict = RETURNED;
+            } else {
+                meta.verdict = UNSUPPORTED;
+            }
+        } else if ((meta.from == HOST && hdr.mpls.isValid()) || (meta.from != HOST && !hdr.mpls.isValid())) {
+            meta.verdict = UNSUPPORTED;
+        } else if (meta.from == HOST && meta.parsed.is_discovery == 1) {
+            if (meta.control_color == RED) {
+                meta.verdict = CONTROL_LIMIT;
+            } else {
+                gateway.apply(hdr, meta);
+            }
+        } else if (hdr.ipv4.isValid() || hdr.ipv6.isValid()) {
+            route.apply(hdr, meta);
+        } else {
+            meta.verdict = UNSUPPORTED;
+        }
+
+        if (meta.verdict == FORWARD) {
+            check_exit.apply(hdr, meta);
+        }
+
+        if (meta.verdict == FORWARD) {
+            rewrite.apply(hdr, meta);
+            address.apply(hdr, meta);
+            COUNT(port_out, meta.out_port[8:0]);
+            egress_port = meta.out_port[8:0];
+            drop = 0;
+            if (meta.traffic_class == RESERVED) {
+                queue = RESERVED_QUEUE;
+            } else if (meta.traffic_class == CONTROL) {
+                queue = CONTROL_QUEUE;
+            }
+        } else if (meta.verdict == RETURNED) {
+            queue = CONTROL_QUEUE;
+            if (hdr.packet_out.isValid()) {
+                punt(1, hdr.packet_out.port);
+            } else {
+                punt(0, meta.parsed.in_port);
+            }
+        } else {
+            COUNT(verdicts, meta.verdict);
+            if (meta.verdict < RETURNED && meta.punt_rate != 0) {
+                MEASURE(punt_meter, meta.punt_slot, meta.punt_color);
+                if (meta.punt_color == RED) {
+                    COUNT(refused_punts, 0);
+                } else {
+                    punt(0, meta.parsed.in_port);
+                }
             }
         }
     }

@@ -1,8 +1,8 @@
 // Package program holds PYCRO's P4 programs, and what p4c makes of them, so
 // that users need no compiler.
 //
-// frames.p4 and forwarding.p4 are the data plane. bmv2.p4 and tofino.p4 fit it
-// to the v1model and TNA architectures.
+// forwarding.p4 and the files that it includes are the data plane. bmv2.p4 and
+// tofino.p4 fit it to the v1model and TNA architectures.
 package program
 
 import _ "embed"

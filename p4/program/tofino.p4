@@ -8,23 +8,41 @@
 #ifndef CPU_PORT
 #define CPU_PORT 320
 #endif
+#define RESERVED_PORTS CPU_PORT
 
-// Flows and buckets share the chip's ternary memory.
-#define FLOWS_V4_SIZE 8192
-#define FLOWS_V6_SIZE 2048
-#define BUCKETS_SIZE  16384
-#define LABELS_SIZE   65536
+// Flows, buckets and neighbours share the chip's ternary memory.
+#define PORTS_SIZE         4096
+#define FLOWS_V4_SIZE      4096
+#define FLOWS_V6_SIZE      1024
+#define BUCKETS_SIZE       4096
+#define LABELS_SIZE        65536
+#define RESERVATIONS_SIZE  16384
+#define GATEWAYS_SIZE      1024
+#define NEIGHBOURS_V4_SIZE 2048
+#define NEIGHBOURS_V6_SIZE 1024
+
+#define BYTE_METER(name, size)      Meter<bit<16>>(size, MeterType_t.BYTES) name
+#define PACKET_METER(name, size)    Meter<bit<16>>(size, MeterType_t.PACKETS) name
+#define COUNTER(name, size)         Counter<bit<64>, bit<16>>(size, CounterType_t.PACKETS_AND_BYTES) name
+#define MEASURE(name, index, color) color = name.execute(index)
+#define COUNT(name, index)          name.count((bit<16>) index)
+
+typedef QueueId_t queue_t;
+typedef bit<8>    color_t;
+const color_t RED = 3;
 
 #include "forwarding.p4"
 
+// The chip starts every packet with its metadata at zero.
+@pa_auto_init_metadata
 parser PycroIngressParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                           out ingress_intrinsic_metadata_t intrinsic) {
     FrameParser() frame;
 
     state start {
-        meta = { NOWHERE, NOWHERE, 0, 0, 0, 0, 0, 0, 0, 0, 0 };
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
+        meta.parsed.in_port[8:0] = intrinsic.ingress_port;
         transition select(intrinsic.ingress_port) {
             CPU_PORT: from_controller;
             default:  ethernet;
@@ -37,7 +55,7 @@ parser PycroIngressParser(packet_in packet, out headers_t hdr, out metadata_t me
     }
 
     state ethernet {
-        frame.apply(packet, hdr);
+        frame.apply(packet, hdr, meta.parsed);
         transition accept;
     }
 }
@@ -48,72 +66,31 @@ control PycroIngress(inout headers_t hdr, inout metadata_t meta,
                      in ingress_intrinsic_metadata_from_parser_t from_parser,
                      inout ingress_intrinsic_metadata_for_deparser_t for_deparser,
                      inout ingress_intrinsic_metadata_for_tm_t for_traffic_manager) {
-    Classify() classify;
-    Probe()    probe;
-    Route()    route;
-    Rewrite()  rewrite;
-
-    Meter<bit<16>>(SLOTS, MeterType_t.BYTES) flow_meter;
-    Counter<bit<64>, bit<16>>(SLOTS, CounterType_t.PACKETS_AND_BYTES) flow_counter;
+    Forward() forward;
     Hash<bit<10>>(HashAlgorithm_t.CRC32) hash_v4;
     Hash<bit<10>>(HashAlgorithm_t.CRC32) hash_v6;
 
-    bit<8> color = MeterColor_t.GREEN;
-
-    action police() {
-        color = flow_meter.execute(meta.slot);
-    }
-
-    action count() {
-        flow_counter.count(meta.slot);
-    }
-
-    action pick_v4() {
-        meta.bucket = hash_v4.get({ hdr.ipv4.src, hdr.ipv4.dst, hdr.ipv4.protocol, meta.src_port, meta.dst_port });
-    }
-
-    action pick_v6() {
-        meta.bucket = hash_v6.get({ hdr.ipv6.src, hdr.ipv6.dst, hdr.ipv6.next_header, meta.src_port, meta.dst_port });
-    }
-
     apply {
-        classify.apply(hdr, meta, intrinsic.ingress_port);
-
-        if (meta.mbps != 0) {
-            police();
-        }
-        if (color == MeterColor_t.RED) {
-            meta.admitted = 0;
-        } else if (meta.admitted == 1) {
-            count();
-        }
+        for_deparser.drop_ctl = 1;
+        for_traffic_manager.bypass_egress = 1;
         if (hdr.ipv4.isValid()) {
-            pick_v4();
+            meta.bucket = hash_v4.get({ hdr.ipv4.src, hdr.ipv4.dst, hdr.ipv4.protocol, meta.parsed.src_port, meta.parsed.dst_port });
         } else {
-            pick_v6();
+            meta.bucket = hash_v6.get({ hdr.ipv6.src, hdr.ipv6.dst, hdr.ipv6.next_header, meta.parsed.src_port, meta.parsed.dst_port });
         }
-
-        if (hdr.probe.isValid()) {
-            probe.apply(hdr, meta, intrinsic.ingress_port);
-        } else if (hdr.ipv4.isValid() || hdr.ipv6.isValid()) {
-            route.apply(hdr, meta, intrinsic.ingress_port);
-            rewrite.apply(hdr, meta);
-        }
-
-        if (meta.to == NOWHERE) {
-            for_deparser.drop_ctl = 1;
-        } else {
-            for_traffic_manager.ucast_egress_port = meta.out_port;
-            for_traffic_manager.bypass_egress = 1;
-        }
+        forward.apply(hdr, meta, for_deparser.drop_ctl, for_traffic_manager.ucast_egress_port, for_traffic_manager.qid);
     }
 }
 
 control PycroIngressDeparser(packet_out packet, inout headers_t hdr, in metadata_t meta,
                              in ingress_intrinsic_metadata_for_deparser_t for_deparser) {
     FrameDeparser() frame;
+    Checksum() advertisement;
 
     apply {
+        if (meta.advertised == 1) {
+            hdr.nd.checksum = advertisement.update(ADVERTISEMENT_FIELDS(hdr));
+        }
         frame.apply(packet, hdr);
     }
 }

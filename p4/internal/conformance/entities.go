@@ -77,12 +77,22 @@ func (d *Driver) Label(port, label uint64, action *p4rt.TableAction) *p4rt.Entit
 
 // Meter is a cell of the flow meter.
 func (d *Driver) Meter(index int64, config *p4rt.MeterConfig) *p4rt.Entity {
-	entry := &p4rt.MeterEntry{MeterId: idOf(d, d.Config.GetP4Info().GetMeters(), "flow_meter"), Index: &p4rt.Index{Index: index}, Config: config}
+	return d.NamedMeter("flow_meter", index, config)
+}
+
+// NamedMeter is a cell of any meter.
+func (d *Driver) NamedMeter(name string, index int64, config *p4rt.MeterConfig) *p4rt.Entity {
+	entry := &p4rt.MeterEntry{MeterId: idOf(d, d.Config.GetP4Info().GetMeters(), name), Index: &p4rt.Index{Index: index}, Config: config}
 	return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: entry}}
 }
 
 // Counter is a cell of the flow counter.
 func (d *Driver) Counter(index int64, data *p4rt.CounterData) *p4rt.Entity {
-	entry := &p4rt.CounterEntry{CounterId: idOf(d, d.Config.GetP4Info().GetCounters(), "flow_counter"), Index: &p4rt.Index{Index: index}, Data: data}
+	return d.NamedCounter("flow_counter", index, data)
+}
+
+// NamedCounter is a cell of any counter.
+func (d *Driver) NamedCounter(name string, index int64, data *p4rt.CounterData) *p4rt.Entity {
+	entry := &p4rt.CounterEntry{CounterId: idOf(d, d.Config.GetP4Info().GetCounters(), name), Index: &p4rt.Index{Index: index}, Data: data}
 	return &p4rt.Entity{Entity: &p4rt.Entity_CounterEntry{CounterEntry: entry}}
 }

@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -35,14 +36,23 @@ type rig struct {
 	fabric.Fabric
 	t       *testing.T
 	a, b, c *Driver
+	streams map[string]*Stream
 	stream  *Stream // a's
 }
 
-func newRig(t *testing.T, network fabric.Fabric) *rig {
-	a, b, c := Dial(t, network, "a"), Dial(t, network, "b"), Dial(t, network, "c")
-	r := &rig{Fabric: network, t: t, a: a, b: b, c: c, stream: a.Lead()}
-	b.Lead()
-	c.Lead()
+func newRig(t *testing.T, network fabric.Fabric) *rig { return newRigWith(t, network, nil) }
+
+// newRigWith takes a pipeline, or nil for the built-in one.
+func newRigWith(t *testing.T, network fabric.Fabric, config *p4rt.ForwardingPipelineConfig) *rig {
+	r := &rig{Fabric: network, t: t, streams: map[string]*Stream{}}
+	lead := func(name string) *Driver {
+		d := Dial(t, network, name)
+		d.Config = cmp.Or(config, d.Config)
+		r.streams[name] = d.Lead()
+		return d
+	}
+	a, b, c := lead("a"), lead("b"), lead("c")
+	r.a, r.b, r.c, r.stream = a, b, c, r.streams["a"]
 	a.Insert(a.Port(1, "host_port"), a.Port(2, "link_port"), a.Port(3, "link_port"),
 		a.Entry("flows_v4", 1, a.Action("admit", N(4), N(1), N(0)), Exact(1, N(1)), Prefix(2, "10.1.0.0/16")),
 		a.Entry("flows_v6", 1, a.Action("admit", N(6), N(1), N(0)), Exact(1, N(1)), Prefix(2, "fd01::/16")),
@@ -247,6 +257,7 @@ func TestAMeterPassesItsBurstAndTheCounterCountsWhatPassed(t *testing.T) {
 		r.want("yellow", host, frame, through)
 		r.want("red", host, frame, "")
 		wantRead(a, a.Counter(4, nil), a.Counter(4, &p4rt.CounterData{PacketCount: 5, ByteCount: 5000}))
+		a.wantPackets("flow_excess", 4, 1)
 		wantRead(a, a.Counter(6, nil), a.Counter(6, &p4rt.CounterData{}))
 		Must(t, a.Write(p4rt.Update_MODIFY, a.Meter(4, nil), a.Counter(4, &p4rt.CounterData{})))
 		r.want("a meter that is not set", host, frame, through)

@@ -36,7 +36,7 @@ func TestAHostCanNeitherProbeNorReply(t *testing.T) {
 		r.want("a host's request", port("a", 1), Probe(request, 1), "")
 		r.want("a host's reply", port("a", 1), Probe(reply, 2), "")
 		r.want("a reply on an unknown port", port("a", 9), Probe(reply, 3), "")
-		r.want("another kind", port("a", 2), Probe(3, 4), "")
+		r.want("another kind", port("a", 2), Probe(4, 4), "")
 		wantSilence(r.stream)
 	})
 }
@@ -51,9 +51,8 @@ func TestOnlyThePrimarysWellFormedProbesGoOut(t *testing.T) {
 		backup.Bid(2) // its answer shows that the packet-out was dealt with
 		backup.WantVerdict(codes.AlreadyExists, 5)
 
-		primary.PacketOut(Probe(request, 2), N(0), N(1), N(512))
+		primary.PacketOut(Probe(request, 2), N(0), N(1), N(1<<28))
 		primary.PacketOut(Probe(request, 3), N(0), N(1), N(0), N(0))
-		primary.PacketOut(ipv4(), N(0), N(1), N(0))
 		wantSilence(primary)
 	})
 }

@@ -9,7 +9,8 @@ import (
 )
 
 // Stream is a stream channel. The header of a packet-in or a packet-out is
-// given as its three fields: padding, loopback and port.
+// given as its fields, in order. The first three are the class or padding,
+// loopback and port.
 type Stream struct {
 	p4rt.P4Runtime_StreamChannelClient
 	driver *Driver
@@ -64,13 +65,16 @@ func (s *Stream) PacketOut(frame []byte, header ...[]byte) {
 	Must(s.driver.T, s.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Packet{Packet: packet}}))
 }
 
-// WantPacketIn checks that the next message is this frame.
+// WantPacketIn checks that the next message is this frame, with a header that
+// starts with these fields.
 func (s *Stream) WantPacketIn(frame []byte, header ...[]byte) {
 	s.driver.T.Helper()
 	message, err := s.Recv()
 	Must(s.driver.T, err)
 	same := func(m *p4rt.PacketMetadata, want []byte) bool { return slices.Equal(m.GetValue(), want) }
-	if got := message.GetPacket(); !slices.Equal(got.GetPayload(), frame) || !slices.EqualFunc(got.GetMetadata(), header, same) {
+	got := message.GetPacket()
+	fields := got.GetMetadata()
+	if !slices.Equal(got.GetPayload(), frame) || !slices.EqualFunc(fields[:min(len(fields), len(header))], header, same) {
 		s.driver.T.Fatalf("got %v, want frame %q with header %v", message, frame, header)
 	}
 }

@@ -84,7 +84,7 @@ func TestMalformedEntriesAreRefused(t *testing.T) {
 		for name, entry := range map[string]*p4rt.Entity{
 			"unknown table":            unknownTable,
 			"default entry":            asDefault,
-			"key too wide":             d.Port(512, "host_port"),
+			"key too wide":             d.Port(1<<28, "host_port"),
 			"argument too wide":        d.Label(1, 16, d.Action("to_link", N(1), N(1<<20))),
 			"exact field missing":      d.Entry("labels", 0, deliver, in),
 			"unknown field":            d.Entry("ports", 0, d.Action("host_port"), in, Exact(2, N(1))),

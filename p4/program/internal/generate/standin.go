@@ -13,7 +13,7 @@ import (
 const standInHeader = "# Generated from bmv2.p4info.txtpb, with other ids and widths. No Tofino compiler made this.\n\n"
 
 // standInWidths are all wider than bmv2's. The controller headers stay whole bytes.
-var standInWidths = map[string]int32{"in_port": 16, "port": 16, "pad": 7, "slot": 24, "group": 32, "bucket": 16}
+var standInWidths = map[string]int32{"slot": 24, "group": 32, "bucket": 16}
 
 // standInSizes are those of tofino.p4, where they differ.
 var standInSizes = map[string]int64{"flows_v4": 8192, "flows_v6": 2048, "buckets": 16384}
@@ -48,6 +48,13 @@ func writeStandIn() error {
 	for _, header := range info.GetControllerPacketMetadata() {
 		for _, field := range header.GetMetadata() {
 			widen(field.GetName(), &field.Bitwidth)
+		}
+	}
+	for _, header := range info.GetControllerPacketMetadata() {
+		for i, a := range header.Preamble.Annotations {
+			if strings.HasPrefix(a, "@reserved") {
+				header.Preamble.Annotations[i] = "@reserved_ports(320)"
+			}
 		}
 	}
 	text, err := prototext.MarshalOptions{Multiline: true}.Marshal(info)

@@ -23,7 +23,7 @@ const (
 // sha256sum prints them.
 func Compute(folder fs.FS) (string, error) {
 	var sums strings.Builder
-	for _, name := range []string{"frames.p4", "forwarding.p4", Source, P4Info, JSON, StandIn} {
+	for _, name := range []string{"frames.p4", "metadata.p4", "paths.p4", "interfaces.p4", "forwarding.p4", Source, P4Info, JSON, StandIn} {
 		data, err := fs.ReadFile(folder, name)
 		if err != nil {
 			return "", err
