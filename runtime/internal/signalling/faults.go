@@ -59,10 +59,15 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	}
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
-	_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{
-		Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: seg.Fault >= state.Broken, Repriced: seg.Fault == state.Sound,
-	})
-	if err != nil || seg.Fault != state.Sound {
+	crossing := &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}
+	if seg.Fault != state.Sound {
+		_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Broken: seg.Fault >= state.Broken})
+		// A stale path may have nowhere to move to, so its cost still matters.
+		if err != nil || seg.Fault >= state.Broken || seg.Repriced == 0 {
+			return err
+		}
+	}
+	if _, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Repriced: true}); err != nil {
 		return err
 	}
 	return s.Log.Apply(state.Command{Reprice: &state.Reprice{Key: key, Seen: seg.Repriced}})

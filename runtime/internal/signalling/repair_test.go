@@ -166,3 +166,28 @@ func TestOnlyItsSourceCanPriceAPath(t *testing.T) {
 		}
 	})
 }
+
+func TestCostCatchesUpOnAPathThatIsDrainedAndCannotMove(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 4))
+		f.SetLink("y/w", "y/e", false)
+		f.Must(f.Domains["b"].Topology.Drain(f.Context(), api.Drain{Switch: "g1", Drained: true}))
+		f.Expect("f", "4: "+roomtest.ThroughX)
+		f.SetLink("x/w", "x/m", false)
+		f.Expect("f", "4: "+roomtest.AroundM)
+		if cost := f.Domains["a"].State.Flow("f").Cost(); cost != 4*9 {
+			t.Errorf("the source takes the flow to cost %d", cost)
+		}
+	})
+}
+
+func TestBorderPolicesAShrunkFlowAtItsNewRate(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 9))
+		f.Must(errorOf(f.Domains["a"].Flows.ResizeFlow(f.Context(), "f", 2)))
+		f.Expect("f", "2: "+roomtest.ThroughX)
+		if set, _ := f.Domains["x"].Switches.Segments.Load(segmentIn(f, "x").Key); set.Rate != 2 {
+			t.Errorf("the border switch admits %d Mbit/s", uint64(set.Rate))
+		}
+	})
+}

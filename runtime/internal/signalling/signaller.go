@@ -114,7 +114,8 @@ func (s *Signaller) SegmentChanged(before, after *state.Segment) {
 	if after == nil {
 		after = &state.Segment{Key: before.Key, State: api.SegmentReleasing}
 	}
-	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) || before.Interior != after.Interior || before.Spare != after.Spare {
+	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) || after.State == api.SegmentCommitted &&
+		(before.Interior != after.Interior || before.Spare != after.Spare || before.Rate != after.Rate) {
 		s.switches.SetSegment(after.Key, after)
 	}
 	s.followUp(before, after)
