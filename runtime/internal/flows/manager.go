@@ -88,6 +88,7 @@ type Manager struct {
 	// flowLocks is by name, returnLocks by ID.
 	flowLocks, returnLocks concurrent.Locks
 
+	afterRepairs                       *workqueue.Queue[string]
 	switchOvers, protections, pricings *workqueue.Queue[string]
 	intents, reviews, audits           *workqueue.Queue[string]
 	returns                            *workqueue.Queue[returnKey]
@@ -102,6 +103,7 @@ func New(term *leadership.Term, cfg Config) *Manager {
 	m.intents = workqueue.New(term.Work, "reconcile a flow", 0, m.reconcile)
 	m.switchOvers = workqueue.New(term.Work, "switch over to a backup", 0, m.switchToBackup)
 	m.protections = workqueue.New(term.Work, "find a backup", 0, m.protect)
+	m.afterRepairs = workqueue.New(term.Work, "find a backup after a repair", 0, m.protectAfterRepair)
 	m.pricings = workqueue.New(term.Work, "price a repaired path", maxPricings, m.reprice)
 	m.reviews = workqueue.New(term.Work, "look for a cheaper path", maxReviews, m.review)
 	m.returns = workqueue.New(term.Work, "reconcile a return flow", maxReturns, m.reconcileReturn)
@@ -138,6 +140,9 @@ func (m *Manager) PathRepaired(name string) {
 	if f := m.State.Flow(name); f != nil {
 		m.FlowChanged(f, f)
 		m.pricings.Add(name)
+		if f.Protect {
+			m.afterRepairs.Later(name, 2*m.Timers.Heartbeat)
+		}
 	}
 }
 

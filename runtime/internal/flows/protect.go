@@ -6,6 +6,7 @@ package flows
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -19,6 +20,15 @@ type noBackup struct {
 	reason  error
 	group   uint32
 	version uint64
+	// tries counts the searches that have failed under them.
+	tries int
+	at    time.Time
+}
+
+// backupPause is the time between searches that nothing else asks for.
+func (m *Manager) backupPause(tries int) time.Duration {
+	const maxDoublings = 3
+	return 4 * m.Timers.Hold << min(tries, maxDoublings)
 }
 
 // switchToBackup takes no lock, so that nothing can delay it.
@@ -64,9 +74,18 @@ func (m *Manager) protect(ctx context.Context, name string) error {
 		m.unprotected.Delete(name)
 		return nil
 	}
-	tried := noBackup{group: f.Group, version: m.Mesh.Version()}
-	if last, _ := m.unprotected.Load(name); errors.Is(last.reason, peer.ErrNoRoute) && last.group == tried.group && last.version == tried.version && len(f.Backups) == 0 {
-		return nil
+	tried := noBackup{group: f.Group, version: m.Mesh.Version(), at: time.Now()}
+	if last, failed := m.unprotected.Load(name); failed && last.group == tried.group && len(f.Backups) == 0 {
+		switch left := time.Until(last.at.Add(m.backupPause(0))); {
+		case last.version == tried.version && errors.Is(last.reason, peer.ErrNoRoute):
+			return nil
+		case last.version == tried.version:
+			tried.tries = last.tries + 1
+		case left > 0 && m.Mesh.Membership().Provisional():
+			// A search after each epoch of a restless domain would crowd out new flows.
+			m.protections.Later(name, left)
+			return nil
+		}
 	}
 	if len(f.Backups) > 0 && !m.protected(f) {
 		if err := errors.Join(m.setBackups(f, nil), m.releaseUnused(ctx, name)); err != nil {
@@ -85,8 +104,23 @@ func (m *Manager) protect(ctx context.Context, name string) error {
 		tried.reason = err
 		m.unprotected.Store(name, tried)
 		if !errors.Is(err, peer.ErrNoRoute) { // no epoch announces free bandwidth, or table space
-			m.protections.Later(name, 4*m.Timers.Hold)
+			m.protections.Later(name, m.backupPause(tried.tries))
 		}
+	}
+	return nil
+}
+
+// protectAfterRepair searches again, though no epoch may ask for it: until a
+// repair had dropped its old way, that blocked backups too.
+func (m *Manager) protectAfterRepair(ctx context.Context, name string) error {
+	unlock, err := m.flowLocks.Lock(ctx, name)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if last, failed := m.unprotected.Load(name); failed {
+		m.unprotected.Store(name, noBackup{reason: last.reason})
+		m.protections.Add(name)
 	}
 	return nil
 }
@@ -137,6 +171,8 @@ func (m *Manager) whyUnprotected(f *state.Flow) string {
 		return "it is unprotected, and a backup is being looked for"
 	case errors.Is(last.reason, peer.ErrNoRoute):
 		return "it is unprotected: every other path shares a link with it"
+	case errors.Is(last.reason, pce.ErrInsufficient):
+		return "it is unprotected: every other path shares a link with it, or lacks the bandwidth"
 	}
 	return "it is unprotected: " + last.reason.Error()
 }

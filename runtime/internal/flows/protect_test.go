@@ -1,12 +1,15 @@
 package flows_test
 
 import (
+	"context"
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -160,5 +163,56 @@ func TestReoptimizeLeavesADetourOnlyForACheaperPath(t *testing.T) {
 		f.WantCode(err, api.CodeConflict, "not up")
 		_, err = a.Flows.Reoptimize(f.Context(), "nope")
 		f.WantCode(err, api.CodeNotFound, `"nope"`)
+	})
+}
+
+func TestRepairThatMakesRoomForABackupIsFollowedByOne(t *testing.T) {
+	// The cheapest path crosses from one side of the ladder to the other, and blocks both.
+	const ladder = `domains: [{name: b, switches: [t]}, {name: a, links: [
+  {from: s, to: m}, {from: m, to: n}, {from: n, to: t}, {from: m, to: t, cost: 4}, {from: s, to: n, cost: 5}]}]`
+	roomtest.Run(t, ladder, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		f.SetLink("a/s", "a/n", false)
+		addProtected(f, "a/s", "a/t", 0)
+		f.Expect("f", "a/s a/m a/n a/t")
+		a.Switches.Await.Store(new(func(context.Context, *state.Segment) error { time.Sleep(40 * time.Millisecond); return nil }))
+		f.Must(a.Topology.Drain(f.Context(), api.Drain{Switch: "m", Neighbor: "n", Drained: true}))
+		f.SetLink("a/s", "a/n", true)
+		time.Sleep(a.Timers.Silence)
+		f.Expect("f", "a/s a/m a/t | a/s a/n a/t")
+	})
+}
+
+func TestReservedFlowWithNoBackupSaysWhyAndAsksEverLessOften(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		if flow := addProtected(f, "a/s2", "b/t", 1); !strings.Contains(flow.Detail, "shares a link with it, or lacks the bandwidth") {
+			t.Errorf("got %+v", flow.Outcome)
+		}
+		f.Settle()
+		before := a.Trees.Load()
+		time.Sleep(32 * a.Timers.Hold)
+		if trees := a.Trees.Load() - before; trees == 0 || trees > 6 {
+			t.Errorf("it asked for %d trees", trees)
+		}
+	})
+}
+
+func TestFlappingDomainDoesNotKeepAnUnprotectedFlowSearching(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		addProtected(f, "a/s2", "b/t", 1)
+		flap := func(times int) {
+			for i := range 2 * times {
+				f.SetLink("y/w", "y/e", i%2 == 1)
+				time.Sleep(500 * time.Millisecond)
+			}
+		}
+		flap(5)
+		before := a.Trees.Load()
+		flap(20)
+		if trees := a.Trees.Load() - before; trees > 2 {
+			t.Errorf("it asked for %d trees", trees)
+		}
 	})
 }

@@ -107,8 +107,8 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		return nil
 	}
 	m.retryLater(f, err)
-	if m.faultOf(f.Paths) < state.Broken {
-		return nil // it keeps the paths that it has
+	if m.faultOf(f.Paths) < state.Broken || m.protected(f) {
+		return nil // it keeps the paths that it has, or is about to switch to its backup
 	}
 	return m.takeDown(ctx, f, err)
 }
