@@ -164,7 +164,12 @@ func (f *Federation) Expect(name, want string) {
 	if got := strings.TrimSuffix(string(flow.Cause)+describe(flow.Paths)+" | "+describe(flow.Backups), " | "); got != want {
 		f.Fatalf("flow %s is\n%q, want\n%q", name, got, want)
 	}
+	f.ExpectNothingLeftOver()
+}
 
+// ExpectNothingLeftOver fails on a segment that no flow uses, or whose repair is unfinished.
+func (f *Federation) ExpectNothingLeftOver() {
+	f.Helper()
 	used := map[string]bool{}
 	for _, d := range f.Domains {
 		for _, flow := range d.State.Flows() {
@@ -188,12 +193,7 @@ func (f *Federation) SetLink(a, b string, up bool) {
 		domain, from, _ := strings.Cut(ends[0], "/")
 		d := f.Domains[domain]
 		for _, arc := range d.Topology.Now().Graph.Arcs() {
-			to := domain + "/" + arc.To.Switch
-			if interlink, ok := d.Federation.Interlink(arc.Interlink); ok {
-				_, far, _ := interlink.Leaving(domain)
-				to = far.String()
-			}
-			if arc.From.Switch == from && to == ends[1] {
+			if arc.From.Switch == from && d.FarEnd(arc) == ends[1] {
 				d.Switches.down.Store(state.LaneOf(arc), !up)
 			}
 		}
@@ -201,6 +201,15 @@ func (f *Federation) SetLink(a, b string, up bool) {
 	for _, d := range f.Domains {
 		d.Topology.LinksChanged()
 	}
+}
+
+// FarEnd is the switch that an arc leads to, as DOMAIN/SWITCH.
+func (d *Domain) FarEnd(arc topo.Arc) string {
+	if interlink, ok := d.Federation.Interlink(arc.Interlink); ok {
+		_, far, _ := interlink.Leaving(d.Domain)
+		return far.String()
+	}
+	return d.Domain + "/" + arc.To.Switch
 }
 
 // Edit changes a domain's network.
