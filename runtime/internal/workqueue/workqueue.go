@@ -4,6 +4,7 @@
 package workqueue
 
 import (
+	"container/list"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -66,12 +67,17 @@ type Queue[K comparable] struct {
 	slots chan struct{}
 	tasks map[K]*task
 	later map[K]*time.Timer
+
+	workers             int
+	backlog             list.List // keys that have no goroutine yet
+	growing, progressed bool
 }
 
 type task struct {
 	// next is closed when a run that has not begun yet ends; nil if none is wanted.
-	next chan struct{}
-	wake chan struct{}
+	next    chan struct{}
+	wake    chan struct{}
+	waiting *list.Element // its place in the backlog
 }
 
 // New runs do for at most limit keys at a time, or with 0 for any number.
@@ -105,7 +111,9 @@ func (q *Queue[K]) Add(key K) <-chan struct{} {
 		t = &task{wake: make(chan struct{}, 1)}
 		q.tasks[key] = t
 		g.pending++
-		g.running.Go(func() { q.work(key, t) })
+		q.start(key, t)
+	} else if t.waiting != nil && q.slots == nil {
+		q.backlog.MoveToBack(t.waiting)
 	}
 	if t.next == nil {
 		t.next = make(chan struct{})
