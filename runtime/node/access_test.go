@@ -58,7 +58,8 @@ func TestViewerReadsAndChangesNothing(t *testing.T) {
 		"/": http.StatusOK, "/page/view": http.StatusOK, "/metrics": http.StatusOK,
 		"/v1/cluster/%73napshot": http.StatusForbidden, "/v1//cluster/snapshot": http.StatusForbidden,
 	} {
-		resp := must(browser.Get("https://" + c.Listen.API + path))
+		resp, err := browser.Get("https://" + c.Listen.API + path)
+		check(t, err)
 		check(t, resp.Body.Close())
 		if resp.StatusCode != want {
 			t.Errorf("%s: %s", path, resp.Status)
