@@ -73,10 +73,13 @@ func newKeygenShowCommand(g *globals, path *string) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			set, err := keys.Load(config.Keys)
+			if f, _ := config.LoadFederation(); err != nil && f != nil && !f.Protocol.NeedsKeys() {
+				return fmt.Errorf("protocol %s needs no keys: %w", f.Protocol, err)
+			}
 			if config.Keys == "" {
 				return badInput{fmt.Errorf("%s names no key file", *path)}
 			}
-			set, err := keys.Load(config.Keys)
 			if err != nil {
 				return err
 			}

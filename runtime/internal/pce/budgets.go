@@ -45,7 +45,7 @@ const leftOutHolds = 4
 // leaveOut has paths go round a domain, where they can.
 func (e *Element) leaveOut(domain string, reason error) {
 	if d := leftOutHolds * e.Timers.Hold; e.Mesh.LeaveOut(domain, d) {
-		e.Logger.Warn("a domain is left out of computations for a while", "domain", domain, "for", d, "reason", reason)
+		e.Logger.Warn("a domain is left out of computations for a while", "peer", domain, "for", d, "reason", reason)
 	}
 }
 
