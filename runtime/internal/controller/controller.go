@@ -126,7 +126,8 @@ func Recover(cfg raft.Config, members []raft.Member) error {
 // serve is one leadership. The store has caught up by now, and the term is
 // above every earlier leader's. It reports whether it ended to be rebuilt.
 func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
-	if c.machine.Err() != nil { // watchHealth reports it
+	if err := c.machine.Err(); err != nil {
+		c.log.Error("this replica is too old to lead: upgrade it", "error", err) // watchHealth has it hand over
 		clock.Sleep(ctx, time.Second) // the store calls again while we lead
 		return false
 	}
