@@ -39,7 +39,7 @@ domains:
 interlinks:
   - {from: a/g, to: x/w}
   - {from: x/e, to: y/g}
-  - {from: y/g, to: b/g}
+  - {name: yb, from: y/g, to: b/g}
 `
 
 const (

@@ -168,6 +168,9 @@ func exerciseFlows(t *testing.T, client *api.Client) {
 	if _, err := client.AddFlow(ctx, spec, "another-key"); api.CodeOf(err) != api.CodeConflict {
 		t.Errorf("a taken name: %v", err)
 	}
+	if ping := must(client.PingFlow(ctx, "f")); len(ping.Paths) != 1 || ping.Paths[0].Result != api.PingArrived {
+		t.Errorf("pinged %+v", ping)
+	}
 	must(client.Overview(ctx))
 	must(client.ReoptimizeFlow(ctx, "f"))
 	saved := must(client.SaveSnapshot(ctx))
