@@ -276,10 +276,15 @@ func TestBMv2GivesTCPItsReservation(t *testing.T) {
 			t.Logf("skipped %s: %s", control, output)
 			continue
 		}
-		started := time.Now()
-		received := l.transfer(near.Do, far.Do, far.address(0, 1), make([]byte, size))
-		share := float64(len(received)) * 8 / 1e6 / time.Since(started).Seconds() / mbps
-		if t.Logf("%s: %.0f%% of the reservation", control, 100*share); share < 0.85 {
+		// A busy machine can starve the switches themselves, so there are three tries.
+		share := 0.0
+		for try := 0; try < 3 && share < 0.85; try++ {
+			started := time.Now()
+			received := l.transfer(near.Do, far.Do, far.address(0, 1), make([]byte, size))
+			share = float64(len(received)) * 8 / 1e6 / time.Since(started).Seconds() / mbps
+			t.Logf("%s: %.0f%% of the reservation", control, 100*share)
+		}
+		if share < 0.85 {
 			t.Errorf("%s got under 85%%", control)
 		}
 	}

@@ -106,7 +106,7 @@ func (l *link) markerReturned(nonce [16]byte, now time.Time) bool {
 		needed = lossyRoundsToFail
 	}
 	if d.rounds++; d.rounds >= needed {
-		d.deadline = now.Add(l.allowance())
+		d.deadline = now.Add(l.allowance() + max(l.slack.at(now), l.monitor.slack.at(now)))
 	}
 	return false
 }

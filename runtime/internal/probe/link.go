@@ -31,6 +31,7 @@ type link struct {
 	turn      int // the tick of the last regular probe
 	pending   []sent
 	roundTrip time.Duration // zero until measured
+	slack     slack
 	lastLoss  time.Time
 	doubt     *doubt
 	size      sizer
@@ -41,6 +42,7 @@ type link struct {
 	miscabledAt time.Time
 
 	down           bool
+	failedAt       time.Time
 	answeringSince time.Time // of a link that is down
 	holdDown       holddown.Timer
 }
@@ -162,9 +164,19 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	if size := l.pending[i].size; size != 0 {
 		l.sized(size, true, now)
 	}
-	l.measure(now.Sub(l.pending[i].at))
+	took := now.Sub(l.pending[i].at)
+	noneLost := !slices.ContainsFunc(l.pending[:i], func(p sent) bool { return p.size == 0 })
+	falseAlarm := noneLost && l.down && l.pending[i].at.Before(l.failedAt)
+	if falseAlarm || noneLost && l.doubt != nil && l.doubt.rounds > 0 && !l.doubt.crash && took > l.allowance() {
+		l.delayed(took-l.roundTrip, now)
+	}
+	l.measure(took)
 	l.forgetProbes(i + 1)
 	l.endDoubt()
+	if falseAlarm { // it needs no hold-down
+		l.down = false
+		return true
+	}
 	return l.down && l.recover(now)
 }
 
@@ -172,6 +184,7 @@ func (l *link) fail(now time.Time) (changed bool) {
 	l.endDoubt()
 	changed = !l.down
 	if changed {
+		l.failedAt = now
 		l.holdDown.Failed(now, l.monitor.cfg.HoldDown)
 	}
 	l.down, l.answeringSince, l.named = true, time.Time{}, false

@@ -69,6 +69,7 @@ type Monitor struct {
 	ports            map[p4.MAC]string
 	ticks            int
 	busy, idle, dead budget
+	slack            slack
 }
 
 type outgoing struct {

@@ -43,6 +43,7 @@ type faults struct {
 	crashed              string
 	stalled              map[string]time.Time // switches that do nothing until then
 	stallsOnlyController bool
+	portsStalled         time.Time            // until then; markers still pass
 	largest              int                  // packet on any link
 	reaches              map[topo.Port]p4.MAC // in place of the right port
 	released             bool                 // all far ends
@@ -132,7 +133,7 @@ func (b *bench) Probe(sw string, probe p4.Probe) {
 		if !b.stallsOnlyController {
 			delay = max(delay, time.Until(b.stalled[arc.To.Switch]))
 		}
-		delay += b.roundTrip
+		delay = max(delay, time.Until(b.portsStalled)) + b.roundTrip
 	} else if port.Number != p4.Loopback {
 		panic("a probe of no link")
 	}
@@ -331,6 +332,24 @@ func TestLargestPacketIsFoundAndFollowed(t *testing.T) {
 					t.Errorf("at %d: found %+v, set %d", largest, found, set)
 				}
 			})
+		}
+	})
+}
+
+func TestPortsThatStallEarnTheLinksMoreTimeForAWhile(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		stall := func(d time.Duration) {
+			b.set(func() { b.portsStalled = time.Now().Add(d) })
+			time.Sleep(d + time.Second)
+		}
+		stall(90 * ms)
+		if stall(400 * ms); len(b.changes) > 0 {
+			t.Error("a link went down, in spite of the warning")
+		}
+		time.Sleep(slackMemory)
+		b.set(func() { b.portsStalled = time.Now().Add(400 * ms) })
+		if time.Sleep(401 * ms); len(b.changes) == 0 || len(b.Down()) > 0 {
+			t.Errorf("with no warning: %d changes, and after the late answers %v is down", len(b.changes), b.Down())
 		}
 	})
 }
