@@ -63,7 +63,7 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 		return nil, peer.ErrNoRoute
 	}
 	if o.GetPath() != "" {
-		err = e.signaller.Hold(ctx, o.GetPath(), leg)
+		err = e.hold(ctx, found, o.GetPath(), leg)
 	}
 	return &peerpb.Price{Cost: uint64(leg.Route.Distance)}, err
 }
@@ -87,5 +87,13 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 		return nil, peer.ErrStale
 	}
 	leg.NextLabel = x.GetLabel()
-	return &peerpb.Empty{}, e.signaller.Hold(ctx, path, leg)
+	return &peerpb.Empty{}, e.hold(ctx, found, path, leg)
+}
+
+// hold notes the path in a result of sealed, whose bottleneck names only the result.
+func (e *Element) hold(ctx context.Context, from result, path string, leg signalling.Leg) error {
+	if r, isSealed := from.(*sealedResult); isSealed {
+		r.held.Store(&path)
+	}
+	return e.signaller.Hold(ctx, path, leg)
 }

@@ -151,16 +151,15 @@ func (p *sealedProtocol) answerFrom(r *sealedResult, members peer.Membership) (a
 	}
 	a := answer{id: r.id, members: members.Members(), offset: r.Total, priced: true, forget: func() { r.inputs.refused.Store(true) }}
 	if r.protects == nil { // a backup's interior is chosen only when it is held
-		a.room = func() topo.Mbps { return p.room(p.Domain, r.id) }
+		a.room = func() topo.Mbps { return p.room(r) }
 	}
 	return a, nil
 }
 
-// room is the least that is free here along a source's result, or else its held path.
-func (p *sealedProtocol) room(source, id string) topo.Mbps {
-	r := p.kept[source].result(id)
-	if r == nil {
-		return p.State.Room(source, id)
+// room is the least that is free here along a result.
+func (p *sealedProtocol) room(r *sealedResult) topo.Mbps {
+	if held := r.held.Load(); held != nil && r.protects != nil {
+		return p.State.Room(r.claim.Source, *held)
 	}
 	least, rooms := topo.MaxDemand, p.State.Rooms(r.claim)
 	for _, s := range r.Segments {
@@ -174,11 +173,11 @@ func (p *sealedProtocol) room(source, id string) topo.Mbps {
 	return least
 }
 
-func (p *sealedProtocol) bottleneck(ctx context.Context, a answer, path string, offer topo.Mbps) (rate topo.Mbps, err error) {
+func (p *sealedProtocol) bottleneck(ctx context.Context, a answer, _ string, offer topo.Mbps) (rate topo.Mbps, err error) {
 	failures := p.failures.Load()
 	c := &peerpb.Computation{
 		Id: rand.Text(), Members: a.members, Computing: pickComputing(p.Federation, p.Domain, a.members, failures),
-		Kind: &peerpb.Computation_Bottleneck_{Bottleneck: &peerpb.Computation_Bottleneck{Path: path}},
+		Kind: &peerpb.Computation_Bottleneck_{Bottleneck: &peerpb.Computation_Bottleneck{Path: a.id}},
 	}
 	err = p.leadWhenFree(ctx, c, p.guarded(c, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
 		rate, err = p.party.Bottleneck(ctx, net, termsOf(round.Source, c), offer)

@@ -39,8 +39,13 @@ func (p *sealedProtocol) join(now *topology.Snapshot, source string, c *peerpb.C
 			return err
 		}), err
 	case *peerpb.Computation_Bottleneck_:
+		// By leaving members out, a source could find who is on its path, and each one's room.
+		r := p.kept[source].result(kind.Bottleneck.GetPath())
+		if r == nil || !slices.Equal(r.members, c.GetMembers()) {
+			return nil, peer.ErrStale.Saying("a domain keeps no such path of these members")
+		}
 		return p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) error {
-			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.room(source, kind.Bottleneck.GetPath()))
+			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.room(r))
 			return err
 		}), nil
 	}
@@ -146,6 +151,13 @@ func checkPaths(spec *peerpb.Computation_Paths) error {
 // run computes, and keeps this domain's part of the outcome.
 func (j *sealedJob) run(ctx context.Context, net mpc.Net) ([]*sealedResult, error) {
 	kept, spec := j.kept[j.Source], j.call.GetPaths()
+	// Members must not come to keep different paths under one name, which a
+	// bottleneck would mix. No other run with this id can be under way here.
+	for i := range j.Queries {
+		if kept.result(nthID(j.call, i)) != nil {
+			return nil, peer.ErrInvalid.Saying("the computation has been run already")
+		}
+	}
 	kept.dropLabels(spec.GetObsolete())
 	if j.offer == nil {
 		over, disjoint := spec.GetOver(), j.call.GetDisjoint()
@@ -187,7 +199,7 @@ func (j *sealedJob) giveEnds() (results []*sealedResult) {
 		}
 	}
 	for i := range j.Queries {
-		query, r := &j.Queries[i], &sealedResult{offer: j.offer, id: nthID(j.call, i), kept: j.kept[j.Source]}
+		query, r := &j.Queries[i], &sealedResult{offer: j.offer, id: nthID(j.call, i), members: j.Members, kept: j.kept[j.Source]}
 		if r.last = j.offer.lastSwitch(j.dsts[i]); r.last != "" {
 			query.ToLast = view.FromGateways(r.last)
 		}

@@ -3,6 +3,7 @@ package pce
 import (
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/pycro-sdn/pycro/mpc/sealed"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
@@ -36,8 +37,11 @@ func (o *offer) lastSwitch(dst netip.Prefix) string {
 type sealedResult struct {
 	*offer
 	sealed.Path
-	id   string
-	kept *keptFor
+	id      string
+	members []string
+	kept    *keptFor
+	// held names the path that was last held from it here.
+	held atomic.Pointer[string]
 	// Only the destination knows the last switch, and only the source the rest.
 	last, first, destination string
 	inputs                   *ownInputs

@@ -66,7 +66,7 @@ func (p *sealedProtocol) agreeToTwo(other string) error {
 	if p.cfg.RefuseTwoParty {
 		return peer.ErrRefused.Saying("only two domains are left, and %q refuses to compute without a third", p.Domain)
 	}
-	if slices.ContainsFunc(p.Mesh.Peers(), func(third peer.Status) bool { return third.Domain != other && !third.Silent }) {
+	if slices.ContainsFunc(p.Mesh.Peers(), func(third peer.Status) bool { return third.Domain != other && p.Mesh.Alive(third.Domain) }) {
 		return peer.ErrBusy.Saying("domain %q still sees a third, and so does not compute as one of two", p.Domain)
 	}
 	return nil
@@ -75,17 +75,27 @@ func (p *sealedProtocol) agreeToTwo(other string) error {
 // takeOver has the next try go to other domains, if these may be to blame.
 func (p *sealedProtocol) takeOver(c *peerpb.Computation, failures uint64, err error) {
 	var failed *memberError
-	var told *peer.Error
-	stalled := slices.IndexFunc(c.GetMembers(), func(member string) bool {
-		return errors.As(err, &told) && told.Error() == errStalled(member).Error()
-	})
+	stalled, believed := whoStalled(c, p.Domain, err)
 	switch {
 	case errors.Is(err, peer.ErrCheckFailed) && errors.As(err, &failed):
 		p.noteFailedCheck(fmt.Sprintf("domain %q reports that %v", failed.member, failed.error))
-	case stalled >= 0:
-		p.leaveOut(c.GetMembers()[stalled], err) // another role is not enough, as it withholds its inputs too
-	case !errors.Is(err, peer.ErrCheckFailed) && !errors.Is(err, peer.ErrUnavailable):
+	case believed:
+		p.leaveOut(stalled, err) // another role is not enough, as it withholds its inputs too
+	case stalled == "" && !errors.Is(err, peer.ErrCheckFailed) && !errors.Is(err, peer.ErrUnavailable):
 		return
 	}
 	p.failures.CompareAndSwap(failures, failures+1)
+}
+
+// whoStalled names the member that an error accuses of stalling, if any. The
+// source takes another's word only where it must, when it does not compute and
+// that one does. Otherwise any member could have a rival left out of all paths.
+func whoStalled(c *peerpb.Computation, source string, err error) (accused string, believed bool) {
+	told, isTold := errors.AsType[*peer.Error](err)
+	at := slices.IndexFunc(c.GetMembers(), func(member string) bool { return isTold && told.Error() == errStalled(member).Error() })
+	if at < 0 {
+		return "", false
+	}
+	report, hearsay := errors.AsType[*memberError](err)
+	return c.GetMembers()[at], !hearsay || slices.Contains(c.GetComputing(), report.member) && !slices.Contains(c.GetComputing(), source)
 }

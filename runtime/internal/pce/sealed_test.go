@@ -113,12 +113,14 @@ func TestWithoutThreeComputingDomainsOnlyPathsInsideAreFound(t *testing.T) {
 	})
 }
 
-func TestTwoComputeAloneUnlessOneRefuses(t *testing.T) {
-	for _, wary := range []string{"", "a", "b"} {
-		roomtest.Run(t, `
+const twoAndAThird = `
 protocol: sealed
 domains: [{name: a, links: [{from: s, to: g}]}, {name: b, links: [{from: g, to: t}]}, {name: c, switches: [s]}]
-interlinks: [{from: a/g, to: b/g, bandwidth: 5}]`, func(d *roomtest.Domain) {
+interlinks: [{from: a/g, to: b/g, bandwidth: 5}]`
+
+func TestTwoComputeAloneUnlessOneRefuses(t *testing.T) {
+	for _, wary := range []string{"", "a", "b"} {
+		roomtest.Run(t, twoAndAThird, func(d *roomtest.Domain) {
 			d.PCEConfig.RefuseTwoParty = d.Domain == wary
 		}, func(f *roomtest.Federation) {
 			kill(f, "c")

@@ -129,6 +129,13 @@ func (m *Mesh) PositionOf(domain string) (Position, bool) {
 	return heard.Position, found && time.Since(heard.at) < m.endpoint.cfg.Silence
 }
 
+// Alive reports whether a domain answers, or at least calls. One that has another
+// federation file is Silent, and a third can bring that about during a change.
+func (m *Mesh) Alive(domain string) bool {
+	_, calls := m.PositionOf(domain)
+	return calls || !m.Silent(domain)
+}
+
 // SilentToAll reports whether neither this domain nor any that it reaches hears from another.
 func (m *Mesh) SilentToAll(domain string) bool {
 	return m.Silent(domain) && !slices.ContainsFunc(m.Peers(), func(p Status) bool {

@@ -80,7 +80,12 @@ func Run(t *testing.T, scenario string, configure func(*Domain), test func(*Fede
 				configure(f.Domains[network.Name])
 			}
 		}
-		endpoints := peertest.Endpoints(t, s.Federation, func(cfg *peer.Config) { cfg.Backups = f.Domains[cfg.Domain].Upgraded })
+		endpoints := peertest.Endpoints(t, s.Federation, func(cfg *peer.Config) {
+			d := f.Domains[cfg.Domain]
+			if cfg.Backups = d.Upgraded; d.PeerConfig != nil {
+				d.PeerConfig(cfg)
+			}
+		})
 		for name, d := range f.Domains {
 			d.start(t, endpoints[name])
 		}

@@ -1469,7 +1469,7 @@ func (x *Computation_Tree) GetAttempt() uint64 {
 
 type Computation_Bottleneck struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// A held path, or under sealed also a result.
+	// A held path, or under sealed a result.
 	Path          string `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
