@@ -8,8 +8,8 @@ import (
 
 	"github.com/pycro-sdn/pycro/examples"
 	"github.com/pycro-sdn/pycro/internal/oracle"
-	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -136,7 +136,7 @@ func (l testLab) emptyOfFlows() {
 		rules, err := l.rulesOf(l.t.Context(), sw.Name)
 		l.must(err)
 		for _, rule := range rules {
-			if _, isPort := rule.(p4.PortRule); !isPort {
+			if !dataplane.ServesPort(rule) {
 				l.t.Errorf("switch %s holds %+v", sw.Name, rule)
 			}
 		}

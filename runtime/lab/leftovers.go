@@ -12,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -163,8 +164,6 @@ func (u usage) unused(sw string, rules []p4.Rule) []p4.Rule {
 	})
 	return slices.DeleteFunc(rules, func(rule p4.Rule) bool {
 		switch rule := rule.(type) {
-		case p4.PortRule, p4.InterfaceRule, p4.PuntRule, p4.GatewayRule, p4.NeighbourRule:
-			return true
 		case p4.ReservationRule:
 			return u.labels[labelUse{fabric.Port{Switch: sw, Number: rule.InPort}, rule.Label}]
 		case p4.BucketRule:
@@ -173,6 +172,6 @@ func (u usage) unused(sw string, rules []p4.Rule) []p4.Rule {
 		case p4.LabelRule:
 			return u.labels[labelUse{fabric.Port{Switch: sw, Number: rule.InPort}, rule.Label}]
 		}
-		return false
+		return dataplane.ServesPort(rule)
 	})
 }

@@ -159,3 +159,12 @@ func (p *Plane) SetNeighbours(port topo.Port, neighbours []p4.Rule) {
 	}
 	p.set("the neighbours on "+port.Describe(), r)
 }
+
+// ServesPort reports whether a rule comes from the network, and not from a flow or path.
+func ServesPort(rule p4.Rule) bool {
+	switch rule.(type) {
+	case p4.PortRule, p4.InterfaceRule, p4.PuntRule, p4.GatewayRule, p4.NeighbourRule:
+		return true
+	}
+	return false
+}
