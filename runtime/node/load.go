@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 	"time"
 
@@ -85,6 +86,8 @@ type inputs struct {
 	replicaCert tls.Certificate
 	// federationFile is not always the federation in force.
 	federationFile *topo.Federation
+	// earlyBorders are the network file's borders of interlinks that the federation lacks.
+	earlyBorders []string
 }
 
 func (c *Config) load() (in inputs, err error) {
@@ -112,6 +115,10 @@ func (c *Config) load() (in inputs, err error) {
 	}
 	if cc.Network, err = c.loadNetwork(cc.Federation); err != nil && cc.Settings.Federation != nil {
 		cc.Network, err = c.loadNetwork(nil) // it may be written for an earlier or a later federation
+	} else if err != nil {
+		if network, early := c.loadNetworkAhead(cc.Federation); network != nil {
+			cc.Network, in.earlyBorders, err = network, early, nil
+		}
 	}
 	if err != nil {
 		return in, err
@@ -193,6 +200,27 @@ func (c *Config) loadNetwork(f *topo.Federation) (*topo.Domain, error) {
 		return nil, &textfile.Error{File: c.Network, Message: err.Error()}
 	}
 	return network, nil
+}
+
+// loadNetworkAhead lets a replica restart while its network file has the borders of
+// interlinks that `federation apply` is yet to bring. It returns the network
+// without them, or nil if that does not fit or the replica has never run.
+func (c *Config) loadNetworkAhead(f *topo.Federation) (_ *topo.Domain, early []string) {
+	network, err := c.loadNetwork(nil)
+	if stored, _ := os.ReadDir(c.Data); err != nil || len(stored) == 0 {
+		return nil, nil
+	}
+	network.Borders = slices.DeleteFunc(network.Borders, func(b topo.Border) bool {
+		_, known := f.Interlink(b.Interlink)
+		if !known {
+			early = append(early, b.Interlink)
+		}
+		return !known
+	})
+	if _, err := topo.NewGraph(network, f); err != nil || early == nil {
+		return nil, nil
+	}
+	return network, early
 }
 
 // loadKeys returns nil for a federation that needs none.
@@ -293,6 +321,9 @@ func (c *Config) warnings(in inputs) []string {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	if stale := c.staleFileWarning(in.federationFile, in.controller.Settings); stale != "" {
 		warn("%s", stale)
+	}
+	for _, interlink := range in.earlyBorders {
+		warn("%s has a border for %q, which is not yet in the federation", c.Network, interlink)
 	}
 	// A config may name a domain that has been dropped, or is about to be admitted.
 	if err := c.checkDomainNames(in.controller.Federation); err != nil {
