@@ -122,11 +122,9 @@ func Run(ctx context.Context, o Options) (*Results, error) {
 	if err != nil {
 		return nil, err
 	}
-	networks := generateNetworks(o.Seed)
-	if o.Maps != "" {
-		if networks, err = loadNetworks(o.Maps); err != nil {
-			return nil, err
-		}
+	networks, err := chooseNetworks(o.Maps, o.Seed)
+	if err != nil {
+		return nil, err
 	}
 	e := evaluation{Options: o, networks: networks, results: &Results{Generated: o.Maps == "", Seed: o.Seed, Protocol: string(cmp.Or(o.Lab.Protocol, topo.CR))}}
 	for _, n := range networks {

@@ -15,11 +15,16 @@ import (
 	"github.com/pycro-sdn/pycro/bignum"
 )
 
+const (
+	mapsUsage = "the `folder` of Rocketfuel's .r0.cch files (default: generated networks of the same sizes)"
+	seedUsage = "decides gateways, costs, bandwidths and flows"
+)
+
 func init() { register(newBenchCommand) }
 
 func newBenchCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "bench", Short: "Measure the protocols"}
-	cmd.AddCommand(newBenchPaperCommand(g))
+	cmd.AddCommand(newBenchPaperCommand(g), newBenchScenarioCommand(g))
 	return cmd
 }
 
@@ -50,10 +55,10 @@ demand is measured, and left out of the plots.`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, g) },
 	}
 	o, flags := &f.options, cmd.Flags()
-	flags.StringVar(&o.Maps, "maps", "", "the `folder` of Rocketfuel's .r0.cch files (default: generated networks of the same sizes)")
+	flags.StringVar(&o.Maps, "maps", "", mapsUsage)
 	flags.StringVar(&f.out, "out", "paper-results", "the `folder` for CSV files and plots")
 	flags.BoolVar(&f.quick, "quick", false, "measure five small topologies only")
-	flags.Uint64Var(&o.Seed, "seed", 1, "decides gateways, costs, bandwidths and flows")
+	flags.Uint64Var(&o.Seed, "seed", 1, seedUsage)
 	flags.IntVar(&o.Trees, "trees", 2, "trees to measure on each topology; the paper has 20")
 	flags.IntVar(&o.Demands, "demands", 1, "demands to measure on each topology; the paper has 20")
 	flags.IntSliceVar(&o.Topologies, "topologies", nil, "`numbers` from the paper's Table II (default 1 to 30)")

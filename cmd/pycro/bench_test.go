@@ -5,6 +5,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 func TestBenchRefusesBadChoicesAndLeavesNothing(t *testing.T) {
@@ -23,4 +25,14 @@ func TestBenchRefusesBadChoicesAndLeavesNothing(t *testing.T) {
 	if left, _ := os.ReadDir("."); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
+}
+
+func TestBenchScenarioIsOneThatTheLabReads(t *testing.T) {
+	scenario, err := topo.ParseScenario("paper-30.yaml", []byte(operate(t, "bench scenario 30", 0)))
+	mustSucceed(t, err)
+	if domains, interlinks, flows := len(scenario.Domains), len(scenario.Federation.Interlinks), len(scenario.Flows); domains != 7 || interlinks != 100 || flows != 3 {
+		t.Errorf("%d domains, %d interlinks and %d flows", domains, interlinks, flows)
+	}
+	operate(t, "bench scenario 31", 2, "topology 31 is not between 1 and 30")
+	operate(t, "bench scenario x", 2, `"x" is not a number`)
 }
