@@ -57,7 +57,7 @@ $(APIDIFF):
 # Needs root, and simple_switch_grpc on PATH.
 test-bmv2: gmp
 	PYCRO_BMV2=1 $(GO) test -count=1 -p 1 ./p4 ./p4/bmv2 ./p4/internal/conformance
-	PYCRO_BMV2=1 $(GO) test -count=1 -run BMv2 ./runtime/lab
+	PYCRO_BMV2=1 $(GO) test -count=1 -p 1 -run BMv2 ./runtime/lab ./runtime/internal/e2e
 
 FAULTS ?= 500
 SEED   ?= 1

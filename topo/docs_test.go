@@ -9,7 +9,7 @@ import (
 )
 
 func TestTheManualsExamplesAreValid(t *testing.T) {
-	manual := must(os.ReadFile("../docs/configuration.md"))
+	manual := append(must(os.ReadFile("../docs/configuration.md")), must(os.ReadFile("../docs/lab.md"))...)
 	example := func(heading string) []byte {
 		return regexp.MustCompile("(?s)## " + heading + "\n.*?```yaml\n(.*?)```").FindSubmatch(manual)[1]
 	}

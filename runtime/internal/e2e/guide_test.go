@@ -25,7 +25,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-const cheapestPath = "alpha/edge -> alpha/core -> alpha/gw -> beta/gw -> beta/core -> beta/edge -> gamma/gw -> gamma/core -> gamma/edge"
+const cheapestPath = "alpha/edge -> alpha/core -> alpha/gw -> beta/gw -> gamma/gw"
 
 func TestDeploymentGuide(t *testing.T) {
 	if testing.Short() {
@@ -38,17 +38,23 @@ func TestDeploymentGuide(t *testing.T) {
 	site.Rewrite = func(script string) string {
 		return strings.ReplaceAll(script, "pycro status --wait", "pycro status --wait --timeout 2m")
 	}
-	wantText(t, site.Follow("Deploy"), cheapestPath+": arrived")
+	for _, heading := range []string{"Create the domains", "Describe the networks", "Agree on the federation file", "Make the keys"} {
+		site.Follow(heading)
+	}
+	wantText(t, site.Follow("Start"), cheapestPath+": arrived")
 	wantPacket(t, site, "10.3.0.1", "10.1.0.1")
 	if path, err := site.Send("10.1.9.1", "10.3.0.1"); err == nil {
 		t.Fatalf("a packet of no flow arrived by %s", path)
 	}
 
-	wantText(t, site.Follow("Flows, topology and policy"),
-		"This was a dry run", "800 Mbit/s", `switch "core"; paths still on it: 0`, "edge > gw, leaving by alpha-beta; cost 13 in all")
-	wantText(t, site.Follow("Access"), "wrote alpha/peer.pem", `"bob" of domain "alpha" is revoked`)
-	wantText(t, site.Follow("Monitoring"), "ready")
-	wantText(t, site.Run("cat alpha/r?.log"), "operator=admin method=DELETE path=/v1/flows/backup")
+	wantText(t, site.Follow("Manage flows"), "This was a dry run", "800 Mbit/s")
+	wantText(t, site.Follow("Drain for maintenance"), `switch "core"; paths still on it: 0`)
+	wantText(t, site.Follow("Change the network or the policies"), "edge > gw, leaving by alpha-beta; cost 9 in all")
+	wantText(t, site.Follow("Monitor"), "ready")
+	site.Follow("Issue a certificate")
+	wantText(t, site.Follow("Renew a certificate"), "wrote alpha/peer.pem")
+	wantText(t, site.Follow("Shut somebody out"), `"bob" of domain "alpha" is revoked`)
+	wantText(t, site.Run("cat alpha/r?.log"), "operator=admin method=DELETE path=/v1/flows/archive")
 
 	loseLeader(t, site, 1, site.Kill, site.Start)
 	loseLeader(t, site, 2,
@@ -65,15 +71,30 @@ func TestDeploymentGuide(t *testing.T) {
 	wantService(t, site, 5, "r1", "r2", "r4")
 	site.Follow("Recover after a lost quorum")
 	wantService(t, site, 6, "r1")
-	wantText(t, site.Follow("Change the federation"), "gamma: it has not applied the file", "alpha/gw -> gamma/gw")
-	if lost := site.Run("grep -v ': arrived$' packets.log || true"); lost != "" {
-		t.Errorf("while the federation changed:\n%s", lost)
-	}
-	wantPacket(t, site, "10.1.0.1", "10.4.0.1")
+	changeFederation(t, site)
 	wantNoSecrets(t, site)
 
 	if rest := site.Unfollowed(); rest != nil {
 		t.Errorf("the commands under %q were not run", rest)
+	}
+}
+
+// changeFederation follows the guide under a steady stream of packets.
+func changeFederation(t *testing.T, site *Site) {
+	site.Follow("Prepare the new file")
+	wantPacket(t, site, "10.1.0.1", "10.3.0.1") // the model switches have restarted
+	site.Run("for domain in alpha beta gamma; do pycro status --wait --timeout 2m -c $domain/r1.yaml; done")
+
+	site.Run("while [ ! -e enough ]; do pycro switch send 10.1.0.1 10.3.0.1 || true; sleep 0.1; done > packets.log 2>&1 & sender=$!")
+	wantText(t, site.Follow("Put it in force"), "gamma: it has not applied the file", "alpha/gw -> gamma/gw -> delta/gw: arrived")
+	WaitFor(t, "packets to take the new interlink", func() error {
+		if last := site.Run("tail -n 1 packets.log"); !strings.Contains(last, "alpha/gw -> gamma/gw") {
+			return fmt.Errorf("the last went %s", last)
+		}
+		return nil
+	})
+	if lost := site.Run("touch enough; wait $sender; grep -v ': arrived$' packets.log || true"); lost != "" {
+		t.Errorf("while the federation changed:\n%s", lost)
 	}
 }
 
@@ -125,8 +146,6 @@ func loseLeader(t *testing.T, site *Site, n int, fail, repair func(replica strin
 	wantPacket(t, site, fmt.Sprintf("10.1.%d.1", 100+n), "10.3.0.1")
 }
 
-// wantService checks alpha's members, adds flow n, and sends a packet down
-// every flow so far.
 // awaitReplica asks that replica alone; `pycro status` is content with any.
 func awaitReplica(t *testing.T, site *Site, replica string) {
 	t.Helper()
@@ -160,6 +179,8 @@ func makeLeader(t *testing.T, site *Site, replica string) {
 	})
 }
 
+// wantService checks alpha's members, adds flow n, and sends a packet down
+// every flow so far.
 func wantService(t *testing.T, site *Site, n int, members ...string) {
 	t.Helper()
 	client := site.Client("alpha/r1")

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -31,10 +32,12 @@ type shell struct {
 	output *bufio.Reader
 }
 
-func newShell(tb testing.TB, dir string, env []string) *shell {
+// newShell starts Bash, through a wrapper command if one is given.
+func newShell(tb testing.TB, dir string, env, wrapper []string) *shell {
 	output, writer, err := os.Pipe()
 	check(tb, err)
-	bash := exec.Command("bash", "--noprofile", "--norc", "-eu", "-o", "pipefail")
+	words := slices.Concat(wrapper, []string{"bash", "--noprofile", "--norc", "-eu", "-o", "pipefail"})
+	bash := exec.Command(words[0], words[1:]...)
 	bash.Dir, bash.Env, bash.Stdout, bash.Stderr = dir, env, writer, writer
 	bash.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	input, err := bash.StdinPipe()

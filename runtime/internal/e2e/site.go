@@ -40,12 +40,15 @@ var (
 )
 
 // NewSite builds pycro, and starts a shell in an empty folder.
-func NewSite(tb testing.TB) *Site {
+func NewSite(tb testing.TB) *Site { return newSiteWith(tb, buildPycro(tb)) }
+
+// buildPycro returns the folder that holds the program.
+func buildPycro(tb testing.TB) string {
 	bin := tb.TempDir()
 	if output, err := exec.Command("go", "build", "-C", projectRoot(tb), "-o", bin, "./cmd/pycro").CombinedOutput(); err != nil {
 		tb.Fatalf("building pycro: %v\n%s", err, output)
 	}
-	return newSiteWith(tb, bin)
+	return bin
 }
 
 func projectRoot(tb testing.TB) string {
@@ -54,20 +57,20 @@ func projectRoot(tb testing.TB) string {
 	return filepath.Dir(strings.TrimSpace(string(goMod)))
 }
 
-// newSiteWith takes pycro from a folder.
-func newSiteWith(tb testing.TB, bin string) *Site {
+// newSiteWith takes pycro from a folder, and starts the shell through a wrapper command, if any.
+func newSiteWith(tb testing.TB, bin string, wrapper ...string) *Site {
 	// Each site has its own part of the loopback network, so that several can run.
 	part := 2 + (firstPart+sites.Add(1))%250
 	s := &Site{
-		Dir: tb.TempDir(), tb: tb, unread: readGuide(tb, filepath.Join(projectRoot(tb), "docs", "operations.md")),
-		addresses: strings.NewReplacer("127.1.", fmt.Sprintf("127.%d.", part), `127\.1\.`, fmt.Sprintf(`127\.%d\.`, part)),
+		Dir: tb.TempDir(), tb: tb, unread: readGuide(tb, deploymentGuide...),
+		addresses: strings.NewReplacer("127.1.", fmt.Sprintf("127.%d.", part)),
 	}
-	s.shell = newShell(tb, s.Dir, []string{"PATH=" + bin + ":" + os.Getenv("PATH"), "HOME=" + s.Dir})
+	s.shell = newShell(tb, s.Dir, []string{"PATH=" + bin + ":" + os.Getenv("PATH"), "HOME=" + s.Dir}, wrapper)
 	tb.Cleanup(s.showLogsOnFailure)
 	return s
 }
 
-// Follow runs the scripts of the guide's section with that heading.
+// Follow takes the steps of the guide's section with that heading.
 func (s *Site) Follow(heading string) string {
 	s.tb.Helper()
 	i := slices.IndexFunc(s.unread, func(section section) bool { return section.heading == heading })
@@ -76,11 +79,20 @@ func (s *Site) Follow(heading string) string {
 	}
 	start := time.Now()
 	var outputs []string
-	for _, script := range s.unread[i].scripts {
-		if s.Rewrite != nil {
-			script = s.Rewrite(script)
+	for _, step := range s.unread[i].steps {
+		switch step.kind {
+		case "yaml":
+			check(s.tb, os.WriteFile(filepath.Join(s.Dir, step.files[0]), []byte(s.addresses.Replace(step.text)), 0o600))
+		case "diff":
+			for _, file := range step.files {
+				applyDiff(s.tb, filepath.Join(s.Dir, file), s.addresses.Replace(step.text))
+			}
+		default:
+			if s.Rewrite != nil {
+				step.text = s.Rewrite(step.text)
+			}
+			outputs = append(outputs, s.Run(step.text))
 		}
-		outputs = append(outputs, s.Run(script))
 	}
 	s.unread = slices.Delete(s.unread, i, i+1)
 	output := strings.Join(outputs, "\n")
