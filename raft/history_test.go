@@ -192,3 +192,26 @@ func TestJoinOfAnotherClustersReplicaIsRefused(t *testing.T) {
 		t.Errorf("members %v, and it holds %q", leader.Status().Members, other.journal.list())
 	}
 }
+
+// A cluster that grew from one replica may have left that one's list of founders as it was.
+func TestEmptiedFounderDoesNotLeadBesideItsCluster(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, testTimeout, "a")
+	founder := c.leader()
+	for _, id := range []string{"b", "c"} {
+		joiner := c.start(Config{ID: id, Advertise: id + ":1", Dir: t.TempDir()})
+		check(t, c.onLeader(func(r *replica) error { return r.Join(t.Context(), joiner.member()) }))
+	}
+	c.apply("1")
+	settle(c, "1")
+	c.kill(founder)
+	c.isolate(founder)
+	alone := c.startIn(founder, t.TempDir())
+	waitFor(t, "a second cluster", func() bool { return alone.Verify(t.Context()) == nil })
+	c.heal()
+	wantFailure(c, alone, logFile, "as one that joins")
+	c.kill(alone)
+	founder.config.Bootstrap = nil
+	c.startIn(founder, t.TempDir())
+	c.waitForState("1")
+}

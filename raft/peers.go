@@ -177,8 +177,17 @@ func (p *peers) hearCall(id hraft.ServerID, n *note, term uint64, call any) erro
 	}
 	if term > 0 && p.isMember(id) && !p.hasLeader() {
 		p.failAgainst(id)
+	} else if term > 0 && n != nil && n.Roster.Held[p.id] > 0 && p.foundedAlone() {
+		p.disk.fail(causeHistory, fmt.Errorf("%s is that of a new cluster of this replica alone, but it is a member of the one that %s leads. "+
+			"Move the directory away, and start the replica as one that joins", logFile, id))
 	}
 	return errOtherHistory
+}
+
+// foundedAlone is true of an emptied replica whose list of founders names only
+// itself. It leads at once, and so would never give way to its real leader.
+func (p *peers) foundedAlone() bool {
+	return len(p.servers()) == 1 && p.disk.history.get().Recovered == 0 && !p.disk.roster.get().Confirmed
 }
 
 func (p *peers) failAgainst(leader hraft.ServerID) {
