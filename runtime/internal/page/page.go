@@ -17,6 +17,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
@@ -59,9 +60,18 @@ type server struct {
 	sources []*source
 	apply   func(topo.Event) error // nil outside a lab
 	atlas   scene.Atlas
+	drawing chan struct{} // holds one for each view that is being made
 }
 
+// A view costs as much as a whole list, so it is limited as the API limits those.
+const (
+	maxDrawing   = 2
+	maxQueueTime = 3 * time.Second
+	maxSendTime  = 30 * time.Second
+)
+
 func newHandler(s *server) http.Handler {
+	s.drawing = make(chan struct{}, maxDrawing)
 	files, _ := fs.Sub(static, "static") // fails only on a malformed name
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(files))
@@ -110,6 +120,24 @@ func (s *server) serveView(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 
+	select {
+	case s.drawing <- struct{}{}:
+	case <-time.After(maxQueueTime):
+		w.Header().Set("Retry-After", "1")
+		refuse(w, http.StatusTooManyRequests, api.Errorf(api.CodeLimit, "the replica is busy with other views: try again shortly"))
+		return
+	}
+	if err := s.draw(r, sources, &v); err != nil {
+		refuse(w, http.StatusInternalServerError, err)
+		return
+	}
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(maxSendTime)) // a writer in memory has none
+	reply(w, http.StatusOK, v)
+}
+
+// draw fills in a view, and gives up the caller's place in s.drawing.
+func (s *server) draw(r *http.Request, sources []*source, v *view) error {
+	defer func() { <-s.drawing }()
 	v.Health = make([]health, len(sources))
 	overviews := make([]api.Overview, len(sources))
 	var reading sync.WaitGroup
@@ -124,14 +152,13 @@ func (s *server) serveView(w http.ResponseWriter, r *http.Request) {
 	overviews = slices.DeleteFunc(overviews, func(o api.Overview) bool { return len(o.Domains) == 0 })
 	drawing, err := json.Marshal(s.atlas.Compose(overviews...))
 	if err != nil {
-		refuse(w, http.StatusInternalServerError, err)
-		return
+		return err
 	}
 	sum := sha256.Sum256(drawing)
 	if v.Version = hex.EncodeToString(sum[:12]); v.Version != r.URL.Query().Get("have") {
 		v.Scene = drawing
 	}
-	reply(w, http.StatusOK, v)
+	return nil
 }
 
 // serveEvent answers when the lab has settled: with the outcome of a new flow
