@@ -13,6 +13,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -150,4 +151,35 @@ func TestRevokedPeerIsToldSoAndReturnsUnderAnotherName(t *testing.T) {
 	e.awaitProblem("c", "b", "is revoked")
 	must(RenewCertificate(e.path("c/peer.pem"), e.path("c/authority.pem"), "peer", "c-2", nil))
 	e.awaitInForce(f, "b", "c")
+}
+
+func TestLeaderRefusesARevokedCallerOfAReplicaThatHasNotHeard(t *testing.T) {
+	e, ctx := newEstate(t), t.Context()
+	e.deploy(e.federation(topo.CR, "ab"))
+	// It ignores lower revisions, and so learns as little as with a full disk.
+	deaf := e.config("a/r3")
+	e.down("a/r3")
+	check(t, os.WriteFile(deaf.settingsPath(), []byte(`{"revision":1000}`), 0o600))
+	check(t, e.of("a").Revoke(ctx, "bob"))
+	e.up("a/r3")
+
+	bob := e.holder(deaf, "operator", "bob")
+	_, err := bob.Flows(ctx)
+	wantDenied(t, err, "is revoked")
+	_, err = bob.Status(ctx)
+	wantDenied(t, err, "is revoked")
+	wantDenied(t, bob.Unrevoke(ctx, "bob"), "is revoked")
+	must(e.holder(deaf, "operator", "Zoë").Flows(ctx))
+}
+
+func TestUnreadableCertificateBringsNoDroppedAuthorityBack(t *testing.T) {
+	e := newEstate(t)
+	inForce, file := e.federation(topo.CR, "ab"), e.federation(topo.CR, "ab")
+	file.Domains[0].CA = e.cards["c"].CA // as if it had once been a's
+	c, trust := e.config("a/r1"), must(pki.NewTrust(nil))
+	check(t, os.Remove(c.Certificates.Replica))
+	check(t, c.updateTrust(trust, file, state.Settings{Federation: inForce}))
+	if id, err := trust.Holder(must(pki.Load(e.path("c/admin.pem"))).Leaf); err == nil {
+		t.Errorf("the dropped authority vouches for %s", id)
+	}
 }

@@ -109,7 +109,7 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	handler := page.Mount(httpapi.Options{
 		Service: n.controller, Settings: n.controller, Cluster: n.controller.Store(), Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
 	})
-	n.serve(port.forward, httpapi.Forwarded(handler))
+	n.serve(port.forward, httpapi.RefuseRevoked(n.trust, httpapi.Forwarded(handler)))
 	forOperators := own.Config(n.trust.ServerThatExplains, pki.Only(c.Domain, pki.Operator, pki.Viewer))
 	n.serve(tls.NewListener(apiListener, forOperators), httpapi.RequireCertificate(n.trust, handler))
 	return n.serveLocal(handler)

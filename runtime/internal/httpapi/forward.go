@@ -86,7 +86,7 @@ func (f *Forwarder) send(ctx context.Context, address string, c call) (response,
 	if err != nil {
 		return response{}, err
 	}
-	for _, name := range []string{"Content-Type", idempotencyHeader} {
+	for _, name := range []string{"Content-Type", idempotencyHeader, holderHeader} {
 		if value := c.Header.Get(name); value != "" {
 			req.Header.Set(name, value)
 		}

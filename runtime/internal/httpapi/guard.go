@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
@@ -55,7 +56,9 @@ func ListenLoopback(address string) (net.Listener, error) {
 func RequireCertificate(trust *pki.Trust, next http.Handler) http.Handler {
 	forViewers := readOnly(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch id, err := trust.Identify(*r.TLS); {
+		id, err := trust.Identify(*r.TLS)
+		r = r.WithContext(context.WithValue(r.Context(), holderKey{}, id))
+		switch {
 		case err != nil:
 			w.Header().Set("Connection", "close") // the next may come with a renewed certificate
 			failure(api.Errorf(api.CodeDenied, "%v", err)).write(w)
@@ -64,6 +67,33 @@ func RequireCertificate(trust *pki.Trust, next http.Handler) http.Handler {
 		default:
 			forViewers.ServeHTTP(w, r)
 		}
+	})
+}
+
+// holderHeader tells the leader whose certificate a forwarded request came with.
+const holderHeader = "Pycro-Holder"
+
+type holderKey struct{}
+
+// nameHolder goes by the context, which the page's own requests inherit.
+func nameHolder(r *http.Request) {
+	r.Header.Del(holderHeader)
+	if id, ok := r.Context().Value(holderKey{}).(pki.Identity); ok {
+		r.Header.Set(holderHeader, url.Values{"domain": {id.Domain}, "name": {id.Name}, "role": {string(id.Role)}}.Encode())
+	}
+}
+
+// RefuseRevoked guards forwarded requests. The replica that admitted one may not
+// have heard of a revocation, as when its disk is full.
+func RefuseRevoked(trust *pki.Trust, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		holder, _ := url.ParseQuery(r.Header.Get(holderHeader)) // empty for a token, and from the first release
+		id := pki.Identity{Domain: holder.Get("domain"), Name: holder.Get("name"), Role: pki.Role(holder.Get("role"))}
+		if err := trust.CheckRevoked(id); err != nil && id.Name != "" {
+			failure(api.Errorf(api.CodeDenied, "%v", err)).write(w)
+			return
+		}
+		next.ServeHTTP(w, r)
 	})
 }
 

@@ -150,12 +150,13 @@ func operator(r *http.Request) string {
 
 // answer gets a route's response from the replica that should give it.
 func (s *server) answer(c call, route route) response {
+	nameHolder(c.Request)
 	switch {
 	case forwarded(c.Request), route.where == here:
 		return route.run(c)
 	case route.where == leaderIfAny:
 		if s.Forwarder != nil && c.URL.Query().Get("local") != "true" {
-			if answer := s.Forwarder.forward(c); answer.code == "" || answer.shed {
+			if answer := s.Forwarder.forward(c); answer.code == "" || answer.code == api.CodeDenied || answer.shed {
 				return answer
 			}
 		}
@@ -198,7 +199,7 @@ func (s *server) askLeader(c call, route route) response {
 
 func (s *server) forward(c call, route route) response {
 	if route.lists {
-		return s.load.shared("leader", s.load.forwardedLists, c, s.Forwarder.forward)
+		return s.load.shared("leader "+c.Header.Get(holderHeader), s.load.forwardedLists, c, s.Forwarder.forward)
 	}
 	return s.Forwarder.forward(c)
 }

@@ -176,7 +176,7 @@ func (t *Trust) Identify(state tls.ConnectionState) (Identity, error) {
 // signed it, whatever the certificate claims. [ErrRevoked] comes with the identity.
 func (t *Trust) Holder(cert *x509.Certificate) (Identity, error) {
 	t.mu.Lock()
-	known, revoked := t.authorities, t.revoked
+	known := t.authorities
 	t.mu.Unlock()
 	chains, err := cert.Verify(x509.VerifyOptions{Roots: known.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
 	if err != nil {
@@ -188,8 +188,15 @@ func (t *Trust) Holder(cert *x509.Certificate) (Identity, error) {
 	}
 	root := chains[0][len(chains[0])-1]
 	id := Identity{Domain: known.domains[string(root.RawSubjectPublicKeyInfo)], Name: cert.Subject.CommonName, Role: Role(units[0])}
-	if slices.ContainsFunc(revoked, id.Named) {
-		return id, fmt.Errorf("the certificate of %s is %w", id, ErrRevoked)
+	return id, t.CheckRevoked(id)
+}
+
+// CheckRevoked returns [ErrRevoked] or nil.
+func (t *Trust) CheckRevoked(id Identity) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if slices.ContainsFunc(t.revoked, id.Named) {
+		return fmt.Errorf("the certificate of %s is %w", id, ErrRevoked)
 	}
-	return id, nil
+	return nil
 }
