@@ -66,7 +66,7 @@ else is taken from that file.`,
 	flags.StringVar(&f.network, "network", "", "the network `file` with the borders of new interlinks (default: the config's)")
 	addDryRunFlag(cmd, &f.proposal.DryRun)
 	flags.BoolVar(&f.wait, "wait", false, "return only when the file is in force")
-	flags.BoolVar(&f.proposal.Now, "now", false, "put the file in force here at once; domains that lack it will refuse this one")
+	flags.BoolVar(&f.proposal.Now, "now", false, "put the file in force here at once; domains that have agreed follow, and the others refuse them all")
 	cmd.MarkFlagsMutuallyExclusive("dry-run", "wait")
 	return cmd
 }
