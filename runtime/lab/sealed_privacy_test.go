@@ -30,7 +30,8 @@ func netipNth(prefix netip.Prefix, n int) netip.Prefix {
 func view(seen []message, domain string) map[string][]int {
 	sizes := map[string][]int{}
 	for _, m := range seen {
-		if key := fmt.Sprint(m.from, " ", m.method, " ", m.reply); m.to == domain {
+		// Receipts are empty, and may come after the flow is up.
+		if key := fmt.Sprint(m.from, " ", m.method, " ", m.reply); m.to == domain && (m.method != "Deliver" || !m.reply) {
 			sizes[key] = append(sizes[key], len(m.data))
 		}
 	}
