@@ -2,6 +2,7 @@ package node
 
 import (
 	"crypto/tls"
+	"io"
 	"net"
 	"net/http"
 	"os"
@@ -170,6 +171,19 @@ func TestLeaderRefusesARevokedCallerOfAReplicaThatHasNotHeard(t *testing.T) {
 	wantDenied(t, err, "is revoked")
 	wantDenied(t, bob.Unrevoke(ctx, "bob"), "is revoked")
 	must(e.holder(deaf, "operator", "Zoë").Flows(ctx))
+
+	seesPrefix := func(name string) bool {
+		tlsConfig := must(deaf.ClientConfig(e.path("a/" + name + ".pem"))).TLS
+		browser := http.Client{Transport: &http.Transport{TLSClientConfig: tlsConfig, DisableKeepAlives: true}}
+		resp, err := browser.Get("https://" + deaf.Listen.API + "/page/view")
+		check(t, err)
+		defer resp.Body.Close()
+		return strings.Contains(string(must(io.ReadAll(resp.Body))), prefixOf("a").String())
+	}
+	await(t, "the page", func() bool { return seesPrefix("admin") })
+	if seesPrefix("bob") {
+		t.Error("the page shows a revoked caller what it drew for another")
+	}
 }
 
 func TestUnreadableCertificateBringsNoDroppedAuthorityBack(t *testing.T) {

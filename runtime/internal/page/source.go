@@ -44,7 +44,9 @@ func (s *source) read(ctx context.Context) (api.Overview, health) {
 	err := get(ctx, s.api, "/v1/cluster", &h.Cluster)
 	if err == nil && h.Cluster.State != "leader" {
 		h.Stale = "no leader answers; an election needs most of its replicas"
-	} else if err := get(ctx, s.api, "/v1/overview", &overview); err != nil {
+	} else if err := get(ctx, s.api, "/v1/overview", &overview); api.CodeOf(err) == api.CodeDenied {
+		return api.Overview{}, health{Domain: s.name, Stale: err.Error()} // what others saw is not for this caller
+	} else if err != nil {
 		h.Stale = err.Error()
 	} else {
 		h.Status = &overview.Status
