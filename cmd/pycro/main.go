@@ -69,6 +69,7 @@ func newRootCommand() *cobra.Command {
 	}
 	groupCommands(root)
 	addHabits(root)
+	checkHelpTopics(root)
 	return root
 }
 

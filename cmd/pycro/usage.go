@@ -44,6 +44,20 @@ func groupCommands(root *cobra.Command) {
 	root.SetCompletionCommandGroupID(last)
 }
 
+// checkHelpTopics makes `pycro help` refuse an unknown command, where cobra would
+// print the help of its parent.
+func checkHelpTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	help, _, _ := root.Find([]string{"help"})
+	help.Args = func(_ *cobra.Command, args []string) error {
+		parent, rest, _ := root.Find(args)
+		if len(rest) == 0 || !parent.HasSubCommands() {
+			return nil
+		}
+		return fmt.Errorf("there is no command %q in %q%s", rest[0], parent.CommandPath(), suggestCommand(parent, rest[0]))
+	}
+}
+
 // addHabits gives every command its aliases. It also makes a command that only
 // holds others refuse an unknown one, where cobra would print help and succeed.
 func addHabits(cmd *cobra.Command) {

@@ -28,6 +28,8 @@ func TestAWrongCommandLineIsExplained(t *testing.T) {
 		"flow ls web":            {`unexpected argument "web"`},
 		"lab run a b":            {`unexpected argument "b"`},
 		"stauts":                 {`did you mean "status"`},
+		"help flw":               {`did you mean "flow"`},
+		"help flow lsit":         {`did you mean "list"`},
 		"topo show":              {`did you mean "topology"`},
 		"flow lsit":              {`unknown command "lsit" for "pycro flow" (did you mean "list"?)`, "pycro flow add|delete|list"},
 		"flow ad x --class bulk": {`did you mean "add"`},

@@ -24,7 +24,7 @@ type pingBody struct {
 func (s *server) pingFlow(c call, body pingBody) response {
 	plane, ok := s.Service.(dataPlane)
 	if !ok {
-		return failure(api.Errorf(api.CodeNotFound, "this service sends no test packets"))
+		return failure(api.Errorf(api.CodeNotFound, "this service sends no test packets; in the lab, use `pycro lab send`"))
 	}
 	return result(plane.PingFlow(c.Context(), body.Flow))
 }
