@@ -32,6 +32,7 @@ type link struct {
 	pending   []sent
 	roundTrip time.Duration // zero until measured
 	slack     slack
+	transit   transit
 	lastLoss  time.Time
 	doubt     *doubt
 	size      sizer
@@ -145,6 +146,9 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	at := topo.Port{Switch: sw, Number: reply.Port}
 	i := slices.IndexFunc(l.pending, func(p sent) bool { return p.nonce == reply.Nonce })
 	switch {
+	case reply.Nonce == l.transit.marker:
+		l.transit.markerBack = now
+		return false
 	case i < 0:
 		return l.markerReturned(reply.Nonce, now) && l.fail(now)
 	case l.pending[i].from != at:
@@ -163,6 +167,9 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	}
 	if size := l.pending[i].size; size != 0 {
 		l.sized(size, true, now)
+	}
+	if reply.Nonce == l.transit.probe {
+		l.endTransit(now)
 	}
 	took := now.Sub(l.pending[i].at)
 	noneLost := !slices.ContainsFunc(l.pending[:i], func(p sent) bool { return p.size == 0 })

@@ -120,6 +120,7 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 	for _, gone := range known {
 		gone.forgetProbes(len(gone.pending))
 		gone.endDoubt()
+		delete(m.awaited, gone.transit.marker)
 	}
 }
 
@@ -178,12 +179,17 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 			m.idle.offer(l, m.ticks)
 		}
 	}
+	timed := false
 	for _, b := range []*budget{&m.busy, &m.idle, &m.dead} {
 		for _, l := range b.grant() {
 			l.turn = m.ticks
 			if l.chooseSender(switches) {
 				l.probeSize(now)
 				l.probe(now, l.named)
+				if interlink := len(l.ends) == 1; interlink || !timed { // one link speaks for the interior
+					timed = timed || !interlink
+					l.timeTransit()
+				}
 			}
 		}
 	}

@@ -353,3 +353,23 @@ func TestPortsThatStallEarnTheLinksMoreTimeForAWhile(t *testing.T) {
 		}
 	})
 }
+
+func TestInterlinkThatJittersGetsMoreTimeAndASlowControllerDoesNot(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		for range 5 { // some of these catch a probe
+			b.set(b.stall(40*ms, "c"))
+			time.Sleep(110 * ms)
+		}
+		time.Sleep(10 * time.Second)
+		if took := b.untilChange(b.cutOnly("c")); took > 126*ms {
+			t.Errorf("after the controller was slow, a cut took %s", took)
+		}
+		b.untilChange(b.cutOnly())
+		b.set(func() { b.roundTrip = 20 * ms }) // too little to raise a doubt
+		time.Sleep(100 * ms)
+		b.set(func() { b.roundTrip, b.portsStalled = 0, time.Now().Add(300*ms) })
+		if time.Sleep(290 * ms); slices.Contains(b.Down(), state.Lane{Interlink: "d/c~e/g"}) {
+			t.Error("the interlink went down, in spite of its jitter")
+		}
+	})
+}
