@@ -103,7 +103,8 @@ type workload struct {
 }
 
 const (
-	flowWindow   = 5
+	operators    = 48
+	flowWindow   = 40
 	callsPerFlow = 10
 )
 
@@ -113,7 +114,7 @@ func (w *workload) spec(flow int, value flowValue) api.FlowSpec {
 	}
 	return api.FlowSpec{
 		Name: fmt.Sprint("f", flow), Src: host(w.domain), Dst: host(w.domain + 1 + flow%2),
-		DSCP: &value.dscp, Bandwidth: value.bandwidth,
+		DSCP: &value.dscp, Bandwidth: value.bandwidth, Protect: flow%3 == 0,
 	}
 }
 
@@ -133,14 +134,15 @@ func (w *workload) operate(ctx context.Context, client *api.Client, random *rand
 			verb: []string{"add", "add", "resize", "resize", "delete", "show"}[random.IntN(6)],
 			flow: newest - random.IntN(flowWindow), value: flowValue{exists: true, dscp: uint8(random.IntN(64))},
 		}
-		if random.IntN(3) > 0 {
+		// Bandwidth is given out in turns, so most flows do without.
+		if call.flow%16 == 0 && random.IntN(3) > 0 {
 			call.value.bandwidth = topo.Mbps(1 + random.IntN(60))
 		}
-		if movedOn && newest%8 != 0 { // one in eight lives through all later faults
+		if movedOn && newest%101 != 0 { // a few live through all later faults
 			call = flowCall{verb: "delete", flow: newest - flowWindow}
 		}
 		w.call(client, call, 6*time.Second)
-		time.Sleep(time.Duration(random.IntN(100)) * time.Millisecond) // an operator's pace
+		time.Sleep(time.Duration(random.IntN(400)) * time.Millisecond) // an operator's pace
 	}
 }
 
@@ -182,6 +184,22 @@ func (w *workload) call(client *api.Client, call flowCall, patience time.Duratio
 	return answer.code
 }
 
+func (w *workload) resetOutcomes() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	clear(w.outcomes)
+}
+
+// proven fails until flows have been both added and deleted.
+func (w *workload) proven() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.outcomes["add"] == 0 || w.outcomes["delete"] == 0 {
+		return fmt.Errorf("too little got through to prove anything: %v", w.outcomes)
+	}
+	return nil
+}
+
 // verify reads every flow once more, so that a lost one shows, and checks the history.
 func (w *workload) verify(client *api.Client) {
 	for flow := range w.newest() + 1 {
@@ -190,8 +208,8 @@ func (w *workload) verify(client *api.Client) {
 		}
 	}
 	w.t.Logf("%s: %d calls: %v", ringDomains[w.domain], len(w.history), w.outcomes)
-	if w.outcomes["add"] == 0 || w.outcomes["delete"] == 0 {
-		w.t.Error("too little got through to prove anything")
+	if err := w.proven(); err != nil {
+		w.t.Error(err)
 	}
 	for _, history := range flowModel.Partition(w.history) {
 		if result := porcupine.CheckOperationsTimeout(flowModel, history, time.Minute); result != porcupine.Ok {

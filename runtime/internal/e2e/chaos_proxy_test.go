@@ -11,9 +11,15 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/wan"
 )
+
+// chaosRTT is the round trip between two domains.
+const chaosRTT = 10 * time.Millisecond
 
 // A switchboard stands at the replicas' advertised addresses, and holds up the
 // traffic between those that a partition has parted.
@@ -81,6 +87,9 @@ func (s *switchboard) carry(near net.Conn, replica, real string) {
 	far, err := net.Dial("tcp", real)
 	if err != nil {
 		return
+	}
+	if filepath.Dir(caller) != filepath.Dir(replica) {
+		far = wan.Carry(far, &wan.Line{Delay: chaosRTT / 2}, &wan.Line{Delay: chaosRTT / 2})
 	}
 	pump := func(from, to net.Conn) {
 		defer to.Close()

@@ -18,14 +18,12 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/mpc/keys"
-	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/trial"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
 var (
-	chaosFaults = flag.Int("faults", 30, "number of faults in the chaos run")
+	chaosFaults = flag.Int("faults", 45, "number of faults in the chaos run, over all protocols")
 	chaosSeed   = flag.Uint64("seed", 1, "seed of the chaos run")
 
 	chaosSwitches = []string{"edge", "core", "gw"}
@@ -57,9 +55,10 @@ type chaos struct {
 	broken map[string]bool
 }
 
-func startChaos(t *testing.T) *chaos {
+func startChaos(t *testing.T, protocol topo.Protocol) *chaos {
 	site := NewSite(t)
 	site.Run(ringScript + "ring pycro 3 3 3" + chaosSettings)
+	site.Run(fmt.Sprintf(`sed -i '/^protocol:/d; $a protocol: %s' */federation.yaml`, protocol))
 	c := &chaos{ring: newRing(t, site), board: newSwitchboard(t, site.Dir), broken: map[string]bool{}}
 	shares, err := keys.Deal(ringDomains, 2048)
 	check(t, err)
@@ -105,7 +104,10 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 		set := func(up bool) func() { return func() { check(c.t, c.switches.SetLink(ctx, a, b, up)) } }
 		return fault{"link flap", fmt.Sprint(a, b), set(false), set(true)}
 	}
-	switch random.IntN(13) {
+	link := chaosLinks[random.IntN(3)]
+	switch random.IntN(15) {
+	case 13:
+		return c.drain(d, api.Drain{Switch: link[0], Neighbor: link[1]})
 	case 9, 10, 11, 12:
 		return c.drawHostFault(d, replica, random)
 	case 0, 1:
@@ -125,8 +127,38 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 	case 7:
 		return flap(topo.Endpoint{Domain: domain, Switch: "gw"}, topo.Endpoint{Domain: next, Switch: "core"})
 	}
-	link := chaosLinks[random.IntN(3)]
 	return flap(topo.Endpoint{Domain: domain, Switch: link[0]}, topo.Endpoint{Domain: domain, Switch: link[1]})
+}
+
+// drain asks in the background, since the domain may have no leader just now.
+func (c *chaos) drain(domain int, drain api.Drain) fault {
+	set := func(drained bool) func() {
+		return func() {
+			drain.Drained = drained
+			asked := drain
+			go func() { _ = c.clients[domain].Drain(c.t.Context(), asked) }()
+		}
+	}
+	return fault{"drain", fmt.Sprint(domain, drain), set(true), set(false)}
+}
+
+// undrain ends the drains whose own end was lost, or overtaken.
+func (c *chaos) undrain() {
+	for _, client := range c.clients {
+		for _, link := range chaosLinks {
+			WaitFor(c.t, "an undrain", func() error { return client.Drain(c.t.Context(), api.Drain{Switch: link[0], Neighbor: link[1]}) })
+		}
+	}
+}
+
+// countLogged counts the lines with some text in all the replicas' logs.
+func (c *chaos) countLogged(text string) (lines int) {
+	for _, replica := range chaosReplicas() {
+		log, err := os.ReadFile(filepath.Join(c.Dir, replica+".log"))
+		check(c.t, err)
+		lines += strings.Count(string(log), text)
+	}
+	return lines
 }
 
 // wreak keeps up to three faults in force at a time.
@@ -156,95 +188,19 @@ func (c *chaos) wreak(count int, random *rand.Rand) {
 	c.t.Logf("%d faults: %v", count, kinds)
 }
 
-// watch looks at a domain's reservations and sends packets through its flows
-// while the faults go on. It goes by the last list that it got.
-func (c *chaos) watch(ctx context.Context, client *api.Client, arrived *atomic.Int64) {
-	var flows []api.Flow
-	for round := 0; ctx.Err() == nil; round++ {
-		asking, cancel := context.WithTimeout(ctx, 300*time.Millisecond)
-		overview, err := client.Overview(asking)
-		if cancel(); err == nil {
-			flows = overview.Flows
-		}
-		for _, arc := range overview.Arcs {
-			if arc.Bandwidth > 0 && arc.Reserved > arc.Bandwidth {
-				c.t.Errorf("%s is over capacity: %+v", overview.Status.Domain, arc)
-			}
-		}
-		for _, flow := range flows {
-			switch journey, _ := c.send(ctx, flow.FlowSpec, round); journey.Outcome {
-			case trial.Looped, trial.Misdelivered:
-				c.t.Errorf("a packet of %s: %+v", flow.Name, journey)
-			case trial.Arrived:
-				arrived.Add(1)
-			}
-		}
-		time.Sleep(100 * time.Millisecond) // the pace of the samples
-	}
-}
-
-// verifyAtRest adds up the segments itself, and tries every flow with a packet.
-func (c *chaos) verifyAtRest(overviews []api.Overview) {
-	rates := map[string]topo.Mbps{}
-	for _, o := range overviews {
-		for _, segment := range o.Segments {
-			if segment.Entry == "" && segment.Flow != "" {
-				rates[segment.Path] = segment.Bandwidth
-			}
-		}
-	}
-	for _, o := range overviews {
-		load := map[[2]string]topo.Mbps{}
-		for _, segment := range o.Segments {
-			if rate, used := rates[segment.Path]; !used || rate != segment.Bandwidth || segment.State != api.SegmentCommitted {
-				c.t.Errorf("%s has a segment that is no flow's, or at another rate: %+v", o.Status.Domain, segment)
-			}
-			for i := 1; i < len(segment.Switches); i++ {
-				load[[2]string(segment.Switches[i-1:])] += segment.Bandwidth
-			}
-		}
-		for _, arc := range o.Arcs {
-			if sum := load[[2]string{arc.From, arc.To}]; arc.Interlink == "" && (sum != arc.Reserved || sum > arc.Bandwidth) {
-				c.t.Errorf("%s: the paths put %d Mbit/s on %+v", o.Status.Domain, sum, arc)
-			}
-		}
-		for _, flow := range o.Flows {
-			journey, err := c.send(c.t.Context(), flow.FlowSpec, 0)
-			check(c.t, err)
-			up := flow.Status == api.FlowUp
-			if up != (journey.Outcome == trial.Arrived) || !up && flow.Cause != api.CauseInsufficientBandwidth {
-				c.t.Errorf("%s/%s is %+v, and its packet: %+v", o.Status.Domain, flow.Name, flow.Outcome, journey)
-			}
-		}
-	}
-}
-
-func (c *chaos) verifyEmpty() {
-	for i, o := range c.settle() {
-		if len(o.Segments) > 0 || slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Reserved > 0 }) {
-			c.t.Errorf("%s is not empty: %+v %+v", o.Status.Domain, o.Segments, o.Arcs)
-		}
-		for device := range chaosSwitches {
-			rules, err := p4.ReadRules(c.t.Context(), c.addresses.Replace(fmt.Sprintf("127.1.%d.100:9559", i+1)), uint64(device+1), nil)
-			check(c.t, err)
-			if len(rules) == 0 || slices.ContainsFunc(rules, func(r p4.Rule) bool { _, port := r.(p4.PortRule); return !port }) {
-				c.t.Errorf("switch %d of %s should have its ports and no more: %+v", device+1, o.Status.Domain, rules)
-			}
-		}
-	}
-	for _, replica := range chaosReplicas() {
-		if log, _ := os.ReadFile(filepath.Join(c.Dir, replica+".log")); strings.Contains(string(log), "goroutine ") {
-			c.t.Errorf("%s has panicked:\n%s", replica, log[strings.Index(string(log), "goroutine "):])
-		}
-	}
-}
-
 // The seed fixes the faults and requests that are drawn, but not how they interleave.
 func TestChaos(t *testing.T) {
 	if testing.Short() {
 		t.Skip("skipped by -short: it runs ten processes")
 	}
-	c := startChaos(t)
+	protocols := []topo.Protocol{topo.CR, topo.Strict, topo.Sealed}
+	for i, protocol := range protocols {
+		t.Run(string(protocol), func(t *testing.T) { runChaos(t, protocol, (*chaosFaults+i)/len(protocols), *chaosSeed<<2|uint64(i)) })
+	}
+}
+
+func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
+	c := startChaos(t, protocol)
 	ctx, stop := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -255,19 +211,32 @@ func TestChaos(t *testing.T) {
 		w := &workload{t: t, domain: domain, started: time.Now(), outcomes: map[string]int{}}
 		workloads = append(workloads, w)
 		replicas := chaosReplicas()[3*domain : 3*domain+3]
-		for i := range replicas { // each operator prefers another replica
+		for i := range replicas { // the operators prefer different replicas
 			client := c.Client(slices.Concat(replicas[i:], replicas[:i])...)
-			running.Go(func() { w.operate(ctx, client, rand.New(rand.NewPCG(*chaosSeed, uint64(1+3*domain+i)))) })
+			for j := range operators / len(replicas) {
+				running.Go(func() {
+					w.operate(ctx, client, rand.New(rand.NewPCG(seed, uint64(1+operators*domain+len(replicas)*j+i))))
+				})
+			}
 		}
 		running.Go(func() { c.watch(ctx, c.clients[domain], &arrived) })
 	}
-	c.wreak(*chaosFaults, rand.New(rand.NewPCG(*chaosSeed, 0)))
+	for _, w := range workloads {
+		WaitFor(t, "the workload to get going", w.proven)
+		w.resetOutcomes()
+	}
+	c.wreak(faults, rand.New(rand.NewPCG(seed, 0)))
 	stop()
 	running.Wait()
 	if t.Logf("%d packets arrived meanwhile", arrived.Load()); arrived.Load() == 0 {
 		t.Error("no flow ever carried a packet")
 	}
 
+	c.undrain()
+	repairs, switchOvers := c.countLogged("repaired in place"), c.countLogged("switched to its backup")
+	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= 100 && min(repairs, switchOvers) == 0 {
+		t.Error("the faults never met the flows")
+	}
 	overviews := c.settle()
 	c.verifyAtRest(overviews)
 	for domain, w := range workloads {
