@@ -14,6 +14,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/trial"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -128,14 +129,6 @@ func (c *chaos) verifyBackups(overviews []api.Overview) {
 	}
 }
 
-func isOfAPath(rule p4.Rule) bool {
-	switch rule.(type) {
-	case p4.FlowRule, p4.BucketRule, p4.LabelRule, p4.ReservationRule:
-		return true
-	}
-	return false
-}
-
 func (c *chaos) verifyEmpty() {
 	for i, o := range c.settle() {
 		if len(o.Segments) > 0 || slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Reserved > 0 }) {
@@ -144,7 +137,7 @@ func (c *chaos) verifyEmpty() {
 		for device := range chaosSwitches {
 			rules, err := p4.ReadRules(c.t.Context(), c.addresses.Replace(fmt.Sprintf("127.1.%d.100:9559", i+1)), uint64(device+1), nil)
 			check(c.t, err)
-			if len(rules) == 0 || slices.ContainsFunc(rules, isOfAPath) {
+			if len(rules) == 0 || slices.ContainsFunc(rules, func(r p4.Rule) bool { return !dataplane.ServesPort(r) }) {
 				c.t.Errorf("switch %d of %s should have its ports and no more: %+v", device+1, o.Status.Domain, rules)
 			}
 		}
