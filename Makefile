@@ -13,7 +13,7 @@ ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
 
 # The packages whose work is concurrent.
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
-	./runtime/lab ./bignum ./mpc
+	./runtime/lab ./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
 
 .PHONY: demo build install dist test race compat test-bmv2 chaos fuzz bench lint generate cross gmp clean
 

@@ -37,12 +37,12 @@ func whileLeading(t *testing.T, dir string, do func(*raft.Store[error], *Machine
 	store.Lead(ctx, func(context.Context, uint64) { do(store, m); done() })
 }
 
-// Each folder of testdata is a replica's data as a release wrote it: a snapshot,
-// and a log with every kind of command. They must open for ever, so never
+// Each folder of testdata is a replica's data as a release wrote it, with every
+// kind of command that is new in it, and a snapshot of the outcome. They must open for ever, so never
 // regenerate one; add a folder with each new format version.
 func TestStoreOfEveryVersionOpensWhole(t *testing.T) {
 	versions, _ := filepath.Glob("testdata/v*")
-	if len(versions) == 0 {
+	if len(versions) != newestVersion {
 		t.Fatalf("there are stores for %v, and the format is version %d", versions, newestVersion)
 	}
 	for _, version := range versions {
@@ -50,6 +50,9 @@ func TestStoreOfEveryVersionOpensWhole(t *testing.T) {
 		want, err := os.ReadFile(filepath.Join(version, "state.json"))
 		if err = errors.Join(err, os.CopyFS(dir, os.DirFS(filepath.Join(version, "data")))); err != nil {
 			t.Fatal(err)
+		}
+		if m := NewMachine(); m.Restore(bytes.NewReader(want)) != nil || !bytes.Equal(snapshotOf(t, m), want) {
+			t.Errorf("the snapshot of %s does not restore whole", version)
 		}
 		whileLeading(t, dir, func(_ *raft.Store[error], m *Machine) {
 			if got := snapshotOf(t, m); !bytes.Equal(got, want) || m.Reserved()[inner] != 5 {
