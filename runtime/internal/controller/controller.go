@@ -128,7 +128,7 @@ func Recover(cfg raft.Config, members []raft.Member) error {
 func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
 	if err := c.machine.Err(); err != nil {
 		c.log.Error("this replica is too old to lead: upgrade it", "error", err) // watchHealth has it hand over
-		clock.Sleep(ctx, time.Second) // the store calls again while we lead
+		clock.Sleep(ctx, time.Second)                                            // the store calls again while we lead
 		return false
 	}
 	l, err := newLeader(ctx, c, term)

@@ -184,5 +184,5 @@ func (k *Keeper) Settled() bool {
 		time.Since(k.since) < k.Timers.Silence+2*k.Timers.LinkHoldDown {
 		return false
 	}
-	return !k.glance().unanimous
+	return !k.surveyNow().unanimous
 }

@@ -26,7 +26,7 @@ func (k *Keeper) describe(p *state.Proposal, change *api.FederationChange) api.F
 }
 
 // Change is nil unless some domain has agreed to a file that is not yet in force.
-func (k *Keeper) Change() *api.FederationChange { return k.glance().change }
+func (k *Keeper) Change() *api.FederationChange { return k.surveyNow().change }
 
 // Propose is described in api.Client.ApplyFederation. The request's federation must be valid.
 func (k *Keeper) Propose(request api.FederationProposal) (api.Federation, error) {

@@ -46,8 +46,8 @@ type survey struct {
 	unanimous, decided, overtaken bool
 }
 
-// glance is survey for a caller that must not wait for the store.
-func (k *Keeper) glance() survey {
+// surveyNow is survey for a caller that must not wait for the store.
+func (k *Keeper) surveyNow() survey {
 	if !k.mu.TryLock() {
 		return *cmp.Or(k.lastSurvey.Load(), new(survey))
 	}

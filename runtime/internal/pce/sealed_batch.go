@@ -210,11 +210,11 @@ func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, membe
 	}
 
 	started := time.Now()
-	job, err := p.newJob(now, p.Domain, tailor(c, batch, p.Domain))
+	job, err := p.newJob(now, p.Domain, callFor(c, batch, p.Domain))
 	var epochs peer.Membership
 	if err == nil {
 		job.roots, job.questions, job.own = roots, batch, in
-		epochs, err = p.leadEach(ctx, c, func(member string) *peerpb.Computation { return tailor(c, batch, member) },
+		epochs, err = p.leadEach(ctx, c, func(member string) *peerpb.Computation { return callFor(c, batch, member) },
 			p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) (err error) {
 				results, err = job.run(ctx, net)
 				return err
@@ -249,9 +249,9 @@ func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, membe
 	return results, nil
 }
 
-// tailor gives a member the prefixes of the queries that end there. What each
+// callFor gives a member the prefixes of the queries that end there. What each
 // member gets has the same size.
-func tailor(c *peerpb.Computation, batch []*question, member string) *peerpb.Computation {
+func callFor(c *peerpb.Computation, batch []*question, member string) *peerpb.Computation {
 	c = proto.CloneOf(c)
 	for i, query := range c.GetPaths().GetQueries() {
 		query.Ends = make([]byte, endsBytes)

@@ -94,7 +94,7 @@ func (s *sizer) record(size int, passed bool, patience int) bool {
 
 // probeSize sends a padded probe when one is due, ahead of a regular one.
 func (l *link) probeSize(now time.Time) {
-	if l.roundTrip > 0 && l.miscabled == "" && !(l.down && l.answeringSince.IsZero()) && !now.Before(l.size.due) &&
+	if l.roundTrip > 0 && l.miscabled == "" && (!l.down || !l.answeringSince.IsZero()) && !now.Before(l.size.due) &&
 		!slices.ContainsFunc(l.pending, func(p sent) bool { return p.size != 0 }) {
 		l.send(now, p4.Probe{Size: l.size.next(), Labelled: l.named})
 	}

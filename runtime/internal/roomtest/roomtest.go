@@ -14,6 +14,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peertest"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -231,4 +232,10 @@ func (f *Federation) WantCode(err error, code api.Code, text string) {
 	if api.CodeOf(err) != code || !strings.Contains(err.Error(), text) {
 		f.Errorf("got error %v (%s), want %s with %q", err, api.CodeOf(err), code, text)
 	}
+}
+
+// WithHold holds a path from a/s to b/t, which no flow owns.
+func (f *Federation) WithHold(use func(state.Key)) {
+	r := &pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Owner: "nobody", Ingress: "s", Destination: "b"}
+	f.Must(f.Domains["a"].PCE.WithPath(f.Context(), r, func(paths []state.Path) error { use(state.Key{Path: paths[0].ID}); return nil }))
 }

@@ -116,7 +116,7 @@ func (s *Signaller) program(ctx context.Context, key state.Key, change state.Com
 	// A switch that has died on the new way must not hold up the next repair.
 	ctx, cancel := s.whileSound(ctx, seg)
 	defer cancel()
-	if err := s.switches.AwaitSegment(ctx, seg); context.Cause(ctx) != errOvertaken {
+	if err := s.switches.AwaitSegment(ctx, seg); !errors.Is(context.Cause(ctx), errOvertaken) {
 		return err
 	}
 	return errOvertaken

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
@@ -23,15 +22,9 @@ const someID = "AAAAAAAAAAAAAAAAAAAAAAAAAA"
 
 func errorOf[T any](_ T, err error) error { return err }
 
-// withHold holds a path from a/s to b/t, which no flow owns.
-func withHold(f *roomtest.Federation, use func(state.Key)) {
-	r := &pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Owner: "nobody", Ingress: "s", Destination: "b"}
-	f.Must(f.Domains["a"].PCE.WithPath(f.Context(), r, func(paths []state.Path) error { use(state.Key{Path: paths[0].ID}); return nil }))
-}
-
 func TestHoldLastsWhileItsSourceRenewsIt(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
-		withHold(f, func(key state.Key) {
+		f.WithHold(func(key state.Key) {
 			a := f.Domains["a"]
 			f.Must(a.Signalling.Reserve(f.Context(), key, 7))
 			ctx, cancel := context.WithTimeout(f.Context(), 3*a.Timers.Hold)
@@ -54,7 +47,7 @@ func TestPathIsProgrammedFromTheEgressBackwards(t *testing.T) {
 		for name, d := range f.Domains {
 			d.Switches.Await.Store(new(func(context.Context, *state.Segment) error { order = append(order, name); return nil }))
 		}
-		withHold(f, func(key state.Key) { f.Must(f.Domains["a"].Signalling.Commit(f.Context(), key)) })
+		f.WithHold(func(key state.Key) { f.Must(f.Domains["a"].Signalling.Commit(f.Context(), key)) })
 		if !slices.Equal(order, []string{"b", "x", "a"}) {
 			t.Errorf("the order was %q", order)
 		}
@@ -70,7 +63,7 @@ func TestNothingIsCommittedOverWhatIsKnownToBeDownOrForbidden(t *testing.T) {
 		},
 	} {
 		roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
-			withHold(f, func(key state.Key) {
+			f.WithHold(func(key state.Key) {
 				spoil(f)
 				synctest.Wait()
 				err := f.Domains["a"].Signalling.Commit(f.Context(), key)

@@ -20,7 +20,7 @@ const maxRedundant = 16
 // publish makes a Snapshot the current one, with a new epoch if one is due.
 func (t *Tracker) publish(next *Snapshot) {
 	now, spacing := time.Now(), 2*t.Timers.Heartbeat
-	backlog := max(t.rested.Sub(now), 0)
+	backlog := max(t.burstAt.Sub(now), 0)
 	wait := backlog - (epochBurst-1)*spacing
 	switch {
 	case !t.unannounced && !next.Epoch.Provisional:
@@ -31,7 +31,7 @@ func (t *Tracker) publish(next *Snapshot) {
 	default:
 		// The last of a burst is provisional, and so is each that follows with a change.
 		provisional := t.unannounced && wait+spacing > 0
-		t.unannounced, t.rested = false, now.Add(backlog+spacing)
+		t.unannounced, t.burstAt = false, now.Add(backlog+spacing)
 		t.Mesh.Announce(provisional, func(epoch peer.Epoch) {
 			announced := *next
 			announced.Epoch = epoch

@@ -50,8 +50,8 @@ type Tracker struct {
 	refreshing sync.Mutex
 	// unannounced is true while a change waits for its epoch.
 	unannounced bool
-	// rested is when the domain will have saved up a whole burst of epochs again.
-	rested time.Time
+	// burstAt is when the domain will have saved up a whole burst of epochs again.
+	burstAt time.Time
 }
 
 // New has no Snapshot until Refresh.
