@@ -28,8 +28,8 @@ type outbox struct {
 }
 
 // Send sends a frame straight out of a port. The switch adds the port's tag and
-// MAC, and puts its peer in place of a port MAC as the destination. Send never
-// blocks, and probes go first.
+// MAC, and puts its peer in place of a port MAC as the destination. Send pads
+// a short frame, never blocks, and lets probes go first.
 func (s *Switch) Send(port uint32, class Class, frame []byte) error {
 	session, err := s.sessionWith(Punts)
 	if err != nil {
@@ -38,7 +38,8 @@ func (s *Switch) Send(port uint32, class Class, frame []byte) error {
 	if err := session.schema.checkPort(port); err != nil {
 		return s.named(err)
 	}
-	packet := session.schema.encodePacket(port, class, slices.Clone(frame))
+	padded := slices.Concat(frame, make([]byte, max(0, leastFrameBytes-len(frame))))
+	packet := session.schema.encodePacket(port, class, padded)
 	return s.named(session.post(&session.outbox.frames, maxQueuedFrames, packet))
 }
 
