@@ -15,7 +15,7 @@ ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
 	./runtime/lab ./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
 
-.PHONY: demo build install dist test race compat test-bmv2 chaos fuzz bench lint generate cross gmp clean
+.PHONY: demo build install dist test race compat test-bmv2 chaos fuzz bench lint generate tofino cross gmp clean
 
 demo: build
 	bin/pycro demo
@@ -86,6 +86,16 @@ generate:
 	GOBIN='$(TOOLS)' $(GO) install google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 	GOBIN='$(TOOLS)' $(GO) install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 	PATH='$(TOOLS)':"$$PATH" $(GO) generate ./...
+
+# Needs an SDE's bf-p4c, or p4c with its Tofino back end. SDE 9.7 to 9.10 know a
+# text P4Info by the suffix .txt alone.
+TOFINO_P4C   ?= $(shell command -v bf-p4c || command -v p4c)
+TOFINO_FLAGS ?=
+tofino:
+	@test -n '$(TOFINO_P4C)' || { echo 'neither bf-p4c nor p4c is on PATH: set TOFINO_P4C' >&2; exit 1; }
+	mkdir -p dist/tofino
+	'$(TOFINO_P4C)' --target tofino --arch tna $(TOFINO_FLAGS) -o dist/tofino \
+		--p4runtime-files dist/tofino/p4info.txt --p4runtime-force-std-externs p4/program/tofino.p4
 
 cross:
 	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 $(GO) build $(STAMP) -o bin/pycro-linux-arm64 ./cmd/pycro

@@ -2,6 +2,7 @@ package program
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -27,6 +28,16 @@ func TestAnEditedSourceMakesThemStale(t *testing.T) {
 	}
 	if changed, err := stamp.Changed(os.DirFS(folder)); err != nil || !slices.Contains(changed, "forwarding.p4") {
 		t.Errorf("changed files are %v, error %v", changed, err)
+	}
+}
+
+func TestTheTofinoProgramTypeChecks(t *testing.T) {
+	include := os.Getenv("PYCRO_TNA_INCLUDE")
+	if _, err := exec.LookPath("p4test"); err != nil || include == "" {
+		t.Skip("skipped: needs p4test on PATH, and PYCRO_TNA_INCLUDE set to the folder of tna.p4")
+	}
+	if output, err := exec.Command("p4test", "--validate", "-D__TARGET_TOFINO__=1", "-I", include, "tofino.p4").CombinedOutput(); err != nil {
+		t.Errorf("%v: %s", err, output)
 	}
 }
 

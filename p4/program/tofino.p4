@@ -1,5 +1,5 @@
 // PYCRO's data plane for the Tofino Native Architecture, to run under Stratum.
-// It has not run on hardware or on Intel's simulator.
+// It has not been through a Tofino compiler, nor run on hardware or a simulator.
 
 #include <core.p4>
 #include <tna.p4>
@@ -10,16 +10,16 @@
 #endif
 #define RESERVED_PORTS CPU_PORT
 
-// Flows, buckets and neighbours share the chip's ternary memory.
+// Flows, buckets and neighbours fill five stages of ternary memory, by estimate.
 #define PORTS_SIZE         4096
 #define FLOWS_V4_SIZE      4096
-#define FLOWS_V6_SIZE      1024
-#define BUCKETS_SIZE       4096
+#define FLOWS_V6_SIZE      1536
+#define BUCKETS_SIZE       6144
 #define LABELS_SIZE        65536
 #define RESERVATIONS_SIZE  16384
 #define GATEWAYS_SIZE      1024
 #define NEIGHBOURS_V4_SIZE 2048
-#define NEIGHBOURS_V6_SIZE 1024
+#define NEIGHBOURS_V6_SIZE 2048
 
 #define BYTE_METER(name, size)      Meter<bit<16>>(size, MeterType_t.BYTES) name
 #define PACKET_METER(name, size)    Meter<bit<16>>(size, MeterType_t.PACKETS) name

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"strings"
 
@@ -15,8 +16,20 @@ const standInHeader = "# Generated from bmv2.p4info.txtpb, with other ids and wi
 // standInWidths are all wider than bmv2's. The controller headers stay whole bytes.
 var standInWidths = map[string]int32{"slot": 24, "group": 32, "bucket": 16}
 
-// standInSizes are those of tofino.p4, where they differ.
-var standInSizes = map[string]int64{"flows_v4": 8192, "flows_v6": 2048, "buckets": 16384}
+// tofinoSizes returns the sizes that tofino.p4 defines, by table.
+func tofinoSizes() (map[string]int64, error) {
+	source, err := os.ReadFile(stamp.TofinoSource)
+	sizes := map[string]int64{}
+	for line := range strings.Lines(string(source)) {
+		var name string
+		var size int64
+		if _, err := fmt.Sscanf(line, "#define %s %d", &name, &size); err == nil {
+			sizes[strings.ToLower(strings.TrimSuffix(name, "_SIZE"))] = size
+		}
+	}
+	sizes["gateways_v4"], sizes["gateways_v6"] = sizes["gateways"], sizes["gateways"]
+	return sizes, err
+}
 
 // writeStandIn writes a P4Info that catches a client which relies on bmv2's
 // ids, widths or full names.
@@ -29,9 +42,13 @@ func writeStandIn() error {
 	if err != nil {
 		return err
 	}
+	sizes, err := tofinoSizes()
+	if err != nil {
+		return err
+	}
 	info.PkgInfo.Arch = "tna"
 	for _, table := range info.GetTables() {
-		disguiseTable(table)
+		disguiseTable(table, sizes)
 	}
 	for _, action := range info.GetActions() {
 		disguise(action.GetPreamble())
@@ -65,8 +82,8 @@ func writeStandIn() error {
 	return os.WriteFile(stamp.StandIn, []byte(standInHeader+strings.ReplaceAll(string(text), ":  ", ": ")), 0o644)
 }
 
-func disguiseTable(table *p4rt.Table) {
-	if size, ok := standInSizes[table.GetPreamble().GetAlias()]; ok {
+func disguiseTable(table *p4rt.Table, sizes map[string]int64) {
+	if size, ok := sizes[table.GetPreamble().GetAlias()]; ok {
 		table.Size = size
 	}
 	disguise(table.GetPreamble())
