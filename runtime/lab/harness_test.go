@@ -13,31 +13,15 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
+	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// diamond joins a to b through x, cheaply, and through y. Each way carries 10 Mbit/s.
-const diamond = `
-domains:
-  - {name: a, links: [{from: s, to: g1}, {from: s, to: g2}, {from: s2, to: s}]}
-  - name: x
-    links:
-      - {from: w, to: m, bandwidth: 10}
-      - {from: m, to: e, bandwidth: 10}
-      - {from: w, to: e, cost: 5, bandwidth: 10}
-  - {name: y, links: [{from: w, to: e, cost: 9, bandwidth: 10}]}
-  - {name: b, links: [{from: g1, to: t}, {from: g2, to: t}]}
-interlinks:
-  - {name: ax, from: a/g1, to: x/w, bandwidth: 10}
-  - {name: xb, from: x/e, to: b/g1, bandwidth: 10}
-  - {name: ay, from: a/g2, to: y/w}
-  - {name: yb, from: y/e, to: b/g2}
-`
-
 const (
-	throughX = "a/s a/g1 x/w x/m x/e b/g1 b/t"
-	aroundM  = "a/s a/g1 x/w x/e b/g1 b/t"
-	throughY = "a/s a/g2 y/w y/e b/g2 b/t"
+	diamond  = roomtest.Diamond
+	throughX = roomtest.ThroughX
+	aroundM  = roomtest.AroundM
+	throughY = roomtest.ThroughY
 )
 
 type testLab struct {

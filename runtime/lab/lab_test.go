@@ -111,9 +111,9 @@ func TestLeftoversAreFound(t *testing.T) {
 	if found := l.leftovers([]observedFlow{seen}, overviews, tables); len(found) != 0 {
 		t.Errorf("a live flow's own records count as left over: %q", found)
 	}
-	// Without the flow: its rule and bucket, 6 label entries, 3 segments, 6 reservations.
-	if found := l.leftovers(nil, overviews, tables); len(found) != 17 {
-		t.Errorf("found %d leftovers, want 17: %q", len(found), found)
+	// Without the flow: its rule and bucket, 6 label entries, 2 border meters, 3 segments, 6 reservations.
+	if found := l.leftovers(nil, overviews, tables); len(found) != 19 {
+		t.Errorf("found %d leftovers, want 19: %q", len(found), found)
 	}
 }
 
