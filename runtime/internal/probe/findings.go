@@ -28,7 +28,9 @@ func describePorts(g *topo.Graph, f *topo.Federation) map[p4.MAC]string {
 }
 
 // checkFarEnd takes a far end that gives no MAC, as a released pipeline does, on trust.
-func (l *link) checkFarEnd(at topo.Port, far p4.MAC, now time.Time) (right, known bool) {
+// A wrong one is decisive if it is a known port's. That never holds on an interlink,
+// or a neighbour could test guesses at our switches' names by how soon it fails.
+func (l *link) checkFarEnd(at topo.Port, far p4.MAC, now time.Time) (right, decisive bool) {
 	want := l.ends[0].far
 	if at != l.ends[0].Port {
 		want = l.ends[1].far
@@ -40,7 +42,7 @@ func (l *link) checkFarEnd(at topo.Port, far p4.MAC, now time.Time) (right, know
 	reached, known := l.monitor.ports[far]
 	l.miscabledAt, l.miscabled = now, fmt.Sprintf("%s is miscabled: it reaches %s, and should reach %s",
 		at.Describe(), cmp.Or(reached, "a port that is neither this domain's nor on an interlink"), l.monitor.ports[want])
-	return false, known
+	return false, known && len(l.ends) > 1
 }
 
 // A Finding is what probes have shown of a link, beyond whether it is up.

@@ -154,9 +154,9 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	case l.pending[i].from != at:
 		return false
 	}
-	if right, known := l.checkFarEnd(at, reply.Far, now); !right {
-		// An unknown address may be that of a port that is being renamed, and counts as a loss.
-		return known && l.fail(now)
+	if right, decisive := l.checkFarEnd(at, reply.Far, now); !right {
+		// An address that is not decisive counts as a loss: its port may just have been renamed.
+		return decisive && l.fail(now)
 	}
 	for _, lost := range l.pending[:i] {
 		if lost.size != 0 && i == 1 {

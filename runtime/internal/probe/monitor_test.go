@@ -312,6 +312,24 @@ func TestWrongFarEndTakesALinkDownAndIsNamed(t *testing.T) {
 	}
 }
 
+func TestNeighbourCannotTestGuessesAtOurPorts(t *testing.T) {
+	answerAs := func(guess topo.Port) (took time.Duration, problem string) {
+		onBench(t, 50*ms, faults{}, func(b *bench) {
+			border, _ := b.graph.Border("d/c~e/g")
+			took = b.untilChange(func() { b.reaches = map[topo.Port]p4.MAC{border.From: dataplane.PortMAC(b.graph, guess)} })
+			problem = b.Findings()[state.LaneOf(border)].Problem
+		})
+		return took, problem
+	}
+	right, problem := answerAs(topo.Port{Switch: "a", Number: 1})
+	if wrong, _ := answerAs(topo.Port{Switch: "z", Number: 1}); right != wrong {
+		t.Errorf("the interlink fails after %s for a port that exists, and %s for one that does not", right, wrong)
+	}
+	if !strings.Contains(problem, `it reaches port 1 of switch "a"`) {
+		t.Errorf("the operator is told %q", problem)
+	}
+}
+
 func TestFarEndThatGoesBackToTheReleaseStaysUp(t *testing.T) {
 	onBench(t, 50*ms, faults{}, func(b *bench) {
 		if took := b.untilChange(func() { b.released = true }); took < never || len(b.Findings()) > 0 {
