@@ -331,11 +331,15 @@ func (t *Table) tick(now time.Time) (lost []packet) {
 	return lost
 }
 
-// Problems names the next hops that do not answer.
+// Problems names the next hops that do not answer, and the ports that are full.
 func (t *Table) Problems() (problems []string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, p := range t.ports {
+		if len(p.neighbours) >= maxNeighbours {
+			problems = append(problems, fmt.Sprintf("%s has %d neighbours, and packets for any more are dropped: put its hosts behind a next_hop",
+				p.Describe(), len(p.neighbours)))
+		}
 		for address, n := range p.neighbours {
 			if n.nextHop && n.tries > triesToFail {
 				problems = append(problems, fmt.Sprintf("the next hop %s does not answer on %s", address, p.Describe()))

@@ -127,6 +127,26 @@ func TestScanOfAPrefixIsBoundedAndAnswered(t *testing.T) {
 	})
 }
 
+func TestPortWithNoRoomForNeighboursIsNamed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		table, _ := start(t)
+		address := netip.MustParseAddr("fd01::1")
+		for neighbours := 1; neighbours < maxNeighbours; neighbours++ { // the next hop is one
+			if problems := table.Problems(); len(problems) > 0 {
+				t.Fatalf("with %d neighbours: %q", neighbours, problems)
+			}
+			address = address.Next()
+			deliver(table, address.String(), nil)
+			table.mu.Lock() // Heard would write all the rules anew each time
+			table.ports[port1].neighbours[address].mac = someMAC
+			table.mu.Unlock()
+		}
+		if problems := table.Problems(); len(problems) != 1 || !strings.Contains(problems[0], `port 1 of switch "s" has 1024 neighbours`) {
+			t.Errorf("problems: %q", problems)
+		}
+	})
+}
+
 func TestNextHopIsNamedUntilItAnswersAndThenAdoptedByANewLeader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		table, s := start(t)
