@@ -7,12 +7,15 @@ package lab
 import (
 	"bytes"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -272,22 +275,33 @@ func TestBMv2GivesTCPItsReservation(t *testing.T) {
 	_, err := l.Domain("a").ResizeFlow(t.Context(), flowBetween(near.subnet, far.subnet, 0).Name, mbps)
 	l.must(err)
 	for _, control := range []string{"cubic", "bbr"} {
-		if output, err := near.Run(t.Context(), "ip", "route", "replace", "default", "via", near.gateways()[0].String(), "congctl", control); err != nil {
-			t.Logf("skipped %s: %s", control, output)
+		available, err := os.ReadFile("/proc/sys/net/ipv4/tcp_available_congestion_control")
+		if l.must(err); control == "bbr" && !bytes.Contains(available, []byte(control)) {
+			t.Log("this kernel has no BBR")
 			continue
 		}
-		// A busy machine can starve the switches themselves, so there are three tries.
-		share := 0.0
-		for try := 0; try < 3 && share < 0.85; try++ {
+		shareOf := func(family int) float64 {
 			started := time.Now()
-			received := l.transfer(near.Do, far.Do, far.address(0, 1), make([]byte, size))
-			share = float64(len(received)) * 8 / 1e6 / time.Since(started).Seconds() / mbps
-			t.Logf("%s: %.0f%% of the reservation", control, 100*share)
+			received := l.transferWith(dialerWith(control), near.Do, far.Do, far.address(family, 1), make([]byte, size))
+			return float64(len(received)) * 8 / 1e6 / time.Since(started).Seconds() / mbps
 		}
-		if share < 0.85 {
-			t.Errorf("%s got under 85%%", control)
+		share := shareOf(0)
+		if t.Logf("%s: %.0f%% of the reservation", control, 100*share); share < 0.85 {
+			// If that is low too, the switches are short of CPU.
+			t.Errorf("%s got under 85%%; on the flow with no meter it gets %.0f%%", control, 100*shareOf(1))
 		}
 	}
+}
+
+// dialerWith chooses the congestion control of its own socket, which leaves the host as it is.
+func dialerWith(control string) net.Dialer {
+	return net.Dialer{Control: func(_, _ string, socket syscall.RawConn) error {
+		var refused error
+		err := socket.Control(func(fd uintptr) {
+			refused = syscall.SetsockoptString(int(fd), syscall.IPPROTO_TCP, syscall.TCP_CONGESTION, control)
+		})
+		return errors.Join(err, refused)
+	}}
 }
 
 func TestBMv2NamesASmallInterlinkAndTellsTheSender(t *testing.T) {

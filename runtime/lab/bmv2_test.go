@@ -164,6 +164,12 @@ func (l realLab) host(port fabric.Port) place {
 
 func (l realLab) transfer(from, to place, dst netip.Addr, data []byte) []byte {
 	l.t.Helper()
+	return l.transferWith(net.Dialer{}, from, to, dst, data)
+}
+
+func (l realLab) transferWith(dialer net.Dialer, from, to place, dst netip.Addr, data []byte) []byte {
+	l.t.Helper()
+	dialer.Timeout = bmv2Patience
 	var listener *net.TCPListener
 	var client net.Conn
 	l.must(to(func() (err error) {
@@ -172,7 +178,7 @@ func (l realLab) transfer(from, to place, dst netip.Addr, data []byte) []byte {
 	}))
 	defer listener.Close()
 	l.must(from(func() (err error) {
-		client, err = net.DialTimeout("tcp", listener.Addr().String(), bmv2Patience)
+		client, err = dialer.Dial("tcp", listener.Addr().String())
 		return err
 	}))
 	defer client.Close()
