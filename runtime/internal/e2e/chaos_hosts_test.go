@@ -41,7 +41,18 @@ func (c *chaos) drawHostFault(domain int, replica string, random *rand.Rand) fau
 	case kind == 2 && !c.broken[replica] && c.isWhole(domain):
 		return fault{"rolled-back data", replica, func() { c.rollBack(replica) }, func() { c.Start(replica) }}
 	}
-	return fault{"full disk", replica, func() { c.limitFiles(replica, 0) }, func() { c.limitFiles(replica, unix.RLIM_INFINITY) }}
+	return fault{"full disk", replica, func() { c.fillDisk(replica) }, func() { c.limitFiles(replica, unix.RLIM_INFINITY) }}
+}
+
+// fillDisk waits for a replica that is just starting, since it would refuse a full disk and exit.
+func (c *chaos) fillDisk(replica string) {
+	client := c.Client(replica)
+	defer client.Close()
+	WaitFor(c.t, replica+" to have started", func() error {
+		_, err := client.LocalStatus(c.t.Context())
+		return err
+	})
+	c.limitFiles(replica, 0)
 }
 
 // isWhole reports whether every replica of a domain is healthy, and keeps up.

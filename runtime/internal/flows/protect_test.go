@@ -2,12 +2,18 @@ package flows_test
 
 import (
 	"context"
+	"errors"
+	"net"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -139,6 +145,30 @@ func TestBackupKeepsOutOfADomainThatCannotHoldOne(t *testing.T) {
 			f.Expect("f", roomtest.ThroughX)
 		})
 	}
+}
+
+func TestNewLeaderWaitsToHearWhoCanHoldABackup(t *testing.T) {
+	var connecting sync.RWMutex
+	slowToConnect := func(d *roomtest.Domain) {
+		d.PeerConfig = func(cfg *peer.Config) {
+			dial := cfg.Dial
+			cfg.Dial = func(ctx context.Context, address string) (net.Conn, error) {
+				connecting.RLock()
+				defer connecting.RUnlock()
+				return dial(ctx, address)
+			}
+		}
+	}
+	roomtest.Run(t, roomtest.Diamond, slowToConnect, func(f *roomtest.Federation) {
+		f.Settle()
+		connecting.Lock()
+		defer connecting.Unlock()
+		f.ReplaceLeader("a")
+		backup := &pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Ingress: "s", Destination: "b", Disjoint: new(peerpb.Disjoint)}
+		if _, err := f.Domains["a"].PCE.Quote(f.Context(), backup); !errors.Is(err, peer.ErrUnavailable) {
+			t.Errorf("got %v", err)
+		}
+	})
 }
 
 func TestReoptimizeLeavesADetourOnlyForACheaperPath(t *testing.T) {

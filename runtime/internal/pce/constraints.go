@@ -1,6 +1,8 @@
 package pce
 
 import (
+	"fmt"
+
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -13,8 +15,11 @@ import (
 func (e *Element) members(r *Request) (peer.Membership, error) {
 	members := e.Mesh.Membership(r.Destination, r.Preferred)
 	for _, p := range e.Mesh.Peers() {
-		if r.Disjoint == nil || p.Backups {
+		if _, member := members[p.Domain]; !member || r.Disjoint == nil || p.Backups {
 			continue
+		}
+		if p.Epoch == (peer.Epoch{}) {
+			return nil, fmt.Errorf("%w: domain %q has not been reached yet", peer.ErrUnavailable, p.Domain)
 		}
 		if delete(members, p.Domain); p.Domain == r.Destination {
 			return nil, peer.ErrRefused.Saying("domain %q runs a release that has no backups", p.Domain)

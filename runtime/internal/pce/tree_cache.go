@@ -32,19 +32,14 @@ type treeCache struct {
 	own               *lru.Cache[treeKey, *tree]
 }
 
-func newCache[K comparable](size int) *lru.Cache[K, *tree] {
-	cache, _ := lru.New[K, *tree](max(size, 1)) // fails only for a size below 1
-	return cache
-}
-
 func newTreeCache(sources []string, size int) *treeCache {
 	c := &treeCache{
 		lasting:  map[string]*lru.Cache[string, *tree]{},
 		residual: map[string]*lru.Cache[string, *tree]{},
-		own:      newCache[treeKey](size),
+		own:      newLRU[treeKey, *tree](size),
 	}
 	for _, source := range sources {
-		c.lasting[source], c.residual[source] = newCache[string](size), newCache[string](residualTrees)
+		c.lasting[source], c.residual[source] = newLRU[string, *tree](size), newLRU[string, *tree](residualTrees)
 	}
 	return c
 }

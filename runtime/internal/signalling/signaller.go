@@ -4,9 +4,8 @@
 // A path is held from the destination back to the source. It is then driven
 // from the source down: renewed, given bandwidth, committed, shrunk, released.
 // A segment that fails is repaired in place if it can be, and otherwise the
-// fault is reported back up.
-// So a domain knows only its neighbours on the
-// path, and this package never learns how a path was computed.
+// fault is reported back up. So a domain knows only its neighbours on the path,
+// and this package never learns how a path was computed.
 package signalling
 
 import (
