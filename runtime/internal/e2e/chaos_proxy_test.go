@@ -79,14 +79,15 @@ func (s *switchboard) relay(replica, advertised, real string) {
 
 func (s *switchboard) carry(near net.Conn, replica, real string) {
 	defer near.Close()
-	caller := s.callerOf(near)
-	if caller == "" {
-		return // it has died already
-	}
-	s.awaitJoined(caller, replica)
+	// Dialling comes first: finding the caller is costly, and a dead replica gets many calls.
 	far, err := net.Dial("tcp", real)
 	if err != nil {
 		return
+	}
+	caller := s.callerOf(near)
+	if caller == "" {
+		_ = far.Close()
+		return // it has died already
 	}
 	if filepath.Dir(caller) != filepath.Dir(replica) {
 		far = wan.Carry(far, &wan.Line{Delay: chaosRTT / 2}, &wan.Line{Delay: chaosRTT / 2})
