@@ -108,10 +108,17 @@ func (r record) weight(names ...string) (float64, error) {
 // speed prefers a plain figure, in the Zoo's bit/s or in Mbit/s, and falls back
 // on the Zoo's free-text label.
 func (s *survey) speed(r record) (topo.Mbps, error) {
-	for _, figure := range []struct {
+	type figure struct {
 		name, unit string
 		perMbps    float64
-	}{{"linkspeedraw", "bit/s", 1e6}, {"mbps", "Mbit/s", 1}} {
+	}
+	figures := []figure{{"linkspeedraw", "bit/s", 1e6}, {"mbps", "Mbit/s", 1}}
+	name, text := r.first("bandwidth", "capacity", "speed")
+	// Programs write 9953.28 or 1e4. In a sheet, a bare 2.5 may well lack its G.
+	if _, err := strconv.ParseFloat(text, 64); err == nil && s.options.Format != CSV {
+		figures = append(figures, figure{name, "Mbit/s", 1})
+	}
+	for _, figure := range figures {
 		value, err := r.number(0, float64(topo.MaxBandwidth)*figure.perMbps, figure.name)
 		if err != nil {
 			return 0, err
@@ -123,7 +130,7 @@ func (s *survey) speed(r record) (topo.Mbps, error) {
 			return topo.Mbps(max(*value/figure.perMbps, 1)), nil
 		}
 	}
-	if name, text := r.first("bandwidth", "capacity", "speed"); text != "" && !strings.EqualFold(text, "unlimited") {
+	if text != "" && !strings.EqualFold(text, "unlimited") {
 		if r.faults[name] != nil {
 			return 0, r.faults[name]
 		}

@@ -30,7 +30,7 @@ func TestSNDlib(t *testing.T) {
 
 func TestP4TutorialKeepsPortsHostsAndAddresses(t *testing.T) {
 	r := load(t, "topology.json", "", importer.Options{})
-	check(t, r, []topo.Link{withPorts(link("s2", "s10", 1, 1, 20), 7, 3)}, "share a subnet", "speeds rounded")
+	check(t, r, []topo.Link{withPorts(link("s2", "s10", 1, 1, 20), 7, 3)}, "share a subnet", "without a gateway", "speeds rounded")
 	hosts := []topo.Host{
 		{Prefix: netip.MustParsePrefix("10.7.1.0/24"), Switch: "s2", Port: 4, MAC: "02:00:00:00:07:01", Gateway: netip.MustParseAddr("10.7.1.254")},
 		{Prefix: netip.MustParsePrefix("10.7.2.2/32"), Switch: "s10", Port: 1, MAC: "02:00:00:00:07:02"},
@@ -99,6 +99,12 @@ func TestWhatIsNotUsedIsNoReasonToRefuse(t *testing.T) {
 	if _, err := importer.Import("f", []byte(unmeasured), importer.Options{Cost: importer.Distance}); err == nil || !strings.Contains(err.Error(), `f:1: lat "300" is not between`) {
 		t.Errorf("distances on a drawing: %v", err)
 	}
+}
+
+func TestCapacitiesMayBeFloats(t *testing.T) {
+	r := load(t, "f", `{"nodes": [{"id": 1}, {"id": 2}, {"id": 3}], "edges": [
+		{"source": 1, "target": 2, "capacity": 9953.28}, {"source": 2, "target": 3, "capacity": 1e4}]}`, importer.Options{})
+	check(t, r, []topo.Link{link("1", "2", 1, 1, 9953), link("2", "3", 1, 1, 10000)}, `speeds rounded down to whole Mbit/s, at least 1: 1 ("9953.28 Mbit/s")`)
 }
 
 func TestAFileInNoKnownFormatIsToldSo(t *testing.T) {

@@ -119,6 +119,9 @@ func (s *survey) addTutorialHost(name string, host textfile.Value, at topo.Host,
 			}
 		}
 	}
+	if !at.Gateway.IsValid() {
+		s.count("hosts left without a gateway, since no command gives them a default route in their subnet", name)
+	}
 	s.hosts = append(s.hosts, attachment{at, line})
 	return nil
 }
