@@ -13,22 +13,22 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-// settledOverview waits a little for the domain to settle. The change is made
-// already, so a failure gives the zero overview, which adds no remark.
-func (s session) settledOverview(ctx context.Context) api.Overview {
+// awaitSettled waits a little for the domain to settle. The change is made
+// already, so a failure to look, now or afterwards, only means that there is no remark.
+func (s session) awaitSettled(ctx context.Context) {
 	const patience, interval = 2 * time.Second, 50 * time.Millisecond
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(interval) {
 		if status, err := s.Status(ctx); err != nil || status.Settled {
-			break
+			return
 		}
 	}
-	overview, _ := s.Overview(ctx)
-	return overview
 }
 
 // unprogrammed lists the switches, all or the named ones, that may not hold what they should.
 func (s session) unprogrammed(ctx context.Context, names ...string) (switches []api.Switch) {
-	for _, sw := range s.settledOverview(ctx).Switches {
+	s.awaitSettled(ctx)
+	outline, _ := s.Outline(ctx)
+	for _, sw := range outline.Switches {
 		if (!sw.Connected || sw.Problem != "") && (len(names) == 0 || slices.Contains(names, sw.Name)) {
 			switches = append(switches, sw)
 		}

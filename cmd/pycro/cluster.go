@@ -24,7 +24,7 @@ func newClusterCommand(g *globals) *cobra.Command {
 		return mapped(cluster.Members, func(m api.ReplicaStatus) string { return m.Name }), err
 	})
 	cmd.AddCommand(&cobra.Command{
-		Use: "status", Short: "List the replicas",
+		Use: "status", Aliases: []string{"list", "ls"}, Short: "List the replicas",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showCluster),
 	}, &cobra.Command{
 		Use: "join NAME RAFT-ADDRESS", Short: "Add a running replica, or give a member a new address",

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -57,15 +58,19 @@ func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Comman
 
 func applyDrain(ctx context.Context, s session, d api.Drain) error {
 	what := elementOf(d)
-	before, err := s.Overview(ctx)
+	before, err := s.Outline(ctx)
 	if err == nil {
 		err = s.Drain(ctx, d)
 	}
 	switch {
+	case api.CodeOf(err) == api.CodeNotFound:
+		return cmp.Or(what.mustExist(before), err) // ours has a suggestion
 	case err != nil:
 		return err
 	case d.Drained:
-		if left := pathCounts(s.settledOverview(ctx))[what]; left > 0 {
+		s.awaitSettled(ctx)
+		after, _ := s.Overview(ctx)
+		if left := pathCounts(after)[what]; left > 0 {
 			return s.confirm("drained %s, but paths are still on it: %d", what, left)
 		}
 		return s.confirm("drained %s", what)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -46,6 +47,11 @@ func (e element) mustExist(o api.Overview) error {
 	known := append(mapped(o.Arcs, elementOfArc), mapped(o.Switches, func(s api.Switch) element { return element{Switch: s.Name} })...)
 	if slices.Contains(known, e) {
 		return nil
+	}
+	if e.Neighbor != "" {
+		if err := cmp.Or(element{Switch: e.Switch}.mustExist(o), element{Switch: e.Neighbor}.mustExist(o)); err != nil {
+			return err
+		}
 	}
 	var suggestion string
 	if e.Interlink != "" {

@@ -41,12 +41,41 @@ func TestFederationCommands(t *testing.T) {
 	operate(t, "federation apply wider.yaml --now", 0, "is in force")
 }
 
+func TestANewFederationFileKeepsWhatIsNotRestated(t *testing.T) {
+	enterEmptyFolder(t)
+	for _, name := range []string{"a", "b", "c"} {
+		operate(t, "init "+name+" --replica r1=127.0.0.1", 0)
+	}
+	writeText(t, "links.yaml", "{protocol: sealed, cost_bits: 30, computing_domains: [a, b, c], interlinks: [{name: ab, from: a/t, to: b/s}]}")
+	operate(t, "init federation --interlinks links.yaml", 2, "missing CARD")
+	operate(t, "init federation a/card.yaml b/card.yaml c/card.yaml --interlinks links.yaml", 0)
+	before, err := readFederation("federation.yaml")
+	mustSucceed(t, err)
+	for settings, want := range map[string]string{
+		"":                      "",
+		"computing_domains: []": "- computing domain a|- computing domain b|- computing domain c",
+		"protocol: cr":          "- computing domain a|- computing domain b|- computing domain c|~ protocol: cr (was sealed)",
+	} {
+		writeText(t, "links.yaml", "interlinks: [{name: ab, from: a/t, to: b/s}]\n"+settings)
+		operate(t, "init federation --from federation.yaml --interlinks links.yaml -o next.yaml", 0)
+		next, err := readFederation("next.yaml")
+		mustSucceed(t, err)
+		if changes := strings.Join(before.Changes(next), "|"); changes != want {
+			t.Errorf("%q changed %q", settings, changes)
+		}
+		mustSucceed(t, os.Remove("next.yaml"))
+	}
+}
+
 func TestRevokeCommands(t *testing.T) {
 	startLoneDomain(t)
 	operate(t, "init certificate viewer eve --authority a/authority.pem", 0)
 	operate(t, "status --cert a/eve.pem", 0)
 	operate(t, "revoke admin --cert a/eve.pem", 1, "read-only")
 	operate(t, "revoke Eve", 0)
+	if names := operate(t, "revoke ls", 0); names != "Eve\n" {
+		t.Errorf("revoke ls printed %q", names)
+	}
 	operate(t, "revoke --json", 0, `"Eve"`)
 	operate(t, "status --cert a/eve.pem", 1, "revoked")
 	operate(t, "unrevoke eve", 0)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -136,6 +135,8 @@ func checkUp(flow api.Flow, state string) error {
 		return fmt.Errorf("flow %q %s: %s", flow.Name, state, flow.Cause)
 	case flow.Status != api.FlowUp:
 		return fmt.Errorf("flow %q is stored, but not up yet", flow.Name)
+	case flow.Return != nil && unanswered(*flow.Return):
+		return fmt.Errorf("the return direction of flow %q is not known to be up: %s", flow.Name, printable(flow.Return.Detail))
 	case flow.Return != nil && flow.Return.Status == api.FlowDown:
 		return fmt.Errorf("the return direction of flow %q %s: %s", flow.Name, state, flow.Return.Cause)
 	case flow.Return != nil && flow.Return.Status != api.FlowUp:
@@ -207,68 +208,4 @@ func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Comm
 		return s.confirm("deleted flow %q", args[0])
 	})
 	return cmd
-}
-
-func printFlow(p printer, f api.Flow) error {
-	return printResult(p, f, func(t *table) {
-		t.row("flow", f.Name)
-		t.row("status", describeOutcome(f.Outcome))
-		t.row("traffic", fmt.Sprintf("%s to %s in %s", f.Src, f.Dst, f.Destination))
-		if f.DSCP != nil {
-			t.row("dscp", fmt.Sprint(*f.DSCP))
-		}
-		t.row("class", cmp.Or(f.Class, topo.DefaultClass))
-		t.row("bandwidth", describeBandwidth(f.Bandwidth))
-		for _, path := range f.Paths {
-			t.row("path", describePath(path))
-		}
-		for _, path := range f.Backups {
-			t.row("backup", describePath(path))
-		}
-		if f.Protect && !f.Protected {
-			t.row("backup", "none at present")
-		}
-		if f.Return != nil {
-			t.row("return", describeOutcome(*f.Return))
-		}
-		if f.RequestedBy != "" {
-			t.row("requested by", f.RequestedBy)
-		}
-		if f.Counters != nil {
-			t.row("matched", fmt.Sprintf("%d packets, %d bytes", f.Counters.Packets, f.Counters.Bytes))
-			if f.Counters.OverRate > 0 {
-				t.row("dropped", fmt.Sprintf("%d packets, over its bandwidth", f.Counters.OverRate))
-			}
-		}
-	})
-}
-
-func describePath(path api.Path) string {
-	text := strings.Join(path.Switches, " > ")
-	if path.Exit != "" {
-		text += ", leaving by " + path.Exit
-	}
-	text += fmt.Sprintf("; cost %d in all", path.Cost)
-	if path.Bandwidth != 0 {
-		text += "; " + describeBandwidth(path.Bandwidth)
-	}
-	return text
-}
-
-func describeOutcome(o api.Outcome) string {
-	text := string(o.Status)
-	if o.Cause != "" {
-		text += " (" + string(o.Cause) + ")"
-	}
-	if o.Detail != "" {
-		text += ": " + o.Detail
-	}
-	return text
-}
-
-func describeBandwidth(m topo.Mbps) string {
-	if m == 0 {
-		return "best effort"
-	}
-	return fmt.Sprintf("%d Mbit/s", m)
 }

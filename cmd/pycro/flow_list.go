@@ -4,11 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/url"
-	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -20,10 +17,7 @@ func newFlowListCommand(t *target) *cobra.Command {
 		Example: "  pycro flow list --status down --limit 100",
 		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	// Each is a parameter of the API, which checks it.
-	filters := pflag.NewFlagSet("", pflag.ContinueOnError)
-	filters.Int("limit", 0, "list at most this many")
-	filters.String("after", "", "start after this `name`")
+	filters := newListFlags("name")
 	filters.String("name-prefix", "", "only flows whose names begin with this `text`")
 	filters.String("status", "", "only flows in this `state`: up, down or pending")
 	filters.String("class", "", "only flows of this `class`")
@@ -32,13 +26,7 @@ func newFlowListCommand(t *target) *cobra.Command {
 	filters.String("dst", "", "only flows whose destination overlaps this address or `prefix`")
 	cmd.Flags().AddFlagSet(filters)
 	cmd.RunE = t.run(func(ctx context.Context, s session, _ []string) error {
-		values := url.Values{}
-		filters.VisitAll(func(f *pflag.Flag) {
-			if f.Changed {
-				values.Set(strings.ReplaceAll(f.Name, "-", "_"), f.Value.String())
-			}
-		})
-		query, err := api.ParseFlowQuery(values)
+		query, err := api.ParseFlowQuery(parametersOf(filters))
 		if err != nil {
 			return err
 		}
@@ -52,9 +40,7 @@ func listFlows(ctx context.Context, s session, query api.FlowQuery) error {
 	if err != nil {
 		return err
 	}
-	if page.Next != "" && !s.json {
-		defer fmt.Fprintf(s.notes, "There are more: go on with --after and the last name.\n")
-	}
+	defer s.noteNextPage(page.Next)
 	if len(page.Flows) == 0 && !s.json && query == (api.FlowQuery{}) {
 		if status, err := s.Status(ctx); err == nil && status.Segments > 0 {
 			defer fmt.Fprintf(s.notes, "No flow starts here. `pycro segment list` shows the %d segments of other domains' paths.\n", status.Segments)

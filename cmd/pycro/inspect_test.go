@@ -13,7 +13,8 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// serveTroubledDomain points the command line at a domain with one of every fault.
+// serveTroubledDomain points the command line at a domain with one of every fault,
+// and with only the routes of the first release.
 func serveTroubledDomain(t *testing.T) {
 	enterEmptyFolder(t)
 	overview := api.Overview{
@@ -26,10 +27,18 @@ func serveTroubledDomain(t *testing.T) {
 		Segments: []api.Segment{{Switches: []string{"s", "t"}, Exit: "a-b"}, {Switches: []string{"s", "t", "u"}}},
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/v1/status" {
+		switch r.URL.Path {
+		case "/v1/status":
 			_ = printJSON(w, overview.Status)
-		} else {
+		case "/v1/overview":
 			_ = printJSON(w, overview)
+		case "/v1/flows/silent":
+			_ = printJSON(w, api.Flow{Return: &api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable, Detail: "b does not answer"}})
+		case "/v1/flows/broken":
+			_ = printJSON(w, api.Flow{Return: &api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable}})
+		default:
+			w.WriteHeader(http.StatusNotFound)
+			_ = printJSON(w, api.Errorf(api.CodeNotFound, "there is no %s %q here; see /v1/openapi.yaml", r.Method, r.URL.Path))
 		}
 	}))
 	t.Cleanup(server.Close)
@@ -60,12 +69,30 @@ func TestLinksShowLoadAndState(t *testing.T) {
 			t.Errorf("no %q in %s", row, squeezed)
 		}
 	}
-	var found struct{ Links []linkReport }
+	var found api.LinkPage
 	mustSucceed(t, json.Unmarshal([]byte(operate(t, "link ls --faults --switch s --json", 0)), &found))
 	if len(found.Links) != 2 || found.Links[0].Reserved != 50 {
 		t.Errorf("found %+v", found)
 	}
 	operate(t, "link ls --switch x", 1, `no switch "x"`)
+	operate(t, "link ls --faults --limit 1", 0, "go on with --after 's'")
+}
+
+func TestATimeoutOfZeroIsNoLimit(t *testing.T) {
+	serveTroubledDomain(t)
+	operate(t, "status --timeout 0", 0, "peer")
+	operate(t, "status --timeout -1s", 2, "negative")
+}
+
+func TestAReleaseThatLacksACommandIsToldSo(t *testing.T) {
+	serveTroubledDomain(t)
+	operate(t, "federation show", 1, "runs another release")
+}
+
+func TestAReturnFlowIsNotCalledDownForWantOfAnAnswer(t *testing.T) {
+	serveTroubledDomain(t)
+	operate(t, "flow show silent", 0, "unknown: b does not answer")
+	operate(t, "flow show broken", 0, "down (unavailable)")
 }
 
 func TestReorderingIsAChangeOnlyForPolicies(t *testing.T) {
@@ -113,6 +140,8 @@ func TestDryRunsChangeNothing(t *testing.T) {
 	operate(t, "policy apply - --dry-run", 2, `standard input:1: policies[0].avoid[0]: unknown switch "u"`)
 	operate(t, "drain switch s --dry-run", 0, "paths on it: 1")
 	operate(t, "drain switch u --dry-run", 1, `no switch "u"`)
+	operate(t, "drain switch T", 1, `did you mean "t"`)
+	operate(t, "drain link s T", 1, `no switch "T" (did you mean "t"`)
 	operate(t, "flow rm web --dry-run", 0, "would delete")
 	operate(t, "status --json", 0, `"drained": []`, `"up": 1`)
 	if after := operate(t, "topology show", 0); after != before {

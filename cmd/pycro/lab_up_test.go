@@ -54,6 +54,11 @@ func TestLabUpServesTheCommandLineAndLeavesNothing(t *testing.T) {
 	operate(t, "flow list", 0, "web")
 	operate(t, "status", 0, "r1")
 	operate(t, "cluster status", 0, "r1")
+	operate(t, "cluster ls", 0, "r1")
+	operate(t, "flow ping web", 0, "arrived")
+	writeText(t, "federation.yaml", operate(t, "federation show", 0, "a/g~b/g"))
+	operate(t, "federation apply federation.yaml", 2, "fixed when it starts")
+	operate(t, "revoke bob", 2, "by token")
 	operate(t, "flow list --address "+server.Domains[1].Address, 1, "token")
 
 	operate(t, "flow add video a/s b/t&u", 2, "only a lab gives addresses", "PYCRO_LAB")
@@ -105,6 +110,8 @@ func checkAnotherDomainsPaths(t *testing.T) {
 		t.Fatalf("found %+v", found)
 	}
 	operate(t, "segment show "+found.Segments[0].Path[:12], 0, "g > t&u", "ends here")
+	operate(t, "segment ls --limit 2", 0, "go on with --after")
+	operate(t, "segment show ", 2, "several paths")
 	operate(t, "segment show -- -", 1, "no path here")
 	operate(t, "segment ls --source c", 1, `no domain "c"`)
 	operate(t, "segment ls --interlink none", 1, `no interlink "none"`)

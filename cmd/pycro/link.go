@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/url"
 	"slices"
 	"time"
 
@@ -18,51 +19,41 @@ func init() { register(newLinkCommand) }
 func newLinkCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "link", Aliases: []string{"links"}, Short: "Show the links and interlinks, with their load and state"}
 	t := newTarget(g, cmd)
-	var filter linkFilter
+	filters := newListFlags("switch")
+	filters.String("switch", "", "only the links of this `switch`")
+	filters.Bool("faults", false, "only links that are down, drained or too small")
 	list := &cobra.Command{
 		Use: "list", Short: "List each direction of each link, and each interlink's way out",
 		Long: `List each direction of each link, and each interlink's way out.
 
 PATHS counts the paths from the one switch to the other; parallel links show
 the same count.`,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(filter.list),
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: t.run(func(ctx context.Context, s session, _ []string) error {
+			return listLinks(ctx, s, parametersOf(filters))
+		}),
 	}
-	list.Flags().StringVar(&filter.sw, "switch", "", "only the links of this `switch`")
-	list.Flags().BoolVar(&filter.faults, "faults", false, "only links that are down, drained or too small")
+	list.Flags().AddFlagSet(filters)
 	cmd.AddCommand(list)
 	return cmd
 }
 
-type linkFilter struct {
-	sw     string
-	faults bool
-}
-
-type linkReport struct {
-	api.Arc
-	State string `json:"state"`
-	Paths int    `json:"paths"`
-}
-
-const linkUp = "up"
-
-func (f *linkFilter) list(ctx context.Context, s session, _ []string) error {
-	if err := s.dropOwnDomain(ctx, &f.sw); err != nil {
-		return err
-	}
-	overview, err := s.overviewWithTraffic(ctx)
-	if err == nil && f.sw != "" {
-		err = element{Switch: f.sw}.mustExist(overview)
+func listLinks(ctx context.Context, s session, parameters url.Values) error {
+	query, err := api.ParseLinkQuery(parameters)
+	if err == nil {
+		err = s.dropOwnDomain(ctx, &query.Switch, &query.After)
 	}
 	if err != nil {
 		return err
 	}
-	links := slices.DeleteFunc(linkReports(overview), func(l linkReport) bool {
-		return f.faults && l.State == linkUp || f.sw != "" && l.From != f.sw && l.To != f.sw
-	})
-	return printResult(s.printer, map[string][]linkReport{"links": links}, func(t *table) {
+	page, err := s.linksWithTraffic(ctx, query)
+	if err != nil {
+		return err
+	}
+	defer s.noteNextPage(page.Next)
+	return printResult(s.printer, page, func(t *table) {
 		t.row("FROM", "PORT", "TO", "STATE", "COST", "PATHS", "BANDWIDTH", "RESERVED", "TRAFFIC")
-		for _, l := range links {
+		for _, l := range page.Links {
 			bandwidth := "unlimited"
 			if l.Bandwidth != 0 {
 				bandwidth = describeBandwidth(l.Bandwidth)
@@ -73,14 +64,14 @@ func (f *linkFilter) list(ctx context.Context, s session, _ []string) error {
 	})
 }
 
-// overviewWithTraffic looks twice if any link is in use, since traffic is measured between two looks.
-func (s session) overviewWithTraffic(ctx context.Context) (api.Overview, error) {
-	overview, err := s.Overview(ctx)
-	if err != nil || len(overview.Segments) == 0 {
-		return overview, err
+// linksWithTraffic looks twice if any link is in use, since traffic is measured between two looks.
+func (s session) linksWithTraffic(ctx context.Context, query api.LinkQuery) (api.LinkPage, error) {
+	page, err := s.ListLinks(ctx, query)
+	if err != nil || !slices.ContainsFunc(page.Links, func(l api.Link) bool { return l.Paths > 0 }) {
+		return page, err
 	}
 	time.Sleep(time.Second)
-	return s.Overview(ctx)
+	return s.ListLinks(ctx, query)
 }
 
 func describePort(arc api.Arc) string {
@@ -88,47 +79,6 @@ func describePort(arc api.Arc) string {
 		return fmt.Sprintf("%d.%d", arc.Port, arc.VLAN)
 	}
 	return fmt.Sprint(arc.Port)
-}
-
-func linkReports(o api.Overview) []linkReport {
-	type hop struct{ from, to, interlink string }
-	paths := map[hop]int{}
-	for _, s := range o.Segments {
-		for i, from := range s.Switches {
-			if i+1 < len(s.Switches) {
-				paths[hop{from: from, to: s.Switches[i+1]}]++
-			} else {
-				paths[hop{from: from, interlink: s.Exit}]++
-			}
-		}
-	}
-	switches := map[string]api.Switch{"": {Connected: true}} // an interlink's far end
-	for _, sw := range o.Switches {
-		switches[sw.Name] = sw
-	}
-	links := mapped(o.Arcs, func(arc api.Arc) linkReport {
-		return linkReport{arc, linkState(arc, switches[arc.From], switches[arc.To]), paths[hop{arc.From, arc.To, arc.Interlink}]}
-	})
-	slices.SortStableFunc(links, func(a, b linkReport) int { return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.Port, b.Port)) })
-	return links
-}
-
-func linkState(arc api.Arc, from, to api.Switch) string {
-	switch {
-	case arc.Down && arc.Problem != "":
-		return "miscabled"
-	case arc.Down:
-		return "down"
-	case !from.Connected || !to.Connected:
-		return "switch not connected"
-	case arc.Drained:
-		return "drained"
-	case from.Drained || to.Drained:
-		return "switch drained"
-	case arc.MTU != 0:
-		return fmt.Sprintf("up to %d bytes", arc.MTU)
-	}
-	return linkUp
 }
 
 func describeShare(part, whole topo.Mbps) string {

@@ -119,7 +119,7 @@ func TestFlowCommands(t *testing.T) {
 	operate(t, "status", 0, `link "s" to "t"; paths still on it: 1`)
 	operate(t, "undrain link s t", 0, "undrained")
 	operate(t, "drain link s ", 2, "name is missing")
-	operate(t, "drain switch u", 1, `no switch named "u"`)
+	operate(t, "drain switch u", 1, `no switch "u"`)
 	operate(t, "flow delete big --json", 0)
 	operate(t, "flow delete big", 1, `"big"`)
 	operate(t, "flow add x 10.1.1.0/33 10.1.2.0/24", 2, "10.1.1.0/33")

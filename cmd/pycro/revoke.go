@@ -21,7 +21,13 @@ one domain alone. Without a name, list the names that are revoked.`,
 		Example: "  pycro revoke bob\n  pycro revoke beta/beta   # the peer certificate that `pycro init` gave domain beta",
 		Args:    cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	cmd.RunE = newTarget(g, cmd).run(func(ctx context.Context, s session, args []string) error {
+	t := newTarget(g, cmd)
+	// Without this, the habit of `pycro revoke ls` would revoke that name.
+	cmd.AddCommand(&cobra.Command{
+		Use: "list", Short: "List the names that are revoked", Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: t.run(func(ctx context.Context, s session, _ []string) error { return listRevoked(ctx, s) }),
+	})
+	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
 		if len(args) == 0 {
 			return listRevoked(ctx, s)
 		}

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 func init() { register(newSegmentCommand) }
@@ -23,16 +23,19 @@ A path has the same random id in every domain that it crosses. Only the domain
 where it starts knows the flow's name.`,
 	}
 	t := newTarget(g, cmd)
-	var filter segmentFilter
+	filters := newListFlags("path")
+	filters.String("source", "", "only paths that start in this `domain`")
+	filters.String("class", "", "only paths of this `class`")
+	filters.String("switch", "", "only paths through this `switch`")
+	filters.String("interlink", "", "only paths over this `interlink`")
 	list := &cobra.Command{
-		Use: "list", Short: "List the segments", Example: "  pycro segment list --source alpha --switch core",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(filter.list),
+		Use: "list", Short: "List the segments", Example: "  pycro segment list --source alpha --switch core --limit 100",
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: t.run(func(ctx context.Context, s session, _ []string) error {
+			return listSegments(ctx, s, parametersOf(filters))
+		}),
 	}
-	flags := list.Flags()
-	flags.StringVar(&filter.source, "source", "", "only paths that start in this `domain`")
-	flags.StringVar(&filter.class, "class", "", "only paths of this `class`")
-	flags.StringVar(&filter.sw, "switch", "", "only paths through this `switch`")
-	flags.StringVar(&filter.interlink, "interlink", "", "only paths over this `interlink`")
+	list.Flags().AddFlagSet(filters)
 	cmd.AddCommand(list, &cobra.Command{
 		Use: "show PATH", Short: "Show a path's segments, by its id or the start of it",
 		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showSegments),
@@ -40,37 +43,25 @@ where it starts knows the flow's name.`,
 	return cmd
 }
 
-type segmentFilter struct{ source, class, sw, interlink string }
-
-func (f *segmentFilter) list(ctx context.Context, s session, _ []string) error {
-	if err := s.dropOwnDomain(ctx, &f.sw); err != nil {
-		return err
+func listSegments(ctx context.Context, s session, parameters url.Values) error {
+	query, err := api.ParseSegmentQuery(parameters)
+	if err == nil {
+		err = s.dropOwnDomain(ctx, &query.Switch)
 	}
-	overview, err := s.Overview(ctx)
 	if err != nil {
 		return err
 	}
-	if domains := mapped(overview.Domains, func(d api.Domain) string { return d.Name }); f.source != "" && !slices.Contains(domains, f.source) {
-		return api.Errorf(api.CodeNotFound, "there is no domain %q%s", f.source, textfile.Suggest(f.source, domains))
+	page, err := s.ListSegments(ctx, query)
+	if err != nil {
+		return err
 	}
-	segments := slices.DeleteFunc(append([]api.Segment{}, overview.Segments...), func(s api.Segment) bool {
-		return cmp.Or(f.source, s.Source) != s.Source || cmp.Or(f.class, s.Class) != s.Class
-	})
-	for _, through := range []element{{Switch: f.sw}, {Interlink: f.interlink}} {
-		if through == (element{}) {
-			continue
-		}
-		if err := through.mustExist(overview); err != nil {
-			return err
-		}
-		segments = slices.DeleteFunc(segments, func(s api.Segment) bool { return !slices.Contains(elementsOn(s), through) })
-	}
-	slices.SortStableFunc(segments, func(a, b api.Segment) int {
+	defer s.noteNextPage(page.Next)
+	slices.SortStableFunc(page.Segments, func(a, b api.Segment) int {
 		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Flow, b.Flow))
 	})
-	return printResult(s.printer, map[string][]api.Segment{"segments": segments}, func(t *table) {
+	return printResult(s.printer, page, func(t *table) {
 		t.row("PATH", "SOURCE", "FLOW", "CLASS", "BANDWIDTH", "STATE", "ENTRY", "EXIT", "SWITCHES")
-		for _, s := range segments {
+		for _, s := range page.Segments {
 			t.row(s.Path, s.Source, cmp.Or(s.Flow, "-"), s.Class, describeBandwidth(s.Bandwidth), describeSegmentState(s),
 				cmp.Or(s.Entry, "-"), cmp.Or(s.Exit, "-"), strings.Join(s.Switches, " > "))
 		}
@@ -78,18 +69,18 @@ func (f *segmentFilter) list(ctx context.Context, s session, _ []string) error {
 }
 
 func showSegments(ctx context.Context, s session, args []string) error {
-	overview, err := s.Overview(ctx)
+	page, err := s.ListSegments(ctx, api.SegmentQuery{PathPrefix: args[0], Limit: 1})
 	if err != nil {
 		return err
 	}
-	segments := slices.DeleteFunc(overview.Segments, func(s api.Segment) bool { return !strings.HasPrefix(s.Path, args[0]) })
+	segments := page.Segments
 	switch {
 	case len(segments) == 0:
 		return api.Errorf(api.CodeNotFound, "no path here has an id that starts with %q", args[0])
-	case slices.ContainsFunc(segments, func(s api.Segment) bool { return s.Path != segments[0].Path }):
+	case page.Next != "":
 		return badInput{fmt.Errorf("the ids of several paths start with %q; give more of it", args[0])}
 	}
-	return printResult(s.printer, map[string][]api.Segment{"segments": segments}, func(t *table) {
+	return printResult(s.printer, page, func(t *table) {
 		t.row("path", segments[0].Path)
 		t.row("source", segments[0].Source)
 		t.row("class", segments[0].Class)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"strings"
 	"time"
@@ -43,7 +44,7 @@ func newTarget(g *globals, cmd *cobra.Command) *target {
 	flags.StringVar(&t.token, "token", "", "token for an http address; $PYCRO_TOKEN keeps it out of the process list")
 	flags.StringVar(&t.cert, "cert", "", "an operator's certificate `file`, or $PYCRO_CERT (default: from the config)")
 	flags.StringVar(&t.ca, "ca", "", "the domain's CA `file` for an https address, or $PYCRO_CA (default: from the config)")
-	flags.DurationVar(&t.timeout, "timeout", 10*time.Minute, "how long to wait for an answer")
+	flags.DurationVar(&t.timeout, "timeout", 10*time.Minute, "how long to wait for an answer, or 0 for no limit")
 	return t
 }
 
@@ -95,6 +96,9 @@ type action func(ctx context.Context, s session, args []string) error
 // run makes an action into a command's RunE.
 func (t *target) run(act action) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
+		if t.timeout < 0 {
+			return badInput{fmt.Errorf("--timeout %v is negative", t.timeout)}
+		}
 		config, err := t.clientConfig(cmd)
 		if err != nil {
 			return err
@@ -104,7 +108,7 @@ func (t *target) run(act action) func(*cobra.Command, []string) error {
 			return err
 		}
 		defer client.Close()
-		ctx, cancel := context.WithTimeout(cmd.Context(), t.timeout)
+		ctx, cancel := context.WithTimeout(cmd.Context(), cmp.Or(t.timeout, math.MaxInt64))
 		defer cancel()
 		err = act(ctx, session{client, newPrinter(t.globals, cmd)}, args)
 		if failure, ok := errors.AsType[*api.Error](err); ok {

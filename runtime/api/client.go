@@ -230,7 +230,15 @@ func (c *Client) attempt(ctx context.Context, base string, r request) ([]byte, e
 	if seconds, err := strconv.Atoi(resp.Header.Get("Retry-After")); err == nil && failure.Code == CodeLimit {
 		return nil, shedError{failure, time.Duration(min(max(seconds, 1), 10)) * time.Second}
 	}
+	if lacksRoute(failure) {
+		failure.Message = "the replica or its leader runs another release: " + failure.Message
+	}
 	return nil, failure
+}
+
+// lacksRoute knows the words in which every release refuses a route that it does not have.
+func lacksRoute(err error) bool {
+	return CodeOf(err) == CodeNotFound && strings.HasSuffix(err.Error(), "here; see /v1/openapi.yaml")
 }
 
 func networkError(err error, connected bool, r request) error {

@@ -95,6 +95,12 @@ func (c *Client) Overview(ctx context.Context) (Overview, error) {
 	return fetch[Overview](ctx, c, get("/v1/overview"))
 }
 
+// Outline is [Client.Overview] without the flows and segments, which may be many.
+// An older replica includes them.
+func (c *Client) Outline(ctx context.Context) (Overview, error) {
+	return fetch[Overview](ctx, c, get("/v1/overview?brief=true"))
+}
+
 // Cluster describes the replicas. The leader answers if it can be reached.
 func (c *Client) Cluster(ctx context.Context) (Cluster, error) {
 	return fetch[Cluster](ctx, c, get("/v1/cluster"))

@@ -237,6 +237,42 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Overview"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/segments:
+    get:
+      operationId: listSegments
+      summary: List this domain's parts of paths, its own and other domains'
+      description: Filters combine. A domain, switch or interlink that is not known gives `not_found`.
+      parameters:
+        - {name: limit, in: query, description: "The most to list, except that one path's segments stay together.", schema: {type: integer, minimum: 1}}
+        - {name: after, in: query, description: "Start after this path, usually the previous page's `next`.", schema: {type: string}}
+        - {name: path_prefix, in: query, description: The start of a path's id., schema: {type: string}}
+        - {name: source, in: query, description: The domain where the path starts., schema: {type: string}}
+        - {name: class, in: query, schema: {type: string}}
+        - {name: switch, in: query, schema: {type: string}}
+        - {name: interlink, in: query, schema: {type: string}}
+      responses:
+        "200":
+          description: The segments, by their paths' ids.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/SegmentPage"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/links:
+    get:
+      operationId: listLinks
+      summary: List each direction of each link, and each interlink's way out, with its state and load
+      parameters:
+        - {name: limit, in: query, description: "The most to list, except that the links which leave one switch stay together.", schema: {type: integer, minimum: 1}}
+        - {name: after, in: query, description: "Start after this switch, usually the previous page's `next`.", schema: {type: string}}
+        - {name: switch, in: query, description: A switch at either end., schema: {type: string}}
+        - {name: faults, in: query, description: Leave out the links that are up., schema: {type: boolean}}
+      responses:
+        "200":
+          description: The links, by the switch and port that they leave.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/LinkPage"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/cluster:
     get:
       operationId: getCluster
@@ -425,7 +461,9 @@ components:
             protected: {type: boolean, description: The flow has a backup now.}
             backups: {type: array, items: {$ref: "#/components/schemas/Path"}}
             requested_by: {type: string, description: The domain whose flow this one is the return of.}
-            return: {$ref: "#/components/schemas/Outcome"}
+            return:
+              description: "The return flow. The cause `unavailable` with a `detail` means only that the destination did not answer: it may be up."
+              allOf: [{$ref: "#/components/schemas/Outcome"}]
             counters:
               type: object
               properties:
@@ -717,6 +755,26 @@ components:
         traffic: {type: number, description: "Mbit/s that left by its physical port since the last overview, if that was within a minute."}
         mtu: {type: integer, description: "The largest IP packet that it carries, if probes found that too small."}
         problem: {type: string}
+    LinkPage:
+      type: object
+      required: [links]
+      properties:
+        links:
+          type: array
+          items:
+            allOf:
+              - {$ref: "#/components/schemas/Arc"}
+              - type: object
+                properties:
+                  state: {type: string, description: "`up`, or words for people on what is wrong."}
+                  paths: {type: integer, description: The paths from the one switch to the other. Parallel links have the same count.}
+        next: {type: string, description: The `after` of the next page. Absent on the last.}
+    SegmentPage:
+      type: object
+      required: [segments]
+      properties:
+        segments: {type: array, items: {$ref: "#/components/schemas/Segment"}}
+        next: {type: string, description: The `after` of the next page. Absent on the last.}
     Ping:
       type: object
       properties:

@@ -68,7 +68,8 @@ type Flow struct {
 	Backups   []Path `json:"backups,omitempty"`
 	// RequestedBy names the domain whose flow this one is the return of.
 	RequestedBy string `json:"requested_by,omitempty"`
-	// Return is how the return flow stands, if one was asked for.
+	// Return is how the return flow stands, if one was asked for. CauseUnavailable
+	// with a Detail means only that the destination did not answer: it may be up.
 	Return   *Outcome  `json:"return,omitempty"`
 	Counters *Counters `json:"counters,omitempty"`
 }

@@ -52,7 +52,8 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 	var domains []page.Domain
 	for _, site := range l.siteList() {
 		handler := page.Mount(httpapi.Options{
-			Service: l.Domain(site.name), Cluster: clusterOf{site}, Logger: l.options.Logger.Named(site.name).Named("api"),
+			Service: l.Domain(site.name), Cluster: clusterOf{site}, Settings: settingsOf{site},
+			Logger: l.options.Logger.Named(site.name).Named("api"),
 		})
 		access, err := s.listen(ctx, 0, handler)
 		if err != nil {

@@ -12,7 +12,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/trial"
 	"github.com/pycro-sdn/pycro/topo"
-	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 // remoteService answers a [Remote]. It sees into every domain, so it goes
@@ -76,12 +75,7 @@ func (s *remoteService) wholePrefixes(t Traffic) (pair [2]netip.Prefix, err erro
 		case end.Prefix.IsValid():
 			pair[i] = end.Prefix
 		case !known:
-			var names []string
-			for sw := range s.wiring.hosts {
-				names = append(names, sw.String())
-			}
-			slices.Sort(names)
-			return pair, api.Errorf(api.CodeInvalid, "the lab has no switch %q%s", end.Switch, textfile.Suggest(end.Switch.String(), names))
+			return pair, s.wiring.noSwitch(end.Switch)
 		case t.From.Prefix.Addr().Is6() || t.To.Prefix.Addr().Is6():
 			pair[i] = host.v6
 		default:

@@ -11,6 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 // wiring is the physical side of a scenario: a host on every switch, the
@@ -143,12 +144,20 @@ func (w *wiring) serving(domain string, address netip.Addr) (host, bool) {
 	return host{}, false
 }
 
+func (w *wiring) noSwitch(sw topo.Endpoint) error {
+	var names []string
+	for _, known := range w.plan.Switches {
+		names = append(names, known.Name)
+	}
+	return api.Errorf(api.CodeInvalid, "there is no switch %q%s", sw, textfile.Suggest(sw.String(), names))
+}
+
 // addressPair gives the nth flow between two switches addresses of its own.
 // The first gets those of the hosts themselves.
 func (w *wiring) addressPair(from, to topo.Endpoint, n int) (src, dst netip.Prefix, err error) {
 	for _, end := range []topo.Endpoint{from, to} {
 		if _, ok := w.hosts[end]; !ok {
-			return src, dst, api.Errorf(api.CodeInvalid, "there is no switch %q", end)
+			return src, dst, w.noSwitch(end)
 		}
 	}
 	size := 1<<(32-w.hosts[from].v4.Bits()) - 2

@@ -49,6 +49,7 @@ func TestDescriptionHasExactlyTheFieldsOfTheMessages(t *testing.T) {
 		reflect.TypeFor[api.FlowSpec](), reflect.TypeFor[api.Network](), reflect.TypeFor[api.Drain](),
 		reflect.TypeFor[api.Overview](), reflect.TypeFor[api.Cluster](), reflect.TypeFor[api.Error](),
 		reflect.TypeFor[api.Federation](), reflect.TypeFor[api.FederationProposal](),
+		reflect.TypeFor[api.SegmentPage](), reflect.TypeFor[api.LinkPage](),
 	} {
 		compareFields(t, message.Name(), message, schemas[message.Name()].Value)
 	}

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"iter"
+	"net/url"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -45,4 +46,21 @@ func (s *server) overview(c call) response {
 	overview, err := read(c.Context())
 	overview.Flows, overview.Segments = []api.Flow{}, []api.Segment{}
 	return result(overview, err)
+}
+
+// fromOverview serves a list whose query picks a page out of the overview.
+func fromOverview[Page any, Query interface {
+	Page(api.Overview) (Page, error)
+}](service api.Service, parse func(url.Values) (Query, error)) func(call) response {
+	return func(c call) response {
+		query, err := parse(c.URL.Query())
+		if err != nil {
+			return failure(err)
+		}
+		overview, err := service.Overview(c.Context())
+		if err != nil {
+			return failure(err)
+		}
+		return result(query.Page(overview))
+	}
 }

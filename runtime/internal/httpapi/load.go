@@ -107,7 +107,8 @@ func (l *load) shared(key string, in slots, c call, read func(call) response) re
 // listing bounds a read whose cost grows with the state.
 func (l *load) listing(read func(call) response) func(call) response {
 	return func(c call) response {
-		if query := c.URL.Query(); query.Has("limit") || query.Has("brief") {
+		// A page of segments or links is picked from the whole.
+		if query := c.URL.Query(); query.Has("limit") && c.URL.Path == "/v1/flows" || query.Has("brief") {
 			return l.shared("here", l.pages, c, read)
 		}
 		return l.shared("here", l.wholeLists, c, read)

@@ -96,8 +96,8 @@ func (s samples) gauge(name, help string, value float64, l labels) {
 	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("pycro_"+name, help, nil, l), prometheus.GaugeValue, value)
 }
 
-func (s samples) counter(name, help string, value float64) {
-	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("pycro_"+name, help, nil, nil), prometheus.CounterValue, value)
+func (s samples) counter(name, help string, value float64, l labels) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("pycro_"+name, help, nil, l), prometheus.CounterValue, value)
 }
 
 func flag(set bool) float64 {
@@ -114,9 +114,9 @@ func (s samples) addStatus(status api.Status) {
 	s.addProblems(status)
 	s.addQuestions(status)
 	s.gauge("serving", "1 on the leader while it takes requests.", flag(status.Serving), nil)
-	s.counter("comparisons_total", "Secure comparisons.", float64(status.Totals.Comparisons))
-	s.counter("pool_cpu_seconds_total", "CPU time spent on precomputed randomness.", status.Totals.PoolSeconds)
-	s.counter("peer_sent_bytes_total", "Bytes written to other domains.", float64(status.Totals.BytesSent))
+	s.counter("comparisons_total", "Secure comparisons.", float64(status.Totals.Comparisons), nil)
+	s.counter("pool_cpu_seconds_total", "CPU time spent on precomputed randomness.", status.Totals.PoolSeconds, nil)
+	s.counter("peer_sent_bytes_total", "Bytes written to other domains.", float64(status.Totals.BytesSent), nil)
 	for _, pool := range status.Pools {
 		s.gauge("pool_level", "Items of precomputed randomness in stock.", float64(pool.Level), labels{"pool": pool.Name})
 		s.gauge("pool_capacity", "Items that a full pool holds.", float64(pool.Capacity), labels{"pool": pool.Name})

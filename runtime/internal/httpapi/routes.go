@@ -50,6 +50,8 @@ func (s *server) routes() []route {
 		{pattern: "PUT /v1/network", run: withBody(s.applyNetwork), maxBody: maxNetworkBody},
 		{pattern: "POST /v1/drains", run: withBody(s.drain)},
 		{pattern: "GET /v1/overview", run: s.overview, lists: true},
+		{pattern: "GET /v1/segments", run: fromOverview(s.Service, api.ParseSegmentQuery), lists: true},
+		{pattern: "GET /v1/links", run: fromOverview(s.Service, api.ParseLinkQuery), lists: true},
 		{pattern: "GET /v1/status", run: s.status, where: leaderIfAny},
 		{pattern: "GET /v1/openapi.yaml", run: describe, where: here},
 		{pattern: "GET /healthz", run: func(call) response { return plain("ok\n") }, where: here},
@@ -97,17 +99,18 @@ func (s *server) resizeFlow(c call, body resize) response {
 	return result(s.Service.ResizeFlow(c.Context(), c.PathValue("name"), *body.Bandwidth))
 }
 
-// Reoptimizer is a Service that can also move a flow to cheaper paths.
-type Reoptimizer interface {
+// reoptimizer is a Service that can also move a flow to cheaper paths.
+type reoptimizer interface {
 	ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error)
 }
 
-type reoptimization struct {
+// namedFlow is the body of a request that acts on one flow.
+type namedFlow struct {
 	Flow string `json:"flow"`
 }
 
-func (s *server) reoptimizeFlow(c call, body reoptimization) response {
-	service, able := s.Service.(Reoptimizer)
+func (s *server) reoptimizeFlow(c call, body namedFlow) response {
+	service, able := s.Service.(reoptimizer)
 	switch {
 	case !able:
 		return failure(api.Errorf(api.CodeNotFound, "this service does not reoptimize flows"))

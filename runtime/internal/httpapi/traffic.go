@@ -17,14 +17,10 @@ type dataPlane interface {
 	Traffic(context.Context) traffic.Report
 }
 
-type pingBody struct {
-	Flow string `json:"flow"`
-}
-
-func (s *server) pingFlow(c call, body pingBody) response {
+func (s *server) pingFlow(c call, body namedFlow) response {
 	plane, ok := s.Service.(dataPlane)
 	if !ok {
-		return failure(api.Errorf(api.CodeNotFound, "this service sends no test packets; in the lab, use `pycro lab send`"))
+		return failure(api.Errorf(api.CodeNotFound, "this service sends no test packets"))
 	}
 	return result(plane.PingFlow(c.Context(), body.Flow))
 }
@@ -38,29 +34,25 @@ func (c trafficCollector) Collect(out chan<- prometheus.Metric) {
 	samples(out).addTraffic(c.plane.Traffic(context.Background())) // it bounds its own time
 }
 
-func (s samples) total(name, help string, value uint64, l labels) {
-	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("pycro_"+name, help, nil, l), prometheus.CounterValue, float64(value))
-}
-
 func (s samples) addTraffic(report traffic.Report) {
 	for name, counted := range report.Flows {
 		flow := labels{"flow": name}
-		s.total("flow_packets_total", "Packets that a flow's first switch let in.", counted.Packets, flow)
-		s.total("flow_bytes_total", "Bytes that a flow's first switch let in.", counted.Bytes, flow)
-		s.total("flow_over_rate_packets_total", "Packets that a flow's meter dropped.", counted.OverRate, flow)
+		s.counter("flow_packets_total", "Packets that a flow's first switch let in.", float64(counted.Packets), flow)
+		s.counter("flow_bytes_total", "Bytes that a flow's first switch let in.", float64(counted.Bytes), flow)
+		s.counter("flow_over_rate_packets_total", "Packets that a flow's meter dropped.", float64(counted.OverRate), flow)
 	}
 	for name, counted := range report.Switches {
 		for i, port := range counted.Ports {
 			for direction, count := range map[string]p4.Count{"in": port.In, "out": port.Out} {
 				l := labels{"switch": name, "port": strconv.Itoa(int(counted.Numbers[i])), "direction": direction}
-				s.total("port_packets_total", "Packets on a port, with all its VLANs.", count.Packets, l)
-				s.total("port_bytes_total", "Bytes on a port, with all its VLANs.", count.Bytes, l)
+				s.counter("port_packets_total", "Packets on a port, with all its VLANs.", float64(count.Packets), l)
+				s.counter("port_bytes_total", "Bytes on a port, with all its VLANs.", float64(count.Bytes), l)
 			}
 		}
 		for reason, count := range counted.Drops {
-			s.total("dropped_packets_total", "Packets that a switch did not forward.", count.Packets, labels{"switch": name, "reason": string(reason)})
+			s.counter("dropped_packets_total", "Packets that a switch did not forward.", float64(count.Packets), labels{"switch": name, "reason": string(reason)})
 		}
-		s.total("demoted_packets_total", "Packets from a neighbour that exceeded their reservation, and went on as best effort.",
-			counted.Demoted.Packets, labels{"switch": name})
+		s.counter("demoted_packets_total", "Packets from a neighbour that exceeded their reservation, and went on as best effort.",
+			float64(counted.Demoted.Packets), labels{"switch": name})
 	}
 }

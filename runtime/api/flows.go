@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/topo"
@@ -42,9 +41,7 @@ func ParseFlowQuery(values url.Values) (q FlowQuery, err error) {
 		value := values.Get(name)
 		switch name {
 		case "limit":
-			if q.Limit, err = strconv.Atoi(value); err != nil || q.Limit < 1 {
-				return q, Errorf(CodeInvalid, "limit is %q, and must be a whole number from 1", value)
-			}
+			q.Limit, err = parseLimit(values)
 		case "after":
 			q.After = value
 		case "name_prefix":
@@ -81,21 +78,12 @@ func parseAddresses(name, text string) (netip.Prefix, error) {
 }
 
 func (q FlowQuery) encode() string {
-	values := url.Values{}
-	set := func(name, value string, given bool) {
-		if given && value != "" {
-			values.Set(name, value)
-		}
-	}
-	set("limit", strconv.Itoa(q.Limit), q.Limit != 0)
-	set("after", q.After, true)
-	set("name_prefix", q.NamePrefix, true)
-	set("status", string(q.Status), true)
-	set("class", q.Class, true)
-	set("destination", q.Destination, true)
-	set("src", q.Src.String(), q.Src.IsValid())
-	set("dst", q.Dst.String(), q.Dst.IsValid())
-	return values.Encode()
+	src, _ := q.Src.MarshalText() // empty for the zero prefix, and never an error
+	dst, _ := q.Dst.MarshalText()
+	return encodeQuery(q.Limit, map[string]string{
+		"after": q.After, "name_prefix": q.NamePrefix, "status": string(q.Status), "class": q.Class,
+		"destination": q.Destination, "src": string(src), "dst": string(dst),
+	})
 }
 
 // Page picks from flows that come in order, and reads no further than it must.
@@ -132,10 +120,4 @@ func (c *Client) ListFlows(ctx context.Context, q FlowQuery) (FlowPage, error) {
 		page = q.Page(slices.Values(page.Flows)) // an older replica answers with them all
 	}
 	return page, err
-}
-
-// Outline is [Client.Overview] without the flows and segments, which may be many.
-// An older replica includes them.
-func (c *Client) Outline(ctx context.Context) (Overview, error) {
-	return fetch[Overview](ctx, c, get("/v1/overview?brief=true"))
 }

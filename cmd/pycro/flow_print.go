@@ -1,0 +1,82 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func printFlow(p printer, f api.Flow) error {
+	return printResult(p, f, func(t *table) {
+		t.row("flow", f.Name)
+		t.row("status", describeOutcome(f.Outcome))
+		t.row("traffic", fmt.Sprintf("%s to %s in %s", f.Src, f.Dst, f.Destination))
+		if f.DSCP != nil {
+			t.row("dscp", fmt.Sprint(*f.DSCP))
+		}
+		t.row("class", cmp.Or(f.Class, topo.DefaultClass))
+		t.row("bandwidth", describeBandwidth(f.Bandwidth))
+		for _, path := range f.Paths {
+			t.row("path", describePath(path))
+		}
+		for _, path := range f.Backups {
+			t.row("backup", describePath(path))
+		}
+		if f.Protect && !f.Protected {
+			t.row("backup", "none at present")
+		}
+		if f.Return != nil && unanswered(*f.Return) {
+			t.row("return", "unknown: "+f.Return.Detail)
+		} else if f.Return != nil {
+			t.row("return", describeOutcome(*f.Return))
+		}
+		if f.RequestedBy != "" {
+			t.row("requested by", f.RequestedBy)
+		}
+		if f.Counters != nil {
+			t.row("matched", fmt.Sprintf("%d packets, %d bytes", f.Counters.Packets, f.Counters.Bytes))
+			if f.Counters.OverRate > 0 {
+				t.row("dropped", fmt.Sprintf("%d packets, over its bandwidth", f.Counters.OverRate))
+			}
+		}
+	})
+}
+
+func describePath(path api.Path) string {
+	text := strings.Join(path.Switches, " > ")
+	if path.Exit != "" {
+		text += ", leaving by " + path.Exit
+	}
+	text += fmt.Sprintf("; cost %d in all", path.Cost)
+	if path.Bandwidth != 0 {
+		text += "; " + describeBandwidth(path.Bandwidth)
+	}
+	return text
+}
+
+// unanswered tells a destination that could not be asked about a return flow,
+// which may be carrying traffic, from one that answered, since that gives no detail.
+func unanswered(back api.Outcome) bool {
+	return back.Cause == api.CauseUnavailable && back.Detail != ""
+}
+
+func describeOutcome(o api.Outcome) string {
+	text := string(o.Status)
+	if o.Cause != "" {
+		text += " (" + string(o.Cause) + ")"
+	}
+	if o.Detail != "" {
+		text += ": " + o.Detail
+	}
+	return text
+}
+
+func describeBandwidth(m topo.Mbps) string {
+	if m == 0 {
+		return "best effort"
+	}
+	return fmt.Sprintf("%d Mbit/s", m)
+}
