@@ -95,7 +95,8 @@ func reconcile(h history, log scannedLog, base span) (history, error) {
 	}
 	h.Lineage = h.Lineage.extend(tail.through(base.Last)...).extend(base).extend(tail...)
 	if base.Last != h.Assumed {
-		h.Committed = max(h.Committed, base.Last)
+		// No snapshot of a Recover is in use, also if one failed before it had made it.
+		h.Committed, h.Assumed = max(h.Committed, base.Last), 0
 	}
 	return h, nil
 }

@@ -166,7 +166,14 @@ func (d *disk) StoreLogs(entries []*hraft.Log) error {
 	return err
 }
 
+// DeleteRange only compacts. Entries that a leader replaces go in the write
+// that stores the new ones: if that alone failed, hashicorp/raft would go on as
+// if it had the old ones, and never get past the hole.
 func (d *disk) DeleteRange(first, last uint64) error {
+	snapshots, err := d.snapshots.List()
+	if err != nil || len(snapshots) == 0 || first > snapshots[0].Index {
+		return err
+	}
 	return d.write(func() error { return d.logStore.DeleteRange(first, last) })
 }
 
@@ -188,6 +195,12 @@ func (d *disk) SetUint64(key []byte, n uint64) error {
 }
 
 func (d *disk) bootstrap(settings *hraft.Config, trans hraft.Transport, members []Member) error {
+	// Founding stores term 1 and then the first entry, and may have been cut short.
+	if term, _ := d.GetUint64(termKey); term == 1 && d.history.get().Lineage == nil {
+		if err := d.logStore.SetUint64(termKey, 0); err != nil {
+			return err
+		}
+	}
 	used, err := hraft.HasExistingState(d, d, d.snapshots)
 	if err != nil || used || len(members) == 0 {
 		return err

@@ -48,18 +48,13 @@ func TestFollowerOutlivesALogThatTakesNoWrites(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, testTimeout, "a", "b", "c")
 	full := c.followers()[0]
-	limit := func(size int) {
-		full.disk.writing.Lock()
-		defer full.disk.writing.Unlock()
-		full.disk.db.MaxSize = size
-	}
-	limit(1)
+	limitLog(full, 1)
 	large := strings.Repeat(".", 1<<20)
 	c.apply(large)
 	wantProblem(c, full, causeStorage)
 	wantMemberProblem(c, full.id, causeStorage)
 	check(t, c.onLeader(func(r *replica) error { return r.StepDown(t.Context()) }))
-	limit(0)
+	limitLog(full, 0)
 	c.waitForState(large)
 	wantHealthy(c, full)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"math"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -117,8 +118,12 @@ func (s logStore) GetLog(index uint64, entry *hraft.Log) error {
 	})
 }
 
+// StoreLogs puts one or more entries in place of all from the first one's index on.
 func (s logStore) StoreLogs(entries []*hraft.Log) error {
 	return s.update(logBucket, func(b *bbolt.Bucket) error {
+		if err := deleteRange(b, entries[0].Index, math.MaxUint64); err != nil {
+			return err
+		}
 		for _, entry := range entries {
 			var value []byte
 			if err := codec.NewEncoderBytes(&value, msgpack).Encode(entry); err != nil {
@@ -133,15 +138,17 @@ func (s logStore) StoreLogs(entries []*hraft.Log) error {
 }
 
 func (s logStore) DeleteRange(first, last uint64) error {
-	return s.update(logBucket, func(b *bbolt.Bucket) error {
-		cursor := b.Cursor()
-		for key, _ := cursor.Seek(indexKey(first)); key != nil && binary.BigEndian.Uint64(key) <= last; key, _ = cursor.Next() {
-			if err := cursor.Delete(); err != nil {
-				return err
-			}
+	return s.update(logBucket, func(b *bbolt.Bucket) error { return deleteRange(b, first, last) })
+}
+
+func deleteRange(b *bbolt.Bucket, first, last uint64) error {
+	cursor := b.Cursor()
+	for key, _ := cursor.Seek(indexKey(first)); key != nil && binary.BigEndian.Uint64(key) <= last; key, _ = cursor.Next() {
+		if err := cursor.Delete(); err != nil {
+			return err
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func (s logStore) Set(key, value []byte) error {

@@ -111,7 +111,7 @@ func (s supersedingSink) Cancel() error {
 }
 
 // Close removes those ahead first: closing prunes all but the highest two, which
-// could take the new one. A crash in between leaves a follower that is behind.
+// could take the new one. After a crash in between, the follower must be emptied.
 func (s supersedingSink) Close() error {
 	for _, old := range s.ahead {
 		if err := os.RemoveAll(s.store.path(old.ID)); err != nil {
