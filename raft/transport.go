@@ -106,9 +106,7 @@ func (t *transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress,
 func (t *transport) stillLeads(id hraft.ServerID, target hraft.ServerAddress, term uint64) bool {
 	r := t.peers.raft
 	return r.State() == hraft.Leader && r.CurrentTerm() == term &&
-		slices.ContainsFunc(r.GetConfiguration().Configuration().Servers, func(s hraft.Server) bool {
-			return s.ID == id && s.Address == target
-		})
+		slices.ContainsFunc(t.peers.servers(), func(s hraft.Server) bool { return s.ID == id && s.Address == target })
 }
 
 func (t *transport) record(id hraft.ServerID, asked time.Time, req *hraft.AppendEntriesRequest, resp *hraft.AppendEntriesResponse) {

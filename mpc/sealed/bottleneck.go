@@ -14,7 +14,8 @@ import (
 //
 // Room is literal, from 0 to topo.MaxDemand. A domain off the path gives
 // MaxDemand. The source should give no more than it still needs, so that it
-// does not learn the headroom above that.
+// does not learn the headroom above that. Nothing here shows who is on the path,
+// so any member can lower the result.
 func (p *Party) Bottleneck(ctx context.Context, net Net, t Terms, room topo.Mbps) (topo.Mbps, error) {
 	if err := p.checkTerms(t); err != nil {
 		return 0, err

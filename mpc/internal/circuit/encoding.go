@@ -7,7 +7,7 @@ import (
 )
 
 // Inputs and outputs are strings of bits, one to a byte. Every string of the
-// right length is the input of some network, so there is nothing to validate.
+// right length is a valid table of costs, so there is nothing to validate.
 
 // appendWord lays out numbers as a word does.
 func appendWord[T ~uint64 | ~int](to []byte, bits int, lanes ...T) []byte {

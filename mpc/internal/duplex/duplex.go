@@ -1,5 +1,5 @@
-// Package duplex carries the key ceremony's messages between two parties.
-// Nearly all of them have a size that both sides know, which is checked here.
+// Package duplex carries the messages of the key ceremony and of oblivious
+// transfer. Nearly all have a size that both sides know, which is checked here.
 package duplex
 
 import (

@@ -14,10 +14,10 @@ type Backend struct {
 	newKernel func() kernel
 }
 
-// Backends returns those that this processor can run, the fastest first.
-func Backends() []Backend {
+// allBackends returns those that this processor can run, the fastest first.
+func allBackends() []Backend {
 	return append(nativeBackends(), Backend{"portable", func() kernel { return new(portable) }})
 }
 
-// Fastest returns the first of Backends.
-func Fastest() Backend { return Backends()[0] }
+// Fastest returns the first of allBackends.
+func Fastest() Backend { return allBackends()[0] }

@@ -26,7 +26,7 @@ var aesLimits = map[string]func(blocks int){}
 // core may be shared. Each batch reads the one before it, as in an adder.
 func BenchmarkAND(b *testing.B) {
 	const gatesPerTurn = 1 << 16
-	for _, backend := range Backends() {
+	for _, backend := range allBackends() {
 		stream := &ring{tape{data: make([]byte, 256<<10)}}
 		for _, role := range []struct {
 			name   string

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// TableSize is the bytes that one AND gate costs.
-	TableSize = 2 * LabelSize
+	// tableSize is the bytes that one AND gate costs.
+	tableSize = 2 * LabelSize
 
 	// maxBatch keeps a batch's labels and tables in the first-level cache.
 	maxBatch = 256
@@ -65,7 +65,7 @@ func (b *batches) next(count int) (n int, tables []Label, tweak uint64) {
 	}
 	n, tweak = min(count, maxBatch), b.tweak
 	b.tweak += 2 * uint64(n)
-	return n, Labels(b.tables.Next(n * TableSize)[:n*TableSize]), tweak
+	return n, Labels(b.tables.Next(n * tableSize)[:n*tableSize]), tweak
 }
 
 // Garbler writes a circuit's tables.

@@ -48,7 +48,7 @@ func TestBackendsGarbleTheSameBytes(t *testing.T) {
 		}
 		return stream.data, outputs
 	}
-	backends := Backends()
+	backends := allBackends()
 	wantTables, wantOutputs := garbleAll(backends[len(backends)-1])
 	for _, backend := range backends {
 		if tables, outputs := garbleAll(backend); !bytes.Equal(tables, wantTables) || !slices.Equal(outputs, wantOutputs) {
@@ -59,8 +59,8 @@ func TestBackendsGarbleTheSameBytes(t *testing.T) {
 
 func TestEachBackendEvaluatesWhatAnyGarbled(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{2})
-	for _, garbling := range Backends() {
-		for _, evaluating := range Backends() {
+	for _, garbling := range allBackends() {
+		for _, evaluating := range allBackends() {
 			secrets, tables := randomLabels(random, 2), make([]byte, 1<<18)
 			g := NewGarbler(garbling, Key(secrets[0]), secrets[1], &tape{data: tables})
 			e := NewEvaluator(evaluating, Key(secrets[0]), &tape{data: tables})
@@ -86,7 +86,7 @@ func TestEachBackendEvaluatesWhatAnyGarbled(t *testing.T) {
 // With a tweak used twice, gates on the same wires would share a table, and a
 // gate on one wire twice would show the offset.
 func TestNoTweakIsUsedTwice(t *testing.T) {
-	for _, backend := range Backends() {
+	for _, backend := range allBackends() {
 		secrets, stream := randomLabels(rand.NewChaCha8([32]byte{3}), 3), &tape{data: make([]byte, 1<<18)}
 		g, wire := NewGarbler(backend, Key(secrets[0]), secrets[1], stream), secrets[2]
 		seen := map[Label]bool{}

@@ -2,11 +2,11 @@ package joint
 
 import (
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"crypto/subtle"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/mpc/internal/draw"
 	"github.com/pycro-sdn/pycro/mpc/internal/wire"
 )
 
@@ -152,8 +152,4 @@ func (b *beginning) seed(terms Digest) []byte {
 	return hash("seed", terms[:], b.seedParts[0], b.seedParts[1], b.commons)
 }
 
-func randomSeed() []byte {
-	seed := make([]byte, seedSize)
-	rand.Read(seed)
-	return seed
-}
+func randomSeed() []byte { return draw.Bytes(seedSize) }

@@ -7,26 +7,26 @@ import (
 	"github.com/pycro-sdn/pycro/mpc/internal/duplex"
 )
 
-// LabelSize is the bytes that one correlated transfer delivers.
-const LabelSize = 16
+// labelSize is the bytes that one correlated transfer delivers.
+const labelSize = 16
 
 // SendCorrelated fills zeros with random labels, end to end. For each, the peer
 // gets either the label, or the label XOR offset.
-func SendCorrelated(ctx context.Context, link duplex.Link, zeros []byte, offset [LabelSize]byte) error {
+func SendCorrelated(ctx context.Context, link duplex.Link, zeros []byte, offset [labelSize]byte) error {
 	s, err := newSender(ctx, link)
 	if err != nil {
 		return err
 	}
-	rows, err := s.extend(ctx, link, len(zeros)/LabelSize)
+	rows, err := s.extend(ctx, link, len(zeros)/labelSize)
 	if err != nil {
 		return err
 	}
 	corrections := make([]byte, len(zeros))
 	for i, r := range rows {
 		zero, one := s.pads(r)
-		copy(zeros[i*LabelSize:], zero[:LabelSize])
+		copy(zeros[i*labelSize:], zero[:labelSize])
 		subtle.XORBytes(one[:], one[:], zero[:])
-		subtle.XORBytes(corrections[i*LabelSize:], one[:], offset[:])
+		subtle.XORBytes(corrections[i*labelSize:], one[:], offset[:])
 	}
 	return link.Send(ctx, corrections)
 }
@@ -48,8 +48,8 @@ func ChooseCorrelated(ctx context.Context, link duplex.Link, labels, choices []b
 	}
 	for i, r := range rows {
 		pad := c.pad(r)
-		for j := range LabelSize {
-			labels[i*LabelSize+j] = pad[j] ^ corrections[i*LabelSize+j]&-choices[i]
+		for j := range labelSize {
+			labels[i*labelSize+j] = pad[j] ^ corrections[i*labelSize+j]&-choices[i]
 		}
 	}
 	return nil

@@ -1,6 +1,6 @@
-// Package ot multiplies two parties' secret numbers by oblivious transfer,
-// after Gilboa (CRYPTO 1999). Each party ends with a uniform additive share of
-// the product. It protects against a peer that follows the protocol.
+// Package ot is oblivious transfer, against a peer that follows the protocol.
+// It delivers the labels of a garbled circuit, and multiplies two parties' secret
+// numbers after Gilboa (CRYPTO 1999), leaving each a uniform additive share.
 //
 // To multiply x by y, the parties run one transfer for each bit of y. The
 // sender, who has x, corrects the two pads so that they differ by x·2^i. The

@@ -10,7 +10,6 @@
 package pairwise
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -22,6 +21,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/pycro-sdn/pycro/bignum"
+	"github.com/pycro-sdn/pycro/mpc/internal/draw"
 )
 
 const (
@@ -76,12 +76,7 @@ func Split(secret *big.Int, size int, holders []string) map[string]*Share {
 }
 
 // Random returns a uniform number below 2^bits.
-func Random(bits int) *big.Int {
-	data := make([]byte, (bits+7)/8)
-	rand.Read(data)
-	data[0] >>= len(data)*8 - bits
-	return new(big.Int).SetBytes(data)
-}
+func Random(bits int) *big.Int { return draw.Masks(bits, 1)[0] }
 
 // Modulus returns a power of two above every part and secret of this size.
 func Modulus(size int) *big.Int { return new(big.Int).Lsh(big.NewInt(1), uint(size+partSlack)) }

@@ -1,0 +1,67 @@
+package raft
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	hraft "github.com/hashicorp/raft"
+)
+
+// Status is one replica's view of its cluster.
+type Status struct {
+	ID string
+	// State is "leader", "follower", "candidate" or "shutdown".
+	State string
+	// Leader is zero when none is known.
+	Leader                               Member
+	Term                                 uint64
+	LastIndex, CommitIndex, AppliedIndex uint64
+	Members                              []MemberStatus
+	// Problems is empty on a healthy replica.
+	Problems []Problem
+}
+
+// MemberStatus describes a member. Only the leader knows Reachable, Index and
+// another's Problem.
+type MemberStatus struct {
+	Member
+	// Voter is false while a joining member catches up.
+	Voter     bool
+	Reachable bool
+	// Index is the last log entry that the member is known to hold.
+	Index uint64
+	// Upgraded is as in [Store.Upgraded].
+	Upgraded bool
+	// Problem is the gravest that the member last told of, or zero.
+	Problem Problem
+}
+
+// Status answers from memory, without blocking.
+func (s *Store[R]) Status() Status {
+	state := s.raft.State()
+	status := Status{
+		ID: s.id, State: strings.ToLower(state.String()), Term: s.raft.CurrentTerm(),
+		LastIndex: s.raft.LastIndex(), CommitIndex: s.raft.CommitIndex(), AppliedIndex: s.raft.AppliedIndex(),
+	}
+	status.Problems = s.health.list()
+	old := s.NotUpgraded()
+	address, id := s.raft.LeaderWithID()
+	status.Leader = Member{string(id), string(address)}
+	for _, server := range s.servers() {
+		member := MemberStatus{Member: Member{string(server.ID), string(server.Address)}, Voter: server.Suffrage == hraft.Voter}
+		member.Upgraded = !slices.Contains(old, member.ID)
+		if state == hraft.Leader || member.ID == s.id {
+			member.Problem = s.peers.problem(server.ID)
+		}
+		if state == hraft.Leader {
+			p := s.progress(server.ID)
+			member.Reachable, member.Index = time.Since(p.asked) < s.timeout, p.index
+		}
+		if server.ID == id {
+			status.Leader = member.Member
+		}
+		status.Members = append(status.Members, member)
+	}
+	return status
+}
