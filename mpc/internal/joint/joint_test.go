@@ -144,6 +144,21 @@ func TestNothingIsOpenedAfterABadTable(t *testing.T) {
 	}
 }
 
+// The member then gets the evaluator's terms in place of its output.
+func TestASourceThatMixesUpTheRolesIsASuspect(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer stop()
+	hub, evaluator, owner := new(memnet.Hub), jobOf("evaluator", nil), jobOf("owner", allInputs[0])
+	evaluator.Source, owner.Source, evaluator.Computing = 1, 1, []int{0, 3, 2}
+	running.Go(func() { _, _, _ = Run(ctx, hub.End("evaluator"), evaluator) })
+	_, _, err := Run(ctx, hub.End("owner"), owner)
+	if failure, ok := errors.AsType[*CheckError](err); !ok || !slices.Contains(failure.Suspects, members[1]) {
+		t.Errorf("the source %q is at fault, but: %v", members[1], err)
+	}
+}
+
 // offsets runs the members until both garblers have their input wires, and
 // returns the offset of each. It never lets a failure at one stop the others.
 func offsets(t *testing.T, alter tap) (found [2]garble.Label) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 
 	"github.com/pycro-sdn/pycro/mpc/internal/garble"
 	"github.com/pycro-sdn/pycro/mpc/internal/wire"
@@ -32,7 +33,10 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 	count := r.OutputBits[r.Self]
 	// The evaluator comes first, since its checks know better whom to suspect.
 	labels, err := r.receive(ctx, r.evaluator(), wire.OutputLabels, count*garble.LabelSize)
-	if err != nil {
+	if failure, caught := errors.AsType[*CheckError](err); caught && r.place() < 0 {
+		// We have seen nobody's terms. The source may have told the evaluator that we compute.
+		return nil, r.failed(failure.Check, failure.Reason, r.evaluator(), r.Source)
+	} else if err != nil {
 		return nil, err
 	}
 	decoding, err := r.receive(ctx, r.Computing[0], wire.Decoding, 2*count*garble.LabelSize)
