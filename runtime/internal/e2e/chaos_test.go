@@ -37,8 +37,10 @@ func chaosReplicas() (replicas []string) {
 	return replicas
 }
 
-// The replicas listen behind the switchboard, and have short timers.
+// The replicas listen behind the switchboard, and have short timers. With equal
+// costs, a flow's cheapest path leaves a way round the ring for its backup.
 const chaosSettings = `
+sed -i 's/cost: 5, //' */network.yaml
 n=1
 for domain in alpha beta gamma; do
   for r in 1 2 3; do
