@@ -252,7 +252,7 @@ func TestBMv2ReservationHoldsOnAFullLink(t *testing.T) {
 	}
 	// The full link is two domains on, where the class has been set anew twice.
 	l.must(l.network.Throttle(l.exit("y/g", "b/g"), 1_500_000))
-	epoch := func() peer.Epoch { pulse, _ := l.leaderOf("y").Pulse(); return pulse.Membership["y"] }
+	epoch := func() peer.Epoch { report, _ := l.leaderOf("y").Convergence(); return report.Membership["y"] }
 	before := epoch()
 
 	const reservedCount, bestEffortCount = 600, 1500

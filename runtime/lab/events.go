@@ -154,8 +154,8 @@ func (l *Lab) killLeader(ctx context.Context, domain string) (time.Duration, err
 		if leader == nil {
 			return false
 		}
-		pulse, serving := leader.Pulse()
-		return serving && pulse.Switches.Connected+len(pulse.Lost) == pulse.Switches.Total
+		report, serving := leader.Convergence()
+		return serving && report.Switches.Connected+len(report.Lost) == report.Switches.Total
 	})
 	took := time.Since(started)
 	if !needed {

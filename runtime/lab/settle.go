@@ -57,34 +57,34 @@ func (l *Lab) Settle(ctx context.Context) error {
 // look returns a sum that changes whenever a domain stores something, and why
 // the federation is not at rest.
 func (l *Lab) look() (stored uint64, unrest error) {
-	pulses := map[string]controller.Pulse{}
+	reports := map[string]controller.Convergence{}
 	for _, s := range l.siteList() {
 		if s.stopped() {
 			continue
 		}
-		var pulse controller.Pulse
+		var report controller.Convergence
 		serving := false
 		if _, leader := s.leader(); leader != nil {
-			pulse, serving = leader.Pulse()
+			report, serving = leader.Convergence()
 		}
 		if !serving {
 			unrest = fmt.Errorf("domain %q has no leader", s.name)
-		} else if !pulse.Settled {
+		} else if !report.Settled {
 			unrest = fmt.Errorf("domain %q is still at work", s.name)
 		}
-		pulses[s.name], stored = pulse, stored+pulse.Applied
+		reports[s.name], stored = report, stored+report.Applied
 	}
 	if unrest != nil {
 		return stored, unrest
 	}
 
-	for name, pulse := range pulses {
-		for other, theirs := range pulses {
-			if len(pulse.Membership) != len(pulses) || pulse.Membership[other] != theirs.Membership[other] {
+	for name, report := range reports {
+		for other, theirs := range reports {
+			if len(report.Membership) != len(reports) || report.Membership[other] != theirs.Membership[other] {
 				return stored, fmt.Errorf("domain %q has not caught up with the others", name)
 			}
 		}
-		if err := l.compareFaults(name, pulse); err != nil {
+		if err := l.compareFaults(name, report); err != nil {
 			return stored, err
 		}
 	}
@@ -92,11 +92,11 @@ func (l *Lab) look() (stored uint64, unrest error) {
 }
 
 // compareFaults checks that a domain sees the faults that there are, and no others.
-func (l *Lab) compareFaults(domain string, pulse controller.Pulse) error {
+func (l *Lab) compareFaults(domain string, report controller.Convergence) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	lost := map[string]bool{}
-	for name := range pulse.Lost {
+	for name := range report.Lost {
 		lost[topo.Endpoint{Domain: domain, Switch: name}.String()] = true
 	}
 	off := maps.Clone(l.off)
@@ -105,7 +105,7 @@ func (l *Lab) compareFaults(domain string, pulse controller.Pulse) error {
 		return fmt.Errorf("domain %q has lost %d switches, and %d are off", domain, len(lost), len(off))
 	}
 
-	down := maps.Clone(pulse.Down)
+	down := maps.Clone(report.Down)
 	if len(l.cut)+len(l.off) > 0 {
 		for _, link := range l.wiring.plan.Links {
 			if !l.cut[link[0]] && !l.off[link[0].Switch] && !l.off[link[1].Switch] {

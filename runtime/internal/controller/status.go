@@ -99,10 +99,10 @@ func (l *leader) idle() bool {
 	return true
 }
 
-// Pulse lets a harness tell when a whole federation has come to rest: every
+// Convergence lets a harness tell when a whole federation has come to rest: every
 // leader is settled, all have the same membership, and nothing has been stored
 // between two looks.
-type Pulse struct {
+type Convergence struct {
 	Settled    bool
 	Applied    uint64
 	Membership peer.Membership
@@ -112,16 +112,16 @@ type Pulse struct {
 	Switches api.SwitchCounts
 }
 
-// Pulse is false on a replica that does not serve.
-func (c *Controller) Pulse() (Pulse, bool) {
+// Convergence is false on a replica that does not serve.
+func (c *Controller) Convergence() (Convergence, bool) {
 	l := c.current()
 	if l == nil {
-		return Pulse{}, false
+		return Convergence{}, false
 	}
 	now := l.topology.Now()
-	pulse := Pulse{Applied: c.machine.Applied(), Membership: l.term.Mesh.Membership(), Down: now.Down, Lost: now.Lost}
-	pulse.Settled, pulse.Switches = l.settled()
-	return pulse, true
+	report := Convergence{Applied: c.machine.Applied(), Membership: l.term.Mesh.Membership(), Down: now.Down, Lost: now.Lost}
+	report.Settled, report.Switches = l.settled()
+	return report, true
 }
 
 // Serving reports whether this replica leads and takes requests.

@@ -34,7 +34,7 @@ type link struct {
 	slack     slack
 	transit   transit
 	lastLoss  time.Time
-	doubt     *doubt
+	suspicion *suspicion
 	size      sizer
 	// named means that the far end gave its MAC, and so reflects labelled probes.
 	named bool
@@ -161,7 +161,7 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	for _, lost := range l.pending[:i] {
 		if lost.size != 0 && i == 1 {
 			l.sized(lost.size, false, now)
-		} else if lost.size == 0 && lost.from == at && !l.down && l.roundTrip > 0 && (l.doubt == nil || !l.doubt.crash) {
+		} else if lost.size == 0 && lost.from == at && !l.down && l.roundTrip > 0 && (l.suspicion == nil || !l.suspicion.crash) {
 			l.lastLoss = now
 		}
 	}
@@ -174,12 +174,12 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	took := now.Sub(l.pending[i].at)
 	noneLost := !slices.ContainsFunc(l.pending[:i], func(p sent) bool { return p.size == 0 })
 	falseAlarm := noneLost && l.down && l.pending[i].at.Before(l.failedAt)
-	if falseAlarm || noneLost && l.doubt != nil && l.doubt.rounds > 0 && !l.doubt.crash && took > l.allowance() {
+	if falseAlarm || noneLost && l.suspicion != nil && l.suspicion.rounds > 0 && !l.suspicion.crash && took > l.allowance() {
 		l.delayed(took-l.roundTrip, now)
 	}
 	l.measure(took)
 	l.forgetProbes(i + 1)
-	l.endDoubt()
+	l.clearSuspicion()
 	if falseAlarm { // it needs no hold-down
 		l.down = false
 		return true
@@ -188,7 +188,7 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 }
 
 func (l *link) fail(now time.Time) (changed bool) {
-	l.endDoubt()
+	l.clearSuspicion()
 	changed = !l.down
 	if changed {
 		l.failedAt = now

@@ -7,7 +7,7 @@
 // The answer has the MAC of the far port, which shows a wrong cable. Padded
 // probes find the largest packet that a link carries.
 //
-// A late answer puts a link in doubt, and starts rounds, two in each interval.
+// A late answer makes a link suspect, and starts rounds, two in each interval.
 // A round is another probe, and behind it a marker that each of the link's
 // switches returns directly. Only rounds whose markers are back count against
 // the link, so a stalled controller or a slow switch is not taken for a cut.
@@ -119,7 +119,7 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 	}
 	for _, gone := range known {
 		gone.forgetProbes(len(gone.pending))
-		gone.endDoubt()
+		gone.clearSuspicion()
 		delete(m.awaited, gone.transit.marker)
 	}
 }
@@ -134,7 +134,7 @@ func (m *Monitor) Run(ctx context.Context, switches Switches) {
 		case <-ctx.Done():
 			return
 		case <-m.suspicion:
-			m.sending(switches, func() { m.pursueSuspects(switches) })
+			m.sending(switches, func() { m.probeSuspects(switches) })
 		case <-ticker.C:
 			if m.ticks%ticksPerInterval == 0 {
 				inUse = m.cfg.InUse()
@@ -171,8 +171,8 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 		switch {
 		case l.down && l.answeringSince.IsZero():
 			m.dead.offer(l, m.ticks)
-		case l.doubt != nil || l.overdue(now):
-			l.pursue(switches, now)
+		case l.suspicion != nil || l.overdue(now):
+			l.openRound(switches, now)
 		case l.down || l.size.searching() || slices.ContainsFunc(l.lanes, func(lane state.Lane) bool { _, used := inUse[lane]; return used }):
 			m.busy.offer(l, m.ticks)
 		default:
@@ -202,8 +202,8 @@ func (m *Monitor) Suspect(name string) {
 	defer m.mu.Unlock()
 	for _, l := range m.links {
 		if !l.down && slices.ContainsFunc(l.ends, func(e end) bool { return e.Switch == name }) {
-			l.endDoubt() // its markers will not come back
-			l.doubt = &doubt{crash: true}
+			l.clearSuspicion() // its markers will not come back
+			l.suspicion = &suspicion{crash: true}
 		}
 	}
 	select {
@@ -212,12 +212,12 @@ func (m *Monitor) Suspect(name string) {
 	}
 }
 
-func (m *Monitor) pursueSuspects(switches Switches) {
+func (m *Monitor) probeSuspects(switches Switches) {
 	now := time.Now()
 	for _, l := range m.links {
-		if l.doubt != nil && l.doubt.opened.IsZero() && l.chooseSender(switches) {
+		if l.suspicion != nil && l.suspicion.opened.IsZero() && l.chooseSender(switches) {
 			l.probe(now, l.named) // in place of the one whose lateness is the usual start
-			l.pursue(switches, now)
+			l.openRound(switches, now)
 		}
 	}
 }

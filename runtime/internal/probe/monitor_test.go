@@ -383,7 +383,7 @@ func TestInterlinkThatJittersGetsMoreTimeAndASlowControllerDoesNot(t *testing.T)
 			t.Errorf("after the controller was slow, a cut took %s", took)
 		}
 		b.untilChange(b.cutOnly())
-		b.set(func() { b.roundTrip = 20 * ms }) // too little to raise a doubt
+		b.set(func() { b.roundTrip = 20 * ms }) // too little to raise a suspicion
 		time.Sleep(100 * ms)
 		b.set(func() { b.roundTrip, b.portsStalled = 0, time.Now().Add(300*ms) })
 		if time.Sleep(290 * ms); slices.Contains(b.Down(), state.Lane{Interlink: "d/c~e/g"}) {

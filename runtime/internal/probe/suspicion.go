@@ -9,7 +9,7 @@ import (
 
 const (
 	// A link is down when the probes of so many rounds are lost, after the one
-	// that raised the doubt. A lossy link gets more: congestion is not a cut.
+	// that raised the suspicion. A lossy link gets more: congestion is not a cut.
 	roundsToFail      = 2
 	lossyRoundsToFail = 12
 
@@ -19,8 +19,8 @@ const (
 	ticksPerResend = 8
 )
 
-// doubt is the progress of the rounds on a link whose answer is late.
-type doubt struct {
+// suspicion is the progress of the rounds on a link whose answer is late.
+type suspicion struct {
 	// crash means that a lost connection raised it. Its losses say nothing of the link.
 	crash bool
 
@@ -36,24 +36,24 @@ type doubt struct {
 	deadline time.Time
 }
 
-// pursue opens a round, unless the last one still waits for its markers.
-func (l *link) pursue(switches Switches, now time.Time) {
-	if l.doubt == nil {
-		l.doubt = new(doubt)
+// openRound does nothing while the last round still waits for its markers.
+func (l *link) openRound(switches Switches, now time.Time) {
+	if l.suspicion == nil {
+		l.suspicion = new(suspicion)
 	}
-	if len(l.doubt.markers) > 0 && l.waitForMarkers() {
+	if len(l.suspicion.markers) > 0 && l.waitForMarkers() {
 		return
 	}
 	if !l.chooseSender(switches) {
 		l.forgetProbes(len(l.pending))
-		l.endDoubt()
+		l.clearSuspicion()
 		return
 	}
 	if l.named { // the far end may have gone back to a pipeline that drops labelled probes
 		l.probe(now, true)
 	}
 	l.probe(now, false)
-	d := l.doubt
+	d := l.suspicion
 	d.markers, d.opened, d.age, d.answered = map[[16]byte]int{}, now, 0, 0
 	for i, e := range l.ends {
 		if i == l.sender || !e.silent && switches.Reach(e.Switch) == dataplane.Connected {
@@ -65,7 +65,7 @@ func (l *link) pursue(switches Switches, now time.Time) {
 
 // waitForMarkers reports false when it has given up on one of two switches.
 func (l *link) waitForMarkers() bool {
-	d := l.doubt
+	d := l.suspicion
 	d.age++
 	tick := l.monitor.cfg.Interval / ticksPerInterval
 	if d.answered == 0 || time.Duration(d.age-d.answered) < max(switchPatience/max(tick, 1), ticksPerResend) {
@@ -75,23 +75,23 @@ func (l *link) waitForMarkers() bool {
 		return true
 	}
 	markers := d.markers
-	l.endDoubt()
+	l.clearSuspicion()
 	for _, i := range markers {
 		l.ends[i].silent = true
 	}
-	l.doubt = new(doubt)
+	l.suspicion = new(suspicion)
 	return false
 }
 
 func (l *link) sendMarkers() {
-	for nonce, i := range l.doubt.markers {
+	for nonce, i := range l.suspicion.markers {
 		l.monitor.outbox = append(l.monitor.outbox, outgoing{l.ends[i].Switch, p4.Probe{Port: p4.Loopback, Nonce: nonce}})
 	}
 }
 
 // markerReturned reports whether the link has now failed.
 func (l *link) markerReturned(nonce [16]byte, now time.Time) bool {
-	d := l.doubt
+	d := l.suspicion
 	delete(d.markers, nonce)
 	delete(l.monitor.awaited, nonce)
 	if len(d.markers) > 0 {
@@ -111,14 +111,14 @@ func (l *link) markerReturned(nonce [16]byte, now time.Time) bool {
 	return false
 }
 
-func (l *link) endDoubt() {
-	if l.doubt == nil {
+func (l *link) clearSuspicion() {
+	if l.suspicion == nil {
 		return
 	}
-	for nonce := range l.doubt.markers {
+	for nonce := range l.suspicion.markers {
 		delete(l.monitor.awaited, nonce)
 	}
-	l.doubt = nil
+	l.suspicion = nil
 	for i := range l.ends {
 		l.ends[i].silent = false
 	}
