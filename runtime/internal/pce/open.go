@@ -92,8 +92,9 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 
 // hold notes the path in a result of sealed, whose bottleneck names only the result.
 func (e *Element) hold(ctx context.Context, from result, path string, leg signalling.Leg) error {
-	if r, isSealed := from.(*sealedResult); isSealed {
+	err := e.signaller.Hold(ctx, path, leg)
+	if r, isSealed := from.(*sealedResult); isSealed && err == nil {
 		r.held.Store(&path)
 	}
-	return e.signaller.Hold(ctx, path, leg)
+	return err
 }

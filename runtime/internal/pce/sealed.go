@@ -156,9 +156,11 @@ func (p *sealedProtocol) answerFrom(r *sealedResult, members peer.Membership) (a
 	return a, nil
 }
 
-// room is the least that is free here along a result.
+// room is the least that is free here along a result. A backup may have been held
+// along another way. If that hold is gone, the domain must not drop out of the
+// bottleneck, or the source would learn the others' rooms alone.
 func (p *sealedProtocol) room(r *sealedResult) topo.Mbps {
-	if held := r.held.Load(); held != nil && r.protects != nil {
+	if held := r.held.Load(); held != nil && r.protects != nil && p.State.LiveSegments(r.claim.Source, []string{*held}) != nil {
 		return p.State.Room(r.claim.Source, *held)
 	}
 	least, rooms := topo.MaxDemand, p.State.Rooms(r.claim)

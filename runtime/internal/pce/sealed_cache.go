@@ -68,6 +68,9 @@ func (k *keptFor) labels(id string) keptLabels {
 }
 
 func (k *keptFor) addLabels(id string, labels keptLabels) {
+	if old := k.labels(id).inputs; old != nil && old != labels.inputs {
+		k.dropLabels(id) // the source chooses the ids, and may reuse one
+	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.cache.Remove(id)

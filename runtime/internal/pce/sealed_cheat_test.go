@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,6 +61,24 @@ func TestBottleneckOfABackupIsThatOfTheHeldPath(t *testing.T) {
 			if backup := f.Domains["a"].State.Flow(spec.Name).Backups; (len(backup) > 0) != (bandwidth == 2) {
 				t.Errorf("with room for 2, a demand of %d has the backup %+v", bandwidth, backup)
 			}
+		}
+	})
+}
+
+// If the destination offered no limit, the bottleneck would be a transit domain's room alone.
+func TestFailedHoldDoesNotTakeADomainOutOfABackupsBottleneck(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
+		f.Must(f.Edit("b", func(d *topo.Domain) { d.Links[1].Bandwidth = 2 }))
+		f.Settle()
+		spec, b := f.Spec("f", "a/s", "b/t", 3), f.Domains["b"]
+		b.BeforeCompute.Store(new(func() {
+			if result := b.LastComputation.Load().GetBottleneck().GetPath(); result != "" {
+				_, _ = f.Domains["a"].Mesh.To("b").Open(f.Context(), &peerpb.Opening{Tree: result, Src: spec.Src.String(), Dst: spec.Dst.String(), Path: "malformed"})
+			}
+		}))
+		spec.Protect = true
+		if flow := f.Add(spec); !strings.Contains(flow.Detail, "or lacks the bandwidth") {
+			t.Errorf("got %+v", flow.Outcome)
 		}
 	})
 }
