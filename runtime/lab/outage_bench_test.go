@@ -20,7 +20,9 @@ import (
 const wanRTT = 30 * time.Millisecond
 
 // sharedScenario has only its first flow, and no events.
-func sharedScenario(b *testing.B, name string) *topo.Scenario {
+func sharedScenario(b *testing.B, name string) *topo.Scenario { return sharedFlow(b, name, 0) }
+
+func sharedFlow(b *testing.B, name string, flow int) *topo.Scenario {
 	shared := os.Getenv("PYCRO_SHARED")
 	if shared == "" {
 		b.Skip("skipped: PYCRO_SHARED does not name the folder with the scenarios")
@@ -29,7 +31,7 @@ func sharedScenario(b *testing.B, name string) *topo.Scenario {
 	if err != nil {
 		b.Fatal(err)
 	}
-	s.Flows, s.Events = s.Flows[:1], nil
+	s.Flows, s.Events = s.Flows[flow:flow+1], nil
 	return s
 }
 
@@ -128,7 +130,7 @@ func BenchmarkOutage(b *testing.B) {
 		{"interlink-unprotected", topo.Sealed, 1, false, interlink},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			s := sharedScenario(b, "paper-30")
+			s := sharedFlow(b, "paper-30", 1) // the first starts at a switch with one link, and can have no backup
 			s.Flows[0].Protect = c.protect
 			l := startAsUsersDo(b, s, Options{Protocol: c.protocol, RTT: wanRTT})
 			l.must(l.Play(b.Context()))
