@@ -122,16 +122,33 @@ func (c counterCell) entity(data *p4rt.CounterData) *p4rt.Entity {
 		CounterId: c.counter.id, Index: &p4rt.Index{Index: int64(c.index)}, Data: data}}}
 }
 
+// maxSingleReads is how many cells of a Tofino's counter are read one by one.
+// Stratum fetches the whole counter from the chip for each query, even of one cell.
+const maxSingleReads = 4
+
+func (s *schema) counterQueries(cells []counterCell) (queries []*p4rt.Entity) {
+	byCounter := map[uint32][]*p4rt.Entity{}
+	for _, cell := range cells {
+		byCounter[cell.counter.id] = append(byCounter[cell.counter.id], cell.entity(nil))
+	}
+	for _, single := range byCounter {
+		if s.tofino && len(single) > maxSingleReads {
+			single = single[:1]
+			single[0].GetCounterEntry().Index = nil // all cells
+		}
+		queries = append(queries, single...)
+	}
+	return queries
+}
+
 func (d *device) readCounters(ctx context.Context, cells []counterCell) ([]Count, error) {
-	queries := make([]*p4rt.Entity, len(cells))
-	for i, cell := range cells {
+	for _, cell := range cells {
 		if int64(cell.index) >= cell.counter.size {
 			return nil, fmt.Errorf("there is no slot %d among the %d of %s", cell.index, cell.counter.size, cell.counter.name)
 		}
-		queries[i] = cell.entity(nil)
 	}
 	answers := make(map[[2]uint32]Count, len(cells))
-	err := d.read(ctx, queries, func(entity *p4rt.Entity) {
+	err := d.read(ctx, d.schema.counterQueries(cells), func(entity *p4rt.Entity) {
 		counter := entity.GetCounterEntry()
 		at := [2]uint32{counter.GetCounterId(), uint32(counter.GetIndex().GetIndex())}
 		answers[at] = Count{uint64(counter.GetData().GetPacketCount()), uint64(counter.GetData().GetByteCount())}

@@ -20,6 +20,7 @@ type schema struct {
 	lacks               map[Feature]error
 	// reservedPorts have a meaning of their own to the target.
 	reservedPorts []uint32
+	tofino        bool
 
 	flowMeter, pathMeter, puntMeter, controlMeter array
 	flowCounter, flowExcess, demoted              array
@@ -94,6 +95,7 @@ func newSchema(info *p4rt.P4Info) (*schema, error) {
 	}
 	s.bindFeatures(info)
 	s.reservedPorts = reservedPorts(info)
+	s.tofino = slices.Contains([]string{"tna", "t2na"}, info.GetPkgInfo().GetArch())
 	return s, nil
 }
 

@@ -28,6 +28,7 @@ type tap struct {
 	pad        atomic.Bool // read entries back in another form
 	heartbeats atomic.Int64
 	reads      atomic.Int64
+	queries    atomic.Int64 // in all reads
 	streams    atomic.Int64
 	bids       atomic.Int64
 
@@ -82,6 +83,7 @@ func (tp *tap) Write(ctx context.Context, request *p4rt.WriteRequest) (*p4rt.Wri
 
 func (tp *tap) Read(request *p4rt.ReadRequest, out grpc.ServerStreamingServer[p4rt.ReadResponse]) error {
 	tp.reads.Add(1)
+	tp.queries.Add(int64(len(request.GetEntities())))
 	in, err := tp.next.Read(out.Context(), request)
 	for err == nil {
 		var response *p4rt.ReadResponse

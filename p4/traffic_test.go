@@ -219,3 +219,20 @@ func TestLoopbackProbesReturnInOrder(t *testing.T) {
 		}
 	})
 }
+
+func TestManyCellsOfATofinosCounterAreReadByOneQuery(t *testing.T) {
+	slots := []uint32{9, 8, 7, 6, 5, 4}
+	for options, wantQueries := range map[*model.Options]int{{}: len(slots), {Stratum: true}: 1} {
+		tg := startModel(t, *options)
+		tp := startTap(t, tg)
+		sw := connect(t, tg.config(1), tp.address)
+		tg.tamper(t, 1, &p4rt.Update{Type: p4rt.Update_MODIFY,
+			Entity: counterCell{tg.pipeline.schema.flowCounter, 8}.entity(&p4rt.CounterData{PacketCount: 3, ByteCount: 300})})
+		tp.queries.Store(0)
+		got, err := sw.Counters(t.Context(), slots)
+		must(t, err)
+		if want := []Count{1: {3, 300}, 5: {}}; !slices.Equal(got, want) || tp.queries.Load() != int64(wantQueries) {
+			t.Errorf("%d queries gave %v, want %d to give %v", tp.queries.Load(), got, wantQueries, want)
+		}
+	}
+}
