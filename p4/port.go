@@ -7,9 +7,7 @@ import (
 )
 
 const (
-	// MaxVLAN is the highest VLAN id.
-	MaxVLAN = 4094
-
+	maxVLAN    = 4094
 	vlanShift  = 16
 	taggedBits = vlanShift + 12
 )
@@ -60,8 +58,8 @@ func (s *schema) checkPort(tagged uint32) error {
 		return s.lacks[VLANs]
 	case !hasVLANs:
 		return fmt.Errorf("port %d does not fit the pipeline's %d bits", port, key.bits)
-	case vlan > MaxVLAN:
-		return fmt.Errorf("VLAN %d is above %d", vlan, MaxVLAN)
+	case vlan > maxVLAN:
+		return fmt.Errorf("VLAN %d is above %d", vlan, maxVLAN)
 	case s.portIn.size > 0 && int64(port) >= s.portIn.size:
 		return fmt.Errorf("port %d does not fit the pipeline's %d ports", port, s.portIn.size)
 	}

@@ -16,7 +16,7 @@ import (
 
 // refinements are the rules that a pipeline may do without, with values at the edges of every field.
 func refinements() []Rule {
-	prefix, last := netip.MustParsePrefix, Tagged(509, MaxVLAN)
+	prefix, last := netip.MustParsePrefix, Tagged(509, maxVLAN)
 	return []Rule{
 		InterfaceRule{Port: 0, MAC: PortMAC("a")}, InterfaceRule{last, PortMAC("b"), PortMAC("c"), math.MaxUint16 - 1},
 		NeighbourRule{Port: 1, Prefix: prefix("0.0.0.0/0")}, NeighbourRule{1, prefix("0.0.0.1/32"), MAC{5: 1}, false},
@@ -33,7 +33,7 @@ func gatewayRules() []Rule {
 
 func routerRules() []Rule {
 	return slices.Concat(refinements(), gatewayRules(), []Rule{
-		PortRule{Tagged(1, 1), HostPort}, LabelRule{Tagged(2, MaxVLAN), MinLabel, Next{Port: Tagged(1, 1)}}})
+		PortRule{Tagged(1, 1), HostPort}, LabelRule{Tagged(2, maxVLAN), MinLabel, Next{Port: Tagged(1, 1)}}})
 }
 
 func releasedPipeline(t testing.TB) *Pipeline {
@@ -121,9 +121,9 @@ func TestBothProgramsHaveEveryFeatureAndRefuseTheirOwnPorts(t *testing.T) {
 		if len(p.schema.lacks) > 0 {
 			t.Error(p.schema.lacks)
 		}
-		must(t, p.CheckPort(Tagged(319, MaxVLAN)))
+		must(t, p.CheckPort(Tagged(319, maxVLAN)))
 		wantError(t, p.CheckPort(Tagged(cpuPort, 5)), "reserved")
-		wantError(t, p.CheckPort(Tagged(1, MaxVLAN+1)), "VLAN 4095")
+		wantError(t, p.CheckPort(Tagged(1, maxVLAN+1)), "VLAN 4095")
 		wantError(t, p.CheckPort(512), "port 512 does not fit")
 	}
 }

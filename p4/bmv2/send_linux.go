@@ -97,7 +97,7 @@ func (n *Network) awaitExit(ctx context.Context, sw string, sightings <-chan sig
 // answer to ARP or a solicitation counts as the frame that asked.
 func identity(frame []byte) []byte {
 	const ethernetBytes, labelBytes, ipv4Changed, ipv6Changed = 14, 4, 12, 8
-	frame, _ = untagged(frame)
+	frame, _ = fabric.Untag(frame)
 	start := ethernetBytes
 	if _, _, labelled := fabric.Label(frame); labelled {
 		start += labelBytes

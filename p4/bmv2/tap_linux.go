@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/pycro-sdn/pycro/p4/fabric"
 )
 
 const tapBufferBytes = 32 << 20
@@ -79,7 +81,7 @@ func restoreTag(frame, control []byte) []byte {
 	if err != nil || aux.Status&unix.TP_STATUS_VLAN_VALID == 0 {
 		return frame
 	}
-	return tagged(frame, aux.Vlan_tci)
+	return fabric.Tag(frame, aux.Vlan_tci)
 }
 
 func (t *tap) notify(index int, frame []byte) {

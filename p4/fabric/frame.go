@@ -51,7 +51,8 @@ func Untag(frame []byte) (untagged []byte, vlan uint16) {
 	return slices.Concat(frame[:12], frame[16:]), binary.BigEndian.Uint16(frame[14:]) & 0xfff
 }
 
-// Tag returns a frame with a VLAN tag of priority 0, or as it is for VLAN 0.
+// Tag returns a frame with a VLAN tag, or as it is for 0. The tag's priority is
+// the top three bits of vlan.
 func Tag(frame []byte, vlan uint16) []byte {
 	if vlan == 0 {
 		return frame

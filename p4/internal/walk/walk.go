@@ -24,8 +24,8 @@ func Follow(at fabric.Port, frame []byte, n Network) (fabric.Trace, error) {
 	var trace fabric.Trace
 	seen := map[arrival]bool{}
 	for {
-		untagged, vlan := fabric.Untag(frame)
-		label, _, _ := fabric.Label(untagged)
+		_, vlan := fabric.Untag(frame)
+		label, _, _ := fabric.Label(frame)
 		if trace.Looped = seen[arrival{at, vlan, label}]; trace.Looped {
 			return trace, nil
 		}
