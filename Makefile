@@ -88,14 +88,18 @@ generate:
 	PATH='$(TOOLS)':"$$PATH" $(GO) generate ./...
 
 # Needs an SDE's bf-p4c, or p4c with its Tofino back end. SDE 9.7 to 9.10 know a
-# text P4Info by the suffix .txt alone.
+# text P4Info by the suffix .txt alone. p4c 1.2.5.8 installs the tool that writes
+# the .conf file, but does not run it.
 TOFINO_P4C   ?= $(shell command -v bf-p4c || command -v p4c)
 TOFINO_FLAGS ?=
+TOFINO_OUT   ?= dist/tofino
 tofino:
 	@test -n '$(TOFINO_P4C)' || { echo 'neither bf-p4c nor p4c is on PATH: set TOFINO_P4C' >&2; exit 1; }
-	mkdir -p dist/tofino
-	'$(TOFINO_P4C)' --target tofino --arch tna $(TOFINO_FLAGS) -o dist/tofino \
-		--p4runtime-files dist/tofino/p4info.txt --p4runtime-force-std-externs p4/program/tofino.p4
+	mkdir -p '$(TOFINO_OUT)'
+	'$(TOFINO_P4C)' --target tofino --arch tna $(TOFINO_FLAGS) -o '$(TOFINO_OUT)' \
+		--p4runtime-files '$(TOFINO_OUT)/p4info.txt' --p4runtime-force-std-externs p4/program/tofino.p4
+	test -e '$(TOFINO_OUT)/tofino.conf' || PATH='$(dir $(TOFINO_P4C))':"$$PATH" p4c-gen-conf --conf-type BF-RT --device tofino \
+		--name tofino --p4-version p4-16 --pipe pipe --outputdir '$(TOFINO_OUT)' --bfrt-name '$(TOFINO_OUT)/bfrt.json'
 
 cross:
 	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 $(GO) build $(STAMP) -o bin/pycro-linux-arm64 ./cmd/pycro

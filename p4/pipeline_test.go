@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
@@ -179,41 +178,43 @@ func TestAPipelineOfTensOfMegabytesPassesAndARefusalNamesTheLimit(t *testing.T) 
 	})
 }
 
-const tofinoConfFile = `{"chip_list": [], "p4_devices": [{"device-id": 0, "p4_programs": [{
-	"program-name": "mine", "bfrt-config": "out/bfrt.json",
-	"p4_pipelines": [
-		{"p4_pipeline_name": "a", "context": "out/a/context.json", "config": "out/a/tofino.bin", "pipe_scope": [0, 1]},
-		{"p4_pipeline_name": "b", "context": "/gone/out/b/context.json", "config": "b/tofino.bin", "pipe_scope": [3]}]}]}]}`
-
-func TestStratumsDeviceConfigIsBuiltFromTheCompilersMovedOutput(t *testing.T) {
-	folder := t.TempDir()
-	for name, content := range map[string]string{"bfrt.json": "RT", "a/context.json": "CA", "a/tofino.bin": "BA", "b/context.json": "CB", "b/tofino.bin": "BB"} {
-		writeFile(t, folder, name, []byte(content))
-	}
-	p4info, conf := writeFile(t, folder, "p4info.txt", program.TofinoP4Info()), writeFile(t, folder, "mine.conf", []byte(tofinoConfFile))
-	want := strings.Join([]string{"\x0a\x04mine", "\x12\x02RT",
-		"\x1a\x0f", "\x0a\x01a", "\x12\x02CA", "\x1a\x02BA", "\x22\x02\x00\x01",
-		"\x1a\x0e", "\x0a\x01b", "\x12\x02CB", "\x1a\x02BB", "\x22\x01\x03"}, "")
-
-	p, err := LoadPipeline(p4info, conf)
-	must(t, err)
-	if got := string(p.config.GetP4DeviceConfig()); got != want {
-		t.Errorf("got %q, want %q", got, want)
-	}
+func TestIDsWidthsAndEnclosingControlsAreFree(t *testing.T) {
+	const otherID = 0x00555555 // the top byte gives the kind of object
+	disguise := func(p *p4rt.Preamble) { p.Id, p.Name = p.GetId()^otherID, "mine."+p.GetName() }
+	wider := map[string]int32{"slot": 24, "group": 32, "bucket": 16}
 	tg := startModel(t, model.Options{Stratum: true})
-	connect(t, Config{Pipeline: p, ElectionID: [2]uint64{0, 1}}, tg.address, edgeRules()...)
-
-	must(t, os.Remove(filepath.Join(folder, "a/tofino.bin")))
-	_, err = LoadPipeline(p4info, conf)
-	wantError(t, err, "mine.conf: config", "a/tofino.bin")
+	tg.pipeline = editPipeline(t, tg.pipeline, func(info *p4rt.P4Info) {
+		for _, table := range info.GetTables() {
+			disguise(table.GetPreamble())
+			for _, key := range table.GetMatchFields() {
+				key.Id, key.Bitwidth = 10-key.GetId(), max(key.GetBitwidth(), wider[key.GetName()])
+			}
+			for _, ref := range table.GetActionRefs() {
+				ref.Id ^= otherID
+			}
+		}
+		for _, action := range info.GetActions() {
+			disguise(action.GetPreamble())
+			for _, param := range action.GetParams() {
+				param.Id, param.Bitwidth = 10-param.GetId(), max(param.GetBitwidth(), wider[param.GetName()])
+			}
+		}
+		for _, meter := range info.GetMeters() {
+			disguise(meter.GetPreamble())
+		}
+		for _, counter := range info.GetCounters() {
+			disguise(counter.GetPreamble())
+		}
+	})
+	connect(t, tg.config(1), tg.address, slices.Concat(edgeRules(), refinements(), gatewayRules())...)
+	tg.wantRules(t, edgeRules(), refinements(), gatewayRules())
+	newPair(t, startNetwork(t, pairPlan, model.Options{Stratum: true}), tg.pipeline).send(t, "10.2.0.1", 0)
 }
 
-func TestBothProgramsHaveTheSameTablesUnderOtherIDs(t *testing.T) {
-	bmv2, tofino := BMv2Pipeline().schema, ModelStratumPipeline().schema
-	if bmv2.flowMeter.size != Slots || tofino.flowMeter.size != Slots {
-		t.Errorf("the programs have %d and %d slots", bmv2.flowMeter.size, tofino.flowMeter.size)
-	}
-	if slices.EqualFunc(bmv2.tables[:], tofino.tables[:], func(a, b table) bool { return a.id == b.id }) {
-		t.Error("the ids are the same, so the Stratum tests would not notice fixed ones")
+func TestBothProgramsHaveAllSlots(t *testing.T) {
+	for _, s := range []*schema{BMv2Pipeline().schema, ModelStratumPipeline().schema} {
+		if s.flowMeter.size != Slots || s.flowCounter.size != Slots {
+			t.Errorf("a program has %d meters and %d counters", s.flowMeter.size, s.flowCounter.size)
+		}
 	}
 }

@@ -12,8 +12,9 @@
 
 #define PHYSICAL_PORTS 512
 
-const queue_t RESERVED_QUEUE = 1;
-const queue_t CONTROL_QUEUE  = 2;
+const queue_t BEST_EFFORT_QUEUE = 0;
+const queue_t RESERVED_QUEUE    = 1;
+const queue_t CONTROL_QUEUE     = 2;
 
 // Inspect notes what later controls ask about an IP packet.
 control Inspect(in headers_t hdr, inout metadata_t meta) {
@@ -89,7 +90,7 @@ control Forward(inout headers_t hdr, inout metadata_t meta,
         meta.traffic_class = CONTROL;
     }
 
-    action punt(bit<1> loopback, port_t port) {
+    action punt(bit<1> loopback, port_t port, queue_t by) {
         hdr.vlan.setInvalid();
         hdr.packet_in.setValid();
         hdr.packet_in.pad = 0;
@@ -98,6 +99,7 @@ control Forward(inout headers_t hdr, inout metadata_t meta,
         hdr.packet_in.reason = meta.verdict;
         hdr.packet_in.out_port = meta.out_port;
         egress_port = CPU_PORT;
+        queue = by;
         drop = 0;
     }
 
@@ -152,9 +154,13 @@ control Forward(inout headers_t hdr, inout metadata_t meta,
             meta.verdict = UNSUPPORTED;
         }
 
-        if (meta.verdict == FORWARD) {
-            check_exit.apply(hdr, meta);
+        // Chosen early, since Tofino's last stages have no room for more branches.
+        if (meta.traffic_class == RESERVED) {
+            queue = RESERVED_QUEUE;
+        } else if (meta.traffic_class == CONTROL) {
+            queue = CONTROL_QUEUE;
         }
+        check_exit.apply(hdr, meta);
 
         if (meta.verdict == FORWARD) {
             rewrite.apply(hdr, meta);
@@ -162,17 +168,11 @@ control Forward(inout headers_t hdr, inout metadata_t meta,
             COUNT(port_out, meta.out_port[8:0]);
             egress_port = meta.out_port[8:0];
             drop = 0;
-            if (meta.traffic_class == RESERVED) {
-                queue = RESERVED_QUEUE;
-            } else if (meta.traffic_class == CONTROL) {
-                queue = CONTROL_QUEUE;
-            }
         } else if (meta.verdict == RETURNED) {
-            queue = CONTROL_QUEUE;
             if (hdr.packet_out.isValid()) {
-                punt(1, hdr.packet_out.port);
+                punt(1, hdr.packet_out.port, CONTROL_QUEUE);
             } else {
-                punt(0, meta.parsed.in_port);
+                punt(0, meta.parsed.in_port, CONTROL_QUEUE);
             }
         } else {
             COUNT(verdicts, meta.verdict);
@@ -181,7 +181,7 @@ control Forward(inout headers_t hdr, inout metadata_t meta,
                 if (meta.punt_color == RED) {
                     COUNT(refused_punts, 0);
                 } else {
-                    punt(0, meta.parsed.in_port);
+                    punt(0, meta.parsed.in_port, BEST_EFFORT_QUEUE);
                 }
             }
         }

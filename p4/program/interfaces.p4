@@ -135,7 +135,8 @@ control CheckExit(in headers_t hdr, inout metadata_t meta) {
             }
         }
 
-        if (meta.to != NOWHERE) {
+        // Lookups that do not wait for the verdict save Tofino a stage.
+        if (meta.verdict == FORWARD && meta.to != NOWHERE) {
             if (meta.is_test == 1 && (meta.to == HOST || meta.label_ends == 1)) {
                 meta.verdict = TEST_ENDED;
             } else if (meta.to == LINK && meta.label_ends == 1) {

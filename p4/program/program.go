@@ -22,7 +22,7 @@ var (
 	bmv2P4Info string
 	//go:embed generated/bmv2.json
 	bmv2JSON string
-	//go:embed generated/tofino-stand-in.p4info.txtpb
+	//go:embed generated/tofino.p4info.txtpb
 	tofinoP4Info string
 )
 
@@ -32,7 +32,6 @@ func BMv2P4Info() []byte { return []byte(bmv2P4Info) }
 // BMv2JSON returns the v1model program's device config for bmv2.
 func BMv2JSON() []byte { return []byte(bmv2JSON) }
 
-// TofinoP4Info returns a stand-in for the TNA program's P4Info, in protobuf
-// text format: the same tables, with other ids and widths than bmv2's. It is
-// for the model switch. A real switch needs the Tofino compiler's own.
+// TofinoP4Info returns the TNA program's P4Info, in protobuf text format. It is
+// for the model switch: a real one needs the P4Info and the binary of one compilation.
 func TofinoP4Info() []byte { return []byte(tofinoP4Info) }

@@ -2,7 +2,6 @@ package program
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -18,26 +17,18 @@ func TestGeneratedFilesAreAsNewAsTheSource(t *testing.T) {
 	}
 }
 
-func TestAnEditedSourceMakesThemStale(t *testing.T) {
-	folder := t.TempDir()
-	if err := os.CopyFS(folder, os.DirFS(".")); err != nil {
-		t.Fatal(err)
-	}
-	if err := os.WriteFile(filepath.Join(folder, "forwarding.p4"), []byte("// edited"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if changed, err := stamp.Changed(os.DirFS(folder)); err != nil || !slices.Contains(changed, "forwarding.p4") {
-		t.Errorf("changed files are %v, error %v", changed, err)
-	}
-}
-
-func TestTheTofinoProgramTypeChecks(t *testing.T) {
-	include := os.Getenv("PYCRO_TNA_INCLUDE")
-	if _, err := exec.LookPath("p4test"); err != nil || include == "" {
-		t.Skip("skipped: needs p4test on PATH, and PYCRO_TNA_INCLUDE set to the folder of tna.p4")
-	}
-	if output, err := exec.Command("p4test", "--validate", "-D__TARGET_TOFINO__=1", "-I", include, "tofino.p4").CombinedOutput(); err != nil {
-		t.Errorf("%v: %s", err, output)
+func TestAnEditedOrNewFileMakesThemStale(t *testing.T) {
+	for _, name := range []string{"forwarding.p4", "tofino.p4", "new.p4", stamp.TofinoP4Info} {
+		folder := t.TempDir()
+		if err := os.CopyFS(folder, os.DirFS(".")); err != nil {
+			t.Fatal(err)
+		}
+		if err := os.WriteFile(filepath.Join(folder, name), []byte("// edited"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if changed, err := stamp.Changed(os.DirFS(folder)); err != nil || !slices.Contains(changed, name) {
+			t.Errorf("after an edit of %s the changed files are %v, error %v", name, changed, err)
+		}
 	}
 }
 

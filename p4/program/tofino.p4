@@ -1,23 +1,28 @@
 // PYCRO's data plane for the Tofino Native Architecture, to run under Stratum.
-// It has not been through a Tofino compiler, nor run on hardware or a simulator.
+// It compiles, but has not run on hardware or a simulator.
 
 #include <core.p4>
+#if __TARGET_TOFINO__ == 2
+#include <t2na.p4>
+#define PCIE_PORT 0
+#else
 #include <tna.p4>
+#define PCIE_PORT 320  // with two pipes and not four, compile with -DCPU_PORT=192
+#endif
 
-// The PCIe port of a chip with four pipes. With two, compile with -DCPU_PORT=192.
 #ifndef CPU_PORT
-#define CPU_PORT 320
+#define CPU_PORT PCIE_PORT
 #endif
 #define RESERVED_PORTS CPU_PORT
 
-// Flows, buckets and neighbours fill five stages of ternary memory, by estimate.
+// Flows fill three stages of ternary memory, buckets three, and neighbours one.
 #define PORTS_SIZE         4096
-#define FLOWS_V4_SIZE      4096
-#define FLOWS_V6_SIZE      1536
-#define BUCKETS_SIZE       6144
+#define FLOWS_V4_SIZE      6144
+#define FLOWS_V6_SIZE      2048
+#define BUCKETS_SIZE       9216
 #define LABELS_SIZE        65536
 #define RESERVATIONS_SIZE  16384
-#define GATEWAYS_SIZE      1024
+#define GATEWAYS_SIZE      4096
 #define NEIGHBOURS_V4_SIZE 2048
 #define NEIGHBOURS_V6_SIZE 2048
 
@@ -35,6 +40,7 @@ const color_t RED = 3;
 
 // The chip starts every packet with its metadata at zero.
 @pa_auto_init_metadata
+@noWarn("uninitialized_use") @noWarn("uninitialized_out_param")
 parser PycroIngressParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                           out ingress_intrinsic_metadata_t intrinsic) {
     FrameParser() frame;
@@ -42,7 +48,6 @@ parser PycroIngressParser(packet_in packet, out headers_t hdr, out metadata_t me
     state start {
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
-        meta.parsed.in_port[8:0] = intrinsic.ingress_port;
         transition select(intrinsic.ingress_port) {
             CPU_PORT: from_controller;
             default:  ethernet;
@@ -71,6 +76,9 @@ control PycroIngress(inout headers_t hdr, inout metadata_t meta,
     Hash<bit<10>>(HashAlgorithm_t.CRC32) hash_v6;
 
     apply {
+        // This costs a stage. The parser copies whole bytes, and so would copy
+        // the bits beside the port too.
+        meta.parsed.in_port[8:0] = intrinsic.ingress_port;
         for_deparser.drop_ctl = 1;
         for_traffic_manager.bypass_egress = 1;
         if (hdr.ipv4.isValid()) {

@@ -1,5 +1,6 @@
-// Command generate compiles the v1model program if its generated files are out
-// of date. It runs in the programs' folder, and takes p4c-bm2-ss from PATH.
+// Command generate compiles both programs if the generated files are out of
+// date. It runs in the programs' folder, and needs p4c-bm2-ss on PATH and the
+// compiler of "make tofino".
 package main
 
 import (
@@ -28,10 +29,15 @@ func main() {
 }
 
 func generate() error {
-	if err := compile(); err != nil {
+	scratch, err := os.MkdirTemp("", "pycro-p4c")
+	if err != nil {
 		return err
 	}
-	if err := writeStandIn(); err != nil {
+	defer os.RemoveAll(scratch)
+	if err := compileBMv2(scratch); err != nil {
+		return err
+	}
+	if err := compileTofino(scratch); err != nil {
 		return err
 	}
 	sums, err := stamp.Compute(os.DirFS("."))
@@ -41,19 +47,34 @@ func generate() error {
 	return os.WriteFile(stamp.File, []byte(sums), 0o644)
 }
 
-func compile() error {
-	scratch, err := os.MkdirTemp("", "pycro-p4c")
+func compile(source, command string, args ...string) error {
+	compiler := exec.Command(command, args...)
+	compiler.Stdout, compiler.Stderr = os.Stdout, os.Stderr
+	if err := compiler.Run(); err != nil {
+		return fmt.Errorf("compile %s with p4c (https://github.com/p4lang/p4c): %w", source, err)
+	}
+	return nil
+}
+
+// compileTofino keeps only the P4Info, but runs the assembler too, so that a
+// program which does not fit the chip gets no stamp.
+func compileTofino(scratch string) error {
+	if err := compile(stamp.TofinoSource, "make", "-C", "../..", "tofino", "TOFINO_FLAGS=", "TOFINO_OUT="+scratch); err != nil {
+		return err
+	}
+	info, err := os.ReadFile(filepath.Join(scratch, "p4info.txt"))
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(scratch)
+	return os.WriteFile(stamp.TofinoP4Info, info, 0o644)
+}
+
+func compileBMv2(scratch string) error {
 	compiled := filepath.Join(scratch, "bmv2.json")
 	// p4c calls every constant unused once it has folded it.
-	compiler := exec.Command("p4c-bm2-ss", "--Werror", "--Wdisable=unused",
-		"--p4runtime-files", stamp.P4Info, "-o", compiled, stamp.Source)
-	compiler.Stdout, compiler.Stderr = os.Stdout, os.Stderr
-	if err := compiler.Run(); err != nil {
-		return fmt.Errorf("compile %s with p4c (https://github.com/p4lang/p4c): %w", stamp.Source, err)
+	if err := compile(stamp.Source, "p4c-bm2-ss", "--Werror", "--Wdisable=unused",
+		"--p4runtime-files", stamp.P4Info, "-o", compiled, stamp.Source); err != nil {
+		return err
 	}
 
 	data, err := os.ReadFile(compiled)

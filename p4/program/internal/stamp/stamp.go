@@ -16,15 +16,19 @@ const (
 	TofinoSource = "tofino.p4"
 	P4Info       = "generated/bmv2.p4info.txtpb"
 	JSON         = "generated/bmv2.json"
-	StandIn      = "generated/tofino-stand-in.p4info.txtpb"
+	TofinoP4Info = "generated/tofino.p4info.txtpb"
 	File         = "generated/SHA256SUMS"
 )
 
 // Compute returns the hashes of the sources and the generated files, as
 // sha256sum prints them.
 func Compute(folder fs.FS) (string, error) {
+	sources, err := fs.Glob(folder, "*.p4")
+	if err != nil {
+		return "", err
+	}
 	var sums strings.Builder
-	for _, name := range []string{"frames.p4", "metadata.p4", "paths.p4", "interfaces.p4", "forwarding.p4", Source, TofinoSource, P4Info, JSON, StandIn} {
+	for _, name := range append(sources, P4Info, JSON, TofinoP4Info) {
 		data, err := fs.ReadFile(folder, name)
 		if err != nil {
 			return "", err
