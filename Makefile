@@ -93,12 +93,13 @@ generate:
 TOFINO_P4C   ?= $(shell command -v bf-p4c || command -v p4c)
 TOFINO_FLAGS ?=
 TOFINO_OUT   ?= dist/tofino
+TOFINO_CHIP  := tofino
 tofino:
 	@test -n '$(TOFINO_P4C)' || { echo 'neither bf-p4c nor p4c is on PATH: set TOFINO_P4C' >&2; exit 1; }
 	mkdir -p '$(TOFINO_OUT)'
-	'$(TOFINO_P4C)' --target tofino --arch tna $(TOFINO_FLAGS) -o '$(TOFINO_OUT)' \
+	'$(TOFINO_P4C)' --target $(TOFINO_CHIP) --arch $(if $(filter tofino,$(TOFINO_CHIP)),tna,t2na) $(TOFINO_FLAGS) -o '$(TOFINO_OUT)' \
 		--p4runtime-files '$(TOFINO_OUT)/p4info.txt' --p4runtime-force-std-externs p4/program/tofino.p4
-	test -e '$(TOFINO_OUT)/tofino.conf' || PATH='$(dir $(TOFINO_P4C))':"$$PATH" p4c-gen-conf --conf-type BF-RT --device tofino \
+	test -e '$(TOFINO_OUT)/tofino.conf' || PATH='$(dir $(TOFINO_P4C))':"$$PATH" p4c-gen-conf --conf-type BF-RT --device $(TOFINO_CHIP) \
 		--name tofino --p4-version p4-16 --pipe pipe --outputdir '$(TOFINO_OUT)' --bfrt-name '$(TOFINO_OUT)/bfrt.json'
 
 cross:

@@ -59,15 +59,18 @@ func TestTheTofinoCompilersOutputLoadsAndForwardsOnTheModel(t *testing.T) {
 		must(t, err)
 		return data
 	}
+	binary := map[string]string{"tna": "pipe/tofino.bin", "t2na": "pipe/tofino2.bin"}[p.config.GetP4Info().GetPkgInfo().GetArch()]
 	want := stratumConfig{"tofino", read("bfrt.json"),
-		[]stratumProfile{{"pipe", read("pipe/context.json"), read("pipe/tofino.bin"), []uint32{0, 1, 2, 3}}}}
+		[]stratumProfile{{"pipe", read("pipe/context.json"), read(binary), []uint32{0, 1, 2, 3}}}}
 	if !slices.Equal(p.config.GetP4DeviceConfig(), want.marshal()) {
 		t.Error("the device config does not hold the compiler's files")
 	}
 	tg := startModel(t, model.Options{Stratum: true})
 	tg.pipeline = p
-	connect(t, tg.config(1), tg.address, routerRules()...)
-	tg.wantRules(t, routerRules())
+	// That is Tofino 2's CPU port.
+	rules := slices.DeleteFunc(routerRules(), func(r Rule) bool { return strings.HasSuffix(describe(r), "port 0") })
+	connect(t, tg.config(1), tg.address, rules...)
+	tg.wantRules(t, rules)
 	newPair(t, startNetwork(t, pairPlan, model.Options{Stratum: true}), p).send(t, "10.2.0.1", 0)
 }
 

@@ -1,4 +1,4 @@
-// PYCRO's data plane for the Tofino Native Architecture, to run under Stratum.
+// PYCRO's data plane for Tofino 1 and 2, to run under Stratum.
 // It compiles, but has not run on hardware or a simulator.
 
 #include <core.p4>
@@ -79,14 +79,29 @@ control PycroIngress(inout headers_t hdr, inout metadata_t meta,
         // This costs a stage. The parser copies whole bytes, and so would copy
         // the bits beside the port too.
         meta.parsed.in_port[8:0] = intrinsic.ingress_port;
+#if __TARGET_TOFINO__ == 1
         for_deparser.drop_ctl = 1;
         for_traffic_manager.bypass_egress = 1;
+#endif
         if (hdr.ipv4.isValid()) {
             meta.bucket = hash_v4.get({ hdr.ipv4.src, hdr.ipv4.dst, hdr.ipv4.protocol, meta.parsed.src_port, meta.parsed.dst_port });
         } else {
             meta.bucket = hash_v6.get({ hdr.ipv6.src, hdr.ipv6.dst, hdr.ipv6.next_header, meta.parsed.src_port, meta.parsed.dst_port });
         }
+#if __TARGET_TOFINO__ == 1
         forward.apply(hdr, meta, for_deparser.drop_ctl, for_traffic_manager.ucast_egress_port, for_traffic_manager.qid);
+#else
+        // Here each of these fields has a valid bit, which p4c can allocate only
+        // if one action sets them all. Tofino 1 has no stage left for that.
+        bit<3>   drop = 1;
+        PortId_t port = 0;
+        queue_t  queue = 0;
+        forward.apply(hdr, meta, drop, port, queue);
+        for_deparser.drop_ctl = drop;
+        for_traffic_manager.bypass_egress = 1;
+        for_traffic_manager.qid = queue;
+        for_traffic_manager.ucast_egress_port = port;
+#endif
     }
 }
 
