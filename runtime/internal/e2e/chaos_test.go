@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -102,10 +103,6 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 	partition := func(kind string, parts func(a, b string) bool) fault {
 		return fault{kind, fmt.Sprint(id), func() { c.board.set(id, parts) }, func() { c.board.set(id, nil) }}
 	}
-	flap := func(a, b topo.Endpoint) fault {
-		set := func(up bool) func() { return func() { check(c.t, c.switches.SetLink(ctx, a, b, up)) } }
-		return fault{"link flap", fmt.Sprint(a, b), set(false), set(true)}
-	}
 	link := chaosLinks[random.IntN(3)]
 	switch random.IntN(15) {
 	case 13:
@@ -127,9 +124,37 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 		set := func(on bool) func() { return func() { check(c.t, c.switches.SetPower(ctx, sw, on)) } }
 		return fault{"switch restart", sw.String(), set(false), set(true)}
 	case 7:
-		return flap(topo.Endpoint{Domain: domain, Switch: "gw"}, topo.Endpoint{Domain: next, Switch: "core"})
+		return c.flapInterlink(d)
 	}
-	return flap(topo.Endpoint{Domain: domain, Switch: link[0]}, topo.Endpoint{Domain: domain, Switch: link[1]})
+	return c.flap(topo.Endpoint{Domain: domain, Switch: link[0]}, topo.Endpoint{Domain: domain, Switch: link[1]})
+}
+
+func (c *chaos) flap(a, b topo.Endpoint) fault {
+	set := func(up bool) func() { return func() { check(c.t, c.switches.SetLink(c.t.Context(), a, b, up)) } }
+	return fault{"link flap", fmt.Sprint(a, b), set(false), set(true)}
+}
+
+// flapInterlink takes the one that is named after a domain, and leads to the next.
+func (c *chaos) flapInterlink(d int) fault {
+	return c.flap(topo.Endpoint{Domain: ringDomains[d], Switch: "gw"}, topo.Endpoint{Domain: ringDomains[(d+1)%len(ringDomains)], Switch: "core"})
+}
+
+// faultsPerLull spaces the waits for a backup, which under strict takes longer than faults leave.
+const faultsPerLull = 100
+
+// flapUnderBackup waits until some flow is protected, and picks its first interlink.
+func (c *chaos) flapUnderBackup() (f fault) {
+	WaitFor(c.t, "a protected flow", func() error {
+		for _, client := range c.clients {
+			flows, _ := client.Flows(c.t.Context())
+			if i := slices.IndexFunc(flows, func(flow api.Flow) bool { return flow.Protected && len(flow.Paths) > 0 }); i >= 0 {
+				f = c.flapInterlink(slices.Index(ringDomains, flows[i].Paths[0].Exit))
+				return nil
+			}
+		}
+		return errors.New("there is none")
+	})
+	return f
 }
 
 // drain asks in the background, since the domain may have no leader just now.
@@ -171,9 +196,19 @@ func (c *chaos) wreak(count int, random *rand.Rand) {
 		delete(c.broken, inForce[i].target)
 		inForce = slices.Delete(inForce, i, i+1)
 	}
+	healAll := func() {
+		for len(inForce) > 0 {
+			heal(0)
+		}
+	}
 	kinds := map[string]int{}
 	for id := 0; id < count; {
-		if f := c.draw(id, random); !c.broken[f.target] {
+		f := c.draw(id, random)
+		if id%faultsPerLull == faultsPerLull/2 {
+			healAll()
+			f = c.flapUnderBackup()
+		}
+		if !c.broken[f.target] {
 			f.start()
 			inForce, c.broken[f.target] = append(inForce, f), true
 			kinds[f.kind]++
@@ -184,9 +219,7 @@ func (c *chaos) wreak(count int, random *rand.Rand) {
 			heal(random.IntN(len(inForce)))
 		}
 	}
-	for len(inForce) > 0 {
-		heal(0)
-	}
+	healAll()
 	c.t.Logf("%d faults: %v", count, kinds)
 }
 
@@ -236,7 +269,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 
 	c.undrain()
 	repairs, switchOvers := c.countLogged("repaired in place"), c.countLogged("switched to its backup")
-	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= 100 && min(repairs, switchOvers) == 0 {
+	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= 2*faultsPerLull && min(repairs, switchOvers) == 0 {
 		t.Error("the faults never met the flows")
 	}
 	overviews := c.settle()
