@@ -114,6 +114,7 @@ func (l *leader) written(ctx context.Context, flow api.Flow, err error) (api.Flo
 	}
 	if err := l.plane.AwaitFlow(ctx, flow.Name, flow.Paths[0].Switches[0]); err != nil {
 		flow.Status, flow.Detail = api.FlowPending, fmt.Sprintf("it is stored, and will be written when its first switch takes it: %v", err)
+		return flow, l.term.Context.Err() // the next leadership may know better
 	}
 	return flow, nil
 }

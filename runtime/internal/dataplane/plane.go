@@ -75,13 +75,14 @@ func (p *Plane) Start() {
 	}
 }
 
-// Close leaves the switches forwarding as they are.
+// Close leaves the switches forwarding as they are, and ends every wait for them.
 func (p *Plane) Close() {
 	p.client.Close()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, d := range p.devices {
 		d.timer.Stop()
+		d.decide(false, true)
 	}
 }
 

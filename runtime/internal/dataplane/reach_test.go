@@ -1,11 +1,13 @@
 package dataplane
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -32,6 +34,18 @@ func TestFlappingControlLinkIsHeldDownForLongerEachTime(t *testing.T) {
 		flap()
 		if !slices.Equal(holdDowns, []time.Duration{0, 2, 4}) || p.Reach("s") != Disconnected {
 			t.Errorf("hold-downs in seconds: %d", holdDowns)
+		}
+	})
+}
+
+// An operator's request outlasts the leadership that took it.
+func TestWaitForASwitchEndsWithThePlane(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := New(Config{})
+		p.add(topo.Switch{Name: "s"}, grace)
+		time.AfterFunc(grace/2, p.Close)
+		if err := p.AwaitFlow(t.Context(), "f", "s"); !errors.Is(err, p4.ErrDisconnected) {
+			t.Errorf("got %v", err)
 		}
 	})
 }
