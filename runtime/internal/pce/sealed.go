@@ -102,7 +102,8 @@ func (p *sealedProtocol) find(ctx context.Context, r *Request, claim state.Claim
 		if err != nil {
 			return answer{}, err
 		}
-		if a, found, err := p.reuse(ctx, r, members); found || err != nil {
+		// The batch that a question has waited for is recent enough, whatever epochs came since.
+		if a, found, err := p.reuse(ctx, r, members, r.Exact && q.deferrals == 0); found || err != nil {
 			return a, err
 		}
 		if deferred, err := p.ask(q, members); err != nil {
@@ -120,9 +121,9 @@ func keyOfInputs(class string, members peer.Membership) inputsKey {
 // reuse looks for a path that needs no computation. Only the destination knows
 // whether a new prefix is behind the same switch as an earlier one, and its
 // answer tells us that much.
-func (p *sealedProtocol) reuse(ctx context.Context, r *Request, members peer.Membership) (_ answer, found bool, err error) {
+func (p *sealedProtocol) reuse(ctx context.Context, r *Request, members peer.Membership, exact bool) (_ answer, found bool, err error) {
 	in, _ := p.inputs.Get(keyOfInputs(r.Class, members))
-	if in == nil || !in.serves(members, r.Exact) {
+	if in == nil || !in.serves(members, exact) {
 		return answer{}, false, nil
 	}
 	key := resultKey{in.id, r.Ingress, r.Destination, r.Dst}
