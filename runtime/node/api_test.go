@@ -103,6 +103,8 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 	if !must(client.Overview(ctx)).Arcs[0].Drained {
 		t.Error("the interlink is not drained")
 	}
+	must(client.ListLinks(ctx, api.LinkQuery{Limit: 1}))
+	must(client.ListSegments(ctx, api.SegmentQuery{Limit: 1}))
 	check(t, client.Drain(ctx, api.Drain{Interlink: "ab"}))
 	exerciseSettings(t, client)
 	if text("/healthz") != "ok\n" || text("/readyz") != "ready\n" || text("/v1/openapi.yaml") != api.OpenAPI() {
