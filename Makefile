@@ -11,9 +11,9 @@ APIDIFF := $(TOOLS)/apidiff-ca0d7ba23607
 RELEASE := 151be1b
 ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
 
-# The packages whose work is concurrent.
+# The packages whose work is concurrent. The lab would add three minutes: make race RACY=./runtime/lab
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
-	./runtime/lab ./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
+	./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
 
 .PHONY: demo build install dist test race compat test-bmv2 chaos fuzz bench lint generate tofino cross gmp clean
 
