@@ -269,7 +269,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 
 	c.undrain()
 	repairs, switchOvers := c.countLogged("repaired in place"), c.countLogged("switched to its backup")
-	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= 2*faultsPerLull && min(repairs, switchOvers) == 0 {
+	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= faultsPerLull && min(repairs, switchOvers) == 0 {
 		t.Error("the faults never met the flows")
 	}
 	overviews := c.settle()
