@@ -58,9 +58,21 @@ func (p *treeProtocol) insideTree(r *Request) *tree {
 		return t
 	}
 	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain}, nil)
-	t.key, t.approaches = key, t.view.Summary(r.Ingress).Root
+	t.key = key
 	p.cache.add(t)
 	return t
+}
+
+// approachesTo is the distance from a switch to each shared tree's root, on the
+// network that the tree was computed on, since a path is laid on that.
+func approachesTo(trees []*tree, ingress string) []topo.Cost {
+	approaches := make([]topo.Cost, len(trees))
+	for i, t := range trees {
+		if i == 0 || t.network != trees[i-1].network {
+			copy(approaches[i:], t.view.ToGateways(ingress)[i:])
+		}
+	}
+	return approaches
 }
 
 // pickRoot finds the shared tree through which the request's path is cheapest.
@@ -69,7 +81,7 @@ func (p *treeProtocol) pickRoot(ctx context.Context, r *Request) (choice, error)
 	if err != nil {
 		return choice{}, err
 	}
-	local := p.insideTree(r)
+	approaches := approachesTo(trees, r.Ingress)
 	best, total := choice{}, topo.Unreachable
 	if r.Destination == p.Domain {
 		consider := func(c choice) {
@@ -77,17 +89,17 @@ func (p *treeProtocol) pickRoot(ctx context.Context, r *Request) (choice, error)
 				best, total = c, c.approach.Plus(route.Distance)
 			}
 		}
-		consider(choice{tree: local})
+		consider(choice{tree: p.insideTree(r)})
 		for i, t := range trees {
-			consider(choice{t, local.approaches[i]})
+			consider(choice{t, approaches[i]})
 		}
 	} else if len(trees) > 0 {
-		i, cost, err := p.pickWithDestination(ctx, r, trees, local.approaches)
+		i, cost, err := p.pickWithDestination(ctx, r, trees, approaches)
 		if err != nil {
 			return choice{}, err
 		}
 		if total = cost; total != topo.Unreachable {
-			best = choice{trees[i], local.approaches[i]}
+			best = choice{trees[i], approaches[i]}
 		}
 	}
 	if total >= p.Federation.Limit() {

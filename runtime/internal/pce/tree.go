@@ -24,8 +24,6 @@ type tree struct {
 	// Only the source knows the key, and the membership that the tree is good for.
 	key        treeKey
 	membership peer.Membership
-	// approaches, in a tree of the kind inside, is the distance to each gateway.
-	approaches []topo.Cost
 }
 
 // routeToHost is the last stretch of the cheapest path to a prefix of this domain.

@@ -72,6 +72,32 @@ func TestSharedTreesServeNewSwitchesAndFollowEveryEpoch(t *testing.T) {
 	})
 }
 
+func TestFlowOnAnOldSharedTreeHasTheCostOfItsDetourAndLeavesIt(t *testing.T) {
+	roomtest.Run(t, `
+domains:
+  - {name: a, links: [{from: s, to: g}, {from: s, to: m}, {from: m, to: g}]}
+  - {name: b, switches: [t]}
+interlinks: [{from: a/g, to: b/t}]`, func(d *roomtest.Domain) {
+		if d.Domain == "a" {
+			d.PCEConfig.SharedTrees = []string{topo.DefaultClass}
+		}
+	}, func(f *roomtest.Federation) {
+		resume, added := make(chan struct{}), make(chan api.Flow)
+		f.Domains["b"].BeforeCompute.Store(new(func() { <-resume }))
+		f.SetLink("a/s", "a/g", false)
+		synctest.Wait()
+		go func() { added <- f.Add(f.Spec("f", "a/s", "b/t", 0)) }()
+		synctest.Wait()
+		f.SetLink("a/s", "a/g", true)
+		synctest.Wait()
+		close(resume)
+		if flow := <-added; flow.Cost != 3 || len(flow.Paths[0].Switches) != 3 {
+			t.Errorf("on the old tree the flow has %+v", flow.Paths)
+		}
+		f.Expect("f", "a/s a/g b/t")
+	})
+}
+
 func TestFullestOfEqualParallelLinksIsUsedFirst(t *testing.T) {
 	roomtest.Run(t, `
 domains:

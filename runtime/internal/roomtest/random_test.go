@@ -47,10 +47,16 @@ const (
 func TestRandomChangesEndInOrder(t *testing.T) {
 	seeds, _ := strconv.Atoi(os.Getenv("PYCRO_SEEDS"))
 	for seed := range max(seeds, 1) {
-		for i, protocol := range []string{"cr", "strict", "sealed"} {
-			t.Run(fmt.Sprintf("%s/%d", protocol, seed), func(t *testing.T) {
-				roomtest.Run(t, "protocol: "+protocol+meshed, nil, func(f *roomtest.Federation) {
+		for i, options := range []string{"cr", "strict", "sealed", "cr+shared", "strict+shared"} {
+			t.Run(fmt.Sprintf("%s/%d", options, seed), func(t *testing.T) {
+				protocol, shared := strings.CutSuffix(options, "+shared")
+				roomtest.Run(t, "protocol: "+protocol+meshed, func(d *roomtest.Domain) {
+					if shared && d.Domain == "a" {
+						d.PCEConfig.SharedTrees = []string{topo.DefaultClass}
+					}
+				}, func(f *roomtest.Federation) {
 					w := &workload{Federation: f, Rand: rand.New(rand.NewPCG(uint64(seed), uint64(i))), ends: map[string][2]string{}}
+					w.begin()
 					for range rounds {
 						w.round()
 						w.check()
@@ -89,9 +95,23 @@ func (w *workload) edges() (edges []edge) {
 
 func pick[T any](w *workload, choices ...T) T { return choices[w.IntN(len(choices))] }
 
+// begin adds a flow that stays, and so meets every change.
+func (w *workload) begin() {
+	w.ends["lasting"] = [2]string{"a/s", "b/t"}
+	w.Add(w.Spec("lasting", "a/s", "b/t", 0))
+	w.slowComputations()
+}
+
+// reprice changes what a link costs.
+func (w *workload) reprice() {
+	domain, link, cost := pick(w, "a", "x", "b"), w.IntN(60), pick[topo.Cost](w, 1, 2, 3, 7)
+	w.Log("cost", domain, link, cost)
+	w.Must(w.Edit(domain, func(d *topo.Domain) { d.Links[link%len(d.Links)].Cost = cost }))
+}
+
 func (w *workload) round() {
 	for range stepsPerRound {
-		pick(w, w.request, w.request, w.cut, w.drain, w.mend, w.mend, w.replaceLeader)()
+		pick(w, w.request, w.request, w.cut, w.drain, w.mend, w.mend, w.flap, w.reprice, w.replaceLeader)()
 		time.Sleep(pick(w, 0, 0, 50*time.Millisecond, 100*time.Millisecond, time.Second))
 	}
 	w.requests.Wait()
@@ -128,6 +148,23 @@ func (w *workload) replaceLeader() {
 	domain := pick(w, "a", "x", "b")
 	w.Log("replace the leader of", domain)
 	w.ReplaceLeader(domain)
+	w.slowComputations()
+}
+
+// slowComputations lets changes fall inside a computation.
+func (w *workload) slowComputations() {
+	delay := pick(w, 0, 70*time.Millisecond, 300*time.Millisecond)
+	w.Domains["x"].BeforeCompute.Store(new(func() { time.Sleep(delay) }))
+}
+
+// flap uses up a domain's burst of epochs, so that the next change waits for its own.
+func (w *workload) flap() {
+	e, pause := pick(w, w.edges()...), pick(w, time.Millisecond, 120*time.Millisecond)
+	w.Log("flap", e.from, e.to, pause)
+	for i := range 6 {
+		w.SetLink(e.from, e.to, i%2 == 1)
+		time.Sleep(pause)
+	}
 }
 
 func (w *workload) cut() {
