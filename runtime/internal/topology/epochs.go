@@ -5,6 +5,7 @@ package topology
 // spacing. Its own segments are always held against the latest Snapshot.
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -16,6 +17,10 @@ const epochBurst = 5
 
 // maxRedundant bounds the links for which keepsDistances looks for a way round.
 const maxRedundant = 16
+
+// otherClass stands for the classes that no policy names. An empty one would
+// stand for the default class, which a policy may name.
+const otherClass = "\n"
 
 // publish makes a Snapshot the current one, with a new epoch if one is due.
 func (t *Tracker) publish(next *Snapshot) {
@@ -70,7 +75,7 @@ func (n *Snapshot) keepsDistances(old *Snapshot) bool {
 		}
 	}
 	for _, policy := range append([]topo.Policy{{}}, n.Graph.Domain().Policies...) {
-		group := topo.Group{Source: policy.Match.SrcDomain, Class: policy.Match.Class}
+		group := topo.Group{Source: policy.Match.SrcDomain, Class: cmp.Or(policy.Match.Class, otherClass)}
 		before, after := old.Graph.View(group, old.Usable), n.Graph.View(group, n.Usable)
 		for _, arc := range lost {
 			was, _ := before.RouteToSwitch(arc.From.Switch, nil, arc.To.Switch)

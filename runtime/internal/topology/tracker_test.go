@@ -18,10 +18,12 @@ func TestOnlyAChangeThatCanAlterAPathIsAnnounced(t *testing.T) {
 		a, b      string
 		announced bool
 	}{
-		"a link that no path takes":         {nil, "x/w", "x/e", false},
-		"a link that one class takes":       {[]topo.Policy{{Match: topo.Match{Class: "bulk"}, Avoid: []string{"m"}}}, "x/w", "x/e", true},
-		"a link with a dearer way round it": {nil, "x/w", "x/m", true},
-		"an interlink":                      {nil, "x/e", "b/g1", true},
+		"a link that no path takes":                       {nil, "x/w", "x/e", false},
+		"a link that one class takes":                     {[]topo.Policy{{Match: topo.Match{Class: "bulk"}, Avoid: []string{"m"}}}, "x/w", "x/e", true},
+		"a link that all other classes take":              {[]topo.Policy{{Match: topo.Match{Class: topo.DefaultClass}}, {Avoid: []string{"m"}}}, "x/w", "x/e", true},
+		"a link that only the default class may not take": {[]topo.Policy{{Match: topo.Match{Class: topo.DefaultClass}, Deny: true}}, "x/w", "x/m", true},
+		"a link with a dearer way round it":               {nil, "x/w", "x/m", true},
+		"an interlink":                                    {nil, "x/e", "b/g1", true},
 	} {
 		roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 			f.Must(f.Edit("x", func(d *topo.Domain) { d.Policies = c.policies }))
