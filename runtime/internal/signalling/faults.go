@@ -7,6 +7,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
@@ -51,7 +52,9 @@ func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error {
 // A domain that is silent is told when it is met again.
 func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
-	if !seg.Live() || seg.Fault == state.Sound && seg.Repriced == 0 || s.Mesh.Silent(upstream) {
+	// Until the commit, the domain upstream may have no record to note a new cost on.
+	repriced := seg.Live() && seg.Repriced > 0 && seg.State == api.SegmentCommitted
+	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) {
 		return nil
 	}
 	if upstream == "" { // the interlink has left the federation
@@ -63,7 +66,7 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	if seg.Fault != state.Sound {
 		_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Broken: seg.Fault >= state.Broken})
 		// A stale path may have nowhere to move to, so its cost still matters.
-		if err != nil || seg.Fault >= state.Broken || seg.Repriced == 0 {
+		if err != nil || seg.Fault >= state.Broken || !repriced {
 			return err
 		}
 	}

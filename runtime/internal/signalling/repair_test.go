@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -189,5 +190,29 @@ func TestBorderPolicesAShrunkFlowAtItsNewRate(t *testing.T) {
 		if set, _ := f.Domains["x"].Switches.Segments.Load(segmentIn(f, "x").Key); set.Rate != 2 {
 			t.Errorf("the border switch admits %d Mbit/s", uint64(set.Rate))
 		}
+	})
+}
+
+func TestCostOfARefittedHoldSurvivesAnAudit(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		cut := sync.OnceFunc(func() { f.SetLink("x/w", "x/m", false); time.Sleep(time.Millisecond) })
+		f.Domains["b"].BeforeApply.Store(new(func(c state.Command) {
+			if c.Hold != nil { // the tree is computed, and x has yet to hold its part
+				cut()
+			}
+		}))
+		resume := a.Stall(func(c state.Command) bool { return c.Hold != nil })
+		go f.Add(f.Spec("f", "a/s", "b/t", 0))
+		time.Sleep(time.Second)
+		f.Domains["x"].Signalling.Met("a")
+		synctest.Wait()
+		resume()
+		f.Expect("f", roomtest.AroundM)
+		if cost := a.State.Flow("f").Cost(); cost != 9 {
+			t.Errorf("the source takes the flow to cost %d", cost)
+		}
+		f.SetLink("x/w", "x/m", true)
+		f.Expect("f", roomtest.ThroughX)
 	})
 }
