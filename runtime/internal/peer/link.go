@@ -205,7 +205,7 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 		return errDeposed
 	}
 	newLeader := n.epoch.Leader != known.epoch.Leader
-	if !newLeader && n.epoch.Change < known.epoch.Change {
+	if !newLeader && n.epoch.Change < known.epoch.Change && !l.silent {
 		n = known
 	} else if !complete {
 		n.silent, n.closed, n.backups = known.silent, known.closed, known.backups

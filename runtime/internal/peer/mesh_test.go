@@ -124,3 +124,28 @@ func TestDomainsTakeTurns(t *testing.T) {
 		}
 	})
 }
+
+func TestRebuiltDomainIsHeardThoughItCountsItsEpochsAnew(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		endpoints := peertest.Endpoints(t, &topo.Federation{Domains: []topo.Member{{Name: "a"}, {Name: "b"}}}, nil)
+		start := func(ctx context.Context, name string) *peer.Mesh {
+			mesh, err := endpoints[name].NewMesh(ctx, 1, handler{}, handler{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			go mesh.Run()
+			return mesh
+		}
+		ctx, end := context.WithCancel(t.Context())
+		a := start(t.Context(), "a")
+		start(ctx, "b").Announce(false, func(peer.Epoch) {})
+		time.Sleep(time.Second)
+		end()
+		time.Sleep(time.Minute)
+		rebuilt := start(t.Context(), "b") // in the same term, and with fewer epochs
+		time.Sleep(time.Second)
+		if got, want := a.Membership()["b"], rebuilt.Membership()["b"]; got != want {
+			t.Errorf("a knows epoch %+v, want %+v", got, want)
+		}
+	})
+}
