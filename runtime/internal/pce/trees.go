@@ -161,7 +161,8 @@ func (p *treeProtocol) treeFrom(ctx context.Context, r *Request, key treeKey) (*
 	if t := p.cachedTree(r, key); t != nil {
 		return t, nil
 	}
-	name := fmt.Sprintf("%#v %s", key, p.Mesh.Membership(r.Destination, r.Preferred).Key(r.Exact))
+	members := p.Mesh.Membership(r.Destination, r.Preferred)
+	name := fmt.Sprintf("%#v %s", key, members.Key(r.Exact))
 	// The computation outlives the first of its callers.
 	own, shared := *r, concurrent.WithPriority(p.Context, concurrent.PriorityOf(ctx))
 	select {
@@ -175,7 +176,11 @@ func (p *treeProtocol) treeFrom(ctx context.Context, r *Request, key treeKey) (*
 		})
 		return t, err
 	}):
-		return result.Val.(*tree), result.Err
+		t := result.Val.(*tree)
+		if t != nil && !slices.Equal(t.membership.Members(), members.Members()) {
+			return nil, peer.ErrStale // it began while a domain was away, whose return may be past
+		}
+		return t, result.Err
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

@@ -176,3 +176,19 @@ func TestOldResultIsHeldAgainstThePresentNetworkAndLookedAtAgain(t *testing.T) {
 		})
 	}
 }
+
+func TestTreeThatLacksADomainServesNoFlowAfterItsReturn(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) { d.Limits.PeerComputations = 1 }, func(f *roomtest.Federation) {
+		f.Domains["b"].BeforeCompute.Store(new(func() { time.Sleep(2 * time.Second) }))
+		go f.Add(f.Spec("ahead", "a/s2", "b/t", 0))
+		synctest.Wait()
+		go f.Add(f.Spec("first", "a/s", "b/t", 0))
+		synctest.Wait()
+		// The second tree is asked for with x, and begins without it.
+		f.Domains["a"].Mesh.LeaveOut("x", 3*time.Second)
+		time.Sleep(3500 * time.Millisecond)
+		f.Add(f.Spec("second", "a/s", "b/t", 0))
+		f.Expect("first", roomtest.ThroughX)
+		f.Expect("second", roomtest.ThroughX)
+	})
+}
