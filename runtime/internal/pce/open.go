@@ -59,7 +59,9 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	}
 	from, _ := e.ingresses.Load(o.GetPath())
 	leg, ok := found.toHost(from, dst)
-	if !ok {
+	if !ok && isSealed { // the source knows that there is a path, so its quote has left our cache
+		return nil, peer.ErrStale
+	} else if !ok {
 		return nil, peer.ErrNoRoute
 	}
 	if o.GetPath() != "" {

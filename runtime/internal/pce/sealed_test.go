@@ -2,6 +2,7 @@ package pce_test
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -137,4 +138,22 @@ func TestTwoComputeAloneUnlessOneRefuses(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestSealedComputesAgainForAPrefixThatTheDestinationHasDropped(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, func(d *roomtest.Domain) {
+		if d.Domain == "b" {
+			d.Limits.CachedTrees = 1
+		}
+	}, func(f *roomtest.Federation) {
+		// More prefixes behind one switch than it keeps, and then the first again.
+		for i := range 41 {
+			spec := f.Spec(fmt.Sprint(i), "a/s", "b/t", 0)
+			dst := spec.Dst.Addr().As4()
+			dst[3] = byte(i % 40)
+			spec.Dst = netip.PrefixFrom(netip.AddrFrom4(dst), 32)
+			f.Add(spec)
+		}
+		f.Expect("40", roomtest.ThroughX)
+	})
 }
