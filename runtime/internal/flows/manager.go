@@ -9,6 +9,7 @@ package flows
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
@@ -87,6 +88,9 @@ type Manager struct {
 	unprotected concurrent.Map[string, noBackup]
 	// flowLocks is by name, returnLocks by ID.
 	flowLocks, returnLocks concurrent.Locks
+	// costLocks, by ID, keeps a new cost from being stored while the flow's paths
+	// are written back with the old one. Unlike flowLocks, no computation holds it.
+	costLocks concurrent.Locks
 
 	afterRepairs                       *workqueue.Queue[string]
 	switchOvers, protections, pricings *workqueue.Queue[string]
@@ -123,6 +127,7 @@ func (m *Manager) Resume() {
 			m.intents.Add(s.Flow)
 		}
 	}
+	m.audits.Add(m.Domain) // it keeps the returns of flows that stay here, and never meets itself
 }
 
 // MembershipChanged follows a new epoch of any domain, or its coming or going.
@@ -141,7 +146,8 @@ func (m *Manager) PathRepaired(name string) {
 		m.FlowChanged(f, f)
 		m.pricings.Add(name)
 		if f.Protect {
-			m.afterRepairs.Later(name, 2*m.Timers.Heartbeat)
+			// Each repair has a timer of its own: an earlier one's could end while this one's old way stands.
+			time.AfterFunc(2*m.Timers.Heartbeat, func() { m.afterRepairs.Add(name) })
 		}
 	}
 }

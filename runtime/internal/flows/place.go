@@ -1,6 +1,7 @@
 package flows
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -111,7 +112,7 @@ func (m *Manager) moveIf(ctx context.Context, f *state.Flow, bandwidth topo.Mbps
 			if err := m.commit(ctx, paths); err != nil {
 				return err
 			}
-			return m.route(f, bandwidth, paths, nil)
+			return m.route(f, bandwidth, func(*state.Flow) (_, _ []state.Path) { return paths, nil })
 		})
 	})
 }
@@ -124,9 +125,16 @@ func (m *Manager) commit(ctx context.Context, paths []state.Path) error {
 	return committing.Wait()
 }
 
-// route points the ingress switch at committed paths. A switch that is
-// away gets them when it returns.
-func (m *Manager) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state.Path) error {
+// route points the ingress switch at the committed paths that choose picks for
+// the flow as it now stands. A switch that is away gets them when it returns.
+func (m *Manager) route(f *state.Flow, bandwidth topo.Mbps, choose func(*state.Flow) (paths, backups []state.Path)) error {
+	unlock, err := m.costLocks.Lock(m.Context, f.ID)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	f = cmp.Or(m.State.FlowByID(f.ID), f) // it may have been priced anew, or have switched over
+	paths, backups := choose(f)
 	if err := m.Log.Apply(state.Command{Route: &state.Route{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
 		return err
 	}

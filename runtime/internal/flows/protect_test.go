@@ -246,3 +246,22 @@ func TestFlappingDomainDoesNotKeepAnUnprotectedFlowSearching(t *testing.T) {
 		}
 	})
 }
+
+func TestSecondRepairGetsASearchForABackupOfItsOwn(t *testing.T) {
+	// As above, with a way round s-m.
+	const ladder = `domains: [{name: b, switches: [t]}, {name: a, links: [{from: s, to: k}, {from: k, to: m},
+  {from: s, to: m}, {from: m, to: n}, {from: n, to: t}, {from: m, to: t, cost: 4}, {from: s, to: n, cost: 9}]}]`
+	roomtest.Run(t, ladder, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		f.SetLink("a/m", "a/t", false)
+		addProtected(f, "a/s", "a/t", 0)
+		time.Sleep(a.Timers.Silence)
+		a.Switches.Await.Store(new(func(context.Context, *state.Segment) error { time.Sleep(40 * time.Millisecond); return nil }))
+		f.SetLink("a/s", "a/m", false)
+		time.Sleep(2*a.Timers.Heartbeat - 100*time.Millisecond)
+		f.SetLink("a/m", "a/t", true)
+		f.Must(a.Topology.Drain(f.Context(), api.Drain{Switch: "m", Neighbor: "n", Drained: true}))
+		time.Sleep(a.Timers.Silence)
+		f.Expect("f", "a/s a/k a/m a/t | a/s a/n a/t")
+	})
+}

@@ -33,7 +33,7 @@ func (m *Manager) reprice(ctx context.Context, name string) error {
 			m.pricings.Later(name, m.Timers.Hold)
 			continue
 		default:
-			err = m.Log.Apply(state.Command{Reprice: &state.Reprice{Key: root.Key, Seen: root.Repriced, Cost: cost}})
+			err = m.storeCost(ctx, f, &state.Reprice{Key: root.Key, Seen: root.Repriced, Cost: cost})
 		}
 		if err != nil {
 			return err
@@ -43,6 +43,15 @@ func (m *Manager) reprice(ctx context.Context, name string) error {
 		}
 	}
 	return nil
+}
+
+func (m *Manager) storeCost(ctx context.Context, f *state.Flow, change *state.Reprice) error {
+	unlock, err := m.costLocks.Lock(ctx, f.ID)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	return m.Log.Apply(state.Command{Reprice: change})
 }
 
 // Reoptimize moves a flow to cheaper paths, if there are any, without a gap.

@@ -53,7 +53,9 @@ func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo
 	case carrying && bandwidth == f.Bandwidth:
 		err = m.Log.Verify(ctx) // the lock may have been long in coming
 	case carrying && bandwidth != 0 && bandwidth < f.Bandwidth:
-		err = errors.Join(m.route(f, bandwidth, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth)), m.releaseUnused(m.Context, f.Name))
+		err = errors.Join(m.route(f, bandwidth, func(f *state.Flow) (paths, backups []state.Path) {
+			return cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth)
+		}), m.releaseUnused(m.Context, f.Name))
 	default:
 		err = m.move(ctx, f, bandwidth)
 	}

@@ -5,11 +5,14 @@ package flows
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 	"github.com/pycro-sdn/pycro/topo"
@@ -41,6 +44,9 @@ func (m *Manager) reconcileReturn(ctx context.Context, key returnKey) error {
 		_, err = m.askReturn(ctx, f, peerpb.ReturnFlow_KEEP, f.Bandwidth)
 	} else {
 		_, err = m.Mesh.To(key.domain).Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_WITHDRAW, Flow: key.flow})
+	}
+	if errors.Is(err, peer.ErrRefused) { // no epoch says that what was in its way has gone
+		m.returns.Later(key, signalling.AuditInterval)
 	}
 	if _, final := causeOf(err); final || m.Mesh.Silent(key.domain) {
 		return nil
