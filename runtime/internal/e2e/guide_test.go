@@ -4,10 +4,12 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -156,26 +158,24 @@ func awaitReplica(t *testing.T, site *Site, replica string) {
 	})
 }
 
-// makeLeader kills leaders until the wanted replica wins an election.
+// makeLeader has alpha's leader step down while the only other follower is away.
+// Elections alone would not do: of equal logs, the first by name wins.
 func makeLeader(t *testing.T, site *Site, replica string) {
 	t.Helper()
 	client := site.Client("alpha/" + replica)
 	WaitFor(t, replica+" to lead", func() error {
 		status, err := client.Status(t.Context())
-		if err != nil || status.Leader == replica {
-			return err
-		}
-		site.Kill("alpha/" + status.Leader)
-		// Started before the others have voted, it could win again.
-		WaitFor(t, "a successor", func() error {
-			if now, err := client.Status(t.Context()); err != nil || now.Leader == "" || now.Leader == status.Leader {
-				return fmt.Errorf("%q leads: %w", now.Leader, err)
-			}
+		if err != nil || !status.Serving {
+			return cmp.Or(err, errors.New("no leader serves"))
+		} else if status.Leader == replica {
 			return nil
-		})
-		site.Start("alpha/" + status.Leader)
-		awaitReplica(t, site, status.Leader)
-		return fmt.Errorf("%s led", status.Leader)
+		}
+		rival := status.Replicas[slices.IndexFunc(status.Replicas, func(r string) bool { return r != replica && r != status.Leader })]
+		site.Kill("alpha/" + rival)
+		err = client.StepDown(t.Context())
+		site.Start("alpha/" + rival)
+		awaitReplica(t, site, rival)
+		return errors.Join(fmt.Errorf("%s led", status.Leader), err)
 	})
 }
 
