@@ -29,6 +29,12 @@ import (
 
 const cheapestPath = "alpha/edge -> alpha/core -> alpha/gw -> beta/gw -> gamma/gw"
 
+// A reader does not join a replica before its process is up.
+var atAReadersPace = strings.NewReplacer(
+	"pycro status --wait", "pycro status --wait --timeout 2m",
+	"start alpha/r4\n", "start alpha/r4\nuntil grep -qs ' listening: ' alpha/r4.log; do kill -0 $!; sleep 0.1; done\n",
+)
+
 func TestDeploymentGuide(t *testing.T) {
 	if testing.Short() {
 		t.Skip("skipped: it holds a key ceremony and runs ten processes")
@@ -38,7 +44,10 @@ func TestDeploymentGuide(t *testing.T) {
 	}
 	site := NewSite(t)
 	site.Rewrite = func(script string) string {
-		return strings.ReplaceAll(script, "pycro status --wait", "pycro status --wait --timeout 2m")
+		if strings.Contains(script, "pycro flow add web") {
+			awaitLinks(t, site)
+		}
+		return atAReadersPace.Replace(script)
 	}
 	for _, heading := range []string{"Create the domains", "Describe the networks", "Agree on the federation file", "Make the keys"} {
 		site.Follow(heading)
@@ -85,7 +94,7 @@ func TestDeploymentGuide(t *testing.T) {
 func changeFederation(t *testing.T, site *Site) {
 	site.Follow("Prepare the new file")
 	wantPacket(t, site, "10.1.0.1", "10.3.0.1") // the model switches have restarted
-	site.Run("for domain in alpha beta gamma; do pycro status --wait --timeout 2m -c $domain/r1.yaml; done")
+	awaitLinks(t, site)
 
 	site.Run("while [ ! -e enough ]; do pycro switch send 10.1.0.1 10.3.0.1 || true; sleep 0.1; done > packets.log 2>&1 & sender=$!")
 	wantText(t, site.Follow("Put it in force"), "gamma: it has not applied the file", "alpha/gw -> gamma/gw -> delta/gw: arrived")
@@ -98,6 +107,16 @@ func changeFederation(t *testing.T, site *Site) {
 	if lost := site.Run("touch enough; wait $sender; grep -v ': arrived$' packets.log || true"); lost != "" {
 		t.Errorf("while the federation changed:\n%s", lost)
 	}
+}
+
+// awaitLinks waits for more than `pycro status --wait`: a link whose far switch
+// got its pipeline late is down until its hold-down ends.
+func awaitLinks(t *testing.T, site *Site) {
+	domains := newRing(t, site)
+	for _, domain := range ringDomains {
+		domains.clients = append(domains.clients, site.Client(domain+"/r1"))
+	}
+	domains.settle()
 }
 
 func wantText(t *testing.T, output string, parts ...string) {
@@ -212,6 +231,9 @@ func wantNoSecrets(t *testing.T, site *Site) {
 			return err
 		}
 		content, err := os.ReadFile(path)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil // a running replica's temporary file
+		}
 		if unpacked, notGzip := gzip.NewReader(bytes.NewReader(content)); notGzip == nil {
 			content, err = io.ReadAll(unpacked)
 		}
