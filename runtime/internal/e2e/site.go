@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"io/fs"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -44,8 +45,15 @@ func NewSite(tb testing.TB) *Site { return newSiteWith(tb, buildPycro(tb)) }
 
 // buildPycro returns the folder that holds the program.
 func buildPycro(tb testing.TB) string {
-	bin := tb.TempDir()
-	if output, err := exec.Command("go", "build", "-C", projectRoot(tb), "-o", bin, "./cmd/pycro").CombinedOutput(); err != nil {
+	bin, root := tb.TempDir(), projectRoot(tb)
+	// `go test` keeps a result until something changes in a folder that the test itself has read.
+	check(tb, fs.WalkDir(os.DirFS(root), ".", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && slices.Contains([]string{".git", "bin", "dist"}, path) {
+			return fs.SkipDir
+		}
+		return err
+	}))
+	if output, err := exec.Command("go", "build", "-C", root, "-o", bin, "./cmd/pycro").CombinedOutput(); err != nil {
 		tb.Fatalf("building pycro: %v\n%s", err, output)
 	}
 	return bin
