@@ -208,9 +208,6 @@ func (w *workload) verify(client *api.Client) {
 		}
 	}
 	w.t.Logf("%s: %d calls: %v", ringDomains[w.domain], len(w.history), w.outcomes)
-	if err := w.proven(); err != nil {
-		w.t.Error(err)
-	}
 	for _, history := range flowModel.Partition(w.history) {
 		if result := porcupine.CheckOperationsTimeout(flowModel, history, time.Minute); result != porcupine.Ok {
 			w.t.Fatalf("%s: linearizability is %s for\n%+v", ringDomains[w.domain], result, history)

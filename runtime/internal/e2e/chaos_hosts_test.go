@@ -46,13 +46,17 @@ func (c *chaos) drawHostFault(domain int, replica string, random *rand.Rand) fau
 
 // fillDisk waits for a replica that is just starting, since it would refuse a full disk and exit.
 func (c *chaos) fillDisk(replica string) {
+	c.awaitStart(replica)
+	c.limitFiles(replica, 0)
+}
+
+func (c *chaos) awaitStart(replica string) {
 	client := c.Client(replica)
 	defer client.Close()
 	WaitFor(c.t, replica+" to have started", func() error {
 		_, err := client.LocalStatus(c.t.Context())
 		return err
 	})
-	c.limitFiles(replica, 0)
 }
 
 // isWhole reports whether every replica of a domain is healthy, and keeps up.
@@ -112,10 +116,26 @@ func (c *chaos) rollBack(replica string) {
 // copyData keeps each replica's directory for rollBack.
 func (c *chaos) copyData() {
 	for _, replica := range chaosReplicas() {
-		c.Signal(replica, syscall.SIGSTOP)
+		c.awaitStart(replica) // a domain settles without its third replica
+		c.freeze(replica)
 		c.Run(fmt.Sprintf("cp -a %[1]q %[1]q.old", c.dataOf(replica)))
 		c.Signal(replica, syscall.SIGCONT)
 	}
+}
+
+// freeze returns when every thread has stopped. The others run on until one has
+// taken the signal, and that one may be waiting for the disk.
+func (c *chaos) freeze(replica string) {
+	c.Signal(replica, syscall.SIGSTOP)
+	WaitFor(c.t, replica+" to stop", func() error {
+		threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", c.pid(replica)))
+		for _, thread := range threads {
+			if stat, err := os.ReadFile(thread); err != nil || !strings.Contains(string(stat), ") T ") {
+				return fmt.Errorf("%s is %q (%w)", thread, stat, err)
+			}
+		}
+		return err
+	})
 }
 
 // flood has 200 callers ask one replica for lists, as fast as it answers.

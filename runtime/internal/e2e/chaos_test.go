@@ -55,7 +55,8 @@ type chaos struct {
 	*ring
 	board *switchboard
 	// broken has what the faults in force have taken, so that two never take the same.
-	broken map[string]bool
+	broken   map[string]bool
+	draining sync.WaitGroup
 }
 
 func startChaos(t *testing.T, protocol topo.Protocol) *chaos {
@@ -163,7 +164,7 @@ func (c *chaos) drain(domain int, drain api.Drain) fault {
 		return func() {
 			drain.Drained = drained
 			asked := drain
-			go func() { _ = c.clients[domain].Drain(c.t.Context(), asked) }()
+			c.draining.Go(func() { _ = c.clients[domain].Drain(c.t.Context(), asked) })
 		}
 	}
 	return fault{"drain", fmt.Sprint(domain, drain), set(true), set(false)}
@@ -171,6 +172,7 @@ func (c *chaos) drain(domain int, drain api.Drain) fault {
 
 // undrain ends the drains whose own end was lost, or overtaken.
 func (c *chaos) undrain() {
+	c.draining.Wait()
 	for _, client := range c.clients {
 		for _, link := range chaosLinks {
 			WaitFor(c.t, "an undrain", func() error { return client.Drain(c.t.Context(), api.Drain{Switch: link[0], Neighbor: link[1]}) })
@@ -260,7 +262,18 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 		WaitFor(t, "the workload to get going", w.proven)
 		w.resetOutcomes()
 	}
-	c.wreak(faults, rand.New(rand.NewPCG(seed, 0)))
+	random := rand.New(rand.NewPCG(seed, 0))
+	c.wreak(faults, random)
+	// On a slow machine a short run can end before a domain has got anything done.
+	for _, w := range workloads {
+		WaitFor(t, "the workload to get on under faults", func() error {
+			err := w.proven()
+			if err != nil {
+				c.wreak(1, random)
+			}
+			return err
+		})
+	}
 	stop()
 	running.Wait()
 	if t.Logf("%d packets arrived meanwhile", arrived.Load()); arrived.Load() == 0 {
@@ -272,8 +285,8 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= faultsPerLull && min(repairs, switchOvers) == 0 {
 		t.Error("the faults never met the flows")
 	}
-	overviews := c.settle()
-	c.verifyAtRest(overviews)
+	overviews, journeys := c.sendAtRest()
+	c.verifyAtRest(overviews, journeys)
 	for domain, w := range workloads {
 		w.verify(c.clients[domain])
 		for _, flow := range overviews[domain].Flows {

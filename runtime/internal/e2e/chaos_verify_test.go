@@ -4,9 +4,11 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -48,8 +50,31 @@ func (c *chaos) watch(ctx context.Context, client *api.Client, arrived *atomic.I
 	}
 }
 
-// verifyAtRest adds up the segments itself, and tries every flow with a packet.
-func (c *chaos) verifyAtRest(overviews []api.Overview) {
+// sendAtRest tries every flow with a packet, while no segment changes. Even in a
+// settled domain, a flow that lacks bandwidth or a backup tries again on a timer.
+func (c *chaos) sendAtRest() (overviews []api.Overview, journeys map[[2]string]trial.Journey) {
+	overviews = c.settle()
+	WaitFor(c.t, "the paths to stand still", func() error {
+		before := overviews
+		journeys = map[[2]string]trial.Journey{}
+		for _, o := range before {
+			for _, flow := range o.Flows {
+				journey, err := c.send(c.t.Context(), flow.FlowSpec, 0)
+				check(c.t, err)
+				journeys[[2]string{o.Status.Domain, flow.Name}] = journey
+			}
+		}
+		overviews = c.settle()
+		if !slices.EqualFunc(before, overviews, func(a, b api.Overview) bool { return reflect.DeepEqual(a.Segments, b.Segments) }) {
+			return errors.New("they keep changing")
+		}
+		return nil
+	})
+	return overviews, journeys
+}
+
+// verifyAtRest adds up the segments itself, and holds each flow's status against its packet.
+func (c *chaos) verifyAtRest(overviews []api.Overview, journeys map[[2]string]trial.Journey) {
 	rates := map[string]topo.Mbps{}
 	for _, o := range overviews {
 		for _, segment := range o.Segments {
@@ -75,9 +100,7 @@ func (c *chaos) verifyAtRest(overviews []api.Overview) {
 			}
 		}
 		for _, flow := range o.Flows {
-			journey, err := c.send(c.t.Context(), flow.FlowSpec, 0)
-			check(c.t, err)
-			up := flow.Status == api.FlowUp
+			journey, up := journeys[[2]string{o.Status.Domain, flow.Name}], flow.Status == api.FlowUp
 			if up != (journey.Outcome == trial.Arrived) || !up && flow.Cause != api.CauseInsufficientBandwidth {
 				c.t.Errorf("%s/%s is %+v, and its packet: %+v", o.Status.Domain, flow.Name, flow.Outcome, journey)
 			}
