@@ -264,6 +264,9 @@ func (m *mixedRing) wantStored(when, want string) {
 func TestReleasedDeploymentOpensWhole(t *testing.T) {
 	const everyReplica = " alpha/r{1,2,3} {beta,gamma}/r1"
 	m := newMixedRing(t, 3)
+	// The upgrade empties each switch for a moment. Quick probes could take that for
+	// a cut, and a flow with a bandwidth would stay on its detour.
+	m.Run("sed -i 's/probe: 100ms/probe: 5s/' */r?.yaml")
 	m.Run("start_released" + everyReplica)
 	m.settle()
 	m.Run(`echo 'policies: [{match: {class: bulk}, transit_cost: 3}]' > policies.yaml; sed 's/cost: 5/cost: 7/' alpha/network.yaml > dearer.yaml`)
