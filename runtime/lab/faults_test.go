@@ -108,7 +108,8 @@ func TestPoliciesCostsAndDrainsMoveFlowsWithoutLoss(t *testing.T) {
 
 func TestFailoversAndRestartsLoseNoPacket(t *testing.T) {
 	t.Parallel()
-	l := startDiamond(t, Options{Replicas: 3})
+	// A split vote can outlast the usual silence, and the flow would leave x for good.
+	l := startDiamond(t, Options{Replicas: 3, configure: func(cfg *controller.Config) { cfg.Timers.Silence = time.Minute }})
 	stop := l.keepSending(l.add("f", 5))
 	for _, event := range []topo.Event{
 		{Kind: topo.KillLeader, Domain: "a"}, {Kind: topo.KillLeader, Domain: "x"},

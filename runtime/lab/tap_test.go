@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"errors"
 	"io"
 	"io/fs"
 	"net"
@@ -139,6 +140,9 @@ func readAll(t *testing.T, dir string) string {
 			var data []byte
 			data, err = os.ReadFile(path)
 			all.Write(data)
+		}
+		if errors.Is(err, fs.ErrNotExist) && strings.HasPrefix(filepath.Base(path), ".") {
+			return nil // a running replica's temporary file
 		}
 		return err
 	})
