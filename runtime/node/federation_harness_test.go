@@ -121,6 +121,22 @@ func (e *estate) deploy(f *topo.Federation) {
 		e.up(domain)
 	}
 	e.awaitInForce(f, f.Names()...)
+	e.awaitLinks(f)
+}
+
+// awaitLinks waits out the hold-down of an interlink whose far switch was programmed late.
+func (e *estate) awaitLinks(f *topo.Federation) {
+	e.t.Helper()
+	for _, domain := range f.Names() {
+		awaitStatus(e.t, e.of(domain), func(s api.Status) bool { return s.Settled && s.Switches.Connected == 1 })
+	}
+	for _, domain := range f.Names() {
+		client := e.of(domain)
+		await(e.t, "the links of "+domain, func() bool {
+			o, err := client.Overview(e.t.Context())
+			return err == nil && o.Status.Settled && !slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Down })
+		})
+	}
 }
 
 // replicas takes a replica, as "a/r1", or a domain.

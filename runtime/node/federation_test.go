@@ -45,6 +45,7 @@ func TestFederationGainsAnInterlinkAndADomainAndTurnsSealedWithoutLoss(t *testin
 		stop()
 	}
 	e.awaitInForce(after, "a", "b", "c", "d")
+	e.awaitLinks(after)
 	e.addFlow("d", "a")
 	e.awaitPath("dca")
 
@@ -266,6 +267,7 @@ func TestMemberThatAnyDomainReachesIsWaitedForUntilOneGoesAhead(t *testing.T) {
 		e.up(domain)
 	}
 	e.awaitLog("b/r1", "left out of new trees")
+	e.awaitInForce(before, "c", "d")
 	misled.Protocol = topo.Strict
 	e.apply(misled, "b")
 	e.apply(after, "c")
