@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -96,8 +97,9 @@ func startLoneDomain(t *testing.T) *node.Config {
 	return config
 }
 
+// spareAddress is on a loopback host of its own, so that no other test takes it before it is bound.
 func spareAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	listener, err := net.Listen("tcp", fmt.Sprintf("127.253.%d.%d:0", rand.N(256), 1+rand.N(254)))
 	mustSucceed(t, err)
 	defer listener.Close()
 	return listener.Addr().String()

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"context"
 	"io"
-	"net"
 	"os"
 	"strings"
 	"testing"
@@ -18,7 +17,7 @@ func writeSwitchFiles(t *testing.T) {
 		"bare.yaml":       "name: a\nswitches: [s]\n",
 		"network.yaml": `name: a
 switches:
-  - {name: s, address: "` + freeSwitchAddress(t) + `", device_id: 7}
+  - {name: s, address: "` + spareAddress(t) + `", device_id: 7}
 hosts: [{prefix: 10.1.0.0/24, switch: s}]
 `,
 	} {
@@ -26,15 +25,6 @@ hosts: [{prefix: 10.1.0.0/24, switch: s}]
 			t.Fatal(err)
 		}
 	}
-}
-
-func freeSwitchAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	return listener.Addr().String()
 }
 
 func wantSwitchCommand(t *testing.T, args string, status int, text string) {
@@ -59,7 +49,7 @@ func TestSwitchRunsUntilInterruptedAndTakesCommands(t *testing.T) {
 		ended <- root.ExecuteContext(ctx)
 	}()
 	lines := bufio.NewScanner(output)
-	for _, want := range []string{"a/s: device 7 at 127.0.0.1:", "The switches are running."} {
+	for _, want := range []string{"a/s: device 7 at 127.253.", "The switches are running."} {
 		if !lines.Scan() {
 			t.Fatal(<-ended)
 		}
