@@ -78,6 +78,8 @@ func TestOnlyWhatTheFirstReleaseCannotReadIsVersion2(t *testing.T) {
 		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: api.FlowSpec{Name: "protect", BothDirections: true}}}}, false},
 		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: api.FlowSpec{Protect: true}}}}, true},
 		{Command{SwitchOver: &SwitchOver{}}, true},
+		{Command{Route: &Route{Paths: []Path{{ID: "p"}, {ID: "q"}}, Detail: `}}","backups":[{\`}}, false},
+		{Command{Route: &Route{Paths: []Path{{ID: `\`}}, Backups: []Path{{ID: "q"}}}}, true},
 	} {
 		if data, err := c.command.Encode(); err != nil || NeedsUpgrade(data) != c.newer {
 			t.Errorf("command %d is %s (%v)", i, data, err)

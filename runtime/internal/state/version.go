@@ -13,7 +13,7 @@ const newestVersion = 2
 // Encode returns the command as it is stored, in the oldest format that holds it.
 func (c Command) Encode() ([]byte, error) {
 	data, err := json.Marshal(envelope{1, c})
-	if err == nil && !fitsVersion1(json.NewDecoder(bytes.NewReader(data)), "") {
+	if err == nil && !fitsVersion1(data) {
 		return json.Marshal(envelope{newestVersion, c})
 	}
 	return data, err
@@ -24,25 +24,31 @@ func NeedsUpgrade(encoded []byte) bool {
 	return !bytes.HasPrefix(encoded, []byte(`{"v":1,`)) && !bytes.HasPrefix(encoded, []byte(`{"version":1,`))
 }
 
-// fitsVersion1 reads the value of a field, and checks the names of all within it.
-func fitsVersion1(d *json.Decoder, field string) bool {
-	opening, _ := d.Token() // it reads what was just marshalled
-	if _, nested := opening.(json.Delim); !nested {
-		return true
-	}
-	for d.More() {
-		inner := field
-		if opening == json.Delim('{') {
-			name, _ := d.Token()
-			if inner, _ = name.(string); !slices.Contains(version1Fields[field], inner) {
-				return false
+// fitsVersion1 checks the name of every field in what json.Marshal wrote. A
+// json.Decoder's tokens would cost several times the marshalling.
+func fitsVersion1(data []byte) bool {
+	var field string
+	holders := make([]string, 0, 8) // the field that holds each open object
+	for i := 0; i < len(data); i++ {
+		switch data[i] {
+		case '{':
+			holders = append(holders, field)
+		case '}':
+			field, holders = holders[len(holders)-1], holders[:len(holders)-1]
+		case '"':
+			start := i + 1
+			for i++; data[i] != '"'; i++ {
+				if data[i] == '\\' {
+					i++
+				}
+			}
+			if data[i+1] == ':' {
+				if field = string(data[start:i]); !slices.Contains(version1Fields[holders[len(holders)-1]], field) {
+					return false
+				}
 			}
 		}
-		if !fitsVersion1(d, inner) {
-			return false
-		}
 	}
-	_, _ = d.Token()
 	return true
 }
 
