@@ -28,6 +28,9 @@ var (
 	errDamaged  = errors.New(logFile + " is damaged")
 )
 
+// entryOverhead is enough for what a stored entry has beside its data.
+const entryOverhead = 128
+
 // logStore is the log and Raft's own variables, in the layout of
 // hashicorp/raft-boltdb. It adds a CRC to each entry and number, after the
 // bytes that that library reads, so the first release still opens the file.
@@ -124,9 +127,12 @@ func (s logStore) StoreLogs(entries []*hraft.Log) error {
 		if err := deleteRange(b, entries[0].Index, math.MaxUint64); err != nil {
 			return err
 		}
+		b.FillPercent = 1 // keys only grow, so a page needs no room for later ones
+		encoder := codec.NewEncoderBytes(new([]byte), msgpack)
 		for _, entry := range entries {
-			var value []byte
-			if err := codec.NewEncoderBytes(&value, msgpack).Encode(entry); err != nil {
+			value := make([]byte, 0, len(entry.Data)+entryOverhead)
+			encoder.ResetBytes(&value)
+			if err := encoder.Encode(entry); err != nil {
 				return err
 			}
 			if err := b.Put(indexKey(entry.Index), withCRC(value)); err != nil {

@@ -2,14 +2,15 @@ package raft
 
 import (
 	"bytes"
-	"encoding/json"
 
+	"github.com/fxamacker/cbor/v2"
 	hraft "github.com/hashicorp/raft"
 )
 
 // A note is what a replica says of itself with each call and each answer. It
 // travels in a field that hashicorp/raft fills but does not read, so the first
-// release, which has no notes, ignores it.
+// release, which has no notes, ignores it. It is in CBOR, by the names in the
+// json tags.
 type note struct {
 	ID string `json:"id"`
 	// History's lineage begins at entry From.
@@ -27,15 +28,18 @@ type note struct {
 
 const notePrefix = "\x00pycro" // no address starts so
 
+// noteDecoder takes any bytes in a string, since a problem may name a file.
+var noteDecoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+
 func (n *note) encode() []byte {
-	data, _ := json.Marshal(n) // it holds only strings and numbers
+	data, _ := cbor.Marshal(n) // it holds only strings and numbers
 	return append([]byte(notePrefix), data...)
 }
 
 // decodeNote returns nil for a message of the first release.
 func decodeNote(field []byte) *note {
 	data, ok := bytes.CutPrefix(field, []byte(notePrefix))
-	if n := new(note); ok && json.Unmarshal(data, n) == nil {
+	if n := new(note); ok && noteDecoder.Unmarshal(data, n) == nil {
 		return n
 	}
 	return nil
