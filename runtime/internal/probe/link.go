@@ -29,6 +29,7 @@ type link struct {
 
 	sender    int // an index into ends
 	turn      int // the tick of the last regular probe
+	lastUsed  int // the last tick at which a path was on it
 	pending   []sent
 	roundTrip time.Duration // zero until measured
 	slack     slack

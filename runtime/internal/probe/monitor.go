@@ -62,6 +62,7 @@ type Monitor struct {
 
 	mu       sync.Mutex
 	links    []*link
+	byLane   map[state.Lane]*link
 	awaited  map[[16]byte]*link
 	outbox   []outgoing
 	measured []*link // since the last tick
@@ -97,7 +98,7 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 	for _, l := range m.links {
 		known[l.ends[0].Port] = l
 	}
-	m.links, m.ports = nil, describePorts(g, m.cfg.Federation())
+	m.links, m.byLane, m.ports = nil, map[state.Lane]*link{}, describePorts(g, m.cfg.Federation())
 	fullSize := fullSize(g)
 	covered := map[topo.Port]bool{}
 	for _, arc := range g.Arcs() {
@@ -116,6 +117,9 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 		}
 		l.size.want(fullSize, arc.MTU)
 		m.links = append(m.links, l)
+		for _, lane := range l.lanes {
+			m.byLane[lane] = l
+		}
 	}
 	for _, gone := range known {
 		gone.forgetProbes(len(gone.pending))
@@ -167,13 +171,18 @@ func (m *Monitor) sending(switches Switches, plan func()) {
 func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 	m.ticks++
 	now := time.Now()
+	for lane := range inUse {
+		if l := m.byLane[lane]; l != nil {
+			l.lastUsed = m.ticks
+		}
+	}
 	for _, l := range m.links {
 		switch {
 		case l.down && l.answeringSince.IsZero():
 			m.dead.offer(l, m.ticks)
 		case l.suspicion != nil || l.overdue(now):
 			l.openRound(switches, now)
-		case l.down || l.size.searching() || slices.ContainsFunc(l.lanes, func(lane state.Lane) bool { _, used := inUse[lane]; return used }):
+		case l.down || l.size.searching() || l.lastUsed == m.ticks:
 			m.busy.offer(l, m.ticks)
 		default:
 			m.idle.offer(l, m.ticks)
