@@ -101,7 +101,7 @@ func BenchmarkFlowOnTheLargestMap(b *testing.B) {
 				if near := s.Domain(flow.Src.Domain).Switches; sharedTrees {
 					flow.Src.Switch = near[i%len(near)].Name
 				}
-				l.must(l.Apply(b.Context(), topo.Event{Kind: topo.AddFlow, Flow: flow}))
+				l.must(l.step(b.Context(), topo.Event{Kind: topo.AddFlow, Flow: flow}, nil)) // with no packets to time an outage
 			}
 			var seconds []float64
 			for _, flow := range l.settledReport().Flows[1:] {
