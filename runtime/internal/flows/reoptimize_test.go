@@ -48,7 +48,9 @@ func TestMoveThatTheIngressRefusesKeepsWhatHappenedMeanwhile(t *testing.T) {
 			time.Sleep(time.Second)
 			path := a.State.Flow("f").Paths[0]
 			a.BeforeApply.Store(new(func(c state.Command) {
-				a.Switches.RefuseFlow.Store(c.Route != nil && c.Route.Bandwidth == 4)
+				if c.Route != nil && c.Route.Bandwidth == 4 {
+					a.Switches.RefuseFlow.Store(true)
+				}
 			}))
 			close(resume)
 			if err := <-refused; err == nil {

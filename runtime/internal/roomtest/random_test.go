@@ -47,11 +47,12 @@ const (
 func TestRandomChangesEndInOrder(t *testing.T) {
 	seeds, _ := strconv.Atoi(os.Getenv("PYCRO_SEEDS"))
 	for seed := range max(seeds, 1) {
-		for i, options := range []string{"cr", "strict", "sealed", "cr+shared", "strict+shared"} {
+		for i, options := range []string{"cr", "strict", "sealed", "cr+shared", "strict+shared", "cr+older"} {
 			t.Run(fmt.Sprintf("%s/%d", options, seed), func(t *testing.T) {
-				protocol, shared := strings.CutSuffix(options, "+shared")
+				protocol, option, _ := strings.Cut(options, "+")
 				roomtest.Run(t, "protocol: "+protocol+meshed, func(d *roomtest.Domain) {
-					if shared && d.Domain == "a" {
+					d.Released = option == "older" && d.Domain == []string{"x", "a", "b"}[seed%3]
+					if option == "shared" && d.Domain == "a" {
 						d.PCEConfig.SharedTrees = []string{topo.DefaultClass}
 					}
 				}, func(f *roomtest.Federation) {
@@ -99,7 +100,7 @@ func pick[T any](w *workload, choices ...T) T { return choices[w.IntN(len(choice
 func (w *workload) begin() {
 	w.ends["lasting"] = [2]string{"a/s", "b/t"}
 	w.Add(w.Spec("lasting", "a/s", "b/t", 0))
-	w.slowComputations()
+	w.slowDown()
 }
 
 // reprice changes what a link costs.
@@ -116,6 +117,15 @@ func (w *workload) round() {
 	}
 	w.requests.Wait()
 	w.Settle()
+	time.Sleep(2 * w.Domains["a"].Timers.Heartbeat) // the search for a backup waits that long after a repair
+	w.Settle()
+	// A leader that dies in a set-up leaves holds, which expire.
+	for _, d := range w.Domains {
+		if slices.ContainsFunc(d.State.Segments(), func(s *state.Segment) bool { return s.State == api.SegmentHeld }) {
+			time.Sleep(2 * d.Timers.Hold)
+			w.Settle()
+		}
+	}
 }
 
 // request ignores errors: a refusal is in order, if it leaves nothing behind.
@@ -124,8 +134,8 @@ func (w *workload) request() {
 	if _, exists := w.ends[name]; !exists {
 		w.ends[name] = [2]string{"a/s", pick(w, "b/t", "b/t", "x/e", "a/g2")}
 		spec := w.Spec(name, w.ends[name][0], w.ends[name][1], bandwidth)
-		spec.Protect = w.IntN(3) > 0
-		w.Logf("add %s %v at %d, protect %t", name, w.ends[name], uint64(bandwidth), spec.Protect)
+		spec.Protect, spec.BothDirections = w.IntN(3) > 0 && w.Domains["a"].Upgraded(), w.IntN(3) == 0
+		w.Logf("add %s %v at %d, protect %t, both directions %t", name, w.ends[name], uint64(bandwidth), spec.Protect, spec.BothDirections)
 		w.requests.Go(func() { _, _ = flows.AddFlow(w.Context(), spec, "") })
 		return
 	}
@@ -145,16 +155,22 @@ func (w *workload) request() {
 }
 
 func (w *workload) replaceLeader() {
-	domain := pick(w, "a", "x", "b")
-	w.Log("replace the leader of", domain)
+	domain, gap := pick(w, "a", "x", "b"), pick(w, 0, 0, time.Second, 7*time.Second) // the last is long enough to fall silent
+	w.Log("replace the leader of", domain, "after", gap)
+	w.Domains[domain].End()
+	time.Sleep(gap)
 	w.ReplaceLeader(domain)
-	w.slowComputations()
+	w.slowDown()
 }
 
-// slowComputations lets changes fall inside a computation.
-func (w *workload) slowComputations() {
+// slowDown lets changes fall inside a computation, or between a command and its effect.
+func (w *workload) slowDown() {
 	delay := pick(w, 0, 70*time.Millisecond, 300*time.Millisecond)
 	w.Domains["x"].BeforeCompute.Store(new(func() { time.Sleep(delay) }))
+	for _, name := range []string{"a", "x", "b"} {
+		delay := pick(w, 0, 10*time.Millisecond, 60*time.Millisecond)
+		w.Domains[name].BeforeApply.Store(new(func(state.Command) { time.Sleep(delay) }))
+	}
 }
 
 // flap uses up a domain's burst of epochs, so that the next change waits for its own.
@@ -205,7 +221,11 @@ func (w *workload) check() {
 			w.Errorf("%d Mbit/s are reserved from %s to %s", uint64(reserved), e.from, e.to)
 		}
 	}
+	w.checkReturns()
 	for _, flow := range w.Domains["a"].State.Flows() {
+		if flow.ReturnOf != "" {
+			continue
+		}
 		working, backup := w.checkPaths(flow, flow.Paths), w.checkPaths(flow, flow.Backups)
 		if slices.ContainsFunc(backup, func(link string) bool { return slices.Contains(working, link) }) {
 			w.Errorf("%s uses %q, and its backup %q", flow.Name, working, backup)
@@ -213,15 +233,32 @@ func (w *workload) check() {
 		if flow.Bandwidth > 0 {
 			continue
 		}
-		if cheapest, found := w.distance(flow.Name, nil); found && flow.Cost() != uint64(cheapest) {
+		if cheapest, found := w.distance(flow.Name, nil); found && (flow.Cost() != uint64(cheapest) || w.Domains["a"].State.Segment(state.Key{Path: flow.Paths[0].ID}).Fault != state.Sound) {
 			w.Errorf("%s could cost %d, and is %+v", flow.Name, cheapest, flow)
 		}
-		if _, found := w.distance(flow.Name, working); found && flow.Protect && backup == nil {
+		if _, found := w.distance(flow.Name, working); found && flow.Protect && backup == nil && w.Domains["x"].Upgraded() && w.Domains["b"].Upgraded() {
 			w.Errorf("%s on %q could have a backup", flow.Name, working)
 		}
 	}
 	if w.Failed() {
 		w.FailNow()
+	}
+}
+
+// checkReturns wants one return flow for each flow in both directions that has been up.
+func (w *workload) checkReturns() {
+	wanted, kept := map[string]bool{}, map[string]bool{}
+	for _, d := range w.Domains {
+		for _, flow := range d.State.Flows() {
+			if flow.BothDirections && flow.Admission == state.Granted {
+				wanted[flow.ID] = true
+			} else if flow.ReturnOf != "" {
+				kept[flow.ReturnOf] = true
+			}
+		}
+	}
+	if !maps.Equal(wanted, kept) {
+		w.Errorf("the return flows are %v, want %v", kept, wanted)
 	}
 }
 
