@@ -80,6 +80,8 @@ type cluster struct {
 	timeout  time.Duration
 	replicas map[string]*replica
 	rate     atomic.Int64 // bytes a second on each connection, if set
+	// misdialled counts the calls to addresses where nothing listens.
+	misdialled atomic.Int64
 
 	mu       sync.Mutex
 	sockets  map[string]string // by symbolic address
@@ -139,6 +141,7 @@ func (c *cluster) dial(ctx context.Context, from, to string) (net.Conn, error) {
 	defer c.mu.Unlock()
 	socket, ok := c.sockets[to]
 	if !ok {
+		c.misdialled.Add(1)
 		return nil, errors.New("no such address")
 	}
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", socket)

@@ -63,9 +63,13 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 			return fmt.Errorf("%w: %q is the address of %q", ErrRefused, address, other.ID)
 		}
 	}
-	// The first try may meet a connection that has died. No answer at all shows below.
-	if m.ID != s.id && s.transport.greet(id, address) != nil && errors.Is(s.transport.greet(id, address), errOtherHistory) {
+	switch err := s.awaitGreeting(ctx, m); {
+	case errors.Is(err, errOtherHistory):
 		return fmt.Errorf("%w: replica %q holds data from another history: move its data directory away, and start it as one that joins", ErrRefused, m.ID)
+	case ctx.Err() != nil:
+		return notLeader(ctx)
+	case err != nil && !known: // a member that was never heard would count as one of the first release
+		return fmt.Errorf("%w: replica %q does not answer at %q: %w", ErrRefused, m.ID, m.Address, err)
 	}
 	if err := s.checkRelease(ctx, m); err != nil {
 		return err
@@ -81,6 +85,21 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 		return err
 	}
 	return s.change(ctx, func() hraft.Future { return s.raft.AddVoter(id, address, 0, 0) })
+}
+
+// awaitGreeting gives a replica that is still starting ten timeouts to answer.
+func (s *Store[R]) awaitGreeting(ctx context.Context, m Member) error {
+	if m.ID == s.id {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 10*s.timeout)
+	defer cancel()
+	for {
+		err := s.transport.greet(hraft.ServerID(m.ID), hraft.ServerAddress(m.Address))
+		if err == nil || errors.Is(err, errOtherHistory) || !sleep(ctx, s.timeout/4) {
+			return err
+		}
+	}
 }
 
 func (s *Store[R]) awaitCatchUp(ctx context.Context, m Member) error {

@@ -3,7 +3,7 @@ package raft
 import "testing"
 
 func TestJoinerCatchesUpFromASnapshotAndCanTakeOver(t *testing.T) {
-	c := newCluster(t, testTimeout, "a")
+	c := newCluster(t, 0, "a")
 	c.apply("1", "2")
 	first := c.leader()
 	settings := first.raft.ReloadableConfig()
@@ -31,8 +31,20 @@ func TestJoinOfAWrongAddressChangesNothing(t *testing.T) {
 	c.apply("still writable")
 }
 
+func TestJoinWaitsForAReplicaThatIsStartingAndCountsItOnlyThen(t *testing.T) {
+	c := newCluster(t, 0, "a")
+	leader, joined := c.leader(), make(chan error, 1)
+	go func() { joined <- leader.Join(t.Context(), Member{"b", "b:1"}) }()
+	waitFor(t, "several calls to the newcomer", func() bool { return c.misdialled.Load() >= 4 })
+	if !leader.Upgraded() {
+		t.Errorf("not upgraded: %q", leader.NotUpgraded())
+	}
+	c.start(Config{ID: "b", Advertise: "b:1", Dir: t.TempDir()})
+	check(t, <-joined)
+}
+
 func TestJoinMovesAMemberToANewAddress(t *testing.T) {
-	c := newCluster(t, testTimeout, "a", "b", "c")
+	c := newCluster(t, 0, "a", "b", "c")
 	moved := c.followers()[0]
 	c.kill(moved)
 	moved.config.Advertise = "elsewhere:1"
