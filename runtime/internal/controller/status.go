@@ -40,6 +40,7 @@ func (c *Controller) status(l *leader) api.Status {
 
 	s.Serving, s.Problems = true, append(l.strayProblem(s.Replica), s.Problems...)
 	s.Settled, s.Switches = l.settled()
+	s.Settled = s.Settled && !l.monitor.HoldsDown()
 	s.Faults = l.faults()
 	s.Flows, s.FederationChange = l.flows.Counts(), l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {

@@ -242,6 +242,13 @@ func (m *Monitor) Heard(sw string, reply p4.ProbeReply) {
 	}
 }
 
+// HoldsDown reports whether a link answers again, but is not yet trusted.
+func (m *Monitor) HoldsDown() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.ContainsFunc(m.links, func(l *link) bool { return l.down && !l.answeringSince.IsZero() })
+}
+
 // Down lists the lanes of the links that are down.
 func (m *Monitor) Down() []state.Lane {
 	m.mu.Lock()

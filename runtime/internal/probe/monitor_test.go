@@ -204,6 +204,20 @@ func TestFlappingLinkIsHeldDownForLongerEachTime(t *testing.T) {
 	})
 }
 
+func TestOnlyALinkThatAnswersAgainIsHeldDown(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		b.untilChange(b.cutOnly("a"))
+		cut := b.HoldsDown()
+		b.set(b.cutOnly())
+		time.Sleep(time.Second)
+		mended := b.HoldsDown()
+		<-b.changes
+		if up := b.HoldsDown(); cut || !mended || up {
+			t.Errorf("held down when cut: %t, when mended: %t, when up again: %t", cut, mended, up)
+		}
+	})
+}
+
 func TestSlownessIsNotTakenForACut(t *testing.T) {
 	for name, fault := range map[string]func(b *bench) func(){
 		"the controller stalls": func(b *bench) func() { return b.stall(5*time.Second, "a", "b", "c") },
