@@ -149,7 +149,7 @@ func (n *Node) checkProposal(ctx context.Context, f *topo.Federation) error {
 	var dialling sync.WaitGroup
 	for i, m := range members {
 		dialling.Go(func() {
-			ctx, cancel := context.WithTimeout(ctx, time.Second)
+			ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 			defer cancel()
 			// A replica that is down cannot be asked.
 			if conn, err := (&tls.Dialer{Config: n.toReplicaAPI}).DialContext(ctx, "tcp", n.raftAddress(m.Member)); err == nil {
