@@ -196,7 +196,7 @@ func TestJoinOfAnotherClustersReplicaIsRefused(t *testing.T) {
 // A cluster that grew from one replica may have left that one's list of founders as it was.
 func TestEmptiedFounderDoesNotLeadBesideItsCluster(t *testing.T) {
 	t.Parallel()
-	c := newCluster(t, testTimeout, "a")
+	c := newCluster(t, 0, "a")
 	founder := c.leader()
 	for _, id := range []string{"b", "c"} {
 		joiner := c.start(Config{ID: id, Advertise: id + ":1", Dir: t.TempDir()})

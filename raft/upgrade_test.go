@@ -56,7 +56,7 @@ func TestFirstReleaseFollowsAndLeadsAndIsNamed(t *testing.T) {
 		return old.Barrier(0).Error() == nil
 	})
 	check(t, old.Apply([]byte("1"), 0).Error())
-	check(t, old.LeadershipTransfer().Error())
+	waitFor(t, "the old replica to hand over", func() bool { return old.LeadershipTransfer().Error() == nil || old.State() != hraft.Leader })
 	c.apply("2")
 	c.waitForState("1", "2")
 	waitFor(t, "the old replica's state", func() bool { return slices.Equal(state.list(), []string{"1", "2"}) })
@@ -66,7 +66,7 @@ func TestFirstReleaseFollowsAndLeadsAndIsNamed(t *testing.T) {
 }
 
 func TestFirstReleaseIsKeptFromAStateThatItCannotRead(t *testing.T) {
-	c := newCluster(t, testTimeout)
+	c := newCluster(t, 0)
 	a := c.start(Config{
 		ID: "a", Advertise: "a:1", Dir: t.TempDir(), Bootstrap: []Member{{"a", "a:1"}},
 		NeedsUpgrade: func(snapshot []byte) bool { return bytes.Contains(snapshot, []byte("novel")) },

@@ -3,6 +3,7 @@ package trial_test
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -54,8 +55,9 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// freeAddress is on a loopback host of its own, where no other test takes the port meanwhile.
 func freeAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	listener, err := net.Listen("tcp", fmt.Sprintf("127.252.%d.%d:0", rand.N(256), 1+rand.N(254)))
 	must(t, err)
 	defer listener.Close()
 	return listener.Addr().String()
