@@ -138,6 +138,9 @@ func (m *Manager) route(f *state.Flow, bandwidth topo.Mbps, choose func(*state.F
 	if err := m.Log.Apply(state.Command{Route: &state.Route{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
 		return err
 	}
+	if len(backups) > 0 {
+		m.switchOvers.Add(f.Name) // one takes no lock, so this may have undone or outdated it
+	}
 	routed := m.State.FlowByID(f.ID)
 	if routed == nil {
 		return nil

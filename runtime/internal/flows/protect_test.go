@@ -265,3 +265,28 @@ func TestSecondRepairGetsASearchForABackupOfItsOwn(t *testing.T) {
 		f.Expect("f", "a/s a/k a/m a/t | a/s a/n a/t")
 	})
 }
+
+func TestShrinkDoesNotUndoASwitchOverThatItOverlaps(t *testing.T) {
+	for name, shrinkLandsFirst := range map[string]bool{"the shrink is stored first": true, "the switch-over is stored first": false} {
+		roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			a := f.Domains["a"]
+			addProtected(f, "a/s", "b/t", 4)
+			f.Settle()
+			a.BeforeApply.Store(new(func(c state.Command) {
+				if c.Route != nil {
+					time.Sleep(10 * time.Millisecond)
+				} else if c.SwitchOver != nil && shrinkLandsFirst {
+					time.Sleep(20 * time.Millisecond)
+				}
+			}))
+			go func() { _, _ = a.Flows.ResizeFlow(f.Context(), "f", 2) }()
+			synctest.Wait()
+			f.Domains["x"].End() // so the shrink holds the flow's lock until x falls silent
+			f.SetLink("a/g1", "x/w", false)
+			time.Sleep(100 * time.Millisecond)
+			if way := f.Way(a.State.Flow("f").Paths[0].ID); way != roomtest.ThroughY {
+				t.Errorf("%s: the flow is on %q", name, way)
+			}
+		})
+	}
+}
