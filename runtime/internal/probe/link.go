@@ -110,6 +110,8 @@ func (l *link) chooseSender(switches Switches) bool {
 	}
 	if sender >= 0 {
 		l.sender = sender
+	} else {
+		l.answeringSince = time.Time{} // no answer could end its hold-down
 	}
 	return sender >= 0
 }

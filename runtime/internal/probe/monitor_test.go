@@ -218,6 +218,21 @@ func TestOnlyALinkThatAnswersAgainIsHeldDown(t *testing.T) {
 	})
 }
 
+func TestLinkThatCannotBeProbedIsNotHeldDown(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		b.untilChange(b.cutOnly("c"))
+		b.set(b.cutOnly())
+		for !b.HoldsDown() {
+			time.Sleep(10 * ms)
+		}
+		b.set(func() { b.crashed = "c" })
+		time.Sleep(never)
+		if b.HoldsDown() {
+			t.Error("the interlink of a dead switch is still held down")
+		}
+	})
+}
+
 func TestSlownessIsNotTakenForACut(t *testing.T) {
 	for name, fault := range map[string]func(b *bench) func(){
 		"the controller stalls": func(b *bench) func() { return b.stall(5*time.Second, "a", "b", "c") },
