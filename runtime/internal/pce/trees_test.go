@@ -2,6 +2,7 @@ package pce_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"testing"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -70,6 +73,27 @@ func TestSharedTreesServeNewSwitchesAndFollowEveryEpoch(t *testing.T) {
 			t.Errorf("%d trees for 2 gateways", trees.Load())
 		}
 	})
+}
+
+func TestSharedTreeLeavesTheSourceByItsRootAlone(t *testing.T) {
+	for _, protocol := range []string{"cr", "strict"} {
+		roomtest.Run(t, "protocol: "+protocol+`
+domains: [{name: a, links: [{from: g1, to: g2, cost: 37}]}, {name: b, switches: [g]}, {name: c, switches: [g]}]
+interlinks: [{from: a/g1, to: b/g}, {from: a/g2, to: c/g}]`, func(d *roomtest.Domain) {
+			if d.Domain == "a" {
+				d.PCEConfig.SharedTrees = []string{topo.DefaultClass}
+			}
+		}, func(f *roomtest.Federation) {
+			fromG2 := f.Domains["b"].LastComputation.Load().GetId()
+			for domain, want := range map[string]error{"b": peer.ErrNoRoute, "c": nil} {
+				spec := f.Spec("f", "a/g2", domain+"/g", 0)
+				price, err := f.Domains["a"].Mesh.To(domain).Open(f.Context(), &peerpb.Opening{Tree: fromG2, Src: spec.Src.String(), Dst: spec.Dst.String()})
+				if !errors.Is(err, want) {
+					t.Errorf("under %s, %s reads the distance %d (%v)", protocol, domain, price.GetCost(), err)
+				}
+			}
+		})
+	}
 }
 
 func TestFlowOnAnOldSharedTreeHasTheCostOfItsDetourAndLeavesIt(t *testing.T) {
