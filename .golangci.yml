@@ -89,27 +89,31 @@ linters:
             - &pce {pkg: github.com/pycro-sdn/pycro/runtime/internal/pce, desc: the rooms import one way; see docs/architecture.md}
         topology:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/topology/**"]
+          files: ["${base-path}/runtime/internal/{topology,icmp}/**"]
           deny:
             - *controller
             - *flows
             - *pce
             - &signalling {pkg: github.com/pycro-sdn/pycro/runtime/internal/signalling, desc: the rooms import one way; see docs/architecture.md}
-        foundations:
+        federation:
           list-mode: lax
-          files:
-            - ${base-path}/runtime/internal/dataplane/**
-            - ${base-path}/runtime/internal/federation/**
-            - ${base-path}/runtime/internal/leadership/**
-            - ${base-path}/runtime/internal/peer/**
-            - ${base-path}/runtime/internal/probe/**
-            - ${base-path}/runtime/internal/state/**
+          files: ["${base-path}/runtime/internal/federation/**"]
           deny:
             - *controller
             - *flows
             - *pce
             - *signalling
             - &topology {pkg: github.com/pycro-sdn/pycro/runtime/internal/topology, desc: the rooms import one way; see docs/architecture.md}
+        foundations:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/{dataplane,leadership,neighbour,peer,ping,probe,state,traffic}/**"]
+          deny:
+            - *controller
+            - *flows
+            - *pce
+            - *signalling
+            - *topology
+            - {pkg: github.com/pycro-sdn/pycro/runtime/internal/federation, desc: the rooms import one way; see docs/architecture.md}
         cryptography:
           list-mode: lax
           files: ["${base-path}/bignum/**", "${base-path}/mpc/**", "!$test"]
