@@ -65,6 +65,13 @@ func altering(sender, receiver string, kind wire.Kind, alter func(body []byte)) 
 	}
 }
 
+func wantCheck(t *testing.T, err error, check, suspect string) {
+	t.Helper()
+	if failure, ok := errors.AsType[*CheckError](err); !ok || failure.Check != check || !slices.Contains(failure.Suspects, suspect) {
+		t.Errorf("want the check %q to fail and suspect %s, got: %v", check, suspect, err)
+	}
+}
+
 var allInputs = [][]byte{{0, 0}, {0, 1}, {1, 0}, {1, 1}}
 
 // Each of these would change the result, or abort for some inputs only, if it
@@ -157,6 +164,23 @@ func TestASourceThatMixesUpTheRolesIsASuspect(t *testing.T) {
 	if failure, ok := errors.AsType[*CheckError](err); !ok || !slices.Contains(failure.Suspects, members[1]) {
 		t.Errorf("the source %q is at fault, but: %v", members[1], err)
 	}
+}
+
+// A source that evaluates can send labels although the terms differ. The member
+// then gets an honest garbler's terms in place of its hashes.
+func TestASourceThatEvaluatesCannotFrameAGarbler(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer stop()
+	hub, garbler, owner := new(memnet.Hub), jobOf("first", nil), jobOf("owner", allInputs[0])
+	garbler.Source, owner.Source, garbler.Computing = 2, 2, []int{0, 3, 2}
+	running.Go(func() { _, _, _ = Run(ctx, hub.End("first"), garbler) })
+	if err := (wire.Link{Net: hub.End("evaluator"), Peer: "owner"}).Send(ctx, wire.OutputLabels, make([]byte, garble.LabelSize)); err != nil {
+		t.Fatal(err)
+	}
+	_, _, err := Run(ctx, hub.End("owner"), owner)
+	wantCheck(t, err, CheckMessage, "evaluator")
 }
 
 // offsets runs the members until both garblers have their input wires, and

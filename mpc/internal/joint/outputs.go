@@ -32,19 +32,16 @@ func (c committer) commit(position int, label garble.Label) garble.Label {
 func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 	count := r.OutputBits[r.Self]
 	// The evaluator comes first, since its checks know better whom to suspect.
-	labels, err := r.receive(ctx, r.evaluator(), wire.OutputLabels, count*garble.LabelSize)
-	if failure, caught := errors.AsType[*CheckError](err); caught && r.place() < 0 {
-		// We have seen nobody's terms. The source may have told the evaluator that we compute.
-		return nil, r.failed(failure.Check, failure.Reason, r.evaluator(), r.Source)
-	} else if err != nil {
+	labels, err := r.receiveRelease(ctx, r.evaluator(), wire.OutputLabels, count*garble.LabelSize)
+	if err != nil {
 		return nil, err
 	}
-	decoding, err := r.receive(ctx, r.Computing[0], wire.Decoding, 2*count*garble.LabelSize)
+	decoding, err := r.receiveRelease(ctx, r.Computing[0], wire.Decoding, 2*count*garble.LabelSize)
 	if err != nil {
 		return nil, err
 	}
 	if !r.twoParty() {
-		vouched, err := r.receive(ctx, r.Computing[1], wire.DecodingDigest, sha256.Size)
+		vouched, err := r.receiveRelease(ctx, r.Computing[1], wire.DecodingDigest, sha256.Size)
 		if err != nil {
 			return nil, err
 		}
@@ -63,6 +60,16 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 		return nil, r.failed(CheckOutputs, "an output's label is not one of its wire's", r.suspectsOfOutput()...)
 	}
 	return output, nil
+}
+
+// receiveRelease takes what a role releases. A member that does not compute has
+// seen nobody's terms, so the source may have told an honest sender that it does.
+func (r *run) receiveRelease(ctx context.Context, from int, kind wire.Kind, size int) ([]byte, error) {
+	body, err := r.receive(ctx, from, kind, size)
+	if failure, caught := errors.AsType[*CheckError](err); caught && r.place() < 0 {
+		return nil, r.failed(failure.Check, failure.Reason, from, r.Source)
+	}
+	return body, err
 }
 
 // suspectsOfOutput is the evaluator, unless no second garbler vouched for the first.
