@@ -300,7 +300,8 @@ func TestTheEvaluatorOfTwoRefusesAShortPiece(t *testing.T) {
 	wantCheck(t, err, "a", joint.CheckMessage)
 }
 
-// endless is what the evaluator of two sees if the garbler makes every sweep bit true.
+// endless is what one of two sees if the other makes every sweep bit true. An
+// evaluator can, once it has cheated in the oblivious transfer.
 type endless struct{ garble.Clear }
 
 func (endless) Err() error { return nil }
@@ -309,23 +310,27 @@ func (endless) Open(wires []garble.Label) ([]byte, error) {
 	return bytes.Repeat([]byte{1}, len(wires)), nil
 }
 
-func TestAGarblerCannotMakeTheSweepsGoOnForEver(t *testing.T) {
+func TestNeitherOfTwoCanMakeTheSweepsGoOnForEver(t *testing.T) {
 	scenario, f := zigzag(2, 4, 1, 5)
 	w := newWorld(scenario)
-	job, plan := *w.jobs(f)["b"], circuit.NewPlan(w.Federation, w.members, 0)
-	job.Progress = func(done, _ int) {
-		if done > 100 {
-			t.Fatal("the sweeps go on")
+	for honest, cheat := range map[string]string{"a": "b", "b": "a"} {
+		job, plan := *w.jobs(f)[honest], circuit.NewPlan(w.Federation, w.members, 0)
+		job.Progress = func(done, _ int) {
+			if done > 100 {
+				t.Fatal("the sweeps go on")
+			}
+		}
+		run := w.parties[honest].newJob(job.Terms)
+		(&search{job: job, plan: plan, result: &Result{Inputs: new(Inputs), Trees: []*Tree{{}}}}).declare(&run)
+		var inputs [][]garble.Label
+		for _, input := range run.Inputs {
+			inputs = append(inputs, make([]garble.Label, input.Bits))
+		}
+		_, err := run.Circuit(endless{}, inputs)
+		if failure, ok := errors.AsType[*CheckError](err); !ok || failure.Check != joint.CheckSweep || !slices.Equal(failure.Suspects, []string{cheat}) {
+			t.Errorf("%s should suspect %s alone, but: %v", honest, cheat, err)
 		}
 	}
-	run := w.parties["b"].newJob(job.Terms)
-	(&search{job: job, plan: plan, result: &Result{Inputs: new(Inputs), Trees: []*Tree{{}}}}).declare(&run)
-	var inputs [][]garble.Label
-	for _, input := range run.Inputs {
-		inputs = append(inputs, make([]garble.Label, input.Bits))
-	}
-	_, err := run.Circuit(endless{}, inputs)
-	wantCheck(t, err, "a", joint.CheckSweep)
 }
 
 // FuzzMessages overwrites, or replaces the end of, any one message. Two members

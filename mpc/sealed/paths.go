@@ -115,5 +115,5 @@ func (s *search) declare(run *joint.Job) {
 		}
 		run.Own = append(run.Own, plan.EncodeQuery(run.Self, own)...)
 	}
-	run.Circuit = s.compute
+	s.self, run.Circuit = job.Members[run.Self], s.compute
 }

@@ -16,6 +16,7 @@ type search struct {
 	job    Job
 	result *Result
 	plan   *circuit.Plan
+	self   string
 
 	computer joint.Computer
 	circuit  *circuit.Circuit
@@ -53,8 +54,9 @@ func (s *search) compute(computer joint.Computer, inputs [][]circuit.Wire) ([][]
 			return nil, err
 		}
 		if len(growing) > 0 && swept+more > s.plan.MostSweeps() {
-			// Only the garbler of two can bring this about.
-			return nil, &CheckError{Check: joint.CheckSweep, Suspects: s.job.Computing[:1], Reason: "the search does not end"}
+			// Only the other of two can bring this about, in either role.
+			others := slices.DeleteFunc(slices.Sorted(slices.Values(s.job.Computing)), func(name string) bool { return name == s.self })
+			return nil, &CheckError{Check: joint.CheckSweep, Suspects: others, Reason: "the search does not end"}
 		}
 	}
 
