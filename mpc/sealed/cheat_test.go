@@ -3,7 +3,6 @@ package sealed
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"reflect"
@@ -226,10 +225,68 @@ func TestASourceCannotTellOneMemberAnotherStory(t *testing.T) {
 			})
 		}
 	}
-	dearer := diamond(1, 7).Federation
+	dearer, stricter := diamond(1, 7).Federation, diamond(1, 7).Federation
 	dearer.Interlinks[0].ReverseCost++
-	w.parties["e"] = must(NewParty(dearer, "e"))
-	w.wantTermsToFail(t, w.jobs(flows...))
+	stricter.ComputingDomains = w.computing
+	for _, federation := range []*topo.Federation{dearer, stricter} {
+		w.parties["e"] = must(NewParty(federation, "e"))
+		w.wantTermsToFail(t, w.jobs(flows...))
+	}
+}
+
+// A member that does not compute has no labels to compare, so for it only the terms tell these apart.
+func TestTheTermsNameWhatIsKept(t *testing.T) {
+	w, f := newWorld(diamond(1, 7)), flow("d/s", "e/t")
+	named := func(id string, jobs map[string]*Job) outcomes {
+		for _, job := range jobs {
+			job.ID = id
+		}
+		return w.solve(t, jobs, f)
+	}
+	first, otherInputs := named("first", w.jobs(f)), named("other inputs", w.jobs(f))
+	otherTree := named("other tree", keeping(w.jobs(f), first, 0))
+	for story, c := range map[string]struct {
+		trees int
+		tell  func(*Job)
+	}{
+		"other inputs":  {0, func(j *Job) { j.Inputs = otherInputs["e"].Result.Inputs }},
+		"another tree":  {1, func(j *Job) { j.Trees[0].Kept = otherTree["e"].Result.Trees[0] }},
+		"one more tree": {0, func(j *Job) { j.Trees = append(j.Trees, TreeRequest{}) }},
+	} {
+		t.Run(story, func(t *testing.T) {
+			jobs := keeping(w.jobs(f), first, c.trees)
+			c.tell(jobs["e"])
+			w.wantTermsToFail(t, jobs)
+		})
+	}
+}
+
+func TestABottleneckHasTermsOfItsOwn(t *testing.T) {
+	w := newWorld(diamond(1, 7))
+	empty := *w.jobs(flow("d/s", "e/t"))["e"]
+	empty.Trees, empty.Queries = nil, nil
+	for story, victim := range map[string]func(context.Context, Net) error{
+		"another id": func(ctx context.Context, net Net) error {
+			terms := w.terms("d")
+			terms.ID += "2"
+			_, err := w.parties["e"].Bottleneck(ctx, net, terms, 1)
+			return err
+		},
+		"paths": func(ctx context.Context, net Net) error {
+			_, err := w.parties["e"].Paths(ctx, net, empty)
+			return err
+		},
+	} {
+		t.Run(story, func(t *testing.T) {
+			_, err := together(t.Context(), w, func(ctx context.Context, net Net, name string) (topo.Mbps, error) {
+				if name == "e" {
+					return 0, victim(ctx, net)
+				}
+				return w.parties[name].Bottleneck(ctx, net, w.terms("d"), 1)
+			})
+			wantCheck(t, err, "e", joint.CheckTerms)
+		})
+	}
 }
 
 func (w *world) wantTermsToFail(t *testing.T, jobs map[string]*Job) {
@@ -290,14 +347,58 @@ func TestAStallIsNoFailedCheck(t *testing.T) {
 func TestTheEvaluatorOfTwoRefusesAShortPiece(t *testing.T) {
 	s, f := zigzag(2, 4, 1, 5)
 	w := newWorld(s)
-	w.tap = func(_, _ string, msg []byte) []byte {
-		if kindOf(msg) == wire.Tables && len(msg) == wire.HeaderSize+sha256.Size {
-			return msg[:len(msg)-1]
-		}
-		return msg
-	}
+	seen := w.record(place{"a", "b", 2}, func(piece []byte) []byte { return piece[:len(piece)-1] })
 	_, err := w.run(t.Context(), w.jobs(f))
 	wantCheck(t, err, "a", joint.CheckMessage)
+	if sent := len(seen.sent[[2]string{"b", "a"}]); sent != 2 {
+		t.Errorf("the evaluator sent %d messages after its terms and kept labels", sent-2)
+	}
+}
+
+// Two catch no clever cheat, but they make the checks that need no third.
+func TestTwoCheckWhatTheyCan(t *testing.T) {
+	s, f := zigzag(2, 4, 1, 5)
+	w := newWorld(s)
+	script := w.record(place{}, nil)
+	w.solve(t, w.jobs(f), f)
+	last := len(script.sent[[2]string{"b", "a"}]) - 1
+	flip, cut := alterations[0].alter, func(m []byte) []byte { return m[:len(m)-1] }
+	for name, c := range map[string]struct {
+		target place
+		alter  func([]byte) []byte
+		check  string
+	}{
+		"the garbler's terms":         {place{"a", "b", 0}, flip, joint.CheckTerms},
+		"the evaluator's kept labels": {place{"b", "a", 1}, flip, joint.CheckKept},
+		"the transfer's matrix":       {place{"b", "a", 3}, cut, joint.CheckMessage},
+		"the transfer's corrections":  {place{"a", "b", 4}, cut, joint.CheckMessage},
+		"the label of the sweep bit":  {place{"b", "a", 4}, flip, joint.CheckSweep},
+		"the labels of an output":     {place{"b", "a", last}, flip, joint.CheckOutputs},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w.record(c.target, c.alter)
+			_, err := w.run(t.Context(), w.jobs(f))
+			wantCheck(t, err, c.target.from, c.check)
+		})
+	}
+}
+
+// The rest of a large circuit would take long, and all of it would be garbage.
+func TestTheEvaluatorStopsSweepingAtABadPiece(t *testing.T) {
+	w, f := newWorld(diamond(1, 7)), flow("d/s", "e/t")
+	script := w.record(place{}, nil)
+	w.solve(t, w.jobs(f), f)
+	lastLabels := 0
+	for i, msg := range script.sent[[2]string{"a", "c"}] {
+		if kindOf(msg) == wire.InputLabels {
+			lastLabels = i
+		}
+	}
+	w.record(place{"a", "c", lastLabels + 1}, alterations[0].alter)
+	jobs := w.jobs(f)
+	jobs["c"].Progress = func(done, _ int) { t.Errorf("the evaluator finished sweep %d", done) }
+	_, err := w.run(t.Context(), jobs)
+	wantCheck(t, err, "a", joint.CheckTables)
 }
 
 // endless is what one of two sees if the other makes every sweep bit true. An

@@ -181,6 +181,8 @@ func TestBadJobsAreRefusedBeforeAnyMessage(t *testing.T) {
 		{"not in the federation", func(j *Job) { j.Members = []string{"a", "b", "c", "d", "q"} }},
 		{"not sorted", func(j *Job) { j.Members = []string{"b", "a", "c", "d"} }},
 		{`"d" is not among the members`, func(j *Job) { j.Members = []string{"a", "b", "c"} }},
+		{`"e" is not among the members`, func(j *Job) { j.Source, j.Members = "e", []string{"a", "b", "c", "d"} }},
+		{`"d" is not among the members`, func(j *Job) { j.Source, j.Members = "a", []string{"a", "b", "c"} }},
 		{`"c" is not among the members`, func(j *Job) { j.Members = []string{"a", "b", "d", "e"} }},
 		{"3 of 6 members must compute, not 2", func(j *Job) { j.Computing = []string{"a", "d"} }},
 		{"two roles", func(j *Job) { j.Computing = []string{"a", "b", "a"} }},
@@ -206,5 +208,17 @@ func TestBadJobsAreRefusedBeforeAnyMessage(t *testing.T) {
 	}
 	if _, err := w.parties["d"].Bottleneck(t.Context(), nil, w.terms("d"), topo.MaxDemand+1); err == nil {
 		t.Error("a room above the limit was taken")
+	}
+	w.computing = []string{"a", "b", "e"}
+	if _, err := w.parties["d"].Bottleneck(t.Context(), nil, w.terms("d"), 1); err == nil || !strings.Contains(err.Error(), "computing_domains") {
+		t.Errorf("a bottleneck was not refused for who computes it: %v", err)
+	}
+}
+
+func TestTooManyGatewaysAreRefused(t *testing.T) {
+	s, _ := zigzag(2, 2400, 1, 24)
+	job := Job{Terms: Terms{Source: "a", Members: []string{"a", "b"}, Computing: []string{"a", "b"}}}
+	if _, err := must(NewParty(s.Federation, "a")).Paths(t.Context(), nil, job); err == nil || !strings.Contains(err.Error(), "too many gateways") {
+		t.Errorf("the error is: %v", err)
 	}
 }
