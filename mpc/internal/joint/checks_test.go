@@ -64,6 +64,15 @@ func TestAnOverlongMessageIsNotTakenIn(t *testing.T) {
 	}
 }
 
+// A good piece must not make the evaluator forget a bad one.
+func TestTheStreamStaysFailed(t *testing.T) {
+	peer, failure := &flood{kind: wire.Tables}, errors.New("a bad piece")
+	stream := &streamReader{run: &run{jobOf("evaluator", nil), t.Context(), peer}, err: failure}
+	if stream.Next(1); peer.frames > 0 || !errors.Is(stream.Err(), failure) {
+		t.Errorf("%d frames were read, and the error is: %v", peer.frames, stream.Err())
+	}
+}
+
 // Otherwise a cheat could keep its name out of the report by hanging up.
 func TestAFailedCheckOutranksAFailedSend(t *testing.T) {
 	err := exchange(t.Context(), func(context.Context) error { return errors.New("the peer is gone") }, func(ctx context.Context) error {
