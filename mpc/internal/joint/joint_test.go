@@ -151,36 +151,32 @@ func TestNothingIsOpenedAfterABadTable(t *testing.T) {
 	}
 }
 
-// The member then gets the evaluator's terms in place of its output.
-func TestASourceThatMixesUpTheRolesIsASuspect(t *testing.T) {
+// misledOwner runs the owner beside one honest member, whom the source has told that the owner garbles.
+func misledOwner(t *testing.T, hub *memnet.Hub, source int, misled string) error {
 	ctx, stop := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer stop()
-	hub, evaluator, owner := new(memnet.Hub), jobOf("evaluator", nil), jobOf("owner", allInputs[0])
-	evaluator.Source, owner.Source, evaluator.Computing = 1, 1, []int{0, 3, 2}
-	running.Go(func() { _, _, _ = Run(ctx, hub.End("evaluator"), evaluator) })
+	other, owner := jobOf(misled, nil), jobOf("owner", allInputs[0])
+	other.Source, owner.Source, other.Computing = source, source, []int{0, 3, 2}
+	running.Go(func() { _, _, _ = Run(ctx, hub.End(misled), other) })
 	_, _, err := Run(ctx, hub.End("owner"), owner)
-	if failure, ok := errors.AsType[*CheckError](err); !ok || !slices.Contains(failure.Suspects, members[1]) {
-		t.Errorf("the source %q is at fault, but: %v", members[1], err)
-	}
+	return err
+}
+
+// The member then gets the evaluator's terms in place of its output.
+func TestASourceThatMixesUpTheRolesIsASuspect(t *testing.T) {
+	wantCheck(t, misledOwner(t, new(memnet.Hub), 1, "evaluator"), CheckMessage, members[1])
 }
 
 // A source that evaluates can send labels although the terms differ. The member
 // then gets an honest garbler's terms in place of its hashes.
 func TestASourceThatEvaluatesCannotFrameAGarbler(t *testing.T) {
-	ctx, stop := context.WithCancel(t.Context())
-	var running sync.WaitGroup
-	defer running.Wait()
-	defer stop()
-	hub, garbler, owner := new(memnet.Hub), jobOf("first", nil), jobOf("owner", allInputs[0])
-	garbler.Source, owner.Source, garbler.Computing = 2, 2, []int{0, 3, 2}
-	running.Go(func() { _, _, _ = Run(ctx, hub.End("first"), garbler) })
-	if err := (wire.Link{Net: hub.End("evaluator"), Peer: "owner"}).Send(ctx, wire.OutputLabels, make([]byte, garble.LabelSize)); err != nil {
+	hub := new(memnet.Hub)
+	if err := (wire.Link{Net: hub.End("evaluator"), Peer: "owner"}).Send(t.Context(), wire.OutputLabels, make([]byte, garble.LabelSize)); err != nil {
 		t.Fatal(err)
 	}
-	_, _, err := Run(ctx, hub.End("owner"), owner)
-	wantCheck(t, err, CheckMessage, "evaluator")
+	wantCheck(t, misledOwner(t, hub, 2, "first"), CheckMessage, "evaluator")
 }
 
 // offsets runs the members until both garblers have their input wires, and
