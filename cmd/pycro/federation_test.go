@@ -4,6 +4,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/internal/loopback"
 )
 
 func TestFederationCommands(t *testing.T) {
@@ -17,7 +19,7 @@ func TestFederationCommands(t *testing.T) {
 	operate(t, "federation withdraw", 1, "agreed to no file")
 
 	// Domain b never starts.
-	operate(t, "init b --prefix 10.2.0.0/16 --replica r1="+spareAddress(t), 0)
+	operate(t, "init b --prefix 10.2.0.0/16 --replica r1="+loopback.FreeAddress(t), 0)
 	writeText(t, "links.yaml", "protocol: sealed\ninterlinks: [{name: ab, from: a/t, to: b/s}]")
 	operate(t, "init federation b/card.yaml --from before.yaml --interlinks links.yaml -o grown.yaml", 0)
 	writeText(t, "ports.yaml", "name: a\nborders: [{interlink: ba, port: 7}]")

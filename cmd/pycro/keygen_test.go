@@ -8,12 +8,14 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/internal/loopback"
 )
 
 // keygenDomain writes a domain whose one replica has a free peer port, and
 // returns that address.
 func keygenDomain(t *testing.T, name string, number int) string {
-	address := spareAddress(t)
+	address := loopback.FreeAddress(t)
 	operate(t, fmt.Sprintf("init %s --prefix 10.%d.0.0/16 --replica r1=%s", name, number, address), 0)
 	return address
 }

@@ -5,14 +5,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math/rand/v2"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"strings"
 	"testing"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/p4/model"
@@ -88,21 +87,13 @@ func startLoneDomain(t *testing.T) *node.Config {
 
 	config, err := node.LoadConfig("a/r1.yaml")
 	mustSucceed(t, err)
-	config.Listen = node.Listen{Peer: "127.0.0.1:0", Raft: "127.0.0.1:0", API: spareAddress(t), Local: spareAddress(t)}
+	config.Listen = node.Listen{Peer: "127.0.0.1:0", Raft: "127.0.0.1:0", API: loopback.FreeAddress(t), Local: loopback.FreeAddress(t)}
 	replica, err := node.Start(config, io.Discard)
 	mustSucceed(t, err)
 	t.Cleanup(func() { mustSucceed(t, replica.Close()) })
 	t.Setenv("PYCRO_ADDRESS", config.Listen.API)
 	operate(t, "status --wait --timeout 1m", 0, "2 of 2 connected")
 	return config
-}
-
-// spareAddress is on a loopback host of its own, so that no other test takes it before it is bound.
-func spareAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", fmt.Sprintf("127.253.%d.%d:0", rand.N(256), 1+rand.N(254)))
-	mustSucceed(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
 }
 
 func TestFlowCommands(t *testing.T) {

@@ -8,6 +8,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/internal/loopback"
 )
 
 func writeSwitchFiles(t *testing.T) {
@@ -17,7 +19,7 @@ func writeSwitchFiles(t *testing.T) {
 		"bare.yaml":       "name: a\nswitches: [s]\n",
 		"network.yaml": `name: a
 switches:
-  - {name: s, address: "` + spareAddress(t) + `", device_id: 7}
+  - {name: s, address: "` + loopback.FreeAddress(t) + `", device_id: 7}
 hosts: [{prefix: 10.1.0.0/24, switch: s}]
 `,
 	} {

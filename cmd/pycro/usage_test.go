@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 	"strings"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/internal/loopback"
 )
 
 func TestEveryCommandIsInAGroupOfTheHelp(t *testing.T) {
@@ -51,7 +53,7 @@ func TestErrorsAreJSONToo(t *testing.T) {
 		"status --nonsense --json":  {Code: "invalid", Usage: "pycro status [flags]"},
 		"lab run bad.yaml --json=1": {Code: "invalid", File: "bad.yaml", Line: 2},
 		"switch off a/s --json":     {Code: codeFailed},
-		"flow ls --json --token t --address http://" + spareAddress(t): {Code: "not_leader"},
+		"flow ls --json --token t --address http://" + loopback.FreeAddress(t): {Code: "not_leader"},
 	} {
 		var stdout, stderr bytes.Buffer
 		var got struct{ Error failure }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
@@ -39,7 +40,7 @@ func wantDenied(t *testing.T, err error, text string) {
 func TestViewerReadsAndChangesNothing(t *testing.T) {
 	s, ctx := newSite(t, model.Options{}), t.Context()
 	c := s.alone("a/r1")
-	c.Listen.Local = freeAddresses(1)[0]
+	c.Listen.Local = loopback.FreeAddress(t)
 	s.start(c)
 	token := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(c.Data, "viewer-token")))))
 	for _, viewer := range []*api.Client{

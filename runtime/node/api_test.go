@@ -19,6 +19,7 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 	"github.com/getkin/kin-openapi/routers/legacy"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
@@ -64,7 +65,7 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 	s.start(s.config("b/r1"))
 	first, second, third := s.config("a/r1"), s.config("a/r2"), s.config("a/r3")
 	first.Replicas, second.Join, third.Join = first.Replicas[:1], true, true
-	third.Listen.Local = freeAddresses(1)[0]
+	third.Listen.Local = loopback.FreeAddress(t)
 	for _, c := range []*Config{first, second, third} {
 		s.start(c)
 	}

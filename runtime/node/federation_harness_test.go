@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/p4/model"
@@ -58,7 +59,7 @@ func newEstate(t *testing.T) *estate {
 	for _, name := range domains {
 		domain := NewDomain{Name: name, Prefixes: []netip.Prefix{prefixOf(name)}}
 		for r := 1; r == 1 || name == "a" && r <= 3; r++ {
-			free := freeAddresses(3)
+			free := loopback.FreeAddresses(t, 3)
 			domain.Replicas = append(domain.Replicas, Replica{fmt.Sprint("r", r), free[0], free[1], free[2]})
 		}
 		must(Init(e.path(name), domain))

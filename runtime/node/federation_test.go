@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -214,7 +215,7 @@ func TestDomainChangesItsAuthorityAndItsAddress(t *testing.T) {
 	e.awaitInForce(onlyNew, "a", "b")
 
 	// Domain b is found at its new address before it has agreed.
-	address := freeAddresses(1)[0]
+	address := loopback.FreeAddress(t)
 	moved := withCard("b", func(m *topo.Member) { m.Addresses = []string{address} })
 	e.apply(moved, "a")
 	e.down("b")
@@ -261,7 +262,7 @@ func TestMemberThatAnyDomainReachesIsWaitedForUntilOneGoesAhead(t *testing.T) {
 	before, after := e.federation(topo.CR, "bc", "cd"), e.federation(topo.Strict, "bc", "cd")
 	e.deal(before)
 	misled := e.federation(topo.CR, "bc", "cd")
-	misled.Domains[2].Addresses = freeAddresses(1)
+	misled.Domains[2].Addresses = loopback.FreeAddresses(t, 1)
 	for domain, f := range map[string]*topo.Federation{"b": misled, "c": before, "d": before} {
 		e.install(domain, f)
 		e.up(domain)
@@ -288,7 +289,7 @@ func TestNoRequestFailsOnTheWayToSealedAndBack(t *testing.T) {
 	asking := []func(){e.keepAsking("b", "d"), e.keepAsking("c", "b"), e.keepAsking("d", "c")}
 	for _, protocol := range []topo.Protocol{topo.Sealed, topo.Strict} {
 		f = e.federation(protocol, "bc", "cd")
-		f.Domains[1].Addresses = append(freeAddresses(1), f.Domains[1].Addresses...)
+		f.Domains[1].Addresses = append(loopback.FreeAddresses(t, 1), f.Domains[1].Addresses...)
 		e.apply(f, "b", "c", "d")
 		for _, domain := range f.Names() {
 			client := e.of(domain)

@@ -3,8 +3,6 @@ package node
 import (
 	"fmt"
 	"io"
-	"math/rand/v2"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -12,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/p4/model"
@@ -28,18 +27,6 @@ type site struct {
 	dir string
 }
 
-// freeAddresses returns distinct addresses on loopback. Each call draws a host of
-// its own, so that no other test takes them before they are bound.
-func freeAddresses(n int) (addresses []string) {
-	host := fmt.Sprintf("127.254.%d.%d:0", rand.N(256), 1+rand.N(254))
-	for range n {
-		listener := must(net.Listen("tcp", host))
-		defer listener.Close()
-		addresses = append(addresses, listener.Addr().String())
-	}
-	return addresses
-}
-
 func newSite(t *testing.T, options model.Options) site {
 	s := site{t, t.TempDir()}
 	switches := must(model.Start(fabric.Plan{
@@ -50,7 +37,7 @@ func newSite(t *testing.T, options model.Options) site {
 	federation := &topo.Federation{KeyBits: testKeyBits, Interlinks: []topo.Interlink{
 		{Name: "ab", From: topo.Endpoint{Domain: "a", Switch: "s"}, To: topo.Endpoint{Domain: "b", Switch: "s"}},
 	}}
-	shares, free := must(keys.Deal([]string{"a", "b"}, testKeyBits)), freeAddresses(12)
+	shares, free := must(keys.Deal([]string{"a", "b"}, testKeyBits)), loopback.FreeAddresses(t, 12)
 	for i, name := range []string{"a", "b"} {
 		domain := NewDomain{Name: name, Prefixes: []netip.Prefix{netip.MustParsePrefix(fmt.Sprintf("10.%d.0.0/16", i+1))}}
 		for r := range 3 - 2*i {

@@ -3,7 +3,6 @@ package trial_test
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -11,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/trial"
 	"github.com/pycro-sdn/pycro/topo"
@@ -55,20 +55,12 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// freeAddress is on a loopback host of its own, where no other test takes the port meanwhile.
-func freeAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", fmt.Sprintf("127.252.%d.%d:0", rand.N(256), 1+rand.N(254)))
-	must(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 func configFor(t *testing.T, domains ...string) trial.Config {
 	federation, err := topo.ParseFederation("federation.yaml", []byte(federationFile))
 	must(t, err)
 	config := trial.Config{Federation: federation}
 	for _, name := range domains {
-		text := fmt.Sprintf(networkFile, name, freeAddress(t), map[string]string{"a": "10.1", "b": "10.2"}[name])
+		text := fmt.Sprintf(networkFile, name, loopback.FreeAddress(t), map[string]string{"a": "10.1", "b": "10.2"}[name])
 		domain, err := topo.ParseDomain(name+".yaml", []byte(text), federation)
 		must(t, err)
 		config.Domains = append(config.Domains, domain)
@@ -155,7 +147,7 @@ func TestAPacketShowsWhereItEnded(t *testing.T) {
 func TestInterlinksAreCarriedBetweenNetworksThatShowOnlyDomains(t *testing.T) {
 	t.Chdir(t.TempDir())
 	first, second := configFor(t, "a"), configFor(t, "b")
-	first.Control, first.Listen, second.Listen = "control", freeAddress(t), freeAddress(t)
+	first.Control, first.Listen, second.Listen = "control", loopback.FreeAddress(t), loopback.FreeAddress(t)
 	first.Peers, second.Peers = map[string]string{"b": second.Listen}, map[string]string{"a": first.Listen}
 	a, b := start(t, first), start(t, second)
 	client := trial.Client{Control: "control"}
