@@ -98,11 +98,12 @@ func (m *Manager) protect(ctx context.Context, name string) error {
 	case search.Err() != nil:
 		m.intents.Add(name)
 	default:
-		if _, known := m.unprotected.Load(name); !known && !m.protected(f) {
-			m.Logger.Warn("a flow has no backup", "flow", name, "reason", err)
-		}
+		_, known := m.unprotected.Load(name)
 		tried.reason = err
 		m.unprotected.Store(name, tried)
+		if !known && !m.protected(f) {
+			m.Logger.Warn("a flow has no backup", "flow", name, "reason", m.whyUnprotected(f))
+		}
 		if !errors.Is(err, peer.ErrNoRoute) { // no epoch announces free bandwidth, or table space
 			m.protections.Later(name, m.backupPause(tried.tries))
 		}

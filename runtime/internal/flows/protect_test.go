@@ -10,6 +10,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -144,6 +146,18 @@ func TestBackupKeepsOutOfADomainThatCannotHoldOne(t *testing.T) {
 			}
 			f.Expect("f", roomtest.ThroughX)
 		})
+	}
+}
+
+func TestLogDoesNotBlameOtherDomainsForAMissingBackup(t *testing.T) {
+	var log strings.Builder
+	logger := hclog.New(&hclog.LoggerOptions{Output: &log})
+	const oneLink = `domains: [{name: a, links: [{from: s, to: t}]}, {name: b, switches: [t]}]`
+	roomtest.Run(t, oneLink, func(d *roomtest.Domain) { d.Logger = logger }, func(f *roomtest.Federation) {
+		addProtected(f, "a/s", "a/t", 0)
+	})
+	if want := "every other path shares a link with it"; !strings.Contains(log.String(), want) {
+		t.Errorf("want %q in:\n%s", want, &log)
 	}
 }
 
