@@ -4,7 +4,6 @@ package e2e
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -146,14 +145,16 @@ const faultsPerLull = 100
 // flapUnderBackup waits until some flow is protected, and picks its first interlink.
 func (c *chaos) flapUnderBackup() (f fault) {
 	WaitFor(c.t, "a protected flow", func() error {
+		unusable := map[string][]api.Arc{}
 		for _, client := range c.clients {
-			flows, _ := client.Flows(c.t.Context())
-			if i := slices.IndexFunc(flows, func(flow api.Flow) bool { return flow.Protected && len(flow.Paths) > 0 }); i >= 0 {
-				f = c.flapInterlink(slices.Index(ringDomains, flows[i].Paths[0].Exit))
+			o, _ := client.Overview(c.t.Context())
+			if i := slices.IndexFunc(o.Flows, func(flow api.Flow) bool { return flow.Protected && len(flow.Paths) > 0 }); i >= 0 {
+				f = c.flapInterlink(slices.Index(ringDomains, o.Flows[i].Paths[0].Exit))
 				return nil
 			}
+			unusable[o.Status.Domain] = slices.DeleteFunc(o.Arcs, func(a api.Arc) bool { return !a.Down && !a.Drained })
 		}
-		return errors.New("there is none")
+		return fmt.Errorf("there is none; down or drained: %+v", unusable)
 	})
 	return f
 }
@@ -208,6 +209,7 @@ func (c *chaos) wreak(count int, random *rand.Rand) {
 		f := c.draw(id, random)
 		if id%faultsPerLull == faultsPerLull/2 {
 			healAll()
+			c.undrain() // two drains left over can leave no flow a backup
 			f = c.flapUnderBackup()
 		}
 		if !c.broken[f.target] {
