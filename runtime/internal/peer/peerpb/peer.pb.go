@@ -80,7 +80,7 @@ func (x Step_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step_Action.Descriptor instead.
 func (Step_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{10, 0}
+	return file_peer_proto_rawDescGZIP(), []int{11, 0}
 }
 
 type ReturnFlow_Action int32
@@ -132,7 +132,7 @@ func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReturnFlow_Action.Descriptor instead.
 func (ReturnFlow_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{14, 0}
+	return file_peer_proto_rawDescGZIP(), []int{15, 0}
 }
 
 type Empty struct {
@@ -171,13 +171,17 @@ func (*Empty) Descriptor() ([]byte, []int) {
 	return file_peer_proto_rawDescGZIP(), []int{0}
 }
 
-// Says only that something changed in a domain, or that its leader did.
+// Says that something changed in a domain, or that its leader did, and not what.
 type Epoch struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Leader uint64                 `protobuf:"varint,1,opt,name=leader,proto3" json:"leader,omitempty"`
 	Change uint64                 `protobuf:"varint,2,opt,name=change,proto3" json:"change,omitempty"`
 	// The domain changes faster than it announces. Another epoch will follow.
-	Provisional   bool `protobuf:"varint,3,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	Provisional bool `protobuf:"varint,3,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	// The domain's costs from gateway to gateway, its exits and its transit rules.
+	Transit *Comparison `protobuf:"bytes,4,opt,name=transit,proto3" json:"transit,omitempty"`
+	// Its costs from the gateways to its prefixes.
+	Ends          *Comparison `protobuf:"bytes,5,opt,name=ends,proto3" json:"ends,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -233,6 +237,74 @@ func (x *Epoch) GetProvisional() bool {
 	return false
 }
 
+func (x *Epoch) GetTransit() *Comparison {
+	if x != nil {
+		return x.Transit
+	}
+	return nil
+}
+
+func (x *Epoch) GetEnds() *Comparison {
+	if x != nil {
+		return x.Ends
+	}
+	return nil
+}
+
+// How some costs stand, under every policy, to those of the same leader's last 64
+// epochs. Bit n stands for epoch change-1-n. A clear bit promises nothing.
+type Comparison struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Same          uint64                 `protobuf:"fixed64,1,opt,name=same,proto3" json:"same,omitempty"`
+	NoCheaper     uint64                 `protobuf:"fixed64,2,opt,name=no_cheaper,json=noCheaper,proto3" json:"no_cheaper,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Comparison) Reset() {
+	*x = Comparison{}
+	mi := &file_peer_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Comparison) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Comparison) ProtoMessage() {}
+
+func (x *Comparison) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Comparison.ProtoReflect.Descriptor instead.
+func (*Comparison) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Comparison) GetSame() uint64 {
+	if x != nil {
+		return x.Same
+	}
+	return 0
+}
+
+func (x *Comparison) GetNoCheaper() uint64 {
+	if x != nil {
+		return x.NoCheaper
+	}
+	return 0
+}
+
 type Greeting struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Epoch *Epoch                 `protobuf:"bytes,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
@@ -249,7 +321,7 @@ type Greeting struct {
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_peer_proto_msgTypes[2]
+	mi := &file_peer_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -261,7 +333,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[2]
+	mi := &file_peer_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -274,7 +346,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{2}
+	return file_peer_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Greeting) GetEpoch() *Epoch {
@@ -317,7 +389,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_peer_proto_msgTypes[3]
+	mi := &file_peer_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -329,7 +401,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[3]
+	mi := &file_peer_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -342,7 +414,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{3}
+	return file_peer_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Frame) GetSource() string {
@@ -386,7 +458,7 @@ type Computation struct {
 
 func (x *Computation) Reset() {
 	*x = Computation{}
-	mi := &file_peer_proto_msgTypes[4]
+	mi := &file_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -398,7 +470,7 @@ func (x *Computation) String() string {
 func (*Computation) ProtoMessage() {}
 
 func (x *Computation) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[4]
+	mi := &file_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -411,7 +483,7 @@ func (x *Computation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation.ProtoReflect.Descriptor instead.
 func (*Computation) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4}
+	return file_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Computation) GetId() string {
@@ -525,7 +597,7 @@ type Disjoint struct {
 
 func (x *Disjoint) Reset() {
 	*x = Disjoint{}
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -537,7 +609,7 @@ func (x *Disjoint) String() string {
 func (*Disjoint) ProtoMessage() {}
 
 func (x *Disjoint) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -550,7 +622,7 @@ func (x *Disjoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Disjoint.ProtoReflect.Descriptor instead.
 func (*Disjoint) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5}
+	return file_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Disjoint) GetPaths() []string {
@@ -581,7 +653,7 @@ type Opening struct {
 
 func (x *Opening) Reset() {
 	*x = Opening{}
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -593,7 +665,7 @@ func (x *Opening) String() string {
 func (*Opening) ProtoMessage() {}
 
 func (x *Opening) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -606,7 +678,7 @@ func (x *Opening) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opening.ProtoReflect.Descriptor instead.
 func (*Opening) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6}
+	return file_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Opening) GetTree() string {
@@ -649,7 +721,7 @@ type Price struct {
 
 func (x *Price) Reset() {
 	*x = Price{}
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -661,7 +733,7 @@ func (x *Price) String() string {
 func (*Price) ProtoMessage() {}
 
 func (x *Price) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -674,7 +746,7 @@ func (x *Price) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Price.ProtoReflect.Descriptor instead.
 func (*Price) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{7}
+	return file_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Price) GetCost() uint64 {
@@ -705,7 +777,7 @@ type Crossing struct {
 
 func (x *Crossing) Reset() {
 	*x = Crossing{}
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -717,7 +789,7 @@ func (x *Crossing) String() string {
 func (*Crossing) ProtoMessage() {}
 
 func (x *Crossing) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -730,7 +802,7 @@ func (x *Crossing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Crossing.ProtoReflect.Descriptor instead.
 func (*Crossing) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{8}
+	return file_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Crossing) GetPath() string {
@@ -767,7 +839,7 @@ type Extension struct {
 
 func (x *Extension) Reset() {
 	*x = Extension{}
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -779,7 +851,7 @@ func (x *Extension) String() string {
 func (*Extension) ProtoMessage() {}
 
 func (x *Extension) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -792,7 +864,7 @@ func (x *Extension) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Extension.ProtoReflect.Descriptor instead.
 func (*Extension) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{9}
+	return file_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Extension) GetCrossing() *Crossing {
@@ -834,7 +906,7 @@ type Step struct {
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -846,7 +918,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -859,7 +931,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{10}
+	return file_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Step) GetCrossing() *Crossing {
@@ -896,7 +968,7 @@ type Trouble struct {
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -908,7 +980,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -921,7 +993,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{11}
+	return file_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Trouble) GetCrossing() *Crossing {
@@ -957,7 +1029,7 @@ type Tally struct {
 
 func (x *Tally) Reset() {
 	*x = Tally{}
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -969,7 +1041,7 @@ func (x *Tally) String() string {
 func (*Tally) ProtoMessage() {}
 
 func (x *Tally) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -982,7 +1054,7 @@ func (x *Tally) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tally.ProtoReflect.Descriptor instead.
 func (*Tally) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{12}
+	return file_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Tally) GetCrossing() *Crossing {
@@ -1012,7 +1084,7 @@ type Inventory struct {
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1096,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1109,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{13}
+	return file_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Inventory) GetSent() []*Crossing {
@@ -1078,7 +1150,7 @@ type ReturnFlow struct {
 
 func (x *ReturnFlow) Reset() {
 	*x = ReturnFlow{}
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1090,7 +1162,7 @@ func (x *ReturnFlow) String() string {
 func (*ReturnFlow) ProtoMessage() {}
 
 func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1103,7 +1175,7 @@ func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnFlow.ProtoReflect.Descriptor instead.
 func (*ReturnFlow) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{14}
+	return file_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ReturnFlow) GetAction() ReturnFlow_Action {
@@ -1173,7 +1245,7 @@ type ReturnOutcome struct {
 
 func (x *ReturnOutcome) Reset() {
 	*x = ReturnOutcome{}
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1185,7 +1257,7 @@ func (x *ReturnOutcome) String() string {
 func (*ReturnOutcome) ProtoMessage() {}
 
 func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1198,7 +1270,7 @@ func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnOutcome.ProtoReflect.Descriptor instead.
 func (*ReturnOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{15}
+	return file_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ReturnOutcome) GetStatus() string {
@@ -1240,7 +1312,7 @@ type PacketError struct {
 
 func (x *PacketError) Reset() {
 	*x = PacketError{}
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1252,7 +1324,7 @@ func (x *PacketError) String() string {
 func (*PacketError) ProtoMessage() {}
 
 func (x *PacketError) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1265,7 +1337,7 @@ func (x *PacketError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
 func (*PacketError) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{16}
+	return file_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *PacketError) GetCrossing() *Crossing {
@@ -1320,7 +1392,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1332,7 +1404,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1345,7 +1417,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{17}
+	return file_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Test) GetPath() string {
@@ -1371,7 +1443,7 @@ type TestOutcome struct {
 
 func (x *TestOutcome) Reset() {
 	*x = TestOutcome{}
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1383,7 +1455,7 @@ func (x *TestOutcome) String() string {
 func (*TestOutcome) ProtoMessage() {}
 
 func (x *TestOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1396,7 +1468,7 @@ func (x *TestOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
 func (*TestOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{18}
+	return file_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *TestOutcome) GetArrived() bool {
@@ -1418,7 +1490,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1430,7 +1502,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1443,7 +1515,7 @@ func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Tree.ProtoReflect.Descriptor instead.
 func (*Computation_Tree) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4, 0}
+	return file_peer_proto_rawDescGZIP(), []int{5, 0}
 }
 
 func (x *Computation_Tree) GetClass() string {
@@ -1477,7 +1549,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1489,7 +1561,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1502,7 +1574,7 @@ func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Bottleneck.ProtoReflect.Descriptor instead.
 func (*Computation_Bottleneck) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4, 1}
+	return file_peer_proto_rawDescGZIP(), []int{5, 1}
 }
 
 func (x *Computation_Bottleneck) GetPath() string {
@@ -1523,7 +1595,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1535,7 +1607,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1548,7 +1620,7 @@ func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_PickRoot.ProtoReflect.Descriptor instead.
 func (*Computation_PickRoot) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4, 2}
+	return file_peer_proto_rawDescGZIP(), []int{5, 2}
 }
 
 func (x *Computation_PickRoot) GetTrees() []string {
@@ -1589,7 +1661,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1601,7 +1673,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1614,7 +1686,7 @@ func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Paths.ProtoReflect.Descriptor instead.
 func (*Computation_Paths) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4, 3}
+	return file_peer_proto_rawDescGZIP(), []int{5, 3}
 }
 
 func (x *Computation_Paths) GetOver() *Computation_Tree {
@@ -1663,7 +1735,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1675,7 +1747,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1688,7 +1760,7 @@ func (x *Computation_Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Query.ProtoReflect.Descriptor instead.
 func (*Computation_Query) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4, 4}
+	return file_peer_proto_rawDescGZIP(), []int{5, 4}
 }
 
 func (x *Computation_Query) GetTree() uint32 {
@@ -1711,11 +1783,18 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"\n" +
 	"peer.proto\x12\rpycro.peer.v1\"\a\n" +
-	"\x05Empty\"Y\n" +
+	"\x05Empty\"\xbd\x01\n" +
 	"\x05Epoch\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x04R\x06leader\x12\x16\n" +
 	"\x06change\x18\x02 \x01(\x04R\x06change\x12 \n" +
-	"\vprovisional\x18\x03 \x01(\bR\vprovisional\"\x80\x01\n" +
+	"\vprovisional\x18\x03 \x01(\bR\vprovisional\x123\n" +
+	"\atransit\x18\x04 \x01(\v2\x19.pycro.peer.v1.ComparisonR\atransit\x12-\n" +
+	"\x04ends\x18\x05 \x01(\v2\x19.pycro.peer.v1.ComparisonR\x04ends\"?\n" +
+	"\n" +
+	"Comparison\x12\x12\n" +
+	"\x04same\x18\x01 \x01(\x06R\x04same\x12\x1d\n" +
+	"\n" +
+	"no_cheaper\x18\x02 \x01(\x06R\tnoCheaper\"\x80\x01\n" +
 	"\bGreeting\x12*\n" +
 	"\x05epoch\x18\x01 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\x12\x16\n" +
 	"\x06silent\x18\x02 \x03(\tR\x06silent\x12\x16\n" +
@@ -1863,84 +1942,87 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
 	(*Empty)(nil),                  // 2: pycro.peer.v1.Empty
 	(*Epoch)(nil),                  // 3: pycro.peer.v1.Epoch
-	(*Greeting)(nil),               // 4: pycro.peer.v1.Greeting
-	(*Frame)(nil),                  // 5: pycro.peer.v1.Frame
-	(*Computation)(nil),            // 6: pycro.peer.v1.Computation
-	(*Disjoint)(nil),               // 7: pycro.peer.v1.Disjoint
-	(*Opening)(nil),                // 8: pycro.peer.v1.Opening
-	(*Price)(nil),                  // 9: pycro.peer.v1.Price
-	(*Crossing)(nil),               // 10: pycro.peer.v1.Crossing
-	(*Extension)(nil),              // 11: pycro.peer.v1.Extension
-	(*Step)(nil),                   // 12: pycro.peer.v1.Step
-	(*Trouble)(nil),                // 13: pycro.peer.v1.Trouble
-	(*Tally)(nil),                  // 14: pycro.peer.v1.Tally
-	(*Inventory)(nil),              // 15: pycro.peer.v1.Inventory
-	(*ReturnFlow)(nil),             // 16: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 17: pycro.peer.v1.ReturnOutcome
-	(*PacketError)(nil),            // 18: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 19: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 20: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 21: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 22: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 23: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 24: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 25: pycro.peer.v1.Computation.Query
+	(*Comparison)(nil),             // 4: pycro.peer.v1.Comparison
+	(*Greeting)(nil),               // 5: pycro.peer.v1.Greeting
+	(*Frame)(nil),                  // 6: pycro.peer.v1.Frame
+	(*Computation)(nil),            // 7: pycro.peer.v1.Computation
+	(*Disjoint)(nil),               // 8: pycro.peer.v1.Disjoint
+	(*Opening)(nil),                // 9: pycro.peer.v1.Opening
+	(*Price)(nil),                  // 10: pycro.peer.v1.Price
+	(*Crossing)(nil),               // 11: pycro.peer.v1.Crossing
+	(*Extension)(nil),              // 12: pycro.peer.v1.Extension
+	(*Step)(nil),                   // 13: pycro.peer.v1.Step
+	(*Trouble)(nil),                // 14: pycro.peer.v1.Trouble
+	(*Tally)(nil),                  // 15: pycro.peer.v1.Tally
+	(*Inventory)(nil),              // 16: pycro.peer.v1.Inventory
+	(*ReturnFlow)(nil),             // 17: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 18: pycro.peer.v1.ReturnOutcome
+	(*PacketError)(nil),            // 19: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 20: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 21: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 22: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 23: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 24: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 25: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 26: pycro.peer.v1.Computation.Query
 }
 var file_peer_proto_depIdxs = []int32{
-	3,  // 0: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	21, // 1: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	22, // 2: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	23, // 3: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	24, // 4: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
-	7,  // 5: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
-	10, // 6: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
-	10, // 7: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
-	0,  // 8: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
-	10, // 9: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
-	10, // 10: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
-	10, // 11: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	10, // 12: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	1,  // 13: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	10, // 14: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	21, // 15: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	25, // 16: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	4,  // 17: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	5,  // 18: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 19: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	6,  // 20: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	8,  // 21: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	11, // 22: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	12, // 23: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	13, // 24: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	14, // 25: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	15, // 26: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	16, // 27: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	18, // 28: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	19, // 29: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	4,  // 30: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 31: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 32: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	3,  // 33: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	9,  // 34: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 35: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 36: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 37: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 38: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	15, // 39: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	17, // 40: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	2,  // 41: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	20, // 42: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	30, // [30:43] is the sub-list for method output_type
-	17, // [17:30] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	4,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
+	4,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
+	3,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
+	22, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	23, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	24, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	25, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	8,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
+	11, // 8: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
+	11, // 9: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
+	0,  // 10: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
+	11, // 11: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
+	11, // 12: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
+	11, // 13: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	11, // 14: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	1,  // 15: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	11, // 16: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	22, // 17: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	26, // 18: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	5,  // 19: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	6,  // 20: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 21: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	7,  // 22: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	9,  // 23: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	12, // 24: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	13, // 25: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	14, // 26: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	15, // 27: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	16, // 28: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	17, // 29: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	19, // 30: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	20, // 31: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	5,  // 32: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 33: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 34: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	3,  // 35: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	10, // 36: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 37: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 38: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 39: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 40: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	16, // 41: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	18, // 42: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	2,  // 43: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	21, // 44: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	32, // [32:45] is the sub-list for method output_type
+	19, // [19:32] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -1948,21 +2030,21 @@ func file_peer_proto_init() {
 	if File_peer_proto != nil {
 		return
 	}
-	file_peer_proto_msgTypes[4].OneofWrappers = []any{
+	file_peer_proto_msgTypes[5].OneofWrappers = []any{
 		(*Computation_Tree_)(nil),
 		(*Computation_Bottleneck_)(nil),
 		(*Computation_PickRoot_)(nil),
 		(*Computation_Paths_)(nil),
 	}
-	file_peer_proto_msgTypes[8].OneofWrappers = []any{}
-	file_peer_proto_msgTypes[14].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[9].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   24,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
