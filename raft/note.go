@@ -13,6 +13,8 @@ import (
 // json tags.
 type note struct {
 	ID string `json:"id"`
+	// Format is the highest that the sender reads. A note without it counts as 2.
+	Format int `json:"format,omitempty"`
 	// History's lineage begins at entry From.
 	History history `json:"history"`
 	From    uint64  `json:"from,omitempty"`

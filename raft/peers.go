@@ -17,6 +17,7 @@ import (
 // apart by term and index alone.
 type peers struct {
 	id      string
+	format  int
 	timeout time.Duration
 	raft    *hraft.Raft
 	disk    *disk
@@ -82,7 +83,7 @@ func (p *peers) hasLeader() bool {
 
 // ownNote leaves out the part of the lineage that the receiver has seen committed.
 func (p *peers) ownNote(to hraft.ServerID) *note {
-	n := &note{ID: p.id, History: p.history(), Roster: p.disk.roster.get(), Problem: p.health.gravest(), LeaderGone: p.leaderGone.Load()}
+	n := &note{ID: p.id, Format: p.format, History: p.history(), Roster: p.disk.roster.get(), Problem: p.health.gravest(), LeaderGone: p.leaderGone.Load()}
 	if h := p.latest(to); h.note != nil && !h.foreign {
 		n.From = min(h.note.History.Committed, n.History.Committed)
 		n.History.Lineage = n.History.Lineage.between(n.From, math.MaxUint64)

@@ -10,10 +10,33 @@ import (
 type roster struct {
 	// Upgraded is false for a replica of the first release, and lacks one never heard.
 	Upgraded map[string]bool `json:"upgraded,omitempty"`
+	// Formats has the highest format that each reads, where that is above notesFormat.
+	Formats map[string]int `json:"formats,omitempty"`
 	// Held is how far each is known to have stored the committed entries.
 	Held map[string]uint64 `json:"held,omitempty"`
 	// Confirmed is as in [Store.Confirmed].
 	Confirmed bool `json:"confirmed,omitempty"`
+}
+
+// notesFormat is that of the release which brought notes, and states no format in them.
+const notesFormat = 2
+
+// format is zero for a replica that was never heard.
+func (r roster) format(id string) int {
+	switch upgraded, heard := r.Upgraded[id]; {
+	case upgraded:
+		return max(r.Formats[id], notesFormat)
+	case heard:
+		return 1
+	}
+	return 0
+}
+
+func (r *roster) setFormat(id string, format int) {
+	r.Upgraded = having(r.Upgraded, id, format >= notesFormat)
+	if format > notesFormat || r.Formats[id] != 0 {
+		r.Formats = having(r.Formats, id, format)
+	}
 }
 
 type rosterKeeper struct {
@@ -32,20 +55,20 @@ func (k *rosterKeeper) get() roster {
 func (k *rosterKeeper) hear(id string, n *note, leads bool) (news bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	upgraded := k.Upgraded
+	before, format := k.roster, 1
 	k.Confirmed = k.Confirmed || leads && (n == nil || n.Roster.Confirmed)
 	if n != nil && leads {
 		k.Held = n.Roster.Held
-		for member, is := range n.Roster.Upgraded {
-			upgraded = having(upgraded, member, is)
+		for member := range n.Roster.Upgraded {
+			k.setFormat(member, n.Roster.format(member))
 		}
 	}
 	if n != nil {
 		k.Held = having(k.Held, id, max(k.Held[id], n.History.Committed))
+		format = max(n.Format, notesFormat)
 	}
-	upgraded = having(upgraded, id, n != nil)
-	news, k.Upgraded = !maps.Equal(upgraded, k.Upgraded), upgraded
-	return news
+	k.setFormat(id, format)
+	return !maps.Equal(before.Upgraded, k.Upgraded) || !maps.Equal(before.Formats, k.Formats)
 }
 
 // having returns m, or a copy if that key has to change.

@@ -1,7 +1,6 @@
 package raft
 
 import (
-	"slices"
 	"strings"
 	"time"
 
@@ -33,6 +32,8 @@ type MemberStatus struct {
 	Index uint64
 	// Upgraded is as in [Store.Upgraded].
 	Upgraded bool
+	// Format is the highest that it reads, or zero if it was never heard.
+	Format int
 	// Problem is the gravest that the member last told of, or zero.
 	Problem Problem
 }
@@ -45,12 +46,12 @@ func (s *Store[R]) Status() Status {
 		LastIndex: s.raft.LastIndex(), CommitIndex: s.raft.CommitIndex(), AppliedIndex: s.raft.AppliedIndex(),
 	}
 	status.Problems = s.health.list()
-	old := s.NotUpgraded()
 	address, id := s.raft.LeaderWithID()
 	status.Leader = Member{string(id), string(address)}
 	for _, server := range s.servers() {
 		member := MemberStatus{Member: Member{string(server.ID), string(server.Address)}, Voter: server.Suffrage == hraft.Voter}
-		member.Upgraded = !slices.Contains(old, member.ID)
+		member.Format = s.formatRead(member.ID)
+		member.Upgraded = member.Format >= notesFormat
 		if state == hraft.Leader || member.ID == s.id {
 			member.Problem = s.peers.problem(server.ID)
 		}

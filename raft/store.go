@@ -69,7 +69,14 @@ type Config struct {
 	HeartbeatTimeout time.Duration
 	// NeedsUpgrade, when set, tells from a snapshot of the machine whether the
 	// first release would fail to read it. Such a state is kept from its replicas.
+	// FormatOf takes its place.
 	NeedsUpgrade func(snapshot []byte) bool
+	// Format is the highest format of commands and snapshots that the machine
+	// reads. It is at least 2, since 1 stands for the first release.
+	Format int
+	// FormatOf, when set, tells the format of a snapshot of the machine. Such a
+	// state is kept from replicas that do not read it.
+	FormatOf func(snapshot []byte) int
 	// CompareStates has the replicas compare checksums of their states. Equal
 	// states must then give equal snapshots, byte for byte.
 	CompareStates bool
@@ -88,7 +95,7 @@ type Store[R any] struct {
 	reign     reign
 	gathering gathering
 
-	needsUpgrade func(snapshot []byte) bool
+	formatOf func(snapshot []byte) int
 
 	caughtUpIn atomic.Uint64 // the last term in which a barrier passed
 	pending    atomic.Int64  // calls that wait for hashicorp/raft
@@ -119,7 +126,7 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 
 	s := &Store[R]{
 		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, peers: trans.peers, health: disk.health,
-		machine: &machine[R]{cluster: cfg.Cluster, user: m}, needsUpgrade: cfg.NeedsUpgrade,
+		machine: &machine[R]{cluster: cfg.Cluster, user: m}, formatOf: cfg.formatOf,
 	}
 	watchers := []func(){trans.receive, s.watchLeadership, s.watchSilence, s.watchLeaderDeath, s.seekPeers, s.watchDisk, s.watchHealth}
 	if cfg.CompareStates {

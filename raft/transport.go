@@ -41,7 +41,7 @@ type transport struct {
 
 func newTransport(cfg Config, settings *hraft.Config) *transport {
 	p := &peers{
-		id: cfg.ID, timeout: settings.HeartbeatTimeout, health: newHealth(settings),
+		id: cfg.ID, format: max(cfg.Format, notesFormat), timeout: settings.HeartbeatTimeout, health: newHealth(settings),
 		suspicion: make(chan struct{}, 1), heard: map[hraft.ServerID]heard{},
 	}
 	s := &stream{Listener: cfg.Listener, dial: cfg.Dial, advertise: address(cmp.Or(cfg.Advertise, cfg.Listener.Addr().String())), hungUp: p.suspect}

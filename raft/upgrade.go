@@ -9,28 +9,57 @@ import (
 	"time"
 )
 
-// Upgraded reports whether every member is known to run a release after the
-// first. A member that is down counts as what it was when last heard. It
-// answers from memory.
-func (s *Store[R]) Upgraded() bool { return len(s.servers()) > 0 && len(s.NotUpgraded()) == 0 }
+// Format is the highest format that every member is known to read; see
+// [Config.Format]. A member that is down counts as what it was when last heard,
+// and one that was never heard as 1. It answers from memory.
+func (s *Store[R]) Format() int {
+	servers, format := s.servers(), s.peers.format
+	for _, server := range servers {
+		format = min(format, s.formatRead(string(server.ID)))
+	}
+	if len(servers) == 0 {
+		return 1
+	}
+	return max(format, 1)
+}
 
-// NotUpgraded names the members that run the first release, or have never been heard.
-func (s *Store[R]) NotUpgraded() (ids []string) {
-	known := s.disk.roster.get().Upgraded
+// Below names the members that are not known to read a format.
+func (s *Store[R]) Below(format int) (ids []string) {
 	for _, server := range s.servers() {
-		if id := string(server.ID); id != s.id && !known[id] {
+		if id := string(server.ID); max(s.formatRead(id), 1) < format {
 			ids = append(ids, id)
 		}
 	}
 	return ids
 }
 
+// Upgraded reports whether every member is known to run a release after the first.
+func (s *Store[R]) Upgraded() bool { return s.Format() >= notesFormat }
+
+// NotUpgraded names the members that run the first release, or have never been heard.
+func (s *Store[R]) NotUpgraded() (ids []string) { return s.Below(notesFormat) }
+
+// formatRead is zero for a replica that was never heard.
+func (s *Store[R]) formatRead(id string) int {
+	if id == s.id {
+		return s.peers.format
+	}
+	return s.disk.roster.get().format(id)
+}
+
+func (c Config) formatOf(snapshot []byte) int {
+	switch {
+	case c.FormatOf != nil:
+		return c.FormatOf(snapshot)
+	case c.NeedsUpgrade != nil && c.NeedsUpgrade(snapshot):
+		return notesFormat
+	}
+	return 1
+}
+
 // awaitFirstAnswers lets a new cluster's first leader start out upgraded.
 func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
-	neverHeard := func(id string) bool {
-		_, heard := s.disk.roster.get().Upgraded[id]
-		return !heard
-	}
+	neverHeard := func(id string) bool { return s.formatRead(id) == 0 }
 	for range 20 {
 		if !slices.ContainsFunc(s.NotUpgraded(), neverHeard) || !sleep(ctx, min(s.timeout/100, 10*time.Millisecond)) {
 			return
@@ -40,7 +69,8 @@ func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
 
 // checkRelease refuses a newcomer that could not read the state.
 func (s *Store[R]) checkRelease(ctx context.Context, m Member) error {
-	if upgraded, heard := s.disk.roster.get().Upgraded[m.ID]; upgraded || !heard || s.needsUpgrade == nil {
+	reads := s.formatRead(m.ID)
+	if reads == 0 || reads >= s.peers.format {
 		return nil
 	}
 	if _, err := s.barrier(ctx); err != nil {
@@ -54,7 +84,7 @@ func (s *Store[R]) checkRelease(ctx context.Context, m Member) error {
 	if _, err := snap.state.WriteTo(&state); err != nil {
 		return err
 	}
-	if s.needsUpgrade(state.Bytes()) {
+	if s.formatOf(state.Bytes()) > reads {
 		return fmt.Errorf("%w: replica %q runs an older release, which cannot read this cluster's state: upgrade it first", ErrRefused, m.ID)
 	}
 	return nil
@@ -62,7 +92,7 @@ func (s *Store[R]) checkRelease(ctx context.Context, m Member) error {
 
 // checkRestorable refuses a state that only some members could read.
 func (s *Store[R]) checkRestorable(state []byte) error {
-	if old := s.NotUpgraded(); len(old) > 0 && s.needsUpgrade != nil && s.needsUpgrade(state) {
+	if old := s.Below(s.formatOf(state)); len(old) > 0 {
 		return fmt.Errorf("%w: the snapshot needs a newer release on %s", ErrRefused, strings.Join(old, ", "))
 	}
 	return nil

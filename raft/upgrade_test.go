@@ -81,3 +81,35 @@ func TestFirstReleaseIsKeptFromAStateThatItCannotRead(t *testing.T) {
 	check(t, join(t.Context()))
 	wantError(t, restore(c, novel), "needs a newer release on old")
 }
+
+func TestFormatIsThatOfTheOldestMember(t *testing.T) {
+	c := newCluster(t, testTimeout)
+	start := func(id string, format int, founders ...Member) *replica {
+		formatOf := func(snapshot []byte) int { return 2 + bytes.Count(snapshot, []byte("novel")) }
+		return c.start(Config{ID: id, Advertise: id + ":1", Dir: t.TempDir(), Bootstrap: founders, Format: format, FormatOf: formatOf})
+	}
+	a, b := start("a", 3, Member{"a", "a:1"}), start("b", 0)
+	join := func() error { return c.onLeader(func(r *replica) error { return r.Join(t.Context(), b.member()) }) }
+	plain := save(c)
+	c.apply("novel")
+	novel := save(c)
+	wantError(t, join(), "older release")
+	check(t, restore(c, plain))
+	check(t, join())
+	wantError(t, restore(c, novel), "needs a newer release on b")
+	if a.Format() != 2 || !a.Upgraded() || !slices.Equal(a.Below(3), []string{"b"}) {
+		t.Errorf("the format is %d, and %q are below 3", a.Format(), a.Below(3))
+	}
+	for _, format := range []int{4, 0, 3} {
+		c.kill(b)
+		b.config.Format = format
+		b = c.start(b.config)
+		want := min(max(format, 2), 3)
+		waitFor(t, "the format", func() bool { return a.Format() == want && b.Format() == want })
+	}
+	c.kill(a)
+	c.kill(b)
+	if got := c.start(a.config).Format(); got != 3 {
+		t.Errorf("it remembers format %d", got)
+	}
+}

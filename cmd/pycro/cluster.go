@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
@@ -76,7 +77,7 @@ func showCluster(ctx context.Context, s session, _ []string) error {
 			if m.Index > 0 {
 				index = fmt.Sprint(m.Index)
 			}
-			t.row(m.Name, m.Address, index, replicaState(cluster, m)+replicaRemarks(m))
+			t.row(m.Name, m.Address, index, replicaState(cluster, m)+replicaRemarks(m, cluster.Members))
 		}
 	})
 }
@@ -95,11 +96,12 @@ func replicaState(cluster api.Cluster, m api.ReplicaStatus) string {
 	return "follower"
 }
 
-func replicaRemarks(m api.ReplicaStatus) (remarks string) {
+func replicaRemarks(m api.ReplicaStatus, all []api.ReplicaStatus) (remarks string) {
 	if m.Problem != "" {
 		remarks += " (problem: " + m.Problem + ")"
 	}
-	if m.NotUpgraded && m.Reachable != nil && *m.Reachable {
+	behind := slices.ContainsFunc(all, func(other api.ReplicaStatus) bool { return other.Format > m.Format })
+	if (m.NotUpgraded || behind) && m.Reachable != nil && *m.Reachable {
 		remarks += " (not upgraded)"
 	}
 	return remarks

@@ -30,6 +30,8 @@ type ReplicaStatus struct {
 	Index     uint64 `json:"index,omitempty"`
 	// NotUpgraded is true of a member that runs the first release, or was never heard.
 	NotUpgraded bool `json:"not_upgraded,omitempty"`
+	// Format is the highest format of stored records that it reads; zero if it was never heard.
+	Format int `json:"format,omitempty"`
 	// Problem is the cause of its gravest [Problem], which only it and the leader know.
 	Problem string `json:"problem,omitempty"`
 }

@@ -830,5 +830,6 @@ components:
                   voter: {type: boolean, description: False while a joining member catches up.}
                   reachable: {type: boolean, description: Known only to the leader.}
                   not_upgraded: {type: boolean, description: "It runs the first release, or was never heard."}
+                  format: {type: integer, description: The highest format of stored records that it reads.}
                   problem: {type: string, description: The cause of its gravest problem.}
                   index: {$ref: "#/components/schemas/Count"}

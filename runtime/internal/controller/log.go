@@ -36,6 +36,8 @@ func (r raftLog) untilStalled() (context.Context, context.CancelFunc) {
 	}
 }
 
+func (r raftLog) MayWrite(format int) bool { return r.Format() >= format }
+
 // Apply waits for the outcome whatever happens to the request behind it, so that
 // no change goes unnoticed while we lead. A leader whose store has stalled stops
 // serving, so that other domains go on without it.
@@ -44,8 +46,8 @@ func (r raftLog) Apply(c state.Command) error {
 	if err != nil {
 		return err
 	}
-	if state.NeedsUpgrade(data) && !r.Upgraded() {
-		return api.Errorf(api.CodeConflict, "this needs a newer release on every replica of domain %q: upgrade or start %s first", r.term.Domain, strings.Join(r.NotUpgraded(), ", "))
+	if format := state.FormatOf(data); !r.MayWrite(format) {
+		return api.Errorf(api.CodeConflict, "this needs a newer release on every replica of domain %q: upgrade or start %s first", r.term.Domain, strings.Join(r.Below(format), ", "))
 	}
 	ctx, cancel := r.untilStalled()
 	defer cancel()

@@ -18,6 +18,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/neighbour"
 	"github.com/pycro-sdn/pycro/runtime/internal/ping"
 	"github.com/pycro-sdn/pycro/runtime/internal/probe"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/runtime/internal/traffic"
 	"github.com/pycro-sdn/pycro/topo"
@@ -47,7 +48,7 @@ func (l *leader) openSwitchRooms(client p4.Config) {
 		InUse: l.machine.Reserved, OnChange: func() { l.topology.LinksChanged() },
 	})
 	client.OnProbeReply, client.OnPacket, client.OnFound = l.monitor.Heard, l.takePacket, l.adoptRules
-	client.KeepReleased = func() bool { return !l.term.Log.Upgraded() }
+	client.KeepReleased = func() bool { return !l.term.Log.MayWrite(state.Format2) }
 	l.plane = dataplane.New(dataplane.Config{
 		Client: client, HoldDown: timers.LinkHoldDown,
 		OnLoss: func() { l.topology.RefreshSoon() }, OnDisconnect: l.monitor.Suspect,

@@ -74,7 +74,7 @@ type Keeper struct {
 func New(term *leadership.Term, replica Replica, drainer Drainer) (*Keeper, error) {
 	k := &Keeper{Term: term, replica: replica, drainer: drainer, since: time.Now(), wake: make(chan struct{}, 1)}
 	settings := replica.Settings()
-	if settings.Revision > term.State.Settings().Revision && term.Log.Upgraded() {
+	if settings.Revision > term.State.Settings().Revision && term.Log.MayWrite(state.Format2) {
 		term.Logger.Warn("the store has older revocations or an older federation than this replica has seen; the newer ones stay")
 		if err := k.edit(func(*state.Settings) {}); err != nil {
 			return nil, err

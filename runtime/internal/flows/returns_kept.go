@@ -70,7 +70,7 @@ func (m *Manager) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowS
 	}
 	spec := api.FlowSpec{
 		Name: returnName(asked.GetFlow()), Src: src, Dst: netip.MustParsePrefix(asked.GetDst()),
-		Class: asked.GetClass(), Bandwidth: topo.Mbps(asked.GetMbps()), Protect: asked.GetProtect() && m.Log.Upgraded(),
+		Class: asked.GetClass(), Bandwidth: topo.Mbps(asked.GetMbps()), Protect: asked.GetProtect() && m.Log.MayWrite(state.Format2),
 	}
 	if asked.Dscp != nil {
 		spec.DSCP = new(uint8(min(asked.GetDscp(), maxDSCP+1)))

@@ -33,7 +33,7 @@ func (s *server) cluster(call) response {
 	for _, m := range status.Members {
 		member := api.ReplicaStatus{
 			Replica: api.Replica{Name: m.ID, Address: m.Address}, Voter: m.Voter, Index: m.Index,
-			NotUpgraded: !m.Upgraded, Problem: m.Problem.Cause,
+			NotUpgraded: !m.Upgraded, Format: m.Format, Problem: m.Problem.Cause,
 		}
 		if status.Leader.ID == status.ID {
 			member.Reachable = &m.Reachable

@@ -153,6 +153,7 @@ func (s samples) addRaft(status raft.Status) {
 	for _, m := range status.Members {
 		s.gauge("raft_member_reachable", "1 while a replica answers the leader.", flag(m.Reachable), labels{"member": m.ID})
 		s.gauge("raft_member_upgraded", "0 for a replica that runs the first release, or was never heard.", flag(m.Upgraded), labels{"member": m.ID})
+		s.gauge("raft_member_format", "The highest format of stored records that a replica reads; 0 if it was never heard.", float64(m.Format), labels{"member": m.ID})
 		s.gauge("raft_member_index", "The last log entry that a replica is known to hold.", float64(m.Index), labels{"member": m.ID})
 		if m.Problem.Cause != "" {
 			s.gauge("raft_member_problem", "1 while a replica tells the leader of a problem.", 1, labels{"member": m.ID, "cause": m.Problem.Cause})

@@ -85,7 +85,7 @@ func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerp
 	if seg == nil {
 		return &peerpb.Empty{}, s.Log.Verify(ctx)
 	}
-	if trouble.GetRepriced() && s.Log.Upgraded() {
+	if trouble.GetRepriced() && s.Log.MayWrite(state.Format2) {
 		return &peerpb.Empty{}, s.Log.Apply(state.Command{Mark: &state.Mark{Keys: []state.Key{seg.Key}, Repriced: true}})
 	}
 	fault := state.Stale

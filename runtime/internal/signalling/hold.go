@@ -97,7 +97,7 @@ func (s *Signaller) refit(seg *state.Segment) bool {
 		seg.Repriced = 1
 	}
 	seg.Hops, seg.Cost = way.Hops, way.Cost
-	return fault == state.Sound && (seg.Repriced == 0 || s.Log.Upgraded())
+	return fault == state.Sound && (seg.Repriced == 0 || s.Log.MayWrite(state.Format2))
 }
 
 // storeHold draws the label at random: a counter would tell the domain

@@ -25,7 +25,7 @@ const Linger = 100 * time.Millisecond
 // want another path.
 func (s *Signaller) mayRepair(now *topology.Snapshot, seg *state.Segment) bool {
 	obstacle := now.Obstacle(seg)
-	return seg.State == api.SegmentCommitted && obstacle > seg.Fault && obstacle != state.Forbidden && s.Log.Upgraded()
+	return seg.State == api.SegmentCommitted && obstacle > seg.Fault && obstacle != state.Forbidden && s.Log.MayWrite(state.Format2)
 }
 
 // repair moves a segment off what is down or drained, or else records its fault.

@@ -49,8 +49,9 @@ type Log interface {
 	Apply(Command) error
 	// Verify fails unless this replica still leads.
 	Verify(context.Context) error
-	// Upgraded reports whether every replica reads the newest format.
-	Upgraded() bool
+	// MayWrite reports whether every replica reads a format, such as Format2.
+	// Apply refuses a command that needs a later one.
+	MayWrite(format int) bool
 }
 
 // Observer hears of each change, in order, before the command's caller does.
@@ -119,8 +120,8 @@ func decode[T any](r io.Reader, into *T, version *int) error {
 	decoder := json.NewDecoder(r)
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(into)
-	if known := *version >= 1 && *version <= newestVersion; !known && (err == nil || *version != 0) {
-		return fmt.Errorf("its format is version %d, and this release reads up to version %d", *version, newestVersion)
+	if known := *version >= 1 && *version <= NewestFormat; !known && (err == nil || *version != 0) {
+		return fmt.Errorf("its format is version %d, and this release reads up to version %d", *version, NewestFormat)
 	}
 	return err
 }

@@ -81,7 +81,7 @@ func TestOnlyWhatTheFirstReleaseCannotReadIsVersion2(t *testing.T) {
 		{Command{Route: &Route{Paths: []Path{{ID: "p"}, {ID: "q"}}, Detail: `}}","backups":[{\`}}, false},
 		{Command{Route: &Route{Paths: []Path{{ID: `\`}}, Backups: []Path{{ID: "q"}}}}, true},
 	} {
-		if data, err := c.command.Encode(); err != nil || NeedsUpgrade(data) != c.newer {
+		if data, err := c.command.Encode(); err != nil || (FormatOf(data) == Format2) != c.newer {
 			t.Errorf("command %d is %s (%v)", i, data, err)
 		}
 	}

@@ -17,7 +17,7 @@ func TestSettingsNeedAnUpgradeAndSurviveASnapshot(t *testing.T) {
 	want := Settings{Revision: 3, Revoked: []string{"bob"}, Federation: f, Proposal: &Proposal{Federation: f, Adopted: true}}
 	command, err := Command{SetSettings: &want}.Encode()
 	m, restored := NewMachine(), NewMachine()
-	if err != nil || !NeedsUpgrade(command) || m.Apply(command) != nil {
+	if err != nil || FormatOf(command) != Format2 || m.Apply(command) != nil {
 		t.Fatalf("the command is %s (%v)", command, err)
 	}
 	saved := snapshotOf(t, m)

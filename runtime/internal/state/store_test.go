@@ -39,11 +39,11 @@ func whileLeading(t *testing.T, dir string, do func(*raft.Store[error], *Machine
 
 // Each folder of testdata is a replica's data as a release wrote it, with every
 // kind of command that is new in it, and a snapshot of the outcome. They must open for ever, so never
-// regenerate one; add a folder with each new format version.
+// regenerate one; add a folder when a format is released.
 func TestStoreOfEveryVersionOpensWhole(t *testing.T) {
 	versions, _ := filepath.Glob("testdata/v*")
-	if len(versions) != newestVersion {
-		t.Fatalf("there are stores for %v, and the format is version %d", versions, newestVersion)
+	if len(versions) < NewestFormat-1 {
+		t.Fatalf("there are stores for %v, and the format is version %d", versions, NewestFormat)
 	}
 	for _, version := range versions {
 		dir := filepath.Join(t.TempDir(), "data")

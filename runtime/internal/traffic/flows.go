@@ -164,7 +164,7 @@ func (t *Flows) store(context.Context) error {
 		}
 	}
 	t.mu.Unlock()
-	if !t.Log.Upgraded() {
+	if !t.Log.MayWrite(state.Format2) {
 		return nil
 	}
 	for chunk := range slices.Chunk(counts, state.KeysPerCommand) {
