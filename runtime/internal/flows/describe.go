@@ -37,7 +37,7 @@ func (m *Manager) describe(f *state.Flow) api.Flow {
 		f, roots = current, m.rootsOf(current.Paths)
 	}
 	flow := api.Flow{
-		FlowSpec: f.FlowSpec, Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
+		FlowSpec: api.FlowSpec(f.FlowSpec), Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
 		RequestedBy: f.RequestedBy, Paths: describePaths(f.Paths, roots),
 	}
 	if flow.Protected = m.protected(f); flow.Protected {

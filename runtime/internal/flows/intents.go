@@ -22,7 +22,7 @@ func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey
 	if err := m.checkSpec(&spec); err != nil {
 		return api.Flow{}, err
 	}
-	f := &state.Flow{FlowSpec: spec, ID: rand.Text(), Idempotency: idempotencyKey}
+	f := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), Idempotency: idempotencyKey}
 	if idempotencyKey != "" {
 		asked, err := json.Marshal(spec)
 		if err != nil {
@@ -81,11 +81,11 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	if spec.Protect {
 		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run finds no backup: leave out protect")
 	}
-	if err := m.State.Admit(spec, m.Limits.Flows); err != nil {
+	if err := m.State.Admit(state.FlowSpec(spec), m.Limits.Flows); err != nil {
 		return api.Flow{}, err
 	}
 
-	trial := &state.Flow{FlowSpec: spec, ID: rand.Text()}
+	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text()}
 	owner := "\n" + trial.ID // no flow can have this name
 	unlock, err := m.flowLocks.Lock(ctx, owner)
 	if err != nil {

@@ -18,7 +18,7 @@ func TestListGoesInOrderFromAnyNameAndCountsFollowChanges(t *testing.T) {
 		for i := range 600 { // stored and not placed, which is quicker
 			spec := f.Spec(fmt.Sprint("f", i), "a/s", "b/t", 0)
 			spec.Src = netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, byte(i >> 8), byte(i)}), 32)
-			f.Must(a.Apply(state.Command{AddFlow: &state.AddFlow{Limit: 1000, Flow: state.Flow{FlowSpec: spec, ID: spec.Name}}}))
+			f.Must(a.Apply(state.Command{AddFlow: &state.AddFlow{Limit: 1000, Flow: state.Flow{FlowSpec: state.FlowSpec(spec), ID: spec.Name}}}))
 			names = append(names, spec.Name)
 		}
 		total := func(c api.FlowCounts) int { return c.Up + c.Down + c.Pending }

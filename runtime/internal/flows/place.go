@@ -24,7 +24,7 @@ func (m *Manager) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, 
 	now := m.network.Now()
 	port, _ := now.HostPort(f.Src)
 	r := &pce.Request{
-		FlowSpec: withBandwidth(f.FlowSpec, bandwidth), ID: f.ID, Owner: f.Name,
+		FlowSpec: api.FlowSpec(withBandwidth(f.FlowSpec, bandwidth)), ID: f.ID, Owner: f.Name,
 		Ingress: port.Switch, Destination: m.Owner(f.Dst),
 		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
 	}

@@ -68,7 +68,7 @@ func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo
 	return &state.Flow{FlowSpec: withBandwidth(f.FlowSpec, bandwidth)}, nil // deleted right after
 }
 
-func withBandwidth(spec api.FlowSpec, bandwidth topo.Mbps) api.FlowSpec {
+func withBandwidth(spec state.FlowSpec, bandwidth topo.Mbps) state.FlowSpec {
 	spec.Bandwidth = bandwidth
 	return spec
 }

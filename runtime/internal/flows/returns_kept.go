@@ -37,12 +37,12 @@ func (m *Manager) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb
 	switch {
 	case f != nil && f.RequestedBy != caller:
 		return nil, peer.ErrDenied
-	case f == nil && m.State.Admit(spec, m.Limits.Flows) != nil:
+	case f == nil && m.State.Admit(state.FlowSpec(spec), m.Limits.Flows) != nil:
 		return nil, peer.ErrRefused.Saying("the destination's domain has a flow for that traffic already, or is at its limit")
 	case f == nil && m.State.ReturnsFor(caller) >= m.returnsForOne():
 		return nil, peer.ErrRefused.Saying("the destination's domain keeps at most %d return flows for one source", m.returnsForOne())
 	case f == nil && keep:
-		f, err = m.add(ctx, &state.Flow{FlowSpec: spec, ID: rand.Text(), RequestedBy: caller, ReturnOf: asked.GetFlow()})
+		f, err = m.add(ctx, &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), RequestedBy: caller, ReturnOf: asked.GetFlow()})
 	case f == nil:
 		return &peerpb.ReturnOutcome{Status: string(api.FlowPending)}, nil
 	case keep && f.Bandwidth == spec.Bandwidth && m.describe(f).Status == api.FlowPending: // an earlier call was cut short

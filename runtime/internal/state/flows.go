@@ -14,7 +14,7 @@ const maxGroup = 1<<24 - 1
 // maxSpentKeys is how many deleted flows' idempotency keys are remembered.
 const maxSpentKeys = 4096
 
-// AddFlow stores an intent.
+// AddFlow stores a flow, without paths.
 type AddFlow struct {
 	Flow  Flow `json:"flow"`
 	Limit int  `json:"limit"`
@@ -39,7 +39,7 @@ func (m *Machine) addFlow(c *AddFlow) error {
 	return nil
 }
 
-func (t *tables) admit(spec api.FlowSpec, limit int) error {
+func (t *tables) admit(spec FlowSpec, limit int) error {
 	if t.flows[spec.Name] != nil {
 		return api.Errorf(api.CodeConflict, "there is already a flow named %q", spec.Name)
 	}
@@ -112,7 +112,7 @@ func (t *tables) nextGroup() uint32 {
 	}
 }
 
-// DeleteFlow removes an intent. Its paths stay until they are released.
+// DeleteFlow removes a flow. Its paths stay until they are released.
 type DeleteFlow struct {
 	Name string `json:"name"`
 }

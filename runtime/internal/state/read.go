@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -34,7 +33,7 @@ func (m *Machine) Flows() []*Flow {
 }
 
 // Admit returns why a flow could not be added now, or nil.
-func (m *Machine) Admit(spec api.FlowSpec, limit int) error {
+func (m *Machine) Admit(spec FlowSpec, limit int) error {
 	return read(m, func() error { return m.admit(spec, limit) })
 }
 

@@ -160,9 +160,22 @@ const (
 	Refused Admission = "refused"
 )
 
-// Flow is an operator's intent, and the paths that serve it.
+// FlowSpec is what is wanted of a flow. It is not api.FlowSpec, so that a new
+// field of the API cannot change the stored format unnoticed.
+type FlowSpec struct {
+	Name           string       `json:"name"`
+	Src            netip.Prefix `json:"src"`
+	Dst            netip.Prefix `json:"dst"`
+	DSCP           *uint8       `json:"dscp,omitempty"`
+	Class          string       `json:"class,omitempty"`
+	Bandwidth      topo.Mbps    `json:"bandwidth,omitempty"`
+	BothDirections bool         `json:"both_directions,omitempty"`
+	Protect        bool         `json:"protect,omitempty"`
+}
+
+// Flow is what is wanted, and the paths that serve it.
 type Flow struct {
-	api.FlowSpec
+	FlowSpec
 	// ID is random. It tells apart flows that had the same name, and is all
 	// that other domains hear of a flow's identity.
 	ID string `json:"id"`
@@ -198,7 +211,7 @@ type traffic struct {
 	dscp     int
 }
 
-func trafficOf(spec api.FlowSpec) traffic {
+func trafficOf(spec FlowSpec) traffic {
 	t := traffic{spec.Src, spec.Dst, -1}
 	if spec.DSCP != nil {
 		t.dscp = int(*spec.DSCP)

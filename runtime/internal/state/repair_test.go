@@ -10,7 +10,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -75,8 +74,8 @@ func TestOnlyWhatTheFirstReleaseCannotReadIsVersion2(t *testing.T) {
 		newer   bool
 	}{
 		{hold(1, Claim{"a", "f", 1}), false}, {protected, true},
-		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: api.FlowSpec{Name: "protect", BothDirections: true}}}}, false},
-		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: api.FlowSpec{Protect: true}}}}, true},
+		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: FlowSpec{Name: "protect", BothDirections: true}}}}, false},
+		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: FlowSpec{Protect: true}}}}, true},
 		{Command{SwitchOver: &SwitchOver{}}, true},
 		{Command{Route: &Route{Paths: []Path{{ID: "p"}, {ID: "q"}}, Detail: `}}","backups":[{\`}}, false},
 		{Command{Route: &Route{Paths: []Path{{ID: `\`}}, Backups: []Path{{ID: "q"}}}}, true},

@@ -110,7 +110,7 @@ func randomCommand(t *rapid.T) Command {
 		hold(n, Claim{"x", name, uint64(amount % 2)}), hold(n, Claim{"x", name, 2}), rate(n, amount), rate(n, amount/2),
 		{Commit: new(key(n))}, {Release: &Release{Key: key(n)}}, {Confirm: &Confirm{Key: key(n), Released: true}},
 		{Mark: &Mark{Keys: []Key{key(n)}, Fault: Broken}}, {DeleteFlow: &DeleteFlow{name}},
-		{AddFlow: &AddFlow{Limit: 9, Flow: Flow{ID: name, Idempotency: fmt.Sprint(name, n), FlowSpec: api.FlowSpec{
+		{AddFlow: &AddFlow{Limit: 9, Flow: Flow{ID: name, Idempotency: fmt.Sprint(name, n), FlowSpec: FlowSpec{
 			Name: name, Src: netip.MustParsePrefix("10.0.0.0/8"), DSCP: new(name[0] % 64),
 		}}}},
 		{Route: &Route{ID: name, Paths: []Path{{ID: key(n).Path}}}}, {Route: &Route{ID: name, Cause: api.CauseUnreachable}},
