@@ -9,9 +9,11 @@ import (
 // Priority orders the work that waits for a Limiter.
 type Priority int
 
-// Repairs go first, then new flows, then the search for cheaper paths.
+// Repairs go first, then new flows, then searches that have failed before, and
+// last the search for cheaper paths.
 const (
-	Background Priority = iota - 1
+	Background Priority = iota - 2
+	Retry
 	Normal
 	Urgent
 )

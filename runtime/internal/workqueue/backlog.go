@@ -1,72 +1,77 @@
 package workqueue
 
-import "time"
+// All here but grow needs the group's lock.
+
+import (
+	"container/list"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+)
 
 // A queue gives each key a goroutine at once, up to maxWorkers. A sweep over all
 // flows would otherwise cost gigabytes of stacks, and keep Raft from the processor.
 const (
 	maxWorkers = 2048
+	// maxBackground of them may do work that is in no hurry.
+	maxBackground = 64
 	// Workers may all be waiting for a key in the backlog, so more join them.
 	extraWorkers  = 256
 	extraInterval = 100 * time.Millisecond
 )
 
-// start needs the group's lock, as do the other methods here but serve.
-func (q *Queue[K]) start(key K, t *task) {
-	if q.workers < maxWorkers {
-		q.spawn(key, t)
-		return
-	}
-	if t.waiting = q.backlog.PushBack(key); !q.growing {
-		q.growing = true
-		time.AfterFunc(extraInterval, q.grow)
-	}
+func (q *Queue[K]) backlogOf(p concurrent.Priority) *list.List {
+	return &q.backlog[concurrent.Urgent-p]
 }
 
-func (q *Queue[K]) spawn(key K, t *task) {
-	q.workers++
-	q.group.running.Go(func() { q.serve(key, t) })
+func (q *Queue[K]) inOrder(p concurrent.Priority) bool { return q.limit > 0 || p < concurrent.Normal }
+
+func (q *Queue[K]) enqueue(key K, t *task) {
+	if q.inOrder(t.priority) {
+		t.waiting = q.backlogOf(t.priority).PushBack(key)
+	} else {
+		t.waiting = q.backlogOf(t.priority).PushFront(key)
+	}
+	q.dispatch()
 }
 
-// serve works until the backlog is empty.
-func (q *Queue[K]) serve(key K, t *task) {
-	for t != nil {
-		q.work(key, t)
-		q.group.mu.Lock()
-		if key, t = q.take(); t == nil {
-			q.workers--
+func (q *Queue[K]) vacate(p concurrent.Priority) {
+	if q.running--; p == concurrent.Background {
+		q.background--
+	}
+	q.dispatch()
+}
+
+// dispatch gives the free places to the most urgent keys.
+func (q *Queue[K]) dispatch() {
+	for p := concurrent.Urgent; p >= concurrent.Background; p-- {
+		for waiting := q.backlogOf(p); waiting.Len() > 0 && (p > concurrent.Background || q.background < maxBackground); {
+			if q.running >= q.places {
+				if q.limit == 0 && !q.growing {
+					q.growing = true
+					time.AfterFunc(extraInterval, q.grow)
+				}
+				return
+			}
+			key, priority := waiting.Remove(waiting.Front()).(K), p
+			t := q.tasks[key]
+			t.waiting = nil
+			if q.running++; p == concurrent.Background {
+				q.background++
+			}
+			q.group.running.Go(func() { q.run(key, t, priority) })
 		}
-		q.progressed = true
-		q.group.mu.Unlock()
 	}
-}
-
-// take serves a queue with a limit in order. One without is for urgent work, so
-// there the latest request goes ahead of a sweep.
-func (q *Queue[K]) take() (key K, t *task) {
-	next := q.backlog.Front()
-	if q.slots == nil {
-		next = q.backlog.Back()
+	if q.limit == 0 {
+		q.places = max(q.running, maxWorkers)
 	}
-	if next != nil {
-		key = q.backlog.Remove(next).(K)
-		t = q.tasks[key]
-		t.waiting = nil
-	}
-	return key, t
 }
 
 func (q *Queue[K]) grow() {
 	q.group.mu.Lock()
 	defer q.group.mu.Unlock()
-	if q.growing = q.backlog.Len() > 0 && q.group.ctx.Err() == nil; !q.growing {
-		return
+	if q.growing = false; q.group.ctx.Err() == nil {
+		q.places += extraWorkers
+		q.dispatch()
 	}
-	if q.slots == nil || !q.progressed {
-		for range min(extraWorkers, q.backlog.Len()) {
-			q.spawn(q.take())
-		}
-	}
-	q.progressed = false
-	time.AfterFunc(extraInterval, q.grow)
 }

@@ -7,6 +7,8 @@ import (
 	"testing/synctest"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 )
 
 func TestSweepTakesFewGoroutinesAndCannotDeadlock(t *testing.T) {
@@ -53,4 +55,30 @@ func TestEndOfTheGroupEmptiesTheBacklog(t *testing.T) {
 	if <-last; !g.Idle() {
 		t.Error("work is left")
 	}
+}
+
+func TestBackgroundWorkHasFewPlacesAndItsPriorityCanRise(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const last = 3 * maxBackground
+		g, proceed := NewGroup(t.Context(), hclog.NewNullLogger()), make(chan struct{})
+		var begun atomic.Int32
+		q := New(g, "review", 0, func(_ context.Context, key int) error {
+			if begun.Add(1); key != last {
+				<-proceed
+			}
+			return nil
+		})
+		g.Open()
+		for key := range last + 1 {
+			q.AddAt(key, concurrent.Background)
+		}
+		<-q.AddAt(last, concurrent.Urgent)
+		if synctest.Wait(); begun.Load() != maxBackground+1 {
+			t.Errorf("%d jobs have begun", begun.Load())
+		}
+		close(proceed)
+		if synctest.Wait(); begun.Load() != last+1 || !g.Idle() {
+			t.Errorf("%d jobs have run, idle: %v", begun.Load(), g.Idle())
+		}
+	})
 }

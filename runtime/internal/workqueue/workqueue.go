@@ -4,6 +4,7 @@
 package workqueue
 
 import (
+	"cmp"
 	"container/list"
 	"context"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 )
 
 const (
@@ -64,28 +67,28 @@ type Queue[K comparable] struct {
 	group *Group
 	name  string
 	do    func(context.Context, K) error
-	slots chan struct{}
 	tasks map[K]*task
 	later map[K]*time.Timer
 
-	workers             int
-	backlog             list.List // keys that have no goroutine yet
-	growing, progressed bool
+	// limit is 0 for none. The queue then has more places while keys wait for one.
+	limit, places       int
+	running, background int
+	backlog             [concurrent.Urgent - concurrent.Background + 1]list.List // of keys, the most urgent first
+	growing             bool
 }
 
 type task struct {
 	// next is closed when a run that has not begun yet ends; nil if none is wanted.
-	next    chan struct{}
-	wake    chan struct{}
-	waiting *list.Element // its place in the backlog
+	next     chan struct{}
+	priority concurrent.Priority
+	failures int
+	wake     chan struct{}
+	waiting  *list.Element // its place in the backlog
 }
 
 // New runs do for at most limit keys at a time, or with 0 for any number.
 func New[K comparable](g *Group, name string, limit int, do func(context.Context, K) error) *Queue[K] {
-	q := &Queue[K]{group: g, name: name, do: do, tasks: map[K]*task{}, later: map[K]*time.Timer{}}
-	if limit > 0 {
-		q.slots = make(chan struct{}, limit)
-	}
+	q := &Queue[K]{group: g, name: name, do: do, tasks: map[K]*task{}, later: map[K]*time.Timer{}, limit: limit, places: cmp.Or(limit, maxWorkers)}
 	// A timer would keep all that the job refers to alive until it fires.
 	context.AfterFunc(g.ctx, func() {
 		g.mu.Lock()
@@ -99,24 +102,32 @@ func New[K comparable](g *Group, name string, limit int, do func(context.Context
 
 // Add asks for a run that begins after now, and never blocks. The channel is
 // closed when that run ends, well or not.
-func (q *Queue[K]) Add(key K) <-chan struct{} {
+func (q *Queue[K]) Add(key K) <-chan struct{} { return q.AddAt(key, concurrent.Normal) }
+
+// AddAt is Add with a priority. A run that is asked for twice has the higher one.
+func (q *Queue[K]) AddAt(key K, priority concurrent.Priority) <-chan struct{} {
 	g := q.group
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.ctx.Err() != nil {
 		return g.ctx.Done()
 	}
-	t := q.tasks[key]
-	if t == nil {
+	t, known := q.tasks[key]
+	if !known {
 		t = &task{wake: make(chan struct{}, 1)}
 		q.tasks[key] = t
 		g.pending++
-		q.start(key, t)
-	} else if t.waiting != nil && q.slots == nil {
-		q.backlog.MoveToBack(t.waiting)
 	}
 	if t.next == nil {
-		t.next = make(chan struct{})
+		t.next, t.priority = make(chan struct{}), priority
+	}
+	// A queue with a limit keeps its order. In one without, the latest request goes ahead of a sweep.
+	moves := t.waiting != nil && (priority > t.priority || !q.inOrder(t.priority))
+	if moves {
+		q.backlogOf(t.priority).Remove(t.waiting)
+	}
+	if t.priority = max(t.priority, priority); moves || !known {
+		q.enqueue(key, t)
 	}
 	select {
 	case t.wake <- struct{}{}:
@@ -141,66 +152,57 @@ func (q *Queue[K]) Later(key K, delay time.Duration) {
 	})
 }
 
-func (q *Queue[K]) work(key K, t *task) {
+// run does the job once, in a place that it was given for a priority.
+func (q *Queue[K]) run(key K, t *task, priority concurrent.Priority) {
 	g := q.group
 	select {
 	case <-g.open:
 	case <-g.ctx.Done():
 	}
-	for failures := 0; ; {
-		ended, err := q.runOnce(key, t)
-
-		g.mu.Lock()
-		finished := g.ctx.Err() != nil || err == nil && t.next == nil
-		if finished {
-			if t.next != nil {
-				close(t.next)
-			}
-			delete(q.tasks, key)
-			g.pending--
-		}
-		g.mu.Unlock()
-		if ended != nil {
-			close(ended)
-		}
-		if finished {
-			return
-		}
-		if err == nil {
-			failures = 0
-			continue
-		}
-
-		g.log.Debug("will try again", "job", q.name, "error", err)
-		select {
-		case <-time.After(Backoff(failures)):
-		case <-t.wake:
-		case <-g.ctx.Done():
-		}
-		failures++
-	}
-}
-
-func (q *Queue[K]) runOnce(key K, t *task) (ended chan struct{}, err error) {
-	g := q.group
-	if q.slots != nil {
-		select {
-		case q.slots <- struct{}{}:
-			defer func() { <-q.slots }()
-		case <-g.ctx.Done():
-		}
-	}
 	g.mu.Lock()
-	ended, t.next = t.next, nil
+	ended := t.next
+	t.next = nil
 	select {
 	case <-t.wake:
 	default:
 	}
 	g.mu.Unlock()
-	if err := g.ctx.Err(); err != nil {
-		return ended, err
+	err := g.ctx.Err()
+	if err == nil {
+		err = q.do(g.ctx, key)
 	}
-	return ended, q.do(g.ctx, key)
+
+	g.mu.Lock()
+	q.vacate(priority)
+	finished := g.ctx.Err() != nil || err == nil && t.next == nil
+	if finished {
+		if t.next != nil {
+			close(t.next)
+		}
+		delete(q.tasks, key)
+		g.pending--
+	}
+	g.mu.Unlock()
+	if ended != nil {
+		close(ended)
+	}
+	switch {
+	case finished:
+		return
+	case err == nil:
+		t.failures = 0
+	default:
+		g.log.Debug("will try again", "job", q.name, "error", err)
+		select {
+		case <-time.After(Backoff(t.failures)):
+		case <-t.wake:
+		case <-g.ctx.Done():
+		}
+		t.failures++
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	q.enqueue(key, t)
 }
 
 // Single returns a function that asks for a run of a job that has no key.
