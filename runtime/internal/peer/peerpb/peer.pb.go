@@ -80,7 +80,7 @@ func (x Step_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step_Action.Descriptor instead.
 func (Step_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{11, 0}
+	return file_peer_proto_rawDescGZIP(), []int{13, 0}
 }
 
 type ReturnFlow_Action int32
@@ -132,7 +132,7 @@ func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReturnFlow_Action.Descriptor instead.
 func (ReturnFlow_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{15, 0}
+	return file_peer_proto_rawDescGZIP(), []int{17, 0}
 }
 
 type Empty struct {
@@ -171,6 +171,70 @@ func (*Empty) Descriptor() ([]byte, []int) {
 	return file_peer_proto_rawDescGZIP(), []int{0}
 }
 
+// What an error says beyond its code, as a detail of its status.
+type Cause struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What is left of a budget is kept for repairs.
+	Reserve bool `protobuf:"varint,1,opt,name=reserve,proto3" json:"reserve,omitempty"`
+	// One of these has made a check fail.
+	Suspects []string `protobuf:"bytes,2,rep,name=suspects,proto3" json:"suspects,omitempty"`
+	// This member has kept a computation waiting.
+	Stalled       string `protobuf:"bytes,3,opt,name=stalled,proto3" json:"stalled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cause) Reset() {
+	*x = Cause{}
+	mi := &file_peer_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cause) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cause) ProtoMessage() {}
+
+func (x *Cause) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cause.ProtoReflect.Descriptor instead.
+func (*Cause) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Cause) GetReserve() bool {
+	if x != nil {
+		return x.Reserve
+	}
+	return false
+}
+
+func (x *Cause) GetSuspects() []string {
+	if x != nil {
+		return x.Suspects
+	}
+	return nil
+}
+
+func (x *Cause) GetStalled() string {
+	if x != nil {
+		return x.Stalled
+	}
+	return ""
+}
+
 // Says that something changed in a domain, or that its leader did, and not what.
 type Epoch struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -188,7 +252,7 @@ type Epoch struct {
 
 func (x *Epoch) Reset() {
 	*x = Epoch{}
-	mi := &file_peer_proto_msgTypes[1]
+	mi := &file_peer_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -200,7 +264,7 @@ func (x *Epoch) String() string {
 func (*Epoch) ProtoMessage() {}
 
 func (x *Epoch) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[1]
+	mi := &file_peer_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -213,7 +277,7 @@ func (x *Epoch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Epoch.ProtoReflect.Descriptor instead.
 func (*Epoch) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{1}
+	return file_peer_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Epoch) GetLeader() uint64 {
@@ -263,7 +327,7 @@ type Comparison struct {
 
 func (x *Comparison) Reset() {
 	*x = Comparison{}
-	mi := &file_peer_proto_msgTypes[2]
+	mi := &file_peer_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -275,7 +339,7 @@ func (x *Comparison) String() string {
 func (*Comparison) ProtoMessage() {}
 
 func (x *Comparison) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[2]
+	mi := &file_peer_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -288,7 +352,7 @@ func (x *Comparison) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Comparison.ProtoReflect.Descriptor instead.
 func (*Comparison) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{2}
+	return file_peer_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Comparison) GetSame() uint64 {
@@ -314,14 +378,17 @@ type Greeting struct {
 	// finds down.
 	Closed []string `protobuf:"bytes,3,rep,name=closed,proto3" json:"closed,omitempty"`
 	// The sender can compute and hold backups.
-	Backups       bool `protobuf:"varint,13,opt,name=backups,proto3" json:"backups,omitempty"`
+	Backups bool `protobuf:"varint,13,opt,name=backups,proto3" json:"backups,omitempty"`
+	// Every replica of the sender binds paths to their results, and reads Demand
+	// and fresh_salt.
+	Binds         bool `protobuf:"varint,14,opt,name=binds,proto3" json:"binds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_peer_proto_msgTypes[3]
+	mi := &file_peer_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -333,7 +400,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[3]
+	mi := &file_peer_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -346,7 +413,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{3}
+	return file_peer_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Greeting) GetEpoch() *Epoch {
@@ -377,6 +444,13 @@ func (x *Greeting) GetBackups() bool {
 	return false
 }
 
+func (x *Greeting) GetBinds() bool {
+	if x != nil {
+		return x.Binds
+	}
+	return false
+}
+
 type Frame struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The first frame of a stream names the computation.
@@ -389,7 +463,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_peer_proto_msgTypes[4]
+	mi := &file_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -401,7 +475,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[4]
+	mi := &file_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -414,7 +488,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{4}
+	return file_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Frame) GetSource() string {
@@ -450,15 +524,19 @@ type Computation struct {
 	//	*Computation_Paths_
 	Kind isComputation_Kind `protobuf_oneof:"kind"`
 	// Under sealed: the garblers, and then the evaluator.
-	Computing     []string  `protobuf:"bytes,7,rep,name=computing,proto3" json:"computing,omitempty"`
-	Disjoint      *Disjoint `protobuf:"bytes,13,opt,name=disjoint,proto3" json:"disjoint,omitempty"`
+	Computing []string  `protobuf:"bytes,7,rep,name=computing,proto3" json:"computing,omitempty"`
+	Disjoint  *Disjoint `protobuf:"bytes,13,opt,name=disjoint,proto3" json:"disjoint,omitempty"`
+	// Refuse this sooner than charge it to the part of the budget that is kept for repairs.
+	SpareReserve bool `protobuf:"varint,14,opt,name=spare_reserve,json=spareReserve,proto3" json:"spare_reserve,omitempty"`
+	// Under sealed: the garblers salt the hashes of the outputs.
+	FreshSalt     bool `protobuf:"varint,15,opt,name=fresh_salt,json=freshSalt,proto3" json:"fresh_salt,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Computation) Reset() {
 	*x = Computation{}
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -470,7 +548,7 @@ func (x *Computation) String() string {
 func (*Computation) ProtoMessage() {}
 
 func (x *Computation) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -483,7 +561,7 @@ func (x *Computation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation.ProtoReflect.Descriptor instead.
 func (*Computation) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5}
+	return file_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Computation) GetId() string {
@@ -557,6 +635,20 @@ func (x *Computation) GetDisjoint() *Disjoint {
 	return nil
 }
 
+func (x *Computation) GetSpareReserve() bool {
+	if x != nil {
+		return x.SpareReserve
+	}
+	return false
+}
+
+func (x *Computation) GetFreshSalt() bool {
+	if x != nil {
+		return x.FreshSalt
+	}
+	return false
+}
+
 type isComputation_Kind interface {
 	isComputation_Kind()
 }
@@ -597,7 +689,7 @@ type Disjoint struct {
 
 func (x *Disjoint) Reset() {
 	*x = Disjoint{}
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -609,7 +701,7 @@ func (x *Disjoint) String() string {
 func (*Disjoint) ProtoMessage() {}
 
 func (x *Disjoint) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -622,7 +714,7 @@ func (x *Disjoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Disjoint.ProtoReflect.Descriptor instead.
 func (*Disjoint) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6}
+	return file_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Disjoint) GetPaths() []string {
@@ -646,14 +738,19 @@ type Opening struct {
 	Src  string `protobuf:"bytes,2,opt,name=src,proto3" json:"src,omitempty"`
 	Dst  string `protobuf:"bytes,3,opt,name=dst,proto3" json:"dst,omitempty"`
 	// Empty asks for the price alone.
-	Path          string `protobuf:"bytes,4,opt,name=path,proto3" json:"path,omitempty"`
+	Path   string  `protobuf:"bytes,4,opt,name=path,proto3" json:"path,omitempty"`
+	Demand *Demand `protobuf:"bytes,5,opt,name=demand,proto3" json:"demand,omitempty"`
+	// As in Computation.
+	SpareReserve bool `protobuf:"varint,6,opt,name=spare_reserve,json=spareReserve,proto3" json:"spare_reserve,omitempty"`
+	// Commit the path before passing it upstream.
+	Commit        bool `protobuf:"varint,7,opt,name=commit,proto3" json:"commit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Opening) Reset() {
 	*x = Opening{}
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -665,7 +762,7 @@ func (x *Opening) String() string {
 func (*Opening) ProtoMessage() {}
 
 func (x *Opening) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -678,7 +775,7 @@ func (x *Opening) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opening.ProtoReflect.Descriptor instead.
 func (*Opening) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{7}
+	return file_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Opening) GetTree() string {
@@ -709,6 +806,91 @@ func (x *Opening) GetPath() string {
 	return ""
 }
 
+func (x *Opening) GetDemand() *Demand {
+	if x != nil {
+		return x.Demand
+	}
+	return nil
+}
+
+func (x *Opening) GetSpareReserve() bool {
+	if x != nil {
+		return x.SpareReserve
+	}
+	return false
+}
+
+func (x *Opening) GetCommit() bool {
+	if x != nil {
+		return x.Commit
+	}
+	return false
+}
+
+// What the source will reserve on a path. It travels upstream with the hold, so a
+// domain hears it from one side, and the Step that reserves from the other.
+type Demand struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most, if the path's own computation was for a bandwidth. Otherwise the rate.
+	Mbps uint64 `protobuf:"varint,1,opt,name=mbps,proto3" json:"mbps,omitempty"`
+	// Set in the second case, and covered by the path's id.
+	Flow          string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
+	Attempt       uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Demand) Reset() {
+	*x = Demand{}
+	mi := &file_peer_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Demand) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Demand) ProtoMessage() {}
+
+func (x *Demand) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Demand.ProtoReflect.Descriptor instead.
+func (*Demand) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Demand) GetMbps() uint64 {
+	if x != nil {
+		return x.Mbps
+	}
+	return 0
+}
+
+func (x *Demand) GetFlow() string {
+	if x != nil {
+		return x.Flow
+	}
+	return ""
+}
+
+func (x *Demand) GetAttempt() uint64 {
+	if x != nil {
+		return x.Attempt
+	}
+	return 0
+}
+
 type Price struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Cost  uint64                 `protobuf:"varint,1,opt,name=cost,proto3" json:"cost,omitempty"`
@@ -721,7 +903,7 @@ type Price struct {
 
 func (x *Price) Reset() {
 	*x = Price{}
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -733,7 +915,7 @@ func (x *Price) String() string {
 func (*Price) ProtoMessage() {}
 
 func (x *Price) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -746,7 +928,7 @@ func (x *Price) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Price.ProtoReflect.Descriptor instead.
 func (*Price) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{8}
+	return file_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Price) GetCost() uint64 {
@@ -777,7 +959,7 @@ type Crossing struct {
 
 func (x *Crossing) Reset() {
 	*x = Crossing{}
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -789,7 +971,7 @@ func (x *Crossing) String() string {
 func (*Crossing) ProtoMessage() {}
 
 func (x *Crossing) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -802,7 +984,7 @@ func (x *Crossing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Crossing.ProtoReflect.Descriptor instead.
 func (*Crossing) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{9}
+	return file_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Crossing) GetPath() string {
@@ -832,14 +1014,17 @@ type Extension struct {
 	Source   string                 `protobuf:"bytes,2,opt,name=source,proto3" json:"source,omitempty"`
 	Tree     string                 `protobuf:"bytes,3,opt,name=tree,proto3" json:"tree,omitempty"`
 	// The label that the caller expects on the interlink.
-	Label         uint32 `protobuf:"varint,4,opt,name=label,proto3" json:"label,omitempty"`
+	Label  uint32  `protobuf:"varint,4,opt,name=label,proto3" json:"label,omitempty"`
+	Demand *Demand `protobuf:"bytes,5,opt,name=demand,proto3" json:"demand,omitempty"`
+	// The path is programmed from here on. Commit it before passing it upstream.
+	Commit        bool `protobuf:"varint,6,opt,name=commit,proto3" json:"commit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Extension) Reset() {
 	*x = Extension{}
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -851,7 +1036,7 @@ func (x *Extension) String() string {
 func (*Extension) ProtoMessage() {}
 
 func (x *Extension) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -864,7 +1049,7 @@ func (x *Extension) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Extension.ProtoReflect.Descriptor instead.
 func (*Extension) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{10}
+	return file_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Extension) GetCrossing() *Crossing {
@@ -895,6 +1080,20 @@ func (x *Extension) GetLabel() uint32 {
 	return 0
 }
 
+func (x *Extension) GetDemand() *Demand {
+	if x != nil {
+		return x.Demand
+	}
+	return nil
+}
+
+func (x *Extension) GetCommit() bool {
+	if x != nil {
+		return x.Commit
+	}
+	return false
+}
+
 type Step struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Crossing      *Crossing              `protobuf:"bytes,1,opt,name=crossing,proto3" json:"crossing,omitempty"`
@@ -906,7 +1105,7 @@ type Step struct {
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1117,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1130,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{11}
+	return file_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Step) GetCrossing() *Crossing {
@@ -968,7 +1167,7 @@ type Trouble struct {
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -980,7 +1179,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -993,7 +1192,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{12}
+	return file_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Trouble) GetCrossing() *Crossing {
@@ -1029,7 +1228,7 @@ type Tally struct {
 
 func (x *Tally) Reset() {
 	*x = Tally{}
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1041,7 +1240,7 @@ func (x *Tally) String() string {
 func (*Tally) ProtoMessage() {}
 
 func (x *Tally) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1054,7 +1253,7 @@ func (x *Tally) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tally.ProtoReflect.Descriptor instead.
 func (*Tally) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{13}
+	return file_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Tally) GetCrossing() *Crossing {
@@ -1084,7 +1283,7 @@ type Inventory struct {
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1096,7 +1295,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1109,7 +1308,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{14}
+	return file_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Inventory) GetSent() []*Crossing {
@@ -1150,7 +1349,7 @@ type ReturnFlow struct {
 
 func (x *ReturnFlow) Reset() {
 	*x = ReturnFlow{}
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1162,7 +1361,7 @@ func (x *ReturnFlow) String() string {
 func (*ReturnFlow) ProtoMessage() {}
 
 func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1175,7 +1374,7 @@ func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnFlow.ProtoReflect.Descriptor instead.
 func (*ReturnFlow) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{15}
+	return file_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ReturnFlow) GetAction() ReturnFlow_Action {
@@ -1245,7 +1444,7 @@ type ReturnOutcome struct {
 
 func (x *ReturnOutcome) Reset() {
 	*x = ReturnOutcome{}
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1257,7 +1456,7 @@ func (x *ReturnOutcome) String() string {
 func (*ReturnOutcome) ProtoMessage() {}
 
 func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1270,7 +1469,7 @@ func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnOutcome.ProtoReflect.Descriptor instead.
 func (*ReturnOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{16}
+	return file_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ReturnOutcome) GetStatus() string {
@@ -1312,7 +1511,7 @@ type PacketError struct {
 
 func (x *PacketError) Reset() {
 	*x = PacketError{}
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1324,7 +1523,7 @@ func (x *PacketError) String() string {
 func (*PacketError) ProtoMessage() {}
 
 func (x *PacketError) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1337,7 +1536,7 @@ func (x *PacketError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
 func (*PacketError) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{17}
+	return file_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *PacketError) GetCrossing() *Crossing {
@@ -1392,7 +1591,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1404,7 +1603,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1417,7 +1616,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{18}
+	return file_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Test) GetPath() string {
@@ -1443,7 +1642,7 @@ type TestOutcome struct {
 
 func (x *TestOutcome) Reset() {
 	*x = TestOutcome{}
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1455,7 +1654,7 @@ func (x *TestOutcome) String() string {
 func (*TestOutcome) ProtoMessage() {}
 
 func (x *TestOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1468,7 +1667,7 @@ func (x *TestOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
 func (*TestOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{19}
+	return file_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *TestOutcome) GetArrived() bool {
@@ -1490,7 +1689,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1502,7 +1701,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1515,7 +1714,7 @@ func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Tree.ProtoReflect.Descriptor instead.
 func (*Computation_Tree) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5, 0}
+	return file_peer_proto_rawDescGZIP(), []int{6, 0}
 }
 
 func (x *Computation_Tree) GetClass() string {
@@ -1549,7 +1748,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1561,7 +1760,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1574,7 +1773,7 @@ func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Bottleneck.ProtoReflect.Descriptor instead.
 func (*Computation_Bottleneck) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5, 1}
+	return file_peer_proto_rawDescGZIP(), []int{6, 1}
 }
 
 func (x *Computation_Bottleneck) GetPath() string {
@@ -1595,7 +1794,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1607,7 +1806,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1620,7 +1819,7 @@ func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_PickRoot.ProtoReflect.Descriptor instead.
 func (*Computation_PickRoot) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5, 2}
+	return file_peer_proto_rawDescGZIP(), []int{6, 2}
 }
 
 func (x *Computation_PickRoot) GetTrees() []string {
@@ -1661,7 +1860,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1673,7 +1872,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1686,7 +1885,7 @@ func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Paths.ProtoReflect.Descriptor instead.
 func (*Computation_Paths) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5, 3}
+	return file_peer_proto_rawDescGZIP(), []int{6, 3}
 }
 
 func (x *Computation_Paths) GetOver() *Computation_Tree {
@@ -1735,7 +1934,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1747,7 +1946,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1760,7 +1959,7 @@ func (x *Computation_Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Query.ProtoReflect.Descriptor instead.
 func (*Computation_Query) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5, 4}
+	return file_peer_proto_rawDescGZIP(), []int{6, 4}
 }
 
 func (x *Computation_Query) GetTree() uint32 {
@@ -1783,7 +1982,11 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"\n" +
 	"peer.proto\x12\rpycro.peer.v1\"\a\n" +
-	"\x05Empty\"\xbd\x01\n" +
+	"\x05Empty\"W\n" +
+	"\x05Cause\x12\x18\n" +
+	"\areserve\x18\x01 \x01(\bR\areserve\x12\x1a\n" +
+	"\bsuspects\x18\x02 \x03(\tR\bsuspects\x12\x18\n" +
+	"\astalled\x18\x03 \x01(\tR\astalled\"\xbd\x01\n" +
 	"\x05Epoch\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x04R\x06leader\x12\x16\n" +
 	"\x06change\x18\x02 \x01(\x04R\x06change\x12 \n" +
@@ -1794,16 +1997,17 @@ const file_peer_proto_rawDesc = "" +
 	"Comparison\x12\x12\n" +
 	"\x04same\x18\x01 \x01(\x06R\x04same\x12\x1d\n" +
 	"\n" +
-	"no_cheaper\x18\x02 \x01(\x06R\tnoCheaper\"\x80\x01\n" +
+	"no_cheaper\x18\x02 \x01(\x06R\tnoCheaper\"\x96\x01\n" +
 	"\bGreeting\x12*\n" +
 	"\x05epoch\x18\x01 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\x12\x16\n" +
 	"\x06silent\x18\x02 \x03(\tR\x06silent\x12\x16\n" +
 	"\x06closed\x18\x03 \x03(\tR\x06closed\x12\x18\n" +
-	"\abackups\x18\r \x01(\bR\abackups\"I\n" +
+	"\abackups\x18\r \x01(\bR\abackups\x12\x14\n" +
+	"\x05binds\x18\x0e \x01(\bR\x05binds\"I\n" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\xba\x06\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\xfe\x06\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -1814,7 +2018,10 @@ const file_peer_proto_rawDesc = "" +
 	"\tpick_root\x18\x05 \x01(\v2#.pycro.peer.v1.Computation.PickRootH\x00R\bpickRoot\x128\n" +
 	"\x05paths\x18\x06 \x01(\v2 .pycro.peer.v1.Computation.PathsH\x00R\x05paths\x12\x1c\n" +
 	"\tcomputing\x18\a \x03(\tR\tcomputing\x123\n" +
-	"\bdisjoint\x18\r \x01(\v2\x17.pycro.peer.v1.DisjointR\bdisjoint\x1aJ\n" +
+	"\bdisjoint\x18\r \x01(\v2\x17.pycro.peer.v1.DisjointR\bdisjoint\x12#\n" +
+	"\rspare_reserve\x18\x0e \x01(\bR\fspareReserve\x12\x1d\n" +
+	"\n" +
+	"fresh_salt\x18\x0f \x01(\bR\tfreshSalt\x1aJ\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
@@ -1838,12 +2045,19 @@ const file_peer_proto_rawDesc = "" +
 	"\x04kind\"<\n" +
 	"\bDisjoint\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x1a\n" +
-	"\bswitches\x18\x02 \x01(\bR\bswitches\"U\n" +
+	"\bswitches\x18\x02 \x01(\bR\bswitches\"\xc1\x01\n" +
 	"\aOpening\x12\x12\n" +
 	"\x04tree\x18\x01 \x01(\tR\x04tree\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
 	"\x03dst\x18\x03 \x01(\tR\x03dst\x12\x12\n" +
-	"\x04path\x18\x04 \x01(\tR\x04path\"3\n" +
+	"\x04path\x18\x04 \x01(\tR\x04path\x12-\n" +
+	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12#\n" +
+	"\rspare_reserve\x18\x06 \x01(\bR\fspareReserve\x12\x16\n" +
+	"\x06commit\x18\a \x01(\bR\x06commit\"J\n" +
+	"\x06Demand\x12\x12\n" +
+	"\x04mbps\x18\x01 \x01(\x04R\x04mbps\x12\x12\n" +
+	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
+	"\aattempt\x18\x03 \x01(\x04R\aattempt\"3\n" +
 	"\x05Price\x12\x12\n" +
 	"\x04cost\x18\x01 \x01(\x04R\x04cost\x12\x16\n" +
 	"\x06result\x18\x02 \x01(\tR\x06result\"^\n" +
@@ -1851,12 +2065,14 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tinterlink\x18\x02 \x01(\tR\tinterlink\x12\x17\n" +
 	"\x04mbps\x18\x03 \x01(\x04H\x00R\x04mbps\x88\x01\x01B\a\n" +
-	"\x05_mbps\"\x82\x01\n" +
+	"\x05_mbps\"\xc9\x01\n" +
 	"\tExtension\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x12\n" +
 	"\x04tree\x18\x03 \x01(\tR\x04tree\x12\x14\n" +
-	"\x05label\x18\x04 \x01(\rR\x05label\"\xdb\x01\n" +
+	"\x05label\x18\x04 \x01(\rR\x05label\x12-\n" +
+	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12\x16\n" +
+	"\x06commit\x18\x06 \x01(\bR\x06commit\"\xdb\x01\n" +
 	"\x04Step\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x122\n" +
 	"\x06action\x18\x02 \x01(\x0e2\x1a.pycro.peer.v1.Step.ActionR\x06action\x12\x12\n" +
@@ -1942,87 +2158,91 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
 	(*Empty)(nil),                  // 2: pycro.peer.v1.Empty
-	(*Epoch)(nil),                  // 3: pycro.peer.v1.Epoch
-	(*Comparison)(nil),             // 4: pycro.peer.v1.Comparison
-	(*Greeting)(nil),               // 5: pycro.peer.v1.Greeting
-	(*Frame)(nil),                  // 6: pycro.peer.v1.Frame
-	(*Computation)(nil),            // 7: pycro.peer.v1.Computation
-	(*Disjoint)(nil),               // 8: pycro.peer.v1.Disjoint
-	(*Opening)(nil),                // 9: pycro.peer.v1.Opening
-	(*Price)(nil),                  // 10: pycro.peer.v1.Price
-	(*Crossing)(nil),               // 11: pycro.peer.v1.Crossing
-	(*Extension)(nil),              // 12: pycro.peer.v1.Extension
-	(*Step)(nil),                   // 13: pycro.peer.v1.Step
-	(*Trouble)(nil),                // 14: pycro.peer.v1.Trouble
-	(*Tally)(nil),                  // 15: pycro.peer.v1.Tally
-	(*Inventory)(nil),              // 16: pycro.peer.v1.Inventory
-	(*ReturnFlow)(nil),             // 17: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 18: pycro.peer.v1.ReturnOutcome
-	(*PacketError)(nil),            // 19: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 20: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 21: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 22: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 23: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 24: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 25: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 26: pycro.peer.v1.Computation.Query
+	(*Cause)(nil),                  // 3: pycro.peer.v1.Cause
+	(*Epoch)(nil),                  // 4: pycro.peer.v1.Epoch
+	(*Comparison)(nil),             // 5: pycro.peer.v1.Comparison
+	(*Greeting)(nil),               // 6: pycro.peer.v1.Greeting
+	(*Frame)(nil),                  // 7: pycro.peer.v1.Frame
+	(*Computation)(nil),            // 8: pycro.peer.v1.Computation
+	(*Disjoint)(nil),               // 9: pycro.peer.v1.Disjoint
+	(*Opening)(nil),                // 10: pycro.peer.v1.Opening
+	(*Demand)(nil),                 // 11: pycro.peer.v1.Demand
+	(*Price)(nil),                  // 12: pycro.peer.v1.Price
+	(*Crossing)(nil),               // 13: pycro.peer.v1.Crossing
+	(*Extension)(nil),              // 14: pycro.peer.v1.Extension
+	(*Step)(nil),                   // 15: pycro.peer.v1.Step
+	(*Trouble)(nil),                // 16: pycro.peer.v1.Trouble
+	(*Tally)(nil),                  // 17: pycro.peer.v1.Tally
+	(*Inventory)(nil),              // 18: pycro.peer.v1.Inventory
+	(*ReturnFlow)(nil),             // 19: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 20: pycro.peer.v1.ReturnOutcome
+	(*PacketError)(nil),            // 21: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 22: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 23: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 24: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 25: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 26: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 27: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 28: pycro.peer.v1.Computation.Query
 }
 var file_peer_proto_depIdxs = []int32{
-	4,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
-	4,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
-	3,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	22, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	23, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	24, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	25, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
-	8,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
-	11, // 8: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
-	11, // 9: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
-	0,  // 10: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
-	11, // 11: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
-	11, // 12: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
-	11, // 13: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	11, // 14: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	1,  // 15: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	11, // 16: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	22, // 17: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	26, // 18: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	5,  // 19: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	6,  // 20: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 21: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	7,  // 22: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	9,  // 23: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	12, // 24: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	13, // 25: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	14, // 26: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	15, // 27: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	16, // 28: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	17, // 29: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	19, // 30: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	20, // 31: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	5,  // 32: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 33: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 34: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	3,  // 35: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	10, // 36: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 37: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 38: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 39: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 40: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	16, // 41: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	18, // 42: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	2,  // 43: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	21, // 44: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	32, // [32:45] is the sub-list for method output_type
-	19, // [19:32] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	5,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
+	5,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
+	4,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
+	24, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	25, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	26, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	27, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	9,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
+	11, // 8: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
+	13, // 9: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
+	11, // 10: pycro.peer.v1.Extension.demand:type_name -> pycro.peer.v1.Demand
+	13, // 11: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
+	0,  // 12: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
+	13, // 13: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
+	13, // 14: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
+	13, // 15: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	13, // 16: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	1,  // 17: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	13, // 18: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	24, // 19: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	28, // 20: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	6,  // 21: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	7,  // 22: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 23: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	8,  // 24: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	10, // 25: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	14, // 26: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	15, // 27: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	16, // 28: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	17, // 29: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	18, // 30: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	19, // 31: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	21, // 32: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	22, // 33: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	6,  // 34: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 35: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 36: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	4,  // 37: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	12, // 38: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 39: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 40: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 41: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 42: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	18, // 43: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	20, // 44: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	2,  // 45: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	23, // 46: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	34, // [34:47] is the sub-list for method output_type
+	21, // [21:34] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -2030,21 +2250,21 @@ func file_peer_proto_init() {
 	if File_peer_proto != nil {
 		return
 	}
-	file_peer_proto_msgTypes[5].OneofWrappers = []any{
+	file_peer_proto_msgTypes[6].OneofWrappers = []any{
 		(*Computation_Tree_)(nil),
 		(*Computation_Bottleneck_)(nil),
 		(*Computation_PickRoot_)(nil),
 		(*Computation_Paths_)(nil),
 	}
-	file_peer_proto_msgTypes[9].OneofWrappers = []any{}
-	file_peer_proto_msgTypes[15].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[11].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   25,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
