@@ -74,6 +74,13 @@ func (v *View) ToGateways(from string) []Cost {
 	return search.gatewayDistances(from, search.run)
 }
 
+// ToSwitches returns the distances from a switch, in the order of the Domain's Switches.
+func (v *View) ToSwitches(from string) []Cost {
+	search := newSearch(v)
+	search.gatewayDistances(from, search.run)
+	return search.distance
+}
+
 // FromGateways returns the distances to a switch, in the order of Federation.Gateways.
 func (v *View) FromGateways(to string) []Cost {
 	search := newSearch(v)

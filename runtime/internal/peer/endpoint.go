@@ -7,6 +7,7 @@ package peer
 
 import (
 	"context"
+	"math/rand/v2"
 	"net"
 	"slices"
 	"sync/atomic"
@@ -98,6 +99,8 @@ type listener struct {
 // Listen starts serving cfg.Listener.
 func Listen(cfg Config) *Endpoint {
 	e := &Endpoint{cfg, newTerms(cfg.Federation, cfg.KeyFingerprint), new(listener)}
+	// A domain that is rebuilt from nothing repeats its terms, and must not repeat its epochs.
+	e.changes.Store(rand.Uint64N(1 << 62))
 	accept := func(id pki.Identity) bool { return id.Role == pki.Peer && id.Domain != cfg.Domain }
 	e.server = grpc.NewServer(
 		grpc.Creds(e.transport(cfg.Trust.ServerThatExplains, accept)),

@@ -16,21 +16,6 @@ import (
 // searchPause is the pause between rounds of asking every replica.
 const searchPause = 100 * time.Millisecond
 
-// Epoch says only that something changed in a domain, or that its leader did.
-type Epoch struct {
-	Leader, Change uint64
-	// Provisional means that the domain changes faster than it announces, and
-	// that another epoch will follow.
-	Provisional bool
-}
-
-// Message is the epoch on the wire.
-func (e Epoch) Message() *peerpb.Epoch {
-	return &peerpb.Epoch{Leader: e.Leader, Change: e.Change, Provisional: e.Provisional}
-}
-
-func epochOf(m *peerpb.Epoch) Epoch { return Epoch{m.GetLeader(), m.GetChange(), m.GetProvisional()} }
-
 // advertOf keeps only names that the federation has, which bounds what is stored.
 func (m *Mesh) advertOf(from string, g *peerpb.Greeting) advert {
 	n := advert{epoch: epochOf(g.GetEpoch()), backups: g.GetBackups()}

@@ -47,6 +47,27 @@ func (m *Mesh) Membership(wanted ...string) Membership {
 	return membership
 }
 
+// Since is how costs have moved from an earlier membership to m: those across
+// every member, and those to the prefixes of the destination, unless that is
+// empty. It knows nothing of a path's first switch: see topology.Snapshot.Since.
+func (m Membership) Since(then Membership, destination string) Trend {
+	trend := Same
+	if len(m) < len(then) {
+		trend = NoCheaper
+	}
+	for domain, epoch := range m {
+		earlier, was := then[domain]
+		if !was {
+			return MaybeCheaper
+		}
+		trend = max(trend, epoch.since(earlier, epoch.Transit))
+		if domain == destination {
+			trend = max(trend, epoch.since(earlier, epoch.Ends))
+		}
+	}
+	return trend
+}
+
 // Serves reports whether a result that was computed under m will do now. Unless
 // it must be exact, an old one does while a domain's epochs are provisional, so
 // that one domain's changes do not slow the others down.

@@ -25,6 +25,9 @@ type Events interface {
 	Met(domain string)
 }
 
+// changesPerMesh sets apart the epochs of two meshes in one Raft term.
+const changesPerMesh = 1 << 32
+
 // Mesh is a leader's connections to the other leaders.
 type Mesh struct {
 	ctx       context.Context
@@ -47,7 +50,7 @@ type Mesh struct {
 // served before Run.
 func (e *Endpoint) NewMesh(ctx context.Context, term uint64, handler Handler, events Events) (*Mesh, error) {
 	m := &Mesh{
-		ctx: ctx, endpoint: e, events: events, epoch: Epoch{Leader: term},
+		ctx: ctx, endpoint: e, events: events, epoch: Epoch{Leader: term, Change: e.changes.Add(changesPerMesh)},
 		links: map[string]*link{}, neighbors: map[string]string{}, turn: make(chan struct{}, 1), leftOut: map[string]bool{},
 	}
 	m.service = &service{handler, m}
@@ -134,10 +137,11 @@ func (loopback) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc.Cal
 	return nil, errors.New("a domain opens no stream to itself")
 }
 
-// Announce starts a new epoch. It calls begin before anyone can hear of it.
-func (m *Mesh) Announce(provisional bool, begin func(Epoch)) {
+// Announce numbers the next epoch, and calls begin before anyone can hear of it.
+func (m *Mesh) Announce(next Epoch, begin func(Epoch)) {
 	m.mu.Lock()
-	m.epoch.Change, m.epoch.Provisional = m.endpoint.changes.Add(1), provisional
+	next.Leader, next.Change = m.epoch.Leader, m.epoch.Change+1
+	m.epoch = next
 	begin(m.epoch)
 	m.mu.Unlock()
 	m.version.Add(1)

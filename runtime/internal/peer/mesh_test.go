@@ -86,7 +86,7 @@ func TestEpochIsHeardAtOnceAndASilentDomainIsLeftOut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m, end := meshes(t, nil)
 		before := m["a"].Membership()
-		m["b"].Announce(true, func(peer.Epoch) {})
+		m["b"].Announce(peer.Epoch{Provisional: true}, func(peer.Epoch) {})
 		synctest.Wait()
 		if now := m["a"].Membership(); before.Serves(now, true) || !before.Serves(now, false) {
 			t.Errorf("%v, and after a provisional epoch %v", before, now)
@@ -138,7 +138,7 @@ func TestRebuiltDomainIsHeardThoughItCountsItsEpochsAnew(t *testing.T) {
 		}
 		ctx, end := context.WithCancel(t.Context())
 		a := start(t.Context(), "a")
-		start(ctx, "b").Announce(false, func(peer.Epoch) {})
+		start(ctx, "b").Announce(peer.Epoch{}, func(peer.Epoch) {})
 		time.Sleep(time.Second)
 		end()
 		time.Sleep(time.Minute)

@@ -1,11 +1,10 @@
 package topology
 
-// An epoch has every domain compute its paths again, so a domain announces few:
+// An epoch may have every domain compute its paths again, so a domain announces few:
 // none for a change that alters no distance, and after a burst, one in each
 // spacing. Its own segments are always held against the latest Snapshot.
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -18,10 +17,6 @@ const epochBurst = 5
 // maxRedundant bounds the links for which keepsDistances looks for a way round.
 const maxRedundant = 16
 
-// otherClass stands for the classes that no policy names. An empty one would
-// stand for the default class, which a policy may name.
-const otherClass = "\n"
-
 // publish makes a Snapshot the current one, with a new epoch if one is due.
 func (t *Tracker) publish(next *Snapshot) {
 	now, spacing := time.Now(), 2*t.Timers.Heartbeat
@@ -31,17 +26,16 @@ func (t *Tracker) publish(next *Snapshot) {
 	case !t.unannounced && !next.Epoch.Provisional:
 		t.now.Store(next)
 	case wait > 0:
+		if t.unannounced {
+			t.announced = nil
+		}
 		t.now.Store(next)
 		t.refreshes.Later(struct{}{}, wait)
 	default:
 		// The last of a burst is provisional, and so is each that follows with a change.
 		provisional := t.unannounced && wait+spacing > 0
 		t.unannounced, t.burstAt = false, now.Add(backlog+spacing)
-		t.Mesh.Announce(provisional, func(epoch peer.Epoch) {
-			announced := *next
-			announced.Epoch = epoch
-			t.now.Store(&announced)
-		})
+		t.beginEpoch(*next, provisional)
 		if provisional {
 			t.refreshes.Later(struct{}{}, wait+spacing)
 		}
@@ -49,11 +43,24 @@ func (t *Tracker) publish(next *Snapshot) {
 	}
 }
 
+func (t *Tracker) beginEpoch(next Snapshot, provisional bool) {
+	next.past = append([]*Snapshot{t.announced}, next.past[:min(len(next.past), peer.Remembered-1)]...)
+	epoch := peer.Epoch{Provisional: provisional}
+	epoch.Transit, epoch.Ends = next.compare(next.past, next.Epoch, t.Federation.Gateways(t.Domain))
+	t.Mesh.Announce(epoch, func(numbered peer.Epoch) {
+		next.Epoch = numbered
+		t.now.Store(&next)
+	})
+	remembered := next
+	remembered.past, remembered.detours, remembered.starts = nil, nil, nil // or no epoch would ever be freed
+	t.announced = &remembered
+}
+
 // Announced reports whether the other domains have been told all that they will be.
 func (t *Tracker) Announced() bool {
 	t.refreshing.Lock()
 	defer t.refreshing.Unlock()
-	return !t.unannounced && !t.Now().Epoch.Provisional
+	return t.shown.Load() == t.stored.Load() && !t.unannounced && !t.now.Load().Epoch.Provisional
 }
 
 // keepsDistances reports whether all that has changed is the loss of some links,
@@ -74,15 +81,13 @@ func (n *Snapshot) keepsDistances(old *Snapshot) bool {
 			lost = append(lost, arc)
 		}
 	}
-	for _, policy := range append([]topo.Policy{{}}, n.Graph.Domain().Policies...) {
-		group := topo.Group{Source: policy.Match.SrcDomain, Class: cmp.Or(policy.Match.Class, otherClass)}
-		before, after := old.Graph.View(group, old.Usable), n.Graph.View(group, n.Usable)
+	return n.underEveryPolicy(old, func(before, after *topo.View) peer.Trend {
 		for _, arc := range lost {
 			was, _ := before.RouteToSwitch(arc.From.Switch, nil, arc.To.Switch)
 			if is, _ := after.RouteToSwitch(arc.From.Switch, nil, arc.To.Switch); is.Distance != was.Distance {
-				return false
+				return peer.NoCheaper
 			}
 		}
-	}
-	return true
+		return peer.Same
+	}) == peer.Same
 }

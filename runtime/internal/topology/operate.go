@@ -46,6 +46,7 @@ func (t *Tracker) announce(ctx context.Context, change state.Command) error {
 	if err := t.Log.Apply(change); err != nil {
 		return err
 	}
+	t.Refresh()
 	t.Mesh.Flush(ctx)
 	return nil
 }

@@ -24,7 +24,14 @@ type Snapshot struct {
 	// A lost switch may well forward, but cannot be given new paths.
 	DrainedSwitches, Lost map[string]bool
 
+	// hostSwitches follows from the Graph.
+	hostSwitches []int
+	// past has the networks of the epochs before this one, the latest first. One
+	// that changed without a new epoch is nil, since no result tells which it saw.
+	past []*Snapshot
+
 	detours *detours
+	starts  *starts
 }
 
 // InService reports whether a switch can take new paths.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 	"github.com/pycro-sdn/pycro/topo"
@@ -46,10 +47,14 @@ type Tracker struct {
 	refreshes *workqueue.Queue[struct{}]
 	record    func() <-chan struct{}
 	now       atomic.Pointer[Snapshot]
+	// stored counts the changes of the stored conditions, and shown those that now has.
+	stored, shown atomic.Uint64
 
 	refreshing sync.Mutex
 	// unannounced is true while a change waits for its epoch.
 	unannounced bool
+	// announced is the network of the latest epoch, or nil if that has had several.
+	announced *Snapshot
 	// burstAt is when the domain will have saved up a whole burst of epochs again.
 	burstAt time.Time
 }
@@ -62,8 +67,25 @@ func New(term *leadership.Term, switches Switches, probes Probes, listener Liste
 	return t
 }
 
-// Now is the latest Snapshot.
-func (t *Tracker) Now() *Snapshot { return t.now.Load() }
+// Now is the latest Snapshot, which shows every change that has been stored. So
+// it waits for a Refresh that is due, and is not for the callbacks of switches.
+func (t *Tracker) Now() *Snapshot {
+	if t.shown.Load() != t.stored.Load() {
+		t.refreshing.Lock()
+		defer t.refreshing.Unlock()
+		if t.shown.Load() != t.stored.Load() {
+			t.refresh()
+		}
+	}
+	return t.now.Load()
+}
+
+// ConditionsChanged follows a stored change. It runs inside Raft's apply, where
+// it would hold up every write, and so leaves the work to others.
+func (t *Tracker) ConditionsChanged() {
+	t.stored.Add(1)
+	t.RefreshSoon()
+}
 
 // RefreshSoon is Refresh for a caller that must not block.
 func (t *Tracker) RefreshSoon() { t.refreshes.Add(struct{}{}) }
@@ -75,15 +97,23 @@ func (t *Tracker) LinksChanged() { t.record() }
 func (t *Tracker) Refresh() {
 	t.refreshing.Lock()
 	defer t.refreshing.Unlock()
-	conditions, old := t.State.Conditions(), t.Now()
+	t.refresh()
+}
+
+func (t *Tracker) refresh() {
+	defer t.shown.Store(t.stored.Load())
+	conditions, old := t.State.Conditions(), t.now.Load()
+	if old != nil && t.Context.Err() != nil {
+		return // the switches may be the next leadership's
+	}
 	next := &Snapshot{
-		detours:  &detours{routes: map[ends]*topo.Route{}},
+		detours: &detours{routes: map[ends]*topo.Route{}}, starts: &starts{trends: map[start]peer.Trend{}},
 		revision: conditions.Revision, Down: setOf(conditions.Down),
 		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
 		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),
 	}
 	if old != nil && old.revision == next.revision {
-		next.Graph = old.Graph
+		next.Graph, next.hostSwitches = old.Graph, old.hostSwitches
 	} else {
 		var err error
 		if next.Graph, err = topo.NewGraph(conditions.Domain, t.Federation); err != nil {
@@ -92,6 +122,7 @@ func (t *Tracker) Refresh() {
 			t.End()
 			return
 		}
+		next.hostSwitches = hostSwitchesOf(next.Graph.Domain())
 		t.switches.SetNetwork(next.Graph)
 		t.probes.SetNetwork(next.Graph, next.Down)
 		if len(next.Down) > 0 {
@@ -122,7 +153,7 @@ func (t *Tracker) Refresh() {
 	}
 	t.Mesh.SetClosed(closing)
 	if old != nil {
-		next.Epoch = old.Epoch
+		next.Epoch, next.past = old.Epoch, old.past
 	}
 	t.unannounced = t.unannounced || old == nil || !next.keepsDistances(old)
 	t.publish(next)
