@@ -137,6 +137,16 @@ func (g *Graph) HostsAround(p netip.Prefix) (wider []Host) {
 	return wider
 }
 
+// PathMAC is the Ethernet address to which a path delivers all packets for p. It is
+// empty if p holds a gateway, whose packets the last switch must tell from the others.
+func (g *Graph) PathMAC(p netip.Prefix) string {
+	host, _ := g.Host(p)
+	if host.MAC == "" || slices.ContainsFunc(g.domain.Hosts, func(h Host) bool { return p.Contains(h.Gateway) }) {
+		return ""
+	}
+	return host.MAC
+}
+
 // Host returns the host with the longest prefix that contains all of p.
 func (g *Graph) Host(p netip.Prefix) (Host, bool) {
 	for bits := p.Bits(); bits >= 0; bits-- {

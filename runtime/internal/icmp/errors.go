@@ -81,21 +81,20 @@ func (r *Router) startBack(seg *state.Segment, e *peerpb.PacketError, ip packet)
 		if r.sendBack(r.Context, seg, e, ip) == nil {
 			return
 		}
-		if back := r.flowOf(ip.dst, ip.src); back != nil {
-			if root := r.State.Segment(state.Key{Path: back.Paths[0].ID}); root != nil {
-				_ = r.switches.SendAlong(root, math.MaxUint8, encode(ip.dst, e, ip)) // a packet may be lost
-			}
+		if send := r.alongFlow(ip.dst, ip.src); send != nil {
+			send(encode(ip.dst, e, ip))
 		}
 	})
 }
 
-func (r *Router) flowOf(src, dst netip.Addr) *state.Flow {
+// flowOf prefers the longest destination, since a wider flow may end at another port.
+func (r *Router) flowOf(src, dst netip.Addr) (best *state.Flow) {
 	for _, f := range r.State.Flows() {
-		if len(f.Paths) > 0 && f.Src.Contains(src) && f.Dst.Contains(dst) {
-			return f
+		if len(f.Paths) > 0 && f.Src.Contains(src) && f.Dst.Contains(dst) && (best == nil || f.Dst.Bits() > best.Dst.Bits()) {
+			best = f
 		}
 	}
-	return nil
+	return best
 }
 
 // sendBack does not tell the domain downstream whether the error fitted a flow.

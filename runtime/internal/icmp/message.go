@@ -62,9 +62,14 @@ func (p packet) withTTL(ttl uint8, n int) []byte {
 		data[ipv6TTL] = ttl
 		return data
 	}
-	data[ipv4TTL], data[10], data[11] = ttl, 0, 0
-	binary.BigEndian.PutUint16(data[10:], gopacket.FoldChecksum(gopacket.ComputeChecksum(data[:int(data[0]&0xf)*4], 0)))
+	data[ipv4TTL] = ttl
+	setChecksum(data)
 	return data
+}
+
+func setChecksum(ipv4 []byte) {
+	ipv4[10], ipv4[11] = 0, 0
+	binary.BigEndian.PutUint16(ipv4[10:], gopacket.FoldChecksum(gopacket.ComputeChecksum(ipv4[:int(ipv4[0]&0xf)*4], 0)))
 }
 
 func (p packet) ttl() uint8 {

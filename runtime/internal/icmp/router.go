@@ -9,9 +9,7 @@ package icmp
 
 import (
 	"context"
-	"encoding/binary"
 	"net/netip"
-	"slices"
 	"sync"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -45,6 +43,7 @@ type Switches interface {
 type Neighbours interface {
 	Heard(at topo.Port, frame []byte) bool
 	Deliver(dst netip.Addr, ip []byte, unreachable func())
+	IsGateway(netip.Addr) bool
 }
 
 // Network is the topology.
@@ -61,6 +60,7 @@ type Router struct {
 
 	queue    chan punt
 	limiters *lru.Cache[topo.Port, *rate.Limiter]
+	pings    reassembler
 	relays   chan struct{}
 	relaying sync.WaitGroup
 }
@@ -80,7 +80,7 @@ func New(term *leadership.Term, network Network, switches Switches, neighbours N
 	limiters, _ := lru.New[topo.Port, *rate.Limiter](maxLimiters) // the size is positive
 	return &Router{
 		Term: term, network: network, switches: switches, neighbours: neighbours,
-		queue: make(chan punt, maxQueued), limiters: limiters, relays: make(chan struct{}, maxRelays),
+		queue: make(chan punt, maxQueued), limiters: limiters, pings: newReassembler(), relays: make(chan struct{}, maxRelays),
 	}
 }
 
@@ -114,6 +114,8 @@ func (r *Router) handle(p punt) {
 	ip, ok := parse(p.IP())
 	switch {
 	case !ok:
+	case r.isOurs(p, ip) && (ip.icmp == nil || !isError(uint32(ip.icmp[0]), ip.src.Is4())):
+		r.answerEcho(p, ip)
 	case p.unreachable:
 		r.refuse(p, ip, hostUnreachable, 0)
 	case p.Reason == p4.TooBig:
@@ -127,8 +129,6 @@ func (r *Router) handle(p punt) {
 	case p.Reason != p4.ForRouter || ip.icmp == nil:
 	case isError(uint32(ip.icmp[0]), ip.src.Is4()):
 		r.passBack(p, ip)
-	case (kind{ip.icmp[0], ip.icmp[1]}) == echoRequest.of(ip):
-		r.answerEcho(p, ip)
 	}
 }
 
@@ -138,12 +138,6 @@ func (r *Router) forward(p punt, ip packet) {
 	if ip.ttl() > 1 {
 		p.unreachable = true
 		r.neighbours.Deliver(ip.dst, ip.withTTL(ip.ttl()-1, len(ip.data)), func() { r.enqueue(p) })
-	}
-}
-
-func (r *Router) answerEcho(p punt, ip packet) {
-	if slices.ContainsFunc(r.network.Now().Graph.Domain().Hosts, func(h topo.Host) bool { return h.Gateway == ip.dst && h.At() == p.in() }) {
-		r.reply(p, message(ip.dst, ip.src, echoReply.of(ip), binary.BigEndian.Uint32(ip.icmp[4:]), ip.icmp[headerBytes:]))
 	}
 }
 

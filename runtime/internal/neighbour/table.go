@@ -1,11 +1,13 @@
 // Package neighbour learns the Ethernet addresses of the hosts and routers on
-// the domain's host ports, by ARP and neighbour discovery.
+// the domain's host ports, by ARP and neighbour discovery, and makes the
+// gateways' addresses known there.
 //
 // It learns only addresses that it has asked for, so a host cannot fill the
 // tables. What it knows lives in the switches, from which a new leader reads it.
 package neighbour
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -22,9 +24,16 @@ import (
 
 const (
 	retryInterval = time.Second
-	// refreshInterval is how soon a neighbour that was replaced is noticed.
-	refreshInterval = 20 * time.Second
-	triesToFail     = 3
+	tickInterval  = retryInterval / 4
+	triesToFail   = 3
+	// A next hop carries a whole prefix, and a busy router may ignore ARP for a while.
+	triesToForgetNextHop = 10
+
+	// The switch answers a request for a gateway without telling the controller,
+	// so only asking finds a neighbour that was replaced. Each is asked every
+	// second, or as often as these rates for the whole domain allow.
+	nextHopsPerSecond, hostsPerSecond = 100, 25
+	longestRefresh                    = 20 * time.Second
 
 	// Limits for each port. Someone who scans a prefix from afar uses up the
 	// second, and leaves the known neighbours alone.
@@ -46,6 +55,10 @@ type Table struct {
 	mu    sync.Mutex
 	graph *topo.Graph
 	ports map[topo.Port]*port
+	// gateways has those of all ports.
+	gateways map[netip.Addr]bool
+	// nextHops and hosts count the neighbours, as of the last tick.
+	nextHops, hosts int
 }
 
 type port struct {
@@ -53,8 +66,11 @@ type port struct {
 	mac   p4.MAC
 	hosts []topo.Host
 	// elsewhere lists prefixes inside those of hosts that another port serves.
-	elsewhere  []netip.Prefix
-	neighbours map[netip.Addr]*neighbour
+	elsewhere []netip.Prefix
+	// intercepted lists gateways, of any port, whose packets would otherwise go to a mac or a next hop.
+	intercepted []netip.Addr
+	gateways    map[netip.Addr]*gateway
+	neighbours  map[netip.Addr]*neighbour
 }
 
 type neighbour struct {
@@ -67,6 +83,16 @@ type neighbour struct {
 }
 
 func (n *neighbour) resolved() bool { return n.mac != p4.MAC{} }
+
+func (n *neighbour) failed() bool {
+	switch {
+	case !n.resolved():
+		return n.tries >= triesToFail
+	case n.nextHop:
+		return n.tries > triesToForgetNextHop
+	}
+	return n.tries > triesToFail // the first went to its old MAC
+}
 
 type packet struct {
 	ip          []byte
@@ -81,16 +107,24 @@ func (t *Table) SetNetwork(g *topo.Graph) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	old := t.ports
-	t.graph, t.ports = g, map[topo.Port]*port{}
+	t.graph, t.ports, t.gateways = g, map[topo.Port]*port{}, map[netip.Addr]bool{}
 	for _, h := range g.Domain().Hosts {
 		p := t.ports[h.At()]
 		if p == nil {
-			p = &port{Port: h.At(), mac: dataplane.PortMAC(g, h.At()), neighbours: map[netip.Addr]*neighbour{}}
+			p = &port{Port: h.At(), mac: dataplane.PortMAC(g, h.At()), gateways: map[netip.Addr]*gateway{}, neighbours: map[netip.Addr]*neighbour{}}
 			t.ports[h.At()] = p
 		}
 		p.hosts = append(p.hosts, h)
 		if h.NextHop.IsValid() {
 			p.neighbours[h.NextHop] = &neighbour{gateway: h.Gateway, nextHop: true}
+		}
+		if h.Gateway.IsValid() {
+			t.gateways[h.Gateway], p.gateways[h.Gateway] = true, new(gateway)
+		}
+	}
+	for address := range t.gateways {
+		if h, _ := g.Host(only(address)); h.MAC != "" || h.NextHop.IsValid() {
+			t.ports[h.At()].intercepted = append(t.ports[h.At()].intercepted, address)
 		}
 	}
 	for _, h := range g.NestedHosts() {
@@ -103,6 +137,10 @@ func (t *Table) SetNetwork(g *topo.Graph) {
 	for at, before := range old {
 		if t.ports[at] == nil {
 			t.switches.SetNeighbours(at, nil)
+			continue
+		}
+		for address, now := range t.ports[at].gateways {
+			*now = *cmp.Or(before.gateways[address], now)
 		}
 		for address, n := range before.neighbours {
 			t.adopt(at, address, n.mac)
@@ -145,7 +183,7 @@ func (t *Table) adopt(at topo.Port, address netip.Addr, mac p4.MAC) bool {
 	n := p.neighbours[address]
 	if n == nil {
 		h, _ := t.graph.Host(only(address))
-		if h.At() != at || h.MAC != "" || h.NextHop.IsValid() {
+		if h.At() != at || h.MAC != "" || h.NextHop.IsValid() || t.gateways[address] {
 			return false
 		}
 		n = &neighbour{gateway: p.gatewayFor(h)}
@@ -184,6 +222,9 @@ func (t *Table) program(p *port) {
 			macs[only(address)] = n.mac
 		}
 	}
+	for _, address := range p.intercepted {
+		macs[only(address)] = p4.MAC{}
+	}
 	var rules []p4.Rule
 	for _, prefix := range slices.SortedFunc(maps.Keys(macs), netip.Prefix.Compare) {
 		rules = append(rules, p4.NeighbourRule{Port: p.Number, Prefix: prefix, MAC: macs[prefix]})
@@ -206,7 +247,7 @@ func (t *Table) Deliver(dst netip.Addr, ip []byte, unreachable func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	h, served := t.graph.Host(only(dst))
-	if !served || dst == h.Gateway {
+	if !served || t.gateways[dst] {
 		return
 	}
 	p := t.ports[h.At()]
@@ -249,42 +290,54 @@ func (t *Table) send(p *port, to p4.MAC, ip []byte) {
 
 // ask counts no try against a neighbour while its switch cannot send.
 func (t *Table) ask(p *port, address netip.Addr, n *neighbour) {
-	var to p4.MAC
-	if n.tries == 0 {
-		to = n.mac // a refresh need not disturb the other hosts
+	to, patience := p4.MAC{}, retryInterval
+	if n.tries == 0 && n.resolved() {
+		to, patience = n.mac, tickInterval // a refresh need not disturb the other hosts
 	}
 	if t.switches.Send(p.Port, p4.ClassControl, request(p.mac, n.gateway, to, address)) == nil {
 		n.tries++
-		n.due = time.Now().Add(retryInterval)
+		n.due = time.Now().Add(patience)
 	}
 }
 
 // Heard learns from a frame of a host port, and reports whether it was ARP or
 // neighbour discovery.
 func (t *Table) Heard(at topo.Port, frame []byte) bool {
-	address, mac, isDiscovery := decodeClaim(frame)
+	c, isDiscovery := decodeClaim(frame)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	p := t.ports[at]
-	if p == nil || p.neighbours[address] == nil {
+	if p == nil || c.mac == p.mac {
 		return isDiscovery
 	}
-	n := p.neighbours[address]
-	n.tries, n.due = 0, time.Now().Add(refreshInterval)
-	if n.mac != mac {
-		n.mac = mac
+	t.defend(p, c, time.Now())
+	n := p.neighbours[c.address]
+	if n == nil {
+		return isDiscovery
+	}
+	n.tries, n.due = 0, time.Now().Add(t.refreshInterval(n))
+	if n.mac != c.mac {
+		n.mac = c.mac
 		t.program(p)
 	}
 	for _, waiting := range n.waiting {
-		t.send(p, mac, waiting.ip)
+		t.send(p, c.mac, waiting.ip)
 	}
 	n.waiting = nil
 	return true
 }
 
+func (t *Table) refreshInterval(n *neighbour) time.Duration {
+	round := time.Duration(t.hosts) * time.Second / hostsPerSecond
+	if n.nextHop {
+		round = time.Duration(t.nextHops) * time.Second / nextHopsPerSecond
+	}
+	return min(max(round, retryInterval), longestRefresh)
+}
+
 // Run retries and refreshes until ctx ends.
 func (t *Table) Run(ctx context.Context) {
-	ticker := time.NewTicker(retryInterval / 4)
+	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	for {
 		select {
@@ -306,13 +359,20 @@ func (t *Table) tick(now time.Time) (lost []packet) {
 	const asksPerTick = dataplane.PuntsPerSecond / 5
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.nextHops, t.hosts = 0, 0
 	for _, p := range t.ports {
+		t.report(p, now)
 		asked, forgot := 0, false
 		for address, n := range p.neighbours {
+			if n.nextHop {
+				t.nextHops++
+			} else {
+				t.hosts++
+			}
 			if now.Before(n.due) {
 				continue
 			}
-			if n.tries >= triesToFail {
+			if n.failed() {
 				forgot, lost = forgot || n.resolved(), append(lost, n.waiting...)
 				n.mac, n.waiting = p4.MAC{}, nil
 				if !n.nextHop {
@@ -331,11 +391,13 @@ func (t *Table) tick(now time.Time) (lost []packet) {
 	return lost
 }
 
-// Problems names the next hops that do not answer, and the ports that are full.
+// Problems names the next hops that do not answer, the ports that are full, and
+// the machines that use a gateway's address.
 func (t *Table) Problems() (problems []string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, p := range t.ports {
+		problems = append(problems, p.rivals()...)
 		if len(p.neighbours) >= maxNeighbours {
 			problems = append(problems, fmt.Sprintf("%s has %d neighbours, and packets for any more are dropped: put its hosts behind a next_hop",
 				p.Describe(), len(p.neighbours)))

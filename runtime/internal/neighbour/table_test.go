@@ -1,6 +1,7 @@
 package neighbour
 
 import (
+	"bytes"
 	"net/netip"
 	"slices"
 	"strings"
@@ -22,6 +23,9 @@ hosts:
   - {prefix: "fd01::/64", switch: s, port: 1}
   - {prefix: 10.1.8.0/24, switch: s, port: 1, gateway: 10.1.0.1, next_hop: 10.1.0.2}
   - {prefix: 10.1.0.128/25, switch: s, port: 2}
+  - {prefix: 10.1.9.0/24, switch: s, port: 3, gateway: 10.1.9.1, mac: "02:00:00:00:00:09"}
+  - {prefix: "fd01:0:0:3::/64", switch: s, port: 3, gateway: "fe80::ab:cdef"}
+  - {prefix: 10.1.10.0/24, switch: s, port: 4, gateway: 10.1.8.1}
 `
 
 var (
@@ -33,6 +37,7 @@ type switches struct {
 	mu        sync.Mutex
 	rules     []p4.Rule // of port 1
 	delivered []p4.MAC
+	control   map[topo.Port][][]byte
 }
 
 func (s *switches) SetNeighbours(port topo.Port, rules []p4.Rule) {
@@ -43,13 +48,23 @@ func (s *switches) SetNeighbours(port topo.Port, rules []p4.Rule) {
 	}
 }
 
-func (s *switches) Send(_ topo.Port, class p4.Class, frame []byte) error {
+func (s *switches) Send(port topo.Port, class p4.Class, frame []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if class == p4.ClassBestEffort {
 		s.delivered = append(s.delivered, p4.MAC(frame))
+	} else {
+		s.control[port] = append(s.control[port], frame)
 	}
 	return nil
+}
+
+// take returns the ARP and ICMPv6 that a port has sent since it was last asked.
+func (s *switches) take(port topo.Port) [][]byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer delete(s.control, port)
+	return s.control[port]
 }
 
 func (s *switches) has(prefix string, mac p4.MAC) bool {
@@ -68,7 +83,7 @@ func start(t *testing.T) (*Table, *switches) {
 		t.Fatal(err)
 	}
 	g, _ := topo.NewGraph(d, f)
-	s := new(switches)
+	s := &switches{control: map[topo.Port][][]byte{}}
 	table := New(s)
 	table.SetNetwork(g)
 	go table.Run(t.Context())
@@ -80,8 +95,8 @@ func deliver(table *Table, address string, unreachable func()) {
 	table.Deliver(to.Addr(), fabric.UDPFrame(to, to, 0, nil)[14:], unreachable)
 }
 
-// claim is a request from an address, which tells as much as an answer.
-func claim(address string, mac p4.MAC) []byte {
+// claiming is a request from an address, which tells as much as an answer.
+func claiming(address string, mac p4.MAC) []byte {
 	return request(mac, netip.MustParseAddr(address), p4.MAC{}, netip.MustParseAddr(address).Next())
 }
 
@@ -89,22 +104,22 @@ func TestOnlyWhoWasAskedForIsLearnedAndGetsItsPackets(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		table, s := start(t)
 		for address, prefix := range map[string]string{"10.1.0.5": "10.1.0.5/32", "fd01::5": "fd01::5/128"} {
-			if table.Heard(port1, claim(address, someMAC)); s.has(prefix, someMAC) {
+			if table.Heard(port1, claiming(address, someMAC)); s.has(prefix, someMAC) {
 				t.Errorf("%s was learned unasked", address)
 			}
 			for range 2 * maxWaiting {
 				deliver(table, address, nil)
 			}
-			table.Heard(topo.Port{Switch: "s", Number: 2}, claim(address, someMAC))
-			if table.Heard(port1, claim(address, p4.MAC{0xff, 1})); len(s.delivered) > 0 {
+			table.Heard(topo.Port{Switch: "s", Number: 2}, claiming(address, someMAC))
+			if table.Heard(port1, claiming(address, p4.MAC{0xff, 1})); len(s.delivered) > 0 {
 				t.Errorf("%s was learned from another port, or as a group", address)
 			}
-			if table.Heard(port1, claim(address, someMAC)); !s.has(prefix, someMAC) || len(s.delivered) != maxWaiting || s.delivered[0] != someMAC {
+			if table.Heard(port1, claiming(address, someMAC)); !s.has(prefix, someMAC) || len(s.delivered) != maxWaiting || s.delivered[0] != someMAC {
 				t.Errorf("%s: rules %v, delivered to %x", address, s.rules, s.delivered)
 			}
 			s.delivered = nil
 		}
-		time.Sleep(refreshInterval + (triesToFail+1)*retryInterval)
+		time.Sleep(longestRefresh + (triesToFail+1)*retryInterval)
 		if s.has("10.1.0.5/32", someMAC) {
 			t.Error("a neighbour that fell silent was kept")
 		}
@@ -154,9 +169,9 @@ func TestNextHopIsNamedUntilItAnswersAndThenAdoptedByANewLeader(t *testing.T) {
 		if problems := table.Problems(); len(problems) != 1 || !strings.Contains(problems[0], "10.1.0.2") || !s.has("10.1.8.0/24", p4.MAC{}) {
 			t.Errorf("problems %q, rules %v", problems, s.rules)
 		}
-		table.Heard(port1, claim("10.1.0.2", someMAC))
+		table.Heard(port1, claiming("10.1.0.2", someMAC))
 		deliver(table, "fd01::5", nil)
-		table.Heard(port1, claim("fd01::5", someMAC))
+		table.Heard(port1, claiming("fd01::5", someMAC))
 		if len(table.Problems()) > 0 || !s.has("10.1.8.0/24", someMAC) {
 			t.Errorf("problems %q, rules %v", table.Problems(), s.rules)
 		}
@@ -169,12 +184,56 @@ func TestNextHopIsNamedUntilItAnswersAndThenAdoptedByANewLeader(t *testing.T) {
 	})
 }
 
+func TestReplacedNeighbourIsFoundWithinTwoSeconds(t *testing.T) {
+	for address, prefix := range map[string]string{"10.1.0.2": "10.1.8.0/24", "10.1.0.5": "10.1.0.5/32", "fd01::5": "fd01::5/128"} {
+		synctest.Test(t, func(t *testing.T) {
+			table, s := start(t)
+			deliver(table, address, nil)
+			for _, mac := range []p4.MAC{someMAC, {2, 0, 0, 0, 0, 8}} {
+				s.take(port1)
+				for range 20 {
+					time.Sleep(100 * time.Millisecond)
+					for _, frame := range s.take(port1) {
+						if to := p4.MAC(frame); (to == mac || to[0]&1 != 0) && bytes.Contains(frame, netip.MustParseAddr(address).AsSlice()) {
+							table.Heard(port1, claiming(address, mac))
+						}
+					}
+				}
+				if !s.has(prefix, mac) {
+					t.Errorf("%s is not at %x", address, mac)
+				}
+			}
+		})
+	}
+}
+
+func TestNextHopOutlastsAFewLostAnswers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		table, s := start(t)
+		table.Heard(port1, claiming("10.1.0.2", someMAC))
+		if time.Sleep(8 * time.Second); !s.has("10.1.8.0/24", someMAC) {
+			t.Error("it was forgotten")
+		}
+		if time.Sleep(8 * time.Second); s.has("10.1.8.0/24", someMAC) {
+			t.Error("it is kept for ever")
+		}
+	})
+}
+
+func TestRequestWithoutAGatewayIsNoAddressProbe(t *testing.T) {
+	table, s := start(t)
+	deliver(table, "10.1.0.200", nil)
+	if c, _ := decodeClaim(s.take(topo.Port{Switch: "s", Number: 2})[0]); c.address.String() != "192.0.0.8" {
+		t.Errorf("it asks as %v", c.address)
+	}
+}
+
 func FuzzDecodeClaim(f *testing.F) {
-	f.Add(claim("10.1.0.5", someMAC))
-	f.Add(claim("fd01::5", someMAC))
+	f.Add(claiming("10.1.0.5", someMAC))
+	f.Add(claiming("fd01::5", someMAC))
 	f.Fuzz(func(t *testing.T, frame []byte) {
-		if address, mac, isDiscovery := decodeClaim(frame); address.IsValid() && (!isDiscovery || mac[0]&1 != 0 || mac == p4.MAC{}) {
-			t.Errorf("%v is at %x", address, mac)
+		if c, isDiscovery := decodeClaim(frame); c.address.IsValid() && (!isDiscovery || c.mac[0]&1 != 0 || c.mac == p4.MAC{}) {
+			t.Errorf("%v is at %x", c.address, c.mac)
 		}
 	})
 }

@@ -62,8 +62,12 @@ func (m *Monitor) Findings() map[state.Lane]Finding {
 		case l.down && l.miscabled != "" && time.Since(l.miscabledAt) < wrongAnswerMemory:
 			findings[l.lanes[0]] = Finding{Problem: l.miscabled}
 		case !l.down && l.size.limit != 0:
-			findings[l.lanes[0]] = Finding{l.size.limit, fmt.Sprintf("%s carries IP packets of at most %d bytes: it needs an MTU of %d for those of %d",
-				l.describe(), l.size.limit, l.size.target+dataplane.LabelBytes, l.size.target)}
+			problem := fmt.Sprintf("%s carries IP packets of at most %d bytes: it needs an MTU of %d for those of %d",
+				l.describe(), l.size.limit, l.size.target+dataplane.LabelBytes, l.size.target)
+			if l.tooSmall() {
+				problem += fmt.Sprintf(", and counts as down until it has the %d that IPv6 needs", ipv6MTU+dataplane.LabelBytes)
+			}
+			findings[l.lanes[0]] = Finding{l.size.limit, problem}
 		}
 	}
 	return findings

@@ -207,7 +207,7 @@ func (l *link) recover(now time.Time) bool {
 	if l.answeringSince.IsZero() {
 		l.answeringSince = now
 	}
-	if now.Sub(l.answeringSince) < l.holdDown.Hold(l.monitor.cfg.HoldDown) {
+	if now.Sub(l.answeringSince) < l.holdDown.Hold(l.monitor.cfg.HoldDown) || l.mayBeTooSmall() && !l.tooSmall() {
 		return false
 	}
 	l.down = false

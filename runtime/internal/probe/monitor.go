@@ -68,6 +68,7 @@ type Monitor struct {
 	measured []*link // since the last tick
 	// ports describes the known ports, of this domain and at any end of an interlink.
 	ports            map[p4.MAC]string
+	ipv6             bool // some domain has such a prefix
 	ticks            int
 	busy, idle, dead budget
 	slack            slack
@@ -99,6 +100,7 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 		known[l.ends[0].Port] = l
 	}
 	m.links, m.byLane, m.ports = nil, map[state.Lane]*link{}, describePorts(g, m.cfg.Federation())
+	m.ipv6 = hasIPv6(m.cfg.Federation())
 	fullSize := fullSize(g)
 	covered := map[topo.Port]bool{}
 	for _, arc := range g.Arcs() {
@@ -235,7 +237,11 @@ func (m *Monitor) probeSuspects(switches Switches) {
 func (m *Monitor) Heard(sw string, reply p4.ProbeReply) {
 	m.mu.Lock()
 	l := m.awaited[reply.Nonce]
-	changed := l != nil && l.heard(sw, reply, time.Now())
+	changed := false
+	if l != nil {
+		wasTooSmall := l.tooSmall()
+		changed = l.heard(sw, reply, time.Now()) || l.tooSmall() != wasTooSmall
+	}
 	m.mu.Unlock()
 	if changed {
 		m.cfg.OnChange()
@@ -249,13 +255,13 @@ func (m *Monitor) HoldsDown() bool {
 	return slices.ContainsFunc(m.links, func(l *link) bool { return l.down && !l.answeringSince.IsZero() })
 }
 
-// Down lists the lanes of the links that are down.
+// Down lists the lanes of the links that are down, or too small to use.
 func (m *Monitor) Down() []state.Lane {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var lanes []state.Lane
 	for _, l := range m.links {
-		if l.down {
+		if l.down || l.tooSmall() {
 			lanes = append(lanes, l.lanes...)
 		}
 	}

@@ -3,6 +3,7 @@ package probe
 import (
 	"cmp"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -379,6 +380,47 @@ func TestLargestPacketIsFoundAndFollowed(t *testing.T) {
 					t.Errorf("at %d: found %+v, set %d", largest, found, set)
 				}
 			})
+		}
+	})
+}
+
+func TestLinkTooSmallForIPv6IsDownWhereThereIsIPv6(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		downAt := func(largest int) bool {
+			b.set(func() { b.largest = largest })
+			time.Sleep(2 * recheckInterval)
+			return len(b.Down()) > 0
+		}
+		if downAt(1000) {
+			t.Error("it is down in a federation with IPv4 alone")
+		}
+		downAt(0)
+		b.cfg.Federation().Domains[1].Prefixes = []netip.Prefix{netip.MustParsePrefix("fd01::/48")}
+		if b.SetNetwork(b.graph, nil); downAt(1280) || len(b.changes) > 0 {
+			t.Error("a link of 1284 bytes is down")
+		}
+		if !downAt(1279) || len(b.changes) != 3 || b.HoldsDown() {
+			t.Fatalf("at 1283 bytes: %d changes, and %v is down", len(b.changes), b.Down())
+		}
+		down := map[state.Lane]bool{}
+		for _, lane := range b.Down() {
+			down[lane] = true
+		}
+		if problem := b.Findings()[b.Down()[0]].Problem; !strings.Contains(problem, "down until it has the 1284 that IPv6 needs") {
+			t.Errorf("problem: %q", problem)
+		}
+
+		b.Monitor.mu.Lock()
+		b.links, b.cfg.HoldDown = nil, 200*ms // as under a new leader
+		b.Monitor.mu.Unlock()
+		b.SetNetwork(b.graph, down)
+		for range 200 {
+			if time.Sleep(50 * ms); len(b.Down()) != len(down) {
+				t.Fatal("a new leader uses the link before it has measured it")
+			}
+		}
+		if downAt(0) {
+			t.Error("a mended link stays down")
 		}
 	})
 }

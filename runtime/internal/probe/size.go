@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -11,6 +12,8 @@ import (
 
 const (
 	ethernetMTU = 1500
+	// ipv6MTU is what IPv6 needs of every link (RFC 8200).
+	ipv6MTU = 1280
 	// leastMTU is assumed to pass.
 	leastMTU = 256
 	// A size is too large after so many losses, each followed by a small probe
@@ -27,6 +30,20 @@ func fullSize(g *topo.Graph) int {
 		size = max(size, int(host.MTU))
 	}
 	return size
+}
+
+func hasIPv6(f *topo.Federation) bool {
+	return slices.ContainsFunc(f.Domains, func(m topo.Member) bool {
+		return slices.ContainsFunc(m.Prefixes, func(p netip.Prefix) bool { return p.Addr().Is6() })
+	})
+}
+
+// tooSmall keeps a link from IPv4 as well, since paths are computed for both families at once.
+func (l *link) tooSmall() bool { return l.monitor.ipv6 && l.size.limit != 0 && l.size.limit < ipv6MTU }
+
+// mayBeTooSmall holds while a search has yet to tell.
+func (l *link) mayBeTooSmall() bool {
+	return l.monitor.ipv6 && l.size.searching() && l.size.passes < ipv6MTU
 }
 
 // A sizer finds, by bisection, the largest IP packet that a link carries under a label.

@@ -97,7 +97,7 @@ func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps, 
 // HostPort is zero for a prefix that no switch serves.
 func (n *Snapshot) HostPort(prefix netip.Prefix) (port topo.Port, mac string) {
 	host, _ := n.Graph.Host(prefix)
-	return host.At(), host.MAC
+	return host.At(), n.Graph.PathMAC(prefix)
 }
 
 func setOf[T comparable](items []T) map[T]bool {
