@@ -45,20 +45,10 @@ func (s *Store[R]) Save(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	var packed bytes.Buffer
-	packer := gzip.NewWriter(&packed)
-	header := backupHeader{backupFormat, backupVersion, s.machine.cluster, snap.generation}
-	if err := json.NewEncoder(packer).Encode(header); err != nil {
-		return err
+	packed, err := encodeBackup(backupHeader{backupFormat, backupVersion, s.machine.cluster, snap.generation}, snap.state)
+	if err == nil {
+		_, err = w.Write(packed)
 	}
-	size, err := snap.state.WriteTo(packer)
-	if err := errors.Join(err, packer.Close()); err != nil {
-		return err
-	}
-	if packed.Len() > MaxBackupSize || size >= maxStateSize {
-		return fmt.Errorf("%w: the state is too large to restore: over %d MiB, or %d MiB unpacked", ErrRefused, MaxBackupSize>>20, maxStateSize>>20)
-	}
-	_, err = packed.WriteTo(w)
 	return err
 }
 
@@ -83,10 +73,17 @@ func (s *Store[R]) Restore(ctx context.Context, r io.Reader) error {
 	if header.Cluster != s.machine.cluster {
 		return fmt.Errorf("%w: the snapshot is of %q, not of %q", ErrRefused, header.Cluster, s.machine.cluster)
 	}
-	if err := s.checkRestorable(state); err != nil {
+	// The first look spares the leadership a refusal. The second sees all that it did.
+	if _, err := s.restorable(ctx, state); err != nil {
 		return err
 	}
 	defer s.reign.suspend()()
+	if state, err = s.restorable(ctx, state); err != nil {
+		return err
+	}
+	if packed, err = encodeBackup(header, bytes.NewReader(state)); err != nil {
+		return err
+	}
 	// The clock outruns whatever the saved cluster did after it was saved.
 	generation := max(header.Generation+1, uint64(time.Now().Unix()))
 	outcome, err := s.commit(ctx, hraft.Log{Data: packed, Extensions: binary.BigEndian.AppendUint64(nil, generation)})
@@ -94,6 +91,35 @@ func (s *Store[R]) Restore(ctx context.Context, r io.Reader) error {
 		return fmt.Errorf("%w: %w", ErrRefused, outcome.err)
 	}
 	return err
+}
+
+// restorable returns the state as it is to be restored.
+func (s *Store[R]) restorable(ctx context.Context, state []byte) (_ []byte, err error) {
+	if s.fitRestore != nil {
+		if _, err := s.barrier(ctx); err != nil {
+			return nil, err
+		}
+		if state, err = s.fitRestore(state); err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrRefused, err)
+		}
+	}
+	return state, s.checkRestorable(state)
+}
+
+func encodeBackup(header backupHeader, state io.WriterTo) ([]byte, error) {
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	if err := json.NewEncoder(packer).Encode(header); err != nil {
+		return nil, err
+	}
+	size, err := state.WriteTo(packer)
+	if err := errors.Join(err, packer.Close()); err != nil {
+		return nil, err
+	}
+	if packed.Len() > MaxBackupSize || size >= maxStateSize {
+		return nil, fmt.Errorf("%w: the state is too large to restore: over %d MiB, or %d MiB unpacked", ErrRefused, MaxBackupSize>>20, maxStateSize>>20)
+	}
+	return packed.Bytes(), nil
 }
 
 func decodeBackup(packed []byte) (header backupHeader, state []byte, err error) {

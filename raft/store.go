@@ -77,6 +77,9 @@ type Config struct {
 	// FormatOf, when set, tells the format of a snapshot of the machine. Such a
 	// state is kept from replicas that do not read it.
 	FormatOf func(snapshot []byte) int
+	// FitRestore, when set, sees each snapshot that [Store.Restore] is about to commit,
+	// while the machine is up to date. It returns what to commit, or why not.
+	FitRestore func(snapshot []byte) ([]byte, error)
 	// CompareStates has the replicas compare checksums of their states. Equal
 	// states must then give equal snapshots, byte for byte.
 	CompareStates bool
@@ -95,7 +98,8 @@ type Store[R any] struct {
 	reign     reign
 	gathering gathering
 
-	formatOf func(snapshot []byte) int
+	formatOf   func(snapshot []byte) int
+	fitRestore func(snapshot []byte) ([]byte, error)
 
 	caughtUpIn atomic.Uint64 // the last term in which a barrier passed
 	pending    atomic.Int64  // calls that wait for hashicorp/raft
@@ -126,7 +130,7 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 
 	s := &Store[R]{
 		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, peers: trans.peers, health: disk.health,
-		machine: &machine[R]{cluster: cfg.Cluster, user: m}, formatOf: cfg.formatOf,
+		machine: &machine[R]{cluster: cfg.Cluster, user: m}, fitRestore: cfg.FitRestore, formatOf: cfg.formatOf,
 	}
 	watchers := []func(){trans.receive, s.watchLeadership, s.watchSilence, s.watchLeaderDeath, s.seekPeers, s.watchDisk, s.watchHealth}
 	if cfg.CompareStates {

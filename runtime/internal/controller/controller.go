@@ -36,6 +36,7 @@ type Controller struct {
 	endpoint   *peer.Endpoint
 	budgets    *budget.Ledger
 	leading    atomic.Pointer[leader]
+	stalled    atomic.Pointer[stalledLeader]
 	settings   atomic.Pointer[state.Settings]
 	rebuilding interval
 	unfitSince atomic.Pointer[time.Time]
@@ -62,6 +63,7 @@ func Start(cfg Config) (*Controller, error) {
 	}
 
 	var err error
+	cfg.Raft.FitRestore = c.fitRestore
 	if c.store, err = raft.Open(cfg.Raft, settingsWatcher{c.machine, c}); err != nil {
 		return nil, errors.Join(err, cfg.PeerListener.Close())
 	}
@@ -69,7 +71,7 @@ func Start(cfg Config) (*Controller, error) {
 		Domain: c.domain, Federation: cfg.Federation, KeyFingerprint: cfg.KeyFingerprint(),
 		Listener: cfg.PeerListener, Cert: cfg.PeerCert, Trust: cfg.Trust, Dial: cfg.DialPeer,
 		Heartbeat: cfg.Timers.Heartbeat, Silence: cfg.Timers.Silence, Computations: cfg.Limits.PeerComputations, Logger: c.log.Named("peer"),
-		Backups: c.store.Upgraded,
+		Backups: func() bool { return c.store.Format() >= state.Format2 },
 	})
 	var ctx context.Context
 	ctx, c.stop = context.WithCancel(context.Background())
@@ -102,7 +104,8 @@ func (cfg *Config) complete() error {
 	if cfg.Logger == nil {
 		cfg.Logger = hclog.NewNullLogger()
 	}
-	cfg.Raft.Cluster, cfg.Raft.NeedsUpgrade, cfg.Raft.CompareStates = cfg.Network.Name, state.NeedsUpgrade, true
+	cfg.Raft.Cluster, cfg.Raft.CompareStates = cfg.Network.Name, true
+	cfg.Raft.Format, cfg.Raft.FormatOf = state.NewestFormat, state.FormatOf
 	return cfg.checkFederation()
 }
 
@@ -137,7 +140,7 @@ func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
 			c.log.Error("cannot serve as leader", "error", err)
 			c.cannotServe(err)
 		}
-		clock.Sleep(ctx, time.Second) // the store calls again while we lead
+		c.awaitMending(ctx, err) // the store calls again while we lead
 		return false
 	}
 	c.canServe()
@@ -171,7 +174,7 @@ func (c *Controller) leader(ctx context.Context) (*leader, error) {
 		if ctx.Err() != nil {
 			return nil, api.Errorf(api.CodeUnavailable, "%v", ctx.Err())
 		}
-		return nil, errNotLeader
+		return nil, c.stalled.Load().refusal()
 	}
 	return l, nil
 }

@@ -18,12 +18,12 @@ import (
 
 // Federation is described in api.Client.
 func (c *Controller) Federation(ctx context.Context) (api.Federation, error) {
-	return ask(ctx, c, func(l *leader) (api.Federation, error) { return l.federation.Describe(), nil })
+	return askOrMend(ctx, c, func(l *leader) (api.Federation, error) { return l.federation.Describe(), nil })
 }
 
 // ApplyFederation is described in api.Client. The federation must be valid.
 func (c *Controller) ApplyFederation(ctx context.Context, proposal api.FederationProposal) (api.Federation, error) {
-	return ask(ctx, c, func(l *leader) (api.Federation, error) {
+	return askOrMend(ctx, c, func(l *leader) (api.Federation, error) {
 		if _, member := proposal.Federation.Member(c.domain); !member {
 			return api.Federation{}, api.Errorf(api.CodeInvalid,
 				"the file does not list domain %q; a domain that leaves applies nothing, and stops once the others have applied it", c.domain)
@@ -39,20 +39,28 @@ func (c *Controller) ApplyFederation(ctx context.Context, proposal api.Federatio
 
 // Revoked is described in api.Client.
 func (c *Controller) Revoked(ctx context.Context) ([]string, error) {
-	return ask(ctx, c, func(l *leader) ([]string, error) { return l.federation.Revoked(), nil })
+	return askOrMend(ctx, c, func(l *leader) ([]string, error) { return l.federation.Revoked(), nil })
 }
 
-// SetRevoked is described in api.Client.Revoke. It spares the members of the
-// cluster, which could be left without the quorum to undo it.
+// SetRevoked is described in api.Client.Revoke.
 func (c *Controller) SetRevoked(ctx context.Context, name string, revoked bool) error {
-	return tell(ctx, c, func(l *leader) error {
-		for _, m := range c.store.Status().Members {
-			if revoked && (pki.Identity{Domain: c.domain, Name: m.ID}).Named(name) {
-				return api.Errorf(api.CodeConflict, "%q is a replica of this cluster: first run `pycro cluster remove %s`", m.ID, m.ID)
-			}
+	_, err := askOrMend(ctx, c, func(l *leader) (struct{}, error) {
+		if err := c.checkRevoked(name); revoked && err != nil {
+			return struct{}{}, err
 		}
-		return l.federation.SetRevoked(name, revoked)
+		return struct{}{}, l.federation.SetRevoked(name, revoked)
 	})
+	return err
+}
+
+// checkRevoked spares the members of the cluster, which could be left without the quorum to undo it.
+func (c *Controller) checkRevoked(name string) error {
+	for _, m := range c.store.Status().Members {
+		if (pki.Identity{Domain: c.domain, Name: m.ID}).Named(name) {
+			return api.Errorf(api.CodeConflict, "%q is a replica of this cluster: first run `pycro cluster remove %s`", m.ID, m.ID)
+		}
+	}
+	return nil
 }
 
 // Settings implements federation.Replica.

@@ -39,13 +39,19 @@ type leader struct {
 	rebuilt  atomic.Bool
 }
 
+// beginTerm returns a leadership without rooms.
+func (c *Controller) beginTerm(ctx context.Context) *leader {
+	term := &leadership.Term{Domain: c.domain, Federation: c.cfg.Federation, Timers: c.cfg.Timers, Limits: c.cfg.Limits, Logger: c.log, State: c.machine}
+	l := &leader{Controller: c, term: term}
+	term.Context, term.End = context.WithCancel(ctx)
+	term.Log, term.Work = uninterruptedLog{raftLog{c.store, term}, &l.applying}, workqueue.NewGroup(term.Context, c.log)
+	return l
+}
+
 func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, err error) {
 	cfg := &c.cfg
-	term := &leadership.Term{Domain: c.domain, Federation: cfg.Federation, Timers: cfg.Timers, Limits: cfg.Limits, Logger: c.log, State: c.machine}
-	term.Context, term.End = context.WithCancel(ctx)
-	term.Log, term.Work = raftLog{c.store, term}, workqueue.NewGroup(term.Context, c.log)
-	l := &leader{Controller: c, term: term}
-	term.Log = uninterruptedLog{term.Log, &l.applying}
+	l := c.beginTerm(ctx)
+	term := l.term
 	l.openSwitchRooms(p4.Config{
 		Pipeline: cfg.Pipeline, TLS: cfg.SwitchTLS, Logger: c.log.Named("p4"),
 		// The low half tells apart two leaderships that the store gave one term.
@@ -65,7 +71,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	if cfg, err = c.configFor(term.Federation); err != nil {
 		return nil, err
 	}
-	if err := l.topology.Adopt(l.federation.Network(cfg.Network)); err != nil {
+	if err := federation.AdoptNetwork(term, cfg.Network); err != nil {
 		return nil, err
 	}
 	l.signalling = signalling.New(term, l.topology, l.plane, l)

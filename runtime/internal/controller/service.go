@@ -8,6 +8,7 @@ import (
 	"errors"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -77,13 +78,16 @@ func (c *Controller) ResizeFlow(ctx context.Context, name string, bandwidth topo
 
 // Network implements api.Service.
 func (c *Controller) Network(ctx context.Context) (api.Network, error) {
-	return ask(ctx, c, func(l *leader) (api.Network, error) { return l.topology.Stored(), nil })
+	return askOrMend(ctx, c, func(l *leader) (api.Network, error) { return topology.Stored(l.term), nil })
 }
 
 // ApplyNetwork implements api.Service.
 func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
-	return ask(ctx, c, func(l *leader) (api.Network, error) {
+	return askOrMend(ctx, c, func(l *leader) (api.Network, error) {
 		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) {
+			if l.topology == nil {
+				return topology.Replace(l.term, present, l.term.Log.Apply)
+			}
 			if err := l.checkNetwork(present.Domain); err != nil {
 				return api.Network{}, err
 			}

@@ -1,8 +1,12 @@
 package federation
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -21,6 +25,56 @@ func fit(network *topo.Domain, f *topo.Federation, borders []topo.Border) (*topo
 		return p.Match.SrcDomain != "" && !member
 	})
 	return fitted, fitted.Validate(f)
+}
+
+// fitStated is fit where no operator is there to see a port being chosen. The borders
+// that the network lacks must be among the spare ones.
+func fitStated(network *topo.Domain, f *topo.Federation, spare []topo.Border) (*topo.Domain, error) {
+	spare = slices.DeleteFunc(slices.Clone(spare), func(b topo.Border) bool { return hasBorder(network.Borders, b.Interlink) })
+	fitted, err := fit(network, f, spare)
+	if err != nil {
+		return nil, err
+	}
+	for _, b := range fitted.Borders {
+		if !hasBorder(network.Borders, b.Interlink) && !hasBorder(spare, b.Interlink) {
+			return nil, fmt.Errorf("no border gives the port of interlink %q", b.Interlink)
+		}
+	}
+	return fitted, nil
+}
+
+// ErrUnfitNetwork means that the domain cannot serve until an operator mends its network.
+var ErrUnfitNetwork = errors.New("the network does not fit the federation in force")
+
+// AdoptNetwork makes sure that the store has a network that fits the federation, which
+// a restart may have changed. New borders then come from the network file, and all of the
+// topology if the stored one still does not fit. The stored policies always stay.
+func AdoptNetwork(term *leadership.Term, file *topo.Domain) error {
+	conditions := term.State.Conditions()
+	if conditions.Domain == nil {
+		network, err := fit(file, term.Federation, nil)
+		if err != nil {
+			return fmt.Errorf("%w: %w", ErrUnfitNetwork, err)
+		}
+		return term.Log.Apply(state.Command{SetNetwork: &state.SetNetwork{Domain: network}})
+	}
+	network, err := fitStated(conditions.Domain, term.Federation, file.Borders)
+	if err != nil {
+		replacement := file.Clone()
+		replacement.Policies = conditions.Domain.Policies
+		if network, _ = fitStated(replacement, term.Federation, nil); network == nil {
+			return fmt.Errorf("%w: %w", ErrUnfitNetwork, err)
+		}
+	}
+	if conditions.HasNetwork(network) {
+		return nil
+	}
+	change := &state.SetNetwork{Domain: network}
+	if err := term.State.CheckNetwork(change); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnfitNetwork, err)
+	}
+	term.Logger.Warn("the federation has changed: the stored network is fitted to it from the network file")
+	return term.Log.Apply(state.Command{SetNetwork: change})
 }
 
 func hasBorder(borders []topo.Border, interlink string) bool {

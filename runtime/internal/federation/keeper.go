@@ -34,13 +34,18 @@ const formerKept = 16
 // ErrUnfit means that another replica should lead.
 var ErrUnfit = errors.New("this replica's config or keys do not fit the federation in force")
 
-// Replica is what outlasts a leadership.
-type Replica interface {
+// Equipment is what a replica knows and has, whether it leads or not.
+type Equipment interface {
 	// Settings are the newest that the replica has seen, stored or remembered.
 	Settings() state.Settings
 	// KeysFor fails unless the replica could lead under f. It returns the
 	// fingerprint of the keys that it would use.
 	KeysFor(f *topo.Federation) (string, error)
+}
+
+// Replica is what outlasts a leadership.
+type Replica interface {
+	Equipment
 	// Rebuild ends the leadership, and begins another in the same Raft term.
 	Rebuild()
 }
@@ -96,6 +101,22 @@ func New(term *leadership.Term, replica Replica, drainer Drainer) (*Keeper, erro
 	return k, nil
 }
 
+// ForMending returns a Keeper for a leader that cannot build its rooms. It has no
+// Mesh and does not Run, so only a proposal with Now comes into force.
+func ForMending(term *leadership.Term, replica Replica) *Keeper {
+	return &Keeper{Term: term, replica: replica, inForce: peer.VersionOf(term.Federation, "")}
+}
+
+// dropReturnFlows deletes those of domains outside f, which can no longer withdraw them.
+func dropReturnFlows(stored *state.Machine, f *topo.Federation) (commands []state.Command) {
+	for _, flow := range stored.Flows() {
+		if _, member := f.Member(flow.RequestedBy); flow.RequestedBy != "" && !member {
+			commands = append(commands, state.Command{DeleteFlow: &state.DeleteFlow{Name: flow.Name}})
+		}
+	}
+	return commands
+}
+
 // putInForce can be repeated by a successor, until its last step is stored.
 func (k *Keeper) putInForce(old *topo.Federation, p *state.Proposal) error {
 	conditions := k.State.Conditions()
@@ -113,13 +134,7 @@ func (k *Keeper) putInForce(old *topo.Federation, p *state.Proposal) error {
 	}
 	down := slices.DeleteFunc(slices.Clone(conditions.Down), func(l state.Lane) bool { return slices.Contains(k.newLinks, l) })
 	commands := []state.Command{{SetDown: &state.SetDown{Lanes: append(down, k.newLinks...)}}, {SetNetwork: &state.SetNetwork{Domain: network}}}
-	// A dropped domain can no longer withdraw its return flows.
-	for _, f := range k.State.Flows() {
-		if _, member := p.Federation.Member(f.RequestedBy); f.RequestedBy != "" && !member {
-			commands = append(commands, state.Command{DeleteFlow: &state.DeleteFlow{Name: f.Name}})
-		}
-	}
-	for _, command := range commands {
+	for _, command := range append(commands, dropReturnFlows(k.State, p.Federation)...) {
 		if err := k.Log.Apply(command); err != nil {
 			return err
 		}
@@ -158,24 +173,6 @@ func (k *Keeper) edit(change func(*state.Settings)) error {
 // Dialled is the federation in force, with the addresses of the proposal too: a
 // domain may move before all have agreed, and certificates say who answers.
 func (k *Keeper) Dialled() *topo.Federation { return k.dialled }
-
-// Network returns what the topology should adopt. Once the store has the
-// federation, the network file counts only while the store has no network.
-func (k *Keeper) Network(file *topo.Domain) *topo.Domain {
-	if stored := k.State.Conditions().Domain; stored != nil && k.replica.Settings().Federation != nil {
-		// The stored one is unfit after a restore, or a change by restart.
-		var borders []topo.Border
-		for _, b := range file.Borders {
-			if !hasBorder(stored.Borders, b.Interlink) {
-				borders = append(borders, b)
-			}
-		}
-		if network, err := fit(stored, k.Federation, borders); err == nil {
-			return network
-		}
-	}
-	return file
-}
 
 // Settled is false while a change is under way that waits for no operator.
 func (k *Keeper) Settled() bool {

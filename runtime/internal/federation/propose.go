@@ -42,7 +42,7 @@ func (k *Keeper) Propose(request api.FederationProposal) (api.Federation, error)
 			request.Borders = slices.Concat(request.Borders, earlier.Borders)
 		}
 		var err error
-		if p, err = k.newProposal(k.State.Conditions().Domain, request); err != nil {
+		if p, err = k.newProposal(cmp.Or(k.State.Conditions().Domain, &topo.Domain{Name: k.Domain}), request); err != nil {
 			return api.Federation{}, api.Errorf(api.CodeInvalid, "domain %q cannot take this federation: %v", k.Domain, err)
 		}
 	}

@@ -56,6 +56,9 @@ func (k *Keeper) surveyNow() survey {
 }
 
 func (k *Keeper) survey() (s survey) {
+	if k.Mesh == nil {
+		return s
+	}
 	defer func() { k.lastSurvey.Store(&s) }()
 	k.review()
 	if k.progress.proposal == nil {

@@ -2,6 +2,7 @@ package state
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -13,6 +14,13 @@ type SetNetwork struct {
 	Domain *topo.Domain `json:"domain"`
 	// Revision, unless zero, must be the current one.
 	Revision uint64 `json:"revision,omitempty"`
+}
+
+// HasNetwork reports whether storing a network would change nothing.
+func (c Conditions) HasNetwork(d *topo.Domain) bool {
+	own := c.Domain
+	return own != nil && slices.Equal(own.Switches, d.Switches) && slices.Equal(own.Links, d.Links) && slices.Equal(own.Borders, d.Borders) &&
+		slices.Equal(own.Hosts, d.Hosts) && slices.EqualFunc(own.Policies, d.Policies, func(p, q topo.Policy) bool { return reflect.DeepEqual(p, q) })
 }
 
 // CheckNetwork says why the command would be refused now, if it would.

@@ -148,6 +148,3 @@ var format1Fields = map[string][]string{
 	"set_rate":    {"path", "entry", "rate"},
 	"switches":    {"name", "address", "device_id"},
 }
-
-// NeedsUpgrade reports whether an encoded command or snapshot would stop a replica of format 1.
-func NeedsUpgrade(encoded []byte) bool { return FormatOf(encoded) > Format1 }

@@ -1,44 +1,18 @@
 package topology
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 // Stored is the network as the operator last gave it.
-func (t *Tracker) Stored() api.Network {
-	conditions := t.State.Conditions()
-	return api.Network{Revision: conditions.Revision, Domain: conditions.Domain.Clone()}
-}
+func (t *Tracker) Stored() api.Network { return Stored(t.Term) }
 
-// Apply replaces the network.
+// Apply replaces the network, and tells the other domains.
 func (t *Tracker) Apply(ctx context.Context, network api.Network) (api.Network, error) {
-	if network.Domain == nil || network.Domain.Name != t.Domain {
-		return api.Network{}, api.Errorf(api.CodeInvalid, "the network must be that of domain %q", t.Domain)
-	}
-	graph, err := topo.NewGraph(network.Domain, t.Federation)
-	if err != nil {
-		return api.Network{}, api.Errorf(api.CodeInvalid, "%v", err)
-	}
-	if err := graph.Domain().CheckAddresses(); err != nil {
-		return api.Network{}, api.Errorf(api.CodeInvalid, "%v", err)
-	}
-	change := &state.SetNetwork{Domain: graph.Domain(), Revision: network.Revision}
-	if network.DryRun {
-		return api.Network{Revision: t.State.Conditions().Revision, Domain: graph.Domain(), DryRun: true}, t.State.CheckNetwork(change)
-	}
-	// Applying the same again would cost every domain its trees.
-	if now := t.State.Conditions(); sameNetwork(now.Domain, graph.Domain()) && cmp.Or(network.Revision, now.Revision) == now.Revision {
-		return api.Network{Revision: now.Revision, Domain: graph.Domain()}, nil
-	}
-	if err := t.announce(ctx, state.Command{SetNetwork: change}); err != nil {
-		return api.Network{}, err
-	}
-	return t.Stored(), nil
+	return Replace(t.Term, network, func(change state.Command) error { return t.announce(ctx, change) })
 }
 
 // announce returns once the other domains know that their trees are stale.

@@ -1,0 +1,68 @@
+package controller
+
+// No stored state may keep a leader from the requests that would mend it, and no
+// restore may bring such a state about.
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/federation"
+)
+
+// A stalledLeader could not build its rooms. It has a term and the settings, and nothing else.
+type stalledLeader struct {
+	*leader
+	cause error
+}
+
+// awaitMending takes the requests of askOrMend until it is time to try the rooms again.
+func (c *Controller) awaitMending(ctx context.Context, cause error) {
+	l := c.beginTerm(ctx)
+	l.term.Federation = c.inForce()
+	l.federation = federation.ForMending(l.term, l)
+	c.stalled.Store(&stalledLeader{l, cause})
+	c.rebuilding.end()
+	clock.Sleep(l.term.Context, time.Second)
+	c.stalled.Store(nil)
+	l.applying.Lock()
+	defer l.applying.Unlock()
+	l.term.End()
+}
+
+// refusal answers any other request. It sends the caller on, unless no replica is likely to do better.
+func (s *stalledLeader) refusal() error {
+	if s == nil || !errors.Is(s.cause, federation.ErrUnfitNetwork) {
+		return errNotLeader
+	}
+	return stalledError{api.Errorf(api.CodeConflict, "domain %q cannot serve: %v; mend it with `pycro topology apply`, or restore a snapshot that fits", s.domain, s.cause)}
+}
+
+type stalledError struct{ error }
+
+func (e stalledError) Unwrap() error { return e.error }
+
+// askOrMend is ask for a request that needs no room but the federation's.
+func askOrMend[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (T, error) {
+	if s := c.stalled.Load(); s != nil && c.store.Verify(ctx) == nil {
+		answer, err := request(s.leader)
+		return answer, forOperator(err)
+	}
+	answer, err := ask(ctx, c, request)
+	if errors.As(err, new(stalledError)) {
+		err = errNotLeader // it stalled just now, and the caller will ask again
+	}
+	return answer, err
+}
+
+// fitRestore is raft.Config.FitRestore.
+func (c *Controller) fitRestore(snapshot []byte) ([]byte, error) {
+	present := federation.Present{Replica: c, Federation: c.inForce(), CheckRevoked: c.checkRevoked}
+	if network := c.machine.Conditions().Domain; network != nil {
+		present.Borders = network.Borders
+	}
+	return present.FitSnapshot(snapshot)
+}

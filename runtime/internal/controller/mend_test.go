@@ -1,0 +1,195 @@
+package controller
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pycro-sdn/pycro/internal/loopback"
+	"github.com/pycro-sdn/pycro/raft"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// joinedAt is the federation of the cluster with a neighbour, which never answers.
+func joinedAt(gateway string) *topo.Federation {
+	return &topo.Federation{
+		Protocol: topo.Sealed, Domains: []topo.Member{{Name: "d"}, {Name: "z"}},
+		Interlinks: []topo.Interlink{{Name: "dz", From: topo.Endpoint{Domain: "d", Switch: gateway}, To: topo.Endpoint{Domain: "z", Switch: "t"}}},
+	}
+}
+
+// withSwitches is a network whose switches never answer.
+func (c *cluster) withSwitches(names ...string) *topo.Domain {
+	d, address := &topo.Domain{Name: "d"}, loopback.FreeAddress(c)
+	for i, name := range names {
+		d.Switches = append(d.Switches, topo.Switch{Name: name, Address: address, DeviceID: uint64(i + 1)})
+	}
+	return d
+}
+
+func (c *cluster) applyNetwork(d *topo.Domain) {
+	c.Helper()
+	_, err := c.leader().ApplyNetwork(c.Context(), api.Network{Domain: d})
+	must(c.T, err)
+}
+
+func (c *cluster) putInForce(f *topo.Federation, borders ...topo.Border) {
+	c.Helper()
+	must(c.T, f.Validate())
+	_, err := c.leader().ApplyFederation(c.Context(), api.FederationProposal{Federation: f, Borders: borders, Now: true})
+	must(c.T, err)
+	time.Sleep(time.Second)
+}
+
+func (c *cluster) save() []byte {
+	c.Helper()
+	var saved bytes.Buffer
+	must(c.T, c.leader().Store().Save(c.Context(), &saved))
+	return saved.Bytes()
+}
+
+func (c *cluster) restore(saved []byte) error {
+	return c.leader().Store().Restore(c.Context(), bytes.NewReader(saved))
+}
+
+func (c *cluster) network() *topo.Domain {
+	c.Helper()
+	network, err := c.leader().Network(c.Context())
+	must(c.T, err)
+	return network.Domain
+}
+
+// store commits a command unchecked, as a leader of an earlier release could have, and starts a new leadership.
+func (c *cluster) store(command state.Command) {
+	c.Helper()
+	l := c.leader().current()
+	data, err := command.Encode()
+	must(c.T, err)
+	refusal, err := l.store.Apply(c.Context(), data)
+	must(c.T, errors.Join(refusal, err))
+	l.term.End()
+	time.Sleep(10 * time.Second)
+}
+
+// onAnyReplica repeats a request as the API does, until the replica that leads answers it.
+func (c *cluster) onAnyReplica(request func(*Controller) error) (err error) {
+	for i := range 300 {
+		if err = request(c.replicas[i%len(c.replicas)]); api.CodeOf(err) != api.CodeNotLeader {
+			break
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
+	return err
+}
+
+func TestSnapshotThatDoesNotFitTheFederationIsRefusedAndChangesNothing(t *testing.T) {
+	inCluster(t, 1, nil, func(c *cluster) {
+		c.applyNetwork(c.withSwitches("s"))
+		saved := c.save()
+		c.applyNetwork(c.withSwitches("s", "new"))
+		c.putInForce(joinedAt("new"))
+		before := c.leader().current()
+		if err := c.restore(saved); !errors.Is(err, raft.ErrRefused) || !strings.Contains(err.Error(), `"dz" ends at switch "new"`) {
+			c.Errorf("got %v", err)
+		}
+		if c.leader().current() != before || len(c.network().Switches) != 2 {
+			c.Errorf("the refusal ended the leadership, or left %v", c.network())
+		}
+	})
+}
+
+func TestRestoreKeepsThePortsOfInterlinksThatCameOrMovedSince(t *testing.T) {
+	for name, earlier := range map[string]*topo.Federation{"came": nil, "moved": joinedAt("s")} {
+		t.Run(name, func(t *testing.T) {
+			inCluster(t, 1, nil, func(c *cluster) {
+				c.applyNetwork(c.withSwitches("s", "new", "retired"))
+				if earlier != nil {
+					c.putInForce(earlier, topo.Border{Interlink: "dz", Port: 3})
+				}
+				saved, cabled := c.save(), topo.Border{Interlink: "dz", Port: 7, Bandwidth: 40}
+				c.putInForce(joinedAt("new"), cabled)
+				now := c.withSwitches("s", "new")
+				now.Borders = []topo.Border{cabled}
+				c.applyNetwork(now)
+				must(c.T, c.restore(saved))
+				if got := c.network(); len(got.Switches) != 3 || !slices.Equal(got.Borders, now.Borders) {
+					c.Errorf("got %+v", got)
+				}
+			})
+		})
+	}
+}
+
+func TestNewClusterTakesFromASnapshotOnlyWhatItCanServeWith(t *testing.T) {
+	saveWith := func(settings state.Settings) (saved []byte) {
+		inCluster(t, 1, nil, func(c *cluster) {
+			c.applyNetwork(c.withSwitches("s"))
+			must(c.T, c.leader().current().term.Log.Apply(state.Command{SetSettings: &settings}))
+			saved = c.save()
+		})
+		return saved
+	}
+	needsKeys := &topo.Federation{Protocol: topo.CR, Domains: []topo.Member{{Name: "d"}}}
+	must(t, needsKeys.Validate())
+	underCR := saveWith(state.Settings{Revision: 5, Federation: needsKeys, Revoked: []string{"eve"}})
+	withoutR1 := saveWith(state.Settings{Revision: 5, Revoked: []string{"r1"}})
+	inCluster(t, 1, nil, func(c *cluster) {
+		if err := c.restore(withoutR1); !errors.Is(err, raft.ErrRefused) || !strings.Contains(err.Error(), `revokes "r1"`) {
+			c.Errorf("a snapshot that revokes a member: %v", err)
+		}
+		must(c.T, c.restore(underCR))
+		if got := c.leader().Settings(); got.Federation.Protocol != topo.Sealed || len(got.Revoked) != 1 || len(c.network().Switches) != 1 {
+			c.Errorf("got %+v", got)
+		}
+	})
+}
+
+func TestLeaderWithAnUnfitNetworkSaysSoAndTakesAMendedOne(t *testing.T) {
+	for name, unfit := range map[string][]string{`switch "new"`: {"s"}, "no border gives the port": {"s", "new"}} {
+		t.Run(name, func(t *testing.T) {
+			inCluster(t, 3, nil, func(c *cluster) {
+				c.applyNetwork(c.withSwitches("s", "new"))
+				time.Sleep(time.Second) // until the leader has heard the others' release
+				c.putInForce(joinedAt("new"))
+				mended := c.network()
+				c.store(state.Command{SetNetwork: &state.SetNetwork{Domain: c.withSwitches(unfit...)}})
+
+				err := c.onAnyReplica(func(r *Controller) error { _, err := r.Flows(c.Context()); return err })
+				if api.CodeOf(err) != api.CodeConflict || !strings.Contains(err.Error(), name) {
+					c.Errorf("another request gets %v", err)
+				}
+				must(c.T, c.onAnyReplica(func(r *Controller) error { _, err := r.Network(c.Context()); return err }))
+				must(c.T, c.onAnyReplica(func(r *Controller) error {
+					_, err := r.ApplyNetwork(c.Context(), api.Network{Domain: mended})
+					return err
+				}))
+				if got := c.network(); !slices.Equal(got.Borders, mended.Borders) {
+					c.Errorf("got %+v", got)
+				}
+			})
+		})
+	}
+}
+
+func TestLeaderWithoutKeysForTheStoredFederationTakesAnother(t *testing.T) {
+	inCluster(t, 1, nil, func(c *cluster) {
+		servable, needsKeys := c.leader().inForce(), &topo.Federation{Protocol: topo.CR, Domains: []topo.Member{{Name: "d"}}}
+		must(c.T, needsKeys.Validate())
+		c.store(state.Command{SetSettings: &state.Settings{Revision: 1, Federation: needsKeys}})
+		if c.replicas[0].Serving() {
+			c.Fatal("it serves without keys")
+		}
+		must(c.T, c.onAnyReplica(func(r *Controller) error {
+			_, err := r.ApplyFederation(c.Context(), api.FederationProposal{Federation: servable, Now: true})
+			return err
+		}))
+		if got := c.leader().inForce().Protocol; got != topo.Sealed {
+			c.Errorf("it runs %s", got)
+		}
+	})
+}
