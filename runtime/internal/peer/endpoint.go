@@ -49,7 +49,9 @@ type Config struct {
 	Computations int
 	// Backups, unless nil, reports whether this domain can hold backups.
 	Backups func() bool
-	Logger  hclog.Logger
+	// Binds, unless nil, reports whether it binds each path to its computation.
+	Binds  func() bool
+	Logger hclog.Logger
 }
 
 // Handler is the controller's half of the service. Caller names who is asking.

@@ -18,7 +18,7 @@ const searchPause = 100 * time.Millisecond
 
 // advertOf keeps only names that the federation has, which bounds what is stored.
 func (m *Mesh) advertOf(from string, g *peerpb.Greeting) advert {
-	n := advert{epoch: epochOf(g.GetEpoch()), backups: g.GetBackups()}
+	n := advert{epoch: epochOf(g.GetEpoch()), features: features{g.GetBackups(), g.GetBinds()}}
 	federation := m.endpoint.cfg.Federation
 	for _, member := range federation.Domains {
 		if slices.Contains(g.GetSilent(), member.Name) {
@@ -43,6 +43,7 @@ func (m *Mesh) greeting(to string) *peerpb.Greeting {
 	}
 	m.mu.Unlock()
 	g.Backups = m.endpoint.cfg.Backups != nil && m.endpoint.cfg.Backups()
+	g.Binds = m.endpoint.cfg.Binds != nil && m.endpoint.cfg.Binds()
 	for _, p := range m.Peers() {
 		if p.Silent {
 			g.Silent = append(g.Silent, p.Domain)

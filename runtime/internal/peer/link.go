@@ -48,7 +48,13 @@ type link struct {
 type advert struct {
 	epoch          Epoch
 	silent, closed []string
-	backups        bool
+	features
+}
+
+// features are what a domain can do that an earlier release cannot.
+type features struct {
+	// Backups says that it can hold backups, and Binds that it binds each path to its computation.
+	Backups, Binds bool
 }
 
 func newLink(m *Mesh, member topo.Member) (*link, error) {
@@ -208,7 +214,7 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 	if !newLeader && n.epoch.Change < known.epoch.Change && !l.silent {
 		n = known
 	} else if !complete {
-		n.silent, n.closed, n.backups = known.silent, known.closed, known.backups
+		n.silent, n.closed, n.features = known.silent, known.closed, known.features
 	}
 	l.advert = n
 
@@ -239,7 +245,7 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 	if returned || newLeader {
 		l.mesh.events.Met(l.domain)
 	}
-	if returned || n.epoch != known.epoch || n.backups != known.backups || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) {
+	if returned || n.epoch != known.epoch || n.features != known.features || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) {
 		l.mesh.changed()
 	}
 	return nil

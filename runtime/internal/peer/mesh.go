@@ -194,14 +194,13 @@ type Status struct {
 	// Closed lists the interlinks to here on which it takes no new path.
 	Closed      []string
 	unreachable []string
-	// Backups is false on a release that knows none.
-	Backups bool
+	features
 }
 
 func (l *link) status() Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.silent, l.advert.backups}
+	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.silent, l.advert.features}
 }
 
 // Peers lists the other domains by name.

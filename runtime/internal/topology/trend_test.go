@@ -57,6 +57,22 @@ func TestAChangeAtAnEndConcernsOnlyTheFlowsThere(t *testing.T) {
 	})
 }
 
+func TestASourceComparesEachFirstSwitchItself(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		f.SetLink("a/s2", "a/s", false)
+		f.Settle()
+		then := a.Mesh.Membership()
+		f.SetLink("a/s2", "a/s", true)
+		f.Settle()
+		for ingress, want := range map[string]peer.Trend{"s": peer.Same, "s2": peer.MaybeCheaper} {
+			if got := a.Topology.Now().Since(then, a.Mesh.Membership(), topology.Query{Ingress: ingress, Destination: "b"}); got != want {
+				t.Errorf("from %s: %v, want %v", ingress, got, want)
+			}
+		}
+	})
+}
+
 func TestWhatIsNotKnownMayBeCheaper(t *testing.T) {
 	for name, change := range map[string]func(f *roomtest.Federation){
 		"a new leader": func(f *roomtest.Federation) { f.ReplaceLeader("y") },
