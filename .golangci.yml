@@ -69,11 +69,16 @@ linters:
             - pkg: github.com/pycro-sdn/pycro/internal/oracle
               desc: the oracle sees every domain's private data
         # The controller's rooms: each may import only those below it.
+        returns:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/returns/**"]
+          deny:
+            - &controller {pkg: github.com/pycro-sdn/pycro/runtime/internal/controller, desc: the rooms import one way; see docs/architecture.md}
         flows:
           list-mode: lax
           files: ["${base-path}/runtime/internal/flows/**"]
           deny:
-            - &controller {pkg: github.com/pycro-sdn/pycro/runtime/internal/controller, desc: the rooms import one way; see docs/architecture.md}
+            - *controller
         pce:
           list-mode: lax
           files: ["${base-path}/runtime/internal/pce/**"]

@@ -16,6 +16,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/ping"
+	"github.com/pycro-sdn/pycro/runtime/internal/returns"
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/topology"
@@ -29,6 +30,7 @@ type leader struct {
 	switchRooms
 	strays strays
 
+	returns    *returns.Keeper
 	flows      *flows.Manager
 	pce        *pce.Element
 	signalling *signalling.Signaller
@@ -83,12 +85,20 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	if err != nil {
 		return nil, err
 	}
-	l.flows = flows.New(term, flows.Config{Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane, ReturnFlows: cfg.ReturnFlows})
-	endpoint := c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint())
-	if term.Mesh, err = endpoint.NewMesh(term.Context, raftTerm, peerHandler{l.flows, l.pce, l.signalling, l.router, l.pinger}, l); err != nil {
+	endpoint, handler := c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint()), new(peerHandler)
+	if term.Mesh, err = endpoint.NewMesh(term.Context, raftTerm, handler, l); err != nil {
 		l.pce.Close()
 		return nil, err
 	}
+	l.flows = flows.New(flows.Config{
+		Setting: flows.Setting{
+			Context: term.Context, Domain: term.Domain, Federation: term.Federation, Timers: term.Timers, MaxFlows: term.Limits.Flows,
+			Logger: term.Logger, State: term.State, Log: term.Log, Work: term.Work,
+		},
+		Members: term.Mesh, Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane,
+	})
+	l.returns = returns.New(l.flows, term.Mesh, cfg.ReturnFlows)
+	*handler = peerHandler{l.returns, l.pce, l.signalling, l.router, l.pinger}
 
 	l.federation.Declare()
 
@@ -122,7 +132,7 @@ func (l *leader) run() {
 func (l *leader) NetworkChanged() { l.signalling.NetworkChanged() }
 
 // Announced implements topology.Listener.
-func (l *leader) Announced() { l.flows.MembershipChanged() }
+func (l *leader) Announced() { l.flows.MembershipChanged(); l.returns.MembershipChanged() }
 
 // ConditionsChanged implements state.Observer.
 func (l *leader) ConditionsChanged() { l.topology.Refresh() }
@@ -130,6 +140,7 @@ func (l *leader) ConditionsChanged() { l.topology.Refresh() }
 // FlowChanged implements state.Observer.
 func (l *leader) FlowChanged(before, after *state.Flow) {
 	l.flows.FlowChanged(before, after)
+	l.returns.FlowChanged(before, after)
 	l.flowCounts.FlowChanged(before, after)
 }
 
@@ -151,18 +162,18 @@ func (l *leader) BandwidthFreed() { l.flows.RetryWaiting() }
 // MembershipChanged implements peer.Events.
 func (l *leader) MembershipChanged() {
 	l.topology.RefreshSoon()
-	l.flows.MembershipChanged()
+	l.Announced()
 }
 
 // Met implements peer.Events.
 func (l *leader) Met(domain string) {
 	l.signalling.Met(domain)
-	l.flows.Met(domain)
+	l.returns.Met(domain)
 }
 
 // peerHandler gives each call of another domain to the room that has its method.
 type peerHandler struct {
-	*flows.Manager
+	*returns.Keeper
 	*pce.Element
 	*signalling.Signaller
 	*icmp.Router

@@ -47,7 +47,7 @@ func forOperator(err error) error {
 // AddFlow implements api.Service.
 func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
 	return ask(ctx, c, func(l *leader) (api.Flow, error) {
-		flow, err := l.flows.AddFlow(ctx, spec, idempotencyKey)
+		flow, err := l.returns.AddFlow(ctx, spec, idempotencyKey)
 		flow, err = l.written(ctx, flow, err)
 		return flow, cmp.Or(err, l.term.Context.Err()) // the outcome may be that of work cut short
 	})
@@ -71,7 +71,7 @@ func (c *Controller) Flows(ctx context.Context) ([]api.Flow, error) {
 // ResizeFlow implements api.Service.
 func (c *Controller) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
 	return ask(ctx, c, func(l *leader) (api.Flow, error) {
-		flow, err := l.flows.ResizeFlow(ctx, name, bandwidth)
+		flow, err := l.returns.ResizeFlow(ctx, name, bandwidth)
 		return l.written(ctx, flow, err)
 	})
 }
@@ -98,7 +98,7 @@ func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api
 
 // DeleteFlow implements api.Service.
 func (c *Controller) DeleteFlow(ctx context.Context, name string) error {
-	return tell(ctx, c, func(l *leader) error { return l.flows.DeleteFlow(ctx, name) })
+	return tell(ctx, c, func(l *leader) error { return l.returns.DeleteFlow(ctx, name) })
 }
 
 // Drain implements api.Service.
@@ -108,5 +108,8 @@ func (c *Controller) Drain(ctx context.Context, drain api.Drain) error {
 
 // ReoptimizeFlow moves a flow to cheaper paths, if there are any.
 func (c *Controller) ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.Reoptimize(ctx, name) })
+	return ask(ctx, c, func(l *leader) (api.Flow, error) {
+		flow, err := l.flows.Reoptimize(ctx, name)
+		return l.returns.Describe(ctx, flow), err
+	})
 }

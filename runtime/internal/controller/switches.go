@@ -127,6 +127,7 @@ func (l *leader) showFlow(ctx context.Context, name string) (api.Flow, error) {
 	if err != nil {
 		return flow, err
 	}
+	flow = l.returns.Describe(ctx, flow)
 	if flow.Counters = l.flowCounts.Read(ctx, name); flow.Status != api.FlowUp || len(flow.Paths) == 0 {
 		return flow, nil
 	}

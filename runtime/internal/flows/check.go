@@ -13,8 +13,8 @@ const (
 	maxIdempotencyKey = 200
 )
 
-// checkSpec also fills in the default class.
-func (m *Manager) checkSpec(spec *api.FlowSpec) error {
+// CheckSpec says why a flow could not start here. It also fills in the default class.
+func (m *Manager) CheckSpec(spec *api.FlowSpec) error {
 	spec.Class = cmp.Or(spec.Class, topo.DefaultClass)
 	err := cmp.Or(topo.CheckName("flow", spec.Name), topo.CheckName("class", spec.Class), checkDemand(spec.Bandwidth),
 		checkPrefix("src", spec.Src), checkPrefix("dst", spec.Dst))
@@ -22,7 +22,7 @@ func (m *Manager) checkSpec(spec *api.FlowSpec) error {
 		return api.Errorf(api.CodeInvalid, "%v", err)
 	}
 	owner, _ := m.Federation.Owner(spec.Src)
-	_, served := m.network.Now().Graph.Host(spec.Src)
+	_, served := m.Network.Now().Graph.Host(spec.Src)
 	switch {
 	case spec.Src.Addr().Is4() != spec.Dst.Addr().Is4():
 		return api.Errorf(api.CodeInvalid, "src %s and dst %s are of different IP versions", spec.Src, spec.Dst)

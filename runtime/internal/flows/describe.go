@@ -11,7 +11,7 @@ import (
 )
 
 func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
-	switch fault := m.faultOf(f.Paths); {
+	switch fault := faultOf(m.State, f.Paths); {
 	case f.Cause != "":
 		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}
 	case len(f.Paths) == 0:
@@ -20,28 +20,28 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 		return api.Outcome{Status: api.FlowPending, Detail: "a path is broken, and another is being looked for"}
 	case fault == state.Stale:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
-	case m.network.Now().Lost[f.Ingress]:
+	case m.Network.Now().Lost[f.Ingress]:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, and may or may not be forwarding"}
-	case len(m.network.Now().Elsewhere(f.Dst)) > 0:
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: fmt.Sprintf("it does not deliver to %s, which another port serves", m.network.Now().Elsewhere(f.Dst)[0].Prefix)}
-	case f.Protect && !m.protected(f):
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: m.whyUnprotected(f)}
+	case len(m.Network.Now().Elsewhere(f.Dst)) > 0:
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: fmt.Sprintf("it does not deliver to %s, which another port serves", m.Network.Now().Elsewhere(f.Dst)[0].Prefix)}
+	case f.Protect && !carry(m.State, f.Backups):
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: whyUnprotected(m.records.failure(f.Name, protect))}
 	}
 	return api.Outcome{Status: api.FlowUp, Cost: f.Cost()}
 }
 
 func (m *Manager) describe(f *state.Flow) api.Flow {
 	// A flow that has moved on since it was read has lost its old paths.
-	roots := m.rootsOf(f.Paths)
+	roots := rootsOf(m.State, f.Paths)
 	if current := m.State.FlowByID(f.ID); len(roots) != len(f.Paths) && current != nil && current.Bandwidth == f.Bandwidth {
-		f, roots = current, m.rootsOf(current.Paths)
+		f, roots = current, rootsOf(m.State, current.Paths)
 	}
 	flow := api.Flow{
 		FlowSpec: api.FlowSpec(f.FlowSpec), Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
 		RequestedBy: f.RequestedBy, Paths: describePaths(f.Paths, roots),
 	}
-	if flow.Protected = m.protected(f); flow.Protected {
-		flow.Backups = describePaths(f.Backups, m.rootsOf(f.Backups))
+	if flow.Protected = carry(m.State, f.Backups); flow.Protected {
+		flow.Backups = describePaths(f.Backups, rootsOf(m.State, f.Backups))
 	}
 	return flow
 }
@@ -58,13 +58,13 @@ func describePaths(paths []state.Path, roots []*state.Segment) []api.Path {
 	return described
 }
 
-// Flow is described in api.Service, but has no counters.
-func (m *Manager) Flow(ctx context.Context, name string) (api.Flow, error) {
+// Flow is described in api.Service, but has no counters and no return flow.
+func (m *Manager) Flow(_ context.Context, name string) (api.Flow, error) {
 	f := m.State.Flow(name)
 	if f == nil {
 		return api.Flow{}, state.NoSuchFlow(name)
 	}
-	return m.describeWithReturn(ctx, f), nil
+	return m.describe(f), nil
 }
 
 // Flows lists the flows by name.
@@ -75,7 +75,7 @@ func (m *Manager) count() (counts api.FlowCounts) {
 		switch m.outcomeOf(f).Status {
 		case api.FlowUp:
 			counts.Up++
-			if m.protected(f) {
+			if carry(m.State, f.Backups) {
 				counts.Protected++
 			} else if f.Protect {
 				counts.Unprotected++

@@ -1,35 +1,42 @@
-// Package flows keeps the intents that start in this domain.
+// Package flows keeps the flows that start in this domain.
 //
-// An operator's request is checked and stored. From then on a work queue
-// reconciles the flow: it asks pce for paths, has signalling commit them,
-// points the ingress switch at them, and releases what is no longer used. The
-// same job runs after every fault, epoch and change of leader.
+// An operator, or a room above this one, states what is wanted, and that is
+// stored. From then on each flow has a record of the steps that it needs. They
+// run one at a time, the most pressing first: asking pce for paths, having
+// signalling commit them, pointing the ingress switch at them, and releasing what
+// is no longer used. An event only adds a step, which looks at how things then stand.
 package flows
 
 import (
 	"context"
+	"net/netip"
 	"sync/atomic"
 	"time"
+
+	"github.com/hashicorp/go-hclog"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// How many of these jobs run at a time.
-const (
-	maxReviews  = 16
-	maxReturns  = 64
-	maxPricings = 64
-)
+// maxPricings is how many paths are priced at a time.
+const maxPricings = 64
 
 // Network is the topology.
 type Network interface {
 	Now() *topology.Snapshot
+}
+
+// Members says which domains can compute together, and under which epochs.
+type Members interface {
+	Membership(wanted ...string) peer.Membership
+	Version() uint64
 }
 
 // PCE finds paths, and has them held.
@@ -57,119 +64,137 @@ type Switches interface {
 	AwaitFlow(ctx context.Context, name, ingress string) error
 }
 
-// Config is what a Manager works with.
+// Setting is what this room, and any above it, uses of a leadership.
+type Setting struct {
+	// Context lasts as long as the leadership.
+	Context    context.Context
+	Domain     string
+	Federation *topo.Federation
+	Timers     leadership.Timers
+	MaxFlows   int
+	Logger     hclog.Logger
+	State      *state.Machine
+	Log        state.Log
+	Work       *workqueue.Group
+}
+
+// Owner is the domain whose prefixes hold p, or empty.
+func (s *Setting) Owner(p netip.Prefix) string {
+	owner, _ := s.Federation.Owner(p)
+	return owner
+}
+
+// Config is all that a Manager works with.
 type Config struct {
+	Setting
+	Members   Members
 	Network   Network
 	PCE       PCE
 	Signaller Signaller
 	Switches  Switches
-	// ReturnFlows lists the domains that may ask for the return direction of
-	// their flows; "*" is all of them.
-	ReturnFlows []string
 }
 
 // Manager is the flows of one domain.
 type Manager struct {
-	*leadership.Term
-	network    Network
-	pce        PCE
-	signaller  Signaller
-	switches   Switches
-	returnsFor []string
-	counted    countCache
+	*Config
+	records  *records
+	placer   placer
+	pricings *concurrent.Limiter
+	counted  countCache
 
+	reconsiderSoon func() <-chan struct{}
 	// considered is the version of the membership that the flows have been checked against.
 	considered atomic.Uint64
-	// backoffs has the flows that are to be tried again, by name.
-	backoffs concurrent.Map[string, backoff]
-	// protecting can interrupt the search for a flow's backup, and unprotected says
-	// why the last one failed. Both are by name.
-	protecting  concurrent.Map[string, context.CancelFunc]
-	unprotected concurrent.Map[string, noBackup]
-	// flowLocks is by name, returnLocks by ID.
-	flowLocks, returnLocks concurrent.Locks
-	// costLocks, by ID, keeps a new cost from being stored while the flow's paths
-	// are written back with the old one. Unlike flowLocks, no computation holds it.
-	costLocks concurrent.Locks
-
-	afterRepairs                       *workqueue.Queue[string]
-	switchOvers, protections, pricings *workqueue.Queue[string]
-	intents, reviews, audits           *workqueue.Queue[string]
-	returns                            *workqueue.Queue[returnKey]
-	reconsiderSoon                     func() <-chan struct{}
 }
 
 // New returns a Manager that has yet to Resume.
-func New(term *leadership.Term, cfg Config) *Manager {
-	m := &Manager{Term: term, network: cfg.Network, pce: cfg.PCE, signaller: cfg.Signaller, switches: cfg.Switches, returnsFor: cfg.ReturnFlows}
-	// Reconciling has no limit, since another domain's return flows wait for it:
-	// two domains could fill each other's places and stall.
-	m.intents = workqueue.New(term.Work, "reconcile a flow", 0, m.reconcile)
-	m.switchOvers = workqueue.New(term.Work, "switch over to a backup", 0, m.switchToBackup)
-	m.protections = workqueue.New(term.Work, "find a backup", 0, m.protect)
-	m.afterRepairs = workqueue.New(term.Work, "find a backup after a repair", 0, m.protectAfterRepair)
-	m.pricings = workqueue.New(term.Work, "price a repaired path", maxPricings, m.reprice)
-	m.reviews = workqueue.New(term.Work, "look for a cheaper path", maxReviews, m.review)
-	m.returns = workqueue.New(term.Work, "reconcile a return flow", maxReturns, m.reconcileReturn)
-	m.audits = workqueue.New(term.Work, "audit return flows", 0, m.auditReturns)
-	m.reconsiderSoon = workqueue.Single(term.Work, "reconsider the flows", m.reconsider)
+func New(cfg Config) *Manager {
+	m := &Manager{Config: &cfg, placer: placer{&cfg}, pricings: concurrent.NewLimiter(maxPricings)}
+	m.records = newRecords(&cfg, m.take)
+	m.reconsiderSoon = workqueue.Single(cfg.Work, "reconsider the flows", m.reconsider)
 	return m
+}
+
+// take takes one step for the flow of that name.
+func (m *Manager) take(ctx context.Context, s step, name string) error {
+	switch f := m.State.Flow(name); {
+	case s == repair || s == place || s == recheck:
+		return m.reconcile(ctx, name)
+	case f == nil:
+		return nil
+	case s == price:
+		return m.price(ctx, f)
+	case s == protect:
+		return m.protect(ctx, f)
+	default:
+		return m.review(ctx, f)
+	}
 }
 
 // Resume gives the switches every stored flow, and queues the work that the
 // last leader left.
 func (m *Manager) Resume() {
 	for _, f := range m.State.Flows() {
-		m.FlowChanged(nil, f)
+		m.FlowChanged(f, f)
 	}
 	for _, s := range m.State.Segments() {
 		if s.IsRoot() {
-			m.intents.Add(s.Flow)
+			m.records.add(s.Flow, place)
 		}
 	}
-	m.audits.Add(m.Domain) // it keeps the returns of flows that stay here, and never meets itself
 }
 
 // MembershipChanged follows a new epoch of any domain, or its coming or going.
 func (m *Manager) MembershipChanged() { m.reconsiderSoon() }
 
+// CaughtUp reports whether the flows have been checked since the last epoch.
+func (m *Manager) CaughtUp() bool { return m.considered.Load() == m.Members.Version() }
+
 // PathFailed follows a new fault on a path of the named flow.
 func (m *Manager) PathFailed(name string) {
-	m.switchOvers.Add(name)
-	m.interruptBackup(name)
-	m.intents.Add(name)
+	next := place
+	if f := m.State.Flow(name); f != nil && len(f.Paths) > 0 {
+		if fault := faultOf(m.State, f.Paths); fault >= state.Broken {
+			next = repair
+			m.records.blame(name, pathBroken)
+		} else if fault == state.Stale {
+			m.records.blame(name, pathStale)
+		}
+	}
+	m.records.add(name, next)
 }
 
 // PathRepaired follows a change of the first hop, or the cost, of a path of the named flow.
 func (m *Manager) PathRepaired(name string) {
 	if f := m.State.Flow(name); f != nil {
 		m.FlowChanged(f, f)
-		m.pricings.Add(name)
+		m.records.add(name, price)
 		if f.Protect {
-			// Each repair has a timer of its own: an earlier one's could end while this one's old way stands.
-			time.AfterFunc(2*m.Timers.Heartbeat, func() { m.afterRepairs.Add(name) })
+			// Until a repair has dropped its old way, that blocks backups too. Each repair has
+			// a timer of its own: an earlier one's could end while this one's old way stands.
+			time.AfterFunc(2*m.Timers.Heartbeat, func() { m.records.add(name, protect) })
 		}
 	}
 }
 
-// Met has the return flows compared with a domain's new or returning leader.
-func (m *Manager) Met(domain string) { m.audits.Add(domain) }
-
-// CaughtUp reports whether the flows have been checked since the last epoch.
-func (m *Manager) CaughtUp() bool { return m.considered.Load() == m.Mesh.Version() }
+// RetryWaiting has the flows that wait for bandwidth try again, ahead of their timers.
+func (m *Manager) RetryWaiting() {
+	m.records.wake(func(_ string, _ step, last *setback) bool { return lacksBandwidth(last.reason) })
+}
 
 // FlowChanged programs a change of a stored flow.
 func (m *Manager) FlowChanged(before, after *state.Flow) {
 	if after == nil {
-		m.switches.SetFlow(before, nil)
+		m.records.forget(before.Name)
+		m.Switches.SetFlow(before, nil)
 		return
 	}
-	roots := m.rootsOf(after.Paths)
+	if before != nil && before.Group != after.Group {
+		m.records.clear(after.Name, protect) // other paths may have a backup
+	}
+	roots := rootsOf(m.State, after.Paths)
 	if roots != nil {
-		roots = append(roots, m.rootsOf(after.Backups)...)
+		roots = append(roots, rootsOf(m.State, after.Backups)...)
 	}
-	m.switches.SetFlow(after, roots)
-	if before != nil && before.Admission != after.Admission {
-		m.scheduleReturn(after)
-	}
+	m.Switches.SetFlow(after, roots)
 }

@@ -23,16 +23,15 @@ type unreachable string
 func (u unreachable) Error() string { return string(u) }
 func (unreachable) Unwrap() error   { return peer.ErrNoRoute }
 
-func foundNoWay(err error) bool {
-	return errors.Is(err, peer.ErrNoRoute) || errors.Is(err, pce.ErrInsufficient)
-}
+func lacksBandwidth(err error) bool { return errors.Is(err, pce.ErrInsufficient) }
+func foundNoWay(err error) bool     { return errors.Is(err, peer.ErrNoRoute) || lacksBandwidth(err) }
 
 // causeOf says why a flow has no paths, and whether trying again at once is pointless.
 func causeOf(err error) (cause api.Cause, final bool) {
 	switch {
 	case errors.Is(err, peer.ErrNoRoute):
 		return api.CauseUnreachable, true
-	case errors.Is(err, pce.ErrInsufficient):
+	case lacksBandwidth(err):
 		return api.CauseInsufficientBandwidth, true
 	case errors.Is(err, peer.ErrRefused), errors.Is(err, peer.ErrDenied), errors.Is(err, peer.ErrInvalid):
 		return api.CauseRefused, true
@@ -40,27 +39,34 @@ func causeOf(err error) (cause api.Cause, final bool) {
 	return api.CauseUnavailable, errors.Is(err, errAbsent) || api.CodeOf(err) == api.CodeNotFound
 }
 
-func downBecause(err error) api.Outcome {
+// IsFinal reports whether trying again at once is pointless.
+func IsFinal(err error) bool {
+	_, final := causeOf(err)
+	return final
+}
+
+// DownBecause is the outcome of a flow that an error keeps down.
+func DownBecause(err error) api.Outcome {
 	cause, _ := causeOf(err)
 	return api.Outcome{Status: api.FlowDown, Cause: cause, Detail: err.Error()}
 }
 
-// retry repeats try through passing trouble. It keeps on for long enough to
+// Retry repeats try through passing trouble. It keeps on for long enough to
 // see a domain elect a leader, or fall silent and be left out.
-func (m *Manager) retry(ctx context.Context, try func() error) error {
+func (s *Setting) Retry(ctx context.Context, try func() error) error {
 	const leastTries = 3
 	var deadline time.Time
 	for failures := 0; ; failures++ {
 		err := try()
-		if _, final := causeOf(err); err == nil || final || m.Context.Err() != nil {
+		if err == nil || IsFinal(err) || s.Context.Err() != nil {
 			return err
 		}
 		if failures == 0 {
-			deadline = time.Now().Add(3 * m.Timers.Silence)
+			deadline = time.Now().Add(3 * s.Timers.Silence)
 		} else if failures+1 >= leastTries && time.Now().After(deadline) {
 			return err
 		}
-		m.Logger.Debug("trying again for a path", "error", err)
+		s.Logger.Debug("trying again for a path", "error", err)
 		if !clock.Sleep(ctx, workqueue.Backoff(failures)) {
 			return err
 		}

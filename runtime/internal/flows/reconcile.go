@@ -3,12 +3,11 @@ package flows
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
-	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
 
@@ -21,21 +20,34 @@ func (m *Manager) reconsider(ctx context.Context) error {
 	if !clock.Sleep(ctx, coalesceEpochs) {
 		return ctx.Err()
 	}
-	version := m.Mesh.Version()
+	version, restless := m.Members.Version(), m.Members.Membership().Provisional()
 	for _, f := range m.State.Flows() {
-		m.intents.Add(f.Name)
-		m.scheduleReturn(f)
+		m.records.add(f.Name, recheck)
 	}
-	m.pce.MembershipChanged()
+	m.records.wake(func(name string, s step, last *setback) bool {
+		if last.version != version && s == protect && restless {
+			m.records.wait(name, s, last) // a search after each of its epochs would crowd out new flows
+			return false
+		}
+		return last.version != version
+	})
+	m.PCE.MembershipChanged()
 	m.considered.Store(version)
 	return nil
 }
 
+// putOff is records.putOff for a step that began under a version of the membership.
+func (m *Manager) putOff(name string, s step, reason error, version uint64, timed bool) {
+	if m.records.putOff(name, s, reason, version, timed); version != m.Members.Version() {
+		m.reconsiderSoon()
+	}
+}
+
 // rootsOf returns the first segment of each path, or nil if any is missing.
-func (m *Manager) rootsOf(paths []state.Path) []*state.Segment {
+func rootsOf(m *state.Machine, paths []state.Path) []*state.Segment {
 	var roots []*state.Segment
 	for _, path := range paths {
-		root := m.State.Segment(state.Key{Path: path.ID})
+		root := m.Segment(state.Key{Path: path.ID})
 		if !root.Live() {
 			return nil
 		}
@@ -45,8 +57,8 @@ func (m *Manager) rootsOf(paths []state.Path) []*state.Segment {
 }
 
 // faultOf is the worst fault of some paths; Broken if there are none.
-func (m *Manager) faultOf(paths []state.Path) state.Fault {
-	roots := m.rootsOf(paths)
+func faultOf(m *state.Machine, paths []state.Path) state.Fault {
+	roots := rootsOf(m, paths)
 	if roots == nil {
 		return state.Broken
 	}
@@ -57,64 +69,79 @@ func (m *Manager) faultOf(paths []state.Path) state.Fault {
 	return worst
 }
 
+// carry reports whether some paths can carry traffic.
+func carry(m *state.Machine, paths []state.Path) bool { return faultOf(m, paths) < state.Broken }
+
 // reconcile brings the flow of that name, or its absence, into effect.
 func (m *Manager) reconcile(ctx context.Context, name string) error {
-	unlock, err := m.flowLocks.Lock(ctx, name)
-	if err != nil {
+	if f := m.State.Flow(name); f != nil && !carry(m.State, f.Paths) && carry(m.State, f.Backups) {
+		if err := m.placer.switchOver(f, pathBroken); err != nil {
+			return err
+		}
+	}
+	defer m.followUp(name)
+	if err := m.placer.releaseUnused(ctx, name); err != nil {
 		return err
 	}
-	defer unlock()
-	if err := m.switchToBackup(ctx, name); err != nil {
-		return err
-	}
-	if f := m.State.Flow(name); f != nil && f.Protect {
-		defer m.protections.Add(name)
-	}
-	defer m.pricings.Add(name)
-	if err := m.releaseUnused(ctx, name); err != nil {
-		return err
-	}
-	f := m.State.Flow(name)
-	if f == nil {
-		m.backoffs.Delete(name)
-		m.unprotected.Delete(name)
-		return nil
-	}
-
+	f, version := m.State.Flow(name), m.Members.Version()
+	var err error
 	switch {
-	case m.faultOf(f.Paths) == state.Sound:
+	case f == nil:
+		m.records.forget(name)
+		return nil
+	case faultOf(m.State, f.Paths) == state.Sound:
 		if f.Bandwidth == 0 {
-			m.reviews.Add(name)
+			m.records.add(name, review)
 		}
 		// The last leader may have died before it heard the ingress switch refuse.
-		if err := m.signaller.SwitchRefusal(m.switches.AwaitFlow(ctx, name, f.Ingress)); errors.Is(err, peer.ErrRefused) {
-			m.retryLater(f, err)
+		if err := m.placer.refusal(ctx, f); err != nil {
+			m.putOff(name, recheck, err, version, true)
 			return m.takeDown(ctx, f, err)
 		}
-		return nil
 	case f.Admission == state.Refused:
-		m.reviews.Add(name)
+		m.records.add(name, review)
+	default:
+		err = m.placer.move(ctx, f, f.Bandwidth, m.records.blame(name, resumed), nil)
+	}
+	if err == nil {
+		m.records.placed(name)
 		return nil
 	}
-	if f.Admission == state.Granted && m.faultOf(f.Paths) >= state.Broken {
-		ctx = concurrent.WithPriority(ctx, concurrent.Urgent)
+	if f = m.State.FlowByID(f.ID); f == nil || ctx.Err() != nil {
+		return ctx.Err()
 	}
-	if err = m.move(ctx, f, f.Bandwidth); err == nil || ctx.Err() != nil {
-		m.backoffs.Delete(name)
-		return err
+	if cause, _ := causeOf(err); isRefusal(f, err) {
+		m.records.placed(name)
+	} else {
+		m.putOff(name, recheck, err, version, cause != api.CauseUnreachable)
 	}
-	if f = m.State.FlowByID(f.ID); f == nil {
-		return nil
-	}
-	m.retryLater(f, err)
-	if m.faultOf(f.Paths) < state.Broken || m.protected(f) {
+	if carry(m.State, f.Paths) || carry(m.State, f.Backups) {
 		return nil // it keeps the paths that it has, or is about to switch to its backup
 	}
 	return m.takeDown(ctx, f, err)
 }
 
+// followUp adds the steps that a flow needs on the paths that it now has.
+func (m *Manager) followUp(name string) {
+	f := m.State.Flow(name)
+	if f == nil {
+		return
+	}
+	if slices.ContainsFunc(slices.Concat(rootsOf(m.State, f.Paths), rootsOf(m.State, f.Backups)), needsPrice) {
+		m.records.add(name, price)
+	}
+	if f.Protect && (len(f.Backups) > 0 || m.records.failure(name, protect) == nil) {
+		m.records.add(name, protect)
+	}
+}
+
+// isRefusal reports whether an error is the whole federation's no to a new demand.
+func isRefusal(f *state.Flow, err error) bool {
+	return f.Admission != state.Granted && lacksBandwidth(err) && !errors.Is(err, errIncomplete)
+}
+
 func (m *Manager) takeDown(ctx context.Context, f *state.Flow, reason error) error {
-	down := downBecause(reason)
+	down := DownBecause(reason)
 	if len(f.Paths) == 0 && f.Cause == down.Cause && f.Detail == down.Detail {
 		return nil
 	}
@@ -126,5 +153,5 @@ func (m *Manager) takeDown(ctx context.Context, f *state.Flow, reason error) err
 	if err := m.Log.Apply(state.Command{Route: &route}); err != nil && api.CodeOf(err) != api.CodeNotFound {
 		return err
 	}
-	return m.releaseUnused(ctx, f.Name)
+	return m.placer.releaseUnused(ctx, f.Name)
 }

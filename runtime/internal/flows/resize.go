@@ -11,61 +11,48 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// ResizeFlow is described in api.Service.
+// ResizeFlow is described in api.Service, but leaves the return flow to the room above.
 func (m *Manager) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
-	err := checkDemand(bandwidth)
-	if err != nil {
+	if err := checkDemand(bandwidth); err != nil {
 		return api.Flow{}, err
 	}
 	f := m.State.Flow(name)
 	if f == nil {
 		return api.Flow{}, state.NoSuchFlow(name)
 	}
-	if f.BothDirections {
-		f, err = m.resizeBoth(ctx, f, bandwidth)
-	} else {
-		f, err = m.resize(ctx, f, bandwidth)
-	}
-	if cause, final := causeOf(err); final && cause != api.CauseUnavailable {
-		return api.Flow{}, api.Errorf(api.CodeNoCapacity, "flow %q stays as it was: %v", name, err)
-	}
+	f, err := m.resize(ctx, f, bandwidth)
 	if err != nil {
-		return api.Flow{}, err
+		return api.Flow{}, NotResized(name, err)
 	}
-	return m.describeWithReturn(ctx, f), nil
+	return m.describe(f), nil
 }
 
-// resize shrinks a flow on its own paths, which cannot fail for lack of room,
-// and grows it by allocating anew with what it holds counted as free.
+// NotResized is what an operator is told of an error that kept a flow at its bandwidth.
+func NotResized(name string, err error) error {
+	if cause, final := causeOf(err); final && cause != api.CauseUnavailable {
+		return api.Errorf(api.CodeNoCapacity, "flow %q stays as it was: %v", name, err)
+	}
+	return err
+}
+
+// resize shrinks a flow on its own paths, which needs no computation, and grows it
+// by allocating anew with what it holds counted as free.
 func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo.Mbps) (*state.Flow, error) {
-	m.interruptBackup(wanted.Name)
-	defer m.intents.Add(wanted.Name) // it may need a new backup, or without bandwidth have a cheaper path
-	unlock, err := m.flowLocks.Lock(ctx, wanted.Name)
-	if err != nil {
-		return nil, err
-	}
-	defer unlock()
-	f := m.State.FlowByID(wanted.ID)
-	if f == nil {
-		return nil, state.NoSuchFlow(wanted.Name)
-	}
-	switch carrying := m.faultOf(f.Paths) < state.Broken; {
-	case carrying && bandwidth == f.Bandwidth:
-		err = m.Log.Verify(ctx) // the lock may have been long in coming
-	case carrying && bandwidth != 0 && bandwidth < f.Bandwidth:
-		err = errors.Join(m.route(f, bandwidth, func(f *state.Flow) (paths, backups []state.Path) {
-			return cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth)
-		}), m.releaseUnused(m.Context, f.Name))
-	default:
-		err = m.move(ctx, f, bandwidth)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if resized := m.State.FlowByID(f.ID); resized != nil {
-		return resized, nil
-	}
-	return &state.Flow{FlowSpec: withBandwidth(f.FlowSpec, bandwidth)}, nil // deleted right after
+	err := m.records.do(ctx, wanted.Name, func(ctx context.Context) error {
+		switch f := m.State.FlowByID(wanted.ID); {
+		case f == nil:
+			return state.NoSuchFlow(wanted.Name)
+		case carry(m.State, f.Paths) && bandwidth == f.Bandwidth:
+			return m.Log.Verify(ctx) // the step may have been long in coming
+		case carry(m.State, f.Paths) && bandwidth != 0 && bandwidth < f.Bandwidth:
+			err := m.placer.route(f, bandwidth, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth), resized)
+			return errors.Join(err, m.placer.releaseUnused(ctx, f.Name))
+		default:
+			return m.placer.move(ctx, f, bandwidth, resized, nil)
+		}
+	})
+	// It may have been deleted right after.
+	return cmp.Or(m.State.FlowByID(wanted.ID), &state.Flow{FlowSpec: withBandwidth(wanted.FlowSpec, bandwidth)}), err
 }
 
 func withBandwidth(spec state.FlowSpec, bandwidth topo.Mbps) state.FlowSpec {

@@ -132,7 +132,7 @@ func (f *Federation) Spec(name, from, to string, bandwidth topo.Mbps) api.FlowSp
 // Add adds a flow in domain a.
 func (f *Federation) Add(spec api.FlowSpec) api.Flow {
 	f.Helper()
-	flow, err := f.Domains["a"].Flows.AddFlow(f.Context(), spec, "")
+	flow, err := f.Domains["a"].Returns.AddFlow(f.Context(), spec, "")
 	f.Must(err)
 	return flow
 }

@@ -57,7 +57,7 @@ func TestMoveThatTheIngressRefusesKeepsWhatHappenedMeanwhile(t *testing.T) {
 				t.Error("the flow has grown")
 			}
 			f.Expect("f", "2: "+c.way)
-			if got := a.State.Flow("f").Paths[0]; got != path || uint64(got.Cost) != c.cost {
+			if got := a.State.Flow("f").Paths[0]; got.ID != path.ID || uint64(got.Cost) != c.cost {
 				t.Errorf("%+v became %+v", path, got)
 			}
 		})

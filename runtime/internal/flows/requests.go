@@ -7,19 +7,19 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 )
 
-// AddFlow is described in api.Service.
+// AddFlow is described in api.Service, but leaves the return flow to the room above.
 func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
 	if len(idempotencyKey) > maxIdempotencyKey {
 		return api.Flow{}, api.Errorf(api.CodeInvalid, "the idempotency key is longer than %d bytes", maxIdempotencyKey)
 	}
-	if err := m.checkSpec(&spec); err != nil {
+	if err := m.CheckSpec(&spec); err != nil {
 		return api.Flow{}, err
 	}
 	f := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), Idempotency: idempotencyKey}
@@ -35,32 +35,42 @@ func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey
 	if err != nil {
 		return api.Flow{}, err
 	}
-	if f.BothDirections {
-		// The job goes on if this gives up, and the description says how it stands.
-		_ = m.retry(ctx, func() error { return m.reconcileReturn(ctx, returnKey{f.ID, m.Owner(f.Dst)}) })
-		if err := ctx.Err(); err != nil {
-			return api.Flow{}, err
-		}
+	return m.describe(f), nil
+}
+
+// Keep is for a room that states what is wanted. It adds the flow, or gives the
+// one of that name its bandwidth, and says how it then stands.
+func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, err error) {
+	f := m.State.Flow(wanted.Name)
+	switch {
+	case f == nil:
+		f, err = m.add(ctx, wanted)
+	case f.Bandwidth != wanted.Bandwidth:
+		f, err = m.resize(ctx, f, wanted.Bandwidth)
+	case m.describe(f).Status == api.FlowPending: // an earlier call was cut short
+		f, err = m.awaitOutcome(ctx, f)
 	}
-	return m.describeWithReturn(ctx, f), nil
+	if err != nil {
+		return api.Outcome{}, err
+	}
+	return m.describe(f).Outcome, nil
 }
 
 // add stores a flow, and returns it once it is up, or known to be down.
 func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
-	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.Limits.Flows}}); err != nil {
+	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.MaxFlows}}); err != nil {
 		return nil, err
 	}
+	m.records.blame(f.Name, added)
 	return m.awaitOutcome(ctx, f)
 }
 
 func (m *Manager) awaitOutcome(ctx context.Context, f *state.Flow) (*state.Flow, error) {
-	if err := cmp.Or(workqueue.Await(ctx, m.intents.Add(f.Name)), m.Context.Err()); err != nil {
+	if err := m.records.await(ctx, m.records.add(f.Name, place)); err != nil {
 		return nil, err
 	}
-	if f.Protect {
-		if err := cmp.Or(workqueue.Await(ctx, m.protections.Add(f.Name)), m.Context.Err()); err != nil {
-			return nil, err
-		}
+	if err := m.records.await(ctx, m.records.find(f.Name, protect)); err != nil {
+		return nil, err
 	}
 	// A repeated request finds the earlier flow, and one deleted meanwhile none.
 	if stored := m.State.Flow(f.Name); stored != nil && (stored.ID == f.ID || f.Idempotency != "" && stored.Idempotency == f.Idempotency) {
@@ -72,7 +82,7 @@ func (m *Manager) awaitOutcome(ctx context.Context, f *state.Flow) (*state.Flow,
 // DryRun is described in api.Service. It holds real paths and releases them.
 func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
 	spec.Name = cmp.Or(spec.Name, "dry run")
-	if err := m.checkSpec(&spec); err != nil {
+	if err := m.CheckSpec(&spec); err != nil {
 		return api.Flow{}, err
 	}
 	if spec.BothDirections {
@@ -81,49 +91,65 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	if spec.Protect {
 		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run finds no backup: leave out protect")
 	}
-	if err := m.State.Admit(state.FlowSpec(spec), m.Limits.Flows); err != nil {
+	if err := m.State.Admit(state.FlowSpec(spec), m.MaxFlows); err != nil {
 		return api.Flow{}, err
 	}
 
 	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text()}
 	owner := "\n" + trial.ID // no flow can have this name
-	unlock, err := m.flowLocks.Lock(ctx, owner)
-	if err != nil {
-		return api.Flow{}, err
-	}
-	defer unlock()
-	result := m.describe(trial)
-	err = m.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
-		r.Owner, r.Exact = owner, true
-		return m.withPaths(ctx, r, func(paths []state.Path) error {
-			trial.Paths = paths
-			result = m.describe(trial)
-			return nil
+	var result api.Flow
+	err := m.records.do(ctx, owner, func(ctx context.Context) error {
+		result = m.describe(trial)
+		return m.placer.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
+			r.Owner, r.Exact = owner, true
+			return m.placer.withPaths(ctx, r, func(paths []state.Path) error {
+				trial.Paths = paths
+				result = m.describe(trial)
+				return nil
+			})
 		})
 	})
 	if ended := cmp.Or(ctx.Err(), m.Context.Err()); ended != nil {
 		return api.Flow{}, ended
 	}
 	if err != nil {
-		result.Outcome, result.Paths = downBecause(err), []api.Path{}
+		result.Outcome, result.Paths = DownBecause(err), []api.Path{}
 	}
 	return result, nil
 }
 
 // DeleteFlow deletes a flow, and waits a while for what it held to be free.
 func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
-	f := m.State.Flow(name)
 	if err := m.Log.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: name}}); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*m.Timers.Silence)
 	defer cancel()
-	m.interruptBackup(name)
-	released := m.intents.Add(name)
-	// The flow is deleted, however long the job take.
-	if f != nil && f.BothDirections {
-		_ = workqueue.Await(ctx, m.scheduleReturn(f))
-	}
-	_ = workqueue.Await(ctx, released)
+	_ = m.records.await(ctx, m.records.add(name, place)) // the flow is deleted, however long this takes
 	return nil
+}
+
+// Reoptimize moves a flow to cheaper paths, if there are any, without a gap.
+func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error) {
+	err := m.records.do(ctx, name, func(ctx context.Context) error {
+		if err := m.take(ctx, price, name); err != nil {
+			return err
+		}
+		f := m.State.Flow(name)
+		switch {
+		case f == nil:
+			return state.NoSuchFlow(name)
+		case !carry(m.State, f.Paths):
+			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
+		}
+		err := m.placer.move(ctx, f, f.Bandwidth, reoptimized, func(paths []state.Path) bool { return state.Cheaper(paths, f.Paths) })
+		if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
+			return fmt.Errorf("flow %q stays as it was: %w", name, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return api.Flow{}, err
+	}
+	return m.Flow(ctx, name)
 }

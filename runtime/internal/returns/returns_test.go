@@ -1,4 +1,4 @@
-package flows_test
+package returns_test
 
 import (
 	"testing"
@@ -9,6 +9,10 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
+
+func returnOf(f *roomtest.Federation) *api.Outcome {
+	return f.Domains["a"].Returns.Describe(f.Context(), api.Flow{FlowSpec: api.FlowSpec{Name: "f"}}).Return
+}
 
 func TestReturnFlowGoesThoughTheLeaderDiedBeforeWithdrawingIt(t *testing.T) {
 	for domain, dst := range map[string]string{"a": "a/g1", "b": "b/t"} {
@@ -41,8 +45,8 @@ func TestRefusedReturnFlowIsAskedForAgain(t *testing.T) {
 		f.Settle()
 		f.Must(b.DeleteFlow(f.Context(), "twin"))
 		time.Sleep(signalling.AuditInterval)
-		if f.Settle(); flowOf(f).Return.Status != api.FlowUp {
-			t.Errorf("the return flow is %+v", flowOf(f).Return)
+		if f.Settle(); returnOf(f).Status != api.FlowUp {
+			t.Errorf("the return flow is %+v", returnOf(f))
 		}
 	})
 }
