@@ -83,15 +83,31 @@ func (l *Ledger) rule(domain string) Rule {
 
 // Spend reports whether some questions may be answered: all of them, or none.
 func (l *Ledger) Spend(domain string, kind Kind, count int) bool {
+	paid, _ := l.spend(domain, kind, count, false)
+	return paid
+}
+
+// SpendAboveReserve leaves the last quarter of the budget for repairs. It also
+// reports whether that alone stood in the way.
+func (l *Ledger) SpendAboveReserve(domain string, kind Kind, count int) (paid, reserved bool) {
+	return l.spend(domain, kind, count, true)
+}
+
+func (l *Ledger) spend(domain string, kind Kind, count int, spareReserve bool) (paid, reserved bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	a := l.account(domain, kind)
-	if a.limiter != nil && !a.limiter.AllowN(time.Now(), count) {
-		a.refused += uint64(count)
-		return false
+	a, now := l.account(domain, kind), time.Now()
+	if a.limiter != nil {
+		left, whole := int(a.limiter.TokensAt(now)), a.limiter.Burst()
+		// A full budget pays for any batch that it can hold, or that batch would never be answered.
+		reserved = spareReserve && count <= left && left < min(count+whole/4, whole)
+		if reserved || !a.limiter.AllowN(now, count) {
+			a.refused += uint64(count)
+			return false, reserved
+		}
 	}
 	a.answered += uint64(count)
-	return true
+	return true, false
 }
 
 // Report says how much a domain has asked.

@@ -41,3 +41,19 @@ func TestABudgetIsSpentAtOnceAndComesBackEvenly(t *testing.T) {
 		}
 	})
 }
+
+func TestTheLastQuarterIsKeptForRepairs(t *testing.T) {
+	l := NewLedger([]Rule{{Domain: Others, Computations: 8, Per: 1000 * time.Hour}})
+	for i, step := range []struct {
+		domain         string
+		count          int
+		paid, reserved bool
+	}{{"a", 5, true, false}, {"a", 2, false, true}, {"a", 1, true, false}, {"a", 1, false, true}, {"a", 3, false, false}, {"b", 8, true, false}} {
+		if paid, reserved := l.SpendAboveReserve(step.domain, Computations, step.count); paid != step.paid || reserved != step.reserved {
+			t.Errorf("step %d: got %t, %t", i, paid, reserved)
+		}
+	}
+	if !l.Spend("a", Computations, 2) {
+		t.Error("a repair could not use the reserve")
+	}
+}

@@ -1,7 +1,12 @@
 package pce
 
+// What other domains pay for their questions here, and what this domain does
+// when its own budgets elsewhere run low.
+
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
@@ -11,20 +16,34 @@ import (
 
 // spend charges another domain's questions to its budget. The two refusals
 // differ in kind, since a source can do without a domain, but not without its destination.
-func (e *Element) spend(source string, kind budget.Kind, count int) error {
+func (e *Element) spend(asker string, kind budget.Kind, count int, spareReserve bool) error {
+	var paid, reserved bool
 	switch {
-	case source == e.Domain || count == 0 || e.cfg.Budgets.Spend(source, kind, count):
+	case asker == e.Domain || count == 0:
 		return nil
-	case kind == budget.Quotes:
-		return peer.ErrDenied.Saying("the budget of price quotes that domain %q allows is spent", e.Domain)
+	case spareReserve:
+		paid, reserved = e.cfg.Budgets.SpendAboveReserve(asker, kind, count)
+	default:
+		paid = e.cfg.Budgets.Spend(asker, kind, count)
 	}
-	return peer.ErrRefused.Saying("the budget of computations that domain %q allows is spent", e.Domain)
+	if paid {
+		return nil
+	}
+	refusal, questions := peer.ErrRefused, "computations"
+	if kind == budget.Quotes {
+		refusal, questions = peer.ErrDenied, "price quotes"
+	}
+	if reserved {
+		return refusal.Because(&peerpb.Cause{Reserve: true}).
+			Saying("the budget of %s that domain %q allows is spent, but for what is kept for repairs", questions, e.Domain)
+	}
+	return refusal.Saying("the budget of %s that domain %q allows is spent", questions, e.Domain)
 }
 
 // spendOn charges each query of a batch as a computation, and at its destination as a quote too.
 func (e *Element) spendOn(source string, c *peerpb.Computation) error {
 	if c.GetPickRoot() != nil {
-		return e.spend(source, budget.Quotes, 1)
+		return e.spend(source, budget.Quotes, 1, c.GetSpareReserve())
 	}
 	queries, quotes := c.GetPaths().GetQueries(), 0
 	for _, query := range queries {
@@ -32,10 +51,50 @@ func (e *Element) spendOn(source string, c *peerpb.Computation) error {
 			quotes++
 		}
 	}
-	if err := e.spend(source, budget.Quotes, quotes); err != nil {
+	if err := e.spend(source, budget.Quotes, quotes, c.GetSpareReserve()); err != nil {
 		return err
 	}
-	return e.spend(source, budget.Computations, max(len(queries), 1))
+	return e.spend(source, budget.Computations, max(len(queries), 1), c.GetSpareReserve())
+}
+
+// Charge takes one quote from a domain that asks about a flow which is kept for it.
+func (e *Element) Charge(ctx context.Context, asker string) error {
+	return e.spend(asker, budget.Quotes, 1, !isRepair(ctx))
+}
+
+// chargePayer comes before each computation that a request needs. That spends
+// this domain's budgets elsewhere, so whoever asked for the flow pays here.
+func (e *Element) chargePayer(ctx context.Context, r *Request) error {
+	if r.Payer == "" {
+		return nil
+	}
+	if err := e.spend(r.Payer, budget.Computations, 1, !isRepair(ctx)); err != nil {
+		return peer.ErrDenied.Saying("%v", err)
+	}
+	return nil
+}
+
+func isRepair(ctx context.Context) bool { return concurrent.PriorityOf(ctx) == concurrent.Urgent }
+
+// sparesReserve is true of a repair too, until the reserve is needed. Otherwise
+// every member would see which failures have hit this domain's flows.
+func (e *Element) sparesReserve(ctx context.Context) bool { return !isRepair(ctx) || !e.runningLow() }
+
+// runningLow reports whether some domain has lately had only its reserve left for us.
+func (e *Element) runningLow() bool {
+	since := e.lowSince.Load()
+	return since != nil && time.Since(*since) < leftOutHolds*e.Timers.Hold
+}
+
+// noteReserve takes the outcome of a request. A repair that has met a reserve is worth another try.
+func (e *Element) noteReserve(ctx context.Context, err error) error {
+	if !peer.CauseOf(err).GetReserve() {
+		return err
+	}
+	if e.lowSince.Store(new(time.Now())); isRepair(ctx) {
+		return peer.ErrBusy.Saying("%v", err)
+	}
+	return err
 }
 
 // leftOutHolds is how long, in lives of a hold, a source does without a domain
@@ -49,11 +108,24 @@ func (e *Element) leaveOut(domain string, reason error) {
 	}
 }
 
-// checkReview puts off the search for cheaper paths while a domain is left out.
-// It would spend the others' budgets on answers that must be asked for again.
+// callsForLeavingOut reports whether to go round the member that ended a
+// computation. Its reserve is no reason for a repair, which may use it, nor for a review, which can wait.
+func callsForLeavingOut(ctx context.Context, c *peerpb.Computation, err error) bool {
+	if peer.CauseOf(err).GetReserve() && c.GetSpareReserve() && (isRepair(ctx) || concurrent.PriorityOf(ctx) == concurrent.Background) {
+		return false
+	}
+	return errors.Is(err, peer.ErrRefused)
+}
+
+// checkReview puts off the search for cheaper paths while a domain is left out,
+// or a budget is low. It would spend the others' budgets on answers that must be asked for again.
 func (e *Element) checkReview(ctx context.Context) error {
-	if domains := e.Mesh.LeftOut(); domains != nil && concurrent.PriorityOf(ctx) == concurrent.Background {
+	switch domains := e.Mesh.LeftOut(); {
+	case concurrent.PriorityOf(ctx) != concurrent.Background:
+	case domains != nil:
 		return peer.ErrRefused.Saying("domains %q are left out for now", domains)
+	case e.runningLow():
+		return peer.ErrRefused.Saying("what is left of a budget is kept for repairs")
 	}
 	return nil
 }

@@ -67,6 +67,7 @@ func (e *Element) lead(ctx context.Context, c *peerpb.Computation, own part) (pe
 // leadEach is lead with a call of its own for each member.
 func (e *Element) leadEach(ctx context.Context, c *peerpb.Computation, callTo func(member string) *peerpb.Computation, own part) (peer.Membership, error) {
 	leftOut := e.Mesh.LeftOut()
+	c.SpareReserve = e.sparesReserve(ctx)
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	var epochs concurrent.Map[string, peer.Epoch]
@@ -88,7 +89,7 @@ func (e *Element) leadEach(ctx context.Context, c *peerpb.Computation, callTo fu
 	running.Wait()
 
 	var failed *memberError
-	if errors.Is(err, peer.ErrRefused) && errors.As(err, &failed) && !slices.Contains(leftOut, failed.member) {
+	if callsForLeavingOut(ctx, c, err) && errors.As(err, &failed) && !slices.Contains(leftOut, failed.member) {
 		e.leaveOut(failed.member, err)
 		return nil, peer.ErrBusy.Saying("%v", err) // worth another try, without that domain
 	}

@@ -10,6 +10,7 @@ package pce
 import (
 	"context"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/pycro-sdn/pycro/mpc"
@@ -46,6 +47,10 @@ type Request struct {
 	Exact bool
 	// Disjoint is set for a backup.
 	Disjoint *peerpb.Disjoint
+	// Payer is the domain that asked for a return flow, and is charged for its computations.
+	Payer string
+	// HoldOnly keeps a path that may not be used from being programmed while it is held.
+	HoldOnly bool
 }
 
 // protocol is a way to compute paths together.
@@ -131,6 +136,8 @@ type Element struct {
 
 	// ingresses has the first switch of each path that this domain is opening.
 	ingresses concurrent.Map[string, string]
+	// lowSince is when a domain last had only its reserve left for us.
+	lowSince atomic.Pointer[time.Time]
 
 	computations, setups, quotes, allocations *concurrent.Limiter
 }

@@ -26,7 +26,7 @@ func (e *Element) open(ctx context.Context, r *Request, a answer, id string) (st
 	}
 	ctx, cancel := e.WithinHold(ctx)
 	defer cancel()
-	price, err := e.Mesh.To(r.Destination).Open(ctx, &peerpb.Opening{Tree: a.id, Src: r.Src.String(), Dst: r.Dst.String(), Path: id})
+	price, err := e.Mesh.To(r.Destination).Open(ctx, &peerpb.Opening{Tree: a.id, Src: r.Src.String(), Dst: r.Dst.String(), Path: id, SpareReserve: e.sparesReserve(ctx)})
 	if errors.Is(err, peer.ErrStale) {
 		a.forget()
 	}
@@ -45,7 +45,7 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	}
 	p, isSealed := e.protocol.(*sealedProtocol)
 	if isSealed && o.GetPath() == "" {
-		return p.recall(source, o.GetTree(), dst)
+		return p.recall(source, o, dst)
 	}
 	found, err := e.protocol.result(source, o.GetTree())
 	if err != nil {
@@ -53,7 +53,7 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	}
 	// Under sealed the price came with the computation, and was charged there.
 	if !isSealed {
-		if err := e.spend(source, budget.Quotes, 1); err != nil {
+		if err := e.spend(source, budget.Quotes, 1, o.GetSpareReserve()); err != nil {
 			return nil, err
 		}
 	}

@@ -24,7 +24,11 @@ const maxPaths = 64
 var ErrInsufficient = errors.New("the bandwidth is not available")
 
 // WithPath holds the cheapest path for a best-effort flow, and hands it to use.
-func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) error {
+func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
+	defer func() { err = e.noteReserve(ctx, err) }()
+	if r.Bandwidth > 0 {
+		return peer.ErrNoRoom
+	}
 	a, err := e.protocol.find(ctx, r, state.Claim{Source: e.Domain})
 	if err != nil {
 		return err
@@ -39,12 +43,13 @@ func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Pat
 }
 
 // Quote is the cost of the cheapest path, whatever its bandwidth.
-func (e *Element) Quote(ctx context.Context, r *Request) (topo.Cost, error) {
+func (e *Element) Quote(ctx context.Context, r *Request) (_ topo.Cost, err error) {
+	defer func() { err = e.noteReserve(ctx, err) }()
 	if err := e.checkReview(ctx); err != nil {
 		return 0, err
 	}
 	var a answer
-	err := concurrent.Limited(ctx, e.quotes, func() (err error) {
+	err = concurrent.Limited(ctx, e.quotes, func() (err error) {
 		a, err = e.protocol.find(ctx, r, state.Claim{Source: e.Domain})
 		return err
 	})
@@ -72,6 +77,7 @@ func (e *Element) InTurn(ctx context.Context, do func() error) error {
 // can refuse a demand that only just fits. The caller is InTurn, and releases
 // what was held.
 func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path, err error) {
+	defer func() { err = e.noteReserve(ctx, err) }()
 	renewing, stopRenewing := context.WithCancel(ctx)
 	var renewers sync.WaitGroup
 	defer renewers.Wait()
@@ -111,6 +117,9 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 // wanted it can carry. It calls held as soon as there is a hold to renew.
 func (e *Element) holdCheapest(ctx context.Context, r *Request, claim state.Claim, id string, wanted topo.Mbps, held func()) (path state.Path, err error) {
 	a, err := e.protocol.find(ctx, r, claim)
+	if err == nil {
+		err = e.chargePayer(ctx, r) // for the bottleneck
+	}
 	if err != nil {
 		return path, err
 	}

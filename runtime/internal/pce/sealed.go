@@ -91,6 +91,9 @@ func (p *sealedProtocol) close()                           {}
 func (p *sealedProtocol) find(ctx context.Context, r *Request, claim state.Claim) (answer, error) {
 	q := &question{Request: *r, caller: ctx}
 	if claim.Flow != "" || r.Disjoint != nil {
+		if err := p.chargePayer(ctx, r); err != nil {
+			return answer{}, err
+		}
 		err := concurrent.Limited(ctx, p.computations, func() error {
 			p.compute(ctx, claim, []*question{q})
 			return q.err
@@ -105,6 +108,11 @@ func (p *sealedProtocol) find(ctx context.Context, r *Request, claim state.Claim
 		// The batch that a question has waited for is recent enough, whatever epochs came since.
 		if a, found, err := p.reuse(ctx, r, members, r.Exact && q.deferrals == 0); found || err != nil {
 			return a, err
+		}
+		if q.deferrals == 0 {
+			if err := p.chargePayer(ctx, r); err != nil {
+				return answer{}, err
+			}
 		}
 		if deferred, err := p.ask(q, members); err != nil {
 			return answer{}, err
@@ -131,7 +139,7 @@ func (p *sealedProtocol) reuse(ctx context.Context, r *Request, members peer.Mem
 	if tree, asked := p.results.Get(resultKey{in.id, r.Ingress, r.Destination, netip.Prefix{}}); asked && !known {
 		ctx, cancel := p.WithinHold(ctx)
 		defer cancel()
-		earlier, err := p.Mesh.To(r.Destination).Open(ctx, &peerpb.Opening{Tree: tree, Src: r.Src.String(), Dst: r.Dst.String()})
+		earlier, err := p.Mesh.To(r.Destination).Open(ctx, &peerpb.Opening{Tree: tree, Src: r.Src.String(), Dst: r.Dst.String(), SpareReserve: p.sparesReserve(ctx)})
 		if err != nil {
 			return answer{}, false, err
 		}

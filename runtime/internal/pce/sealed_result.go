@@ -93,9 +93,9 @@ func (r *sealedResult) route(s sealed.Segment) (topo.Route, bool) {
 
 // recall answers a question for the price, which only the source knows, with
 // the tree's earlier result that ends at the same switch.
-func (p *sealedProtocol) recall(source, tree string, dst netip.Prefix) (*peerpb.Price, error) {
-	if err := p.spend(source, budget.Quotes, 1); err != nil {
+func (p *sealedProtocol) recall(source string, o *peerpb.Opening, dst netip.Prefix) (*peerpb.Price, error) {
+	if err := p.spend(source, budget.Quotes, 1, o.GetSpareReserve()); err != nil {
 		return nil, err
 	}
-	return &peerpb.Price{Result: p.kept[source].recall(tree, dst)}, nil
+	return &peerpb.Price{Result: p.kept[source].recall(o.GetTree(), dst)}, nil
 }

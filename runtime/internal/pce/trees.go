@@ -23,10 +23,11 @@ import (
 // root, which serves every destination until some domain's epoch changes.
 type treeProtocol struct {
 	*Element
-	party     *mpc.Party
-	cache     *treeCache
-	computing singleflight.Group
-	shared    *workqueue.Queue[string] // by class
+	party *mpc.Party
+	cache *treeCache
+	// Callers wait for a place together only at one priority, and then share a computation at any.
+	waiting, computing singleflight.Group
+	shared             *workqueue.Queue[string] // by class
 }
 
 func newTreeProtocol(e *Element) (*treeProtocol, error) {
@@ -52,6 +53,9 @@ func (p *treeProtocol) find(ctx context.Context, r *Request, claim state.Claim) 
 	var c choice
 	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred}); {
 	case claim.Flow != "" || r.Disjoint != nil:
+		if err := p.chargePayer(ctx, r); err != nil {
+			return answer{}, err
+		}
 		err = concurrent.Limited(ctx, p.computations, func() (err error) {
 			c.tree, err = p.computeTree(ctx, r, key, claim)
 			return err
@@ -161,17 +165,24 @@ func (p *treeProtocol) treeFrom(ctx context.Context, r *Request, key treeKey) (*
 	if t := p.cachedTree(r, key); t != nil {
 		return t, nil
 	}
+	if err := p.chargePayer(ctx, r); err != nil {
+		return nil, err
+	}
 	members := p.Mesh.Membership(r.Destination, r.Preferred)
 	name := fmt.Sprintf("%#v %s", key, members.Key(r.Exact))
 	// The computation outlives the first of its callers.
 	own, shared := *r, concurrent.WithPriority(p.Context, concurrent.PriorityOf(ctx))
 	select {
-	case result := <-p.computing.DoChan(name, func() (any, error) {
+	case result := <-p.waiting.DoChan(fmt.Sprint(name, concurrent.PriorityOf(ctx)), func() (any, error) {
 		var t *tree
-		err := concurrent.Limited(shared, p.computations, func() (err error) {
-			if t = p.cachedTree(&own, key); t == nil {
-				t, err = p.computeTree(shared, &own, key, state.Claim{Source: p.Domain})
-			}
+		err := concurrent.Limited(shared, p.computations, func() error {
+			found, err, _ := p.computing.Do(name, func() (any, error) {
+				if t := p.cachedTree(&own, key); t != nil {
+					return t, nil
+				}
+				return p.computeTree(shared, &own, key, state.Claim{Source: p.Domain})
+			})
+			t = found.(*tree)
 			return err
 		})
 		return t, err

@@ -1,0 +1,90 @@
+package pce_test
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+)
+
+// withBudget gives one domain a rule whose budget does not grow back during a test.
+func withBudget(domain string, rule budget.Rule) func(*roomtest.Domain) {
+	rule.Per = 10_000 * time.Hour
+	return func(d *roomtest.Domain) {
+		if d.Domain == domain {
+			d.PCEConfig.Budgets = budget.NewLedger([]budget.Rule{rule})
+		}
+	}
+}
+
+// inEachDiamond runs a test under a tree protocol and under sealed.
+func inEachDiamond(t *testing.T, configure func(*roomtest.Domain), test func(*roomtest.Federation)) {
+	for _, protocol := range []string{"cr", "sealed"} {
+		t.Run(protocol, func(t *testing.T) { roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, configure, test) })
+	}
+}
+
+// request is for a path from a/s to b/t.
+func request(f *roomtest.Federation, class string) *pce.Request {
+	r := &pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), ID: rand.Text(), Owner: "nobody", Ingress: "s", Destination: "b", HoldOnly: true}
+	r.Class = class
+	return r
+}
+
+func TestARepairFindsItsPartOfABudgetUnspent(t *testing.T) {
+	for _, rule := range []budget.Rule{{Domain: "a", Computations: 12}, {Domain: "a", Quotes: 12}} {
+		inEachDiamond(t, withBudget("b", rule), func(f *roomtest.Federation) {
+			f.Add(f.Spec("f", "a/s", "b/t", 0))
+			var last api.Flow
+			for i := range 12 {
+				spec := f.Spec("question", "a/s", "b/t", 0)
+				spec.Class = fmt.Sprint(i)
+				last = f.Add(spec)
+				f.Must(f.Domains["a"].Flows.DeleteFlow(f.Context(), spec.Name))
+			}
+			if !strings.Contains(last.Detail, "kept for repairs") {
+				f.Errorf("the last new flow is %+v", last.Outcome)
+			}
+			time.Sleep(2 * time.Minute) // so that the repair meets the refusal itself
+			f.SetLink("x/e", "b/g1", false)
+			f.Expect("f", roomtest.ThroughY)
+		})
+	}
+}
+
+func TestARepairLooksLikeAnyQuestionWhileBudgetsLast(t *testing.T) {
+	inEachDiamond(t, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		y := f.Domains["y"]
+		y.BeforeCompute.Store(new(func() {
+			if !y.LastComputation.Load().GetSpareReserve() {
+				f.Error("a member was shown that a computation is a repair")
+			}
+		}))
+		f.SetLink("x/e", "b/g1", false)
+		f.Expect("f", roomtest.ThroughY)
+	})
+}
+
+func TestWhoeverAsksForAFlowPaysForItsComputations(t *testing.T) {
+	inEachDiamond(t, withBudget("a", budget.Rule{Domain: "b", Computations: 1}), func(f *roomtest.Federation) {
+		for i, class := range []string{"one", "one", "two"} {
+			r := request(f, class)
+			r.Payer = "b"
+			if _, err := f.Domains["a"].PCE.Quote(f.Context(), r); errors.Is(err, peer.ErrDenied) != (class == "two") {
+				f.Errorf("question %d: got %v", i, err)
+			}
+		}
+		if spent := f.Domains["x"].PCEConfig.Budgets.Report("a").Computations.Answered; spent != 1 {
+			f.Errorf("b had a spend %d computations at x", spent)
+		}
+	})
+}
