@@ -35,6 +35,8 @@ func unusable(err error) error {
 // contents is what inspect found.
 type contents struct {
 	history history
+	// staleThrough is the last entry that a leader's snapshot may have replaced.
+	staleThrough uint64
 	// spoiled lists snapshots that are damaged, and not needed.
 	spoiled []spoiledSnapshot
 }
@@ -65,7 +67,10 @@ func inspect(dir string, l label) (found contents, err error) {
 	if err != nil {
 		return found, unusable(err)
 	}
-	found.spoiled = spoiled
+	found.spoiled, found.staleThrough = spoiled, base.Last
+	if log.lineage.termAt(base.Last) == base.Term {
+		found.staleThrough = max(log.unbrokenFrom, 1) - 1
+	}
 	return found, nil
 }
 

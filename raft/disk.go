@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/google/renameio/v2"
 	hraft "github.com/hashicorp/raft"
@@ -31,9 +32,13 @@ type disk struct {
 	history   historyKeeper
 	roster    rosterKeeper
 	health    *health
+	// failedMembers is the index of the latest change of members that could not be stored.
+	failedMembers atomic.Uint64
 
-	writing     sync.Mutex
-	unsavedTerm uint64
+	writing      sync.Mutex
+	unsavedTerm  uint64
+	staleThrough uint64 // entries up to here have yet to be deleted
+	voteTerm     uint64 // of the vote whose candidate comes next
 
 	labelling sync.Mutex
 	label     label
@@ -61,6 +66,7 @@ func openDisk(cfg Config, h *health) (_ *disk, err error) {
 		return nil, err
 	}
 	d.history.history, d.roster.roster = found.history, d.label.Roster
+	d.staleThrough = found.staleThrough
 	if d.label.Fresh {
 		if err := d.saveLabel(); err != nil {
 			return nil, err
@@ -125,7 +131,7 @@ func (d *disk) probe() error {
 	})
 }
 
-// write changes the log file, after any term that it has yet to take.
+// write changes the log file, after what earlier writes have left undone.
 func (d *disk) write(change func() error) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
@@ -135,6 +141,12 @@ func (d *disk) write(change func() error) error {
 				return err
 			}
 			d.unsavedTerm = 0
+		}
+		if d.staleThrough != 0 {
+			if err := d.logStore.DeleteRange(0, d.staleThrough); err != nil {
+				return err
+			}
+			d.staleThrough = 0
 		}
 		return change()
 	}))
@@ -162,9 +174,15 @@ func (d *disk) StoreLogs(entries []*hraft.Log) error {
 	err := d.write(func() error { return d.logStore.StoreLogs(entries) })
 	if err == nil {
 		d.history.stored(entries)
+	} else if entries[0].Type == hraft.LogConfiguration {
+		d.failedMembers.Store(entries[0].Index)
 	}
 	return err
 }
+
+// IsMonotonic has hashicorp/raft delete the log under a snapshot that it installs.
+// It would otherwise keep entries that the snapshot replaced, and send them as leader.
+func (*disk) IsMonotonic() bool { return true }
 
 // DeleteRange only compacts. Entries that a leader replaces go in the write
 // that stores the new ones: if that alone failed, hashicorp/raft would go on as
@@ -174,18 +192,30 @@ func (d *disk) DeleteRange(first, last uint64) error {
 	if err != nil || len(snapshots) == 0 || first > snapshots[0].Index {
 		return err
 	}
-	return d.write(func() error { return d.logStore.DeleteRange(first, last) })
+	d.writing.Lock()
+	d.staleThrough = max(d.staleThrough, min(last, snapshots[0].Index))
+	d.writing.Unlock()
+	return d.write(func() error { return nil })
 }
 
+// Set stores a vote's candidate together with its term. Were the term stored
+// alone, hashicorp/raft would grant the previous candidate that vote, whatever its log.
 func (d *disk) Set(key, value []byte) error {
-	return d.write(func() error { return d.logStore.Set(key, value) })
+	values := map[string][]byte{string(key): value}
+	if bytes.Equal(key, voteKey) {
+		values[string(voteTermKey)] = encodeNumber(d.voteTerm)
+	}
+	return d.write(func() error { return d.set(values) })
 }
 
 // SetUint64 hides a failure to store the term, at which hashicorp/raft panics.
 // That is safe, since no vote or entry is stored until the term has been.
 func (d *disk) SetUint64(key []byte, n uint64) error {
-	if !bytes.Equal(key, termKey) {
-		return d.write(func() error { return d.logStore.SetUint64(key, n) })
+	if bytes.Equal(key, voteTermKey) {
+		d.voteTerm = n
+		return nil
+	} else if !bytes.Equal(key, termKey) {
+		return d.Set(key, encodeNumber(n))
 	}
 	d.writing.Lock()
 	d.unsavedTerm = n

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	hraft "github.com/hashicorp/raft"
@@ -56,15 +57,25 @@ func (t *transport) mayStand(end span) error {
 	return nil
 }
 
+// An elector starts elections sooner than hashicorp/raft would.
+type elector struct {
+	*peers
+	transport *transport
+	open      context.Context
+
+	handingOver atomic.Bool
+	writes      atomic.Int64 // under way
+}
+
 // seekPeers keeps a replica that has no leader informed of the others' logs.
-func (s *Store[R]) seekPeers() {
-	first := s.transport.greetAll(otherVoters(s.servers(), s.id))
-	for deadline := time.Now().Add(s.timeout); !first() && time.Now().Before(deadline) && sleep(s.open, time.Millisecond); {
+func (e *elector) seekPeers() {
+	first := e.transport.greetAll(otherVoters(e.servers(), e.id))
+	for deadline := time.Now().Add(e.timeout); !first() && time.Now().Before(deadline) && sleep(e.open, time.Millisecond); {
 	}
-	close(s.transport.introduced)
-	for sleep(s.open, s.timeout/2) {
-		if !s.peers.hasLeader() {
-			s.transport.greetAll(otherVoters(s.servers(), s.id))
+	close(e.transport.introduced)
+	for sleep(e.open, e.timeout/2) {
+		if !e.hasLeader() {
+			e.transport.greetAll(otherVoters(e.servers(), e.id))
 		}
 	}
 }
@@ -79,61 +90,88 @@ func (p *peers) suspect() {
 // watchLeaderDeath replaces a leader whose process has ended, without waiting
 // for its silence. A dead process closes its connections and refuses new ones,
 // which one that is merely busy does not.
-func (s *Store[R]) watchLeaderDeath() {
+func (e *elector) watchLeaderDeath() {
 	for {
 		select {
-		case <-s.peers.suspicion:
-		case <-s.open.Done():
+		case <-e.suspicion:
+		case <-e.open.Done():
 			return
 		}
-		term := s.raft.CurrentTerm()
-		address, leader := s.raft.LeaderWithID()
-		if leader != "" && string(leader) != s.id && s.refusesConnections(address) {
-			s.peers.leaderGone.Store(term)
-			s.succeed(leader, term)
-			s.peers.leaderGone.Store(0)
+		term := e.raft.CurrentTerm()
+		address, leader := e.raft.LeaderWithID()
+		if leader != "" && string(leader) != e.id && e.refusesConnections(address) {
+			e.leaderGone.Store(term)
+			e.succeed(leader, term)
+			e.leaderGone.Store(0)
 		}
 	}
 }
 
 // refusesConnections tries twice, since a dying process may close its listener last.
-func (s *Store[R]) refusesConnections(address hraft.ServerAddress) bool {
+func (e *elector) refusesConnections(address hraft.ServerAddress) bool {
 	for range 2 {
-		conn, err := s.transport.stream.Dial(address, s.timeout/3)
+		conn, err := e.transport.stream.Dial(address, e.timeout/3)
 		if timeout := net.Error(nil); err != nil {
 			return !errors.Is(err, context.DeadlineExceeded) && (!errors.As(err, &timeout) || !timeout.Timeout())
 		}
 		_ = conn.Close()
-		sleep(s.open, s.timeout/30)
+		sleep(e.open, e.timeout/30)
 	}
 	return false
 }
 
 // succeed starts an election here if most voters find the leader gone, and this
 // is the best of them. The agreement stands in for the pre-vote.
-func (s *Store[R]) succeed(leader hraft.ServerID, term uint64) {
-	voters := otherVoters(s.servers(), s.id)
+func (e *elector) succeed(leader hraft.ServerID, term uint64) {
+	voters := otherVoters(e.servers(), e.id)
 	others, _ := without(voters, leader)
-	isVoter := slices.ContainsFunc(s.servers(), func(m hraft.Server) bool { return string(m.ID) == s.id && m.Suffrage == hraft.Voter })
-	for start := time.Now(); isVoter && time.Since(start) < s.timeout && s.raft.CurrentTerm() == term; {
-		s.transport.greetAll(others)
-		if !sleep(s.open, s.timeout/100) {
+	isVoter := slices.ContainsFunc(e.servers(), func(m hraft.Server) bool { return string(m.ID) == e.id && m.Suffrage == hraft.Voter })
+	for start := time.Now(); isVoter && time.Since(start) < e.timeout && e.raft.CurrentTerm() == term; {
+		e.transport.greetAll(others)
+		if !sleep(e.open, e.timeout/100) {
 			return
 		}
-		own, agreed, best := s.peers.history().Lineage.last(), 0, !s.health.gravest().disqualifies()
+		own, agreed, best := e.history().Lineage.last(), 0, !e.health.gravest().disqualifies()
 		for _, other := range others {
-			if h := s.peers.latest(other.ID); h.note != nil && h.note.LeaderGone == term && !h.foreign {
+			if h := e.latest(other.ID); h.note != nil && h.note.LeaderGone == term && !h.foreign {
 				agreed++
-				tied := !own.outranks(h.end) && string(other.ID) < s.id && !h.note.Problem.disqualifies()
+				tied := !own.outranks(h.end) && string(other.ID) < e.id && !h.note.Problem.disqualifies()
 				best = best && !h.end.outranks(own) && !tied
 			}
 		}
 		// Waiting a little for the rest keeps two from each thinking itself the best.
-		settled := agreed == len(others) || time.Since(start) > s.timeout/10
-		if best && settled && agreed+1 > (len(voters)+1)/2 && s.raft.CurrentTerm() == term && s.raft.State() == hraft.Follower {
-			s.health.logger.Warn("the leader refuses connections, starting an election", "leader", leader)
-			s.transport.deliver(hraft.RPC{Command: &hraft.TimeoutNowRequest{RPCHeader: s.transport.header()}, RespChan: make(chan hraft.RPCResponse, 1)})
+		settled := agreed == len(others) || time.Since(start) > e.timeout/10
+		if best && settled && agreed+1 > (len(voters)+1)/2 && e.raft.CurrentTerm() == term && e.raft.State() == hraft.Follower {
+			e.health.logger.Warn("the leader refuses connections, starting an election", "leader", leader)
+			e.transport.tell(&hraft.TimeoutNowRequest{RPCHeader: e.transport.header()})
 			return
 		}
+	}
+}
+
+// watchSilence makes a follower look at its leader's silence when the timeout
+// is up. Left alone, hashicorp/raft looks at random times, takes up to three
+// timeouts to notice, and waits one or two at start. Pre-voting keeps an early
+// look from disturbing a live leader.
+func (e *elector) watchSilence() {
+	rank := slices.IndexFunc(e.servers(), func(m hraft.Server) bool { return string(m.ID) == e.id })
+	wait := time.Duration(max(rank, 0)) * e.timeout / 3
+	for sleep(e.open, wait) {
+		if wait = e.timeout - time.Since(e.raft.LastContact()); wait > 0 {
+			continue
+		}
+		wait = e.timeout
+		if e.raft.State() == hraft.Follower {
+			e.checkSilenceNow()
+		}
+	}
+}
+
+// checkSilenceNow uses the one hook there is: shortening the timeout fires its timer.
+func (e *elector) checkSilenceNow() {
+	settings := e.raft.ReloadableConfig()
+	for _, timeout := range []time.Duration{e.timeout + 1, e.timeout} {
+		settings.HeartbeatTimeout, settings.ElectionTimeout = timeout, timeout
+		_ = e.raft.ReloadConfig(settings) // as valid as the settings in use
 	}
 }

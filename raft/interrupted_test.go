@@ -34,8 +34,7 @@ func strand(c *cluster) *replica {
 func TestFounderThatStoredOnlyItsTermStartsAgain(t *testing.T) {
 	t.Parallel()
 	cfg := Config{ID: "a", Advertise: "a:1", Dir: t.TempDir(), Bootstrap: []Member{{"a", "a:1"}}}
-	d, err := openDisk(cfg, newHealth(cfg.settings()))
-	check(t, err)
+	d := openStopped(t, cfg)
 	check(t, errors.Join(d.SetUint64(termKey, 1), d.Close()))
 	c := newCluster(t, testTimeout)
 	c.start(cfg)
@@ -45,8 +44,7 @@ func TestFounderThatStoredOnlyItsTermStartsAgain(t *testing.T) {
 func TestReplacedEntriesGoWithAllAfterThem(t *testing.T) {
 	t.Parallel()
 	cfg := Config{ID: "a", Dir: t.TempDir()}
-	d, err := openDisk(cfg, newHealth(cfg.settings()))
-	check(t, err)
+	d := openStopped(t, cfg)
 	defer d.Close()
 	var old []*hraft.Log
 	for i := range uint64(500) { // several pages of them
@@ -94,4 +92,16 @@ func TestReplicaWhoseRecoveryFailedStillFollowsItsCluster(t *testing.T) {
 	c.apply("2")
 	c.start(survivor.config)
 	c.waitForState("1", "2")
+}
+
+// holdDisk keeps every write to a replica's log waiting.
+func holdDisk(r *replica) (release func()) {
+	r.disk.writing.Lock()
+	return r.disk.writing.Unlock
+}
+
+func openStopped(t *testing.T, cfg Config) *disk {
+	d, err := openDisk(cfg, newHealth(cfg.settings()))
+	check(t, err)
+	return d
 }

@@ -2,7 +2,6 @@ package raft
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"time"
 
@@ -92,7 +91,7 @@ func (s *Store[R]) serveOnce(ctx context.Context, serve func(context.Context, ui
 // barrier waits until all earlier entries are applied, and returns the term.
 func (s *Store[R]) barrier(ctx context.Context) (uint64, error) {
 	term := s.raft.CurrentTerm()
-	err := s.await(ctx, func() hraft.Future { return s.raft.Barrier(0) })
+	err := s.write(ctx, func() hraft.Future { return s.raft.Barrier(0) })
 	if err != nil || s.raft.CurrentTerm() != term {
 		return 0, notLeader(ctx)
 	}
@@ -116,12 +115,13 @@ func (s *Store[R]) Verify(ctx context.Context) error {
 		return err
 	}
 	for {
-		if err := s.await(ctx, s.raft.VerifyLeader); err != nil || s.raft.CurrentTerm() != term {
-			return notLeader(ctx)
-		}
+		err := s.await(ctx, func() error { return s.raft.VerifyLeader().Error() })
 		// VerifyLeader also counts non-voters, and answers to heartbeats sent
 		// before the call, which a paused process finds waiting when it wakes.
-		if s.hasQuorum(s.servers(), start) {
+		confirmed := s.hasQuorum(s.servers(), start)
+		if err != nil || s.raft.CurrentTerm() != term {
+			return notLeader(ctx)
+		} else if confirmed {
 			return nil
 		}
 	}
@@ -143,32 +143,5 @@ func (s *Store[R]) watchLeadership() {
 		case <-s.open.Done():
 			return
 		}
-	}
-}
-
-// watchSilence makes a follower look at its leader's silence when the timeout
-// is up. Left alone, hashicorp/raft looks at random times, takes up to three
-// timeouts to notice, and waits one or two at start. Pre-voting keeps an early
-// look from disturbing a live leader.
-func (s *Store[R]) watchSilence() {
-	rank := slices.IndexFunc(s.servers(), func(m hraft.Server) bool { return string(m.ID) == s.id })
-	wait := time.Duration(max(rank, 0)) * s.timeout / 3
-	for sleep(s.open, wait) {
-		if wait = s.timeout - time.Since(s.raft.LastContact()); wait > 0 {
-			continue
-		}
-		wait = s.timeout
-		if s.raft.State() == hraft.Follower {
-			s.checkSilenceNow()
-		}
-	}
-}
-
-// checkSilenceNow uses the one hook there is: shortening the timeout fires its timer.
-func (s *Store[R]) checkSilenceNow() {
-	settings := s.raft.ReloadableConfig()
-	for _, timeout := range []time.Duration{s.timeout + 1, s.timeout} {
-		settings.HeartbeatTimeout, settings.ElectionTimeout = timeout, timeout
-		_ = s.raft.ReloadConfig(settings) // as valid as the settings in use
 	}
 }

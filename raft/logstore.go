@@ -19,6 +19,7 @@ import (
 var (
 	logBucket, stableBucket = []byte("logs"), []byte("conf")
 	termKey, nameKey        = []byte("CurrentTerm"), []byte("Name")
+	voteKey, voteTermKey    = []byte("LastVoteCand"), []byte("LastVoteTerm")
 
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 	msgpack    = new(codec.MsgpackHandle)
@@ -157,8 +158,14 @@ func deleteRange(b *bbolt.Bucket, first, last uint64) error {
 	return nil
 }
 
-func (s logStore) Set(key, value []byte) error {
-	return s.update(stableBucket, func(b *bbolt.Bucket) error { return b.Put(key, value) })
+// set stores all of the values, or none.
+func (s logStore) set(values map[string][]byte) error {
+	return s.update(stableBucket, func(b *bbolt.Bucket) (err error) {
+		for key, value := range values {
+			err = errors.Join(err, b.Put([]byte(key), value))
+		}
+		return err
+	})
 }
 
 func (s logStore) Get(key []byte) (value []byte, err error) {
@@ -171,7 +178,11 @@ func (s logStore) Get(key []byte) (value []byte, err error) {
 	return value, err
 }
 
-func (s logStore) SetUint64(key []byte, n uint64) error { return s.Set(key, withCRC(indexKey(n))) }
+func encodeNumber(n uint64) []byte { return withCRC(indexKey(n)) }
+
+func (s logStore) SetUint64(key []byte, n uint64) error {
+	return s.set(map[string][]byte{string(key): encodeNumber(n)})
+}
 
 func (s logStore) GetUint64(key []byte) (uint64, error) {
 	value, err := s.Get(key)

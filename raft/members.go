@@ -75,16 +75,21 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 		return err
 	}
 	// For a voter this changes the address alone.
-	if err := s.change(ctx, func() hraft.Future { return s.raft.AddNonvoter(id, address, 0, 0) }); err != nil {
+	if err := s.reconfigure(ctx, func() hraft.IndexFuture { return s.raft.AddNonvoter(id, address, 0, 0) }); err != nil {
 		return err
 	}
-	if err := s.awaitCatchUp(ctx, m); err != nil {
+	// Until now it did not hold back writes that it cannot read.
+	err := s.checkRelease(ctx, m)
+	if err == nil {
+		err = s.awaitCatchUp(ctx, m)
+	}
+	if err != nil {
 		if !known {
-			_ = s.await(s.open, func() hraft.Future { return s.raft.RemoveServer(id, 0, 0) })
+			_ = s.reconfigure(s.open, func() hraft.IndexFuture { return s.raft.RemoveServer(id, 0, 0) })
 		}
 		return err
 	}
-	return s.change(ctx, func() hraft.Future { return s.raft.AddVoter(id, address, 0, 0) })
+	return s.reconfigure(ctx, func() hraft.IndexFuture { return s.raft.AddVoter(id, address, 0, 0) })
 }
 
 // awaitGreeting gives a replica that is still starting ten timeouts to answer.
@@ -134,10 +139,11 @@ func (s *Store[R]) Remove(ctx context.Context, id string) error {
 	if !s.eventually(ctx, func() bool { return s.hasQuorum(rest, start) }) {
 		return fmt.Errorf("%w: without %q too few replicas answer to form a quorum", ErrRefused, id)
 	}
-	return s.change(ctx, func() hraft.Future { return s.raft.RemoveServer(hraft.ServerID(id), 0, 0) })
+	return s.reconfigure(ctx, func() hraft.IndexFuture { return s.raft.RemoveServer(hraft.ServerID(id), 0, 0) })
 }
 
-// StepDown hands leadership to a voter that answers, a healthy one if there is one.
+// StepDown hands leadership to a voter that holds the whole log, a healthy one
+// if there is one. It holds up writes for at most two heartbeat timeouts.
 func (s *Store[R]) StepDown(ctx context.Context) error { return s.stepDown(ctx, false) }
 
 func (s *Store[R]) stepDown(ctx context.Context, onlyToHealthy bool) error {
@@ -145,23 +151,28 @@ func (s *Store[R]) stepDown(ctx context.Context, onlyToHealthy bool) error {
 	if err := s.Verify(ctx); err != nil {
 		return err
 	}
-	// hashicorp/raft's own choice goes by the log alone, and can be a dead replica.
-	var others, healthy []hraft.Server
-	candidates := otherVoters(s.servers(), s.id)
-	for deadline := time.Now().Add(s.timeout / 3); ; {
-		others = slices.DeleteFunc(slices.Clone(candidates), func(m hraft.Server) bool { return s.progress(m.ID).asked.Before(start) })
-		healthy = slices.DeleteFunc(slices.Clone(others), func(m hraft.Server) bool { return s.peers.problem(m.ID) != Problem{} })
-		if len(healthy) > 0 || len(others) == len(candidates) || time.Now().After(deadline) || !sleep(ctx, s.timeout/50) {
-			break
+	switch err := s.elector.handOver(ctx, start, onlyToHealthy); {
+	case err == nil:
+		return nil
+	case errors.Is(err, errNoSuccessor):
+		return fmt.Errorf("%w: %w", ErrRefused, err)
+	case errors.Is(err, hraft.ErrNotLeader):
+		return ErrNotLeader
+	default:
+		return fmt.Errorf("%w: %w", ErrUncertain, err)
+	}
+}
+
+// reconfigure changes the membership. hashicorp/raft takes up a change that it
+// could not store, and would from then on count other quorums than the rest.
+func (s *Store[R]) reconfigure(ctx context.Context, start func() hraft.IndexFuture) error {
+	return s.change(ctx, func() hraft.Future {
+		future := start()
+		if err := future.Error(); err != nil && future.Index() > 0 && s.disk.failedMembers.Load() == future.Index() {
+			s.disk.fail(causeStorage, fmt.Errorf("a change of members could not be stored: %w. Mend the disk and start the replica again", err))
 		}
-	}
-	if len(healthy) > 0 || onlyToHealthy {
-		others = healthy
-	}
-	if len(others) == 0 {
-		return fmt.Errorf("%w: no other replica can take over", ErrRefused)
-	}
-	return s.change(ctx, func() hraft.Future { return s.raft.LeadershipTransferToServer(others[0].ID, others[0].Address) })
+		return future
+	})
 }
 
 func without(servers []hraft.Server, id hraft.ServerID) (rest []hraft.Server, found bool) {

@@ -23,6 +23,7 @@ type peers struct {
 	disk    *disk
 	health  *health
 
+	leaderHeard  atomic.Pointer[time.Time]
 	leaderCommit atomic.Uint64
 	leaderGone   atomic.Uint64 // a term whose leader refuses connections
 	suspicion    chan struct{} // the leader may have died
@@ -78,7 +79,8 @@ func (p *peers) history() history {
 
 // hasLeader reports whether this replica leads, or has just heard one that does.
 func (p *peers) hasLeader() bool {
-	return p.raft.State() == hraft.Leader || time.Since(p.raft.LastContact()) < p.timeout
+	heard := p.leaderHeard.Load() // which a slow disk does not hold up
+	return p.raft.State() == hraft.Leader || time.Since(p.raft.LastContact()) < p.timeout || heard != nil && time.Since(*heard) < p.timeout
 }
 
 // ownNote leaves out the part of the lineage that the receiver has seen committed.
@@ -116,6 +118,9 @@ func (p *peers) record(id hraft.ServerID, h heard, leads bool) {
 			p.health.set(causeHistory, causeHistory, fmt.Errorf("data directory %s is from another history than that of %s", p.disk.dir, id), 3*p.timeout)
 		}
 		return
+	}
+	if leads {
+		p.leaderHeard.Store(&h.at)
 	}
 	if p.disk.roster.hear(string(id), h.note, leads) {
 		_ = p.disk.saveLabel() // health has the error

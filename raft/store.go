@@ -94,6 +94,7 @@ type Store[R any] struct {
 	machine   *machine[R]
 	transport *transport
 	peers     *peers
+	elector   *elector
 	health    *health
 	reign     reign
 	gathering gathering
@@ -132,7 +133,9 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, peers: trans.peers, health: disk.health,
 		machine: &machine[R]{cluster: cfg.Cluster, user: m}, fitRestore: cfg.FitRestore, formatOf: cfg.formatOf,
 	}
-	watchers := []func(){trans.receive, s.watchLeadership, s.watchSilence, s.watchLeaderDeath, s.seekPeers, s.watchDisk, s.watchHealth}
+	s.open, s.markClose = context.WithCancel(context.Background())
+	s.elector = &elector{peers: s.peers, transport: trans, open: s.open}
+	watchers := []func(){trans.receive, s.watchLeadership, s.elector.watchSilence, s.elector.watchLeaderDeath, s.elector.seekPeers, s.watchDisk, s.watchHealth}
 	if cfg.CompareStates {
 		s.machine.checkpoints = make(chan checkpoint, 1)
 		watchers = append(watchers, s.callCheckpoints, s.takeChecksums)
@@ -146,7 +149,6 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 	}
 	s.peers.raft, s.peers.disk = s.raft, disk
 	close(trans.started)
-	s.open, s.markClose = context.WithCancel(context.Background())
 	s.close = sync.OnceValue(s.shutDown)
 	s.reign.changed = make(chan struct{}, 1)
 	for _, watch := range watchers {
@@ -212,19 +214,24 @@ func (s *Store[R]) change(ctx context.Context, start func() hraft.Future) error 
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	err := s.await(ctx, start)
+	err := s.write(ctx, start)
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, hraft.ErrNotLeader), errors.Is(err, hraft.ErrLeadershipTransferInProgress):
+	case errors.Is(err, hraft.ErrNotLeader):
 		return ErrNotLeader
 	}
 	return fmt.Errorf("%w: %w", ErrUncertain, err)
 }
 
+// write waits for a call that appends to the log.
+func (s *Store[R]) write(ctx context.Context, start func() hraft.Future) error {
+	return s.await(ctx, func() error { return s.elector.admit(start) })
+}
+
 // await bounds a call to hashicorp/raft, whose futures take no context and are
 // not all answered at shutdown.
-func (s *Store[R]) await(ctx context.Context, start func() hraft.Future) error {
+func (s *Store[R]) await(ctx context.Context, call func() error) error {
 	if s.open.Err() != nil {
 		return hraft.ErrNotLeader
 	}
@@ -232,7 +239,7 @@ func (s *Store[R]) await(ctx context.Context, start func() hraft.Future) error {
 	s.pending.Add(1)
 	go func() {
 		defer s.pending.Add(-1)
-		done <- start().Error()
+		done <- call()
 	}()
 	select {
 	case err := <-done:

@@ -34,6 +34,8 @@ type transport struct {
 	greetings  sync.WaitGroup
 	largeCalls atomic.Int32
 
+	heartbeatWaits atomic.Bool // for the main loop
+
 	mu        sync.Mutex
 	followers map[hraft.ServerID]progress
 	greeting  map[hraft.ServerID]bool
@@ -75,6 +77,14 @@ func isHeartbeat(req *hraft.AppendEntriesRequest) bool {
 // off for up to 10 s, and would leave a follower that has just come back
 // useless to the quorum for that long.
 func (t *transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress, req *hraft.AppendEntriesRequest, resp *hraft.AppendEntriesResponse) error {
+	if !t.awaitStart() {
+		return hraft.ErrTransportShutdown
+	}
+	// The call was read from the log beside the main loop, which may since have taken a successor's entries.
+	if t.peers.raft.CurrentTerm() != req.Term {
+		return hraft.ErrLeadershipLost
+	}
+	limitCommit(req) // for a follower on an earlier release
 	heartbeat, size := isHeartbeat(req), 0
 	// Heartbeats do not wait for the disk, and would keep in place a leader that does.
 	if problem, stalled := t.peers.health.stalled(); stalled && heartbeat {

@@ -9,11 +9,16 @@ import (
 	hraft "github.com/hashicorp/raft"
 )
 
+// bareNetwork is hashicorp/raft's transport with none of our additions.
+func bareNetwork(cfg Config) *hraft.NetworkTransport {
+	return newTransport(cfg, cfg.settings()).NetworkTransport
+}
+
 // startFirstRelease runs a replica that, like the first release, has no notes.
 func startFirstRelease(c *cluster, cfg Config) (*journal, *hraft.Raft) {
 	cfg = c.listen(cfg)
 	settings, state := cfg.settings(), new(journal)
-	trans := newTransport(cfg, settings).NetworkTransport
+	trans := bareNetwork(cfg)
 	logs, snapshots := hraft.NewInmemStore(), hraft.NewInmemSnapshotStore()
 	if cfg.Bootstrap != nil {
 		voters, err := configuration(settings.LocalID, cfg.Bootstrap)
