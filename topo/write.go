@@ -9,7 +9,32 @@ import (
 )
 
 // YAML returns the domain as a network file.
-func (d *Domain) YAML() ([]byte, error) { return encode(d.terse()) }
+func (d *Domain) YAML() ([]byte, error) {
+	d = d.terse()
+	switches, err1 := takeLeading("switches", &d.Switches)
+	links, err2 := takeLeading("links", &d.Links)
+	hosts, err3 := takeLeading("hosts", &d.Hosts)
+	file, err := encode(d)
+	for key, leading := range map[string][]byte{"\nswitches:\n": switches, "\nlinks:\n": links, "\nhosts:\n": hosts} {
+		file = bytes.Replace(file, []byte(key), append([]byte(key), leading...), 1)
+	}
+	return file, cmp.Or(err1, err2, err3, err)
+}
+
+// takeLeading removes all but a list's last item, and returns their lines. The
+// encoder takes kilobytes for each item that it is given at once.
+func takeLeading[T any](key string, list *[]T) (lines []byte, err error) {
+	last := max(len(*list)-1, 0)
+	for items := range slices.Chunk((*list)[:last], 64) {
+		text, err := encode(map[string][]T{key: items})
+		if err != nil {
+			return nil, err
+		}
+		lines = append(lines, bytes.TrimPrefix(text, []byte(key+":\n"))...)
+	}
+	*list = (*list)[last:]
+	return lines, nil
+}
 
 // YAML returns the card as a file.
 func (m Member) YAML() ([]byte, error) { return encode(m) }

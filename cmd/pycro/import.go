@@ -34,12 +34,14 @@ formats are:
 
   graphml, gml   as the Topology Zoo and TopoHub have them
   node-link      NetworkX's JSON
-  sndlib         SNDlib's native format
+  sndlib         SNDlib's native format, or its XML
+  repetita       REPETITA's .graph
   p4-tutorial    the topology.json of the P4 tutorials, with ports and hosts
   containerlab   a .clab.yml file, with ports
   cch, weights   Rocketfuel's .cch and weights.intra
   csv            a list of links with the columns from and to (and, if you have
-                 them, cost, reverse_cost, bandwidth and distance)
+                 them, cost, reverse_cost, bandwidth and distance), or NetBox's
+                 export of its cables
 
 The result goes to standard output, and what was dropped or assumed to standard
 error. A scenario includes the result as a domain with "- file: geant.yaml".`,

@@ -3,6 +3,7 @@ package importer
 import (
 	"cmp"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -105,6 +106,11 @@ func (r record) weight(names ...string) (float64, error) {
 	return *value, nil
 }
 
+// isUnlimited also takes infinity, as Python, YAML and GML write it.
+func isUnlimited(speed string) bool {
+	return slices.Contains([]string{"unlimited", "infinity", "inf"}, strings.ToLower(strings.TrimLeft(speed, "+.")))
+}
+
 // speed prefers a plain figure, in the Zoo's bit/s or in Mbit/s, and falls back
 // on the Zoo's free-text label.
 func (s *survey) speed(r record) (topo.Mbps, error) {
@@ -112,13 +118,16 @@ func (s *survey) speed(r record) (topo.Mbps, error) {
 		name, unit string
 		perMbps    float64
 	}
-	figures := []figure{{"linkspeedraw", "bit/s", 1e6}, {"mbps", "Mbit/s", 1}}
+	figures := []figure{{"linkspeedraw", "bit/s", 1e6}, {"bw (kbit/s)", "kbit/s", 1e3}, {"mbps", "Mbit/s", 1}}
 	name, text := r.first("bandwidth", "capacity", "speed")
 	// Programs write 9953.28 or 1e4. In a sheet, a bare 2.5 may well lack its G.
 	if _, err := strconv.ParseFloat(text, 64); err == nil && s.options.Format != CSV {
 		figures = append(figures, figure{name, "Mbit/s", 1})
 	}
 	for _, figure := range figures {
+		if isUnlimited(r.values[figure.name]) {
+			return topo.Unlimited, nil
+		}
 		value, err := r.number(0, float64(topo.MaxBandwidth)*figure.perMbps, figure.name)
 		if err != nil {
 			return 0, err
@@ -130,7 +139,7 @@ func (s *survey) speed(r record) (topo.Mbps, error) {
 			return topo.Mbps(max(*value/figure.perMbps, 1)), nil
 		}
 	}
-	if text != "" && !strings.EqualFold(text, "unlimited") {
+	if text != "" && !isUnlimited(text) {
 		if r.faults[name] != nil {
 			return 0, r.faults[name]
 		}

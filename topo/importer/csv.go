@@ -22,7 +22,7 @@ func readCSV(s *survey, text string) error {
 	if choice.order != nil {
 		h, err = choice.impliedHeader(s, text)
 	} else {
-		h, err = findHeader(text, choice)
+		h, err = findAnyHeader(text, choice)
 	}
 	if err != nil {
 		return err
@@ -43,8 +43,11 @@ func readCSV(s *survey, text string) error {
 		return err
 	}
 	mark := cmp.Or(s.options.Decimal, decimalMark(rows, h.separator))
+	used := slices.DeleteFunc(slices.Clone(h.columns), func(c column) bool { return c.role == "" })
 	for _, r := range rows {
-		h.normalise(r, mark)
+		if normalise(r, used, mark); h.netBox && !s.takeCable(r) {
+			continue
+		}
 		if err := s.addRow(r); err != nil {
 			return err
 		}
@@ -66,6 +69,7 @@ func (h *header) rows() ([]record, error) {
 	reader := newCSVReader(h.rest, h.separator)
 	reader.LazyQuotes = true
 	for {
+		start := reader.InputOffset()
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return rows, nil
@@ -74,7 +78,7 @@ func (h *header) rows() ([]record, error) {
 			return nil, faultAt(h.line+syntax.StartLine, "not valid CSV: %v", syntax.Err)
 		}
 		line, _ := reader.FieldPos(0)
-		r, err := h.record(cells, h.line+line)
+		r, err := h.record(cells, h.rest[start:reader.InputOffset()], h.line+line)
 		switch {
 		case err != nil:
 			return nil, err
@@ -87,7 +91,7 @@ func (h *header) rows() ([]record, error) {
 }
 
 // record is empty for a blank row, a comment or a repeat of the header.
-func (h *header) record(cells []string, line int) (record, error) {
+func (h *header) record(cells []string, row string, line int) (record, error) {
 	r := newRecord(line)
 	isComment := len(cells) == 1 && strings.HasPrefix(cells[0], "#")
 	if isComment || slices.Equal(cells, h.headings) {
@@ -98,7 +102,7 @@ func (h *header) record(cells []string, line int) (record, error) {
 		case text == "":
 		case i >= len(h.columns):
 			return r, faultAt(line, "%s is beyond the header's %d columns; put a value with a %q in quotes", textfile.Quote(text), len(h.columns), h.separator)
-		case strings.Contains(text, "\n") && strings.ContainsRune(text, h.separator) && (h.columns[i].role != "" || unclosed(cells, i, h.rest)):
+		case strings.Contains(text, "\n") && strings.ContainsRune(text, h.separator) && (h.columns[i].role != "" || unclosed(cells[i], row)):
 			return r, faultAt(line, "a quote is not closed, so %s runs over several rows", textfile.Quote(text))
 		case h.columns[i].role != "":
 			r.set(h.columns[i].role, text)
@@ -108,9 +112,9 @@ func (h *header) record(cells []string, line int) (record, error) {
 }
 
 // unclosed reports whether a cell has swallowed rows, rather than being a
-// remark of several lines: the file then lacks its properly quoted form.
-func unclosed(cells []string, i int, text string) bool {
-	return !strings.Contains(text, `"`+strings.ReplaceAll(cells[i], `"`, `""`)+`"`)
+// remark of several lines: the row then lacks its properly quoted form.
+func unclosed(text, row string) bool {
+	return !strings.Contains(row, `"`+strings.ReplaceAll(text, `"`, `""`)+`"`)
 }
 
 var (
@@ -148,8 +152,8 @@ func decimalMark(rows []record, separator rune) rune {
 
 // normalise rewrites a row's numbers with a decimal point and no grouping, and
 // adds the unit of the heading.
-func (h *header) normalise(r record, mark rune) {
-	for _, c := range h.columns {
+func normalise(r record, columns []column, mark rune) {
+	for _, c := range columns {
 		text := r.values[c.role]
 		if text == "" || c.role == "from" || c.role == "to" {
 			continue

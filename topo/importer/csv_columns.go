@@ -105,7 +105,7 @@ func (h *header) looksLikeHeadings(cells []string) bool {
 	for i, text := range cells {
 		role := h.columns[i].role
 		if isName := role == "from" || role == "to"; role != "" && parseHeading(text).role == role ||
-			role != "" && !isName && cell(text) != "" && !digits.MatchString(text) && !strings.EqualFold(cell(text), "unlimited") {
+			role != "" && !isName && cell(text) != "" && !digits.MatchString(text) && !isUnlimited(cell(text)) {
 			return true
 		}
 	}

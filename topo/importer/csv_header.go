@@ -75,11 +75,23 @@ type header struct {
 	columns   []column
 	line      int
 	rest      string
+	netBox    bool
 }
 
 func hasHeader(text string) bool {
-	_, err := findHeader(text, columnChoice{})
+	_, err := findAnyHeader(text, columnChoice{})
 	return err == nil
+}
+
+func findAnyHeader(text string, choice columnChoice) (*header, error) {
+	h, err := findHeader(text, choice)
+	if err == nil || choice.headings != nil {
+		return h, err
+	}
+	if h, fault := findNetBoxHeader(text); h != nil || fault != nil {
+		return h, fault
+	}
+	return nil, err
 }
 
 // findHeader looks for the first line that, split in some way, has a column for each end.
@@ -121,6 +133,8 @@ func (h *header) check(s *survey) error {
 		heading := cell(h.headings[i])
 		switch first := h.column(c.role); {
 		case heading == "":
+		case h.netBox && c.role == "":
+			s.count("columns of NetBox's export not used", heading)
 		case c.role == "" && parseHeading(heading).role == "":
 			s.note("column %s is not used%s", textfile.Quote(heading), textfile.Suggest(heading, slices.Sorted(maps.Keys(roles))))
 		case c.role == "" || !s.options.mayUse(c.role):
@@ -137,7 +151,7 @@ func (h *header) check(s *survey) error {
 // mayUse is false for a source of cost other than the one that was chosen.
 func (o Options) mayUse(role string) bool {
 	switch role {
-	case "from", "to", "bandwidth":
+	case "from", "to", "bandwidth", "type", "status":
 		return true
 	case "cost", "reverse_cost":
 		return cmp.Or(o.Cost, Weight) == Weight

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // Format is a kind of file.
@@ -16,7 +17,8 @@ const (
 	GraphML      Format = "graphml"
 	GML          Format = "gml"
 	NodeLink     Format = "node-link" // NetworkX's JSON
-	SNDlib       Format = "sndlib"    // its native format
+	SNDlib       Format = "sndlib"    // its native format, or its XML
+	Repetita     Format = "repetita"
 	P4Tutorial   Format = "p4-tutorial"
 	Containerlab Format = "containerlab"
 	CCH          Format = "cch"     // a Rocketfuel router map
@@ -40,10 +42,21 @@ var readers = []reader{
 	{P4Tutorial, "topology.json", nil, regexp.MustCompile(`(?is)^\s*\{(.*"switches".*"links"\s*:\s*\[\s*\[|.*"links"\s*:\s*\[\s*\[.*"switches")`), readP4Tutorial},
 	{Containerlab, "", nil, regexp.MustCompile(`(?ims)^topology\s*:|^\s*\{.*"topology"\s*:\s*\{.*"nodes"`), readContainerlab},
 	{NodeLink, "NetworkX JSON", nil, regexp.MustCompile(`(?is)^\s*\{.*"nodes"\s*:\s*\[`), readNodeLink},
-	{SNDlib, "its native format", nil, regexp.MustCompile(`(?im)^\s*(\?SNDlib|NODES\s*\(\s*$)`), readSNDlib},
+	{SNDlib, "native or XML", nil, regexp.MustCompile(`(?im)^\s*(\?SNDlib|NODES\s*\(\s*$)|<(\w+:)?networkStructure\b`), readSNDlib},
+	{Repetita, "", nil, regexp.MustCompile(`(?im)^\s*(NODES|DEMANDS)[ \t]+\d+\s*\n\s*label\s`), readRepetita},
 	{CCH, "Rocketfuel", []string{".cch"}, regexp.MustCompile(`(?m)^\d+ @.*->`), readCCH},
 	{Weights, "Rocketfuel", []string{".intra"}, regexp.MustCompile(`^(\s*\S+ \S+ [0-9.]+[ \t]*(\n|$))+\s*$`), readWeights},
 	{CSV, "with the columns from and to, or --columns", []string{".csv", ".tsv"}, nil, readCSV},
+}
+
+// keywords spare a large file the patterns, which are slow. A format's file has one of them.
+var keywords = map[Format][]string{
+	GraphML: {"graphml"}, P4Tutorial: {`"switches"`}, Containerlab: {"topology"}, NodeLink: {`"nodes"`},
+	SNDlib: {"sndlib", "nodes", "networkstructure"}, Repetita: {"label"}, CCH: {"->"},
+}
+
+func (r reader) mayBeIn(lower string) bool {
+	return keywords[r.format] == nil || slices.ContainsFunc(keywords[r.format], func(word string) bool { return strings.Contains(lower, word) })
 }
 
 func knownFormats() string {
@@ -60,10 +73,11 @@ func chooseReader(name, text string, o Options) (reader, error) {
 	if o.Format == "" && o.Columns != "" {
 		o.Format = CSV
 	}
+	lower := sync.OnceValue(func() string { return strings.ToLower(text) })
 	for _, fits := range []func(reader) bool{
 		func(r reader) bool { return r.format == o.Format },
 		func(r reader) bool { return slices.Contains(r.extensions, extension) },
-		func(r reader) bool { return r.looks != nil && r.looks.MatchString(text) },
+		func(r reader) bool { return r.looks != nil && r.mayBeIn(lower()) && r.looks.MatchString(text) },
 		func(r reader) bool { return r.format == CSV && hasHeader(text) },
 	} {
 		if i := slices.IndexFunc(readers, fits); i >= 0 {

@@ -22,15 +22,61 @@ func TestNodeLinkJSON(t *testing.T) {
 	check(t, load(t, "grid.json", grid, importer.Options{}), []topo.Link{link("0-0", "0-1", 2, 3, 0)})
 }
 
+func TestNodeLinkJSONWithIndicesAndInfinity(t *testing.T) {
+	const d3 = `{"nodes": [{"id": "a \ud83d\ude00"}, {"id": "Infinity"}, {"id": 1}],
+		"links": [{"source": 0, "target": 1, "capacity": Infinity}, {"source": 1, "target": 2, "capacity": 40}]}`
+	check(t, load(t, "d3.json", d3, importer.Options{}), []topo.Link{link("a 😀", "Infinity", 1, 1, 0), link("Infinity", "1", 1, 1, 40)}, "places in the list")
+	const ids = `{"nodes": [{"id": 2}, {"id": 0}, {"id": 1}], "links": [{"source": 0, "target": 1}]}`
+	check(t, load(t, "ids.json", ids, importer.Options{}), []topo.Link{link("0", "1", 1, 1, 0)})
+}
+
+func TestRepetita(t *testing.T) {
+	check(t, load(t, "coast.graph", "", importer.Options{}), []topo.Link{link("Évora", "Faro", 10, 30, 2500), link("Faro", "Lagos", 20, 20, 9953)})
+	check(t, load(t, "coast.graph", "", importer.Options{Cost: importer.Distance}), []topo.Link{link("Évora", "Faro", 111, 111, 2500), link("Faro", "Lagos", 222, 222, 9953)})
+	whole := string(read(t, "testdata", "coast.graph"))
+	for text, want := range map[string]string{
+		strings.Replace(whole, "Faro 1.5 0.0\n", "", 1):    "f:1: NODES says 3, and has 2 rows",
+		whole[:strings.Index(whole, "edge_3")]:             "f:7: EDGES says 4, and has 3 rows",
+		whole[:strings.Index(whole, "EDGES")]:              "no section EDGES",
+		strings.Replace(whole, "1 2 20", "1 3 20", 1):      `f:11: a link ends at node "3"`,
+		strings.Replace(whole, " 550", "", 1):              "f:9: \"edge_0 0 1 10 2500000\" is not an edge",
+		"DEMANDS 1\nlabel src dest bw\ndemand_0 0 1 100\n": "the network is in the .graph file",
+	} {
+		if _, err := importer.Import("f", []byte(text), importer.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestNetBoxCablesNeedNoColumns(t *testing.T) {
+	check(t, load(t, "netbox_cables.csv", "", importer.Options{}), []topo.Link{link("évora-1", "faro-1", 141, 141, 0), link("faro-1", "lagos-1", 3, 3, 0)},
+		"lack a device at an end", "power cables dropped: 1", "not Connected: 1")
+	for _, text := range []string{
+		"ID,Side A,Termination A,Side B,Termination B,Length\n1,a,eth0,b,eth0,10 Miles\n",
+		"side_a_device,side_a_name,side_b_device,side_b_name,length,length_unit\na,eth0,b,eth0,16000,m\n",
+		"from,to,Device A,Device B,length\na,b,x,y,16\n",
+	} {
+		check(t, load(t, "f", text, importer.Options{}), []topo.Link{link("a", "b", 16, 16, 0)})
+	}
+	if _, err := importer.Import("f.csv", []byte("ID,Termination A,Termination B\n1,eth0,eth1\n"), importer.Options{}); err == nil || !strings.Contains(err.Error(), "All Data") {
+		t.Errorf("an export without devices: %v", err)
+	}
+}
+
 func TestSNDlib(t *testing.T) {
-	check(t, load(t, "sndlib.txt", "", importer.Options{}), []topo.Link{link("Évora", "Faro", 111, 111, 2500), link("Faro", "Lagos", 222, 222, 0)})
+	for _, file := range []string{"sndlib.txt", "sndlib.xml"} {
+		check(t, load(t, file, "", importer.Options{}), []topo.Link{link("Évora", "Faro", 111, 111, 2500), link("Faro", "Lagos", 222, 222, 0)})
+	}
+	drawn := strings.Replace(string(read(t, "testdata", "sndlib.xml")), "geographical", "pixel", 1)
+	check(t, load(t, "a.xml", drawn, importer.Options{}), []topo.Link{link("Évora", "Faro", 1, 1, 2500), link("Faro", "Lagos", 1, 1, 0)})
 	const mirrored = "NODES (\na\nb\n)\nLINKS (\n1 (a b) 0 0 4 0 ()\n2 (b a) 0 0 6 0 ()\n)\n"
 	check(t, load(t, "a.txt", mirrored, importer.Options{}), []topo.Link{link("a", "b", 4, 6, 0)}, "both ways")
 }
 
 func TestP4TutorialKeepsPortsHostsAndAddresses(t *testing.T) {
 	r := load(t, "topology.json", "", importer.Options{})
-	check(t, r, []topo.Link{withPorts(link("s2", "s10", 1, 1, 20), 7, 3)}, "share a subnet", "without a gateway", "speeds rounded")
+	check(t, r, []topo.Link{withPorts(link("s2", "s10", 1, 1, 20), 7, 3)}, "share a subnet", "without a gateway", "speeds rounded",
+		`need "cpu_port": 510 in this file, or no probe passes and their links are down: 1 ("s2")`)
 	hosts := []topo.Host{
 		{Prefix: netip.MustParsePrefix("10.7.1.0/24"), Switch: "s2", Port: 4, MAC: "02:00:00:00:07:01", Gateway: netip.MustParseAddr("10.7.1.254")},
 		{Prefix: netip.MustParsePrefix("10.7.2.2/32"), Switch: "s10", Port: 1, MAC: "02:00:00:00:07:02"},

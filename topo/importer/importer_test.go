@@ -187,6 +187,20 @@ func TestPublishedMapsBecomeNetworkFiles(t *testing.T) {
 	}
 }
 
+// FuzzFormat holds the fuzzer to one parser, which a changed first line would lose.
+func FuzzFormat(f *testing.F) {
+	files := []string{"coast.graph", "sndlib.xml", "netbox_cables.csv", "node-link.json"}
+	formats := []importer.Format{importer.Repetita, importer.SNDlib, importer.CSV, importer.NodeLink}
+	for i, file := range files {
+		f.Add(read(f, "testdata", file), uint8(i))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, format uint8) {
+		if r, err := importer.Import("map", data, importer.Options{Format: formats[int(format)%len(formats)]}); err == nil {
+			checkWritesBack(t, r.Domain)
+		}
+	})
+}
+
 func FuzzImport(f *testing.F) {
 	files, _ := filepath.Glob("testdata/*.*")
 	for _, file := range files {

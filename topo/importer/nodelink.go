@@ -2,14 +2,32 @@ package importer
 
 import (
 	"cmp"
+	"encoding/json"
+	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-// parseDocument leaves the file's name for Import to add.
-func parseDocument(text string) (textfile.Value, error) { return textfile.Parse("", text) }
+var stringOrInfinity = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?Infinity|NaN`)
+
+// parseDocument also takes Python's JSON, which has Infinity and NaN. It leaves
+// the file's name for Import to add.
+func parseDocument(text string) (textfile.Value, error) {
+	if strings.Contains(text, "Infinity") || strings.Contains(text, "NaN") {
+		quoted := stringOrInfinity.ReplaceAllStringFunc(text, func(found string) string {
+			if found[0] == '"' {
+				return found
+			}
+			return `"` + found + `"`
+		})
+		if json.Valid([]byte(quoted)) {
+			text = quoted
+		}
+	}
+	return textfile.Parse("", text)
+}
 
 func recordOf(v textfile.Value) record {
 	r := newRecord(v.Line())
@@ -50,7 +68,31 @@ func readNodeLink(s *survey, text string) error {
 			return err
 		}
 	}
+	s.resolveIndices()
 	return nil
+}
+
+// resolveIndices is for d3 and NetworkX 1, whose links give a node's place in
+// the list. Ends that are all ids are taken as ids.
+func (s *survey) resolveIndices() {
+	allIDs, indices := true, make([]int, 0, 2*len(s.edges))
+	for _, e := range s.edges {
+		for _, end := range []string{e.from, e.to} {
+			i, err := strconv.Atoi(end)
+			if err != nil || i < 0 || i >= len(s.nodes) {
+				return
+			}
+			_, isID := s.index[end]
+			allIDs, indices = allIDs && isID, append(indices, i)
+		}
+	}
+	if allIDs {
+		return
+	}
+	s.note("the links' ends are not the nodes' ids, so they are taken as places in the list of nodes, from 0")
+	for i := range s.edges {
+		s.edges[i].from, s.edges[i].to = s.nodes[indices[2*i]].id, s.nodes[indices[2*i+1]].id
+	}
 }
 
 // nodeID also takes a tuple, as the nodes of a grid have.

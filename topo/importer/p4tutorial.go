@@ -16,6 +16,9 @@ import (
 // firstTutorialPort is where the tutorials' runner serves its first switch.
 const firstTutorialPort = 50051
 
+// cpuPort is that of PYCRO's program for bmv2.
+const cpuPort = "510"
+
 var (
 	tutorialEnd  = regexp.MustCompile(`^(.*)-p(\d{1,4})$`)
 	defaultRoute = regexp.MustCompile(`route add default (?:gw|via) (\S+)`)
@@ -29,21 +32,22 @@ func readP4Tutorial(s *survey, text string) error {
 	if err != nil {
 		return err
 	}
-	switches, hosts := root.Get("switches").Items(), map[string]textfile.Value{}
-	for name := range root.Get("switches").Entries() {
-		switches = append(switches, name)
+	switches, hosts, ready := root.Get("switches").Items(), map[string]*tutorialHost{}, map[string]bool{}
+	for name, settings := range root.Get("switches").Entries() {
+		switches, ready[name.Text()] = append(switches, name), settings.Get("cpu_port").Text() == cpuPort
 	}
 	for _, name := range root.Get("hosts").Items() {
-		hosts[name.Text()] = textfile.Value{}
+		hosts[name.Text()] = new(tutorialHost)
 	}
 	for name, host := range root.Get("hosts").Entries() {
-		hosts[name.Text()] = host
+		hosts[name.Text()] = readTutorialHost(host)
 	}
 	// Mininet starts them in this order, with s10 after s9.
-	padded := func(v textfile.Value) string {
-		return digits.ReplaceAllStringFunc(v.Text(), func(number string) string { return fmt.Sprintf("%20s", number) })
+	padded := map[string]string{}
+	for _, name := range switches[:min(len(switches), maxItems)] {
+		padded[name.Text()] = digits.ReplaceAllStringFunc(shorten(name.Text()), func(number string) string { return fmt.Sprintf("%c%s", len(number), number) })
 	}
-	slices.SortStableFunc(switches, func(a, b textfile.Value) int { return cmp.Compare(padded(a), padded(b)) })
+	slices.SortStableFunc(switches, func(a, b textfile.Value) int { return cmp.Compare(padded[a.Text()], padded[b.Text()]) })
 	for i, name := range switches {
 		n := node{id: name.Text(), line: name.Line()}
 		if firstTutorialPort+i < 1<<16 {
@@ -51,6 +55,9 @@ func readP4Tutorial(s *survey, text string) error {
 		}
 		if err := s.addNode(n); err != nil {
 			return err
+		}
+		if !ready[n.id] {
+			s.count(`switches that need "cpu_port": `+cpuPort+` in this file, or no probe passes and their links are down`, n.id)
 		}
 	}
 	s.note("the switches have the addresses and device ids that the tutorials' run_exercise.py gives them")
@@ -64,7 +71,7 @@ func readP4Tutorial(s *survey, text string) error {
 }
 
 // addTutorialLink reads [end, end, latency, Mbit/s], of which the last two are optional.
-func (s *survey) addTutorialLink(link textfile.Value, hosts map[string]textfile.Value) error {
+func (s *survey) addTutorialLink(link textfile.Value, hosts map[string]*tutorialHost) error {
 	fields := link.Items()
 	if len(fields) < 2 {
 		return faultAt(link.Line(), `a link is a list like ["s1-p3", "s2-p1"]`)
@@ -82,7 +89,7 @@ func (s *survey) addTutorialLink(link textfile.Value, hosts map[string]textfile.
 	}
 	for i, name := range names {
 		if host, isHost := hosts[name]; isHost {
-			return s.addTutorialHost(name, host, topo.Host{Switch: names[1-i], Port: ports[1-i]}, link.Line())
+			return s.addTutorialHost(name, host, topo.Port{Switch: names[1-i], Number: ports[1-i]}, link.Line())
 		}
 	}
 	r := newRecord(link.Line())
@@ -94,35 +101,51 @@ func (s *survey) addTutorialLink(link textfile.Value, hosts map[string]textfile.
 	return s.addEdge(e)
 }
 
-func (s *survey) addTutorialHost(name string, host textfile.Value, at topo.Host, line int) (err error) {
-	if err := s.mustHaveNode(at.Switch, line); err != nil {
-		return err
-	}
-	ip, mac := host.Get("ip"), host.Get("mac")
+// A tutorialHost is read once, however many links name it. Its fault counts only if one does.
+type tutorialHost struct {
+	topo.Host
+	fault error
+}
+
+func readTutorialHost(host textfile.Value) *tutorialHost {
+	h, ip, mac := new(tutorialHost), host.Get("ip"), host.Get("mac")
 	if !ip.Exists() {
-		s.count("hosts with no address dropped", name)
-		return nil
+		return h
 	}
 	if address, err := netip.ParseAddr(ip.Text()); err == nil {
-		at.Prefix = netip.PrefixFrom(address, address.BitLen())
-	} else if at.Prefix, err = netip.ParsePrefix(ip.Text()); err != nil {
-		return faultAt(ip.Line(), "ip %s is not an address like 10.0.1.1/24", textfile.Quote(ip.Text()))
+		h.Prefix = netip.PrefixFrom(address, address.BitLen())
+	} else if h.Prefix, err = netip.ParsePrefix(ip.Text()); err != nil {
+		h.fault = faultAt(ip.Line(), "ip %s is not an address like 10.0.1.1/24", textfile.Quote(ip.Text()))
 	}
 	if parsed, err := net.ParseMAC(mac.Text()); mac.Exists() && (err != nil || len(parsed) != 6) {
-		return faultAt(mac.Line(), "mac %s is not an Ethernet address like 08:00:00:00:01:11", textfile.Quote(mac.Text()))
+		h.fault = cmp.Or(h.fault, faultAt(mac.Line(), "mac %s is not an Ethernet address like 08:00:00:00:01:11", textfile.Quote(mac.Text())))
 	}
-	at.MAC = mac.Text()
+	h.MAC = mac.Text()
 	for _, command := range host.Get("commands").Items() {
 		if parts := defaultRoute.FindStringSubmatch(command.Text()); parts != nil {
-			if gateway, err := netip.ParseAddr(parts[1]); err == nil && at.Prefix.Contains(gateway) && gateway != at.Prefix.Addr() {
-				at.Gateway = gateway
+			if gateway, err := netip.ParseAddr(parts[1]); err == nil && h.Prefix.Contains(gateway) && gateway != h.Prefix.Addr() {
+				h.Gateway = gateway
 			}
 		}
 	}
-	if !at.Gateway.IsValid() {
+	return h
+}
+
+func (s *survey) addTutorialHost(name string, host *tutorialHost, at topo.Port, line int) error {
+	if err := cmp.Or(s.mustHaveNode(at.Switch, line), host.fault); err != nil {
+		return err
+	}
+	switch {
+	case !host.Prefix.IsValid():
+		s.count("hosts with no address dropped", name)
+		return nil
+	case len(s.hosts) == maxItems:
+		return faultAt(line, "there are more than the limit of %d hosts", maxItems)
+	case !host.Gateway.IsValid():
 		s.count("hosts left without a gateway, since no command gives them a default route in their subnet", name)
 	}
-	s.hosts = append(s.hosts, attachment{at, line})
+	host.Switch, host.Port = at.Switch, at.Number
+	s.hosts = append(s.hosts, attachment{host.Host, line})
 	return nil
 }
 

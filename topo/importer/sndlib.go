@@ -18,8 +18,11 @@ var (
 	sndlibLink = regexp.MustCompile(`^[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*(\S+)\s+\S+\s+(\S+)\s+[^\s(]+\s*\(([^()]*)\)$`)
 )
 
-// readSNDlib reads the nodes and links of a network in SNDlib's native format.
+// readSNDlib reads the nodes and links of a network in SNDlib's native format, or its XML.
 func readSNDlib(s *survey, text string) error {
+	if strings.HasPrefix(strings.TrimSpace(text), "<") {
+		return readSNDlibXML(s, text)
+	}
 	section, opened := "", 0
 	for number, line := range lines(text) {
 		line, _, _ = strings.Cut(line, "#")
@@ -63,13 +66,42 @@ func (s *survey) addSNDlibLink(line string, number int) error {
 	if parts == nil {
 		return faultAt(number, "%s is not a link like `L1 ( A B ) 0.00 0.00 0.00 0.00 ( 40.00 1.00 )`", textfile.Quote(line))
 	}
-	r := newRecord(number)
-	for name, text := range map[string]string{"mbps": parts[3], "cost": parts[4]} {
+	return s.addSNDlibEdge(parts[1], parts[2], parts[3], parts[4], number)
+}
+
+func (s *survey) addSNDlibEdge(from, to, capacity, routingCost string, line int) error {
+	r := newRecord(line)
+	for name, text := range map[string]string{"mbps": capacity, "cost": routingCost} {
 		if value, err := strconv.ParseFloat(text, 64); err != nil || value != 0 { // zero stands for none
 			r.set(name, text)
 		}
 	}
-	return s.addEdge(s.edge(parts[1], parts[2], r))
+	return s.addEdge(s.edge(from, to, r))
+}
+
+func readSNDlibXML(s *survey, text string) error {
+	var r xmlReader
+	err := r.read(text, "an SNDlib network", "network", func(e *element) error {
+		switch name, values := e.Name.Local, e.record.values; name {
+		case "x", "y":
+			if r.enclosing("nodes").attribute("coordinatesType") != "pixel" {
+				r.enclosing("node").record.set(map[string]string{"x": "longitude", "y": "latitude"}[name], string(e.text))
+			}
+		case "source", "target", "routingCost":
+			r.enclosing("link").record.set(name, string(e.text))
+		case "capacity":
+			if r.open[len(r.open)-1].Name.Local == "preInstalledModule" {
+				r.enclosing("link").record.set(name, string(e.text))
+			}
+		case "node":
+			return s.addNodeRecord(strings.TrimSpace(e.attribute("id")), e.record)
+		case "link":
+			return s.addSNDlibEdge(values["source"], values["target"], values["capacity"], values["routingcost"], e.record.line)
+		}
+		return nil
+	})
+	s.directIfMirrored()
+	return err
 }
 
 // directIfMirrored recognises the networks that list each direction as a link.

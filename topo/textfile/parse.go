@@ -27,7 +27,11 @@ var (
 // parse returns the root of a YAML or JSON document that is within the limits.
 func parse(text string) (*yaml.Node, *Error) {
 	// A bound that costs nothing, before the parser spends memory on each value.
-	if strings.Count(text, ",")+strings.Count(text, "\n") > MaxValues {
+	commas, openings := strings.Count(text, ","), 0
+	for _, mark := range []string{"[", "{", "- ", "? ", ": "} {
+		openings += strings.Count(text, mark)
+	}
+	if commas+strings.Count(text, "\n") > MaxValues || commas+openings > MaxValues+MaxValues/4 {
 		return nil, &Error{Message: tooMany}
 	}
 	read := parseYAML

@@ -100,6 +100,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{strings.Repeat("[", 100) + strings.Repeat("]", 100), "limit of 32 levels"},
 		{strings.Repeat("- ", 100_000), "limit of 32 levels"},
 		{"names: [" + strings.Repeat("a,", 3_000_000) + "]", "limit of 2000000 values"},
+		{"names: [" + strings.Repeat("[[[[[[[[[]]]]]]]]],", 300_000) + "!]", "limit of 2000000 values"},
 		{strings.Repeat(" ", textfile.MaxSize+1), "limit of 16 MiB"},
 	} {
 		_, err := textfile.Decode("f", []byte(c.text), new(settings))
