@@ -155,7 +155,11 @@ func (s *server) answer(c call, route route) response {
 	case forwarded(c.Request), route.where == here:
 		return route.run(c)
 	case route.where == leaderIfAny:
-		if s.Forwarder != nil && c.URL.Query().Get("local") != "true" {
+		local, err := c.flag("local")
+		if err != nil {
+			return failure(err)
+		}
+		if s.Forwarder != nil && !local {
 			if answer := s.Forwarder.forward(c); answer.code == "" || answer.code == api.CodeDenied || answer.shed {
 				return answer
 			}

@@ -36,7 +36,11 @@ func (s *server) flows(c call) response {
 }
 
 func (s *server) overview(c call) response {
-	if c.URL.Query().Get("brief") != "true" {
+	brief, err := c.flag("brief")
+	if err != nil {
+		return failure(err)
+	}
+	if !brief {
 		return result(s.Service.Overview(c.Context()))
 	}
 	read := s.Service.Overview

@@ -108,7 +108,7 @@ func (l *load) shared(key string, in slots, c call, read func(call) response) re
 func (l *load) listing(read func(call) response) func(call) response {
 	return func(c call) response {
 		// A page of segments or links is picked from the whole.
-		if query := c.URL.Query(); query.Has("limit") && c.URL.Path == "/v1/flows" || query.Has("brief") {
+		if brief, _ := c.flag("brief"); c.URL.Query().Has("limit") && c.URL.Path == "/v1/flows" || brief && c.URL.Path == "/v1/overview" {
 			return l.shared("here", l.pages, c, read)
 		}
 		return l.shared("here", l.wholeLists, c, read)

@@ -32,6 +32,16 @@ type call struct {
 	body []byte
 }
 
+// flag reads a boolean of the query as clients of any language write it: true, True or 1.
+func (c call) flag(name string) (bool, error) {
+	text := c.URL.Query().Get(name)
+	value, err := strconv.ParseBool(cmp.Or(text, "false"))
+	if err != nil {
+		return false, api.Errorf(api.CodeInvalid, "%s is %q, and must be true or false", name, text)
+	}
+	return value, nil
+}
+
 // A response is held whole, so that it can be dropped for a retry.
 type response struct {
 	status      int
@@ -120,6 +130,9 @@ func withBody[T any](run func(call, T) response) func(call) response {
 	return func(c call) response {
 		if kind, _, _ := mime.ParseMediaType(c.Header.Get("Content-Type")); kind != jsonType {
 			return failure(api.Errorf(api.CodeInvalid, "the request needs the header Content-Type: %s", jsonType))
+		}
+		if err := checkLists(c.body); err != nil {
+			return failure(err)
 		}
 		var body T
 		decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(c.body, []byte("\ufeff"))))
