@@ -29,7 +29,7 @@ const (
 	maxCalls = 2048
 	// A fixed window saves the pings by which gRPC would size one.
 	window = 8 << 20
-	// A connection's is wider, so that streams which fill theirs do not hold up a heartbeat.
+	// A connection's is wider, so that streams which fill theirs do not hold up the others.
 	connectionWindow = 16 * window
 )
 
@@ -94,8 +94,8 @@ type listener struct {
 	positions positions
 	server    *grpc.Server
 	serving   atomic.Pointer[service]
-	sent      atomic.Uint64
 	changes   atomic.Uint64
+	sockets
 }
 
 // Listen starts serving cfg.Listener.
@@ -117,7 +117,7 @@ func Listen(cfg Config) *Endpoint {
 	)
 	e.server.RegisterService(e.guardedService(), nil)
 	go func() {
-		if err := e.server.Serve(countingListener{cfg.Listener, &e.sent}); err != nil {
+		if err := e.server.Serve(adoptingListener{cfg.Listener, &e.sockets}); err != nil {
 			cfg.Logger.Debug("no longer listening for other domains", "error", err)
 		}
 	}()
@@ -137,9 +137,6 @@ func (e *Endpoint) Close() {
 	_ = e.cfg.Listener.Close() // in case Serve has not begun
 }
 
-// BytesSent counts what was written to other domains' sockets, TLS included.
-func (e *Endpoint) BytesSent() uint64 { return e.sent.Load() }
-
 // guardedService describes the service with every method behind admit, and
 // bound to whichever leadership is current.
 func (e *Endpoint) guardedService() *grpc.ServiceDesc {
@@ -158,7 +155,7 @@ func (e *Endpoint) guardedService() *grpc.ServiceDesc {
 	for i, method := range desc.Streams {
 		desc.Streams[i].Handler = func(_ any, stream grpc.ServerStream) error {
 			return e.admit(stream.Context(), method.StreamName, func(ctx context.Context, s *service) error {
-				return method.Handler(s, boundStream{stream, ctx})
+				return method.Handler(s, boundStream{stream, ctx, s.mesh.links[Caller(ctx)]})
 			})
 		}
 	}
@@ -206,7 +203,16 @@ func within(ctx, lifetime context.Context) (context.Context, context.CancelFunc)
 
 type boundStream struct {
 	grpc.ServerStream
-	ctx context.Context
+	ctx  context.Context
+	from *link
+}
+
+func (s boundStream) RecvMsg(message any) error {
+	err := s.ServerStream.RecvMsg(message)
+	if _, isFrame := message.(*peerpb.Frame); isFrame && err == nil {
+		s.from.noteLife()
+	}
+	return err
 }
 
 func (s boundStream) Context() context.Context { return s.ctx }

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -90,8 +89,9 @@ func (l *link) beat(ctx context.Context) bool {
 	// A stalled leader does not answer; its successor's greeting ends the wait.
 	ctx, release := within(ctx, alive)
 	defer release()
+	began := time.Now()
 	err := l.greet(ctx, leader)
-	if err != nil {
+	if late := status.Code(err) == codes.DeadlineExceeded; err != nil && (!late || !l.heardSince(began)) {
 		l.suspect(leader, err)
 	}
 	return err == nil
@@ -104,8 +104,8 @@ func (l *link) search(ctx context.Context) bool {
 		return false
 	}
 	results := make(chan error, len(l.replicas))
-	for _, conn := range l.replicas {
-		go func() { results <- l.greet(ctx, conn) }()
+	for _, r := range l.replicas {
+		go func() { results <- l.greet(ctx, r) }()
 	}
 	var worst error
 	timeout := time.After(l.mesh.endpoint.cfg.Silence / 2)
@@ -146,10 +146,10 @@ func (l *link) recordProblem(err error) {
 	}
 }
 
-func (l *link) greet(ctx context.Context, conn *grpc.ClientConn) error {
-	reply, err := peerpb.NewPeerClient(conn).Hello(l.mesh.endpoint.withTerms(ctx), l.mesh.greeting(l.domain))
+func (l *link) greet(ctx context.Context, r *replica) error {
+	reply, err := peerpb.NewPeerClient(r.calls).Hello(l.mesh.endpoint.withTerms(ctx), l.mesh.greeting(l.domain))
 	if err != nil {
 		return err
 	}
-	return l.hear(l.mesh.advertOf(l.domain, reply), true, conn)
+	return l.hear(l.mesh.advertOf(l.domain, reply), true, r)
 }

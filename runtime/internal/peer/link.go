@@ -4,20 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -27,18 +24,20 @@ import (
 type link struct {
 	mesh     *Mesh
 	domain   string
-	replicas []*grpc.ClientConn
+	replicas []*replica
 	wake     chan struct{}
 	// deliveries counts the streams that the domain has open to us.
 	deliveries atomic.Int64
 	silence    *time.Timer
 
 	mu      sync.Mutex
-	leader  *grpc.ClientConn
+	leader  *replica
 	silent  bool
 	problem string
 	advert  advert
 	found   chan struct{} // closed when a search ends, either way
+	// heardAt is the last sign of life.
+	heardAt time.Time
 	// alive lasts as long as the same leader keeps answering.
 	alive context.Context
 	end   context.CancelFunc
@@ -67,49 +66,22 @@ func newLink(m *Mesh, member topo.Member) (*link, error) {
 		l.problem = "the federation file gives it no address"
 	}
 	for _, address := range member.Addresses {
-		conn, err := m.endpoint.connect(member.Name, address)
+		conn, err := m.endpoint.connect(member.Name, address, probeCalls)
 		if err != nil {
 			l.close()
 			return nil, fmt.Errorf("address %q of domain %q: %w", address, member.Name, err)
 		}
-		l.replicas = append(l.replicas, conn)
+		l.replicas = append(l.replicas, &replica{address: address, calls: conn})
 	}
 	return l, nil
-}
-
-func (e *Endpoint) connect(domain, address string) (*grpc.ClientConn, error) {
-	dial := e.cfg.Dial
-	if dial == nil {
-		dial = func(ctx context.Context, address string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", address)
-		}
-	}
-	return grpc.NewClient("passthrough:///"+address,
-		grpc.WithTransportCredentials(e.transport(e.cfg.Trust.Client, pki.Only(domain, pki.Peer))),
-		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
-			conn, err := dial(ctx, address)
-			if err != nil {
-				return nil, err
-			}
-			return countingConn{conn, &e.sent}, nil
-		}),
-		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
-			MinConnectTimeout: 5 * time.Second,
-		}),
-		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 5 * time.Second}),
-		grpc.WithStaticStreamWindowSize(window),
-		grpc.WithStaticConnWindowSize(window),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessage)),
-	)
 }
 
 func (l *link) close() {
 	if l.silence != nil {
 		l.silence.Stop()
 	}
-	for _, conn := range l.replicas {
-		_ = conn.Close() // fails only when closed already
+	for _, r := range l.replicas {
+		_ = r.calls.Close() // fails only when closed already
 	}
 }
 
@@ -120,7 +92,7 @@ func (l *link) lifetime() context.Context {
 }
 
 // route waits for the leader, and returns it with its lifetime.
-func (l *link) route(ctx context.Context) (*grpc.ClientConn, context.Context, error) {
+func (l *link) route(ctx context.Context) (*replica, context.Context, error) {
 	for {
 		l.mu.Lock()
 		leader, alive, silent, problem, found := l.leader, l.alive, l.silent, l.problem, l.found
@@ -156,7 +128,7 @@ func (l *link) Invoke(ctx context.Context, method string, request, reply any, op
 	}
 	ctx, release := within(withoutDeadline{ctx}, alive)
 	defer release()
-	err = leader.Invoke(l.mesh.endpoint.withTerms(ctx), method, request, reply, opts...)
+	err = leader.calls.Invoke(l.mesh.endpoint.withTerms(ctx), method, request, reply, opts...)
 	if status.Code(err) == codes.Unavailable {
 		l.suspect(leader, err)
 	}
@@ -172,7 +144,13 @@ func (l *link) NewStream(ctx context.Context, desc *grpc.StreamDesc, method stri
 	}
 	ctx, release := within(withoutDeadline{ctx}, alive)
 	context.AfterFunc(ctx, release)
-	stream, err := leader.NewStream(l.mesh.endpoint.withTerms(ctx), desc, method, opts...)
+	conn := leader.calls
+	if method == peerpb.Peer_Deliver_FullMethodName {
+		l.mu.Lock()
+		conn = leader.bulk
+		l.mu.Unlock()
+	}
+	stream, err := conn.NewStream(l.mesh.endpoint.withTerms(ctx), desc, method, opts...)
 	return stream, fromStatus(l.domain, err)
 }
 
@@ -181,7 +159,7 @@ func (e *Endpoint) withTerms(ctx context.Context) context.Context {
 }
 
 // suspect starts a search, unless the leader has changed since the failure.
-func (l *link) suspect(leader *grpc.ClientConn, cause error) {
+func (l *link) suspect(leader *replica, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.leader == leader {
@@ -201,8 +179,8 @@ func (l *link) beatNow() {
 var errDeposed = errors.New("an earlier leader answered")
 
 // hear takes in a greeting, or with complete false just its epoch. answerer is
-// the connection that it came back on, or nil if the domain called us.
-func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
+// the replica that it came back from, or nil if the domain called us.
+func (l *link) hear(n advert, complete bool, answerer *replica) error {
 	l.mu.Lock()
 	known := l.advert
 	// A silent domain may have been rebuilt from nothing, and count from the start.
@@ -231,7 +209,8 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 		if l.leader == nil {
 			close(l.found)
 		}
-		l.leader, l.problem = answerer, ""
+		l.leader, l.problem, l.heardAt = answerer, "", time.Now()
+		l.openBulk(answerer)
 		l.silence.Reset(l.mesh.endpoint.cfg.Silence)
 	} else if l.leader == nil {
 		l.beatNow()
@@ -251,9 +230,27 @@ func (l *link) hear(n advert, complete bool, answerer *grpc.ClientConn) error {
 	return nil
 }
 
+// noteLife follows a message of a computation. On a line that is full, those may
+// arrive when answers to heartbeats do not. They cannot stand in for a leader that
+// has refused a heartbeat, or has not been found.
+func (l *link) noteLife() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.leader != nil {
+		l.heardAt = time.Now()
+		l.silence.Reset(l.mesh.endpoint.cfg.Silence)
+	}
+}
+
+func (l *link) heardSince(then time.Time) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.heardAt.After(then)
+}
+
 func (l *link) fallSilent() {
 	l.mu.Lock()
-	if l.silent || l.mesh.ctx.Err() != nil {
+	if l.silent || l.mesh.ctx.Err() != nil || time.Since(l.heardAt) < l.mesh.endpoint.cfg.Silence {
 		l.mu.Unlock()
 		return
 	}

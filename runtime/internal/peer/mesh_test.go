@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,9 +30,13 @@ func (h handler) Open(ctx context.Context, _ *peerpb.Opening) (*peerpb.Price, er
 
 // meshes starts domains a, b and c, which answer Open with open. The test can end each.
 func meshes(t *testing.T, open func(context.Context) error) (map[string]*peer.Mesh, map[string]context.CancelFunc) {
+	return meshesWith(t, open, nil)
+}
+
+func meshesWith(t *testing.T, open func(context.Context) error, configure func(*peer.Config)) (map[string]*peer.Mesh, map[string]context.CancelFunc) {
 	f := &topo.Federation{Domains: []topo.Member{{Name: "a"}, {Name: "b"}, {Name: "c"}}}
 	all, ends := map[string]*peer.Mesh{}, map[string]context.CancelFunc{}
-	for name, endpoint := range peertest.Endpoints(t, f, nil) {
+	for name, endpoint := range peertest.Endpoints(t, f, configure) {
 		ctx, end := context.WithCancel(t.Context())
 		mesh, err := endpoint.NewMesh(ctx, 1, handler{open: open}, handler{})
 		if err != nil {
@@ -99,28 +102,6 @@ func TestEpochIsHeardAtOnceAndASilentDomainIsLeftOut(t *testing.T) {
 		time.Sleep(2 * time.Second)
 		if got := m["a"].Membership().Members(); !slices.Equal(got, []string{"a", "b"}) {
 			t.Errorf("the members are %q", got)
-		}
-	})
-}
-
-func TestDomainsTakeTurns(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		m, _ := meshes(t, nil)
-		started := time.Now()
-		var all sync.WaitGroup
-		for _, mesh := range m {
-			all.Go(func() {
-				done, err := mesh.TakeTurn(t.Context())
-				if err != nil {
-					t.Error(err)
-					return
-				}
-				defer done()
-				time.Sleep(time.Minute)
-			})
-		}
-		if all.Wait(); time.Since(started) != 3*time.Minute {
-			t.Errorf("three turns of a minute took %v on the bubble's clock", time.Since(started))
 		}
 	})
 }

@@ -1,0 +1,64 @@
+package peer_test
+
+import (
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestDomainsTakeTurns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _ := meshes(t, nil)
+		started := time.Now()
+		var all sync.WaitGroup
+		for _, mesh := range m {
+			all.Go(func() {
+				done, err := mesh.TakeTurn(t.Context())
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				defer done()
+				time.Sleep(2 * time.Second)
+			})
+		}
+		if all.Wait(); time.Since(started) != 6*time.Second {
+			t.Errorf("three turns of 2 s took %v on the bubble's clock", time.Since(started))
+		}
+	})
+}
+
+func TestATurnThatIsKeptPassesOn(t *testing.T) {
+	for _, c := range []struct {
+		holder          string
+		computing, want time.Duration
+	}{
+		{"b", 0, 2500 * time.Millisecond},
+		{"a", 0, 2500 * time.Millisecond}, // which gives out the turns
+		{"b", 30*time.Second + time.Millisecond, 32500 * time.Millisecond},
+		{"b", time.Hour, 2 * time.Minute},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			m, _ := meshes(t, nil)
+			kept, err := m[c.holder].TakeTurn(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			time.AfterFunc(c.computing, join(t, m["a"], c.holder).Close)
+			started := time.Now()
+			done, err := m["c"].TakeTurn(t.Context())
+			if err != nil || time.Since(started) != c.want {
+				t.Fatalf("%+v: the next turn came after %v: %v", c, time.Since(started), err)
+			}
+			defer done()
+
+			kept()
+			next, err := m["b"].TakeTurn(t.Context())
+			if err != nil || time.Since(started) == c.want {
+				t.Fatalf("%+v: the late holder ended its successor's turn: %v", c, err)
+			}
+			next()
+		})
+	}
+}
