@@ -151,6 +151,9 @@ func (s statusReport) describe(t *table) {
 	for _, p := range s.Problems {
 		t.row("problem", fmt.Sprintf("%s: %s: %s", p.Replica, p.Cause, p.Detail))
 	}
+	for _, warning := range s.Warnings {
+		t.row("warning", s.Replica+": "+warning)
+	}
 	describeQuestions(t, s.Status)
 	if !s.Serving {
 		t.row("answered by", s.Replica+", which does not serve")

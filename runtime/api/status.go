@@ -26,6 +26,8 @@ type Status struct {
 
 	// Problems are those of this replica, and on a leader those of the others too.
 	Problems []Problem `json:"problems,omitempty"`
+	// Warnings are what this replica's host does less well than it could.
+	Warnings []string `json:"warnings,omitempty"`
 
 	Flows    FlowCounts   `json:"flows"`
 	Segments int          `json:"segments"`

@@ -15,6 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
@@ -344,6 +345,9 @@ func (c *Config) warnings(in inputs) []string {
 	}
 	if len(in.controller.Network.Switches) == 0 {
 		warn("%s has no switches", c.Network)
+	}
+	if err := peer.CheckSockets(); err != nil {
+		warn("%v", err)
 	}
 	for _, cert := range []*x509.Certificate{in.controller.PeerCert.Current().Leaf, in.replicaCert.Leaf} {
 		if time.Until(cert.NotAfter) < expiryWarning {

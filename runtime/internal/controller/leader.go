@@ -135,7 +135,7 @@ func (l *leader) NetworkChanged() { l.signalling.NetworkChanged() }
 func (l *leader) Announced() { l.flows.MembershipChanged(); l.returns.MembershipChanged() }
 
 // ConditionsChanged implements state.Observer.
-func (l *leader) ConditionsChanged() { l.topology.Refresh() }
+func (l *leader) ConditionsChanged() { l.topology.ConditionsChanged() }
 
 // FlowChanged implements state.Observer.
 func (l *leader) FlowChanged(before, after *state.Flow) {

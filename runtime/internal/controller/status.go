@@ -31,6 +31,9 @@ func (c *Controller) status(l *leader) api.Status {
 	if c.machine.Err() != nil {
 		s.Leader = "" // it follows nobody, and so is not ready
 	}
+	if err := c.endpoint.SocketProblem(); err != nil {
+		s.Warnings = append(s.Warnings, err.Error())
+	}
 	s.Segments, _ = c.machine.CountSegments()
 	s.Totals = c.Totals()
 	c.describeAskers(&s, inForce.Names())

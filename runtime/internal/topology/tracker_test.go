@@ -7,6 +7,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -71,6 +72,22 @@ func TestInterlinkIsClosedByEitherEndOrBySilence(t *testing.T) {
 		f.Domains["y"].End()
 		if time.Sleep(f.Domains["a"].Timers.Silence); usable("ay") {
 			t.Error("an interlink to a silent domain is usable")
+		}
+	})
+}
+
+func TestARebuildHoldsUpNoWriteAndEveryReaderSeesTheLastOne(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		x, rebuilding, resume := f.Domains["x"], make(chan struct{}, 1), make(chan struct{})
+		x.Switches.BeforeNetwork.Store(new(func() { rebuilding <- struct{}{}; <-resume }))
+		network := x.Topology.Stored().Domain
+		network.Policies = []topo.Policy{{Deny: true}}
+		f.Must(x.Log.Apply(state.Command{SetNetwork: &state.SetNetwork{Domain: network}}))
+		<-rebuilding
+		f.Must(x.Log.Apply(state.Command{SetDrained: &state.SetDrained{Switches: []string{"m"}, Drained: true}}))
+		close(resume)
+		if now := x.Topology.Now(); len(now.Graph.Domain().Policies) != 1 || !now.DrainedSwitches["m"] {
+			t.Errorf("after both writes: policies %v, drained %v", now.Graph.Domain().Policies, now.DrainedSwitches)
 		}
 	})
 }
