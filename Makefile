@@ -8,7 +8,8 @@ TEST    := $(GO) test -timeout 20m -parallel 4
 TOOLS   := $(CURDIR)/bin/tools
 LINT    := $(TOOLS)/golangci-lint-v2.15.0
 APIDIFF := $(TOOLS)/apidiff-ca0d7ba23607
-RELEASE := 151be1b
+# Oldest first.
+RELEASES := 151be1b 82da5bc
 ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
 
 # The packages whose work is concurrent. The lab would add three minutes: make race RACY=./runtime/lab
@@ -42,10 +43,10 @@ test: gmp
 race: gmp
 	$(TEST) -race -short $(RACY)
 
-# Compares this tree with the release, which it builds from the git history.
+# Compares this tree with each release, which it builds from the git history.
 ONLY ?=
-compat: build bin/release-$(RELEASE)/pycro $(APIDIFF)
-	$(TEST) -count=1 -run 'TestReleased.*$(ONLY)' ./runtime/internal/e2e -release '$(CURDIR)/bin/release-$(RELEASE)' -apidiff '$(APIDIFF)'
+compat: build $(RELEASES:%=bin/release-%/pycro) $(APIDIFF)
+	$(TEST) -count=1 -run 'TestReleased.*$(ONLY)' ./runtime/internal/e2e -releases '$(RELEASES)' -apidiff '$(APIDIFF)'
 
 bin/release-%/pycro: | gmp
 	GO='$(GO)' sh scripts/build-release.sh '$*' '$(@D)'

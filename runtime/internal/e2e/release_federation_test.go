@@ -6,13 +6,31 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/topo"
 )
 
-func TestReleasedDomainFollowsAChangeOfTheFederation(t *testing.T) {
-	m := newMixedRing(t, 1)
+func TestReleasedDomainFollowsAChangeOfTheFederation(t *testing.T) { eachRelease(t, testReleasedDomainFollowsAChangeOfTheFederation) }
+
+func testReleasedDomainFollowsAChangeOfTheFederation(t *testing.T, released, current version) {
+	m := newMixedRing(t, released, current, topo.CR, 1)
 	m.Run("start_released beta/r1; start alpha/r1 gamma/r1")
 	m.settle()
 	m.addFlow(0, 1, 0, "--both-directions")
+	if !released.first {
+		m.Run(`sed '/^protocol:/d; $a protocol: sealed' federation.yaml > next.yaml`)
+		for domain, flags := range []string{"", "", "--wait"} {
+			m.operate(domain, "federation apply next.yaml %s", flags)
+		}
+		for _, o := range m.settle() {
+			if o.Status.Protocol != topo.Sealed {
+				t.Errorf("%s runs %s", o.Status.Domain, o.Status.Protocol)
+			}
+		}
+		m.addFlow(1, 2, 5, "--both-directions")
+		m.wantPackets("after the change", true)
+		return
+	}
 	awaitStatus := func(command, text string) {
 		t.Helper()
 		WaitFor(t, text, func() error {

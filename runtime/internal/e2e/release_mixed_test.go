@@ -24,6 +24,7 @@ type mixedRing struct {
 	*ring
 	flows []ringFlow
 	added int
+	first bool // of the release
 }
 
 type ringFlow struct {
@@ -35,7 +36,7 @@ const mixedScript = `
 start_released() { for r; do "$released" serve -c $r.yaml 2>> $r.log & echo $! > $r.pid; done; }
 sed -i 's/^timers:/&\n  probe: 100ms\n  link_hold_down: 100ms\n  heartbeat: 200ms/' */r?.yaml`
 
-// The ceremony takes long, so its keys are kept beside the release.
+// The ceremony takes long, so its keys are kept. Every release has the same key file.
 const releasedKeysScript = `
 if [ ! -d "$keys" ]; then
   for domain in alpha beta gamma; do "$released" keygen -c $domain/r1.yaml & ceremony+=($!); done
@@ -49,15 +50,17 @@ cp -R "$keys"/* .`
 var releasedKeys sync.Mutex
 
 // newMixedRing gives alpha so many replicas, and the others one. It starts none.
-func newMixedRing(t *testing.T, replicas int) *mixedRing {
-	released, current := versions(t)
-	m := &mixedRing{ring: newRing(t, newSiteWith(t, filepath.Dir(current.pycro)))}
-	m.shell.run(fmt.Sprintf("released=%q keys=%q", released.pycro, filepath.Join(released.root, "keys")))
+func newMixedRing(t *testing.T, released, current version, protocol topo.Protocol, replicas int) *mixedRing {
+	m := &mixedRing{ring: newRing(t, newSiteWith(t, filepath.Dir(current.pycro))), first: released.first}
+	m.shell.run(fmt.Sprintf("released=%q keys=%q", released.pycro, filepath.Join(filepath.Dir(current.pycro), "release-keys")))
 	m.Run(ringScript + fmt.Sprintf(`ring "$released" %d 1 1`, replicas) + mixedScript)
 	m.clients = []*api.Client{m.Client([]string{"alpha/r1", "alpha/r2", "alpha/r3"}[:replicas]...), m.Client("beta/r1"), m.Client("gamma/r1")}
 	releasedKeys.Lock()
 	defer releasedKeys.Unlock()
-	m.Run(releasedKeysScript)
+	if protocol.NeedsKeys() {
+		m.Run(releasedKeysScript)
+	}
+	m.Run(fmt.Sprintf(`sed -i -e '1i protocol: %s' -e '/^protocol:/d' federation.yaml */federation.yaml`, protocol))
 	return m
 }
 
@@ -144,6 +147,61 @@ func (m *mixedRing) reroute() {
 	}
 }
 
+// resize raises and lowers every reservation, and holds all segments against their source's.
+func (m *mixedRing) resize() {
+	m.t.Helper()
+	for _, bandwidth := range []topo.Mbps{9, 2} {
+		for _, flow := range m.flows {
+			if flow.Bandwidth > 0 {
+				m.operate(flow.domain, "flow resize %s %d", flow.Name, bandwidth)
+			}
+		}
+		WaitFor(m.t, "every domain to have the new rates", func() error {
+			total, rates := map[string]topo.Mbps{}, map[string]topo.Mbps{}
+			var segments []api.Segment
+			for _, o := range m.overviews() {
+				segments = append(segments, o.Segments...)
+			}
+			for _, s := range segments {
+				if s.Entry == "" && s.Bandwidth > 0 {
+					total[s.Flow], rates[s.Path] = total[s.Flow]+s.Bandwidth, s.Bandwidth
+				}
+			}
+			if slices.ContainsFunc(segments, func(s api.Segment) bool { return s.Bandwidth != rates[s.Path] }) ||
+				slices.ContainsFunc(m.flows, func(f ringFlow) bool { return f.Bandwidth > 0 && total[f.Name] != bandwidth }) {
+				return fmt.Errorf("%+v", segments)
+			}
+			return nil
+		})
+	}
+	m.wantPackets("after resizing", false)
+}
+
+// switchOver gives each domain a protected flow, whose backup the third domain carries, and cuts an interlink.
+func (m *mixedRing) switchOver() {
+	m.t.Helper()
+	for from, domain := range ringDomains {
+		m.Run(fmt.Sprintf("sed 's/cost: 5, //' %s/network.yaml > level.yaml", domain))
+		m.operate(from, "topology apply level.yaml")
+	}
+	for from := range ringDomains {
+		m.addFlow(from, (from+1)%3, topo.Mbps(from), "--protect")
+	}
+	WaitFor(m.t, "backups", func() error {
+		for _, o := range m.overviews() {
+			if len(o.Flows) != 1 || !o.Flows[0].Protected {
+				return fmt.Errorf("%+v", o.Flows)
+			}
+		}
+		return nil
+	})
+	m.Run("pycro switch cut alpha/gw beta/core")
+	m.wantPackets("on a backup", false)
+	wantText(m.t, m.Run("cat alpha/r1.log"), "switched to its backup")
+	m.Run("pycro switch mend alpha/gw beta/core")
+	m.deleteFlows()
+}
+
 func (m *mixedRing) deleteFirstFlow() {
 	m.t.Helper()
 	m.operate(m.flows[0].domain, "flow delete %s", m.flows[0].Name)
@@ -171,18 +229,45 @@ func (m *mixedRing) deleteFlows() {
 	}
 }
 
-func TestReleasedDomainWorksBesideNewOnes(t *testing.T) {
-	for _, protocol := range []topo.Protocol{topo.CR, topo.Strict} {
+func TestReleasedDomainWorksBesideNewOnes(t *testing.T) { eachRelease(t, testReleasedDomainWorksBesideNewOnes) }
+
+func testReleasedDomainWorksBesideNewOnes(t *testing.T, released, current version) {
+	for _, protocol := range released.protocols() {
 		t.Run(string(protocol), func(t *testing.T) {
-			m := newMixedRing(t, 1)
-			m.Run(fmt.Sprintf(`sed -i '/^protocol:/d; $a protocol: %s' */federation.yaml`, protocol))
-			m.Run(`sed -i '/^shared_trees:/d; $a shared_trees: [shared]' {alpha,beta}/r1.yaml`)
+			t.Parallel()
+			m := newMixedRing(t, released, current, protocol, 1)
+			if protocol.NeedsKeys() {
+				m.Run(`sed -i '/^shared_trees:/d; $a shared_trees: [shared]' {alpha,beta}/r1.yaml`)
+			}
 			m.Run("start_released beta/r1; start alpha/r1 gamma/r1")
 			if got := m.settle()[1].Status.Protocol; got != protocol {
 				t.Fatalf("the federation runs %s", got)
 			}
 			m.addFlows()
 			m.reroute()
+			m.resize()
+			m.deleteFlows()
+			if !released.first {
+				m.switchOver()
+			}
+		})
+	}
+}
+
+func TestReleasedDomainsOfEveryAgeWorkWithANewOne(t *testing.T) {
+	releases, current := versions(t)
+	last := releases[len(releases)-1]
+	for protocol, other := range map[topo.Protocol]version{topo.CR: releases[0], topo.Sealed: last} {
+		t.Run(string(protocol), func(t *testing.T) {
+			t.Parallel()
+			m := newMixedRing(t, other, current, protocol, 1)
+			m.Run(fmt.Sprintf("start alpha/r1; start_released beta/r1; released=%q start_released gamma/r1", last.pycro))
+			m.settle()
+			m.addFlows()
+			m.Run("pycro switch cut beta/gw gamma/core")
+			m.wantPackets("through the new domain", false)
+			m.resize()
+			m.Run("pycro switch mend beta/gw gamma/core")
 			m.deleteFlows()
 		})
 	}
@@ -200,8 +285,10 @@ func (m *mixedRing) handOver(toR1 bool) {
 	})
 }
 
-func TestReleasedReplicaWorksBesideNewOnes(t *testing.T) {
-	m := newMixedRing(t, 3)
+func TestReleasedReplicaWorksBesideNewOnes(t *testing.T) { eachRelease(t, testReleasedReplicaWorksBesideNewOnes) }
+
+func testReleasedReplicaWorksBesideNewOnes(t *testing.T, released, current version) {
+	m := newMixedRing(t, released, current, released.protocols()[0], 3)
 	m.Run("start_released alpha/r1; start alpha/r{2,3} {beta,gamma}/r1")
 	m.handOver(false)
 	m.addFlows()
@@ -238,6 +325,9 @@ func (m *mixedRing) stored() string {
 	var text strings.Builder
 	for domain, o := range m.settle() {
 		fmt.Fprintln(&text, m.operate(domain, "topology show"), m.operate(domain, "policy show"), o.Status.Replicas)
+		if !m.first {
+			fmt.Fprintln(&text, m.operate(domain, "federation show"), m.operate(domain, "revoke"))
+		}
 		for _, flow := range o.Flows {
 			spec, err := json.Marshal(flow.FlowSpec)
 			check(m.t, err)
@@ -261,9 +351,11 @@ func (m *mixedRing) wantStored(when, want string) {
 	m.wantPackets(when, true)
 }
 
-func TestReleasedDeploymentOpensWhole(t *testing.T) {
+func TestReleasedDeploymentOpensWhole(t *testing.T) { eachRelease(t, testReleasedDeploymentOpensWhole) }
+
+func testReleasedDeploymentOpensWhole(t *testing.T, released, current version) {
 	const everyReplica = " alpha/r{1,2,3} {beta,gamma}/r1"
-	m := newMixedRing(t, 3)
+	m := newMixedRing(t, released, current, released.protocols()[0], 3)
 	// The upgrade empties each switch for a moment. Quick probes could take that for
 	// a cut, and a flow with a bandwidth would stay on its detour.
 	m.Run("sed -i 's/probe: 100ms/probe: 5s/' */r?.yaml")
@@ -274,6 +366,15 @@ func TestReleasedDeploymentOpensWhole(t *testing.T) {
 	m.operate(0, "policy apply policies.yaml")
 	m.operate(0, "drain link edge gw")
 	m.addFlows()
+	if !released.first {
+		m.addFlow(0, 1, 0, "--protect")
+		m.operate(0, "revoke eve")
+		m.Run(`sed -e '1i cost_bits: 25' -e '/^cost_bits:/d' federation.yaml > next.yaml`)
+		for domain := range ringDomains {
+			m.operate(domain, "federation apply next.yaml")
+		}
+		m.operate(0, "federation apply next.yaml --wait")
+	}
 	m.operate(0, "cluster snapshot save old.snapshot")
 	saved := m.stored()
 	// Recovering folds alpha's logs into snapshots, and the next flow is in the log after them.
@@ -294,7 +395,7 @@ func TestReleasedDeploymentOpensWhole(t *testing.T) {
 	m.operate(0, "cluster snapshot restore old.snapshot")
 	m.flows = m.flows[:len(m.flows)-1]
 	m.wantStored("from the release's snapshot", saved)
-	m.addFlow(0, 2, 5, "") // its bottleneck needs the shared keys
+	m.addFlow(0, 2, 5, "") // under cr, its bottleneck needs the shared keys
 	m.wantPackets("of a new flow", true)
 	m.deleteFlows()
 }

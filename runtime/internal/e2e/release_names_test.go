@@ -29,9 +29,10 @@ func wantKept(t *testing.T, released, current []string, landmark string) {
 	t.Logf("the release has %d, this tree %d", len(released), len(current))
 }
 
-func TestReleasedGoNamesAreKept(t *testing.T) {
+func TestReleasedGoNamesAreKept(t *testing.T) { eachRelease(t, testReleasedGoNamesAreKept) }
+
+func testReleasedGoNamesAreKept(t *testing.T, released, current version) {
 	const module = "github.com/pycro-sdn/pycro"
-	released, current := versions(t)
 	apidiff := func(v version, args ...string) (report []string) {
 		text, err := output(t, v.root, *apidiffTool, append([]string{"-m"}, args...)...)
 		if err != nil {
@@ -92,8 +93,9 @@ func (v version) usage(t *testing.T, commands [][]string) (names []string) {
 	return names
 }
 
-func TestReleasedCommandsAndFlagsAreKept(t *testing.T) {
-	released, current := versions(t)
+func TestReleasedCommandsAndFlagsAreKept(t *testing.T) { eachRelease(t, testReleasedCommandsAndFlagsAreKept) }
+
+func testReleasedCommandsAndFlagsAreKept(t *testing.T, released, current version) {
 	commands := released.commands(t, nil)
 	wantKept(t, released.usage(t, commands), current.usage(t, commands), "pycro cluster snapshot save --timeout VALUE")
 }
@@ -146,8 +148,9 @@ func schemaFields(path string, ref *openapi3.SchemaRef) (names []string) {
 	return append(names, schemaFields(path+"[]", schema.Items)...)
 }
 
-func TestReleasedRoutesAreKept(t *testing.T) {
-	released, current := versions(t)
+func TestReleasedRoutesAreKept(t *testing.T) { eachRelease(t, testReleasedRoutesAreKept) }
+
+func testReleasedRoutesAreKept(t *testing.T, released, current version) {
 	wantKept(t, released.routes(t), current.routes(t), "GET /v1/overview 200 application/json .flows[].paths[].exit: string")
 }
 
@@ -173,8 +176,9 @@ func (v version) fields(t *testing.T, dir string, command []string, path, templa
 	return names
 }
 
-func TestReleasedFileFieldsAreKept(t *testing.T) {
-	released, current := versions(t)
+func TestReleasedFileFieldsAreKept(t *testing.T) { eachRelease(t, testReleasedFileFieldsAreKept) }
+
+func testReleasedFileFieldsAreKept(t *testing.T, released, current version) {
 	for _, file := range []struct{ kind, command, landmark string }{
 		{"config", "check -c file.yaml", "config.switches.tls.server_name"},
 		{"network", "switch file.yaml --federation federation.yaml", "network.policies[].match.class"},
