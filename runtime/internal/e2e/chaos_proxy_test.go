@@ -5,9 +5,11 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -30,10 +32,13 @@ type switchboard struct {
 	mu         sync.Mutex
 	changed    *sync.Cond
 	partitions map[int]func(a, b string) bool
+	// open has the caller and the callee of each connection. Those of resetting get none.
+	open      map[*net.TCPConn][2]string
+	resetting string
 }
 
 func newSwitchboard(t *testing.T, dir string) *switchboard {
-	s := &switchboard{t: t, dir: dir, partitions: map[int]func(a, b string) bool{}}
+	s := &switchboard{t: t, dir: dir, partitions: map[int]func(a, b string) bool{}, open: map[*net.TCPConn][2]string{}}
 	s.changed = sync.NewCond(&s.mu)
 	return s
 }
@@ -46,6 +51,40 @@ func (s *switchboard) set(id int, parts func(a, b string) bool) {
 		delete(s.partitions, id)
 	}
 	s.changed.Broadcast()
+}
+
+// reset resets every connection of a replica, old and new, for a moment: long enough
+// for its followers to take it for dead, and too short for it to step down.
+func (s *switchboard) reset(replica string) {
+	for _, replica := range []string{replica, ""} {
+		s.mu.Lock()
+		s.resetting = replica
+		s.resetMatching()
+		s.mu.Unlock()
+		time.Sleep(60 * time.Millisecond) // the fault's duration
+	}
+}
+
+func (s *switchboard) resetMatching() {
+	for conn, ends := range s.open {
+		if slices.Contains(ends[:], s.resetting) {
+			_, _ = conn.SetLinger(0), conn.Close()
+		}
+	}
+}
+
+func (s *switchboard) track(caller, replica string, conns ...net.Conn) (forget func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, conn := range conns {
+		s.open[conn.(*net.TCPConn)] = [2]string{caller, replica}
+	}
+	s.resetMatching()
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		maps.DeleteFunc(s.open, func(conn *net.TCPConn, _ [2]string) bool { return slices.Contains(conns, net.Conn(conn)) })
+	}
 }
 
 func (s *switchboard) awaitJoined(a, b string) {
@@ -89,6 +128,7 @@ func (s *switchboard) carry(near net.Conn, replica, real string) {
 		_ = far.Close()
 		return // it has died already
 	}
+	defer s.track(caller, replica, near, far)()
 	if filepath.Dir(caller) != filepath.Dir(replica) {
 		far = wan.Carry(far, &wan.Line{Delay: chaosRTT / 2}, &wan.Line{Delay: chaosRTT / 2})
 	}

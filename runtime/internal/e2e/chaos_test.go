@@ -104,7 +104,10 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 		return fault{kind, fmt.Sprint(id), func() { c.board.set(id, parts) }, func() { c.board.set(id, nil) }}
 	}
 	link := chaosLinks[random.IntN(3)]
-	switch random.IntN(15) {
+	switch random.IntN(17) {
+	case 15, 16:
+		reset := func() { c.board.reset(replica) }
+		return fault{"connection resets", fmt.Sprint(id), reset, reset}
 	case 13:
 		return c.drain(d, api.Drain{Switch: link[0], Neighbor: link[1]})
 	case 9, 10, 11, 12:
