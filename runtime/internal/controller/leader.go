@@ -97,7 +97,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		},
 		Members: term.Mesh, Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane,
 	})
-	l.returns = returns.New(l.flows, term.Mesh, cfg.ReturnFlows)
+	l.returns = returns.New(l.flows, term.Mesh, l.pce, cfg.ReturnFlows)
 	*handler = peerHandler{l.returns, l.pce, l.signalling, l.router, l.pinger}
 
 	l.federation.Declare()

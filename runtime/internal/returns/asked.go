@@ -56,16 +56,32 @@ func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
 		return err
 	}
 	defer unlock()
-	if f := k.State.FlowByID(key.flow); f != nil && f.Admission == state.Granted {
-		_, err = k.ask(ctx, f, peerpb.ReturnFlow_KEEP, f.Bandwidth)
-	} else {
+	f := k.State.FlowByID(key.flow)
+	if f == nil || f.Admission != state.Granted {
+		k.kept.Delete(key)
 		_, err = k.mesh.To(key.domain).Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_WITHDRAW, Flow: key.flow})
+	} else if bandwidth, kept := k.kept.Load(key); !kept || bandwidth != f.Bandwidth {
+		err = k.keep(ctx, f, f.Bandwidth)
 	}
-	if errors.Is(err, peer.ErrRefused) { // no epoch says that what was in its way has gone
+	if k.failed.Delete(key); errors.Is(err, peer.ErrRefused) { // no epoch says that what was in its way has gone
 		k.asks.Later(key, signalling.AuditInterval)
+	} else if err != nil && f != nil {
+		k.failed.Store(key, struct{}{})
 	}
 	if flows.IsFinal(err) || k.mesh.Silent(key.domain) {
 		return nil
+	}
+	return err
+}
+
+// keep asks for a flow's return. The caller holds its lock.
+func (k *Keeper) keep(ctx context.Context, f *state.Flow, bandwidth topo.Mbps) error {
+	k.kept.Delete(k.keyOf(f))
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, bandwidth)
+	if err == nil && api.Cause(answer.GetCause()) == api.CauseRefused { // it may not have been stored
+		k.asks.Later(k.keyOf(f), signalling.AuditInterval)
+	} else if err == nil {
+		k.kept.Store(k.keyOf(f), bandwidth)
 	}
 	return err
 }
@@ -94,10 +110,7 @@ func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	if current := k.State.FlowByID(f.ID); current == nil {
 		err = state.NoSuchFlow(name)
 	} else if bandwidth > current.Bandwidth {
-		err = flows.NotResized(name, k.Retry(ctx, func() error {
-			_, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, bandwidth)
-			return err
-		}))
+		err = flows.NotResized(name, k.Retry(ctx, func() error { return k.keep(ctx, f, bandwidth) }))
 	}
 	if err == nil {
 		flow, err = k.flows.ResizeFlow(ctx, name, bandwidth)
@@ -119,7 +132,10 @@ func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 	switch status, cause := api.FlowStatus(answer.GetStatus()), api.Cause(answer.GetCause()); {
 	case err != nil:
 		flow.Return = new(flows.DownBecause(err))
-	case status == api.FlowUp || status == api.FlowPending:
+	case status == api.FlowPending:
+		k.askAgain(k.keyOf(f)) // its keeper's operator may have deleted it
+		fallthrough
+	case status == api.FlowUp:
 		flow.Return = &api.Outcome{Status: status, Cost: answer.GetCost()}
 	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):
 		flow.Return = &api.Outcome{Status: api.FlowDown, Cause: cause}

@@ -36,7 +36,6 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	}
 
 	f := k.State.Flow(spec.Name)
-	outcome := api.Outcome{Status: api.FlowPending}
 	switch {
 	case f != nil && f.RequestedBy != caller:
 		return nil, peer.ErrDenied
@@ -44,7 +43,20 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 		return nil, peer.ErrRefused.Saying("the destination's domain has a flow for that traffic already, or is at its limit")
 	case f == nil && k.State.ReturnsFor(caller) >= k.returnsForOne():
 		return nil, peer.ErrRefused.Saying("the destination's domain keeps at most %d return flows for one source", k.returnsForOne())
-	case asked.GetAction() == peerpb.ReturnFlow_KEEP:
+	}
+
+	// Every answer holds a price, and so is a quote. Bandwidth can be given back without one.
+	keep, spent := asked.GetAction() == peerpb.ReturnFlow_KEEP, k.budgets.Charge(ctx, caller)
+	outcome := api.Outcome{Status: api.FlowPending}
+	switch {
+	case spent != nil && keep && f == nil:
+		outcome = api.Outcome{Status: api.FlowDown, Cause: api.CauseRefused}
+	case spent != nil && keep && spec.Bandwidth > 0 && spec.Bandwidth < f.Bandwidth:
+		_, err = k.flows.ResizeFlow(ctx, f.Name, spec.Bandwidth)
+		return &peerpb.ReturnOutcome{Status: string(api.FlowPending)}, err
+	case spent != nil:
+		return nil, peer.ErrRefused.Saying("%v", spent)
+	case keep:
 		outcome, err = k.flows.Keep(ctx, &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), RequestedBy: caller, ReturnOf: asked.GetFlow()})
 	case f != nil:
 		if flow, err := k.flows.Flow(ctx, f.Name); err == nil {

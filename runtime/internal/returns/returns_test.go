@@ -1,13 +1,18 @@
 package returns_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 func returnOf(f *roomtest.Federation) *api.Outcome {
@@ -47,6 +52,86 @@ func TestRefusedReturnFlowIsAskedForAgain(t *testing.T) {
 		time.Sleep(signalling.AuditInterval)
 		if f.Settle(); returnOf(f).Status != api.FlowUp {
 			t.Errorf("the return flow is %+v", returnOf(f))
+		}
+	})
+}
+
+func addBothWays(f *roomtest.Federation, name, dst string, bandwidth topo.Mbps) api.Flow {
+	spec := f.Spec(name, "a/s", dst, bandwidth)
+	spec.BothDirections = true
+	return f.Add(spec)
+}
+
+func TestAskerPaysForEachAnswerAndComputation(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		var last api.Questions
+		charged := func(what string, quotes, computations bool) {
+			t.Helper()
+			f.Settle()
+			now := f.Domains["b"].PCEConfig.Budgets.Report("a")
+			if now.Quotes != last.Quotes != quotes || now.Computations != last.Computations != computations {
+				t.Errorf("%s took a's account from %+v to %+v", what, last, now)
+			}
+			last = now
+		}
+		// There is no flow from a, so all that it is charged is for the return flow.
+		spec := f.Spec("f", "b/t", "a/s", 0)
+		send := func(action peerpb.ReturnFlow_Action, bandwidth uint64) {
+			_, err := f.Domains["a"].Mesh.To("b").Return(f.Context(), &peerpb.ReturnFlow{
+				Action: action, Flow: "AAAAAAAAAAAAAAAAAAAAAAAAAA", Src: spec.Src.String(), Dst: spec.Dst.String(), Mbps: bandwidth,
+			})
+			f.Must(err)
+		}
+		charged("nothing", false, false)
+		send(peerpb.ReturnFlow_KEEP, 0)
+		charged("a new return flow", true, true)
+		send(peerpb.ReturnFlow_KEEP, 0)
+		charged("asking again", true, false)
+		send(peerpb.ReturnFlow_QUERY, 0)
+		charged("a query", true, false)
+		send(peerpb.ReturnFlow_KEEP, 15)
+		charged("a resize", true, true)
+	})
+}
+
+func TestSpentBudgetGetsNoPriceButCanGiveBandwidthBack(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) {
+		if d.Domain == "b" {
+			d.PCEConfig.Budgets = budget.NewLedger([]budget.Rule{{Domain: "a", Quotes: 40, Per: 1000 * time.Hour}})
+		}
+	}, func(f *roomtest.Federation) {
+		a, b := f.Domains["a"], f.Domains["b"]
+		addBothWays(f, "f", "b/t", 4)
+		for queries := 0; returnOf(f).Cost > 0; queries++ {
+			if queries == 40 {
+				t.Fatal("the queries are free")
+			}
+		}
+		if got := returnOf(f); got.Cause != api.CauseRefused || !strings.Contains(got.Detail, "budget") {
+			t.Errorf("the return flow is %+v", got)
+		}
+		_, err := a.Returns.ResizeFlow(f.Context(), "f", 5)
+		f.WantCode(err, api.CodeNoCapacity, "budget")
+		_, err = a.Returns.ResizeFlow(f.Context(), "f", 2)
+		if f.Must(err); b.Flows.Flows()[0].Bandwidth != 2 {
+			t.Errorf("b keeps %+v", b.Flows.Flows())
+		}
+	})
+}
+
+func TestEpochsOfABystanderDoNotRepeatTheAsk(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		addBothWays(f, "f", "b/t", 4)
+		f.Settle()
+		before := f.Domains["b"].PCEConfig.Budgets.Report("a")
+		f.Domains["y"].Mesh.Announce(peer.Epoch{}, func(peer.Epoch) {})
+		if f.Settle(); f.Domains["b"].PCEConfig.Budgets.Report("a") != before {
+			t.Errorf("a's account went from %+v to %+v", before, f.Domains["b"].PCEConfig.Budgets.Report("a"))
+		}
+		f.Must(f.Domains["b"].Flows.DeleteFlow(f.Context(), f.Domains["b"].Flows.Flows()[0].Name))
+		f.ReplaceLeader("b")
+		if f.Settle(); len(f.Domains["b"].Flows.Flows()) != 1 {
+			t.Error("a new leader that lacks the return flow was not asked for it")
 		}
 	})
 }
