@@ -102,7 +102,10 @@ type Manager struct {
 	pricings *concurrent.Limiter
 	counted  countCache
 
-	reconsiderSoon func() <-chan struct{}
+	damper damper
+	sweeps *workqueue.Queue[struct{}]
+	// swept is the network at the last sweep.
+	swept *topology.Snapshot
 	// considered is the version of the membership that the flows have been checked against.
 	considered atomic.Uint64
 }
@@ -111,7 +114,8 @@ type Manager struct {
 func New(cfg Config) *Manager {
 	m := &Manager{Config: &cfg, placer: placer{&cfg}, pricings: concurrent.NewLimiter(maxPricings)}
 	m.records = newRecords(&cfg, m.take)
-	m.reconsiderSoon = workqueue.Single(cfg.Work, "reconsider the flows", m.reconsider)
+	m.damper = damper{Setting: &cfg.Setting, accounts: map[string]futile{}}
+	m.sweeps = workqueue.New(cfg.Work, "reconsider the flows", 0, func(ctx context.Context, _ struct{}) error { return m.reconsider(ctx) })
 	return m
 }
 
@@ -145,7 +149,7 @@ func (m *Manager) Resume() {
 }
 
 // MembershipChanged follows a new epoch of any domain, or its coming or going.
-func (m *Manager) MembershipChanged() { m.reconsiderSoon() }
+func (m *Manager) MembershipChanged() { m.sweeps.Add(struct{}{}) }
 
 // CaughtUp reports whether the flows have been checked since the last epoch.
 func (m *Manager) CaughtUp() bool { return m.considered.Load() == m.Members.Version() }
@@ -179,7 +183,7 @@ func (m *Manager) PathRepaired(name string) {
 
 // RetryWaiting has the flows that wait for bandwidth try again, ahead of their timers.
 func (m *Manager) RetryWaiting() {
-	m.records.wake(func(_ string, _ step, last *setback) bool { return lacksBandwidth(last.reason) })
+	m.records.wake(func(_ string, s step, last *setback) bool { return s != review && lacksBandwidth(last.reason) })
 }
 
 // FlowChanged programs a change of a stored flow.
@@ -190,7 +194,7 @@ func (m *Manager) FlowChanged(before, after *state.Flow) {
 		return
 	}
 	if before != nil && before.Group != after.Group {
-		m.records.clear(after.Name, protect) // other paths may have a backup
+		m.records.moved(after.Name)
 	}
 	roots := rootsOf(m.State, after.Paths)
 	if roots != nil {

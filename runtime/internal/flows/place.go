@@ -15,6 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -27,7 +28,7 @@ func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, er
 	now := p.Network.Now()
 	port, _ := now.HostPort(f.Src)
 	r := &pce.Request{
-		FlowSpec: api.FlowSpec(withBandwidth(f.FlowSpec, bandwidth)), ID: f.ID, Owner: f.Name,
+		FlowSpec: api.FlowSpec(withBandwidth(f.FlowSpec, bandwidth)), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
 		Ingress: port.Switch, Destination: p.Owner(f.Dst),
 		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
 	}
@@ -47,15 +48,15 @@ func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, er
 	return r, nil
 }
 
-// attempt retries with a request for a flow. If that finds no way while some
-// domains cannot reach each other, it tries with each one that was left out.
-func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, try func(*pce.Request) error) error {
-	return p.Retry(ctx, func() error {
+// attempt retries with a request for a flow, and returns what the answer rests on. If it finds
+// no way while some domains cannot reach each other, it tries with each one that was left out.
+func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, try func(*pce.Request) error) (b *basis, _ error) {
+	err := p.Retry(ctx, func() error {
 		r, err := p.newRequest(f, bandwidth)
 		if err != nil {
 			return err
 		}
-		members := p.Members.Membership(r.Destination)
+		version, members := p.Members.Version(), p.Members.Membership(r.Destination)
 		if err = try(r); foundNoWay(err) && !r.Exact && members.Provisional() {
 			r.Exact = true
 			err = try(r)
@@ -70,6 +71,10 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 				err = try(r)
 			}
 		}
+		if r.Preferred != "" {
+			members = nil // the answer is another membership's
+		}
+		b = p.basisOf(topology.Query{Class: r.Class, Ingress: r.Ingress, Destination: r.Destination}, version, members)
 		if errors.Is(err, peer.ErrNoRoute) {
 			err = unreachable(p.Network.Now().WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
 		}
@@ -78,6 +83,7 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 		}
 		return err
 	})
+	return b, err
 }
 
 // withPaths holds paths for a request and hands them to use. Afterwards it
@@ -97,11 +103,12 @@ func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.
 
 // move makes new paths, switches the flow over, and then breaks the old ones.
 // If it fails, or worthIt is set and turns the paths down, the flow is as it was.
-func (p placer) move(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, why trigger, worthIt func([]state.Path) bool) error {
+func (p placer) move(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, why trigger, worthIt func([]state.Path) bool) (*basis, error) {
 	return p.attempt(ctx, f, bandwidth, func(r *pce.Request) error {
 		if p.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
+		r.HoldOnly = worthIt != nil
 		return p.withPaths(ctx, r, func(paths []state.Path) error {
 			if worthIt != nil && !worthIt(paths) {
 				return nil

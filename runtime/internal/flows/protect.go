@@ -37,7 +37,9 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 	switch {
 	case err == nil:
 		m.records.clear(f.Name, protect)
-		m.records.add(f.Name, price)
+		if m.records.add(f.Name, price); known {
+			m.damper.acquit()
+		}
 	case ctx.Err() != nil:
 		return err
 	default:
@@ -56,7 +58,7 @@ func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Pa
 	for _, path := range paths {
 		working = append(working, path.ID)
 	}
-	return p.attempt(ctx, f, f.Bandwidth, func(r *pce.Request) (err error) {
+	_, err := p.attempt(ctx, f, f.Bandwidth, func(r *pce.Request) (err error) {
 		for _, switches := range []bool{true, false} {
 			r.Disjoint = &peerpb.Disjoint{Paths: working, Switches: switches}
 			err = p.withPaths(ctx, r, func(backups []state.Path) error {
@@ -71,6 +73,7 @@ func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Pa
 		}
 		return err
 	})
+	return err
 }
 
 // setBackups does nothing for a flow that has been deleted.

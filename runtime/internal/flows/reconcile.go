@@ -4,42 +4,22 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
 
-// coalesceEpochs is how long a change of membership waits for those that follow it:
-// both ends of an interlink announce its failure. Broken flows do not wait.
-const coalesceEpochs = 100 * time.Millisecond
-
-// reconsider looks again at every flow after a change of membership.
-func (m *Manager) reconsider(ctx context.Context) error {
-	if !clock.Sleep(ctx, coalesceEpochs) {
-		return ctx.Err()
-	}
-	version, restless := m.Members.Version(), m.Members.Membership().Provisional()
-	for _, f := range m.State.Flows() {
-		m.records.add(f.Name, recheck)
-	}
-	m.records.wake(func(name string, s step, last *setback) bool {
-		if last.version != version && s == protect && restless {
-			m.records.wait(name, s, last) // a search after each of its epochs would crowd out new flows
-			return false
-		}
-		return last.version != version
-	})
-	m.PCE.MembershipChanged()
-	m.considered.Store(version)
-	return nil
-}
-
 // putOff is records.putOff for a step that began under a version of the membership.
 func (m *Manager) putOff(name string, s step, reason error, version uint64, timed bool) {
-	if m.records.putOff(name, s, reason, version, timed); version != m.Members.Version() {
-		m.reconsiderSoon()
+	m.records.putOff(name, s, reason, version, timed)
+	m.catchUp(version)
+}
+
+// rest is records.rest for a flow that has just been found the cheapest path.
+func (m *Manager) rest(f *state.Flow, b *basis) {
+	if f.Bandwidth == 0 && b != nil {
+		m.records.rest(f.Name, b)
+		m.catchUp(b.version)
 	}
 }
 
@@ -91,7 +71,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		return nil
 	case faultOf(m.State, f.Paths) == state.Sound:
 		if f.Bandwidth == 0 {
-			m.records.add(name, review)
+			m.records.reviewUnlessKnown(name)
 		}
 		// The last leader may have died before it heard the ingress switch refuse.
 		if err := m.placer.refusal(ctx, f); err != nil {
@@ -99,9 +79,14 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 			return m.takeDown(ctx, f, err)
 		}
 	case f.Admission == state.Refused:
-		m.records.add(name, review)
+		m.records.reviewUnlessKnown(name)
 	default:
-		err = m.placer.move(ctx, f, f.Bandwidth, m.records.blame(name, resumed), nil)
+		var b *basis
+		if b, err = m.placer.move(ctx, f, f.Bandwidth, m.records.blame(name, resumed), nil); err == nil {
+			if m.rest(f, b); m.records.failure(name, recheck) != nil {
+				m.damper.acquit()
+			}
+		}
 	}
 	if err == nil {
 		m.records.placed(name)
@@ -112,6 +97,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 	}
 	if cause, _ := causeOf(err); isRefusal(f, err) {
 		m.records.placed(name)
+		m.putOff(name, review, err, version, false)
 	} else {
 		m.putOff(name, recheck, err, version, cause != api.CauseUnreachable)
 	}

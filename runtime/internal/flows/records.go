@@ -49,6 +49,8 @@ type record struct {
 	setbacks map[step]*setback
 	// trigger is why the flow has to move, until it has.
 	trigger trigger
+	// cohort is set for a best-effort flow once its path is known to be the cheapest.
+	cohort *cohort
 }
 
 type task struct {
@@ -71,10 +73,12 @@ type records struct {
 	byName map[string]*record
 	// waiting has those with a setback.
 	waiting map[string]*record
+	cohorts map[basisKey]*cohort
 }
 
 func newRecords(cfg *Config, take func(context.Context, step, string) error) *records {
-	rs := &records{ctx: cfg.Context, hold: cfg.Timers.Hold, take: take, byName: map[string]*record{}, waiting: map[string]*record{}}
+	rs := &records{ctx: cfg.Context, hold: cfg.Timers.Hold, take: take}
+	rs.byName, rs.waiting, rs.cohorts = map[string]*record{}, map[string]*record{}, map[basisKey]*cohort{}
 	// There is no limit, since another domain's return flows wait here: two domains
 	// could fill each other's places and stall.
 	rs.queue = workqueue.New(cfg.Work, "take a flow's next step", 0, rs.advance)
@@ -91,7 +95,7 @@ func (rs *records) edit(name string, change func(*record)) {
 	change(r)
 	rs.byName[name], rs.waiting[name] = r, r
 	if len(r.setbacks) == 0 {
-		if delete(rs.waiting, name); len(r.tasks) == 0 && r.trigger == "" {
+		if delete(rs.waiting, name); len(r.tasks) == 0 && r.trigger == "" && r.cohort == nil {
 			delete(rs.byName, name)
 		}
 	}
@@ -216,8 +220,15 @@ func (rs *records) placed(name string) {
 	rs.edit(name, func(r *record) { r.trigger = ""; r.clear(recheck) })
 }
 
+// moved drops what was known of a flow's old paths.
+func (rs *records) moved(name string) {
+	rs.rest(name, nil)
+	rs.edit(name, func(r *record) { r.clear(protect); r.clear(review) })
+}
+
 // forget drops all but the tasks of a flow that has been deleted.
 func (rs *records) forget(name string) {
+	rs.rest(name, nil)
 	rs.edit(name, func(r *record) {
 		r.trigger = ""
 		for s := range r.setbacks {

@@ -100,14 +100,15 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	var result api.Flow
 	err := m.records.do(ctx, owner, func(ctx context.Context) error {
 		result = m.describe(trial)
-		return m.placer.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
-			r.Owner, r.Exact = owner, true
+		_, err := m.placer.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
+			r.Owner, r.Exact, r.HoldOnly = owner, true, true
 			return m.placer.withPaths(ctx, r, func(paths []state.Path) error {
 				trial.Paths = paths
 				result = m.describe(trial)
 				return nil
 			})
 		})
+		return err
 	})
 	if ended := cmp.Or(ctx.Err(), m.Context.Err()); ended != nil {
 		return api.Flow{}, ended
@@ -142,7 +143,7 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 		case !carry(m.State, f.Paths):
 			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
 		}
-		err := m.placer.move(ctx, f, f.Bandwidth, reoptimized, func(paths []state.Path) bool { return state.Cheaper(paths, f.Paths) })
+		_, err := m.placer.move(ctx, f, f.Bandwidth, reoptimized, func(paths []state.Path) bool { return state.Cheaper(paths, f.Paths) })
 		if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
 			return fmt.Errorf("flow %q stays as it was: %w", name, err)
 		}

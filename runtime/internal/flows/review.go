@@ -4,6 +4,7 @@ package flows
 // place, and looking for a cheaper path.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -57,31 +58,37 @@ func (m *Manager) price(ctx context.Context, f *state.Flow) error {
 // review asks what a flow's cheapest path costs. For one that was refused its
 // bandwidth, and is not tried again, that keeps the cause true.
 func (m *Manager) review(ctx context.Context, f *state.Flow) error {
+	if f.Admission != state.Refused && (f.Bandwidth > 0 || len(f.Paths) == 0) {
+		m.records.clear(f.Name, review)
+		return nil
+	}
 	var cost topo.Cost
 	version := m.Members.Version()
-	err := m.placer.attempt(ctx, f, 0, func(r *pce.Request) (err error) {
+	b, err := m.placer.attempt(ctx, f, 0, func(r *pce.Request) (err error) {
 		cost, err = m.PCE.Quote(ctx, r)
 		return err
 	})
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	if err != nil && !foundNoWay(err) {
-		m.putOff(f.Name, review, err, version, true)
-		return nil
-	}
-	m.records.clear(f.Name, review)
 	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case err != nil && (!foundNoWay(err) || b == nil && f.Admission != state.Refused):
+		m.records.rest(f.Name, nil)
+		m.putOff(f.Name, review, err, version, !foundNoWay(err))
 	case f.Admission == state.Refused:
-		if err == nil {
-			err = pce.ErrInsufficient
-		}
+		err = cmp.Or(err, pce.ErrInsufficient)
 		if cause, _ := causeOf(err); cause != f.Cause {
-			return m.takeDown(ctx, f, err)
+			if err := m.takeDown(ctx, f, err); err != nil {
+				return err
+			}
 		}
-	case err == nil && f.Bandwidth == 0 && len(f.Paths) > 0 && cost < f.Paths[0].Cost:
+		m.putOff(f.Name, review, err, version, false)
+	case err == nil && cost < f.Paths[0].Cost:
+		m.damper.acquit()
 		m.records.blame(f.Name, cheaperPath)
 		return m.Signaller.Mark([]state.Key{{Path: f.Paths[0].ID}}, state.Stale)
+	default:
+		m.records.clear(f.Name, review)
+		m.rest(f, b)
 	}
 	return nil
 }

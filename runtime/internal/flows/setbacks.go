@@ -18,12 +18,14 @@ type setback struct {
 	waits int
 }
 
+const maxDoublings = 5
+
 // backoff doubles from the life of a hold to 32 times that. A backup is in less of a hurry.
 func backoff(hold time.Duration, s step, waits int) time.Duration {
 	if s == protect {
 		waits += 2
 	}
-	return hold << min(waits, 5)
+	return hold << min(waits, maxDoublings)
 }
 
 // putOff notes a failure. It is timed if no epoch would announce the remedy, such as
@@ -59,17 +61,19 @@ func (rs *records) wait(name string, s step, last *setback) {
 	})
 }
 
-// wake takes again the failed steps that are due. It calls due under the lock.
-func (rs *records) wake(due func(name string, s step, last *setback) bool) {
+// wake takes again the failed steps that are due, and counts them. It calls due under the lock.
+func (rs *records) wake(due func(name string, s step, last *setback) bool) (count int) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	for name, r := range rs.waiting {
 		for s, last := range r.setbacks {
 			if due(name, s, last) {
 				rs.insert(name, r, s, nil)
+				count++
 			}
 		}
 	}
+	return count
 }
 
 // failure is why a step last failed, or nil.

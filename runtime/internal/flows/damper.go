@@ -1,0 +1,87 @@
+package flows
+
+import (
+	"sync"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+)
+
+// freeEpochs is how many of a domain's epochs may come to nothing before the next has to wait.
+const freeEpochs = 16
+
+// damper backs off from a domain whose epochs keep causing searches that find nothing
+// new. Those spend our budgets in other domains, and cost that one nothing.
+type damper struct {
+	*Setting
+
+	mu       sync.Mutex
+	heeded   peer.Membership
+	blamed   []string // the domains with news in the last sweep
+	charged  []string // the same for the last sweep that caused work
+	accounts map[string]futile
+}
+
+// futile is how many epochs of a domain had come to nothing, and when.
+type futile struct {
+	count int
+	at    time.Time
+}
+
+// admit returns how long a sweep has to wait: not at all if any domain with news is in good standing.
+func (d *damper) admit(members peer.Membership) (pause time.Duration) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	var blamed []string
+	for _, domain := range d.Federation.Names() {
+		if members[domain] == d.heeded[domain] {
+			continue
+		}
+		if left := time.Until(d.accounts[domain].at.Add(d.pause(d.accounts[domain]))); blamed == nil || left < pause {
+			pause = left
+		}
+		blamed = append(blamed, domain)
+	}
+	if pause <= 0 {
+		d.heeded, d.blamed = members, blamed
+	}
+	return pause
+}
+
+// pause doubles from the spacing of provisional epochs up to the longest backoff.
+func (d *damper) pause(f futile) time.Duration {
+	if f.count < freeEpochs {
+		return 0
+	}
+	return min(2*d.Timers.Heartbeat<<min(f.count-freeEpochs, 16), d.Timers.Hold<<maxDoublings)
+}
+
+// charge counts the last sweep as futile, until it is shown not to be. One is forgiven
+// for each longest backoff that passes.
+func (d *damper) charge() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, domain := range d.blamed {
+		if domain == d.Domain {
+			continue
+		}
+		last := d.accounts[domain]
+		count := max(last.count-int(time.Since(last.at)/(d.Timers.Hold<<maxDoublings)), 0) + 1
+		if d.accounts[domain] = (futile{count, time.Now()}); count == freeEpochs && last.count < count {
+			d.Logger.Warn("a domain's epochs keep coming to nothing, and will be heeded ever later", "peer", domain)
+		}
+	}
+	if d.blamed != nil {
+		d.charged = d.blamed
+	}
+}
+
+// acquit follows a search that found what the flow lacked, or a cheaper path.
+func (d *damper) acquit() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, domain := range d.charged {
+		delete(d.accounts, domain)
+	}
+	d.charged = nil
+}

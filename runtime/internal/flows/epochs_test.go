@@ -1,0 +1,71 @@
+package flows_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// quotes is how many prices a has had of b. Under cr each review and each set-up takes one.
+func quotes(f *roomtest.Federation) uint64 {
+	f.Settle()
+	return f.Domains["b"].PCEConfig.Budgets.Report("a").Quotes.Answered
+}
+
+func TestFailureConcernsTheFlowsThatCrossedItAndMendingThoseComputedMeanwhile(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = 3 }))
+		f.Settle()
+		for i := range 10 {
+			f.Add(f.Spec(fmt.Sprint("other", i), "a/s", "b/g2", 0))
+		}
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		for _, change := range []struct {
+			up  bool
+			way string
+		}{{false, roomtest.ThroughY}, {true, roomtest.ThroughX}} {
+			before := quotes(f)
+			f.SetLink("x/e", "b/g1", change.up)
+			if f.Expect("f", change.way); quotes(f)-before > 3 {
+				t.Errorf("link up: %v: one flow moved, and %d prices were asked", change.up, quotes(f)-before)
+			}
+		}
+
+		before, trees := quotes(f), f.Domains["a"].Trees.Load()
+		for _, drained := range []bool{true, false} {
+			f.Must(f.Domains["a"].Topology.Drain(f.Context(), api.Drain{Switch: "s2", Neighbor: "s", Drained: drained}))
+			f.Settle()
+		}
+		if quotes(f) != before || f.Domains["a"].Trees.Load() != trees {
+			t.Errorf("a link that no flow uses cost %d prices and %d trees", quotes(f)-before, f.Domains["a"].Trees.Load()-trees)
+		}
+	})
+}
+
+func TestEpochsThatComeToNothingAreHeededEverLater(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		before := quotes(f)
+		for range 400 {
+			f.Domains["y"].Mesh.Announce(peer.Epoch{}, func(peer.Epoch) {})
+			time.Sleep(250 * time.Millisecond)
+		}
+		if asked := quotes(f) - before; asked < 10 || asked > 25 {
+			t.Errorf("400 epochs had %d prices asked", asked)
+		}
+		// Faults do not wait, and nor do the epochs of others.
+		f.SetLink("x/e", "b/g1", false)
+		f.Expect("f", roomtest.ThroughY)
+		f.SetLink("x/e", "b/g1", true)
+		f.Expect("f", roomtest.ThroughX)
+
+		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = 1 }))
+		time.Sleep(32 * f.Domains["a"].Timers.Hold)
+		f.Expect("f", roomtest.ThroughY)
+	})
+}
