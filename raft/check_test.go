@@ -7,11 +7,15 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	hraft "github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+
+	"github.com/pycro-sdn/pycro/raft/internal/disk"
 )
 
 // usedDirectory returns a stopped replica whose state is in a snapshot and the log after it.
@@ -55,7 +59,7 @@ func TestDamagedDirectoryIsRefusedWithTheFileAndTheWayBack(t *testing.T) {
 	c.apply("later")
 	c.kill(r)
 	logOf := func(dir string) func([]byte) []byte {
-		data, err := os.ReadFile(filepath.Join(dir, logFile))
+		data, err := os.ReadFile(filepath.Join(dir, disk.LogFile))
 		check(t, err)
 		return func([]byte) []byte { return data }
 	}
@@ -64,17 +68,17 @@ func TestDamagedDirectoryIsRefusedWithTheFileAndTheWayBack(t *testing.T) {
 		change func([]byte) []byte // nil removes the file
 		want   string
 	}{
-		{file: logFile, want: "raft.db is missing or empty"},
-		{file: logFile, change: func([]byte) []byte { return nil }, want: "raft.db is missing or empty"},
-		{file: logFile, change: func(b []byte) []byte { return b[:100] }, want: "raft.db is damaged"},
-		{file: logFile, change: func(b []byte) []byte { return b[:12288] }, want: "raft.db is damaged: it is cut short"},
-		{file: logFile, change: func(b []byte) []byte { clear(b[8192:]); return b }, want: "raft.db is damaged"},
-		{file: logFile, change: replacing("entry 20", "entry 21"), want: "fails its check"},
-		{file: logFile, change: logOf(earlier), want: "rolled back"},
-		{file: logFile, change: logOf(foreign.config.Dir), want: "copied from elsewhere"},
-		{file: labelFile, want: "store.json is missing"},
-		{file: labelFile, change: replacing(`"term":2`, `"term":3`), want: "store.json is damaged"},
-		{file: snapshotDir, want: "in neither raft.db nor snapshots"},
+		{file: disk.LogFile, want: "raft.db is missing or empty"},
+		{file: disk.LogFile, change: func([]byte) []byte { return nil }, want: "raft.db is missing or empty"},
+		{file: disk.LogFile, change: func(b []byte) []byte { return b[:100] }, want: "raft.db is damaged"},
+		{file: disk.LogFile, change: func(b []byte) []byte { return b[:12288] }, want: "raft.db is damaged: it is cut short"},
+		{file: disk.LogFile, change: func(b []byte) []byte { clear(b[8192:]); return b }, want: "raft.db is damaged"},
+		{file: disk.LogFile, change: replacing("entry 20", "entry 21"), want: "fails its check"},
+		{file: disk.LogFile, change: logOf(earlier), want: "rolled back"},
+		{file: disk.LogFile, change: logOf(foreign.config.Dir), want: "copied from elsewhere"},
+		{file: disk.LabelFile, want: "store.json is missing"},
+		{file: disk.LabelFile, change: replacing(`"term":2`, `"term":3`), want: "store.json is damaged"},
+		{file: disk.SnapshotDir, want: "in neither raft.db nor snapshots"},
 		{file: "snapshots/*/state.bin", change: replacing("entry 2", "entry 3"), want: "CRC mismatch"},
 		{file: "snapshots/*/meta.json", change: replacing("a:1", "a:2"), want: "meta.json fails its check"},
 	} {
@@ -105,20 +109,21 @@ func TestLogMakesUpForADamagedSnapshot(t *testing.T) {
 func TestAnyFlippedBitInTheLogIsFoundOrHarmless(t *testing.T) {
 	t.Parallel()
 	_, r, _ := usedDirectory(t, false)
-	path := filepath.Join(r.config.Dir, logFile)
-	snapshot, _, err := newestSoundSnapshot(r.config.Dir)
+	path := filepath.Join(r.config.Dir, disk.LogFile)
+	snapshot, err := strconv.ParseUint(r.raft.Stats()["last_snapshot_index"], 10, 64)
 	check(t, err)
 	entries := func() (all []string) {
-		store, err := openLog(path, true)
+		// Opened for writing, Bolt walks the file in its own way.
+		store, err := raftboltdb.New(raftboltdb.Options{Path: path, NoSync: true, BoltOptions: &bbolt.Options{NoFreelistSync: true}})
 		check(t, err)
 		defer store.Close()
-		for entry := (&hraft.Log{Index: snapshot.Last}); store.GetLog(entry.Index+1, entry) == nil; {
+		for entry := (&hraft.Log{Index: snapshot}); store.GetLog(entry.Index+1, entry) == nil; {
 			all = append(all, fmt.Sprint(*entry))
 		}
 		return all
 	}
 	whole, want := []byte(nil), entries()
-	edit(t, r.config.Dir, logFile, func(data []byte) []byte { whole = data; return data })
+	edit(t, r.config.Dir, disk.LogFile, func(data []byte) []byte { whole = data; return data })
 	random, found := rand.New(rand.NewPCG(1, 2)), 0
 	for i := range 600 {
 		damaged, at := slices.Clone(whole), random.IntN(len(whole))
@@ -128,14 +133,10 @@ func TestAnyFlippedBitInTheLogIsFoundOrHarmless(t *testing.T) {
 		damaged[at] ^= 1 << random.IntN(8)
 		check(t, os.WriteFile(path, damaged, 0o600))
 		if err := Check(r.config); err != nil {
-			wantError(t, err, logFile)
+			wantError(t, err, disk.LogFile)
 			found++
 		} else if !slices.Equal(entries(), want) {
 			t.Fatalf("a flip at byte %d changed the log unnoticed", at)
-		} else {
-			store, err := openLog(path, false) // this walks it in Bolt's way
-			check(t, err)
-			check(t, store.Close())
 		}
 	}
 	if found == 0 {
@@ -146,14 +147,14 @@ func TestAnyFlippedBitInTheLogIsFoundOrHarmless(t *testing.T) {
 func TestFirstReleaseReadsTheLog(t *testing.T) {
 	t.Parallel()
 	_, r, state := usedDirectory(t, false)
-	old, err := raftboltdb.NewBoltStore(filepath.Join(r.config.Dir, logFile))
+	old, err := raftboltdb.NewBoltStore(filepath.Join(r.config.Dir, disk.LogFile))
 	check(t, err)
 	defer old.Close()
 	last, err := old.LastIndex()
 	check(t, err)
 	var entry hraft.Log
 	check(t, old.GetLog(last, &entry))
-	term, err := old.GetUint64(termKey)
+	term, err := old.GetUint64([]byte("CurrentTerm"))
 	check(t, err)
 	if string(entry.Data) != state[len(state)-1] || entry.AppendedAt.IsZero() || term != entry.Term {
 		t.Errorf("it reads term %d and %+v", term, entry)

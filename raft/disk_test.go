@@ -11,6 +11,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/raft/internal/disk"
 )
 
 // terms follows the term that a cluster serves in.
@@ -173,7 +175,7 @@ func TestUnusableDirectoryIsRefusedWithTheCause(t *testing.T) {
 	wantError(t, reopen(func(cfg *Config) { cfg.ID = "b" }), `belongs to replica "a"`)
 	wantError(t, Recover(Config{ID: "a", Dir: t.TempDir()}, new(journal), r.config.Bootstrap), "nothing to recover")
 	wantError(t, Recover(r.config, new(journal), []Member{{"b", "b:1"}}), "not among the members")
-	check(t, os.WriteFile(filepath.Join(r.config.Dir, labelFile), []byte(`{"version":99}`), 0o600))
+	check(t, os.WriteFile(filepath.Join(r.config.Dir, disk.LabelFile), []byte(`{"version":99}`), 0o600))
 	wantError(t, reopen(func(*Config) {}), "format version 99")
 }
 
@@ -181,7 +183,7 @@ func TestUnusableDirectoryIsRefusedWithTheCause(t *testing.T) {
 // in that format version. They are never regenerated.
 func TestStoreAndSnapshotOfEveryVersionOpen(t *testing.T) {
 	versions, err := filepath.Glob("testdata/v*")
-	if err != nil || len(versions) != diskVersion {
+	if err != nil || len(versions) != disk.Version {
 		t.Fatalf("found %q, %v", versions, err)
 	}
 	for _, version := range versions {

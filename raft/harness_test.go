@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/pycro-sdn/pycro/raft/internal/peers"
 )
 
 const testTimeout = 150 * time.Millisecond
@@ -271,3 +273,5 @@ func wantError(tb testing.TB, err error, text string) {
 		tb.Fatalf("got error %v, want one with %q", err, text)
 	}
 }
+
+var otherVoters = peers.OtherVoters

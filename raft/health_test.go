@@ -6,6 +6,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/pycro-sdn/pycro/raft/internal/health"
+	"github.com/pycro-sdn/pycro/raft/internal/transport"
 )
 
 func wantHandOver(c *cluster, from *replica) {
@@ -37,9 +40,9 @@ func TestIdleLeaderFindsThatItCannotStore(t *testing.T) {
 	c := newCluster(t, testTimeout, "a", "b", "c")
 	leader := c.leader()
 	check(t, os.Rename(leader.config.Dir, leader.config.Dir+".gone"))
-	wantProblem(c, leader, causeStorage)
+	wantProblem(c, leader, health.CauseStorage)
 	wantHandOver(c, leader)
-	wantMemberProblem(c, leader.id, causeStorage)
+	wantMemberProblem(c, leader.id, health.CauseStorage)
 	check(t, os.Rename(leader.config.Dir+".gone", leader.config.Dir))
 	wantHealthy(c, leader)
 }
@@ -51,8 +54,8 @@ func TestFollowerOutlivesALogThatTakesNoWrites(t *testing.T) {
 	limitLog(full, 1)
 	large := strings.Repeat(".", 1<<20)
 	c.apply(large)
-	wantProblem(c, full, causeStorage)
-	wantMemberProblem(c, full.id, causeStorage)
+	wantProblem(c, full, health.CauseStorage)
+	wantMemberProblem(c, full.id, health.CauseStorage)
 	check(t, c.onLeader(func(r *replica) error { return r.StepDown(t.Context()) }))
 	limitLog(full, 0)
 	c.waitForState(large)
@@ -63,21 +66,19 @@ func TestLeaderWhoseDiskHangsIsReplaced(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, testTimeout, "a", "b", "c")
 	leader := c.leader()
-	leader.health.mu.Lock()
-	leader.health.writing["a file"] = time.Now().Add(-time.Minute)
-	leader.health.mu.Unlock()
-	wantProblem(c, leader, causeStorage)
+	go func() { _ = leader.health.Write("a file", func() error { <-t.Context().Done(); return nil }) }()
+	wantProblem(c, leader, health.CauseStorage)
 	wantHandOver(c, leader)
 }
 
 func TestStateThatDiffersRaisesAnAlarm(t *testing.T) {
 	t.Parallel()
-	for size, cause := range map[int]string{2: causeMismatch, 3: causeDiverged} {
+	for size, cause := range map[int]string{2: health.CauseMismatch, 3: health.CauseDiverged} {
 		c := newCluster(t, testTimeout, []string{"a", "b", "c"}[:size]...)
 		odd := c.leader()
 		odd.journal.set(func(j *journal) { j.entries = []string{"from nowhere"} })
 		wantProblem(c, odd, cause)
-		if cause == causeDiverged {
+		if cause == health.CauseDiverged {
 			wantHandOver(c, odd)
 			wantMemberProblem(c, odd.id, cause)
 			wantHealthy(c, c.leader())
@@ -125,7 +126,7 @@ func TestEntryThatTakesLongerThanACallMayIsCommitted(t *testing.T) {
 	leader := c.leader()
 	const rate = 256 << 10
 	c.rate.Store(rate)
-	large, result := strings.Repeat(".", rate*int(callTimeout/time.Second+1)), make(chan error, 1)
+	large, result := strings.Repeat(".", rate*int(transport.CallTimeout/time.Second+1)), make(chan error, 1)
 	go func() {
 		_, err := leader.Apply(t.Context(), []byte(large))
 		result <- err

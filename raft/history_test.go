@@ -4,6 +4,9 @@ import (
 	"os"
 	"slices"
 	"testing"
+
+	"github.com/pycro-sdn/pycro/raft/internal/disk"
+	"github.com/pycro-sdn/pycro/raft/internal/health"
 )
 
 // stopAll returns the replicas in the order of their names.
@@ -35,7 +38,7 @@ func settle(c *cluster, want ...string) {
 	index := c.leader().Status().CommitIndex
 	for _, r := range c.replicas {
 		for id := range c.replicas {
-			waitFor(c.tb, "the roster", func() bool { return id == r.id || r.disk.roster.get().Held[id] >= index })
+			waitFor(c.tb, "the roster", func() bool { return id == r.id || r.disk.Roster.Get().Held[id] >= index })
 		}
 	}
 }
@@ -52,7 +55,9 @@ func wantFailure(c *cluster, r *replica, texts ...string) {
 
 func wantProblem(c *cluster, r *replica, cause string) {
 	c.tb.Helper()
-	waitFor(c.tb, "the problem "+cause, func() bool { return hasCause(r.Status().Problems, cause) })
+	waitFor(c.tb, "the problem "+cause, func() bool {
+		return slices.ContainsFunc(r.Status().Problems, func(p Problem) bool { return p.Cause == cause })
+	})
 }
 
 func wantMemberProblem(c *cluster, id, cause string) {
@@ -98,8 +103,8 @@ func TestReplicaThatWasAwayNeverMixesWithAnotherHistory(t *testing.T) {
 			c.leader()
 			c.apply(test.theirs...)
 			away := c.start(all[2].config)
-			wantFailure(c, away, logFile, "another history", "move this directory away")
-			wantMemberProblem(c, "c", causeHistory)
+			wantFailure(c, away, disk.LogFile, "another history", "move this directory away")
+			wantMemberProblem(c, "c", health.CauseHistory)
 			if got := away.journal.list(); len(got) > 0 && !slices.Equal(got, []string{"1", "2", "3"}) {
 				t.Errorf("it holds %q", got)
 			}
@@ -149,11 +154,11 @@ func TestReplicaThatLostDataElectsNobodyWhileAnotherIsAway(t *testing.T) {
 
 	stale = c.start(stale.config)
 	emptied := c.startIn(all[0], t.TempDir())
-	wantProblem(c, emptied, causeBehind)
+	wantProblem(c, emptied, health.CauseBehind)
 	for range 3 { // campaigns, each of which would otherwise win
-		greeted := emptied.peers.latest("c").at
+		greeted := emptied.peers.Latest("c").At
 		waitFor(t, "a candidate", func() bool {
-			return stale.Status().State != "follower" && emptied.peers.latest("c").at.Sub(greeted) > 2*testTimeout
+			return stale.Status().State != "follower" && emptied.peers.Latest("c").At.Sub(greeted) > 2*testTimeout
 		})
 	}
 	c.start(all[1].config)
@@ -209,7 +214,7 @@ func TestEmptiedFounderDoesNotLeadBesideItsCluster(t *testing.T) {
 	alone := c.startIn(founder, t.TempDir())
 	waitFor(t, "a second cluster", func() bool { return alone.Verify(t.Context()) == nil })
 	c.heal()
-	wantFailure(c, alone, logFile, "as one that joins")
+	wantFailure(c, alone, disk.LogFile, "as one that joins")
 	c.kill(alone)
 	founder.config.Bootstrap = nil
 	c.startIn(founder, t.TempDir())

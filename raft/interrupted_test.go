@@ -8,15 +8,17 @@ import (
 	"testing"
 
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/disk"
+	"github.com/pycro-sdn/pycro/raft/internal/health"
 )
 
 // These are the changes that take two writes, and get only the first.
 
 // limitLog keeps a replica's log from growing beyond a size. Zero lifts that.
 func limitLog(r *replica, size int) {
-	r.disk.writing.Lock()
-	defer r.disk.writing.Unlock()
-	r.disk.db.MaxSize = size
+	defer holdDisk(r)()
+	r.disk.DB.MaxSize = size
 }
 
 // strand leaves the leader cut off, with an entry that no other replica has.
@@ -35,7 +37,7 @@ func TestFounderThatStoredOnlyItsTermStartsAgain(t *testing.T) {
 	t.Parallel()
 	cfg := Config{ID: "a", Advertise: "a:1", Dir: t.TempDir(), Bootstrap: []Member{{"a", "a:1"}}}
 	d := openStopped(t, cfg)
-	check(t, errors.Join(d.SetUint64(termKey, 1), d.Close()))
+	check(t, errors.Join(d.SetUint64([]byte("CurrentTerm"), 1), d.Close()))
 	c := newCluster(t, testTimeout)
 	c.start(cfg)
 	c.apply("1")
@@ -68,7 +70,7 @@ func TestFullDiskWhileEntriesAreReplacedLeavesNoHole(t *testing.T) {
 	c.leader()
 	limitLog(full, 1)
 	c.heal()
-	wantProblem(c, full, causeStorage)
+	wantProblem(c, full, health.CauseStorage)
 	limitLog(full, 0)
 	c.replicas[full.id] = full
 	c.waitForState("1", large)
@@ -96,12 +98,12 @@ func TestReplicaWhoseRecoveryFailedStillFollowsItsCluster(t *testing.T) {
 
 // holdDisk keeps every write to a replica's log waiting.
 func holdDisk(r *replica) (release func()) {
-	r.disk.writing.Lock()
-	return r.disk.writing.Unlock
+	tx, _ := r.disk.DB.Begin(true) // it is open
+	return func() { _ = tx.Rollback() }
 }
 
-func openStopped(t *testing.T, cfg Config) *disk {
-	d, err := openDisk(cfg, newHealth(cfg.settings()))
+func openStopped(t *testing.T, cfg Config) *disk.Disk {
+	d, err := disk.Open(cfg.place(), health.New(cfg.settings()))
 	check(t, err)
 	return d
 }

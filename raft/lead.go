@@ -83,7 +83,7 @@ func (s *Store[R]) serveOnce(ctx context.Context, serve func(context.Context, ui
 	ctx = s.reign.begin(ctx)
 	defer s.reign.end()
 	s.awaitFirstAnswers(ctx)
-	if term, err := s.barrier(ctx); err == nil && ctx.Err() == nil && s.health.mayServe() {
+	if term, err := s.barrier(ctx); err == nil && ctx.Err() == nil && s.health.MayServe() {
 		serve(ctx, s.machine.generation.Load()<<32|term)
 	}
 }

@@ -17,6 +17,8 @@ import (
 
 	"github.com/anishathalye/porcupine"
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/wait"
 )
 
 var (
@@ -122,7 +124,7 @@ func (s *storm) client(ctx context.Context, id int) {
 			at++
 		}
 		if err != nil || !isWrite {
-			sleep(ctx, 5*time.Millisecond)
+			wait.Sleep(ctx, 5*time.Millisecond)
 		}
 	}
 }

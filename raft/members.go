@@ -8,15 +8,22 @@ import (
 	"time"
 
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/disk"
+	"github.com/pycro-sdn/pycro/raft/internal/election"
+	"github.com/pycro-sdn/pycro/raft/internal/health"
+	"github.com/pycro-sdn/pycro/raft/internal/peers"
+	"github.com/pycro-sdn/pycro/raft/internal/transport"
+	"github.com/pycro-sdn/pycro/raft/internal/wait"
 )
 
-func (s *Store[R]) servers() []hraft.Server { return s.peers.servers() }
+func (s *Store[R]) servers() []hraft.Server { return s.peers.Servers() }
 
-func (s *Store[R]) progress(id hraft.ServerID) progress {
+func (s *Store[R]) progress(id hraft.ServerID) transport.Progress {
 	if string(id) == s.id {
-		return progress{asked: time.Now(), index: s.raft.LastIndex()}
+		return transport.Progress{Asked: time.Now(), Index: s.raft.LastIndex()}
 	}
-	return s.transport.progress(id, s.raft.CurrentTerm())
+	return s.transport.Progress(id, s.raft.CurrentTerm())
 }
 
 // hasQuorum reports whether most voters answered a call sent since that time.
@@ -25,7 +32,7 @@ func (s *Store[R]) hasQuorum(servers []hraft.Server, since time.Time) bool {
 	for _, server := range servers {
 		if server.Suffrage == hraft.Voter {
 			voters++
-			if !s.progress(server.ID).asked.Before(since) {
+			if !s.progress(server.ID).Asked.Before(since) {
 				answered++
 			}
 		}
@@ -38,7 +45,7 @@ func (s *Store[R]) eventually(ctx context.Context, condition func() bool) bool {
 	ctx, cancel := context.WithTimeout(ctx, 2*s.timeout)
 	defer cancel()
 	for !condition() {
-		if !sleep(ctx, s.timeout/20) {
+		if !wait.Sleep(ctx, s.timeout/20) {
 			return false
 		}
 	}
@@ -57,14 +64,14 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 	if id == "" || address == "" {
 		return fmt.Errorf("%w: a member needs a name and an address", ErrRefused)
 	}
-	others, known := without(s.servers(), id)
+	others, known := peers.Without(s.servers(), id)
 	for _, other := range others {
 		if other.Address == address {
 			return fmt.Errorf("%w: %q is the address of %q", ErrRefused, address, other.ID)
 		}
 	}
 	switch err := s.awaitGreeting(ctx, m); {
-	case errors.Is(err, errOtherHistory):
+	case errors.Is(err, peers.ErrOtherHistory):
 		return fmt.Errorf("%w: replica %q holds data from another history: move its data directory away, and start it as one that joins", ErrRefused, m.ID)
 	case ctx.Err() != nil:
 		return notLeader(ctx)
@@ -100,8 +107,8 @@ func (s *Store[R]) awaitGreeting(ctx context.Context, m Member) error {
 	ctx, cancel := context.WithTimeout(ctx, 10*s.timeout)
 	defer cancel()
 	for {
-		err := s.transport.greet(hraft.ServerID(m.ID), hraft.ServerAddress(m.Address))
-		if err == nil || errors.Is(err, errOtherHistory) || !sleep(ctx, s.timeout/4) {
+		err := s.transport.Greet(hraft.ServerID(m.ID), hraft.ServerAddress(m.Address))
+		if err == nil || errors.Is(err, peers.ErrOtherHistory) || !wait.Sleep(ctx, s.timeout/4) {
 			return err
 		}
 	}
@@ -111,13 +118,13 @@ func (s *Store[R]) awaitCatchUp(ctx context.Context, m Member) error {
 	id, target := hraft.ServerID(m.ID), s.raft.LastIndex()
 	for {
 		start := time.Now()
-		answered := s.eventually(ctx, func() bool { return s.progress(id).asked.After(start) })
+		answered := s.eventually(ctx, func() bool { return s.progress(id).Asked.After(start) })
 		switch {
 		case s.raft.State() != hraft.Leader || ctx.Err() != nil:
 			return notLeader(ctx)
 		case !answered:
 			return fmt.Errorf("%w: replica %q does not answer at %q", ErrRefused, m.ID, m.Address)
-		case s.progress(id).index >= target:
+		case s.progress(id).Index >= target:
 			return nil
 		}
 	}
@@ -132,7 +139,7 @@ func (s *Store[R]) Remove(ctx context.Context, id string) error {
 	if err := s.Verify(ctx); err != nil {
 		return err
 	}
-	rest, known := without(s.servers(), hraft.ServerID(id))
+	rest, known := peers.Without(s.servers(), hraft.ServerID(id))
 	if !known {
 		return nil
 	}
@@ -151,10 +158,10 @@ func (s *Store[R]) stepDown(ctx context.Context, onlyToHealthy bool) error {
 	if err := s.Verify(ctx); err != nil {
 		return err
 	}
-	switch err := s.elector.handOver(ctx, start, onlyToHealthy); {
+	switch err := s.elector.HandOver(ctx, start, onlyToHealthy); {
 	case err == nil:
 		return nil
-	case errors.Is(err, errNoSuccessor):
+	case errors.Is(err, election.ErrNoSuccessor):
 		return fmt.Errorf("%w: %w", ErrRefused, err)
 	case errors.Is(err, hraft.ErrNotLeader):
 		return ErrNotLeader
@@ -168,14 +175,32 @@ func (s *Store[R]) stepDown(ctx context.Context, onlyToHealthy bool) error {
 func (s *Store[R]) reconfigure(ctx context.Context, start func() hraft.IndexFuture) error {
 	return s.change(ctx, func() hraft.Future {
 		future := start()
-		if err := future.Error(); err != nil && future.Index() > 0 && s.disk.failedMembers.Load() == future.Index() {
-			s.disk.fail(causeStorage, fmt.Errorf("a change of members could not be stored: %w. Mend the disk and start the replica again", err))
+		if err := future.Error(); err != nil && future.Index() > 0 && s.disk.FailedMembers.Load() == future.Index() {
+			s.disk.Fail(health.CauseStorage, fmt.Errorf("a change of members could not be stored: %w. Mend the disk and start the replica again", err))
 		}
 		return future
 	})
 }
 
-func without(servers []hraft.Server, id hraft.ServerID) (rest []hraft.Server, found bool) {
-	rest = slices.DeleteFunc(slices.Clone(servers), func(s hraft.Server) bool { return s.ID == id })
-	return rest, len(rest) < len(servers)
+func configuration(self hraft.ServerID, members []Member) (hraft.Configuration, error) {
+	var c hraft.Configuration
+	for _, m := range members {
+		c.Servers = append(c.Servers, hraft.Server{ID: hraft.ServerID(m.ID), Address: hraft.ServerAddress(m.Address)})
+	}
+	if !slices.ContainsFunc(c.Servers, func(s hraft.Server) bool { return s.ID == self }) {
+		return c, fmt.Errorf("%w: replica %q is not among the members", ErrRefused, self)
+	}
+	return c, nil
+}
+
+func bootstrap(d *disk.Disk, settings *hraft.Config, trans hraft.Transport, members []Member) error {
+	used, err := d.Used()
+	if err != nil || used || len(members) == 0 {
+		return err
+	}
+	voters, err := configuration(settings.LocalID, members)
+	if err != nil {
+		return err
+	}
+	return hraft.BootstrapCluster(settings, d, d, d.Snapshots, trans, voters)
 }

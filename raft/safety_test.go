@@ -128,7 +128,7 @@ func TestDeposedLeaderSendsNothingInItsOldTerm(t *testing.T) {
 	scriptFor(c, old).send(term+1, 0, 0, 0)
 	waitFor(t, "the later term", func() bool { return old.Status().Term > term })
 	req := &hraft.AppendEntriesRequest{
-		RPCHeader: old.transport.header(), Term: term, PrevLogEntry: last, PrevLogTerm: term,
+		RPCHeader: old.transport.Header(), Term: term, PrevLogEntry: last, PrevLogTerm: term,
 		Entries: []*hraft.Log{{Index: last + 1, Term: term + 1}}, // as read from its log just now
 	}
 	if old.transport.AppendEntries(hraft.ServerID(follower.id), hraft.ServerAddress(follower.config.Advertise), req, new(hraft.AppendEntriesResponse)) == nil {
@@ -284,7 +284,7 @@ func TestStepDownToAFollowerThatDoesNotStandHoldsUpWritesOnlyForAWhile(t *testin
 	leader, follower := c.leader(), c.followers()[0]
 	release := holdDisk(follower) // it cannot store the next term
 	err := leader.StepDown(t.Context())
-	admitted := leader.elector.admit(func() hraft.Future { return leader.raft.GetConfiguration() })
+	admitted := leader.elector.Admit(func() hraft.Future { return leader.raft.GetConfiguration() })
 	release()
 	if !errors.Is(err, ErrUncertain) || admitted != nil {
 		t.Errorf("the hand-over gave %v, and the next write %v", err, admitted)

@@ -5,7 +5,16 @@ import (
 	"time"
 
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/notes"
 )
+
+// A Problem keeps a replica from doing its job.
+type Problem struct {
+	// Cause is "storage", "history", "diverged", "mismatch", "behind", or one given to [Store.Report].
+	Cause  string `json:"cause"`
+	Detail string `json:"detail"`
+}
 
 // Status is one replica's view of its cluster.
 type Status struct {
@@ -45,19 +54,21 @@ func (s *Store[R]) Status() Status {
 		ID: s.id, State: strings.ToLower(state.String()), Term: s.raft.CurrentTerm(),
 		LastIndex: s.raft.LastIndex(), CommitIndex: s.raft.CommitIndex(), AppliedIndex: s.raft.AppliedIndex(),
 	}
-	status.Problems = s.health.list()
+	for _, p := range s.health.List() {
+		status.Problems = append(status.Problems, Problem(p))
+	}
 	address, id := s.raft.LeaderWithID()
 	status.Leader = Member{string(id), string(address)}
 	for _, server := range s.servers() {
 		member := MemberStatus{Member: Member{string(server.ID), string(server.Address)}, Voter: server.Suffrage == hraft.Voter}
 		member.Format = s.formatRead(member.ID)
-		member.Upgraded = member.Format >= notesFormat
+		member.Upgraded = member.Format >= notes.LeastFormat
 		if state == hraft.Leader || member.ID == s.id {
-			member.Problem = s.peers.problem(server.ID)
+			member.Problem = Problem(s.peers.Problem(server.ID))
 		}
 		if state == hraft.Leader {
 			p := s.progress(server.ID)
-			member.Reachable, member.Index = time.Since(p.asked) < s.timeout, p.index
+			member.Reachable, member.Index = time.Since(p.Asked) < s.timeout, p.Index
 		}
 		if server.ID == id {
 			status.Leader = member.Member

@@ -4,6 +4,9 @@
 // [Open] starts one replica. [Store.Lead] runs a function for as long as that
 // replica leads, and [Store.Apply] changes the state. The caller provides the
 // connections, and with them authentication and encryption.
+//
+// What is added to Raft lies under internal, where each package says why Raft's
+// guarantees still hold.
 package raft
 
 import (
@@ -19,6 +22,12 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/disk"
+	"github.com/pycro-sdn/pycro/raft/internal/election"
+	"github.com/pycro-sdn/pycro/raft/internal/health"
+	"github.com/pycro-sdn/pycro/raft/internal/peers"
+	"github.com/pycro-sdn/pycro/raft/internal/transport"
 )
 
 var (
@@ -90,12 +99,12 @@ type Store[R any] struct {
 	id        string
 	timeout   time.Duration
 	raft      *hraft.Raft
-	disk      *disk
+	disk      *disk.Disk
 	machine   *machine[R]
-	transport *transport
-	peers     *peers
-	elector   *elector
-	health    *health
+	transport *transport.Transport
+	peers     *peers.Peers
+	elector   *election.Elector
+	health    *health.Health
 	reign     reign
 	gathering gathering
 
@@ -118,37 +127,37 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 		return nil, errors.New("a replica needs a listener and a dial function")
 	}
 	settings := cfg.settings()
-	trans := newTransport(cfg, settings)
+	known := peers.New(cfg.ID, cfg.Format, settings)
+	trans := transport.New(known, cfg.Listener, cfg.Advertise, cfg.Dial)
 	defer closeOnError(&err, trans)
-	disk, err := openDisk(cfg, trans.peers.health)
+	dir, err := disk.Open(cfg.place(), known.Health)
 	if err != nil {
 		return nil, err
 	}
-	defer closeOnError(&err, disk)
-	if err := disk.bootstrap(settings, trans, cfg.Bootstrap); err != nil {
+	defer closeOnError(&err, dir)
+	if err := bootstrap(dir, settings, trans, cfg.Bootstrap); err != nil {
 		return nil, err
 	}
 
 	s := &Store[R]{
-		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: disk, transport: trans, peers: trans.peers, health: disk.health,
+		id: cfg.ID, timeout: settings.HeartbeatTimeout, disk: dir, transport: trans, peers: known, health: known.Health,
 		machine: &machine[R]{cluster: cfg.Cluster, user: m}, fitRestore: cfg.FitRestore, formatOf: cfg.formatOf,
 	}
 	s.open, s.markClose = context.WithCancel(context.Background())
-	s.elector = &elector{peers: s.peers, transport: trans, open: s.open}
-	watchers := []func(){trans.receive, s.watchLeadership, s.elector.watchSilence, s.elector.watchLeaderDeath, s.elector.seekPeers, s.watchDisk, s.watchHealth}
+	s.elector = election.New(s.open, known, trans)
+	watchers := []func(){trans.Receive, s.watchLeadership, s.elector.WatchSilence, s.elector.WatchLeaderDeath, s.elector.SeekPeers, s.watchDisk, s.watchHealth}
 	if cfg.CompareStates {
 		s.machine.checkpoints = make(chan checkpoint, 1)
 		watchers = append(watchers, s.callCheckpoints, s.takeChecksums)
 	}
-	cache, err := hraft.NewLogCache(1024, disk)
+	cache, err := hraft.NewLogCache(1024, dir)
 	if err != nil {
 		return nil, err
 	}
-	if s.raft, err = hraft.NewRaft(settings, s.machine, cache, disk, disk.snapshots, trans); err != nil {
+	if s.raft, err = hraft.NewRaft(settings, s.machine, cache, dir, dir.Snapshots, trans); err != nil {
 		return nil, fmt.Errorf("data directory %s: %w", cfg.Dir, errors.Join(err, s.machine.restoreError))
 	}
-	s.peers.raft, s.peers.disk = s.raft, disk
-	close(trans.started)
+	trans.Start(s.raft, dir)
 	s.close = sync.OnceValue(s.shutDown)
 	s.reign.changed = make(chan struct{}, 1)
 	for _, watch := range watchers {
@@ -156,6 +165,12 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 	}
 	return s, nil
 }
+
+// Check reads all of cfg.Dir, and returns why [Open] would refuse it. It changes
+// nothing. Of a running replica's directory it checks the label alone.
+func Check(cfg Config) error { return disk.Check(cfg.place()) }
+
+func (c Config) place() disk.Place { return disk.Place{Cluster: c.Cluster, ID: c.ID, Dir: c.Dir} }
 
 func closeOnError(err *error, c io.Closer) {
 	if *err != nil {
@@ -190,7 +205,7 @@ func (s *Store[R]) Apply(ctx context.Context, cmd []byte) (R, error) {
 
 // Transferring reports whether large entries are on their way to a follower,
 // which may rightly hold up Apply for long. Such a call ends if it stops moving.
-func (s *Store[R]) Transferring() bool { return s.transport.largeCalls.Load() > 0 }
+func (s *Store[R]) Transferring() bool { return s.transport.Transferring() }
 
 func (s *Store[R]) commit(ctx context.Context, entry hraft.Log) (outcome[R], error) {
 	var future hraft.ApplyFuture
@@ -226,7 +241,7 @@ func (s *Store[R]) change(ctx context.Context, start func() hraft.Future) error 
 
 // write waits for a call that appends to the log.
 func (s *Store[R]) write(ctx context.Context, start func() hraft.Future) error {
-	return s.await(ctx, func() error { return s.elector.admit(start) })
+	return s.await(ctx, func() error { return s.elector.Admit(start) })
 }
 
 // await bounds a call to hashicorp/raft, whose futures take no context and are
@@ -270,18 +285,8 @@ func (s *Store[R]) shutDown() error {
 	}
 	err := s.raft.Shutdown().Error()
 	s.watchers.Wait()
-	s.transport.greetings.Wait()
-	s.peers.history()
-	_ = s.disk.saveLabel() // an older one is true as well
+	s.transport.AwaitGreetings()
+	s.peers.History()
+	_ = s.disk.SaveLabel() // an older one is true as well
 	return errors.Join(err, s.disk.Close())
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -7,13 +7,16 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/pycro-sdn/pycro/raft/internal/notes"
+	"github.com/pycro-sdn/pycro/raft/internal/wait"
 )
 
 // Format is the highest format that every member is known to read; see
 // [Config.Format]. A member that is down counts as what it was when last heard,
 // and one that was never heard as 1. It answers from memory.
 func (s *Store[R]) Format() int {
-	servers, format := s.servers(), s.peers.format
+	servers, format := s.servers(), s.peers.Format
 	for _, server := range servers {
 		format = min(format, s.formatRead(string(server.ID)))
 	}
@@ -34,17 +37,17 @@ func (s *Store[R]) Below(format int) (ids []string) {
 }
 
 // Upgraded reports whether every member is known to run a release after the first.
-func (s *Store[R]) Upgraded() bool { return s.Format() >= notesFormat }
+func (s *Store[R]) Upgraded() bool { return s.Format() >= notes.LeastFormat }
 
 // NotUpgraded names the members that run the first release, or have never been heard.
-func (s *Store[R]) NotUpgraded() (ids []string) { return s.Below(notesFormat) }
+func (s *Store[R]) NotUpgraded() (ids []string) { return s.Below(notes.LeastFormat) }
 
 // formatRead is zero for a replica that was never heard.
 func (s *Store[R]) formatRead(id string) int {
 	if id == s.id {
-		return s.peers.format
+		return s.peers.Format
 	}
-	return s.disk.roster.get().format(id)
+	return s.disk.Roster.Get().Format(id)
 }
 
 func (c Config) formatOf(snapshot []byte) int {
@@ -52,7 +55,7 @@ func (c Config) formatOf(snapshot []byte) int {
 	case c.FormatOf != nil:
 		return c.FormatOf(snapshot)
 	case c.NeedsUpgrade != nil && c.NeedsUpgrade(snapshot):
-		return notesFormat
+		return notes.LeastFormat
 	}
 	return 1
 }
@@ -61,7 +64,7 @@ func (c Config) formatOf(snapshot []byte) int {
 func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
 	neverHeard := func(id string) bool { return s.formatRead(id) == 0 }
 	for range 20 {
-		if !slices.ContainsFunc(s.NotUpgraded(), neverHeard) || !sleep(ctx, min(s.timeout/100, 10*time.Millisecond)) {
+		if !slices.ContainsFunc(s.NotUpgraded(), neverHeard) || !wait.Sleep(ctx, min(s.timeout/100, 10*time.Millisecond)) {
 			return
 		}
 	}
@@ -70,7 +73,7 @@ func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
 // checkRelease refuses a newcomer that could not read the state.
 func (s *Store[R]) checkRelease(ctx context.Context, m Member) error {
 	reads := s.formatRead(m.ID)
-	if reads == 0 || reads >= s.peers.format {
+	if reads == 0 || reads >= s.peers.Format {
 		return nil
 	}
 	if _, err := s.barrier(ctx); err != nil {

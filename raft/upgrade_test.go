@@ -7,11 +7,14 @@ import (
 	"testing"
 
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/peers"
+	"github.com/pycro-sdn/pycro/raft/internal/transport"
 )
 
 // bareNetwork is hashicorp/raft's transport with none of our additions.
 func bareNetwork(cfg Config) *hraft.NetworkTransport {
-	return newTransport(cfg, cfg.settings()).NetworkTransport
+	return transport.New(peers.New(cfg.ID, 0, cfg.settings()), cfg.Listener, cfg.Advertise, cfg.Dial).NetworkTransport
 }
 
 // startFirstRelease runs a replica that, like the first release, has no notes.

@@ -1,4 +1,4 @@
-package raft
+package election
 
 import (
 	"cmp"
@@ -8,12 +8,16 @@ import (
 	"time"
 
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/health"
+	"github.com/pycro-sdn/pycro/raft/internal/peers"
+	"github.com/pycro-sdn/pycro/raft/internal/wait"
 )
 
-var errNoSuccessor = errors.New("no other replica can take over")
+var ErrNoSuccessor = errors.New("no other replica can take over")
 
-// admit appends to the log and waits for the outcome, unless a hand-over is under way.
-func (e *elector) admit(start func() hraft.Future) error {
+// Admit appends to the log and waits for the outcome, unless a hand-over is under way.
+func (e *Elector) Admit(start func() hraft.Future) error {
 	e.writes.Add(1)
 	defer e.writes.Add(-1)
 	if e.handingOver.Load() {
@@ -22,22 +26,22 @@ func (e *elector) admit(start func() hraft.Future) error {
 	return start().Error()
 }
 
-// handOver has another voter start an election, once it holds the whole log.
+// HandOver has another voter start an election, once it holds the whole log.
 // hashicorp/raft's own transfer may pick a dead replica, and refuses every write
 // for as long as its calls to the chosen one hang. Here each wait has a bound.
-func (e *elector) handOver(ctx context.Context, since time.Time, onlyToHealthy bool) error {
-	term := e.raft.CurrentTerm()
-	deposed := func() bool { return e.raft.State() != hraft.Leader || e.raft.CurrentTerm() != term }
+func (e *Elector) HandOver(ctx context.Context, since time.Time, onlyToHealthy bool) error {
+	term := e.Raft.CurrentTerm()
+	deposed := func() bool { return e.Raft.State() != hraft.Leader || e.Raft.CurrentTerm() != term }
 	fit := e.successors(ctx, since, term, onlyToHealthy)
 	if len(fit) == 0 && !deposed() {
-		return errNoSuccessor
+		return ErrNoSuccessor
 	}
 	if deposed() || !e.handingOver.CompareAndSwap(false, true) {
 		return hraft.ErrNotLeader
 	}
 	defer e.handingOver.Store(false)
 	next := -1
-	level := func(s hraft.Server) bool { return e.transport.progress(s.ID, term).index >= e.raft.LastIndex() }
+	level := func(s hraft.Server) bool { return e.transport.Progress(s.ID, term).Index >= e.Raft.LastIndex() }
 	e.until(ctx, func() bool {
 		if e.writes.Load() == 0 {
 			next = slices.IndexFunc(fit, level)
@@ -47,12 +51,12 @@ func (e *elector) handOver(ctx context.Context, since time.Time, onlyToHealthy b
 	if deposed() {
 		return hraft.ErrNotLeader
 	} else if next < 0 {
-		return errNoSuccessor
+		return ErrNoSuccessor
 	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	go func() {
-		req := &hraft.TimeoutNowRequest{RPCHeader: e.transport.header()}
+		req := &hraft.TimeoutNowRequest{RPCHeader: e.transport.Header()}
 		if err := e.transport.TimeoutNow(fit[next].ID, fit[next].Address, req, new(hraft.TimeoutNowResponse)); err != nil {
 			fail(err)
 		}
@@ -64,15 +68,15 @@ func (e *elector) handOver(ctx context.Context, since time.Time, onlyToHealthy b
 }
 
 // successors lists the voters that have answered since then and keep up: the healthy ones, if there are any.
-func (e *elector) successors(ctx context.Context, since time.Time, term uint64, onlyToHealthy bool) []hraft.Server {
-	index, voters := e.raft.LastIndex(), otherVoters(e.servers(), e.id)
+func (e *Elector) successors(ctx context.Context, since time.Time, term uint64, onlyToHealthy bool) []hraft.Server {
+	index, voters := e.Raft.LastIndex(), peers.OtherVoters(e.Servers(), e.ID)
 	var able, healthy []hraft.Server
 	e.until(ctx, func() bool {
 		able = slices.DeleteFunc(slices.Clone(voters), func(s hraft.Server) bool {
-			p := e.transport.progress(s.ID, term)
-			return p.asked.Before(since) || p.index < index
+			p := e.transport.Progress(s.ID, term)
+			return p.Asked.Before(since) || p.Index < index
 		})
-		healthy = slices.DeleteFunc(slices.Clone(able), func(s hraft.Server) bool { return e.problem(s.ID) != Problem{} })
+		healthy = slices.DeleteFunc(slices.Clone(able), func(s hraft.Server) bool { return e.Problem(s.ID) != health.Problem{} })
 		return len(healthy) > 0 || len(able) == len(voters)
 	})
 	if len(healthy) > 0 || onlyToHealthy {
@@ -82,9 +86,9 @@ func (e *elector) successors(ctx context.Context, since time.Time, term uint64, 
 }
 
 // until gives a condition one timeout to come true.
-func (e *elector) until(ctx context.Context, condition func() bool) bool {
+func (e *Elector) until(ctx context.Context, condition func() bool) bool {
 	for start := time.Now(); !condition(); {
-		if time.Since(start) > e.timeout || e.open.Err() != nil || !sleep(ctx, time.Millisecond) {
+		if time.Since(start) > e.Timeout || e.open.Err() != nil || !wait.Sleep(ctx, time.Millisecond) {
 			return false
 		}
 	}

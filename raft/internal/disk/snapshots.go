@@ -1,4 +1,4 @@
-package raft
+package disk
 
 import (
 	"bytes"
@@ -15,6 +15,9 @@ import (
 	"github.com/google/renameio/v2"
 	"github.com/hashicorp/go-hclog"
 	hraft "github.com/hashicorp/raft"
+
+	"github.com/pycro-sdn/pycro/raft/internal/health"
+	"github.com/pycro-sdn/pycro/raft/internal/lineage"
 )
 
 // hashicorp/raft keeps a CRC of a snapshot's state in meta.json, and this adds one of that file.
@@ -29,18 +32,18 @@ const (
 // would come back at the next start, although the leader had replaced it.
 type snapshotStore struct {
 	*hraft.FileSnapshotStore
-	disk      *disk
+	disk      *Disk
 	inherited []*hraft.SnapshotMeta
 }
 
-func openSnapshots(d *disk, spoiled []spoiledSnapshot) (*snapshotStore, error) {
-	files, err := hraft.NewFileSnapshotStoreWithLogger(d.dir, 2, d.health.logger)
+func openSnapshots(d *Disk, spoiled []spoiledSnapshot) (*snapshotStore, error) {
+	files, err := hraft.NewFileSnapshotStoreWithLogger(d.Dir, 2, d.health.Logger)
 	if err != nil {
 		return nil, err
 	}
 	s := &snapshotStore{FileSnapshotStore: files, disk: d}
 	for _, old := range spoiled {
-		d.health.logger.Warn("removing a damaged snapshot, which the log makes up for", "error", old.err)
+		d.health.Logger.Warn("removing a damaged snapshot, which the log makes up for", "error", old.err)
 		err = errors.Join(err, os.RemoveAll(s.path(old.id)))
 	}
 	if err := errors.Join(err, s.removeUnfinished()); err != nil {
@@ -50,7 +53,7 @@ func openSnapshots(d *disk, spoiled []spoiledSnapshot) (*snapshotStore, error) {
 	return s, err
 }
 
-func (s *snapshotStore) path(id string) string { return filepath.Join(s.disk.dir, snapshotDir, id) }
+func (s *snapshotStore) path(id string) string { return filepath.Join(s.disk.Dir, SnapshotDir, id) }
 
 func (s *snapshotStore) removeUnfinished() error {
 	entries, err := os.ReadDir(s.path(""))
@@ -64,12 +67,12 @@ func (s *snapshotStore) removeUnfinished() error {
 
 func (s *snapshotStore) Create(version hraft.SnapshotVersion, index, term uint64, members hraft.Configuration, membersIndex uint64, trans hraft.Transport) (hraft.SnapshotSink, error) {
 	// The entries that told the history are about to go.
-	if err := s.disk.saveLabel(); err != nil {
+	if err := s.disk.SaveLabel(); err != nil {
 		return nil, err
 	}
 	sink, err := s.FileSnapshotStore.Create(version, index, term, members, membersIndex, trans)
 	if err != nil {
-		return nil, s.disk.health.wrote(snapshotDir, err)
+		return nil, s.disk.health.Wrote(SnapshotDir, err)
 	}
 	ahead := slices.DeleteFunc(slices.Clone(s.inherited), func(old *hraft.SnapshotMeta) bool {
 		return old.Term < term || old.Term == term && old.Index <= index
@@ -82,13 +85,13 @@ func (s *snapshotStore) Create(version hraft.SnapshotVersion, index, term uint64
 func (s *snapshotStore) Open(id string) (*hraft.SnapshotMeta, io.ReadCloser, error) {
 	meta, state, err := s.FileSnapshotStore.Open(id)
 	if pathErr := new(fs.PathError); err != nil && !errors.As(err, &pathErr) {
-		s.disk.fail(causeStorage, damagedSnapshot(id, err))
+		s.disk.Fail(health.CauseStorage, damagedSnapshot(id, err))
 	}
 	return meta, state, err
 }
 
 func damagedSnapshot(id string, err error) error {
-	return fmt.Errorf("%s is damaged: %w", filepath.Join(snapshotDir, id), err)
+	return fmt.Errorf("%s is damaged: %w", filepath.Join(SnapshotDir, id), err)
 }
 
 type supersedingSink struct {
@@ -100,7 +103,7 @@ type supersedingSink struct {
 func (s supersedingSink) Write(p []byte) (int, error) {
 	n, err := s.SnapshotSink.Write(p)
 	if err != nil {
-		_ = s.store.disk.health.wrote(snapshotDir, err)
+		_ = s.store.disk.health.Wrote(SnapshotDir, err)
 	}
 	return n, err
 }
@@ -118,7 +121,7 @@ func (s supersedingSink) Close() error {
 			return err
 		}
 	}
-	if err := s.store.disk.health.wrote(snapshotDir, s.SnapshotSink.Close()); err != nil {
+	if err := s.store.disk.health.Wrote(SnapshotDir, s.SnapshotSink.Close()); err != nil {
 		return err
 	}
 	if sum, err := metaCRC(s.store.path(s.ID())); err == nil {
@@ -141,8 +144,8 @@ type spoiledSnapshot struct {
 
 // newestSoundSnapshot returns the last entry in that snapshot, if there is
 // one, and the newer snapshots that are damaged.
-func newestSoundSnapshot(dir string) (base span, spoiled []spoiledSnapshot, err error) {
-	entries, err := os.ReadDir(filepath.Join(dir, snapshotDir))
+func newestSoundSnapshot(dir string) (base lineage.Span, spoiled []spoiledSnapshot, err error) {
+	entries, err := os.ReadDir(filepath.Join(dir, SnapshotDir))
 	if errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
 		return base, nil, nil
 	} else if err != nil {
@@ -153,9 +156,9 @@ func newestSoundSnapshot(dir string) (base span, spoiled []spoiledSnapshot, err 
 		return base, nil, err
 	}
 	for _, entry := range slices.Backward(entries) {
-		var end span
+		var end lineage.Span
 		id := entry.Name()
-		if _, err := fmt.Sscanf(id, "%d-%d-", &end.Term, &end.Last); err != nil || strings.HasSuffix(id, ".tmp") || base.outranks(end) {
+		if _, err := fmt.Sscanf(id, "%d-%d-", &end.Term, &end.Last); err != nil || strings.HasSuffix(id, ".tmp") || base.Outranks(end) {
 			continue
 		}
 		if err := checkSnapshot(files, dir, id, end); errors.Is(err, fs.ErrPermission) {
@@ -169,13 +172,13 @@ func newestSoundSnapshot(dir string) (base span, spoiled []spoiledSnapshot, err 
 	return base, spoiled, nil
 }
 
-func checkSnapshot(files *hraft.FileSnapshotStore, dir, id string, end span) error {
+func checkSnapshot(files *hraft.FileSnapshotStore, dir, id string, end lineage.Span) error {
 	meta, state, err := files.Open(id)
 	if err != nil {
 		return err
 	}
 	defer state.Close()
-	path := filepath.Join(dir, snapshotDir, id)
+	path := filepath.Join(dir, SnapshotDir, id)
 	sum, err := metaCRC(path)
 	stored, absent := os.ReadFile(filepath.Join(path, metaCRCFile))
 	if meta.ID != id || meta.Index != end.Last || meta.Term != end.Term || absent == nil && !bytes.Equal(sum, stored) {

@@ -1,4 +1,4 @@
-package raft
+package disk
 
 import (
 	"encoding/binary"
@@ -26,7 +26,7 @@ var (
 
 	errInUse    = errors.New("in use by a running replica; stop that one first")
 	errNotFound = errors.New("not found") // hashicorp/raft goes by this text
-	errDamaged  = errors.New(logFile + " is damaged")
+	errDamaged  = errors.New(LogFile + " is damaged")
 )
 
 // entryOverhead is enough for what a stored entry has beside its data.
@@ -35,11 +35,11 @@ const entryOverhead = 128
 // logStore is the log and Raft's own variables, in the layout of
 // hashicorp/raft-boltdb. It adds a CRC to each entry and number, after the
 // bytes that that library reads, so the first release still opens the file.
-type logStore struct{ db *bbolt.DB }
+type logStore struct{ DB *bbolt.DB }
 
 func openLog(path string, readOnly bool) (s logStore, err error) {
 	err = guarded(func() (err error) {
-		s.db, err = bbolt.Open(path, 0o600, &bbolt.Options{
+		s.DB, err = bbolt.Open(path, 0o600, &bbolt.Options{
 			// Without a timeout Bolt waits for its lock for ever.
 			Timeout: 500 * time.Millisecond, ReadOnly: readOnly, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType,
 		})
@@ -50,12 +50,15 @@ func openLog(path string, readOnly bool) (s logStore, err error) {
 	} else if err != nil || readOnly {
 		return s, err
 	}
-	defer closeOnError(&err, s)
-	return s, s.db.Update(func(tx *bbolt.Tx) error {
+	err = s.DB.Update(func(tx *bbolt.Tx) error {
 		_, logErr := tx.CreateBucketIfNotExists(logBucket)
 		_, stableErr := tx.CreateBucketIfNotExists(stableBucket)
 		return errors.Join(logErr, stableErr)
 	})
+	if err != nil {
+		_ = s.Close()
+	}
+	return s, err
 }
 
 // guarded turns Bolt's panics, and faults in its mapped file, into errors.
@@ -69,14 +72,14 @@ func guarded(do func() error) (err error) {
 	return do()
 }
 
-func (s logStore) Close() error { return s.db.Close() }
+func (s logStore) Close() error { return s.DB.Close() }
 
 func (s logStore) view(bucket []byte, read func(*bbolt.Bucket) error) error {
-	return guarded(func() error { return s.db.View(func(tx *bbolt.Tx) error { return read(tx.Bucket(bucket)) }) })
+	return guarded(func() error { return s.DB.View(func(tx *bbolt.Tx) error { return read(tx.Bucket(bucket)) }) })
 }
 
 func (s logStore) update(bucket []byte, write func(*bbolt.Bucket) error) error {
-	return guarded(func() error { return s.db.Update(func(tx *bbolt.Tx) error { return write(tx.Bucket(bucket)) }) })
+	return guarded(func() error { return s.DB.Update(func(tx *bbolt.Tx) error { return write(tx.Bucket(bucket)) }) })
 }
 
 func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }

@@ -1,4 +1,4 @@
-package raft
+package disk
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package raft
+package transport
 
 import (
 	"context"
@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// callTimeout is the time that a call gets beyond what its bytes need.
-	callTimeout = 5 * time.Second
+	// CallTimeout is the time that a call gets beyond what its bytes need.
+	CallTimeout = 5 * time.Second
 	// A call is kept going while it moves at least this many bytes a second.
 	slowestRate = 64 << 10
 	// What has been written may wait in buffers, up to about this much.
@@ -92,7 +92,7 @@ func (c *pacedConn) Write(p []byte) (n int, err error) {
 			continue
 		}
 		draining := time.Duration(min(c.written, bufferedBytes)) * time.Second / slowestRate
-		if next := time.Now().Add(callTimeout + draining); err == nil && next.After(c.deadline) {
+		if next := time.Now().Add(CallTimeout + draining); err == nil && next.After(c.deadline) {
 			err = c.Conn.SetDeadline(next)
 		}
 	}
