@@ -2,6 +2,7 @@ package flows
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -26,6 +27,8 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: fmt.Sprintf("it does not deliver to %s, which another port serves", m.Network.Now().Elsewhere(f.Dst)[0].Prefix)}
 	case f.Protect && !carry(m.State, f.Backups):
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: whyUnprotected(m.records.failure(f.Name, protect))}
+	case f.Protect && errors.Is(m.records.failure(f.Name, review), errLosesBackup):
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it stays, since " + errLosesBackup.Error()}
 	}
 	return api.Outcome{Status: api.FlowUp, Cost: f.Cost()}
 }

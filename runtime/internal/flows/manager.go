@@ -102,6 +102,10 @@ type Manager struct {
 	pricings *concurrent.Limiter
 	counted  countCache
 
+	shortfalls shortfalls
+	// freed counts the times that bandwidth has come free here.
+	freed atomic.Uint64
+
 	damper damper
 	sweeps *workqueue.Queue[struct{}]
 	// swept is the network at the last sweep.
@@ -112,8 +116,9 @@ type Manager struct {
 
 // New returns a Manager that has yet to Resume.
 func New(cfg Config) *Manager {
-	m := &Manager{Config: &cfg, placer: placer{&cfg}, pricings: concurrent.NewLimiter(maxPricings)}
+	m := &Manager{Config: &cfg, placer: placer{Config: &cfg}, pricings: concurrent.NewLimiter(maxPricings)}
 	m.records = newRecords(&cfg, m.take)
+	m.shortfalls.running = map[demand]*scout{}
 	m.damper = damper{Setting: &cfg.Setting, accounts: map[string]futile{}}
 	m.sweeps = workqueue.New(cfg.Work, "reconsider the flows", 0, func(ctx context.Context, _ struct{}) error { return m.reconsider(ctx) })
 	return m
@@ -183,6 +188,7 @@ func (m *Manager) PathRepaired(name string) {
 
 // RetryWaiting has the flows that wait for bandwidth try again, ahead of their timers.
 func (m *Manager) RetryWaiting() {
+	m.freed.Add(1)
 	m.records.wake(func(_ string, s step, last *setback) bool { return s != review && lacksBandwidth(last.reason) })
 }
 

@@ -15,6 +15,8 @@ import (
 var (
 	errAbsent     = errors.New("does not answer")
 	errIncomplete = errors.New("but some domains could not take part")
+	// errLosesBackup is why a protected flow has not moved.
+	errLosesBackup = errors.New("a cheaper path would have no backup")
 )
 
 // unreachable is a peer.ErrNoRoute whose text stays in this domain.

@@ -1,6 +1,7 @@
 package flows
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,11 @@ import (
 
 // placer gets paths for a flow, and puts it on them. It is used in a flow's steps
 // alone, so nothing else changes the flow meanwhile, but for its deletion.
-type placer struct{ *Config }
+type placer struct {
+	*Config
+	// spared has paths that the flow is about to move to.
+	spared *[]state.Path
+}
 
 // newRequest refuses at once what no computation could help.
 func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, error) {
@@ -87,10 +92,12 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 }
 
 // withPaths holds paths for a request and hands them to use. Afterwards it
-// releases whatever the flow is not using, new or old.
+// releases whatever the flow is not using, new or old. A bandwidth is tried whole
+// on the cheapest path first, which needs no turn and no computation of its own.
 func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.Path) error) error {
-	if r.Bandwidth == 0 {
-		return errors.Join(p.PCE.WithPath(ctx, r, use), p.releaseUnused(ctx, r.Owner))
+	err := p.PCE.WithPath(ctx, r, use)
+	if left := p.releaseUnused(ctx, r.Owner); r.Bandwidth == 0 || left != nil || !errors.Is(err, peer.ErrNoRoom) {
+		return errors.Join(err, left)
 	}
 	return p.PCE.InTurn(ctx, func() error {
 		paths, err := p.PCE.Allocate(ctx, r)
@@ -101,24 +108,54 @@ func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.
 	})
 }
 
-// move makes new paths, switches the flow over, and then breaks the old ones.
-// If it fails, or worthIt is set and turns the paths down, the flow is as it was.
-func (p placer) move(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, why trigger, worthIt func([]state.Path) bool) (*basis, error) {
-	return p.attempt(ctx, f, bandwidth, func(r *pce.Request) error {
+// move is a change of a flow's paths, and its terms.
+type move struct {
+	bandwidth topo.Mbps
+	why       trigger
+	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
+	ifCheaper, ifProtected bool
+}
+
+// move makes new paths, switches the flow over, and then breaks the old ones. If it
+// fails, or turns the paths down, the flow is as it was.
+func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error) {
+	var waiting []state.Path // for their backup
+	p.spared = &waiting
+	b, err := p.attempt(ctx, f, to.bandwidth, func(r *pce.Request) error {
 		if p.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
-		r.HoldOnly = worthIt != nil
+		r.HoldOnly, waiting = to.ifCheaper, nil
 		return p.withPaths(ctx, r, func(paths []state.Path) error {
-			if worthIt != nil && !worthIt(paths) {
+			if to.ifCheaper && !state.Cheaper(paths, f.Paths) {
 				return nil
 			}
 			if err := p.commit(ctx, paths); err != nil {
 				return err
 			}
-			return p.route(f, bandwidth, paths, nil, why)
+			if to.ifProtected {
+				waiting = paths
+				return nil
+			}
+			return p.route(f, to.bandwidth, paths, nil, to.why)
 		})
 	})
+	if waiting == nil {
+		return b, err
+	}
+	var broken error
+	err = cmp.Or(p.withBackups(ctx, f, waiting, func(backups []state.Path) error {
+		if !carry(p.State, waiting) {
+			broken = peer.ErrStale // no other backup would help
+			return nil
+		}
+		return p.route(f, to.bandwidth, waiting, backups, to.why)
+	}), broken)
+	if foundNoWay(err) {
+		err = errLosesBackup
+	}
+	waiting = nil
+	return b, errors.Join(err, p.releaseUnused(ctx, f.Name))
 }
 
 func (p placer) commit(ctx context.Context, paths []state.Path) error {
@@ -140,7 +177,7 @@ func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state
 		return nil
 	}
 	if err := p.refusal(p.Context, routed); err != nil {
-		back := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
+		back := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Backups: f.Backups, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
 		return errors.Join(err, p.Log.Apply(state.Command{Route: &back}))
 	}
 	p.Logger.Info("a flow is up", "flow", f.Name, "paths", len(paths), "cost", routed.Cost(), "because", why)
@@ -165,8 +202,10 @@ func (p placer) releaseUnused(ctx context.Context, name string) error {
 	var releasing errgroup.Group
 	for _, id := range p.State.PathsFrom(name) {
 		root := p.State.Segment(state.Key{Path: id})
-		i := slices.IndexFunc(inUse, func(path state.Path) bool { return path.ID == id })
-		if !root.Live() || i >= 0 && inUse[i].Rate == root.Rate {
+		isIt := func(path state.Path) bool { return path.ID == id }
+		i := slices.IndexFunc(inUse, isIt)
+		spared := p.spared != nil && slices.ContainsFunc(*p.spared, isIt)
+		if !root.Live() || spared || i >= 0 && inUse[i].Rate == root.Rate {
 			continue
 		}
 		releasing.Go(func() error {

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
@@ -25,6 +26,9 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 		}
 	}
 	known, version := m.records.failure(f.Name, protect) != nil, m.Members.Version()
+	if known {
+		ctx = concurrent.WithPriority(ctx, concurrent.Retry)
+	}
 	err := m.placer.withBackups(ctx, f, f.Paths, func(backups []state.Path) error {
 		if err := m.placer.setBackups(f, backups); err != nil {
 			return err

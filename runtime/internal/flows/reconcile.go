@@ -81,12 +81,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 	case f.Admission == state.Refused:
 		m.records.reviewUnlessKnown(name)
 	default:
-		var b *basis
-		if b, err = m.placer.move(ctx, f, f.Bandwidth, m.records.blame(name, resumed), nil); err == nil {
-			if m.rest(f, b); m.records.failure(name, recheck) != nil {
-				m.damper.acquit()
-			}
-		}
+		err = m.relocate(ctx, f)
 	}
 	if err == nil {
 		m.records.placed(name)
@@ -105,6 +100,35 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		return nil // it keeps the paths that it has, or is about to switch to its backup
 	}
 	return m.takeDown(ctx, f, err)
+}
+
+// relocate finds paths for a flow that has none, or should leave its own. Sooner than
+// lose a sound backup, the flow switches to it, and then looks for another.
+func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
+	to := move{bandwidth: f.Bandwidth, why: m.records.blame(f.Name, resumed), ifProtected: faultOf(m.State, f.Backups) == state.Sound}
+	last := m.records.failure(f.Name, recheck)
+	search := func() error {
+		b, err := m.placer.move(ctx, f, to)
+		if err == nil {
+			m.rest(f, b)
+		}
+		return err
+	}
+	var err error
+	if len(f.Paths) == 0 && lacksBandwidth(last) {
+		port, _ := m.Network.Now().HostPort(f.Src)
+		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, m.Members.Version(), m.freed.Load()}, search)
+	} else {
+		err = search()
+	}
+	if err != nil && ctx.Err() == nil && faultOf(m.State, f.Backups) == state.Sound {
+		m.records.add(f.Name, place) // which releases the old paths
+		return m.placer.switchOver(f, to.why)
+	}
+	if err == nil && last != nil {
+		m.damper.acquit()
+	}
+	return err
 }
 
 // followUp adds the steps that a flow needs on the paths that it now has.

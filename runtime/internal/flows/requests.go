@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -143,8 +144,10 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 		case !carry(m.State, f.Paths):
 			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
 		}
-		_, err := m.placer.move(ctx, f, f.Bandwidth, reoptimized, func(paths []state.Path) bool { return state.Cheaper(paths, f.Paths) })
-		if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
+		_, err := m.placer.move(ctx, f, move{bandwidth: f.Bandwidth, why: reoptimized, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
+		if errors.Is(err, errLosesBackup) {
+			return api.Errorf(api.CodeConflict, "flow %q stays as it was: %v", name, err)
+		} else if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
 			return fmt.Errorf("flow %q stays as it was: %w", name, err)
 		}
 		return nil

@@ -48,7 +48,7 @@ func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo
 			err := m.placer.route(f, bandwidth, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth), resized)
 			return errors.Join(err, m.placer.releaseUnused(ctx, f.Name))
 		default:
-			_, err := m.placer.move(ctx, f, bandwidth, resized, nil)
+			_, err := m.placer.move(ctx, f, move{bandwidth: bandwidth, why: resized})
 			return err
 		}
 	})

@@ -68,12 +68,19 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 		cost, err = m.PCE.Quote(ctx, r)
 		return err
 	})
+	cheaper := err == nil && len(f.Paths) > 0 && cost < f.Paths[0].Cost
+	if cheaper && carry(m.State, f.Backups) {
+		if b, err = m.placer.move(ctx, f, move{why: cheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
+			m.damper.acquit()
+		}
+		cheaper = false
+	}
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case err != nil && (!foundNoWay(err) || b == nil && f.Admission != state.Refused):
 		m.records.rest(f.Name, nil)
-		m.putOff(f.Name, review, err, version, !foundNoWay(err))
+		m.putOff(f.Name, review, err, version, !foundNoWay(err) && !errors.Is(err, errLosesBackup))
 	case f.Admission == state.Refused:
 		err = cmp.Or(err, pce.ErrInsufficient)
 		if cause, _ := causeOf(err); cause != f.Cause {
@@ -82,7 +89,7 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 			}
 		}
 		m.putOff(f.Name, review, err, version, false)
-	case err == nil && cost < f.Paths[0].Cost:
+	case cheaper:
 		m.damper.acquit()
 		m.records.blame(f.Name, cheaperPath)
 		return m.Signaller.Mark([]state.Key{{Path: f.Paths[0].ID}}, state.Stale)

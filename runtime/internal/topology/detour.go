@@ -29,10 +29,15 @@ func (n *Snapshot) Obstacle(s *state.Segment) state.Fault {
 
 // Detour is the cheapest compliant way between a segment's ends, without a
 // label, and the fault that the segment would still have on it. Unless allowed
-// is nil, it narrows the usable arcs.
+// is nil, it narrows the usable arcs. A broken segment that has no other way may
+// stay on the drained links and switches that it is on, but gains none.
 func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.Way, state.Fault) {
 	first, last := s.Hops[0], s.Hops[len(s.Hops)-1]
-	route := n.route(ends{s.Group(), first.Switch, last.Switch}, allowed)
+	e := ends{s.Group(), first.Switch, last.Switch}
+	route := n.route(e, allowed)
+	if route == nil && len(n.Drained)+len(n.DrainedSwitches) > 0 && n.Obstacle(s) == state.Broken {
+		route = n.sparing(s).route(e, func(arc topo.Arc) bool { return allowed == nil || allowed(arc) })
+	}
 	if route == nil {
 		return state.Way{}, state.Broken
 	}
@@ -45,6 +50,19 @@ func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.
 	var fault state.Fault
 	way.Cost, fault = n.walk(s.Via(way))
 	return way, fault
+}
+
+// sparing is the network without the drains that a segment is on.
+func (n *Snapshot) sparing(s *state.Segment) *Snapshot {
+	spared := *n
+	spared.Drained, spared.DrainedSwitches = maps.Clone(n.Drained), maps.Clone(n.DrainedSwitches)
+	for _, lane := range s.Lanes() {
+		delete(spared.Drained, lane)
+	}
+	for _, name := range s.Switches() {
+		delete(spared.DrainedSwitches, name)
+	}
+	return &spared
 }
 
 func (n *Snapshot) route(e ends, allowed func(topo.Arc) bool) *topo.Route {

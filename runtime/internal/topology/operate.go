@@ -5,6 +5,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // Stored is the network as the operator last gave it.
@@ -12,7 +13,42 @@ func (t *Tracker) Stored() api.Network { return Stored(t.Term) }
 
 // Apply replaces the network, and tells the other domains.
 func (t *Tracker) Apply(ctx context.Context, network api.Network) (api.Network, error) {
-	return Replace(t.Term, network, func(change state.Command) error { return t.announce(ctx, change) })
+	return Replace(t.Term, network, func(change state.Command) error {
+		before, after := t.keepDrains(change.SetNetwork.Domain)
+		if before != nil && t.State.CheckNetwork(change.SetNetwork) == nil {
+			if err := t.Log.Apply(state.Command{SetDrained: &state.SetDrained{Lanes: before, Drained: true}}); err != nil {
+				return err
+			}
+		}
+		if err := t.announce(ctx, change); err != nil || after == nil {
+			return err
+		}
+		return t.announce(ctx, state.Command{SetDrained: &state.SetDrained{Lanes: after}})
+	})
+}
+
+// keepDrains has a drain follow its two switches, though it is stored by port. It returns
+// the lanes to drain before a network is stored, and those to undrain after.
+func (t *Tracker) keepDrains(next *topo.Domain) (before, after []state.Lane) {
+	now, drained := t.Now(), map[[2]string]bool{}
+	for _, arc := range now.Graph.Arcs() {
+		if arc.Interlink == "" && now.Drained[state.LaneOf(arc)] {
+			drained[[2]string{arc.From.Switch, arc.To.Switch}] = true
+		}
+	}
+	for _, link := range next.Links {
+		from, to := link.Ends()
+		for _, arc := range []topo.Arc{{From: from, To: to}, {From: to, To: from}} {
+			lane := state.LaneOf(arc)
+			switch wanted := drained[[2]string{arc.From.Switch, arc.To.Switch}]; {
+			case wanted && !now.Drained[lane]:
+				before = append(before, lane)
+			case !wanted && now.Drained[lane]:
+				after = append(after, lane)
+			}
+		}
+	}
+	return before, after
 }
 
 // announce returns once the other domains know that their trees are stale.
