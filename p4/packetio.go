@@ -1,9 +1,12 @@
 package p4
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"sync"
+
+	"golang.org/x/time/rate"
 
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
 	"github.com/pycro-sdn/pycro/p4/internal/verdict"
@@ -12,6 +15,10 @@ import (
 const (
 	maxQueuedProbes = 4096
 	maxQueuedFrames = 256
+
+	// Most of what is sent brings a packet back, and Stratum drops those beyond
+	// the 128 that it queues for all ports. Half of that is left for hosts' packets.
+	packetBurst, packetsPerSecond = 64, 5000
 
 	// classQueueTest shows the bmv2 program whether its switch has queues.
 	classQueueTest Class = 7
@@ -25,6 +32,7 @@ type outbox struct {
 	mu             sync.Mutex
 	probes, frames []*p4rt.PacketOut
 	sending        bool
+	pace           *rate.Limiter // the sender's own
 }
 
 // Send sends a frame straight out of a port. The switch adds the port's tag and
@@ -80,10 +88,22 @@ func (o *outbox) take() (packets []*p4rt.PacketOut) {
 }
 
 func (s *session) sendPackets() {
-	for packets := s.outbox.take(); len(packets) > 0; packets = s.outbox.take() {
+	s.outbox.drain(s.stream.Context(), func(packet *p4rt.PacketOut) {
+		// The receiver learns of a failed stream, and why.
+		_ = s.stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Packet{Packet: packet}})
+	})
+}
+
+// drain keeps the probes' order, so a marker is held back as long as the probe before it.
+func (o *outbox) drain(ctx context.Context, send func(*p4rt.PacketOut)) {
+	if o.pace == nil {
+		o.pace = rate.NewLimiter(packetsPerSecond, packetBurst)
+	}
+	for packets := o.take(); len(packets) > 0; packets = o.take() {
 		for _, packet := range packets {
-			// The receiver learns of a failed stream, and why.
-			_ = s.stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Packet{Packet: packet}})
+			if o.pace.Wait(ctx) == nil {
+				send(packet)
+			}
 		}
 	}
 }
