@@ -71,7 +71,7 @@ func TestCommandsInTheManualWork(t *testing.T) {
 }
 
 func TestLabCommandsInTheManualWork(t *testing.T) {
-	inTheLab, _, _ := strings.Cut(readPage(t, "../../docs/tutorial.md"), "## Two hosts through bmv2")
+	inTheLab, _, _ := strings.Cut(readPage(t, "../../docs/tutorial.md"), "## Two Linux hosts")
 	commands, api := commandsIn(t, inTheLab), readPage(t, "../../docs/api.md")
 	enterEmptyFolder(t)
 	server, stop := startLab(t, strings.TrimPrefix(commands[0], "pycro lab up "))

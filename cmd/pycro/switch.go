@@ -5,6 +5,9 @@ import (
 	"crypto/x509"
 	"fmt"
 	"os"
+	"regexp"
+	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -19,6 +22,7 @@ type switchFlags struct {
 	config              trial.Config
 	federation          string
 	cert, key, clientCA string
+	interfaces          []string
 }
 
 func newSwitchCommand(g *globals) *cobra.Command {
@@ -30,11 +34,16 @@ func newSwitchCommand(g *globals) *cobra.Command {
 the address and device id in its network file, and links and interlinks are
 joined. The commands below test and disturb the running switches.
 
+On Linux, --interface makes a real interface one of the ports, so that real hosts
+can talk through the switches, or a cable can join them to others. That needs
+root. The switches are slow, and have no queues: they are for trials.
+
 To run only your own domain's switches, give --listen, and a --peer for each
 neighbouring domain. Frames between peers are neither encrypted nor
 authenticated.`,
 		Example: `  pycro switch --federation federation.yaml a/network.yaml b/network.yaml
   pycro switch network.yaml --listen :7601 --peer b=:7602
+  pycro switch network.yaml -i s1:1=veth-host -i s1:2=eth1
   pycro switch send 10.1.0.1 10.2.0.1`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
@@ -49,6 +58,7 @@ authenticated.`,
 	flags.StringVarP(&f.federation, "federation", "f", "federation.yaml", "the federation `file`")
 	flags.StringVar(&f.config.Listen, "listen", "", "`address` for frames from peers; without a host, on loopback")
 	flags.StringToStringVar(&f.config.Peers, "peer", nil, "the --listen address of a domain that runs elsewhere, as `domain=address`")
+	flags.StringArrayVarP(&f.interfaces, "interface", "i", nil, "make a Linux interface a port, as `[domain/]switch:port=name`; repeat it for each")
 	flags.BoolVar(&f.config.Stratum, "stratum", false, "behave as Stratum does, not as bmv2")
 	flags.StringVar(&f.cert, "tls-cert", "", "serve TLS with this certificate `file`")
 	flags.StringVar(&f.key, "tls-key", "", "the certificate's key `file`")
@@ -77,11 +87,34 @@ func (f *switchFlags) load(networks []string) error {
 		}
 		f.config.Domains = append(f.config.Domains, domain)
 	}
+	for _, text := range f.interfaces {
+		i, err := parseInterface(text, f.config.Domains)
+		if err != nil {
+			return err
+		}
+		f.config.Interfaces = append(f.config.Interfaces, i)
+	}
 	if f.cert == "" && f.clientCA == "" {
 		return nil
 	}
 	f.config.TLS, err = f.loadTLS()
 	return err
+}
+
+var interfaceForm = regexp.MustCompile(`^(.+):(\d{1,9})=([^:]+)$`)
+
+// parseInterface takes a slash for part of the switch's name, unless a domain's name comes before it.
+func parseInterface(text string, domains []*topo.Domain) (trial.Interface, error) {
+	parts := interfaceForm.FindStringSubmatch(text)
+	if parts == nil {
+		return trial.Interface{}, fmt.Errorf("--interface %q is not like s1:2=eth0, or alpha/s1:2=eth0", text)
+	}
+	port, err := strconv.ParseUint(parts[2], 10, 32)
+	i := trial.Interface{Switch: topo.Endpoint{Switch: parts[1]}, Port: uint32(port), Name: parts[3]}
+	if domain, sw, found := strings.Cut(parts[1], "/"); found && (len(domains) > 1 || domains[0].Name == domain) {
+		i.Switch = topo.Endpoint{Domain: domain, Switch: sw}
+	}
+	return i, err
 }
 
 func (f *switchFlags) loadTLS() (*tls.Config, error) {

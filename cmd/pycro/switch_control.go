@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -67,6 +68,9 @@ func printJourney(cmd *cobra.Command, g *globals, journey trial.Journey) error {
 			places[i] = place.String()
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable(strings.Join(places, " -> ")), journey.Outcome)
+	}
+	if journey.Outcome == trial.Left {
+		return errors.New("the packet left by a Linux interface, where it cannot be followed; use ping, or pycro flow ping")
 	}
 	if journey.Outcome != trial.Arrived {
 		return fmt.Errorf("the packet did not arrive: %s", journey.Outcome)

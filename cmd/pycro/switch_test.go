@@ -37,6 +37,20 @@ func wantSwitchCommand(t *testing.T, args string, status int, text string) {
 	}
 }
 
+func TestSwitchNamesTheFaultOfAnInterface(t *testing.T) {
+	writeSwitchFiles(t)
+	for flags, text := range map[string]string{
+		"-i eth0":                       "is not like s1:2=eth0",
+		"-i ss:1=absent0":               `switch "a/ss" is not run here (did you mean "a/s"?)`,
+		"-i s:0=absent0":                "there is no port 0",
+		"-i s:1=absent0 -i a/s:1=x":     "is given two interfaces",
+		"-i s:1=absent0 -i s:2=absent0": "is given to two ports",
+		"-i a/s:1=absent0":              `there is no interface "absent0"`,
+	} {
+		wantSwitchCommand(t, "network.yaml "+flags, 2, text)
+	}
+}
+
 func TestSwitchRunsUntilInterruptedAndTakesCommands(t *testing.T) {
 	writeSwitchFiles(t)
 	ctx, interrupt := context.WithCancel(t.Context())

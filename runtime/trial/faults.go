@@ -22,6 +22,11 @@ func (n *Network) SetLink(a, b topo.Endpoint, up bool) error {
 			n.cut[near], found = !up, true
 		}
 	}
+	for near, far := range n.cabled {
+		if between(near, far) {
+			n.cut[near], found = !up, true
+		}
+	}
 	for near, border := range n.borders {
 		if between(near, border.far.String()) {
 			n.cut[near], found = !up, true

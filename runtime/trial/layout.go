@@ -1,6 +1,8 @@
 package trial
 
 import (
+	"cmp"
+
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -15,6 +17,8 @@ type layout struct {
 	endpoints map[string]topo.Endpoint
 	links     map[fabric.Port]fabric.Port
 	borders   map[fabric.Port]*border
+	// interfaces has their names, by physical port. cabled gives the far switch of each link that is on one.
+	interfaces, cabled map[fabric.Port]string
 }
 
 // border is an end of an interlink whose other end is run elsewhere.
@@ -32,10 +36,11 @@ func portOf(domain, sw string, number uint32) fabric.Port {
 
 func newLayout(config Config) (*layout, error) {
 	l := &layout{
-		graphs:    map[string]*topo.Graph{},
-		endpoints: map[string]topo.Endpoint{},
-		links:     map[fabric.Port]fabric.Port{},
-		borders:   map[fabric.Port]*border{},
+		graphs:     map[string]*topo.Graph{},
+		endpoints:  map[string]topo.Endpoint{},
+		links:      map[fabric.Port]fabric.Port{},
+		borders:    map[fabric.Port]*border{},
+		interfaces: map[fabric.Port]string{}, cabled: map[fabric.Port]string{},
 	}
 	for _, domain := range config.Domains {
 		if l.graphs[domain.Name] != nil {
@@ -50,26 +55,44 @@ func newLayout(config Config) (*layout, error) {
 			return nil, err
 		}
 	}
-	if err := l.checkAddresses(); err != nil {
+	if err := cmp.Or(l.checkAddresses(), l.addInterfaces(config)); err != nil {
 		return nil, err
 	}
 	peers, err := l.checkPeers(config)
 	if err != nil {
 		return nil, err
 	}
+	return l, l.cable(config, peers)
+}
+
+func (l *layout) cable(config Config, peers map[string]string) (err error) {
+	for _, d := range config.Domains {
+		for _, link := range l.graphs[d.Name].Domain().Links {
+			from, to := link.Ends()
+			err = cmp.Or(err, l.addLink(portOf(d.Name, link.From, from.Number), portOf(d.Name, link.To, to.Number)))
+		}
+	}
 	for _, interlink := range config.Federation.Interlinks {
 		from, fromHere := l.borderPort(interlink.From.Domain, interlink.Name)
 		to, toHere := l.borderPort(interlink.To.Domain, interlink.Name)
 		switch {
 		case fromHere && toHere:
-			l.addLink(from, to)
+			err = cmp.Or(err, l.addLink(from, to))
 		case fromHere:
-			l.borders[from] = &border{from, interlink.Name, interlink.To, peers[interlink.To.Domain], make(chan []byte, probesQueued)}
+			l.addBorder(from, interlink.Name, interlink.To, peers)
 		case toHere:
-			l.borders[to] = &border{to, interlink.Name, interlink.From, peers[interlink.From.Domain], make(chan []byte, probesQueued)}
+			l.addBorder(to, interlink.Name, interlink.From, peers)
 		}
 	}
-	return l, nil
+	return err
+}
+
+func (l *layout) addBorder(port fabric.Port, interlink string, far topo.Endpoint, peers map[string]string) {
+	if l.hasInterface(port) {
+		l.cabled[port] = far.String()
+		return
+	}
+	l.borders[port] = &border{port, interlink, far, peers[far.Domain], make(chan []byte, probesQueued)}
 }
 
 func (l *layout) addDomain(d *topo.Domain) error {
@@ -81,10 +104,6 @@ func (l *layout) addDomain(d *topo.Domain) error {
 		l.endpoints[endpoint.String()] = endpoint
 		l.plan.Switches = append(l.plan.Switches, fabric.Switch{Name: endpoint.String(), Site: sw.Address, DeviceID: sw.DeviceID, FixedID: true})
 	}
-	for _, link := range d.Links {
-		from, to := link.Ends()
-		l.addLink(portOf(d.Name, link.From, from.Number), portOf(d.Name, link.To, to.Number))
-	}
 	used := map[fabric.Port]bool{}
 	for _, host := range d.Hosts {
 		if port := portOf(d.Name, host.Switch, host.At().Number); !used[port] {
@@ -95,9 +114,17 @@ func (l *layout) addDomain(d *topo.Domain) error {
 	return nil
 }
 
-func (l *layout) addLink(a, b fabric.Port) {
-	l.plan.Links = append(l.plan.Links, [2]fabric.Port{a, b})
-	l.links[a], l.links[b] = b, a
+func (l *layout) addLink(a, b fabric.Port) error {
+	switch {
+	case l.hasInterface(a) != l.hasInterface(b):
+		return badInput("the link from %v to %v has an interface at one end; give both ends one, or neither", physical(a), physical(b))
+	case l.hasInterface(a):
+		l.cabled[a], l.cabled[b] = b.Switch, a.Switch
+	default:
+		l.plan.Links = append(l.plan.Links, [2]fabric.Port{a, b})
+		l.links[a], l.links[b] = b, a
+	}
+	return nil
 }
 
 // checkAddresses finds clashes between domains, whose files are each valid alone.

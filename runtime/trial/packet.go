@@ -29,6 +29,8 @@ const (
 	Looped Outcome = "looped"
 	// Misdelivered means that it left by the port of another host.
 	Misdelivered Outcome = "misdelivered"
+	// Left means that it went out by a link's Linux interface, where it cannot be followed.
+	Left Outcome = "left"
 )
 
 // Place is a switch. In a domain that is run elsewhere only the domain is known.
@@ -94,6 +96,7 @@ func (n *Network) carry(ctx context.Context, from fabric.Port, frame []byte, dst
 	last := trace.Hops[len(trace.Hops)-1]
 	exit := fabric.Port{Switch: last.Switch, Number: last.Out}
 	far, linked := n.links[exit]
+	sent := n.transmit(exit, last.Frame)
 	switch host, _ := n.hostPort(dst); {
 	case trace.Looped:
 		journey.Outcome = Looped
@@ -101,6 +104,8 @@ func (n *Network) carry(ctx context.Context, from fabric.Port, frame []byte, dst
 		journey.Outcome = Arrived
 	case trace.Delivered:
 		journey.Outcome = Misdelivered
+	case sent:
+		journey.Outcome = Left
 	case linked && !n.isCut(exit):
 		journey.Path, journey.Outcome = append(journey.Path, n.place(far.Switch)), Dropped
 	case n.borders[exit] != nil:

@@ -58,9 +58,9 @@ func (n *Network) handOver(ctx context.Context, b *border, frame []byte, dst net
 	return journey
 }
 
-// queueProbe keeps a stalled peer from holding up a switch's other probes.
-func (n *Network) queueProbe(port fabric.Port, frame []byte) {
-	if b := n.borders[port]; b != nil {
+// packetOut keeps a stalled peer from holding up a switch's other probes.
+func (n *Network) packetOut(port fabric.Port, frame []byte) {
+	if b := n.borders[port]; !n.transmit(port, frame) && b != nil {
 		select {
 		case b.probes <- frame:
 		default:

@@ -3,8 +3,8 @@
 //
 // A Network serves the switches of one or more domains at the addresses in
 // their network files. Interlinks to other domains are carried to the Networks
-// that run those. A Client, on a Unix socket, sends test packets and causes
-// faults.
+// that run those. Any port can be a Linux interface, for real hosts and cables.
+// A Client, on a Unix socket, sends test packets and causes faults.
 package trial
 
 import (
@@ -21,6 +21,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/p4/model"
+	"github.com/pycro-sdn/pycro/runtime/trial/internal/wire"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -39,12 +40,16 @@ type Config struct {
 	Stratum bool
 	// TLS is the configuration of the P4Runtime servers.
 	TLS *tls.Config
+	// Interfaces take the place of their ports' modelled hosts, links and Peers.
+	Interfaces []Interface
 }
 
 // Network is a set of running switches.
 type Network struct {
 	*layout
 	switches *model.Network
+	wires    map[fabric.Port]*wire.Wire
+	doubts   []string // about the interfaces
 	listen   string
 	client   *http.Client
 	servers  []*http.Server
@@ -70,7 +75,10 @@ func Start(config Config) (*Network, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	n := &Network{layout: l, client: &http.Client{Transport: &http.Transport{}}, stop: stop, cut: map[fabric.Port]bool{}}
+	n := &Network{
+		layout: l, client: &http.Client{Transport: &http.Transport{}}, stop: stop,
+		wires: map[fabric.Port]*wire.Wire{}, cut: map[fabric.Port]bool{},
+	}
 	if err := n.start(ctx, config); err != nil {
 		n.Close()
 		return nil, err
@@ -79,13 +87,17 @@ func Start(config Config) (*Network, error) {
 }
 
 func (n *Network) start(ctx context.Context, config Config) (err error) {
-	options := model.Options{Stratum: config.Stratum, TLS: config.TLS, Listen: map[string]string{}, OnOpenPort: n.queueProbe}
+	if err := n.openInterfaces(); err != nil {
+		return err
+	}
+	options := model.Options{Stratum: config.Stratum, TLS: config.TLS, Listen: map[string]string{}, OnOpenPort: n.packetOut, OnHostPort: n.packetOut}
 	for _, sw := range n.plan.Switches {
 		options.Listen[sw.Site] = sw.Site
 	}
 	if n.switches, err = model.Start(n.plan, options); err != nil {
 		return err
 	}
+	n.readInterfaces(ctx)
 	for _, b := range n.borders {
 		n.running.Go(func() { n.carryProbes(ctx, b) })
 	}
@@ -141,9 +153,12 @@ func (n *Network) Switches() []Switch {
 }
 
 // Warnings lists what an operator should know: ports that other machines can
-// reach, and interlinks that lead nowhere.
+// reach, and interlinks and interfaces that lead nowhere.
 func (n *Network) Warnings() []string {
 	warnings := map[string]bool{}
+	for _, doubt := range n.doubts {
+		warnings[doubt] = true
+	}
 	for _, sw := range n.Switches() {
 		if !isLoopback(sw.Address) {
 			warnings[fmt.Sprintf("switches listen on %s, which is not loopback: other machines can reach them", sw.Address)] = true
@@ -170,6 +185,9 @@ func (n *Network) Close() error {
 	n.stop()
 	for _, server := range n.servers {
 		server.Close()
+	}
+	for _, w := range n.wires {
+		w.Close()
 	}
 	n.running.Wait()
 	n.client.CloseIdleConnections()

@@ -119,6 +119,16 @@ func at(domain, sw string) topo.Endpoint { return topo.Endpoint{Domain: domain, 
 
 var across = packet("10.1.0.1", "10.2.0.1")
 
+func TestLinkNeedsAnInterfaceAtBothEndsOrAtNeither(t *testing.T) {
+	config := configFor(t, "a", "b")
+	config.Interfaces = []trial.Interface{{Switch: at("a", "g"), Port: 2, Name: "absent0"}}
+	_, err := trial.Start(config)
+	wantBadInput(t, err, `the link from "a/g" port 2 to "b/g" port 2 has an interface at one end`)
+	config.Interfaces[0].Switch.Domain = ""
+	_, err = trial.Start(config)
+	wantBadInput(t, err, "write its switch as domain/switch")
+}
+
 func TestAPacketShowsWhereItEnded(t *testing.T) {
 	t.Chdir(t.TempDir())
 	config := configFor(t, "a", "b")
