@@ -82,6 +82,24 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} switches are not under control. pycro status says why."
+      - alert: PycroSwitchDown
+        expr: pycro_switch_up == 0 unless pycro_switch_drained == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Switch {{ $labels.switch }} is not under control, and is not drained."
+      - alert: PycroLinkDown
+        expr: pycro_link_up == 0 unless pycro_link_drained == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.switch }} to {{ $labels.neighbor }}{{ $labels.interlink }} is down, and is not drained."
+      - alert: PycroLinkNearlyFull
+        expr: pycro_link_reserved_bytes_per_second / pycro_link_capacity_bytes_per_second > 0.9 or rate(pycro_link_sent_bytes_total[5m]) / pycro_link_capacity_bytes_per_second > 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.switch }} to {{ $labels.neighbor }}{{ $labels.interlink }} is {{ $value | humanizePercentage }} reserved or loaded."
       - alert: PycroNetworkFaults
         expr: pycro_network_faults > 0
         for: 1m

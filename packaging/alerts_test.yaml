@@ -200,3 +200,39 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, peer: beta, kind: quote, outcome: refused}
             exp_annotations: {summary: "Domain beta has spent its quote budget, and its repairs here are refused too."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_switch_up{switch="core"}', values: 1 0x5}
+      - {series: 'pycro_switch_up{switch="old"}', values: 0x6}
+      - {series: 'pycro_switch_drained{switch="old"}', values: 1x6}
+      - {series: 'pycro_link_up{switch="gw", interlink="to-beta"}', values: 1 0x5}
+      - {series: 'pycro_link_up{switch="gw", neighbor="old"}', values: 0x6}
+      - {series: 'pycro_link_drained{switch="gw", neighbor="old"}', values: 1x6}
+    alert_rule_test:
+      - {alertname: PycroSwitchDown, eval_time: 1m}
+      - {alertname: PycroLinkDown, eval_time: 1m}
+      - alertname: PycroSwitchDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, switch: core}
+            exp_annotations: {summary: "Switch core is not under control, and is not drained."}
+      - alertname: PycroLinkDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, switch: gw, interlink: to-beta}
+            exp_annotations: {summary: "The link from gw to to-beta is down, and is not drained."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_link_capacity_bytes_per_second{switch="a", neighbor="b"}', values: 100x30}
+      - {series: 'pycro_link_reserved_bytes_per_second{switch="a", neighbor="b"}', values: 90x9 95x20}
+      - {series: 'pycro_link_capacity_bytes_per_second{switch="b", neighbor="a"}', values: 100x30}
+      - {series: 'pycro_link_sent_bytes_total{switch="b", neighbor="a"}', values: 0+6000x30}
+    alert_rule_test:
+      - {alertname: PycroLinkNearlyFull, eval_time: 10m}
+      - alertname: PycroLinkNearlyFull
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, switch: a, neighbor: b}
+            exp_annotations: {summary: "The link from a to b is 95% reserved or loaded."}
+          - exp_labels: {severity: warning, switch: b, neighbor: a}
+            exp_annotations: {summary: "The link from b to a is 100% reserved or loaded."}

@@ -639,6 +639,7 @@ components:
         federation_change: {$ref: "#/components/schemas/FederationChange"}
         settled: {type: boolean, description: True when it has nothing left to do.}
         faults: {type: array, items: {type: string}, description: "What keeps traffic from arriving, such as a miscabled port."}
+        warnings: {type: array, items: {type: string}, description: "What this replica's host does less well than it could."}
         problems:
           type: array
           description: What keeps this replica from its job, and on a leader the others too.

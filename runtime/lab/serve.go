@@ -15,6 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
 	"github.com/pycro-sdn/pycro/runtime/internal/page"
+	"github.com/pycro-sdn/pycro/runtime/internal/pki"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -51,8 +52,10 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 	}()
 	var domains []page.Domain
 	for _, site := range l.siteList() {
+		metrics := httpapi.NewMetrics()
+		metrics.SetExpiry(string(pki.Peer), site.replicas[0].config.PeerCert.Current().Leaf.NotAfter)
 		handler := page.Mount(httpapi.Options{
-			Service: l.Domain(site.name), Cluster: clusterOf{site}, Settings: settingsOf{site},
+			Service: leaderOf{site}, Metrics: metrics, Cluster: clusterOf{site}, Settings: settingsOf{site},
 			Logger: l.options.Logger.Named(site.name).Named("api"),
 		})
 		access, err := s.listen(ctx, 0, handler)

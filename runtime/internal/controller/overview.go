@@ -36,7 +36,7 @@ func (l *leader) outline(ctx context.Context) api.Overview {
 	now := l.topology.Now()
 	o := api.Overview{
 		Status: l.status(l), Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
-		Switches: l.describeSwitches(now), Arcs: l.describeArcs(ctx, now),
+		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now, l.loadOfUsedPorts(ctx, now)),
 	}
 	for _, member := range l.term.Federation.Domains {
 		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})
@@ -59,15 +59,19 @@ func (l *leader) describeSwitches(now *topology.Snapshot) []api.Switch {
 	return switches
 }
 
-func (l *leader) describeArcs(ctx context.Context, now *topology.Snapshot) []api.Arc {
-	reserved, arcs := l.machine.Reserved(), []api.Arc{}
+func (l *leader) loadOfUsedPorts(ctx context.Context, now *topology.Snapshot) map[topo.Port]float64 {
+	reserved := l.machine.Reserved()
 	var inUse []topo.Port
 	for _, arc := range now.Graph.Arcs() {
 		if _, used := reserved[state.LaneOf(arc)]; used {
 			inUse = append(inUse, arc.From)
 		}
 	}
-	load, findings := l.portCounts.Load(ctx, inUse), l.monitor.Findings()
+	return l.portCounts.Load(ctx, inUse)
+}
+
+func (l *leader) describeArcs(now *topology.Snapshot, load map[topo.Port]float64) []api.Arc {
+	reserved, findings, arcs := l.machine.Reserved(), l.monitor.Findings(), []api.Arc{}
 	for _, arc := range now.Graph.Arcs() {
 		lane := state.LaneOf(arc)
 		port, vlan := arc.From.Split()

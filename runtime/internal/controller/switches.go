@@ -150,7 +150,11 @@ func (c *Controller) Traffic(ctx context.Context) traffic.Report {
 	if l == nil {
 		return traffic.Report{}
 	}
-	return traffic.Report{Flows: l.flowCounts.Totals(), Switches: l.portCounts.ReadAll(ctx, l.topology.Now().Graph)}
+	now := l.topology.Now()
+	return traffic.Report{
+		Flows: l.flowCounts.Totals(), Switches: l.portCounts.ReadAll(ctx, now.Graph),
+		SwitchStates: l.describeSwitches(now), Arcs: l.describeArcs(now, nil),
+	}
 }
 
 // checkNetwork refuses what the switches could not do, unless that is stored already.

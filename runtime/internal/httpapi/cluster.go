@@ -66,13 +66,7 @@ func (s *server) remove(c call) response {
 
 func (s *server) stepDown(c call) response { return done(s.Cluster.StepDown(c.Context())) }
 
-func (s *server) wipeSwitches(c call) response {
-	service, able := s.Service.(interface{ WipeSwitches(context.Context) error })
-	if !able {
-		return failure(api.Errorf(api.CodeNotFound, "this service keeps no switch from being wiped"))
-	}
-	return done(service.WipeSwitches(c.Context()))
-}
+func (s *server) wipeSwitches(c call) response { return done(s.Service.WipeSwitches(c.Context())) }
 
 func (s *server) save(c call) response {
 	var saved bytes.Buffer

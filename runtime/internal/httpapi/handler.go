@@ -6,9 +6,11 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"crypto/rand"
 	"errors"
 	"io"
+	"iter"
 	"log"
 	"net/http"
 	"strings"
@@ -18,11 +20,25 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/traffic"
 )
+
+// Service is all that the API asks of a domain.
+type Service interface {
+	api.Service
+	// FlowsFrom yields the flows in order, from a name on.
+	FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error)
+	// Outline is the overview without its flows and segments.
+	Outline(context.Context) (api.Overview, error)
+	ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error)
+	PingFlow(ctx context.Context, name string) (api.Ping, error)
+	WipeSwitches(context.Context) error
+	Traffic(context.Context) traffic.Report
+}
 
 // Options configure a handler. Only Service is required.
 type Options struct {
-	Service api.Service
+	Service Service
 	// Cluster adds the cluster operations.
 	Cluster Cluster
 	// Settings adds the operations on the federation and on revocations.
@@ -57,9 +73,7 @@ func New(o Options) http.Handler {
 		}
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
 	}
-	if plane, ok := o.Service.(dataPlane); ok {
-		o.Metrics.registry.MustRegister(trafficCollector{plane})
-	}
+	o.Metrics.registry.MustRegister(trafficCollector{o.Service})
 	mux.Handle("GET /metrics", o.Metrics.handler(s.sharedStatus, o.Cluster))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		if o.Page != nil && !strings.HasPrefix(r.URL.Path, "/v1/") {

@@ -23,7 +23,7 @@ const testToken = "a-token-for-tests"
 
 // scripted is a service that fails with each of its codes in turn, then succeeds.
 type scripted struct {
-	api.Service
+	Service
 	mu    sync.Mutex
 	codes []api.Code
 	calls []string // the key or name of each

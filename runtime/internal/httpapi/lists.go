@@ -1,34 +1,17 @@
 package httpapi
 
 import (
-	"context"
-	"iter"
 	"net/url"
-	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
-
-// pager is a Service that can give part of its state for less than the whole.
-type pager interface {
-	// FlowsFrom yields the flows in order, from a name on.
-	FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error)
-	Outline(context.Context) (api.Overview, error)
-}
 
 func (s *server) flows(c call) response {
 	query, err := api.ParseFlowQuery(c.URL.Query())
 	if err != nil {
 		return failure(err)
 	}
-	var flows iter.Seq[api.Flow]
-	if service, ok := s.Service.(pager); ok {
-		flows, err = service.FlowsFrom(c.Context(), max(query.After, query.NamePrefix))
-	} else {
-		var all []api.Flow
-		all, err = s.Service.Flows(c.Context())
-		flows = slices.Values(all)
-	}
+	flows, err := s.Service.FlowsFrom(c.Context(), max(query.After, query.NamePrefix))
 	if err != nil {
 		return failure(err)
 	}
@@ -43,11 +26,7 @@ func (s *server) overview(c call) response {
 	if !brief {
 		return result(s.Service.Overview(c.Context()))
 	}
-	read := s.Service.Overview
-	if service, ok := s.Service.(pager); ok {
-		read = service.Outline
-	}
-	overview, err := read(c.Context())
+	overview, err := s.Service.Outline(c.Context())
 	overview.Flows, overview.Segments = []api.Flow{}, []api.Segment{}
 	return result(overview, err)
 }

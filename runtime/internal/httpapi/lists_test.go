@@ -11,11 +11,12 @@ import (
 )
 
 type transitDomain struct {
-	api.Service
+	Service
 	overview api.Overview
 }
 
 func (d transitDomain) Overview(context.Context) (api.Overview, error) { return d.overview, nil }
+func (d transitDomain) Outline(context.Context) (api.Overview, error)  { return d.overview, nil }
 
 // connectToTransit serves ten paths, of which every third visits the domain twice.
 func connectToTransit(t *testing.T) (*api.Client, api.Overview) {

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"fmt"
+	"iter"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -14,11 +15,12 @@ import (
 	"testing/synctest"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/traffic"
 )
 
 // listed is a service whose lists wait for a gate, if it has one.
 type listed struct {
-	api.Service
+	Service
 	flows  []api.Flow
 	status api.Status
 	gate   chan struct{}
@@ -33,6 +35,13 @@ func (l *listed) Flows(context.Context) ([]api.Flow, error) {
 	<-l.gate
 	return []api.Flow{{FlowSpec: api.FlowSpec{Name: fmt.Sprint("read ", read)}}}, nil
 }
+
+func (l *listed) FlowsFrom(ctx context.Context, _ string) (iter.Seq[api.Flow], error) {
+	flows, err := l.Flows(ctx)
+	return slices.Values(flows), err
+}
+
+func (*listed) Traffic(context.Context) traffic.Report { return traffic.Report{} }
 
 func (l *listed) Status(context.Context) (api.Status, error) { return l.status, nil }
 
@@ -127,9 +136,9 @@ func TestClientComesBackWhenABusyLeaderSaysSo(t *testing.T) {
 	}
 }
 
-type deposed struct{ api.Service }
+type deposed struct{ Service }
 
-func (deposed) Flows(context.Context) ([]api.Flow, error) {
+func (deposed) FlowsFrom(context.Context, string) (iter.Seq[api.Flow], error) {
 	return nil, api.Errorf(api.CodeNotLeader, "deposed")
 }
 

@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"context"
 	"net/http"
 
 	"github.com/pycro-sdn/pycro/raft"
@@ -99,25 +98,20 @@ func (s *server) resizeFlow(c call, body resize) response {
 	return result(s.Service.ResizeFlow(c.Context(), c.PathValue("name"), *body.Bandwidth))
 }
 
-// reoptimizer is a Service that can also move a flow to cheaper paths.
-type reoptimizer interface {
-	ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error)
-}
-
 // namedFlow is the body of a request that acts on one flow.
 type namedFlow struct {
 	Flow string `json:"flow"`
 }
 
 func (s *server) reoptimizeFlow(c call, body namedFlow) response {
-	service, able := s.Service.(reoptimizer)
-	switch {
-	case !able:
-		return failure(api.Errorf(api.CodeNotFound, "this service does not reoptimize flows"))
-	case body.Flow == "":
+	if body.Flow == "" {
 		return failure(api.Errorf(api.CodeInvalid, "flow is missing"))
 	}
-	return result(service.ReoptimizeFlow(c.Context(), body.Flow))
+	return result(s.Service.ReoptimizeFlow(c.Context(), body.Flow))
+}
+
+func (s *server) pingFlow(c call, body namedFlow) response {
+	return result(s.Service.PingFlow(c.Context(), body.Flow))
 }
 
 func (s *server) deleteFlow(c call) response {

@@ -4,9 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -23,13 +25,17 @@ import (
 
 // cannedDomain answers with one overview, for as long as it has a leader.
 type cannedDomain struct {
-	api.Service
+	httpapi.Service
 	overview   api.Overview
 	leaderless atomic.Bool
 }
 
 func (d *cannedDomain) Overview(context.Context) (api.Overview, error) { return d.overview, nil }
-func (d *cannedDomain) Status(context.Context) (api.Status, error)     { return d.overview.Status, nil }
+func (d *cannedDomain) Outline(context.Context) (api.Overview, error)  { return d.overview, nil }
+func (d *cannedDomain) FlowsFrom(context.Context, string) (iter.Seq[api.Flow], error) {
+	return slices.Values(d.overview.Flows), nil
+}
+func (d *cannedDomain) Status(context.Context) (api.Status, error) { return d.overview.Status, nil }
 
 func (d *cannedDomain) handler() http.Handler {
 	return page.Mount(httpapi.Options{Service: d, Cluster: cannedCluster{domain: d}})

@@ -25,6 +25,9 @@ type Report struct {
 	Flows map[string]api.Counters
 	// Switches has those that answered, and whose pipelines count.
 	Switches map[string]Switch
+	// SwitchStates and Arcs are the network that carries it.
+	SwitchStates []api.Switch
+	Arcs         []api.Arc
 }
 
 // Switch is what one switch has counted.
