@@ -44,7 +44,8 @@ func (d *Domain) Misspellings() (doubts []*textfile.Error) {
 			}
 		}
 		if meant != "" && len(doubts) < most {
-			doubts = append(doubts, textfile.Errorf(paths[name], "%s is taken as a further switch (did you mean %s?)", textfile.Quote(name), textfile.Quote(meant)))
+			doubts = append(doubts, textfile.Errorf(paths[name], "%s is taken as a further switch%s", textfile.Quote(name),
+				cmp.Or(textfile.Suggest(name, []string{meant}), " (did you mean "+textfile.Quote(meant)+"?)")))
 		}
 	}
 	return doubts
@@ -62,9 +63,9 @@ func (d *Domain) CheckAddresses() error {
 	return textfile.Errorf("", "switch %q has no address; list it under switches%s", name, textfile.Suggest(name, reachable.switchNames()))
 }
 
-// foldName ignores letter case, and which mark stands between words.
+// foldName ignores what a skeleton does, and which mark stands between words.
 func foldName(name string) string {
-	words := strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return unicode.IsSpace(r) || r == '-' || r == '_' })
+	words := strings.FieldsFunc(textfile.Skeleton(name), func(r rune) bool { return unicode.IsSpace(r) || r == '-' || r == '_' })
 	folded := ""
 	for _, word := range words {
 		if folded != "" && unicode.IsDigit(rune(folded[len(folded)-1])) && unicode.IsDigit(rune(word[0])) {

@@ -2,6 +2,7 @@ package topo
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -73,12 +74,26 @@ func ParseScenario(name string, data []byte) (*Scenario, error) {
 	return s, nil
 }
 
+func (file *scenarioFile) groups() (groups []Group) {
+	flows := slices.Clone(file.Flows)
+	for _, e := range file.Events {
+		if e.AddFlow != nil {
+			flows = append(flows, *e.AddFlow)
+		}
+	}
+	for _, f := range flows {
+		groups = append(groups, Group{Source: f.Src.Domain, Class: f.Class})
+	}
+	return groups
+}
+
 func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, error) {
 	f := &Federation{Protocol: file.Protocol, CostBits: file.CostBits, KeyBits: file.KeyBits, ComputingDomains: file.Computing}
 	s := &Scenario{Federation: f, Flows: file.Flows}
 	if err := checkDomainCount(len(file.Domains)); err != nil {
 		return nil, err
 	}
+	groups := file.groups()
 	for i := range file.Domains {
 		entry := &file.Domains[i]
 		if err := entry.load(name); err != nil {
@@ -90,6 +105,9 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 			} else {
 				s.Warnings = append(s.Warnings, doc.Locate(under(doubt, "domains[%d]", i)).Error())
 			}
+		}
+		for _, doubt := range slices.Concat(entry.Lookalikes(), entry.NearMisses(groups...)) {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %v", name, entry.Name, doubt))
 		}
 		f.Domains = append(f.Domains, Member{Name: entry.Name})
 		s.Domains = append(s.Domains, &entry.Domain)

@@ -119,6 +119,7 @@ func addFlow(ctx context.Context, s session, spec api.FlowSpec, key string, dryR
 	if err != nil {
 		return err
 	}
+	s.warnOfClass(ctx, spec.Class)
 	if err := printFlow(s.printer, flow); err != nil {
 		return err
 	}

@@ -34,6 +34,7 @@ one domain alone. Without a name, list the names that are revoked.`,
 		if err := s.Revoke(ctx, args[0]); err != nil {
 			return err
 		}
+		s.warnIfOdd("the name", args[0])
 		return s.confirm("revoked %q", args[0])
 	})
 	return cmd

@@ -157,6 +157,9 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 	if err != nil {
 		return err
 	}
+	for _, doubt := range applied.Domain.Lookalikes() {
+		s.warn([]string{doc.Locate(doubt).Error()})
+	}
 	changes, err := networkChanges(before, applied.Domain)
 	if err != nil {
 		return err

@@ -18,6 +18,7 @@ func (s *survey) result(name string) (*Result, error) {
 	if len(s.nodes) == 0 {
 		return nil, faultAt(0, "read as %s, the file has no nodes", s.options.Format)
 	}
+	s.composeEnds()
 	for _, e := range s.edges {
 		if err := cmp.Or(s.mustHaveNode(e.from, e.line), s.mustHaveNode(e.to, e.line)); err != nil {
 			return nil, err

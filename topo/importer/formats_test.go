@@ -68,6 +68,7 @@ func TestSNDlib(t *testing.T) {
 		check(t, load(t, file, "", importer.Options{}), []topo.Link{link("Évora", "Faro", 111, 111, 2500), link("Faro", "Lagos", 222, 222, 0)})
 	}
 	drawn := strings.Replace(string(read(t, "testdata", "sndlib.xml")), "geographical", "pixel", 1)
+	drawn = strings.Replace(drawn, ">Évora<", ">E\u0301vora<", 1)
 	check(t, load(t, "a.xml", drawn, importer.Options{}), []topo.Link{link("Évora", "Faro", 1, 1, 2500), link("Faro", "Lagos", 1, 1, 0)})
 	const mirrored = "NODES (\na\nb\n)\nLINKS (\n1 (a b) 0 0 4 0 ()\n2 (b a) 0 0 6 0 ()\n)\n"
 	check(t, load(t, "a.txt", mirrored, importer.Options{}), []topo.Link{link("a", "b", 4, 6, 0)}, "both ways")

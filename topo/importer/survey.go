@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
@@ -128,6 +130,20 @@ func (s *survey) addEdgeAndEnds(e edge) error {
 		}
 	}
 	return s.addEdge(e)
+}
+
+// composeEnds lets a link name a node whose accents are encoded another way.
+func (s *survey) composeEnds() {
+	for i := range s.edges {
+		for _, end := range []*string{&s.edges[i].from, &s.edges[i].to} {
+			for _, form := range []string{*end, norm.NFC.String(*end), norm.NFD.String(*end)} {
+				if _, known := s.index[form]; known {
+					*end = form
+					break
+				}
+			}
+		}
+	}
 }
 
 func (s *survey) mustHaveNode(id string, line int) error {

@@ -13,6 +13,12 @@ func Suggest(word string, known []string) string {
 	if len(word) > longest {
 		return ""
 	}
+	skeleton := Skeleton(word)
+	for _, candidate := range known {
+		if !isASCII(word+candidate) && !strings.EqualFold(word, candidate) && len(candidate) <= longest && Skeleton(candidate) == skeleton {
+			return " (did you mean " + Quote(candidate) + "? They look alike, but are " + Spell(word) + " and " + Spell(candidate) + ")"
+		}
+	}
 	word = strings.ToLower(word)
 	best, least := "", min(max(len(word)/2, 1), 3)+1
 	for _, candidate := range known {
