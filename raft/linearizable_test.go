@@ -74,7 +74,7 @@ func TestStoreIsLinearizable(t *testing.T) {
 			for client := range writers + readers {
 				clients.Go(func() { s.client(ctx, client) })
 			}
-			faults := []func(){s.reset, s.resetInALull, s.partition, s.pause, s.transfer, s.crash}
+			faults := []func(){s.reset, s.resetInALull, s.resetInALull, s.partition, s.pause, s.transfer, s.crash}
 			for _, i := range s.random.Perm(len(faults)) {
 				s.awaitWrites()
 				faults[i]()
@@ -204,14 +204,13 @@ func (s *storm) resetInALull() {
 	defer resume()
 	old := s.leader()
 	term := old.Status().Term
-	deposed := func(r *replica) bool { return r.Status().Term > term }
 	s.subject(old, refused, refused)
 	s.heal()
 	waitFor(s.tb, "an election", func() bool {
-		return slices.ContainsFunc(slices.Collect(maps.Values(s.replicas)), func(r *replica) bool { return deposed(r) && r.Status().State == "leader" })
+		return slices.ContainsFunc(slices.Collect(maps.Values(s.replicas)), func(r *replica) bool { return r != old && r.Verify(s.tb.Context()) == nil })
 	})
 	s.subject(old, refused, delivered)
-	for start := time.Now(); !deposed(old) && time.Since(start) < s.timeout; {
+	for start := time.Now(); old.Status().Term == term && time.Since(start) < s.timeout; {
 		time.Sleep(time.Millisecond)
 	}
 	resume()
@@ -298,8 +297,8 @@ func (s *storm) checkHistory(final []string) {
 	}
 	for _, op := range s.history {
 		if seen := op.Output.(tail); positions[seen.last] != seen.length {
-			s.tb.Errorf("%s was seen as command %d, and ended up as command %d", seen.last, seen.length, positions[seen.last])
-			break
+			// Porcupine would need minutes to rule out every order.
+			s.tb.Fatalf("%s was seen as command %d, and ended up as command %d", seen.last, seen.length, positions[seen.last])
 		}
 	}
 	if result := porcupine.CheckOperationsTimeout(journalModel, s.history, 2*time.Minute); result != porcupine.Ok {
