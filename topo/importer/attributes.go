@@ -14,20 +14,24 @@ import (
 // record is a node, an edge or a row of CSV: attributes by
 // lower-case name, with numbers written with a decimal point.
 type record struct {
-	values map[string]string
+	values, defaults map[string]string
 	// faults are for values that could not be brought into that form.
 	faults map[string]error
 	line   int
 }
 
-func newRecord(line int) record { return record{map[string]string{}, map[string]error{}, line} }
+func newRecord(line int) record {
+	return record{values: map[string]string{}, faults: map[string]error{}, line: line}
+}
+
+func (r record) get(name string) string { return cmp.Or(r.values[name], r.defaults[name]) }
 
 func (r record) set(name, value string) { r.values[strings.ToLower(name)] = strings.TrimSpace(value) }
 
 // first returns the first of some attributes that has a value.
 func (r record) first(names ...string) (name, value string) {
 	for _, name := range names {
-		if value := r.values[name]; value != "" {
+		if value := r.get(name); value != "" {
 			return name, value
 		}
 	}
@@ -125,7 +129,7 @@ func (s *survey) speed(r record) (topo.Mbps, error) {
 		figures = append(figures, figure{name, "Mbit/s", 1})
 	}
 	for _, figure := range figures {
-		if isUnlimited(r.values[figure.name]) {
+		if isUnlimited(r.get(figure.name)) {
 			return topo.Unlimited, nil
 		}
 		value, err := r.number(0, float64(topo.MaxBandwidth)*figure.perMbps, figure.name)
@@ -134,7 +138,7 @@ func (s *survey) speed(r record) (topo.Mbps, error) {
 		}
 		if value != nil && *value > 0 {
 			if !isWhole(*value / figure.perMbps) {
-				s.count("speeds rounded down to whole Mbit/s, at least 1", r.values[figure.name]+" "+figure.unit)
+				s.count("speeds rounded down to whole Mbit/s, at least 1", r.get(figure.name)+" "+figure.unit)
 			}
 			return topo.Mbps(max(*value/figure.perMbps, 1)), nil
 		}
@@ -152,7 +156,7 @@ func (s *survey) speed(r record) (topo.Mbps, error) {
 		}
 		return speed, nil
 	}
-	for _, text := range []string{r.values["linkspeed"] + r.values["linkspeedunits"], r.values["linklabel"]} {
+	for _, text := range []string{r.get("linkspeed") + r.get("linkspeedunits"), r.get("linklabel")} {
 		if speed, err := topo.ParseMbps(text); err == nil && strings.ContainsAny(text, "MGT") {
 			return speed, nil
 		}

@@ -26,6 +26,13 @@ func TestHostileFilesAreCheap(t *testing.T) {
 	}
 }
 
+func TestElementWithCountlessAttributesIsRefused(t *testing.T) {
+	text := "<graphml><graph " + strings.Repeat(`a="" `, 1000) + "/></graphml>"
+	if _, err := importer.Import("f", []byte(text), importer.Options{}); err == nil || !strings.Contains(err.Error(), "limit of 256 attributes") {
+		t.Error(err)
+	}
+}
+
 func TestLongListsAreWrittenWhole(t *testing.T) {
 	text := "from,to\n"
 	for i := range 200 {

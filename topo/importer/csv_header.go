@@ -96,9 +96,10 @@ func findAnyHeader(text string, choice columnChoice) (*header, error) {
 
 // findHeader looks for the first line that, split in some way, has a column for each end.
 func findHeader(text string, choice columnChoice) (*header, error) {
-	const lastLine, longest = 100, 1 << 16
-	first, nearest := "", new(header)
-	for number, rest := 1, text; rest != "" && number <= lastLine; number++ {
+	const lastLine, longest, mostHeadings = 100, 1 << 16, 20_000
+	first, nearest, tried := "", new(header), 0
+	chosen := slices.Collect(maps.Values(choice.headings))
+	for number, rest := 1, text; rest != "" && number <= lastLine && tried < mostHeadings; number++ {
 		var line string
 		if line, rest, _ = strings.Cut(rest, "\n"); len(line) > longest {
 			return nil, faultAt(number, "the line is longer than the limit of %d bytes for a header", longest)
@@ -107,8 +108,11 @@ func findHeader(text string, choice columnChoice) (*header, error) {
 		for _, separator := range separators {
 			h := &header{separator: separator, line: number, rest: rest}
 			h.headings, _ = newCSVReader(line, separator).Read()
-			for _, heading := range h.headings {
-				h.columns = append(h.columns, choice.column(heading))
+			h.columns = make([]column, len(h.headings))
+			for i, heading := range h.headings {
+				if heading != "" || slices.Contains(chosen, "") { // a sheet may have thousands of empty ones
+					h.columns[i], tried = choice.column(heading), tried+min(len(heading), 1)
+				}
 			}
 			if h.column("from") >= 0 && h.column("to") >= 0 {
 				return h, choice.checkHeadings(h)

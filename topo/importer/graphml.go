@@ -63,8 +63,6 @@ func (r *graphMLReader) key(e *element) error {
 }
 
 func (r *graphMLReader) withDefaults(e *element) record {
-	for name, value := range r.defaults[e.Name.Local] {
-		e.record.values[name] = cmp.Or(e.record.values[name], value)
-	}
+	e.record.defaults = r.defaults[e.Name.Local]
 	return e.record
 }

@@ -10,6 +10,8 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
+const maxAttributes = 256
+
 var xmlDeclaration = regexp.MustCompile(`^<\?xml[^>]*encoding=["']([A-Za-z0-9._-]+)["']`)
 
 // declaredEncoding returns the code page that an XML file names, if any.
@@ -63,6 +65,9 @@ func (r *xmlReader) read(text, format, root string, end func(*element) error) er
 			}
 			if len(r.open) == textfile.MaxDepth {
 				return tooDeep(line)
+			}
+			if len(token.Attr) > maxAttributes {
+				return faultAt(line, "an element has more than the limit of %d attributes", maxAttributes)
 			}
 			r.open = append(r.open, &element{StartElement: token, record: newRecord(line)})
 		case xml.EndElement:
