@@ -8,6 +8,7 @@ func TestNamesThatOnlyLookAlikeAreWarnedOf(t *testing.T) {
 	operate(t, "policy apply policies.yaml", 0, `warning: policies.yaml:2: policies[0].match.class: "day\u00a0guest" has a no-break space`)
 	const missed = `policies[1].match.class: "Bulk" does not match the flows of domain "a" in class "bulk"`
 	operate(t, "flow add f 10.1.1.0/24 10.1.2.0/24 --class bulk", 0, "warning: "+missed)
+	operate(t, "status", 0, missed)
 	operate(t, "flow add g 10.1.2.0/24 10.1.1.0/24 --class vid\u0435o", 0, `U+0435, which only looks like "e"`)
 	operate(t, "revoke b\u043eb", 0, "warning: the name")
 }

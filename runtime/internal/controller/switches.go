@@ -3,6 +3,7 @@ package controller
 // The wiring of the rooms that work with the switches' packets and counters.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -104,7 +105,28 @@ func (l *leader) faults() (problems []string) {
 		}
 	}
 	slices.Sort(problems)
-	return slices.Concat(problems, l.neighbours.Problems(), l.topology.Now().PartlyServed(l.machine.Segments))
+	return slices.Concat(problems, l.neighbours.Problems(), l.topology.Now().PartlyServed(l.machine.Segments), l.nearMisses())
+}
+
+// nearMisses names the policies that paths here escape by a class that only looks like theirs.
+func (l *leader) nearMisses() (problems []string) {
+	network := l.topology.Now().Graph.Domain()
+	if !slices.ContainsFunc(network.Policies, func(p topo.Policy) bool { return p.Match.Class != "" }) {
+		return nil
+	}
+	groups := map[topo.Group]bool{}
+	for _, s := range l.machine.Segments() {
+		if s.Live() {
+			groups[s.Group()] = true
+		}
+	}
+	byName := func(a, b topo.Group) int {
+		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Class, b.Class))
+	}
+	for _, doubt := range network.NearMisses(slices.SortedFunc(maps.Keys(groups), byName)...) {
+		problems = append(problems, doubt.Error())
+	}
+	return problems
 }
 
 // written corrects the answer to a request, if the flow is stored as up and its
