@@ -36,5 +36,8 @@ func (p *Party) rolesDigest(t Terms) joint.Digest {
 
 // termsDigest covers a whole computation, given a description of its circuit.
 func (p *Party) termsDigest(t Terms, circuit string) joint.Digest {
+	if t.FreshSalt {
+		circuit += " salted"
+	}
 	return digest(fmt.Sprintf("%x %q %q %q", p.rolesDigest(t), t.ID, t.Context, circuit))
 }

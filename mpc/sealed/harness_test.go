@@ -51,7 +51,7 @@ func (w *world) view(domain string, f topo.Flow) *topo.View {
 }
 
 func (w *world) terms(source string) Terms {
-	return Terms{ID: "job", Source: source, Members: w.members, Computing: w.computing}
+	return Terms{ID: "job", Source: source, Members: w.members, Computing: w.computing, FreshSalt: true}
 }
 
 // direct is the cost of a flow's path that stays in its source.

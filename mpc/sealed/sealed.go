@@ -53,7 +53,7 @@ func NewParty(f *topo.Federation, self string) (*Party, error) {
 // Terms are the public arguments of a computation. Unless all members have the
 // same, it fails before anything is garbled.
 type Terms struct {
-	// ID names the computation. Safety does not rest on its being new.
+	// ID names the computation. With FreshSalt, nothing rests on its being new.
 	ID string
 	// Source is the domain for which it runs.
 	Source string
@@ -65,6 +65,9 @@ type Terms struct {
 	Computing []string
 	// Context is anything else that the members must agree on, such as the class.
 	Context []byte
+	// FreshSalt has the garblers salt the hashes of the outputs. Without it, as in
+	// the releases that lack it, the salt repeats if the terms do.
+	FreshSalt bool
 }
 
 func (p *Party) checkTerms(t Terms) error {
@@ -92,7 +95,7 @@ func (p *Party) checkTerms(t Terms) error {
 func (p *Party) newJob(t Terms) joint.Job {
 	job := joint.Job{
 		Members: t.Members, Self: slices.Index(t.Members, p.self), Source: slices.Index(t.Members, t.Source),
-		OutputBits: make([]int, len(t.Members)),
+		OutputBits: make([]int, len(t.Members)), FreshSalt: t.FreshSalt,
 	}
 	for _, name := range t.Computing {
 		job.Computing = append(job.Computing, slices.Index(t.Members, name))

@@ -40,7 +40,9 @@ type Config struct {
 	// Require is empty, or strict or sealed to refuse a federation with another protocol.
 	Require topo.Protocol `yaml:"require"`
 	// RefuseTwoParty keeps this domain out of sealed's form for two, which catches no cheat.
-	RefuseTwoParty bool     `yaml:"refuse_two_party"`
+	RefuseTwoParty bool `yaml:"refuse_two_party"`
+	// RefuseOldPeers refuses the paths of domains on a release that does not bind them to their results.
+	RefuseOldPeers bool     `yaml:"refuse_old_peers"`
 	Budgets        []Budget `yaml:"budgets"`
 
 	ReturnFlows []string      `yaml:"return_flows"`

@@ -141,7 +141,7 @@ func (c *Config) controllerSettings() controller.Config {
 	t, l := c.Timers, c.Limits
 	return controller.Config{
 		RequireStrict: c.Require == topo.Strict, SharedTrees: c.SharedTrees, ReturnFlows: c.ReturnFlows,
-		RequireSealed: c.Require == topo.Sealed, RefuseTwoParty: c.RefuseTwoParty, Budgets: c.budgetRules(),
+		RequireSealed: c.Require == topo.Sealed, RefuseTwoParty: c.RefuseTwoParty, RefuseOldPeers: c.RefuseOldPeers, Budgets: c.budgetRules(),
 		Timers: controller.Timers{Probe: t.Probe, LinkHoldDown: t.LinkHoldDown, Heartbeat: t.Heartbeat, Silence: t.Silence, Hold: t.Hold},
 		Limits: controller.Limits{
 			Flows: l.Flows, PeerComputations: l.PeerComputations, PeerPaths: l.PeerPaths,

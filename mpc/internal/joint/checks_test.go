@@ -109,6 +109,28 @@ func TestAReplayOnKeptLabelsRepeatsNoHashKey(t *testing.T) {
 	}
 }
 
+func TestAReplayRepeatsNoSaltOfTheOutputs(t *testing.T) {
+	var committers [2]committer
+	for i := range committers {
+		var label garble.Label
+		var decoding []byte
+		if _, err := runAll(t.Context(), allInputs[0], func(from, to string, msg []byte) []byte {
+			msg = altering("evaluator", "owner", wire.OutputLabels, func(b []byte) { label = garble.Label(b) })(from, to, msg)
+			return altering("first", "owner", wire.Decoding, func(b []byte) { decoding = bytes.Clone(b) })(from, to, msg)
+		}, func(j *Job) { j.FreshSalt = true }); err != nil {
+			t.Fatal(err)
+		}
+		owner := &run{Job: jobOf("owner", nil)}
+		committers[i] = owner.outputCommitter(owner.Self, decoding[:seedSize])
+		if commitment := committers[i].commit(0, label); !bytes.Contains(decoding[seedSize:], commitment[:]) {
+			t.Fatal("the label was not committed to under the salt that was sent")
+		}
+	}
+	if committers[0] == committers[1] {
+		t.Error("two runs on the same terms hash their outputs alike")
+	}
+}
+
 func TestAGarblerDrawsANewPartOfTheSeed(t *testing.T) {
 	var parts [2][]byte
 	for i := range parts {

@@ -3,6 +3,7 @@ package joint
 import (
 	"context"
 	"crypto/sha256"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/mpc/internal/garble"
 	"github.com/pycro-sdn/pycro/mpc/internal/wire"
@@ -61,13 +62,15 @@ func (g *garbler) finish() (*Garbling, error) {
 }
 
 func (g *garbler) release(ctx context.Context, to int, wires []garble.Label) error {
-	c, decoding := g.outputCommitter(to), make([]garble.Label, 0, 2*len(wires))
+	salt := hash("salt", g.garbling.id[:])[:g.saltSize()]
+	c, commitments := g.outputCommitter(to, salt), make([]garble.Label, 0, 2*len(wires))
 	for i, zero := range wires {
-		decoding = append(decoding, c.commit(i, zero), c.commit(i, zero.XOR(g.True())))
+		commitments = append(commitments, c.commit(i, zero), c.commit(i, zero.XOR(g.True())))
 	}
+	decoding := slices.Concat(salt, garble.Bytes(commitments))
 	if g.place() == 0 {
-		return g.link(to).Send(ctx, wire.Decoding, garble.Bytes(decoding))
+		return g.link(to).Send(ctx, wire.Decoding, decoding)
 	}
-	digest := sha256.Sum256(garble.Bytes(decoding))
+	digest := sha256.Sum256(decoding)
 	return g.link(to).Send(ctx, wire.DecodingDigest, digest[:])
 }

@@ -41,6 +41,8 @@ type Job struct {
 	Computing []int
 	// Terms must cover the fields above, Inputs, OutputBits and the circuit.
 	Terms Digest
+	// FreshSalt has the garblers send a salt with the hashes of each output. Terms must cover it too.
+	FreshSalt bool
 	// Inputs are the circuit's. Own has this member's bits of them, end to end.
 	Inputs []Input
 	Own    []byte

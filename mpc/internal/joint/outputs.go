@@ -14,8 +14,17 @@ import (
 // know the garbling's keys, so this is SHA-256, salted and cut to a label's size.
 type committer struct{ salt [24]byte }
 
-func (r *run) outputCommitter(owner int) committer {
-	return committer{[24]byte(hash("output", r.Terms[:], []byte(r.Members[owner])))}
+// outputCommitter takes the garblers' salt. With the terms alone, a source that
+// repeated them could try each guess at a label against the hashes of many runs.
+func (r *run) outputCommitter(owner int, salt []byte) committer {
+	return committer{[24]byte(hash("output", r.Terms[:], salt, []byte(r.Members[owner])))}
+}
+
+func (r *run) saltSize() int {
+	if r.FreshSalt {
+		return seedSize
+	}
+	return 0
 }
 
 func (c committer) commit(position int, label garble.Label) garble.Label {
@@ -36,7 +45,7 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	decoding, err := r.receiveRelease(ctx, r.Computing[0], wire.Decoding, 2*count*garble.LabelSize)
+	decoding, err := r.receiveRelease(ctx, r.Computing[0], wire.Decoding, r.saltSize()+2*count*garble.LabelSize)
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +59,8 @@ func (r *run) receiveOutput(ctx context.Context) ([]byte, error) {
 			return nil, r.failed(CheckOutputs, "the garblers disagree on what the output's labels mean", r.Computing...)
 		}
 	}
-	c, output, allValid := r.outputCommitter(r.Self), make([]byte, count), 1
+	salt, decoding := decoding[:r.saltSize()], decoding[r.saltSize():]
+	c, output, allValid := r.outputCommitter(r.Self, salt), make([]byte, count), 1
 	for i := range output {
 		commitment, zero, one := c.commit(i, garble.Labels(labels)[i]), garble.Labels(decoding)[2*i], garble.Labels(decoding)[2*i+1]
 		bit, valid := whichOf(commitment[:], zero[:], one[:])

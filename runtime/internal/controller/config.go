@@ -59,6 +59,8 @@ type Config struct {
 	RequireStrict, RequireSealed bool
 	// RefuseTwoParty keeps the domain out of sealed's form for two.
 	RefuseTwoParty bool
+	// RefuseOldPeers keeps out the domains that do not bind paths to their results.
+	RefuseOldPeers bool
 	// Budgets limit the other domains' questions.
 	Budgets []budget.Rule
 	// SharedTrees lists the classes that keep a tree for each gateway.

@@ -72,6 +72,7 @@ func Start(cfg Config) (*Controller, error) {
 		Listener: cfg.PeerListener, Cert: cfg.PeerCert, Trust: cfg.Trust, Dial: cfg.DialPeer,
 		Heartbeat: cfg.Timers.Heartbeat, Silence: cfg.Timers.Silence, Computations: cfg.Limits.PeerComputations, Logger: c.log.Named("peer"),
 		Backups: func() bool { return c.store.Format() >= state.Format2 },
+		Binds:   func() bool { return c.store.Format() >= state.Format3 },
 	})
 	var ctx context.Context
 	ctx, c.stop = context.WithCancel(context.Background())

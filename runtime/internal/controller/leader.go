@@ -80,7 +80,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	l.pce, err = pce.New(term, pce.Config{
 		Keys: cfg.Keys, Options: mpc.Options{Kernel: cfg.Kernel, Cold: cfg.Cold},
 		SharedTrees: cfg.SharedTrees, OnTree: c.countTree, OnProgress: cfg.OnProgress,
-		Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, OnFailedCheck: c.countFailedCheck,
+		Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, RefuseOldPeers: cfg.RefuseOldPeers, OnFailedCheck: c.countFailedCheck,
 	}, l.topology, l.signalling)
 	if err != nil {
 		return nil, err

@@ -133,12 +133,18 @@ func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.E
 		return nil, err
 	}
 	source, now := peer.Caller(ctx), e.network.Now()
+	if e.cfg.RefuseOldPeers && slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return p.Domain == source && p.Epoch != peer.Epoch{} && !p.Binds }) {
+		return nil, peer.ErrRefused.Saying("domain %q refuses sources on an earlier release", e.Domain)
+	}
 	own, err := e.protocol.join(now, source, c)
 	if err != nil {
 		return nil, err
 	}
 	if err := e.spendOn(source, c); err != nil {
 		return nil, err
+	}
+	if !e.usedIDs[source].add(c.GetId()) {
+		return nil, peer.ErrInvalid.Saying("the computation has been run already")
 	}
 	return now.Epoch.Message(), e.takePart(ctx, source, c, own)
 }

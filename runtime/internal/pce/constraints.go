@@ -2,58 +2,43 @@ package pce
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/topology"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
-// members are the domains that compute for a request. A release that knows no
-// backups would ignore what to leave out, so a backup keeps out of its domain.
-func (e *Element) members(r *Request) (peer.Membership, error) {
-	members := e.Mesh.Membership(r.Destination, r.Preferred)
+// members are the domains that compute for a request.
+func (e *Element) members(r *Request, needed ...string) (peer.Membership, error) {
+	members := e.Mesh.Membership(append([]string{r.Destination, r.Preferred}, needed...)...)
 	for _, p := range e.Mesh.Peers() {
-		if _, member := members[p.Domain]; !member || r.Disjoint == nil || p.Backups {
+		_, member := members[p.Domain]
+		lack := e.lackOf(p, r)
+		if !member || lack == "" {
 			continue
 		}
 		if p.Epoch == (peer.Epoch{}) {
 			return nil, fmt.Errorf("%w: domain %q has not been reached yet", peer.ErrUnavailable, p.Domain)
 		}
 		if delete(members, p.Domain); p.Domain == r.Destination {
-			return nil, peer.ErrRefused.Saying("domain %q runs a release that has no backups", p.Domain)
+			return nil, peer.ErrRefused.Saying("domain %q runs a release that %s", p.Domain, lack)
 		}
 	}
 	return members, nil
 }
 
-func checkDisjoint(d *peerpb.Disjoint) error {
-	if len(d.GetPaths()) > maxPaths {
-		return peer.ErrInvalid.Saying("a backup protects at most %d paths", maxPaths)
+// lackOf says why a domain's release keeps it out, if it does. One that knows no
+// backups would ignore what to leave out.
+func (e *Element) lackOf(p peer.Status, r *Request) string {
+	switch {
+	case r.Disjoint != nil && !p.Backups:
+		return "has no backups"
+	case e.cfg.RefuseOldPeers && !p.Binds:
+		return "this domain refuses (refuse_old_peers)"
 	}
-	return peer.CheckIDs(d.GetPaths()...)
+	return ""
 }
 
-// usable admits the arcs that this domain offers to a computation: with room if
-// the claim names a flow, and for a backup, clear of the paths that it protects.
-func (e *Element) usable(now *topology.Snapshot, claim state.Claim, disjoint *peerpb.Disjoint) func(topo.Arc) bool {
-	usable := now.Usable
-	if protected := e.State.LiveSegments(claim.Source, disjoint.GetPaths()); protected != nil {
-		var ends []string
-		for _, s := range protected {
-			if s.IsRoot() {
-				ends = append(ends, s.Hops[0].Switch)
-			}
-			if s.Exit == "" {
-				ends = append(ends, s.Hops[len(s.Hops)-1].Switch)
-			}
-		}
-		clearOf := topology.ClearOf(protected, disjoint.GetSwitches(), ends...)
-		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
-	}
-	if claim.Flow != "" {
-		return now.WithRoom(e.Federation, e.State.Rooms(claim), usable)
-	}
-	return usable
+// allBind is false if any of the domains is on a release that knows no demands and no fresh salt.
+func (e *Element) allBind(domains []string) bool {
+	return !slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return !p.Binds && slices.Contains(domains, p.Domain) })
 }

@@ -91,8 +91,9 @@ type answer struct {
 // result is one domain's part of a computation. Where a path starts here, from
 // is its first switch.
 type result interface {
-	toHost(from string, dst netip.Prefix) (signalling.Leg, bool)
-	toExit(from, interlink string) (signalling.Leg, bool)
+	base() *basis
+	toHost(from string, dst netip.Prefix) (topo.Route, bool)
+	toExit(from, interlink string) (topo.Route, bool)
 }
 
 // Network is the topology.
@@ -103,7 +104,8 @@ type Network interface {
 // Signaller holds the paths that are found.
 type Signaller interface {
 	Expect(path string, origin signalling.Origin) (done func())
-	Hold(ctx context.Context, path string, leg signalling.Leg) error
+	Hold(ctx context.Context, path string, leg signalling.Leg) (*state.Segment, error)
+	Mark([]state.Key, state.Fault) error
 	KeepHeld(context.Context, state.Key)
 	Reserve(context.Context, state.Key, topo.Mbps) error
 	ReserveHere(state.Key, topo.Mbps) error
@@ -117,6 +119,8 @@ type Config struct {
 	SharedTrees []string
 	// RefuseTwoParty keeps the domain out of sealed's form for two.
 	RefuseTwoParty bool
+	// RefuseOldPeers keeps out the domains that do not bind paths to their results.
+	RefuseOldPeers bool
 	Budgets        *budget.Ledger
 	// OnTree hears how long each tree took that this domain asked for, and
 	// OnProgress, unless nil, how far one has come. Neither may block.
@@ -134,8 +138,8 @@ type Element struct {
 	signaller Signaller
 	protocol  protocol
 
-	// ingresses has the first switch of each path that this domain is opening.
-	ingresses concurrent.Map[string, string]
+	openings concurrent.Map[string, opening] // by path
+	usedIDs  map[string]*usedIDs             // by source
 	// lowSince is when a domain last had only its reserve left for us.
 	lowSince atomic.Pointer[time.Time]
 
@@ -150,6 +154,10 @@ func New(term *leadership.Term, cfg Config, network Network, signaller Signaller
 		setups:       concurrent.NewLimiter(ownSetups),
 		quotes:       concurrent.NewLimiter(ownQuotes),
 		allocations:  concurrent.NewLimiter(1),
+	}
+	e.usedIDs = map[string]*usedIDs{}
+	for _, source := range term.Federation.Names() {
+		e.usedIDs[source] = new(usedIDs)
 	}
 	if term.Federation.Protocol == topo.Sealed {
 		// Reviews share computations, and repairs have their own.

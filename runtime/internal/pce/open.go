@@ -3,6 +3,7 @@ package pce
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
@@ -13,62 +14,97 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// open has a path held from the destination back to here. With an empty id it
-// only asks the price.
-func (e *Element) open(ctx context.Context, r *Request, a answer, id string) (state.Path, error) {
-	if id == "" && a.priced {
-		return state.Path{Cost: a.offset}, nil
-	}
-	if id != "" {
-		defer e.signaller.Expect(id, signalling.Origin{Owner: r.Owner, Src: r.Src})()
-		e.ingresses.Store(id, r.Ingress)
-		defer e.ingresses.Delete(id)
-	}
+// opening is a path that this domain has asked for.
+type opening struct {
+	ingress string
+	// outcome hears that the path is held from here, or why not. It has room for both.
+	outcome chan error
+}
+
+func (e *Element) newOpening(ctx context.Context, r *Request, a answer) *peerpb.Opening {
+	return &peerpb.Opening{Tree: a.id, Src: r.Src.String(), Dst: r.Dst.String(), SpareReserve: e.sparesReserve(ctx)}
+}
+
+// price asks the destination for its part of an answer's cost.
+func (e *Element) price(ctx context.Context, r *Request, a answer, call *peerpb.Opening) (topo.Cost, error) {
 	ctx, cancel := e.WithinHold(ctx)
 	defer cancel()
-	price, err := e.Mesh.To(r.Destination).Open(ctx, &peerpb.Opening{Tree: a.id, Src: r.Src.String(), Dst: r.Dst.String(), Path: id, SpareReserve: e.sparesReserve(ctx)})
+	price, err := e.Mesh.To(r.Destination).Open(ctx, call)
 	if errors.Is(err, peer.ErrStale) {
 		a.forget()
 	}
 	if a.priced {
 		price = nil // the destination cannot add to what the circuit gave
 	}
-	return state.Path{ID: id, Cost: a.offset.Plus(topo.Cost(price.GetCost()))}, err
+	return a.offset.Plus(topo.Cost(price.GetCost())), err
+}
+
+// open has a path held from the destination back to here.
+func (e *Element) open(ctx context.Context, r *Request, a answer, demand *peerpb.Demand) (path state.Path, err error) {
+	own := opening{r.Ingress, make(chan error, 2)}
+	call := e.newOpening(ctx, r, a)
+	call.Path, call.Demand, call.Commit = pathTerms{e.Domain, a.id, demand}.newID(), demand, demand == nil && !r.HoldOnly
+	e.openings.Store(call.Path, own)
+	defer e.openings.Delete(call.Path)
+	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src})()
+	if !a.priced {
+		cost, err := e.price(ctx, r, a, call)
+		return state.Path{ID: call.Path, Cost: cost}, err
+	}
+
+	// The answer adds nothing once the path is here. The call still runs to its
+	// end, since each domain keeps its segment only if its own call succeeds.
+	calling, cancel := context.WithCancel(e.Context)
+	defer context.AfterFunc(ctx, cancel)()
+	go func() {
+		defer cancel()
+		_, err := e.price(calling, r, a, call)
+		if own.outcome <- err; err != nil && e.State.Segment(state.Key{Path: call.Path}).Live() {
+			_ = e.signaller.Mark([]state.Key{{Path: call.Path}}, state.Broken) // fails only when the leadership ends
+		}
+	}()
+	return state.Path{ID: call.Path, Cost: a.offset}, <-own.outcome
 }
 
 // Open implements peer.Handler.
 func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, error) {
-	source := peer.Caller(ctx)
-	dst, err := e.Mesh.CheckEnds(source, o.GetSrc(), o.GetDst())
+	terms := pathTerms{peer.Caller(ctx), o.GetTree(), o.GetDemand()}
+	dst, err := e.Mesh.CheckEnds(terms.source, o.GetSrc(), o.GetDst())
 	if err != nil {
 		return nil, err
 	}
 	p, isSealed := e.protocol.(*sealedProtocol)
 	if isSealed && o.GetPath() == "" {
-		return p.recall(source, o, dst)
+		return p.recall(terms.source, o, dst)
 	}
-	found, err := e.protocol.result(source, o.GetTree())
+	// A source that names its own path wrongly gets no more than with a released id.
+	if id := o.GetPath(); id != "" && !terms.binds(id) && (e.cfg.RefuseOldPeers || isBound(id) && !terms.owns(id)) {
+		return nil, errUnbound
+	}
+	found, err := e.protocol.result(terms.source, terms.result)
 	if err != nil {
 		return nil, err
 	}
 	// Under sealed the price came with the computation, and was charged there.
 	if !isSealed {
-		if err := e.spend(source, budget.Quotes, 1, o.GetSpareReserve()); err != nil {
+		if err := e.spend(terms.source, budget.Quotes, 1, o.GetSpareReserve()); err != nil {
 			return nil, err
 		}
 	}
-	from, _ := e.ingresses.Load(o.GetPath())
-	leg, ok := found.toHost(from, dst)
+	own, _ := e.openings.Load(o.GetPath())
+	route, ok := found.toHost(own.ingress, dst)
 	if !ok && isSealed { // the source knows that there is a path, so its quote has left our cache
 		return nil, peer.ErrStale
 	} else if !ok {
 		return nil, peer.ErrNoRoute
 	}
 	if o.GetPath() != "" {
-		err = e.hold(ctx, found, o.GetPath(), leg)
+		err = e.hold(ctx, found.base(), o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit()})
 	}
-	return &peerpb.Price{Cost: uint64(leg.Route.Distance)}, err
+	return &peerpb.Price{Cost: uint64(route.Distance)}, err
 }
+
+var errUnbound = peer.ErrDenied.Saying("the path's id is not bound to its source and result, or its source runs a release that a domain on the path refuses")
 
 // Extend implements peer.Handler.
 func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empty, error) {
@@ -78,25 +114,71 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 	if x.GetLabel() < p4.MinLabel || x.GetLabel() > p4.MaxLabel {
 		return nil, peer.ErrInvalid.Saying("label %d is out of range", x.GetLabel())
 	}
-	found, err := e.protocol.result(x.GetSource(), x.GetTree())
+	path, exit, terms := x.GetCrossing().GetPath(), x.GetCrossing().GetInterlink(), pathTerms{x.GetSource(), x.GetTree(), x.GetDemand()}
+	found, err := e.protocol.result(terms.source, terms.result)
 	if err != nil {
 		return nil, err
 	}
-	path := x.GetCrossing().GetPath()
-	from, _ := e.ingresses.Load(path)
-	leg, ok := found.toExit(from, x.GetCrossing().GetInterlink())
-	if !ok {
+	own, isOwn := e.openings.Load(path)
+	route, ok := found.toExit(own.ingress, exit)
+	switch {
+	case !ok:
 		return nil, peer.ErrStale
+	case route.Entry == "" && !isOwn: // signalling refuses a path that starts here and is not expected
+	case isBound(path) && !terms.binds(path):
+		e.noteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it or a domain beyond it has cheated or is faulty", peer.Caller(ctx)))
+		return nil, errUnbound
+	case !isBound(path) && (e.cfg.RefuseOldPeers || terms.demand != nil):
+		return nil, errUnbound
 	}
-	leg.NextLabel = x.GetLabel()
-	return &peerpb.Empty{}, e.hold(ctx, found, path, leg)
+	leg := signalling.Leg{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: terms.demand, Commit: x.GetCommit()}
+	return &peerpb.Empty{}, e.hold(ctx, found.base(), path, leg)
 }
 
-// hold notes the path in a result of sealed, whose bottleneck names only the result.
-func (e *Element) hold(ctx context.Context, from result, path string, leg signalling.Leg) error {
-	err := e.signaller.Hold(ctx, path, leg)
-	if r, isSealed := from.(*sealedResult); isSealed && err == nil {
-		r.held.Store(&path)
+// hold completes a leg from the result that it was read off, and has it held.
+func (e *Element) hold(ctx context.Context, from *basis, path string, leg signalling.Leg) error {
+	if err := errors.Join(peer.CheckIDs(path), e.checkDemand(from, leg.Demand)); err != nil {
+		return err
 	}
-	return err
+	if !from.claimExit(leg.Exit) {
+		return peer.ErrStale.Saying("the result has been held already")
+	}
+	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = from.id, from.claim, from.class, from.network, from.protects(e.State)
+	if from.isLasting() {
+		leg.Claim.Flow, leg.Claim.Attempt = leg.Demand.GetFlow(), leg.Demand.GetAttempt()
+		leg.Charge = func() bool { return e.spend(from.claim.Source, budget.Computations, 1, true) == nil }
+	}
+	seg, err := e.signaller.Hold(ctx, path, leg)
+	if err != nil {
+		return err
+	}
+	from.noteHeld(seg)
+	if own, isOwn := e.openings.Load(path); isOwn && seg.IsRoot() {
+		select {
+		case own.outcome <- nil:
+		default:
+		}
+	}
+	return nil
+}
+
+// checkDemand lets a demand name a flow only where the result has none, and is lasting.
+func (e *Element) checkDemand(from *basis, demand *peerpb.Demand) error {
+	switch flow := demand.GetFlow(); {
+	case demand == nil && from.claim.Flow != "" && e.cfg.RefuseOldPeers:
+		return peer.ErrRefused.Saying("the path crosses a domain on a release that another on it refuses")
+	case demand == nil:
+		return nil
+	case demand.GetMbps() == 0 || demand.GetMbps() > uint64(topo.MaxDemand),
+		flow == "" && from.claim.Flow == "", flow != "" && (!from.isLasting() || peer.CheckIDs(flow) != nil):
+		return peer.ErrInvalid.Saying("the demand is malformed, or does not go with the result")
+	}
+	return nil
+}
+
+func (e *Element) noteFailedCheck(detail string) {
+	e.Logger.Error("a check has failed", "detail", detail)
+	if e.cfg.OnFailedCheck != nil {
+		e.cfg.OnFailedCheck(detail)
+	}
 }

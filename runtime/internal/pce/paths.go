@@ -13,6 +13,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -23,23 +24,45 @@ const maxPaths = 64
 // ErrInsufficient means that there are paths, but not with the bandwidth.
 var ErrInsufficient = errors.New("the bandwidth is not available")
 
-// WithPath holds the cheapest path for a best-effort flow, and hands it to use.
+// WithPath holds the cheapest path, and hands it to use.
+//
+// With a bandwidth this is an attempt, which needs no turn: if all of it fits on
+// that path, there is none better. Otherwise it, or the commit, fails with
+// peer.ErrNoRoom, and the caller releases what was held and tries Allocate.
 func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
 	defer func() { err = e.noteReserve(ctx, err) }()
+	var demand *peerpb.Demand
 	if r.Bandwidth > 0 {
-		return peer.ErrNoRoom
+		if r.Disjoint != nil || !e.allBind(e.Mesh.Membership(r.Destination, r.Preferred).Members()) {
+			return peer.ErrNoRoom
+		}
+		exact := *r
+		r, exact.Exact = &exact, true // no review will move it later
+		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt()}
 	}
 	a, err := e.protocol.find(ctx, r, state.Claim{Source: e.Domain})
+	if err == nil && demand != nil {
+		err = e.chargePayer(ctx, r)
+	}
 	if err != nil {
 		return err
 	}
 	return concurrent.Limited(ctx, e.setups, func() error {
-		path, err := e.open(ctx, r, a, rand.Text())
+		path, err := e.open(ctx, r, a, demand)
+		if path.Rate = r.Bandwidth; err == nil && path.Rate > 0 {
+			err = e.signaller.ReserveHere(state.Key{Path: path.ID}, path.Rate)
+		}
 		if err != nil {
 			return err
 		}
 		return use([]state.Path{path})
 	})
+}
+
+func newAttempt() uint64 {
+	var attempt [8]byte
+	rand.Read(attempt[:])
+	return binary.LittleEndian.Uint64(attempt[:])
 }
 
 // Quote is the cost of the cheapest path, whatever its bandwidth.
@@ -53,11 +76,10 @@ func (e *Element) Quote(ctx context.Context, r *Request) (_ topo.Cost, err error
 		a, err = e.protocol.find(ctx, r, state.Claim{Source: e.Domain})
 		return err
 	})
-	if err != nil {
-		return 0, err
+	if err != nil || a.priced {
+		return a.offset, err
 	}
-	path, err := e.open(ctx, r, a, "")
-	return path.Cost, err
+	return e.price(ctx, r, a, e.newOpening(ctx, r, a))
 }
 
 // InTurn runs do while no other flow of the federation is being given bandwidth.
@@ -83,17 +105,15 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 	defer renewers.Wait()
 	defer stopRenewing()
 
-	var attempt [8]byte
-	rand.Read(attempt[:])
-	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: binary.LittleEndian.Uint64(attempt[:])}
+	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt()}
 	for missing := r.Bandwidth; missing > 0; {
 		if len(paths) == maxPaths {
 			return nil, fmt.Errorf("%w: it would need more than %d paths", ErrInsufficient, maxPaths)
 		}
-		key := state.Key{Path: rand.Text()}
-		path, err := e.holdCheapest(ctx, r, claim, key.Path, missing, func() {
+		path, err := e.holdCheapest(ctx, r, claim, missing, func(key state.Key) {
 			renewers.Go(func() { e.signaller.KeepHeld(renewing, key) })
 		})
+		key := state.Key{Path: path.ID}
 		switch {
 		case errors.Is(err, peer.ErrNoRoute):
 			return nil, e.explainShortfall(ctx, r, r.Bandwidth-missing)
@@ -115,7 +135,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 
 // holdCheapest holds the cheapest path with room, and finds how much of what is
 // wanted it can carry. It calls held as soon as there is a hold to renew.
-func (e *Element) holdCheapest(ctx context.Context, r *Request, claim state.Claim, id string, wanted topo.Mbps, held func()) (path state.Path, err error) {
+func (e *Element) holdCheapest(ctx context.Context, r *Request, claim state.Claim, wanted topo.Mbps, held func(state.Key)) (path state.Path, err error) {
 	a, err := e.protocol.find(ctx, r, claim)
 	if err == nil {
 		err = e.chargePayer(ctx, r) // for the bottleneck
@@ -131,9 +151,9 @@ func (e *Element) holdCheapest(ctx context.Context, r *Request, claim state.Clai
 			return err
 		})
 	}
-	if path, err = e.open(ctx, r, a, id); err == nil {
-		if held(); a.room == nil {
-			rate, err = e.protocol.bottleneck(ctx, a, id, min(wanted, e.State.Room(e.Domain, id)))
+	if path, err = e.open(ctx, r, a, &peerpb.Demand{Mbps: uint64(wanted)}); err == nil {
+		if held(state.Key{Path: path.ID}); a.room == nil {
+			rate, err = e.protocol.bottleneck(ctx, a, path.ID, min(wanted, e.State.Room(e.Domain, path.ID)))
 		}
 	}
 	err = cmp.Or(err, measuring.Wait())

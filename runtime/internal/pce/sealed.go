@@ -33,8 +33,7 @@ type sealedProtocol struct {
 	// results has the id of the result for a prefix, and under the zero prefix
 	// that of the tree from which the destination has had results.
 	results *lru.Cache[resultKey, string]
-	// failures moves the choice of the computing domains on.
-	failures atomic.Uint64
+	roles   roles
 
 	batchRoots, batchQueries int
 
@@ -159,43 +158,50 @@ func (p *sealedProtocol) answerFrom(r *sealedResult, members peer.Membership) (a
 		return answer{}, peer.ErrNoRoute
 	}
 	a := answer{id: r.id, members: members.Members(), offset: r.Total, priced: true, forget: func() { r.inputs.refused.Store(true) }}
-	if r.protects == nil { // a backup's interior is chosen only when it is held
+	if !r.backup { // a backup's interior is chosen only when it is held
 		a.room = func() topo.Mbps { return p.room(r) }
 	}
 	return a, nil
 }
 
 // room is the least that is free here along a result. A backup may have been held
-// along another way. If that hold is gone, the domain must not drop out of the
-// bottleneck, or the source would learn the others' rooms alone.
+// along another way, which counts even once it is released. So the source cannot
+// drop a domain out of a bottleneck, or have it measure another path.
 func (p *sealedProtocol) room(r *sealedResult) topo.Mbps {
-	if held := r.held.Load(); held != nil && r.protects != nil && p.State.LiveSegments(r.claim.Source, []string{*held}) != nil {
-		return p.State.Room(r.claim.Source, *held)
-	}
-	least, rooms := topo.MaxDemand, p.State.Rooms(r.claim)
+	var lanes []state.Lane
 	for _, s := range r.Segments {
+		if held := r.heldTo(s.Out); held != nil && r.backup {
+			lanes = append(lanes, held.Lanes()...)
+			continue
+		}
 		route, _ := r.route(s)
 		for _, arc := range route.Hops {
-			if room, limited := rooms[state.LaneOf(arc)]; limited {
-				least = min(least, room)
-			}
+			lanes = append(lanes, state.LaneOf(arc))
+		}
+	}
+	least, rooms := topo.MaxDemand, p.State.Rooms(r.claim)
+	for _, lane := range lanes {
+		if room, limited := rooms[lane]; limited {
+			least = min(least, room)
 		}
 	}
 	return least
 }
 
+// newComputation has yet to be given its kind.
+func (p *sealedProtocol) newComputation(members []string) *peerpb.Computation {
+	return &peerpb.Computation{Id: rand.Text(), Members: members, Computing: p.roles.pick(p.Federation, p.Domain, members), FreshSalt: p.allBind(members)}
+}
+
 func (p *sealedProtocol) bottleneck(ctx context.Context, a answer, _ string, offer topo.Mbps) (rate topo.Mbps, err error) {
-	failures := p.failures.Load()
-	c := &peerpb.Computation{
-		Id: rand.Text(), Members: a.members, Computing: pickComputing(p.Federation, p.Domain, a.members, failures),
-		Kind: &peerpb.Computation_Bottleneck_{Bottleneck: &peerpb.Computation_Bottleneck{Path: a.id}},
-	}
+	c := p.newComputation(a.members)
+	c.Kind = &peerpb.Computation_Bottleneck_{Bottleneck: &peerpb.Computation_Bottleneck{Path: a.id}}
 	err = p.leadWhenFree(ctx, c, p.guarded(c, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
 		rate, err = p.party.Bottleneck(ctx, net, termsOf(round.Source, c), offer)
 		return err
 	}))
 	if err != nil && ctx.Err() == nil {
-		p.takeOver(c, failures, err)
+		p.takeOver(c, err)
 	}
 	return rate, err
 }

@@ -5,7 +5,6 @@ package pce
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -185,12 +184,10 @@ func (p *sealedProtocol) compute(ctx context.Context, claim state.Claim, batch [
 
 // leadPaths computes what is not kept, and notes what is kept afterwards.
 func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*sealedResult, err error) {
-	first, failures, now := batch[0], p.failures.Load(), p.network.Now()
+	first, now := batch[0], p.network.Now()
 	spec := &peerpb.Computation_Paths{Over: &peerpb.Computation_Tree{Class: first.Class, Flow: claim.Flow, Attempt: claim.Attempt}}
-	c := &peerpb.Computation{
-		Id: rand.Text(), Members: members.Members(), Computing: pickComputing(p.Federation, p.Domain, members.Members(), failures),
-		Disjoint: first.Disjoint, Kind: &peerpb.Computation_Paths_{Paths: spec},
-	}
+	c := p.newComputation(members.Members())
+	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
 	key, in := keyOfInputs(first.Class, members), &ownInputs{id: c.Id, computing: c.Computing}
 	if old, _ := p.inputs.Get(key); old != nil && isLasting(c) {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })
@@ -224,7 +221,7 @@ func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, membe
 		if errors.Is(err, peer.ErrStale) && spec.Inputs != "" {
 			in.forget(roots)
 		} else if ctx.Err() == nil {
-			p.takeOver(c, failures, err)
+			p.takeOver(c, err)
 		}
 		return nil, err
 	}

@@ -38,7 +38,7 @@ func (p *sealedProtocol) guarded(c *peerpb.Computation, own part) part {
 		case errors.As(err, &check):
 			failure := fmt.Sprintf("the check of the %s failed, and one of %q has cheated or is faulty", check.Check, check.Suspects)
 			p.noteFailedCheck(fmt.Sprintf("in a computation for domain %q, %s", round.Source, failure))
-			return peer.ErrCheckFailed.Saying("%s", failure)
+			return peer.ErrCheckFailed.Because(&peerpb.Cause{Suspects: check.Suspects}).Saying("%s", failure)
 		case errors.Is(err, sealed.ErrStale):
 			return peer.ErrStale
 		case err != nil && errors.Is(cause, peer.ErrBusy):
@@ -48,15 +48,8 @@ func (p *sealedProtocol) guarded(c *peerpb.Computation, own part) part {
 	}
 }
 
-func (p *sealedProtocol) noteFailedCheck(detail string) {
-	p.Logger.Error("a check has failed, and the computation was ended", "detail", detail)
-	if p.cfg.OnFailedCheck != nil {
-		p.cfg.OnFailedCheck(detail)
-	}
-}
-
 func errStalled(domain string) error {
-	return peer.ErrBusy.Saying("domain %q has kept a computation waiting", domain)
+	return peer.ErrBusy.Because(&peerpb.Cause{Stalled: domain}).Saying("domain %q has kept a computation waiting", domain)
 }
 
 // watchedNet knows when a message last moved, and whom this domain waits for.

@@ -57,7 +57,7 @@ func (p *sealedProtocol) join(now *topology.Snapshot, source string, c *peerpb.C
 func termsOf(source string, c *peerpb.Computation) sealed.Terms {
 	spec, over := c.GetPaths(), c.GetPaths().GetOver()
 	return sealed.Terms{
-		ID: c.GetId(), Source: source, Members: c.GetMembers(), Computing: c.GetComputing(),
+		ID: c.GetId(), Source: source, Members: c.GetMembers(), Computing: c.GetComputing(), FreshSalt: c.GetFreshSalt(),
 		Context: fmt.Appendf(nil, "%q %q %d %q %q %q %t %q", over.GetClass(), over.GetFlow(), over.GetAttempt(), spec.GetInputs(), spec.GetTrees(),
 			c.GetDisjoint().GetPaths(), c.GetDisjoint().GetSwitches(), c.GetBottleneck().GetPath()),
 	}
@@ -160,11 +160,9 @@ func (j *sealedJob) run(ctx context.Context, net mpc.Net) ([]*sealedResult, erro
 	}
 	kept.dropLabels(spec.GetObsolete())
 	if j.offer == nil {
-		over, disjoint := spec.GetOver(), j.call.GetDisjoint()
-		claim := state.Claim{Source: j.Source, Flow: over.GetFlow(), Attempt: over.GetAttempt()}
-		view := j.now.Graph.View(topo.Group{Source: j.Source, Class: over.GetClass()}, j.usable(j.now, claim, disjoint))
-		j.offer = &offer{class: over.GetClass(), claim: claim, protects: disjoint.GetPaths(), network: j.now, view: view}
-		j.Summary = view.Summary("")
+		over := spec.GetOver()
+		j.offer = j.newOffer(j.now, over.GetClass(), state.Claim{Source: j.Source, Flow: over.GetFlow(), Attempt: over.GetAttempt()}, j.call.GetDisjoint())
+		j.Summary = j.offer.view.Summary("")
 	}
 	results := j.giveEnds()
 	outcome, err := j.party.Paths(ctx, net, j.Job)
@@ -199,7 +197,7 @@ func (j *sealedJob) giveEnds() (results []*sealedResult) {
 		}
 	}
 	for i := range j.Queries {
-		query, r := &j.Queries[i], &sealedResult{offer: j.offer, id: nthID(j.call, i), members: j.Members, kept: j.kept[j.Source]}
+		query, r := &j.Queries[i], &sealedResult{basis: basis{offer: j.offer, id: nthID(j.call, i)}, members: j.Members, kept: j.kept[j.Source]}
 		if r.last = j.offer.lastSwitch(j.dsts[i]); r.last != "" {
 			query.ToLast = view.FromGateways(r.last)
 		}

@@ -3,45 +3,21 @@ package pce
 import (
 	"net/netip"
 	"slices"
-	"sync/atomic"
 
 	"github.com/pycro-sdn/pycro/mpc/sealed"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
-	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
-
-// offer is this domain's network as it went into a computation.
-type offer struct {
-	class    string
-	claim    state.Claim
-	protects []string
-	network  *topology.Snapshot
-	view     *topo.View
-}
-
-// lastSwitch is empty if no path can end at the prefix.
-func (o *offer) lastSwitch(dst netip.Prefix) string {
-	if port, _ := o.network.HostPort(dst); o.network.InService(port.Switch) {
-		return port.Switch
-	}
-	return ""
-}
 
 // sealedResult is this domain's part of one path. A bystander keeps one too, so
 // that no call can tell it from a domain on the path.
 type sealedResult struct {
-	*offer
+	basis
 	sealed.Path
-	id      string
 	members []string
 	kept    *keptFor
-	// held names the path that was last held from it here.
-	held atomic.Pointer[string]
 	// Only the destination knows the last switch, and only the source the rest.
 	last, first, destination string
 	inputs                   *ownInputs
@@ -56,27 +32,21 @@ func (p *sealedProtocol) result(source, id string) (result, error) {
 	return nil, peer.ErrStale
 }
 
-func (r *sealedResult) toHost(_ string, dst netip.Prefix) (signalling.Leg, bool) {
+func (r *sealedResult) toHost(_ string, dst netip.Prefix) (topo.Route, bool) {
 	if !r.kept.quoted(r.id, dst) {
-		return signalling.Leg{}, false
+		return topo.Route{}, false
 	}
-	return r.leg(signalling.Leg{Dst: dst})
+	return r.toExit("", "")
 }
 
-func (r *sealedResult) toExit(_, interlink string) (signalling.Leg, bool) {
-	return r.leg(signalling.Leg{Exit: interlink})
-}
-
-// leg completes a leg whose far end is filled in.
-func (r *sealedResult) leg(leg signalling.Leg) (_ signalling.Leg, ok bool) {
-	i := slices.IndexFunc(r.Segments, func(s sealed.Segment) bool { return s.Out == leg.Exit })
+func (r *sealedResult) toExit(_, interlink string) (topo.Route, bool) {
+	i := slices.IndexFunc(r.Segments, func(s sealed.Segment) bool { return s.Out == interlink })
 	if i < 0 {
-		return leg, false
+		return topo.Route{}, false
 	}
-	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = r.id, r.claim, r.class, r.network, r.protects
-	leg.Route, ok = r.route(r.Segments[i])
-	leg.Route.Distance = 0 // it would be quoted to the source
-	return leg, ok
+	route, ok := r.route(r.Segments[i])
+	route.Distance = 0 // it would be quoted to the source
+	return route, ok
 }
 
 // route lays the interior of a segment.

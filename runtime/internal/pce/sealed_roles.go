@@ -3,19 +3,29 @@ package pce
 // Who computes under sealed, and who takes over when a computation fails.
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// pickComputing returns the garblers and then the evaluator, or nil if too few
-// members may compute. The source evaluates where it may, which saves a trip.
-// The others follow it in the ring of names, and each failure moves on to the next.
-func pickComputing(f *topo.Federation, source string, members []string, failures uint64) (computing []string) {
+// roles remembers when each domain was last suspected of a failure. One that is at
+// fault is suspected every time, so it computes only where no other can.
+type roles struct {
+	mu        sync.Mutex
+	clock     uint64
+	suspected map[string]uint64
+}
+
+// pick returns the garblers and then the evaluator, or nil if too few members
+// may compute. The source evaluates where it may, which saves a trip. The others
+// are those suspected longest ago, and then the next in the ring of names.
+func (r *roles) pick(f *topo.Federation, source string, members []string) []string {
 	at := slices.Index(members, source)
 	ring := slices.DeleteFunc(slices.Concat(members[at+1:], members[:at]), func(name string) bool { return !f.MayCompute(name) })
 	var own []string
@@ -26,10 +36,25 @@ func pickComputing(f *topo.Federation, source string, members []string, failures
 	if len(ring) < others {
 		return nil
 	}
-	for i := range uint64(others) {
-		computing = append(computing, ring[(failures*uint64(others)+i)%uint64(len(ring))])
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	slices.SortStableFunc(ring, func(a, b string) int { return cmp.Compare(r.suspected[a], r.suspected[b]) })
+	return append(ring[:others], own...)
+}
+
+// suspect puts those that have computed last, so that the roles move on even if all are suspects.
+func (r *roles) suspect(c *peerpb.Computation, suspects []string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.suspected == nil {
+		r.suspected = map[string]uint64{}
 	}
-	return append(computing, own...)
+	for _, domain := range slices.Concat(c.GetMembers(), c.GetComputing()) {
+		if slices.Contains(suspects, domain) {
+			r.clock++
+			r.suspected[domain] = r.clock
+		}
+	}
 }
 
 // sealedMembers picks members among whom a computation is possible.
@@ -42,8 +67,10 @@ func (p *sealedProtocol) sealedMembers(r *Request) (peer.Membership, error) {
 		return peer.Membership{p.Domain: members[p.Domain]}, nil // a path that stays here needs nobody
 	}
 	// Those that were left out are needed after all.
-	members = p.Mesh.Membership(append([]string{r.Destination, r.Preferred}, p.Federation.Names()...)...)
-	if err := p.canCompute(members); err != nil {
+	if members, err = p.members(r, p.Federation.Names()...); err == nil {
+		err = p.canCompute(members)
+	}
+	if err != nil {
 		return nil, err
 	}
 	return members, nil
@@ -51,7 +78,7 @@ func (p *sealedProtocol) sealedMembers(r *Request) (peer.Membership, error) {
 
 func (p *sealedProtocol) canCompute(membership peer.Membership) error {
 	members := membership.Members()
-	if pickComputing(p.Federation, p.Domain, members, 0) == nil {
+	if p.roles.pick(p.Federation, p.Domain, members) == nil {
 		return fmt.Errorf("%w: too few of the computing domains, %q, do", peer.ErrUnavailable, p.Federation.ComputingDomains)
 	}
 	if len(members) == 2 {
@@ -73,26 +100,36 @@ func (p *sealedProtocol) agreeToTwo(other string) error {
 }
 
 // takeOver has the next try go to other domains, if these may be to blame.
-func (p *sealedProtocol) takeOver(c *peerpb.Computation, failures uint64, err error) {
-	var failed *memberError
-	stalled, believed := whoStalled(c, p.Domain, err)
-	switch {
-	case errors.Is(err, peer.ErrCheckFailed) && errors.As(err, &failed):
-		p.noteFailedCheck(fmt.Sprintf("domain %q reports that %v", failed.member, failed.error))
+func (p *sealedProtocol) takeOver(c *peerpb.Computation, err error) {
+	suspects := c.GetComputing()
+	switch stalled, believed := whoStalled(c, p.Domain, err); {
+	case errors.Is(err, peer.ErrCheckFailed):
+		if named := peer.CauseOf(err).GetSuspects(); len(named) > 0 && len(named) <= maxSuspects {
+			suspects = named
+		}
+		if failed, reported := errors.AsType[*memberError](err); reported {
+			p.noteFailedCheck(fmt.Sprintf("domain %q reports that %v", failed.member, failed.error))
+			suspects = append(slices.Clip(suspects), failed.member)
+		}
 	case believed:
 		p.leaveOut(stalled, err) // another role is not enough, as it withholds its inputs too
-	case stalled == "" && !errors.Is(err, peer.ErrCheckFailed) && !errors.Is(err, peer.ErrUnavailable):
+	case stalled == "" && !errors.Is(err, peer.ErrUnavailable):
 		return
 	}
-	p.failures.CompareAndSwap(failures, failures+1)
+	p.roles.suspect(c, suspects)
 }
+
+// maxSuspects is the most that a check names.
+const maxSuspects = 3
 
 // whoStalled names the member that an error accuses of stalling, if any. The
 // source takes another's word only where it must, when it does not compute and
 // that one does. Otherwise any member could have a rival left out of all paths.
 func whoStalled(c *peerpb.Computation, source string, err error) (accused string, believed bool) {
 	told, isTold := errors.AsType[*peer.Error](err)
-	at := slices.IndexFunc(c.GetMembers(), func(member string) bool { return isTold && told.Error() == errStalled(member).Error() })
+	at := slices.IndexFunc(c.GetMembers(), func(member string) bool { // a released domain gives only the text
+		return peer.CauseOf(err).GetStalled() == member || isTold && peer.CauseOf(err) == nil && told.Error() == errStalled(member).Error()
+	})
 	if at < 0 {
 		return "", false
 	}

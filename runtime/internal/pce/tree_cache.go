@@ -45,7 +45,7 @@ func newTreeCache(sources []string, size int) *treeCache {
 }
 
 func (c *treeCache) add(t *tree) {
-	if t.claim.Flow != "" || t.protects != nil {
+	if !t.isLasting() {
 		c.residual[t.claim.Source].Add(t.id, t)
 		return
 	}

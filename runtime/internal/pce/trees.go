@@ -119,8 +119,7 @@ func (p *treeProtocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Roun
 
 // newTree is a tree that has yet to be computed.
 func (p *treeProtocol) newTree(now *topology.Snapshot, id, class string, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
-	view := now.Graph.View(topo.Group{Source: claim.Source, Class: class}, p.usable(now, claim, disjoint))
-	return &tree{id: id, class: class, claim: claim, protects: disjoint.GetPaths(), network: now, view: view}
+	return &tree{basis: basis{offer: p.newOffer(now, class, claim, disjoint), id: id}}
 }
 
 // computeTree computes a tree from one of this domain's switches. It runs to its
@@ -153,7 +152,7 @@ func (p *treeProtocol) computeTree(ctx context.Context, r *Request, key treeKey,
 // cachedTree returns nil unless there is a tree that is recent enough for the request.
 func (p *treeProtocol) cachedTree(r *Request, key treeKey) *tree {
 	t, _ := p.cache.own.Get(key)
-	if t == nil || !t.membership.Serves(p.Mesh.Membership(r.Destination, r.Preferred), r.Exact) {
+	if members, _ := p.members(r); t == nil || !t.membership.Serves(members, r.Exact) {
 		return nil
 	}
 	return t
@@ -168,7 +167,10 @@ func (p *treeProtocol) treeFrom(ctx context.Context, r *Request, key treeKey) (*
 	if err := p.chargePayer(ctx, r); err != nil {
 		return nil, err
 	}
-	members := p.Mesh.Membership(r.Destination, r.Preferred)
+	members, err := p.members(r)
+	if err != nil {
+		return nil, err
+	}
 	name := fmt.Sprintf("%#v %s", key, members.Key(r.Exact))
 	// The computation outlives the first of its callers.
 	own, shared := *r, concurrent.WithPriority(p.Context, concurrent.PriorityOf(ctx))

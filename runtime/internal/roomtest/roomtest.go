@@ -83,6 +83,7 @@ func Run(t *testing.T, scenario string, configure func(*Domain), test func(*Fede
 		}
 		endpoints := peertest.Endpoints(t, s.Federation, func(cfg *peer.Config) {
 			d := f.Domains[cfg.Domain]
+			cfg.Binds = func() bool { return d.MayWrite(state.Format3) }
 			if cfg.Backups = d.Upgraded; d.PeerConfig != nil {
 				d.PeerConfig(cfg)
 			}
@@ -236,6 +237,6 @@ func (f *Federation) WantCode(err error, code api.Code, text string) {
 
 // WithHold holds a path from a/s to b/t, which no flow owns.
 func (f *Federation) WithHold(use func(state.Key)) {
-	r := &pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Owner: "nobody", Ingress: "s", Destination: "b"}
+	r := &pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Owner: "nobody", Ingress: "s", Destination: "b", HoldOnly: true}
 	f.Must(f.Domains["a"].PCE.WithPath(f.Context(), r, func(paths []state.Path) error { use(state.Key{Path: paths[0].ID}); return nil }))
 }

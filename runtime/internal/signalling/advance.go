@@ -29,15 +29,8 @@ func (s *Signaller) Advance(ctx context.Context, step *peerpb.Step) (*peerpb.Emp
 	switch step.GetAction() {
 	case peerpb.Step_RENEW:
 		err = s.renew(ctx, key)
-	case peerpb.Step_RESERVE:
-		err = s.Reserve(ctx, key, rate)
-	case peerpb.Step_COMMIT:
-		if seg := s.State.Segment(key); seg.Live() && seg.State == api.SegmentHeld && seg.Rate == 0 && rate > 0 {
-			err = s.ReserveHere(key, rate)
-		}
-		if err == nil {
-			err = s.Commit(ctx, key)
-		}
+	case peerpb.Step_RESERVE, peerpb.Step_COMMIT:
+		err = s.takeUp(ctx, key, step.GetAction(), rate)
 	case peerpb.Step_SHRINK:
 		err = s.Shrink(ctx, key, rate)
 	case peerpb.Step_RELEASE:
@@ -49,39 +42,15 @@ func (s *Signaller) Advance(ctx context.Context, step *peerpb.Step) (*peerpb.Emp
 }
 
 // forward passes a step to the next domain, if there is one.
-func (s *Signaller) forward(ctx context.Context, seg *state.Segment, action peerpb.Step_Action) error {
-	if seg == nil {
-		return errHoldLost
-	}
+func (s *Signaller) forward(ctx context.Context, seg *state.Segment, action peerpb.Step_Action, rate topo.Mbps) error {
 	if seg.Exit == "" {
 		return nil
 	}
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
 	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Exit)).Advance(ctx, &peerpb.Step{
-		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit}, Action: action, Mbps: uint64(seg.Rate),
+		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit}, Action: action, Mbps: uint64(rate),
 	})
-	return err
-}
-
-// Reserve takes bandwidth for a held path, from here to its egress.
-func (s *Signaller) Reserve(ctx context.Context, key state.Key, rate topo.Mbps) error {
-	if err := s.ReserveHere(key, rate); err != nil {
-		return err
-	}
-	return s.forward(ctx, s.State.Segment(key), peerpb.Step_RESERVE)
-}
-
-// ReserveHere leaves the domains downstream to reserve when they commit, which
-// the first release does not do.
-func (s *Signaller) ReserveHere(key state.Key, rate topo.Mbps) error {
-	err := s.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
-	switch {
-	case errors.Is(err, state.ErrNoRoom):
-		return peer.ErrNoRoom
-	case errors.Is(err, state.ErrNoSegment):
-		return errHoldLost
-	}
 	return err
 }
 
@@ -92,16 +61,28 @@ func (s *Signaller) Commit(ctx context.Context, key state.Key) error {
 	if !seg.Live() {
 		return errHoldLost
 	}
-	if err := s.forward(ctx, seg, peerpb.Step_COMMIT); err != nil {
-		return err
+	if seg.State == api.SegmentHeld {
+		if err := s.forward(ctx, seg, peerpb.Step_COMMIT, seg.Rate); err != nil {
+			return err
+		}
 	}
-	if !s.sound(key) {
-		return peer.ErrStale
-	}
-	if err := s.Log.Apply(state.Command{Commit: &key}); errors.Is(err, state.ErrNoSegment) {
+	return s.commitHere(ctx, key)
+}
+
+// commitHere is for a path that is programmed downstream.
+func (s *Signaller) commitHere(ctx context.Context, key state.Key) error {
+	seg := s.State.Segment(key)
+	switch {
+	case !seg.Live():
 		return errHoldLost
-	} else if err != nil {
-		return err
+	case !s.sound(key):
+		return peer.ErrStale
+	case seg.State == api.SegmentHeld:
+		if err := s.Log.Apply(state.Command{Commit: &key}); errors.Is(err, state.ErrNoSegment) {
+			return errHoldLost
+		} else if err != nil {
+			return err
+		}
 	}
 	if err := s.switches.AwaitSegment(ctx, seg); err != nil {
 		return s.SwitchRefusal(err)

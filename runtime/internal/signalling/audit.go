@@ -4,7 +4,7 @@ package signalling
 // mends what a restored snapshot, or a policy enforced alone, has left one-sided.
 //
 // It cannot race with a set-up: a segment is committed only after the one
-// downstream, and only while the one upstream is on record.
+// downstream, and is not asked about until the one upstream is on record.
 
 import (
 	"context"
@@ -59,7 +59,7 @@ func (s *Signaller) inventories(domain string) []*peerpb.Inventory {
 		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Exit) == domain {
 			sent = append(sent, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit, Mbps: new(uint64(seg.Rate))})
 		}
-		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Entry) == domain {
+		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Entry) == domain && !s.isPassing(seg.Key) {
 			received = append(received, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry})
 		}
 	}
@@ -109,7 +109,7 @@ func (s *Signaller) Audit(ctx context.Context, theirs *peerpb.Inventory) (*peerp
 	var lacking []*peerpb.Crossing
 	for _, c := range theirs.GetSent() {
 		switch seg := s.State.Segment(state.Key{Path: c.GetPath(), Entry: c.GetInterlink()}); {
-		case !seg.Live():
+		case seg == nil || seg.State != api.SegmentCommitted: // a held one's rate would show how far a reservation has got
 			lacking = append(lacking, &peerpb.Crossing{Path: c.GetPath(), Interlink: c.GetInterlink()})
 		case uint64(seg.Rate) < c.GetMbps():
 			lacking = append(lacking, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry, Mbps: new(uint64(seg.Rate))})

@@ -54,7 +54,7 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
 	// Until the commit, the domain upstream may have no record to note a new cost on.
 	repriced := seg.Live() && seg.Repriced > 0 && seg.State == api.SegmentCommitted
-	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) {
+	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) || s.isPassing(key) {
 		return nil
 	}
 	if upstream == "" { // the interlink has left the federation

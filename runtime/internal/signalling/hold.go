@@ -35,6 +35,13 @@ type Leg struct {
 	Exit      string
 	NextLabel uint32
 	Dst       netip.Prefix
+	// Demand is what the source will reserve, as far as that has been passed on.
+	Demand *peerpb.Demand
+	// Charge takes one question from the source's budget, if there is one left.
+	// It is nil for a result that is held only once.
+	Charge func() bool
+	// Commit means that the path is programmed downstream, and is to be here too.
+	Commit bool
 }
 
 // Origin is what only the source knows of a path.
@@ -44,17 +51,17 @@ type Origin struct {
 	Src   netip.Prefix
 }
 
+var errNotOpening = peer.ErrStale.Saying("the source is not opening that path")
+
 // Expect lets a path start here, until done is called.
 func (s *Signaller) Expect(path string, origin Origin) (done func()) {
 	s.opening.Store(path, origin)
 	return func() { s.opening.Delete(path) }
 }
 
-// Hold stores a leg as a segment, and has the path held from the source up to it.
-func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) error {
-	if err := peer.CheckIDs(path); err != nil {
-		return err
-	}
+// Hold stores a leg as a segment, which it returns, and has the path held from
+// the source up to it.
+func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segment, error) {
 	seg := &state.Segment{
 		Key: state.Key{Path: path, Entry: leg.Route.Entry}, Claim: leg.Claim, Class: leg.Class,
 		Exit: leg.Exit, NextLabel: leg.NextLabel, Dst: leg.Dst, Protects: leg.Protects,
@@ -62,26 +69,82 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) error {
 	if seg.IsRoot() {
 		origin, ok := s.opening.Load(path)
 		if !ok {
-			return peer.ErrStale.Saying("the source is not opening that path")
+			return nil, errNotOpening
 		}
 		seg.Flow, seg.Src = origin.Owner, origin.Src
 	}
-	if !leg.Network.Lay(seg, leg.Route) || !s.refit(seg) {
-		return peer.ErrStale
+	// Under an id that a backup protects, the store would say whether any path shares a link with that backup.
+	if s.State.Partners(&state.Segment{Key: seg.Key, Claim: seg.Claim}) != nil ||
+		!leg.Network.Lay(seg, leg.Route) || !s.refit(seg) || !s.chargeNewCost(seg, leg) {
+		return nil, peer.ErrStale
 	}
-	if err := s.storeHold(seg); err != nil || seg.IsRoot() {
+	if err := s.admit(ctx, seg, leg); err != nil {
+		return nil, err
+	}
+	// Only the source can have bandwidth taken in its name, so that needs a second pass.
+	if leg.Commit = leg.Commit && seg.Claim.Flow == ""; leg.Commit {
+		return seg, s.passCommitted(ctx, seg, leg)
+	}
+	if err := s.extend(ctx, seg, leg); err != nil {
+		// The caller hears the error, or lets its own hold expire.
+		return nil, errors.Join(err, s.Log.Apply(state.Command{Release: &state.Release{Key: seg.Key, IfHeld: true, Known: true}}))
+	}
+	return seg, nil
+}
+
+// admit stores a segment, with its grant.
+func (s *Signaller) admit(ctx context.Context, seg *state.Segment, leg Leg) error {
+	unlock, err := s.lock(ctx, seg.Key)
+	if err != nil {
 		return err
 	}
-
-	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
-		Crossing: &peerpb.Crossing{Path: path, Interlink: seg.Entry},
-		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label,
-	})
-	if err != nil {
-		// The caller hears the error, or lets its own hold expire.
-		return errors.Join(err, s.Log.Apply(state.Command{Release: &state.Release{Key: seg.Key, IfHeld: true, Known: true}}))
+	defer unlock()
+	if s.State.Segment(seg.Key) != nil {
+		return fmt.Errorf("%w: %w", peer.ErrInvalid, state.ErrDuplicate)
 	}
-	return nil
+	if s.grants.Delete(seg.Key); seg.Claim.Flow != "" {
+		s.grants.Store(seg.Key, grantFor(leg))
+	}
+	if err = s.storeHold(seg); err != nil {
+		s.grants.Delete(seg.Key)
+	}
+	return err
+}
+
+// extend passes a path to the domain upstream, if there is one.
+func (s *Signaller) extend(ctx context.Context, seg *state.Segment, leg Leg) error {
+	if seg.IsRoot() {
+		return nil
+	}
+	ctx, cancel := s.WithinHold(ctx)
+	defer cancel()
+	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
+		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry},
+		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label, Demand: leg.Demand, Commit: leg.Commit,
+	})
+	return err
+}
+
+// maxNewCosts bounds the memory of chargeNewCost.
+const maxNewCosts = 1 << 14
+
+type newCost struct {
+	source, result, entry, exit string
+	cost                        topo.Cost
+}
+
+// chargeNewCost is for a segment that has been laid anew, once for each cost.
+// The source will hear that, and could watch this network through old results.
+func (s *Signaller) chargeNewCost(seg *state.Segment, leg Leg) bool {
+	answer := newCost{seg.Claim.Source, leg.Result, seg.Entry, seg.Exit, seg.Cost}
+	if seg.Repriced == 0 || leg.Charge == nil || s.paidFor.Contains(answer) {
+		return true
+	}
+	if !leg.Charge() {
+		return false
+	}
+	s.paidFor.Add(answer, struct{}{})
+	return true
 }
 
 // refit holds a segment against the present network and policy, and gives it
@@ -116,8 +179,6 @@ func (s *Signaller) storeHold(seg *state.Segment) error {
 			return peer.ErrBusy.Saying("a domain on the path has reached its limit of %d holds from one source", limits.PeerHolds)
 		case errors.Is(err, state.ErrShared):
 			return peer.ErrStale
-		case errors.Is(err, state.ErrDuplicate):
-			return fmt.Errorf("%w: %w", peer.ErrInvalid, err)
 		}
 		return err
 	}
@@ -150,7 +211,7 @@ func (s *Signaller) renew(ctx context.Context, key state.Key) error {
 	if seg.State == api.SegmentHeld {
 		s.deadlines.Store(key, time.Now().Add(s.Timers.Hold))
 	}
-	return s.forward(ctx, seg, peerpb.Step_RENEW)
+	return s.forward(ctx, seg, peerpb.Step_RENEW, 0)
 }
 
 // mayExpire is true of a hold, and of a path that policy now forbids: its

@@ -8,14 +8,24 @@ import (
 	"errors"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Shrink lowers a path's rate, from here to its egress.
+// Shrink lowers a committed path's rate, from here to its egress. The same
+// command would raise that of a held one.
 func (s *Signaller) Shrink(ctx context.Context, key state.Key, rate topo.Mbps) error {
+	unlock, err := s.lock(ctx, key)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if seg := s.State.Segment(key); seg.Live() && seg.State == api.SegmentHeld {
+		return peer.ErrDenied.Saying("only a committed path can shrink")
+	}
 	return s.giveBack(ctx, key, state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
 }
 
@@ -57,7 +67,7 @@ func (s *Signaller) sendRelease(ctx context.Context, key state.Key) error {
 	}
 	// An interlink that has left the federation has nobody behind it to tell.
 	if s.Mesh.Neighbor(seg.Exit) != "" {
-		if err := s.forward(ctx, seg, action); err != nil {
+		if err := s.forward(ctx, seg, action, seg.Rate); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@
 //
 // A path is held from the destination back to the source. It is then driven
 // from the source down: renewed, given bandwidth, committed, shrunk, released.
+// One without bandwidth may be committed as it is held, in one pass.
 // A segment that fails is repaired in place if it can be, and otherwise the
 // fault is reported back up. So a domain knows only its neighbours on the path,
 // and this package never learns how a path was computed.
@@ -11,6 +12,8 @@ package signalling
 import (
 	"context"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
@@ -56,15 +59,21 @@ type Signaller struct {
 	// opening has the Origin of each path that this domain is opening.
 	opening   concurrent.Map[string, Origin]
 	deadlines concurrent.Map[state.Key, time.Time]
+	grants    concurrent.Map[state.Key, grant]
+	stepping  concurrent.Locks
+	// passing has the committed segments that the domain upstream has yet to take.
+	passing concurrent.Map[state.Key, bool]
+	// paidFor has the new costs of old results that their sources have been charged for.
+	paidFor *lru.Cache[newCost, struct{}]
 
 	// programming has a check of the network for each repair that waits for switches.
 	programming concurrent.Map[state.Key, func(*topology.Snapshot)]
 	// tallies has the paths that this domain is pricing.
 	tallies concurrent.Map[string, chan uint64]
 
-	releases, reports, expiries, repairs *workqueue.Queue[state.Key]
-	audits                               *workqueue.Queue[string]
-	check                                func() <-chan struct{}
+	releases, reports, expiries, repairs, withdrawals *workqueue.Queue[state.Key]
+	audits                                            *workqueue.Queue[string]
+	check                                             func() <-chan struct{}
 }
 
 // New returns a Signaller that has yet to Resume.
@@ -72,6 +81,8 @@ func New(term *leadership.Term, network Network, switches Switches, listener Lis
 	s := &Signaller{Term: term, network: network, switches: switches, listener: listener}
 	s.releases = workqueue.New(term.Work, "release downstream", maxNotices, s.sendRelease)
 	s.reports = workqueue.New(term.Work, "report a fault", maxNotices, s.reportUpstream)
+	s.withdrawals = workqueue.New(term.Work, "withdraw a path", maxNotices, s.withdraw)
+	s.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
 	s.expiries = workqueue.New(term.Work, "expire a segment", maxNotices, s.expire)
 	s.repairs = workqueue.New(term.Work, "repair a segment", 0, s.repair)
 	s.audits = workqueue.New(term.Work, "audit a neighbour", 0, s.auditWith)
@@ -122,6 +133,9 @@ func (s *Signaller) SegmentChanged(before, after *state.Segment) {
 
 // followUp starts the work that a change of a segment calls for.
 func (s *Signaller) followUp(before, after *state.Segment) {
+	if after.State != api.SegmentHeld {
+		s.grants.Delete(after.Key)
+	}
 	switch {
 	case !mayExpire(after):
 		s.deadlines.Delete(after.Key)

@@ -26,7 +26,6 @@ func TestHoldLastsWhileItsSourceRenewsIt(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		f.WithHold(func(key state.Key) {
 			a := f.Domains["a"]
-			f.Must(a.Signalling.Reserve(f.Context(), key, 7))
 			ctx, cancel := context.WithTimeout(f.Context(), 3*a.Timers.Hold)
 			defer cancel()
 			if a.Signalling.KeepHeld(ctx, key); f.Way(key.Path) != roomtest.ThroughX || len(f.Domains["x"].State.Reserved()) != 3 {
