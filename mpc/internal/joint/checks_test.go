@@ -171,7 +171,7 @@ func TestHashesAreSeparated(t *testing.T) {
 	}
 	output := func(terms byte, owner, position int) garble.Label {
 		r := &run{Job: Job{Members: members, Terms: Digest{terms}}}
-		return r.outputCommitter(owner).commit(position, garble.Label{})
+		return r.outputCommitter(owner, nil).commit(position, garble.Label{})
 	}
 	seed := func(terms byte) garble.Label { return garble.Label(new(beginning).seed(Digest{terms})) }
 	seen := map[garble.Label]string{}
