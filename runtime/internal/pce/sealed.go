@@ -179,13 +179,7 @@ func (p *sealedProtocol) room(r *sealedResult) topo.Mbps {
 			lanes = append(lanes, state.LaneOf(arc))
 		}
 	}
-	least, rooms := topo.MaxDemand, p.State.Rooms(r.claim)
-	for _, lane := range lanes {
-		if room, limited := rooms[lane]; limited {
-			least = min(least, room)
-		}
-	}
-	return least
+	return p.State.RoomOn(r.claim, lanes...)
 }
 
 // newComputation has yet to be given its kind.

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
@@ -78,12 +79,9 @@ func (s *Signaller) takeUp(ctx context.Context, key state.Key, action peerpb.Ste
 
 // raise passes the rate on even if it fails here, and prefers the failure that
 // comes back. Otherwise the refusal's time or kind, or who was charged, would say
-// how far the rate fits. A spent budget reads as a lack of room, which names nobody.
+// how far the rate fits.
 func (s *Signaller) raise(ctx context.Context, seg *state.Segment, action peerpb.Step_Action, rate topo.Mbps, granted grant) error {
-	var here error = peer.ErrNoRoom
-	if granted.pay == nil || granted.pay() {
-		here = s.ReserveHere(seg.Key, rate)
-	}
+	here := s.reserve(seg.Key, rate, granted)
 	if here != nil {
 		action = peerpb.Step_RESERVE // the source could find that the destination has committed
 	}
@@ -107,6 +105,15 @@ func (s *Signaller) Reserve(ctx context.Context, key state.Key, rate topo.Mbps) 
 // ReserveHere leaves the domains downstream to reserve when they commit, which
 // the first release does not do.
 func (s *Signaller) ReserveHere(key state.Key, rate topo.Mbps) error {
+	granted, _ := s.grants.Load(key)
+	return s.reserve(key, rate, granted)
+}
+
+// reserve has a spent budget read as a lack of room, which names nobody.
+func (s *Signaller) reserve(key state.Key, rate topo.Mbps, granted grant) error {
+	if isAttempt := granted.pay != nil; isAttempt && (!granted.pay() || s.hasFullerTwin(s.State.Segment(key), rate)) {
+		return peer.ErrNoRoom
+	}
 	err := s.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
 	switch {
 	case errors.Is(err, state.ErrNoRoom):
@@ -115,4 +122,30 @@ func (s *Signaller) ReserveHere(key state.Key, rate topo.Mbps) error {
 		return errHoldLost
 	}
 	return err
+}
+
+// hasFullerTwin reports whether a parallel link of the same cost would take the
+// rate with less to spare. A search picks that one, and so keeps wide links for wide flows.
+func (s *Signaller) hasFullerTwin(seg *state.Segment, rate topo.Mbps) bool {
+	if seg == nil {
+		return false
+	}
+	now := s.network.Now()
+	farEnd := func(arc topo.Arc) topo.Endpoint {
+		if interlink, ok := s.Federation.Interlink(arc.Interlink); ok {
+			_, far, _ := interlink.Leaving(s.Domain)
+			return far
+		}
+		return topo.Endpoint{Switch: arc.To.Switch}
+	}
+	room := func(arc topo.Arc) topo.Mbps { return s.State.RoomOn(seg.Claim, state.LaneOf(arc)) }
+	for _, hop := range seg.Hops {
+		own, ok := now.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
+		if ok && slices.ContainsFunc(now.Graph.Arcs(), func(arc topo.Arc) bool {
+			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && farEnd(arc) == farEnd(own) && now.Usable(arc) && rate <= room(arc) && room(arc) < room(own)
+		}) {
+			return true
+		}
+	}
+	return false
 }

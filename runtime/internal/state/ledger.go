@@ -73,11 +73,18 @@ func (l *ledger) room(lane Lane, c Claim) topo.Mbps {
 	return min(capacity-min(taken, capacity), topo.MaxDemand)
 }
 
+// RoomOn is the least that an attempt could still reserve on some lanes.
+func (m *Machine) RoomOn(c Claim, lanes ...Lane) topo.Mbps {
+	return read(m, func() topo.Mbps { return m.ledger.roomOn(c, lanes) })
+}
+
 // roomAlong is the least room on a segment's lanes.
-func (l *ledger) roomAlong(s *Segment) topo.Mbps {
+func (l *ledger) roomAlong(s *Segment) topo.Mbps { return l.roomOn(s.Claim, s.Lanes()) }
+
+func (l *ledger) roomOn(c Claim, lanes []Lane) topo.Mbps {
 	least := topo.MaxDemand
-	for _, lane := range s.Lanes() {
-		least = min(least, l.room(lane, s.Claim))
+	for _, lane := range lanes {
+		least = min(least, l.room(lane, c))
 	}
 	return least
 }
