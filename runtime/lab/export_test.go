@@ -1,0 +1,4 @@
+package lab
+
+// SetLinks cuts or mends links without the traffic that Apply sends down every flow.
+var SetLinks = (*Lab).setLinks
