@@ -131,10 +131,10 @@ func (c *Controller) Convergence() (Convergence, bool) {
 // Serving reports whether this replica leads and takes requests.
 func (c *Controller) Serving() bool { return c.current() != nil }
 
-// RetryNow has the flows that wait for bandwidth try again, ahead of their timers.
+// RetryNow has the flows that wait try again, ahead of their timers.
 func (c *Controller) RetryNow() {
 	if l := c.current(); l != nil {
-		l.flows.RetryWaiting()
+		l.flows.RetryNow()
 	}
 }
 

@@ -1,6 +1,8 @@
 package flows
 
 import (
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -84,4 +86,12 @@ func (d *damper) acquit() {
 		delete(d.accounts, domain)
 	}
 	d.charged = nil
+}
+
+// pardon forgives every domain, and reports whether any had to wait.
+func (d *damper) pardon() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	defer clear(d.accounts)
+	return slices.ContainsFunc(slices.Collect(maps.Values(d.accounts)), func(f futile) bool { return d.pause(f) > 0 })
 }

@@ -47,14 +47,29 @@ func TestFailureConcernsTheFlowsThatCrossedItAndMendingThoseComputedMeanwhile(t 
 	})
 }
 
+func announceNothing(f *roomtest.Federation) {
+	for range 400 {
+		f.Domains["y"].Mesh.Announce(peer.Epoch{}, func(peer.Epoch) {})
+		time.Sleep(250 * time.Millisecond)
+	}
+}
+
+func TestRetryNowHeedsEpochsThatWerePutOff(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		announceNothing(f)
+		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = 1 }))
+		f.Expect("f", roomtest.ThroughX)
+		f.Domains["a"].Flows.RetryNow()
+		f.Expect("f", roomtest.ThroughY)
+	})
+}
+
 func TestEpochsThatComeToNothingAreHeededEverLater(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		f.Add(f.Spec("f", "a/s", "b/t", 0))
 		before := quotes(f)
-		for range 400 {
-			f.Domains["y"].Mesh.Announce(peer.Epoch{}, func(peer.Epoch) {})
-			time.Sleep(250 * time.Millisecond)
-		}
+		announceNothing(f)
 		if asked := quotes(f) - before; asked < 10 || asked > 25 {
 			t.Errorf("400 epochs had %d prices asked", asked)
 		}
@@ -65,6 +80,7 @@ func TestEpochsThatComeToNothingAreHeededEverLater(t *testing.T) {
 		f.Expect("f", roomtest.ThroughX)
 
 		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = 1 }))
+		f.Expect("f", roomtest.ThroughX)
 		time.Sleep(32 * f.Domains["a"].Timers.Hold)
 		f.Expect("f", roomtest.ThroughY)
 	})

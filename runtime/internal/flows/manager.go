@@ -192,6 +192,13 @@ func (m *Manager) RetryWaiting() {
 	m.records.wake(func(_ string, s step, last *setback) bool { return s != review && lacksBandwidth(last.reason) })
 }
 
+// RetryNow is RetryWaiting, and also ends the wait of epochs that are being put off.
+func (m *Manager) RetryNow() {
+	if m.RetryWaiting(); m.damper.pardon() {
+		m.MembershipChanged()
+	}
+}
+
 // FlowChanged programs a change of a stored flow.
 func (m *Manager) FlowChanged(before, after *state.Flow) {
 	if after == nil {

@@ -177,7 +177,10 @@ func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state
 		return nil
 	}
 	if err := p.refusal(p.Context, routed); err != nil {
-		back := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Backups: f.Backups, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
+		back := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
+		if carry(p.State, f.Backups) {
+			back.Backups = f.Backups
+		}
 		return errors.Join(err, p.Log.Apply(state.Command{Route: &back}))
 	}
 	p.Logger.Info("a flow is up", "flow", f.Name, "paths", len(paths), "cost", routed.Cost(), "because", why)
