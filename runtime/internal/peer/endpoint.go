@@ -62,6 +62,7 @@ type Handler interface {
 	Advance(context.Context, *peerpb.Step) (*peerpb.Empty, error)
 	Report(context.Context, *peerpb.Trouble) (*peerpb.Empty, error)
 	Reprice(context.Context, *peerpb.Tally) (*peerpb.Empty, error)
+	CompareEnd(context.Context, *peerpb.PathSince) (*peerpb.EndComparison, error)
 	Audit(context.Context, *peerpb.Inventory) (*peerpb.Inventory, error)
 	Return(context.Context, *peerpb.ReturnFlow) (*peerpb.ReturnOutcome, error)
 	RelayError(context.Context, *peerpb.PacketError) (*peerpb.Empty, error)

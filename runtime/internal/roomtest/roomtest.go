@@ -70,9 +70,12 @@ func Run(t *testing.T, scenario string, configure func(*Domain), test func(*Fede
 		f := &Federation{T: t, Domains: map[string]*Domain{}, hosts: map[string]netip.Prefix{}}
 		for i, network := range s.Domains {
 			member := slices.IndexFunc(s.Federation.Domains, func(m topo.Member) bool { return m.Name == network.Name })
-			s.Federation.Domains[member].Prefixes = []netip.Prefix{netip.MustParsePrefix(fmt.Sprintf("10.%d.0.0/16", i))}
 			for j, sw := range network.Switches {
-				host := topo.Host{Prefix: netip.MustParsePrefix(fmt.Sprintf("10.%d.%d.0/24", i, j)), Switch: sw.Name, Port: 100}
+				address := netip.AddrFrom4([4]byte{byte(10 + j/256), byte(i), byte(j)})
+				if j%256 == 0 {
+					s.Federation.Domains[member].Prefixes = append(s.Federation.Domains[member].Prefixes, netip.PrefixFrom(address, 16))
+				}
+				host := topo.Host{Prefix: netip.PrefixFrom(address, 24), Switch: sw.Name, Port: 100}
 				network.Hosts, network.Switches[j].Address = append(network.Hosts, host), fmt.Sprintf("switch:%d", j+1)
 				f.hosts[network.Name+"/"+sw.Name] = host.Prefix
 			}

@@ -52,7 +52,7 @@ func (t *Tracker) beginEpoch(next Snapshot, provisional bool) {
 		t.now.Store(&next)
 	})
 	remembered := next
-	remembered.past, remembered.detours, remembered.starts = nil, nil, nil // or no epoch would ever be freed
+	remembered.past, remembered.detours, remembered.trends = nil, nil, nil // or no epoch would ever be freed
 	t.announced = &remembered
 }
 

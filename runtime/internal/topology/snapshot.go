@@ -31,7 +31,7 @@ type Snapshot struct {
 	past []*Snapshot
 
 	detours *detours
-	starts  *starts
+	trends  *endTrends
 }
 
 // InService reports whether a switch can take new paths.

@@ -107,7 +107,7 @@ func (t *Tracker) refresh() {
 		return // the switches may be the next leadership's
 	}
 	next := &Snapshot{
-		detours: &detours{routes: map[ends]*topo.Route{}}, starts: &starts{trends: map[start]peer.Trend{}},
+		detours: &detours{routes: map[ends]*topo.Route{}}, trends: &endTrends{known: map[end]peer.Trend{}},
 		revision: conditions.Revision, Down: setOf(conditions.Down),
 		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
 		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),

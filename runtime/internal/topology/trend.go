@@ -6,10 +6,7 @@ package topology
 // terms that other domains hold, and the source works out the first for itself.
 
 import (
-	"cmp"
-	"fmt"
 	"maps"
-	"math/bits"
 	"slices"
 	"sync"
 
@@ -36,167 +33,68 @@ func (n *Snapshot) Since(then, now peer.Membership, q Query) peer.Trend {
 	if trend == peer.MaybeCheaper || then[self] == n.Epoch {
 		return trend
 	}
-	age := n.Epoch.Change - then[self].Change - 1 // within the past, or the epoch had promised nothing
-	return max(trend, n.fromIngress(start{n.past[age], q.Class, q.Ingress, q.Destination == self}))
-}
-
-// start is one comparison of the distances from a first switch.
-type start struct {
-	then           *Snapshot
-	class, ingress string
-	// inside includes the paths that end in this domain without leaving it.
-	inside bool
-}
-
-// starts remembers a Snapshot's comparisons, since many flows share a first switch.
-type starts struct {
-	mu     sync.Mutex
-	trends map[start]peer.Trend
-}
-
-func (n *Snapshot) fromIngress(s start) peer.Trend {
-	n.starts.mu.Lock()
-	defer n.starts.mu.Unlock()
-	trend, known := n.starts.trends[s]
-	if !known {
-		group := topo.Group{Source: n.Graph.Domain().Name, Class: s.class}
-		before, after := s.then.Graph.View(group, s.then.Usable), n.Graph.View(group, n.Usable)
-		if trend = trendOf(before.ToGateways(s.ingress), after.ToGateways(s.ingress)); s.inside {
-			trend = max(trend, trendOf(s.then.toHosts(before, s.ingress), n.toHosts(after, s.ingress)))
-		}
-		n.starts.trends[s] = trend
+	first := end{n.at(then[self].Leader, then[self].Change), topo.Group{Source: self, Class: q.Class}, q.Ingress, toGateways}
+	if trend = max(trend, n.trendAt(first)); q.Destination == self {
+		first.reach = toHosts
+		trend = max(trend, n.trendAt(first))
 	}
 	return trend
 }
 
-// compare is what a new epoch says of the ones in past, the latest first.
-func (n *Snapshot) compare(past []*Snapshot, last peer.Epoch, gateways []string) (transit, ends peer.Comparison) {
-	transit = compareBy(past, last, func(e peer.Epoch) peer.Comparison { return e.Transit }, n.transitSince)
-	ends = compareBy(past, last, func(e peer.Epoch) peer.Comparison { return e.Ends },
-		func(then *Snapshot) peer.Trend { return n.endsSince(then, gateways) })
-	return transit, ends
-}
-
-// compareBy looks only at the last epoch and those than which it was no cheaper.
-// Each of these was no cheaper than the older ones, so the first that passes
-// vouches for the rest, and an epoch takes about two comparisons.
-func compareBy(past []*Snapshot, last peer.Epoch, kind func(peer.Epoch) peer.Comparison, since func(*Snapshot) peer.Trend) peer.Comparison {
-	for standing := kind(last).NoCheaper<<1 | 1; standing != 0; {
-		age := bits.TrailingZeros64(standing)
-		alike, trend := uint64(1)<<age, peer.MaybeCheaper
-		if then := past[age]; then != nil {
-			alike, trend = (kind(then.Epoch).Same<<1|1)<<age, since(then)
-		}
-		switch trend {
-		case peer.Same:
-			return peer.Comparison{Same: alike, NoCheaper: standing}
-		case peer.NoCheaper:
-			return peer.Comparison{NoCheaper: standing}
-		case peer.MaybeCheaper:
-			standing &^= alike
-		}
+// at is the network of an earlier epoch, or nil if that is not known.
+func (n *Snapshot) at(leader, change uint64) *Snapshot {
+	if age := n.Epoch.Change - change - 1; leader == n.Epoch.Leader && age < uint64(len(n.past)) {
+		return n.past[age]
 	}
-	return peer.Comparison{}
+	return nil
 }
 
-// transitSince compares what this domain gives to the trees of others.
-func (n *Snapshot) transitSince(then *Snapshot) peer.Trend {
-	return n.underEveryPolicy(then, func(before, after *topo.View) peer.Trend {
-		return trendOf(n.transitCosts(before), n.transitCosts(after))
-	})
+// end is one comparison of the distances at a path's first or last switch.
+type end struct {
+	then  *Snapshot
+	group topo.Group
+	name  string
+	reach reach
 }
 
-// transitCosts counts an open exit as free, and a closed one as unreachable. It
-// names the exits by n's borders, which every network of one federation has.
-func (n *Snapshot) transitCosts(view *topo.View) []topo.Cost {
-	summary := view.Summary("")
-	costs := append(slices.Concat(summary.Inner...), summary.Transit)
-	for _, border := range n.Graph.Domain().Borders {
-		cost := topo.Unreachable
-		if summary.Exits[border.Interlink] {
-			cost = 0
-		}
-		costs = append(costs, cost)
-	}
-	return costs
+type reach int
+
+const (
+	toGateways reach = iota
+	fromGateways
+	// toHosts is for the paths that never leave the domain.
+	toHosts
+)
+
+// endTrends remembers a Snapshot's comparisons, since many flows share a switch.
+type endTrends struct {
+	mu    sync.Mutex
+	known map[end]peer.Trend
 }
 
-// endsSince compares the distances from the gateways to the prefixes.
-func (n *Snapshot) endsSince(then *Snapshot, gateways []string) peer.Trend {
-	if !slices.EqualFunc(then.Graph.Domain().Hosts, n.Graph.Domain().Hosts, func(a, b topo.Host) bool {
-		return a.Prefix == b.Prefix && a.Switch == b.Switch
-	}) {
+func (n *Snapshot) trendAt(e end) peer.Trend {
+	if e.then == nil {
 		return peer.MaybeCheaper
 	}
-	return n.underEveryPolicy(then, func(before, after *topo.View) (trend peer.Trend) {
-		// A path between two prefixes on one switch needs no gateway, only that switch.
-		trend = trendOf(then.atHosts(nil), n.atHosts(nil))
-		for _, gateway := range gateways {
-			trend = max(trend, trendOf(then.toHosts(before, gateway), n.toHosts(after, gateway)))
-		}
-		return trend
-	})
-}
-
-func (n *Snapshot) toHosts(view *topo.View, from string) []topo.Cost {
-	return n.atHosts(view.ToSwitches(from))
-}
-
-// atHosts picks each host's cost from those of the switches, which nil makes
-// zero. No path ends at a switch that is out of service.
-func (n *Snapshot) atHosts(bySwitch []topo.Cost) []topo.Cost {
-	costs := make([]topo.Cost, len(n.hostSwitches))
-	for i, at := range n.hostSwitches {
-		if !n.InService(n.Graph.Domain().Switches[at].Name) {
-			costs[i] = topo.Unreachable
-		} else if bySwitch != nil {
-			costs[i] = bySwitch[at]
-		}
-	}
-	return costs
-}
-
-// hostSwitchesOf numbers each host's switch as topo.View.ToSwitches does.
-func hostSwitchesOf(d *topo.Domain) []int {
-	numbers := make(map[string]int, len(d.Switches))
-	for i, s := range d.Switches {
-		numbers[s.Name] = i
-	}
-	switches := make([]int, len(d.Hosts))
-	for i, h := range d.Hosts {
-		switches[i] = numbers[h.Switch]
-	}
-	return switches
-}
-
-// unnamed stands for the sources and classes that no policy names. An empty
-// class would stand for the default one, which a policy may name.
-const unnamed = "\n"
-
-// underEveryPolicy is the greatest trend for any source and class. It compares
-// two views once for each pair of an old and a new rule that can meet.
-func (n *Snapshot) underEveryPolicy(then *Snapshot, compare func(before, after *topo.View) peer.Trend) (trend peer.Trend) {
-	sources, classes := map[string]bool{unnamed: true}, map[string]bool{unnamed: true}
-	for _, policy := range slices.Concat(then.Graph.Domain().Policies, n.Graph.Domain().Policies) {
-		sources[cmp.Or(policy.Match.SrcDomain, unnamed)], classes[cmp.Or(policy.Match.Class, unnamed)] = true, true
-	}
-	compared := map[[2]string]bool{}
-	for source := range sources {
-		for class := range classes {
-			group := topo.Group{Source: source, Class: class}
-			rules := [2]string{effectOf(then.Graph.Domain().Rule(group)), effectOf(n.Graph.Domain().Rule(group))}
-			if trend != peer.MaybeCheaper && !compared[rules] {
-				compared[rules] = true
-				trend = max(trend, compare(then.Graph.View(group, then.Usable), n.Graph.View(group, n.Usable)))
-			}
-		}
+	n.trends.mu.Lock()
+	defer n.trends.mu.Unlock()
+	trend, known := n.trends.known[e]
+	if !known {
+		trend = trendOf(e.then.distances(e), n.distances(e))
+		n.trends.known[e] = trend
 	}
 	return trend
 }
 
-// effectOf is equal for rules that give the same view.
-func effectOf(rule topo.Policy) string {
-	return fmt.Sprintf("%t %q %t %d", rule.Deny, rule.Avoid, rule.Transit == nil || *rule.Transit, rule.TransitCost)
+func (n *Snapshot) distances(e end) []topo.Cost {
+	switch view := n.Graph.View(e.group, n.Usable); e.reach {
+	case toGateways:
+		return view.ToGateways(e.name)
+	case fromGateways:
+		return view.FromGateways(e.name)
+	default:
+		return n.atHosts(view.ToSwitches(e.name))
+	}
 }
 
 func trendOf(before, after []topo.Cost) peer.Trend {

@@ -2,6 +2,7 @@ package topology_test
 
 import (
 	"cmp"
+	"errors"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/internal/oracle"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/topo"
@@ -57,6 +59,39 @@ func TestAChangeAtAnEndConcernsOnlyTheFlowsThere(t *testing.T) {
 	})
 }
 
+// withTails has a switch of b whose distances matter to no other, and two ways to b/t.
+const withTails = `
+domains:
+  - {name: a, links: [{from: s, to: g1}, {from: s, to: g2, cost: 3}]}
+  - {name: b, links: [{from: g1, to: t, cost: 9}, {from: g2, to: t, cost: 9}, {from: g1, to: g2}, {from: g1, to: u, cost: 9}]}
+  - {name: c, switches: [s]}
+interlinks: [{from: a/g1, to: b/g1}, {from: a/g2, to: b/g2}]
+`
+
+func TestTheDestinationSaysWhetherAPathsLastSwitchHasComeCloser(t *testing.T) {
+	roomtest.Run(t, withTails, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		path, then := a.State.Flow("f").Paths[0].ID, a.Mesh.Membership()
+		unbeatenAfter := func(link int) bool {
+			f.Must(f.Edit("b", func(d *topo.Domain) { d.Links[link].Cost = 8 }))
+			f.Settle()
+			return a.Topology.Unbeaten(f.Context(), path, then, topology.Query{Ingress: "s", Destination: "b"})
+		}
+		if !unbeatenAfter(3) {
+			t.Error("another switch has come closer, and the path is in doubt")
+		}
+		if unbeatenAfter(1) {
+			t.Error("its last switch has come closer, and the path is not in doubt")
+		}
+		for asker, id := range map[string]string{"c": path, "a": "UNKNOWN"} {
+			if _, err := f.Domains[asker].Mesh.To("b").CompareEnd(f.Context(), &peerpb.PathSince{Path: id}); !errors.Is(err, peer.ErrStale) {
+				t.Errorf("%s asked about a path that is not its own, and got %v", asker, err)
+			}
+		}
+	})
+}
+
 func TestASourceComparesEachFirstSwitchItself(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		a := f.Domains["a"]
@@ -97,8 +132,11 @@ func TestWhatIsNotKnownMayBeCheaper(t *testing.T) {
 
 // present is the federation as it can be used now, for the oracle.
 func present(f *roomtest.Federation) *topo.Scenario {
-	s := &topo.Scenario{Federation: new(*f.Domains["a"].Federation)}
+	s := new(topo.Scenario)
 	for _, d := range f.Domains {
+		if s.Federation == nil {
+			s.Federation = new(*d.Federation)
+		}
 		now := d.Topology.Now()
 		network := now.Graph.Domain().Clone()
 		network.Links = slices.DeleteFunc(network.Links, func(l topo.Link) bool {

@@ -132,7 +132,7 @@ func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReturnFlow_Action.Descriptor instead.
 func (ReturnFlow_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{17, 0}
+	return file_peer_proto_rawDescGZIP(), []int{19, 0}
 }
 
 type Empty struct {
@@ -1270,6 +1270,113 @@ func (x *Tally) GetSum() uint64 {
 	return 0
 }
 
+type PathSince struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Path  string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	// One of the callee's.
+	Epoch         *Epoch `protobuf:"bytes,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PathSince) Reset() {
+	*x = PathSince{}
+	mi := &file_peer_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PathSince) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PathSince) ProtoMessage() {}
+
+func (x *PathSince) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PathSince.ProtoReflect.Descriptor instead.
+func (*PathSince) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *PathSince) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *PathSince) GetEpoch() *Epoch {
+	if x != nil {
+		return x.Epoch
+	}
+	return nil
+}
+
+type EndComparison struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// False promises nothing.
+	NoCloser bool `protobuf:"varint,1,opt,name=no_closer,json=noCloser,proto3" json:"no_closer,omitempty"`
+	// The callee's present one.
+	Epoch         *Epoch `protobuf:"bytes,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EndComparison) Reset() {
+	*x = EndComparison{}
+	mi := &file_peer_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EndComparison) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EndComparison) ProtoMessage() {}
+
+func (x *EndComparison) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EndComparison.ProtoReflect.Descriptor instead.
+func (*EndComparison) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *EndComparison) GetNoCloser() bool {
+	if x != nil {
+		return x.NoCloser
+	}
+	return false
+}
+
+func (x *EndComparison) GetEpoch() *Epoch {
+	if x != nil {
+		return x.Epoch
+	}
+	return nil
+}
+
 type Inventory struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Paths that the caller sends to the callee, and receives from it.
@@ -1283,7 +1390,7 @@ type Inventory struct {
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1295,7 +1402,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1308,7 +1415,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{16}
+	return file_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Inventory) GetSent() []*Crossing {
@@ -1349,7 +1456,7 @@ type ReturnFlow struct {
 
 func (x *ReturnFlow) Reset() {
 	*x = ReturnFlow{}
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1361,7 +1468,7 @@ func (x *ReturnFlow) String() string {
 func (*ReturnFlow) ProtoMessage() {}
 
 func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1374,7 +1481,7 @@ func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnFlow.ProtoReflect.Descriptor instead.
 func (*ReturnFlow) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{17}
+	return file_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ReturnFlow) GetAction() ReturnFlow_Action {
@@ -1444,7 +1551,7 @@ type ReturnOutcome struct {
 
 func (x *ReturnOutcome) Reset() {
 	*x = ReturnOutcome{}
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1456,7 +1563,7 @@ func (x *ReturnOutcome) String() string {
 func (*ReturnOutcome) ProtoMessage() {}
 
 func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1469,7 +1576,7 @@ func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnOutcome.ProtoReflect.Descriptor instead.
 func (*ReturnOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{18}
+	return file_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ReturnOutcome) GetStatus() string {
@@ -1511,7 +1618,7 @@ type PacketError struct {
 
 func (x *PacketError) Reset() {
 	*x = PacketError{}
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1523,7 +1630,7 @@ func (x *PacketError) String() string {
 func (*PacketError) ProtoMessage() {}
 
 func (x *PacketError) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1536,7 +1643,7 @@ func (x *PacketError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
 func (*PacketError) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{19}
+	return file_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *PacketError) GetCrossing() *Crossing {
@@ -1591,7 +1698,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1603,7 +1710,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1616,7 +1723,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{20}
+	return file_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Test) GetPath() string {
@@ -1642,7 +1749,7 @@ type TestOutcome struct {
 
 func (x *TestOutcome) Reset() {
 	*x = TestOutcome{}
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1654,7 +1761,7 @@ func (x *TestOutcome) String() string {
 func (*TestOutcome) ProtoMessage() {}
 
 func (x *TestOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1667,7 +1774,7 @@ func (x *TestOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
 func (*TestOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{21}
+	return file_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *TestOutcome) GetArrived() bool {
@@ -1689,7 +1796,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1701,7 +1808,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1748,7 +1855,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1760,7 +1867,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1794,7 +1901,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1806,7 +1913,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1860,7 +1967,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1872,7 +1979,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1934,7 +2041,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1946,7 +2053,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2092,7 +2199,13 @@ const file_peer_proto_rawDesc = "" +
 	"\brepriced\x18\x03 \x01(\bR\brepriced\"N\n" +
 	"\x05Tally\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x10\n" +
-	"\x03sum\x18\x02 \x01(\x06R\x03sum\"\x83\x01\n" +
+	"\x03sum\x18\x02 \x01(\x06R\x03sum\"K\n" +
+	"\tPathSince\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12*\n" +
+	"\x05epoch\x18\x02 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\"X\n" +
+	"\rEndComparison\x12\x1b\n" +
+	"\tno_closer\x18\x01 \x01(\bR\bnoCloser\x12*\n" +
+	"\x05epoch\x18\x02 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\"\x83\x01\n" +
 	"\tInventory\x12+\n" +
 	"\x04sent\x18\x01 \x03(\v2\x17.pycro.peer.v1.CrossingR\x04sent\x123\n" +
 	"\breceived\x18\x02 \x03(\v2\x17.pycro.peer.v1.CrossingR\breceived\x12\x14\n" +
@@ -2128,7 +2241,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x14\n" +
 	"\x05nonce\x18\x02 \x01(\fR\x05nonce\"'\n" +
 	"\vTestOutcome\x12\x18\n" +
-	"\aarrived\x18\x01 \x01(\bR\aarrived2\x80\x06\n" +
+	"\aarrived\x18\x01 \x01(\bR\aarrived2\xc6\x06\n" +
 	"\x04Peer\x129\n" +
 	"\x05Hello\x12\x17.pycro.peer.v1.Greeting\x1a\x17.pycro.peer.v1.Greeting\x127\n" +
 	"\aDeliver\x12\x14.pycro.peer.v1.Frame\x1a\x14.pycro.peer.v1.Empty(\x01\x124\n" +
@@ -2138,7 +2251,9 @@ const file_peer_proto_rawDesc = "" +
 	"\x06Extend\x12\x18.pycro.peer.v1.Extension\x1a\x14.pycro.peer.v1.Empty\x124\n" +
 	"\aAdvance\x12\x13.pycro.peer.v1.Step\x1a\x14.pycro.peer.v1.Empty\x126\n" +
 	"\x06Report\x12\x16.pycro.peer.v1.Trouble\x1a\x14.pycro.peer.v1.Empty\x125\n" +
-	"\aReprice\x12\x14.pycro.peer.v1.Tally\x1a\x14.pycro.peer.v1.Empty\x12;\n" +
+	"\aReprice\x12\x14.pycro.peer.v1.Tally\x1a\x14.pycro.peer.v1.Empty\x12D\n" +
+	"\n" +
+	"CompareEnd\x12\x18.pycro.peer.v1.PathSince\x1a\x1c.pycro.peer.v1.EndComparison\x12;\n" +
 	"\x05Audit\x12\x18.pycro.peer.v1.Inventory\x1a\x18.pycro.peer.v1.Inventory\x12A\n" +
 	"\x06Return\x12\x19.pycro.peer.v1.ReturnFlow\x1a\x1c.pycro.peer.v1.ReturnOutcome\x12>\n" +
 	"\n" +
@@ -2158,7 +2273,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -2178,26 +2293,28 @@ var file_peer_proto_goTypes = []any{
 	(*Step)(nil),                   // 15: pycro.peer.v1.Step
 	(*Trouble)(nil),                // 16: pycro.peer.v1.Trouble
 	(*Tally)(nil),                  // 17: pycro.peer.v1.Tally
-	(*Inventory)(nil),              // 18: pycro.peer.v1.Inventory
-	(*ReturnFlow)(nil),             // 19: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 20: pycro.peer.v1.ReturnOutcome
-	(*PacketError)(nil),            // 21: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 22: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 23: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 24: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 25: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 26: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 27: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 28: pycro.peer.v1.Computation.Query
+	(*PathSince)(nil),              // 18: pycro.peer.v1.PathSince
+	(*EndComparison)(nil),          // 19: pycro.peer.v1.EndComparison
+	(*Inventory)(nil),              // 20: pycro.peer.v1.Inventory
+	(*ReturnFlow)(nil),             // 21: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 22: pycro.peer.v1.ReturnOutcome
+	(*PacketError)(nil),            // 23: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 24: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 25: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 26: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 27: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 28: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 29: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 30: pycro.peer.v1.Computation.Query
 }
 var file_peer_proto_depIdxs = []int32{
 	5,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
 	5,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
 	4,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	24, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	25, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	26, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	27, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	26, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	27, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	28, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	29, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
 	9,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
 	11, // 8: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
 	13, // 9: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
@@ -2206,43 +2323,47 @@ var file_peer_proto_depIdxs = []int32{
 	0,  // 12: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
 	13, // 13: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
 	13, // 14: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
-	13, // 15: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	13, // 16: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	1,  // 17: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	13, // 18: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	24, // 19: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	28, // 20: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	6,  // 21: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	7,  // 22: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 23: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	8,  // 24: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	10, // 25: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	14, // 26: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	15, // 27: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	16, // 28: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	17, // 29: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	18, // 30: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	19, // 31: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	21, // 32: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	22, // 33: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	6,  // 34: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 35: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 36: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	4,  // 37: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	12, // 38: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 39: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 40: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 41: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 42: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	18, // 43: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	20, // 44: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	2,  // 45: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	23, // 46: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	34, // [34:47] is the sub-list for method output_type
-	21, // [21:34] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	4,  // 15: pycro.peer.v1.PathSince.epoch:type_name -> pycro.peer.v1.Epoch
+	4,  // 16: pycro.peer.v1.EndComparison.epoch:type_name -> pycro.peer.v1.Epoch
+	13, // 17: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	13, // 18: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	1,  // 19: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	13, // 20: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	26, // 21: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	30, // 22: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	6,  // 23: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	7,  // 24: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 25: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	8,  // 26: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	10, // 27: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	14, // 28: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	15, // 29: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	16, // 30: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	17, // 31: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	18, // 32: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
+	20, // 33: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	21, // 34: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	23, // 35: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	24, // 36: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	6,  // 37: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 38: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 39: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	4,  // 40: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	12, // 41: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 42: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 43: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 44: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 45: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	19, // 46: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
+	20, // 47: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	22, // 48: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	2,  // 49: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	25, // 50: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	37, // [37:51] is the sub-list for method output_type
+	23, // [23:37] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -2257,14 +2378,14 @@ func file_peer_proto_init() {
 		(*Computation_Paths_)(nil),
 	}
 	file_peer_proto_msgTypes[11].OneofWrappers = []any{}
-	file_peer_proto_msgTypes[17].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   27,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -32,6 +32,7 @@ const (
 	Peer_Advance_FullMethodName    = "/pycro.peer.v1.Peer/Advance"
 	Peer_Report_FullMethodName     = "/pycro.peer.v1.Peer/Report"
 	Peer_Reprice_FullMethodName    = "/pycro.peer.v1.Peer/Reprice"
+	Peer_CompareEnd_FullMethodName = "/pycro.peer.v1.Peer/CompareEnd"
 	Peer_Audit_FullMethodName      = "/pycro.peer.v1.Peer/Audit"
 	Peer_Return_FullMethodName     = "/pycro.peer.v1.Peer/Return"
 	Peer_RelayError_FullMethodName = "/pycro.peer.v1.Peer/RelayError"
@@ -47,7 +48,7 @@ type PeerClient interface {
 	// Carries one party's messages to another during a computation.
 	Deliver(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[Frame, Empty], error)
 	// Answers once when it is the caller's turn to allocate bandwidth. The turn
-	// lasts until the caller hangs up.
+	// lasts until the caller hangs up, or until its deadline.
 	Turn(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Empty], error)
 	// Source to each member: take part. Answers with the epoch that it used.
 	Compute(ctx context.Context, in *Computation, opts ...grpc.CallOption) (*Epoch, error)
@@ -61,6 +62,8 @@ type PeerClient interface {
 	Report(ctx context.Context, in *Trouble, opts ...grpc.CallOption) (*Empty, error)
 	// Source to destination, and from there upstream: add up what a path costs now.
 	Reprice(ctx context.Context, in *Tally, opts ...grpc.CallOption) (*Empty, error)
+	// Source to destination: has a path's last switch come closer to any gateway?
+	CompareEnd(ctx context.Context, in *PathSince, opts ...grpc.CallOption) (*EndComparison, error)
 	// Answers with those of the items that the callee does not have.
 	Audit(ctx context.Context, in *Inventory, opts ...grpc.CallOption) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
@@ -181,6 +184,16 @@ func (c *peerClient) Reprice(ctx context.Context, in *Tally, opts ...grpc.CallOp
 	return out, nil
 }
 
+func (c *peerClient) CompareEnd(ctx context.Context, in *PathSince, opts ...grpc.CallOption) (*EndComparison, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(EndComparison)
+	err := c.cc.Invoke(ctx, Peer_CompareEnd_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *peerClient) Audit(ctx context.Context, in *Inventory, opts ...grpc.CallOption) (*Inventory, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Inventory)
@@ -230,7 +243,7 @@ type PeerServer interface {
 	// Carries one party's messages to another during a computation.
 	Deliver(grpc.ClientStreamingServer[Frame, Empty]) error
 	// Answers once when it is the caller's turn to allocate bandwidth. The turn
-	// lasts until the caller hangs up.
+	// lasts until the caller hangs up, or until its deadline.
 	Turn(*Empty, grpc.ServerStreamingServer[Empty]) error
 	// Source to each member: take part. Answers with the epoch that it used.
 	Compute(context.Context, *Computation) (*Epoch, error)
@@ -244,6 +257,8 @@ type PeerServer interface {
 	Report(context.Context, *Trouble) (*Empty, error)
 	// Source to destination, and from there upstream: add up what a path costs now.
 	Reprice(context.Context, *Tally) (*Empty, error)
+	// Source to destination: has a path's last switch come closer to any gateway?
+	CompareEnd(context.Context, *PathSince) (*EndComparison, error)
 	// Answers with those of the items that the callee does not have.
 	Audit(context.Context, *Inventory) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
@@ -287,6 +302,9 @@ func (UnimplementedPeerServer) Report(context.Context, *Trouble) (*Empty, error)
 }
 func (UnimplementedPeerServer) Reprice(context.Context, *Tally) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Reprice not implemented")
+}
+func (UnimplementedPeerServer) CompareEnd(context.Context, *PathSince) (*EndComparison, error) {
+	return nil, status.Error(codes.Unimplemented, "method CompareEnd not implemented")
 }
 func (UnimplementedPeerServer) Audit(context.Context, *Inventory) (*Inventory, error) {
 	return nil, status.Error(codes.Unimplemented, "method Audit not implemented")
@@ -464,6 +482,24 @@ func _Peer_Reprice_Handler(srv interface{}, ctx context.Context, dec func(interf
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Peer_CompareEnd_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PathSince)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServer).CompareEnd(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Peer_CompareEnd_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServer).CompareEnd(ctx, req.(*PathSince))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Peer_Audit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(Inventory)
 	if err := dec(in); err != nil {
@@ -570,6 +606,10 @@ var Peer_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Reprice",
 			Handler:    _Peer_Reprice_Handler,
+		},
+		{
+			MethodName: "CompareEnd",
+			Handler:    _Peer_CompareEnd_Handler,
 		},
 		{
 			MethodName: "Audit",
