@@ -112,6 +112,16 @@ func (rs *records) rest(name string, b *basis) {
 	})
 }
 
+// basis is nil for a flow that has none.
+func (rs *records) basis(name string) (b *basis) {
+	rs.edit(name, func(r *record) {
+		if r.cohort != nil {
+			b = &r.cohort.basis
+		}
+	})
+	return b
+}
+
 // reviewIf adds a review for the flows whose basis is outdated, and counts them.
 // That is decided without the lock, which a repair needs.
 func (rs *records) reviewIf(outdated func(*basis) bool) (count int) {

@@ -17,6 +17,29 @@ func quotes(f *roomtest.Federation) uint64 {
 	return f.Domains["b"].PCEConfig.Budgets.Report("a").Quotes.Answered
 }
 
+func TestAChangeNearALastSwitchIsComputedOnlyForTheFlowsThatEndThere(t *testing.T) {
+	const scenario = `
+domains:
+  - {name: a, links: [{from: s, to: g1}, {from: s, to: g2, cost: 2}]}
+  - {name: b, links: [{from: g1, to: t, cost: 9}, {from: g2, to: t, cost: 9}, {from: g1, to: g2}, {from: g1, to: u, cost: 9}]}
+interlinks: [{from: a/g1, to: b/g1}, {from: a/g2, to: b/g2}]
+`
+	roomtest.Run(t, scenario, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		f.Settle()
+		trees := f.Domains["a"].Trees.Load()
+		f.Must(f.Edit("b", func(d *topo.Domain) { d.Links[3].Cost = 2 }))
+		if f.Expect("f", "a/s a/g1 b/g1 b/t"); f.Domains["a"].Trees.Load() != trees {
+			t.Error("another switch came closer, and a tree was computed")
+		}
+		f.Must(f.Edit("b", func(d *topo.Domain) { d.Links[1].Cost = 2 }))
+		f.Settle()
+		if cost := f.Domains["a"].State.Flow("f").Cost(); cost != 5 {
+			t.Errorf("its last switch came closer, and it costs %d", cost)
+		}
+	})
+}
+
 func TestFailureConcernsTheFlowsThatCrossedItAndMendingThoseComputedMeanwhile(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[0].Cost = 3 }))

@@ -31,6 +31,7 @@ const maxPricings = 64
 // Network is the topology.
 type Network interface {
 	Now() *topology.Snapshot
+	Unbeaten(ctx context.Context, path string, then peer.Membership, q topology.Query) bool
 }
 
 // Members says which domains can compute together, and under which epochs.
@@ -97,10 +98,10 @@ type Config struct {
 // Manager is the flows of one domain.
 type Manager struct {
 	*Config
-	records  *records
-	placer   placer
-	pricings *concurrent.Limiter
-	counted  countCache
+	records                 *records
+	placer                  placer
+	pricings, confirmations *concurrent.Limiter
+	counted                 countCache
 
 	shortfalls shortfalls
 	// freed counts the times that bandwidth has come free here.
@@ -117,6 +118,7 @@ type Manager struct {
 // New returns a Manager that has yet to Resume.
 func New(cfg Config) *Manager {
 	m := &Manager{Config: &cfg, placer: placer{Config: &cfg}, pricings: concurrent.NewLimiter(maxPricings)}
+	m.confirmations = concurrent.NewLimiter(maxPricings)
 	m.records = newRecords(&cfg, m.take)
 	m.shortfalls.running = map[demand]*scout{}
 	m.damper = damper{Setting: &cfg.Setting, accounts: map[string]futile{}}

@@ -44,6 +44,7 @@ func (m *Manager) price(ctx context.Context, f *state.Flow) error {
 			return err
 		}
 		if f.Bandwidth == 0 {
+			m.records.rest(f.Name, nil) // it was the cheapest at another cost
 			m.records.add(f.Name, review)
 		}
 	}
@@ -55,11 +56,34 @@ func (m *Manager) price(ctx context.Context, f *state.Flow) error {
 	return nil
 }
 
+// confirm spares a review where the destination can vouch for a path, and renews its basis.
+func (m *Manager) confirm(ctx context.Context, f *state.Flow) (unbeaten bool) {
+	b := m.records.basis(f.Name)
+	if b == nil || faultOf(m.State, f.Paths) != state.Sound {
+		return false
+	}
+	version, members := m.Members.Version(), m.Members.Membership(b.Destination)
+	_ = concurrent.Limited(ctx, m.confirmations, func() error { // the review notices an interruption
+		unbeaten = m.Network.Unbeaten(ctx, f.Paths[0].ID, b.members, b.Query)
+		return nil
+	})
+	if unbeaten {
+		m.records.clear(f.Name, review)
+		if renewed := m.basisOf(b.Query, version, members); renewed.known {
+			m.rest(f, renewed)
+		}
+	}
+	return unbeaten
+}
+
 // review asks what a flow's cheapest path costs. For one that was refused its
 // bandwidth, and is not tried again, that keeps the cause true.
 func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	if f.Admission != state.Refused && (f.Bandwidth > 0 || len(f.Paths) == 0) {
 		m.records.clear(f.Name, review)
+		return nil
+	}
+	if m.confirm(ctx, f) {
 		return nil
 	}
 	var cost topo.Cost
