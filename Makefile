@@ -10,13 +10,20 @@ LINT    := $(TOOLS)/golangci-lint-v2.15.0
 APIDIFF := $(TOOLS)/apidiff-ca0d7ba23607
 # Oldest first.
 RELEASES := 151be1b 82da5bc
-ARCHIVE := pycro-$(VERSION)-$(shell $(GO) env GOOS)-$(shell $(GO) env GOARCH)
+OS      := $(shell $(GO) env GOOS)
+ARCH    := $(shell $(GO) env GOARCH)
+ARCHES  ?= $(sort $(ARCH) $(if $(filter linux,$(OS)),arm64))
+ARCHIVE  = pycro-$(VERSION)-$(OS)-$*
+# The environment that builds for architecture $1. Go turns cgo off for a foreign one unless told.
+for-arch = GOARCH=$1 $(if $(filter-out $(ARCH),$1),CGO_ENABLED=$${CGO_ENABLED:-1} CC='$(CC_$1)')
+CC_arm64 ?= aarch64-linux-gnu-gcc
+CC_amd64 ?= x86_64-linux-gnu-gcc
 
 # The packages whose work is concurrent. The lab would add three minutes: make race RACY=./runtime/lab
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
 	./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
 
-.PHONY: demo build install dist test race compat test-bmv2 chaos fuzz bench lint generate tofino cross gmp clean
+.PHONY: demo build install dist test race compat test-bmv2 test-qemu chaos fuzz bench lint generate tofino cross gmp clean
 
 demo: build
 	bin/pycro demo
@@ -28,10 +35,12 @@ build: gmp
 install: gmp
 	$(if $(PREFIX),GOBIN='$(abspath $(PREFIX))/bin') $(GO) install $(STAMP) ./cmd/pycro
 
-dist: gmp
+dist: $(ARCHES:%=dist-%)
+
+dist-%: gmp-%
 	rm -rf 'dist/$(ARCHIVE)'
 	mkdir -p 'dist/$(ARCHIVE)/examples'
-	$(GO) build -trimpath $(STAMP) -o 'dist/$(ARCHIVE)/pycro' ./cmd/pycro
+	$(call for-arch,$*) $(GO) build -trimpath $(STAMP) -o 'dist/$(ARCHIVE)/pycro' ./cmd/pycro
 	cp -R README.md CONTRIBUTING.md docs packaging 'dist/$(ARCHIVE)'
 	cp examples/*.yaml 'dist/$(ARCHIVE)/examples'
 	tar -C dist -czf 'dist/$(ARCHIVE).tar.gz' '$(ARCHIVE)'
@@ -59,6 +68,11 @@ $(APIDIFF):
 test-bmv2: gmp
 	PYCRO_BMV2=1 $(GO) test -count=1 -p 1 ./p4 ./p4/bmv2 ./p4/internal/conformance
 	PYCRO_BMV2=1 $(GO) test -count=1 -p 1 -run BMv2 ./runtime/lab ./runtime/internal/e2e
+
+# The code that depends on the processor: on arm64, and on an x86-64 with no instruction added since 2003.
+test-qemu: gmp-arm64 gmp-amd64
+	$(call for-arch,arm64) $(TEST) -trimpath -exec qemu-aarch64 ./bignum ./mpc/internal/garble
+	$(call for-arch,amd64) $(TEST) -exec 'qemu-x86_64 -cpu Opteron_G1' -run 'Kernel|FullLength|Backend' ./bignum ./mpc/internal/garble
 
 FAULTS ?= 500
 SEED   ?= 1
@@ -108,6 +122,9 @@ cross:
 
 gmp:
 	@GO='$(GO)' sh scripts/need-gmp.sh
+
+gmp-%:
+	@$(call for-arch,$*) GO='$(GO)' sh scripts/need-gmp.sh
 
 clean:
 	rm -rf bin dist

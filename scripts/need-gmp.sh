@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes sure that a C compiler and GMP's headers are there, or says how to get them.
+# Makes sure that a C compiler and GMP's headers are there for GOARCH, or says how to get them.
 set -u
 
 have_gmp() {
@@ -11,8 +11,12 @@ if [ "${CGO_ENABLED:-}" = 0 ] || have_gmp; then
 fi
 
 install='apt-get update && apt-get install -y gcc libc6-dev libgmp-dev'
+arch=$("${GO:-go}" env GOARCH)
+if [ "$arch" != "$("${GO:-go}" env GOHOSTARCH)" ]; then
+	install="dpkg --add-architecture $arch && apt-get update && apt-get install -y crossbuild-essential-$arch libgmp-dev:$arch"
+fi
 if command -v apt-get >/dev/null; then
-	echo "GMP's headers are missing; installing them." >&2
+	echo "GMP's headers for $arch are missing; running: $install" >&2
 	if [ "$(id -u)" = 0 ]; then
 		sh -c "$install"
 	elif [ -t 0 ]; then
@@ -24,7 +28,7 @@ if command -v apt-get >/dev/null; then
 fi
 
 cat >&2 <<END
-PYCRO needs a C compiler and GMP's headers. On Debian or Ubuntu, run:
+PYCRO needs a C compiler and GMP's headers for $arch. On Debian or Ubuntu, run:
     sudo sh -c '$install'
 Or build with CGO_ENABLED=0, which is slower and not constant-time.
 END
