@@ -98,7 +98,7 @@ func TestFullLengthPowersMatchMathBig(t *testing.T) {
 		want := new(big.Int).Exp(x, exponent, n)
 		eachKernel(t, func(t *testing.T, k bignum.Kernel) {
 			count := 1
-			if k == bignum.IFMA {
+			if k != bignum.GMP && k != bignum.Go {
 				count = 9 // a full batch and a lone element
 			}
 			for _, m := range []*bignum.Modulus{must(bignum.NewModulus(n, k)), must(bignum.NewSquare(must(bignum.NewModulus(root, k))))} {

@@ -4,7 +4,7 @@
 // at random. Operations work element by element and return a new Vec. Numbers
 // stay in the kernel's own form until they are read out, so convert at the
 // edges of a computation only, and pass many elements at once: the fastest
-// kernel computes eight for the price of two or three.
+// kernels compute four or eight for the price of two or three.
 //
 // A [Table] speeds up powers of a fixed base, and a [Pool] computes random
 // values ahead of need. [NewSquare] gives the modulus N² of Paillier's scheme.

@@ -8,7 +8,7 @@ import (
 	"github.com/pycro-sdn/pycro/bignum/internal/native"
 )
 
-// montgomeryEngine drives the GMP and IFMA kernels. It holds x as xR, in one
+// montgomeryEngine drives the kernels in C. It holds x as xR, in one
 // part for an ordinary modulus, and as two digits in base N for a square N².
 type montgomeryEngine struct {
 	radix
@@ -29,11 +29,12 @@ func newMontgomeryEngine(k Kernel, n, root *big.Int) *montgomeryEngine {
 		base, parts = root, 2
 	}
 	r := radixFor(k, base.BitLen())
-	powerOfR := func(exponent int) []uint64 {
-		x := new(big.Int).Lsh(big.NewInt(1), uint(exponent*r.bits()))
+	powerOfTwo := func(exponent int) []uint64 {
+		x := new(big.Int).Lsh(big.NewInt(1), uint(exponent))
 		high, low := new(big.Int).QuoRem(x.Mod(x, n), base, new(big.Int))
 		return append(r.digitsOf(low), r.digitsOf(high)...)[:parts*r.digits]
 	}
+	powerOfR := func(exponent int) []uint64 { return powerOfTwo(exponent * r.bits()) }
 	g := &montgomeryEngine{
 		radix: r, kernel: make(native.Moduli, 1), parts: parts,
 		partTime: 20 + r.digits*r.digits,
@@ -46,7 +47,35 @@ func newMontgomeryEngine(k Kernel, n, root *big.Int) *montgomeryEngine {
 	offset := make([]uint64, r.digits)
 	r.subMod(offset, g.outOfForm, g.one, g.base, 0)
 	g.kernel[0].Set(k == IFMA, g.base, offset, g.one)
+	if useFloats(&g.kernel[0], k, r.digits, base, powerOfTwo) {
+		g.partTime = 20 + r.digits*r.digits/2
+	}
 	return g
+}
+
+// useFloats hands the batches of m, which is n in so many limbs, to a
+// floating-point kernel, if k is one and n is long enough to gain by it.
+func useFloats(m *native.Modulus, k Kernel, limbs int, n *big.Int, powerOfTwo func(int) []uint64) bool {
+	lanes := floatLanes[k]
+	if lanes == 0 || limbs < native.MinFloatLimbs {
+		return false
+	}
+	digits, digitBits := native.FloatRadix(limbs)
+	m.UseFloats(lanes, limbsOf(negatedInverse(n, digits*digitBits)), powerOfTwo(digits*digitBits))
+	return true
+}
+
+// negatedInverse returns −1/n mod 2^bits for an odd n. That may be a secret prime,
+// which Euclid's steps would show and Newton's do not.
+func negatedInverse(n *big.Int, bits int) *big.Int {
+	if bits == 1 {
+		return big.NewInt(1)
+	}
+	mask := new(big.Int).Lsh(big.NewInt(1), uint(bits))
+	mask.Sub(mask, big.NewInt(1))
+	x, step := negatedInverse(n, ceilDiv(bits, 2)), new(big.Int).And(n, mask)
+	step.Mul(step, x).Add(step, big.NewInt(2)).And(step, mask)
+	return x.Mul(x, step).And(x, mask)
 }
 
 func (g *montgomeryEngine) width() int       { return g.parts * g.digits }

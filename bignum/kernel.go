@@ -10,6 +10,12 @@ const (
 	Auto Kernel = "auto"
 	// IFMA computes eight numbers at once with AVX-512 IFMA instructions.
 	IFMA Kernel = "ifma"
+	// AVX512 is set aside for AVX-512F without IFMA. This version has no such
+	// kernel, and Resolve says so.
+	AVX512 Kernel = "avx512"
+	// AVX2 computes four numbers at once with AVX2 and FMA instructions. It leaves
+	// to GMP what is faster there: a lone number, or a short modulus.
+	AVX2 Kernel = "avx2"
 	// GMP uses the side-channel-silent functions of the GNU MP library.
 	GMP Kernel = "gmp"
 	// Go uses math/big. It needs no cgo, and it is not constant-time.
@@ -21,13 +27,15 @@ const (
 func Resolve(k Kernel) (Kernel, error) {
 	switch k {
 	case Auto, "":
-		for _, candidate := range []Kernel{IFMA, GMP} {
+		for _, candidate := range []Kernel{IFMA, AVX2, GMP} {
 			if unavailable(candidate) == nil {
 				return candidate, nil
 			}
 		}
 		return Go, nil
-	case IFMA, GMP:
+	case AVX512:
+		return "", fmt.Errorf("kernel %q is not available: this version has none for AVX-512 without IFMA; use avx2 or auto", k)
+	case IFMA, AVX2, GMP:
 		if err := unavailable(k); err != nil {
 			return "", fmt.Errorf("kernel %q is not available: %w", k, err)
 		}
@@ -35,7 +43,7 @@ func Resolve(k Kernel) (Kernel, error) {
 	case Go:
 		return Go, nil
 	}
-	return "", fmt.Errorf("unknown kernel %q: choose auto, ifma, gmp or go", k)
+	return "", fmt.Errorf("unknown kernel %q: choose auto, ifma, avx2, gmp or go", k)
 }
 
 // ConstantTime reports whether k runs here and keeps secrets out of its timing.

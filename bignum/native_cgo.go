@@ -9,9 +9,15 @@ import (
 	"github.com/pycro-sdn/pycro/bignum/internal/native"
 )
 
+// floatLanes has the width of each floating-point kernel.
+var floatLanes = map[Kernel]int{AVX2: 4}
+
 func unavailable(k Kernel) error {
-	if k == IFMA && !native.HasIFMA() {
+	switch {
+	case k == IFMA && !native.HasIFMA():
 		return errors.New("this CPU lacks the AVX-512 IFMA instructions")
+	case k == AVX2 && !native.HasAVX2():
+		return errors.New("this CPU lacks the AVX2 or FMA instructions")
 	}
 	return nil
 }
@@ -43,6 +49,9 @@ func expEach(k Kernel, bases []*big.Int, e Exponents, moduli []*big.Int) []*big.
 	one := big.NewInt(1)
 	for i, n := range moduli {
 		prepared[i].Set(k == IFMA, r.digitsOf(n), nil, montgomery(one, n))
+		useFloats(&prepared[i], k, r.digits, n, func(exponent int) []uint64 {
+			return montgomery(new(big.Int).Lsh(one, uint(exponent-r.bits())), n)
+		})
 		values = append(values, montgomery(bases[i], n)...)
 	}
 	prepared.Exp(values, values, e.limbs, e.bits, false)

@@ -5,7 +5,7 @@ import (
 	"math/big"
 )
 
-// NewSquare returns the modulus N² for the modulus N. The IFMA and GMP kernels
+// NewSquare returns the modulus N² for the modulus N. All kernels but Go
 // hold its elements as two digits in base N, which makes them multiply about
 // 1.6 times faster than under NewModulus.
 func NewSquare(root *Modulus) (*Modulus, error) {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/pycro-sdn/pycro/bignum"
 )
 
@@ -118,6 +120,36 @@ func TestBadModuliAndKernelsAreNamed(t *testing.T) {
 	wantError(t, err, "10000 bits")
 	_, err = bignum.NewModulus(big.NewInt(7), "fast")
 	wantError(t, err, `unknown kernel "fast"`)
+}
+
+func TestKernelsRunWhereTheCPUHasTheirInstructions(t *testing.T) {
+	if _, err := bignum.Resolve(bignum.GMP); err != nil {
+		t.Skip(err)
+	}
+	x := cpu.X86
+	fastest := bignum.GMP
+	for _, c := range []struct {
+		kernel  bignum.Kernel
+		present bool
+		lacking string
+	}{
+		{bignum.AVX512, false, "this version has none"},
+		{bignum.AVX2, x.HasAVX2 && x.HasFMA, "lacks the AVX2"},
+		{bignum.IFMA, x.HasAVX512IFMA, "lacks the AVX-512 IFMA"},
+	} {
+		_, err := bignum.NewModulus(big.NewInt(7), c.kernel)
+		switch {
+		case !c.present:
+			wantError(t, err, c.lacking)
+		case err != nil:
+			t.Error(err)
+		default:
+			fastest = c.kernel
+		}
+	}
+	if k := must(bignum.Resolve(bignum.Auto)); k != fastest {
+		t.Errorf("auto is %s, want %s", k, fastest)
+	}
 }
 
 func TestOnlyMathBigAdmitsToVariableTime(t *testing.T) {

@@ -92,6 +92,36 @@ func BenchmarkTree(b *testing.B) {
 	}
 }
 
+// BenchmarkColdTreeAgainstGMP computes the same cr tree without pools on a kernel
+// and on gmp, in turn, and compares the best time of each.
+func BenchmarkColdTreeAgainstGMP(b *testing.B) {
+	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX2} {
+		b.Run(string(kernel), func(b *testing.B) {
+			if _, err := bignum.Resolve(kernel); err != nil {
+				b.Skip("skipped: ", err)
+			}
+			s := paperScenario(b, "paper-30")
+			s.Federation.Protocol = topo.CR
+			members := s.Federation.Names()
+			dealt := must(keys.Deal(members, fullKeyBits))
+			worlds, times := map[bignum.Kernel]*world{}, map[bignum.Kernel][]time.Duration{}
+			for _, k := range []bignum.Kernel{kernel, bignum.GMP} {
+				worlds[k] = newRealWorld(b, s, dealt, Options{Kernel: k, Cold: true})
+			}
+			for b.Loop() {
+				for k, w := range worlds {
+					start := time.Now()
+					must(w.tree(b.Context(), &network{}, w.Flows[0], members))
+					times[k] = append(times[k], time.Since(start))
+				}
+			}
+			best := slices.Min(times[kernel])
+			b.ReportMetric(float64(best), "ns/op")
+			b.ReportMetric(float64(slices.Min(times[bignum.GMP]))/float64(best), "×gmp")
+		})
+	}
+}
+
 func BenchmarkMinimum(b *testing.B) {
 	w := newRealWorld(b, sixDomains(topo.CR).Scenario, must(keys.Deal(testDomains, fullKeyBits)), Options{Cold: true})
 	fresh := func() {

@@ -14,7 +14,7 @@ import (
 	"github.com/pycro-sdn/pycro/bignum"
 )
 
-// fullBatch fills the lanes of the IFMA kernel.
+// fullBatch fills the lanes of every kernel.
 const fullBatch = 8
 
 // A contender is timed on count elements a run.
@@ -86,7 +86,7 @@ func rivals(b *testing.B, peers []peer, base, exponent, modulus, want *big.Int) 
 }
 
 func eachKernel(b *testing.B, bench func(b *testing.B, k bignum.Kernel)) {
-	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.GMP, bignum.Go} {
+	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP, bignum.Go} {
 		b.Run(string(k), func(b *testing.B) {
 			if _, err := bignum.Resolve(k); err != nil {
 				b.Skip(err)

@@ -4,7 +4,10 @@ package kernels
 
 import (
 	"fmt"
+	"maps"
+	"math"
 	"math/big"
+	"slices"
 	"testing"
 
 	"github.com/pycro-sdn/pycro/bignum"
@@ -52,6 +55,50 @@ func BenchmarkExpPartBatch(b *testing.B) {
 				compareExp(b, randomModulus(bits, bignum.Auto), 224, count)
 			})
 		}
+	}
+}
+
+// BenchmarkAutoAgainstGMP shows whether auto hands over at the right places. Each
+// figure is the least over batches of 1 to 9 elements, and should not be below 1
+// by more than the noise.
+func BenchmarkAutoAgainstGMP(b *testing.B) {
+	for _, bits := range []int{256, 512, 768, 1024, 2048, 4096} {
+		n := randomOdd(bits)
+		auto, gmp := operationsOn(n, bignum.Auto), operationsOn(n, bignum.GMP)
+		for _, name := range slices.Sorted(maps.Keys(auto)) {
+			b.Run(fmt.Sprintf("%d/%s", bits, name), func(b *testing.B) {
+				var pairs []contender
+				for count := 1; count <= fullBatch+1; count++ {
+					pairs = append(pairs, auto[name](count), gmp[name](count))
+				}
+				least := math.Inf(1)
+				for pair := range slices.Chunk(race(b, pairs[0], pairs[1:]...), 2) {
+					least = min(least, pair[1]/pair[0])
+				}
+				b.ReportMetric(least, "least×gmp")
+			})
+		}
+	}
+}
+
+func operationsOn(n *big.Int, k bignum.Kernel) map[string]func(count int) contender {
+	m := must(bignum.NewModulus(n, k))
+	table := bignum.NewTable(m.Random(1), 60)
+	timed := func(bits, repeats int, op func(bignum.Vec, bignum.Exponents) bignum.Vec) func(int) contender {
+		return func(count int) contender {
+			v, e := m.Random(count), bignum.RandomExponents(bits, count)
+			return contender{count: count * repeats, run: func() {
+				for range repeats {
+					op(v, e)
+				}
+			}}
+		}
+	}
+	return map[string]func(int) contender{
+		"Mul":      timed(1, 32, func(v bignum.Vec, _ bignum.Exponents) bignum.Vec { return v.Mul(v) }),
+		"Exp4Bits": timed(4, 8, bignum.Vec.Exp),
+		"Exp":      timed(64, 1, bignum.Vec.Exp),
+		"Table":    timed(60, 4, func(_ bignum.Vec, e bignum.Exponents) bignum.Vec { return table.Exp(e) }),
 	}
 }
 

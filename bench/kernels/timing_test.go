@@ -95,7 +95,7 @@ func choiceExperiment(m *bignum.Modulus) experiment {
 
 func TestTimingDoesNotDependOnSecrets(t *testing.T) {
 	samples := timingSamples(t)
-	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.GMP} {
+	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP} {
 		t.Run(string(k), func(t *testing.T) {
 			if _, err := bignum.Resolve(k); err != nil {
 				t.Skip(err)
@@ -107,7 +107,7 @@ func TestTimingDoesNotDependOnSecrets(t *testing.T) {
 				"table/lone": tableExperiment(m, 1), "base/lone-square": baseExperiment(square, 1),
 				"choices": choiceExperiment(m),
 			}
-			if k == bignum.IFMA {
+			if k != bignum.GMP {
 				experiments["exponent/batch"] = expExperiment(m, fullBatch)
 				experiments["exponent/batch-square"] = expExperiment(square, fullBatch)
 				experiments["table/batch"] = tableExperiment(m, fullBatch)

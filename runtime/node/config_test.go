@@ -89,7 +89,7 @@ func TestBadConfigNamesTheLineAndTheCause(t *testing.T) {
 		{`# budgets: [`, `budgets: [{domain: b, quotes: 0}, `, "budgets[0].quotes"},
 		{`# budgets: [`, `budgets: [{domain: b, per: 1ms}, `, "not between"},
 		{"# kernel: auto", "kernal: auto", `did you mean "kernel"`},
-		{"# kernel: auto", "kernel: fast", "auto, ifma, gmp, go"},
+		{"# kernel: auto", "kernel: fast", "auto, ifma, avx512, avx2, gmp, go"},
 		{"# p4info:", "p4info:", "pipeline: files"},
 		{"# election: 900ms", "election: 1ms", "not between"},
 		{"# flows: 16384", "flows: -1", "not between"},

@@ -57,7 +57,7 @@ func (c *Config) validate() error {
 		c.Switches.validate(),
 		oneOf("require", c.Require, topo.Strict, topo.Sealed),
 		c.validateBudgets(),
-		oneOf("kernel", c.Kernel, bignum.Auto, bignum.IFMA, bignum.GMP, bignum.Go),
+		oneOf("kernel", c.Kernel, bignum.Auto, bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP, bignum.Go),
 		oneOf("log.level", c.Log.Level, "debug", "info", "warn", "error"),
 		oneOf("log.format", c.Log.Format, "text", "json"),
 		c.Timers.validate(),

@@ -12,11 +12,31 @@ bool pycro_has_ifma(void) {
 		__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi") &&
 		__builtin_cpu_supports("avx512ifma") && __builtin_cpu_supports("bmi2");
 }
+
+bool pycro_has_avx2(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+
+static const struct float_kernel *floats(const struct modulus *m) { return m->floats.lanes ? &pycro_avx2 : NULL; }
 #else
 #define WITH_IFMA(call) __builtin_trap()
 
 bool pycro_has_ifma(void) { return false; }
+bool pycro_has_avx2(void) { return false; }
+
+static const struct float_kernel *floats(const struct modulus *m) { return NULL; }
 #endif
+
+// Returns how many of `count` elements a floating-point kernel takes, if each needs
+// `steps` multiplications, and changing its form costs about `extra` more. GMP takes
+// the rest: those for which it is faster than a vector with empty lanes.
+static size_t for_floats(const struct modulus *m, size_t count, size_t steps, size_t extra) {
+	if (!floats(m) || count == 1 || steps == 0)
+		return 0;
+	// A vector's step costs so many tenths of GMP's: about a third above a Zen 3's
+	// figures, since a busy sibling thread slows vectors more.
+	size_t tenths = 14 + 120 / m->digits, few = tenths * (steps + extra) / (10 * steps);
+	size_t lanes = floats(m)->lanes, rest = count % lanes;
+	return lanes <= few ? 0 : rest <= few ? count - rest : count;
+}
 
 // Returns how many of the remaining elements to compute next. For a few, the
 // lone kernel on each is faster than the lane kernel with most lanes empty.
@@ -29,7 +49,10 @@ static size_t group(const struct modulus *m, size_t left) {
 
 void pycro_mul(const struct modulus *m, size_t m_step, size_t count, word *dst,
 	const word *a, size_t a_step, const word *b, size_t b_step) {
-	for (size_t i = 0, size; i < count; i += size) {
+	size_t first = for_floats(m, count, 2, 1);
+	if (first > 0)
+		floats(m)->mul((struct moduli){m, m_step}, first, dst, (struct operand){a, a_step}, (struct operand){b, b_step});
+	for (size_t i = first, size; i < count; i += size) {
 		struct moduli n = skip_moduli((struct moduli){m, m_step}, i);
 		struct operand x = skip((struct operand){a, a_step}, i), y = skip((struct operand){b, b_step}, i);
 		word *out = dst + i * element_words(m);
@@ -46,7 +69,11 @@ void pycro_mul(const struct modulus *m, size_t m_step, size_t count, word *dst,
 void pycro_exp(const struct modulus *m, size_t m_step, size_t count, word *dst,
 	const word *base, size_t base_step, const word *e, size_t e_step, size_t bits,
 	bool public_exponent, word *scratch) {
-	for (size_t i = 0, size; i < count; i += size) {
+	size_t first = for_floats(m, count, bits - 1, 4);
+	if (first > 0)
+		floats(m)->exp((struct moduli){m, m_step}, first, dst, (struct operand){base, base_step},
+			(struct exponents){{e, e_step}, bits, public_exponent}, scratch);
+	for (size_t i = first, size; i < count; i += size) {
 		struct moduli n = skip_moduli((struct moduli){m, m_step}, i);
 		struct operand x = skip((struct operand){base, base_step}, i);
 		struct exponents y = skip_exponents((struct exponents){{e, e_step}, bits, public_exponent}, i);
@@ -62,12 +89,18 @@ void pycro_exp(const struct modulus *m, size_t m_step, size_t count, word *dst,
 }
 
 void pycro_table_exp(const struct modulus *m, size_t count, word *dst,
-	const word *table, const word *e, size_t e_step, size_t bits) {
+	const word *table, const word *start, const word *e, size_t e_step, size_t bits) {
+	size_t first = for_floats(m, count, (bits - 1) / TABLE_WINDOW, 2);
 	for (size_t i = 0, size; i < count; i += size) {
 		struct exponents y = skip_exponents((struct exponents){{e, e_step}, bits, false}, i);
 		word *out = dst + i * element_words(m);
 		size = group(m, count - i);
-		if (!m->ifma) {
+		if (i < first) {
+			size = first - i < LANES ? first - i : LANES;
+			floats(m)->table_exp(m, size, out, table, start, y);
+		} else if (floats(m)) {
+			floats(m)->lone_table_exp(m, out, table, y);
+		} else if (!m->ifma) {
 			pycro_gmp_table_exp(m, out, table, y);
 		} else if (size == 1) {
 			size = count - i; // they share one pass over the table

@@ -19,11 +19,17 @@ const (
 	Tile = C.TILE
 	// TableWindow is the number of exponent bits for each row of a table.
 	TableWindow = C.TABLE_WINDOW
+	// MinFloatLimbs is the least size of modulus for a floating-point kernel.
+	// Below it they gain little on GMP.
+	MinFloatLimbs = 8
 )
 
 // HasIFMA reports whether the processor and the operating system can run the
 // IFMA kernel.
 func HasIFMA() bool { return bool(C.pycro_has_ifma()) }
+
+// HasAVX2 reports the same for the AVX2 kernel.
+func HasAVX2() bool { return bool(C.pycro_has_avx2()) }
 
 // Modulus has the layout of the C type struct modulus.
 type Modulus struct{ c C.struct_modulus }
@@ -41,14 +47,37 @@ func (m *Modulus) Set(ifma bool, n, offset, one []uint64) {
 		inverse *= 2 - n[0]*inverse
 	}
 	m.c.k0 = C.word(-inverse)
-	for i := range n {
-		m.c.n[i] = C.word(n[i])
+	fill(m.c.n[:], n)
+	fill(m.c.offset[:], offset)
+	fill(m.c.one[:], one)
+}
+
+// FloatRadix returns how a floating-point kernel writes numbers of so many limbs:
+// in the fewest digits for which float_product.h proves it exact.
+func FloatRadix(limbs int) (digits, digitBits int) {
+	const spareBits = 6
+	for digitBits = 49; ; digitBits-- {
+		digits = (64*limbs + spareBits + digitBits - 1) / digitBits
+		if (digits+1)<<digitBits <= 1<<53 {
+			return digits, digitBits
+		}
 	}
-	for i := range offset {
-		m.c.offset[i] = C.word(offset[i])
-	}
-	for i := range one {
-		m.c.one[i] = C.word(one[i])
+}
+
+// UseFloats lets the floating-point kernel with so many lanes take batches from
+// GMP. It follows Set, for at least MinFloatLimbs. With the R of FloatRadix,
+// inverse is the limbs of −1/n mod R, and one is R in parts.
+func (m *Modulus) UseFloats(lanes int, inverse, one []uint64) {
+	digits, digitBits := FloatRadix(int(m.c.digits))
+	f := &m.c.floats
+	f.lanes, f.digits, f.digit_bits = C.word(lanes), C.word(digits), C.word(digitBits)
+	fill(f.inverse[:], inverse)
+	fill(f.one[:], one)
+}
+
+func fill(dst []C.word, src []uint64) {
+	for i, x := range src {
+		dst[i] = C.word(x)
 	}
 }
 
@@ -73,7 +102,9 @@ func (ms Moduli) Exp(dst, base, exponents []uint64, bits int, public bool) {
 	width, count := ms.shape(dst)
 	scratch := scratches.Get().(*[]uint64)
 	defer scratches.Put(scratch)
-	if size := (1<<C.MAX_WINDOW + 1) * width * C.LANES; len(*scratch) < size {
+	c := &ms[0].c
+	value := max(width*C.LANES, int(c.floats.digits*c.parts*c.floats.lanes))
+	if size := (1<<C.MAX_WINDOW + 1) * value; len(*scratch) < size {
 		*scratch = aligned(size)
 	}
 	C.pycro_exp(&ms[0].c, step(len(ms), 1, count), C.size_t(count), words(dst),
@@ -88,12 +119,13 @@ var scratches = sync.Pool{New: func() any { return new([]uint64) }}
 type Table struct {
 	modulus Moduli
 	rows    []uint64
+	starts  []uint64 // for a floating-point kernel: element i starts a product of i+1 rows
 }
 
 // NewTable takes over rows of 2^TableWindow elements each.
 func (ms Moduli) NewTable(rows []uint64) Table {
-	if ms[0].c.ifma == 0 {
-		return Table{ms, rows}
+	if ms[0].c.ifma == 0 && ms[0].c.floats.lanes == 0 {
+		return Table{modulus: ms, rows: rows}
 	}
 	const columns = 1 << TableWindow
 	width, count := ms.shape(rows)
@@ -104,7 +136,23 @@ func (ms Moduli) NewTable(rows []uint64) Table {
 			byDigit[first+digit*columns] = value
 		}
 	}
-	return Table{ms, byDigit}
+	return Table{ms, byDigit, ms.tableStarts(width, count/columns)}
+}
+
+// tableStarts returns the powers of the ratio between a floating-point kernel's R
+// and GMP's. In GMP's form that ratio is the other kernel's 1.
+func (ms Moduli) tableStarts(width, rows int) []uint64 {
+	if ms[0].c.floats.lanes == 0 {
+		return nil
+	}
+	starts := make([]uint64, rows*width)
+	for i := range width {
+		starts[i] = uint64(ms[0].c.floats.one[i])
+	}
+	for at := width; at < len(starts); at += width {
+		ms.Mul(starts[at:at+width], starts[at-width:at], starts[:width])
+	}
+	return starts
 }
 
 // Exp sets dst to the powers of the table's base.
@@ -113,7 +161,11 @@ func (t Table) Exp(dst, exponents []uint64, bits int) {
 	if bits > len(t.rows)/(width<<TableWindow)*TableWindow {
 		panic("native: exponent is longer than the table")
 	}
-	C.pycro_table_exp(&t.modulus[0].c, C.size_t(count), words(dst), words(t.rows),
+	var start []uint64
+	if t.starts != nil {
+		start = t.starts[(bits-1)/TableWindow*width:]
+	}
+	C.pycro_table_exp(&t.modulus[0].c, C.size_t(count), words(dst), words(t.rows), words(start),
 		words(exponents), step(len(exponents), (bits+63)/64, count), C.size_t(bits))
 }
 

@@ -10,6 +10,7 @@ _Static_assert(sizeof(word) == 8, "the kernels need 64-bit limbs");
 
 enum {
 	MAX_DIGITS = 160, // in an element
+	MAX_FLOAT_DIGITS = 184, // in an element within a floating-point kernel
 	LANES = 8,
 	TILE = 10,        // the IFMA kernel takes a multiple of this many digits
 	MAX_WINDOW = 5,   // exponent bits for each multiplication of a power
@@ -32,6 +33,12 @@ struct modulus {
 	word digits, parts;
 	word k0; // −1/n modulo the radix
 	word n[MAX_DIGITS], offset[MAX_DIGITS], one[MAX_DIGITS];
+	// A floating-point kernel may take over batches from GMP. It has a larger R.
+	struct {
+		word lanes; // names the kernel, or is zero for none
+		word digits, digit_bits;
+		word inverse[MAX_DIGITS], one[MAX_DIGITS]; // −1/n mod R, and R, in limbs
+	} floats;
 };
 
 // Each operand comes with a step: the distance from one element to the next,
@@ -49,9 +56,10 @@ void pycro_exp(const struct modulus *m, size_t m_step, size_t count, word *dst,
 	bool public_exponent, word *scratch);
 
 // The table has 2^TABLE_WINDOW entries in a row. GMP takes them one after the
-// other, IFMA digit by digit.
+// other, the rest digit by digit. A floating-point kernel multiplies `start` by
+// the entries, which must make up for dividing by its larger R in each row.
 void pycro_table_exp(const struct modulus *m, size_t count, word *dst,
-	const word *table, const word *e, size_t e_step, size_t bits);
+	const word *table, const word *start, const word *e, size_t e_step, size_t bits);
 
 // These convert between limbs and the digits of the IFMA kernel. Splitting starts
 // at a given byte of each number, and leaves gaps in dst if dst_step is longer.
@@ -65,5 +73,6 @@ void pycro_combine(size_t count, word *dst, const word *src, const word *n, size
 void pycro_look_up(word *dst, const word *table, size_t words, size_t entries, size_t index);
 
 bool pycro_has_ifma(void);
+bool pycro_has_avx2(void);
 
 #endif

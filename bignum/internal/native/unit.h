@@ -66,6 +66,17 @@ void pycro_lone_mul(const struct modulus *m, word *dst, const word *a, const wor
 void pycro_lone_exp(const struct modulus *m, word *dst, const word *base, struct exponents e, word *scratch);
 void pycro_lone_table_exp(const struct modulus *m, size_t count, word *dst, const word *table, struct exponents e);
 
+// A floating-point kernel takes a batch of any size, but for a table up to LANES.
+struct float_kernel {
+	size_t lanes;
+	void (*mul)(struct moduli m, size_t count, word *dst, struct operand a, struct operand b);
+	void (*exp)(struct moduli m, size_t count, word *dst, struct operand base, struct exponents e, word *scratch);
+	void (*table_exp)(const struct modulus *m, size_t count, word *dst, const word *table, const word *start, struct exponents e);
+	void (*lone_table_exp)(const struct modulus *m, word *dst, const word *table, struct exponents e);
+};
+
+extern const struct float_kernel pycro_avx2;
+
 void pycro_ifma_split(word *dst, size_t digits, const word *src, size_t limbs, size_t skip_bytes);
 void pycro_ifma_join(word *dst, size_t limbs, const word *src, size_t digits);
 
