@@ -7,6 +7,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
@@ -21,33 +22,33 @@ type opening struct {
 	outcome chan error
 }
 
-func (e *Element) newOpening(ctx context.Context, r *Request, a answer) *peerpb.Opening {
-	return &peerpb.Opening{Tree: a.id, Src: r.Src.String(), Dst: r.Dst.String(), SpareReserve: e.sparesReserve(ctx)}
+func (e *Element) newOpening(ctx context.Context, r *Request, a member.Answer) *peerpb.Opening {
+	return &peerpb.Opening{Tree: a.ID, Src: r.Src.String(), Dst: r.Dst.String(), SpareReserve: e.SparesReserve(ctx)}
 }
 
 // price asks the destination for its part of an answer's cost.
-func (e *Element) price(ctx context.Context, r *Request, a answer, call *peerpb.Opening) (topo.Cost, error) {
+func (e *Element) price(ctx context.Context, r *Request, a member.Answer, call *peerpb.Opening) (topo.Cost, error) {
 	ctx, cancel := e.WithinHold(ctx)
 	defer cancel()
 	price, err := e.Mesh.To(r.Destination).Open(ctx, call)
 	if errors.Is(err, peer.ErrStale) {
-		a.forget()
+		a.Forget()
 	}
-	if a.priced {
+	if a.Priced {
 		price = nil // the destination cannot add to what the circuit gave
 	}
-	return a.offset.Plus(topo.Cost(price.GetCost())), err
+	return a.Offset.Plus(topo.Cost(price.GetCost())), err
 }
 
 // open has a path held from the destination back to here.
-func (e *Element) open(ctx context.Context, r *Request, a answer, demand *peerpb.Demand) (path state.Path, err error) {
+func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand *peerpb.Demand) (path state.Path, err error) {
 	own := opening{r.Ingress, make(chan error, 2)}
 	call := e.newOpening(ctx, r, a)
-	call.Path, call.Demand, call.Commit = pathTerms{e.Domain, a.id, demand}.newID(), demand, demand == nil && !r.HoldOnly
+	call.Path, call.Demand, call.Commit = pathTerms{e.Domain, a.ID, demand}.newID(), demand, demand == nil && !r.HoldOnly
 	e.openings.Store(call.Path, own)
 	defer e.openings.Delete(call.Path)
 	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src})()
-	if !a.priced {
+	if !a.Priced {
 		cost, err := e.price(ctx, r, a, call)
 		return state.Path{ID: call.Path, Cost: cost}, err
 	}
@@ -63,7 +64,7 @@ func (e *Element) open(ctx context.Context, r *Request, a answer, demand *peerpb
 			_ = e.signaller.Mark([]state.Key{{Path: call.Path}}, state.Broken) // fails only when the leadership ends
 		}
 	}()
-	return state.Path{ID: call.Path, Cost: a.offset}, <-own.outcome
+	return state.Path{ID: call.Path, Cost: a.Offset}, <-own.outcome
 }
 
 // Open implements peer.Handler.
@@ -73,33 +74,17 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	if err != nil {
 		return nil, err
 	}
-	p, isSealed := e.protocol.(*sealedProtocol)
-	if isSealed && o.GetPath() == "" {
-		return p.recall(terms.source, o, dst)
+	if o.GetPath() == "" {
+		return e.protocol.Price(terms.source, o, dst)
 	}
 	// A source that names its own path wrongly gets no more than with a released id.
-	if id := o.GetPath(); id != "" && !terms.binds(id) && (e.cfg.RefuseOldPeers || isBound(id) && !terms.owns(id)) {
+	if id := o.GetPath(); !terms.binds(id) && (e.RefuseOldPeers || isBound(id) && !terms.owns(id)) {
 		return nil, errUnbound
 	}
-	found, err := e.protocol.result(terms.source, terms.result)
-	if err != nil {
-		return nil, err
-	}
-	// Under sealed the price came with the computation, and was charged there.
-	if !isSealed {
-		if err := e.spend(terms.source, budget.Quotes, 1, o.GetSpareReserve()); err != nil {
-			return nil, err
-		}
-	}
 	own, _ := e.openings.Load(o.GetPath())
-	route, ok := found.toHost(own.ingress, dst)
-	if !ok && isSealed { // the source knows that there is a path, so its quote has left our cache
-		return nil, peer.ErrStale
-	} else if !ok {
-		return nil, peer.ErrNoRoute
-	}
-	if o.GetPath() != "" {
-		err = e.hold(ctx, found.base(), o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit()})
+	found, route, err := e.protocol.ToHost(terms.source, o, own.ingress, dst)
+	if err == nil {
+		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit()})
 	}
 	return &peerpb.Price{Cost: uint64(route.Distance)}, err
 }
@@ -114,45 +99,44 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 	if x.GetLabel() < p4.MinLabel || x.GetLabel() > p4.MaxLabel {
 		return nil, peer.ErrInvalid.Saying("label %d is out of range", x.GetLabel())
 	}
-	path, exit, terms := x.GetCrossing().GetPath(), x.GetCrossing().GetInterlink(), pathTerms{x.GetSource(), x.GetTree(), x.GetDemand()}
-	found, err := e.protocol.result(terms.source, terms.result)
-	if err != nil {
-		return nil, err
-	}
-	own, isOwn := e.openings.Load(path)
-	route, ok := found.toExit(own.ingress, exit)
-	switch {
-	case !ok:
+	if _, known := e.Federation.Member(x.GetSource()); !known {
 		return nil, peer.ErrStale
+	}
+	path, exit, terms := x.GetCrossing().GetPath(), x.GetCrossing().GetInterlink(), pathTerms{x.GetSource(), x.GetTree(), x.GetDemand()}
+	own, isOwn := e.openings.Load(path)
+	found, route, err := e.protocol.ToExit(terms.source, terms.result, own.ingress, exit)
+	switch {
+	case err != nil:
+		return nil, err
 	case route.Entry == "" && !isOwn: // signalling refuses a path that starts here and is not expected
 	case isBound(path) && !terms.binds(path):
-		e.noteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it or a domain beyond it has cheated or is faulty", peer.Caller(ctx)))
+		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it or a domain beyond it has cheated or is faulty", peer.Caller(ctx)))
 		return nil, errUnbound
-	case !isBound(path) && (e.cfg.RefuseOldPeers || terms.demand != nil):
+	case !isBound(path) && (e.RefuseOldPeers || terms.demand != nil):
 		return nil, errUnbound
 	}
 	leg := signalling.Leg{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: terms.demand, Commit: x.GetCommit()}
-	return &peerpb.Empty{}, e.hold(ctx, found.base(), path, leg)
+	return &peerpb.Empty{}, e.hold(ctx, found, path, leg)
 }
 
 // hold completes a leg from the result that it was read off, and has it held.
-func (e *Element) hold(ctx context.Context, from *basis, path string, leg signalling.Leg) error {
+func (e *Element) hold(ctx context.Context, from *member.Result, path string, leg signalling.Leg) error {
 	if err := errors.Join(peer.CheckIDs(path), e.checkDemand(from, leg.Demand)); err != nil {
 		return err
 	}
-	if !from.claimExit(leg.Exit) {
+	if !from.ClaimExit(leg.Exit) {
 		return peer.ErrStale.Saying("the result has been held already")
 	}
-	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = from.id, from.claim, from.class, from.network, from.protects(e.State)
-	if from.isLasting() {
+	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = from.ID, from.Claim, from.Class, from.Network, from.Protects(e.State)
+	if from.IsLasting() {
 		leg.Claim.Flow, leg.Claim.Attempt = leg.Demand.GetFlow(), leg.Demand.GetAttempt()
-		leg.Charge = func() bool { return e.spend(from.claim.Source, budget.Computations, 1, true) == nil }
+		leg.Charge = func() bool { return e.Spend(from.Claim.Source, budget.Computations, 1, true) == nil }
 	}
 	seg, err := e.signaller.Hold(ctx, path, leg)
 	if err != nil {
 		return err
 	}
-	from.noteHeld(seg)
+	from.NoteHeld(seg)
 	if own, isOwn := e.openings.Load(path); isOwn && seg.IsRoot() {
 		select {
 		case own.outcome <- nil:
@@ -163,22 +147,15 @@ func (e *Element) hold(ctx context.Context, from *basis, path string, leg signal
 }
 
 // checkDemand lets a demand name a flow only where the result has none, and is lasting.
-func (e *Element) checkDemand(from *basis, demand *peerpb.Demand) error {
+func (e *Element) checkDemand(from *member.Result, demand *peerpb.Demand) error {
 	switch flow := demand.GetFlow(); {
-	case demand == nil && from.claim.Flow != "" && e.cfg.RefuseOldPeers:
+	case demand == nil && from.Claim.Flow != "" && e.RefuseOldPeers:
 		return peer.ErrRefused.Saying("the path crosses a domain on a release that another on it refuses")
 	case demand == nil:
 		return nil
 	case demand.GetMbps() == 0 || demand.GetMbps() > uint64(topo.MaxDemand),
-		flow == "" && from.claim.Flow == "", flow != "" && (!from.isLasting() || peer.CheckIDs(flow) != nil):
+		flow == "" && from.Claim.Flow == "", flow != "" && (!from.IsLasting() || peer.CheckIDs(flow) != nil):
 		return peer.ErrInvalid.Saying("the demand is malformed, or does not go with the result")
 	}
 	return nil
-}
-
-func (e *Element) noteFailedCheck(detail string) {
-	e.Logger.Error("a check has failed", "detail", detail)
-	if e.cfg.OnFailedCheck != nil {
-		e.cfg.OnFailedCheck(detail)
-	}
 }

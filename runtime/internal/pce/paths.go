@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -30,19 +31,19 @@ var ErrInsufficient = errors.New("the bandwidth is not available")
 // that path, there is none better. Otherwise it, or the commit, fails with
 // peer.ErrNoRoom, and the caller releases what was held and tries Allocate.
 func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
-	defer func() { err = e.noteReserve(ctx, err) }()
+	defer func() { err = e.NoteReserve(ctx, err) }()
 	var demand *peerpb.Demand
 	if r.Bandwidth > 0 {
-		if r.Disjoint != nil || !e.allBind(e.Mesh.Membership(r.Destination, r.Preferred).Members()) {
+		if r.Disjoint != nil || !e.AllBind(e.Mesh.Membership(r.Destination, r.Preferred).Members()) {
 			return peer.ErrNoRoom
 		}
 		exact := *r
 		r, exact.Exact = &exact, true // no review will move it later
 		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt()}
 	}
-	a, err := e.protocol.find(ctx, r, state.Claim{Source: e.Domain})
+	a, err := e.protocol.Find(ctx, r, state.Claim{Source: e.Domain})
 	if err == nil && demand != nil {
-		err = e.chargePayer(ctx, r)
+		err = e.ChargePayer(ctx, r)
 	}
 	if err != nil {
 		return err
@@ -67,17 +68,17 @@ func newAttempt() uint64 {
 
 // Quote is the cost of the cheapest path, whatever its bandwidth.
 func (e *Element) Quote(ctx context.Context, r *Request) (_ topo.Cost, err error) {
-	defer func() { err = e.noteReserve(ctx, err) }()
-	if err := e.checkReview(ctx); err != nil {
+	defer func() { err = e.NoteReserve(ctx, err) }()
+	if err := e.CheckReview(ctx); err != nil {
 		return 0, err
 	}
-	var a answer
+	var a member.Answer
 	err = concurrent.Limited(ctx, e.quotes, func() (err error) {
-		a, err = e.protocol.find(ctx, r, state.Claim{Source: e.Domain})
+		a, err = e.protocol.Find(ctx, r, state.Claim{Source: e.Domain})
 		return err
 	})
-	if err != nil || a.priced {
-		return a.offset, err
+	if err != nil || a.Priced {
+		return a.Offset, err
 	}
 	return e.price(ctx, r, a, e.newOpening(ctx, r, a))
 }
@@ -99,7 +100,7 @@ func (e *Element) InTurn(ctx context.Context, do func() error) error {
 // can refuse a demand that only just fits. The caller is InTurn, and releases
 // what was held.
 func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path, err error) {
-	defer func() { err = e.noteReserve(ctx, err) }()
+	defer func() { err = e.NoteReserve(ctx, err) }()
 	renewing, stopRenewing := context.WithCancel(ctx)
 	var renewers sync.WaitGroup
 	defer renewers.Wait()
@@ -110,9 +111,13 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 		if len(paths) == maxPaths {
 			return nil, fmt.Errorf("%w: it would need more than %d paths", ErrInsufficient, maxPaths)
 		}
-		path, err := e.holdCheapest(ctx, r, claim, missing, func(key state.Key) {
-			renewers.Go(func() { e.signaller.KeepHeld(renewing, key) })
-		})
+		var path state.Path
+		a, err := e.protocol.Find(ctx, r, claim)
+		if err == nil {
+			path, err = e.holdAndMeasure(ctx, r, a, missing, func(key state.Key) {
+				renewers.Go(func() { e.signaller.KeepHeld(renewing, key) })
+			})
+		}
 		key := state.Key{Path: path.ID}
 		switch {
 		case errors.Is(err, peer.ErrNoRoute):
@@ -120,7 +125,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 		case err != nil:
 		case path.Rate == 0 || path.Rate > missing:
 			err = peer.ErrNoRoom // taken since the path was computed
-		case path.Rate == missing && e.Federation.Protocol == topo.Sealed:
+		case path.Rate == missing && a.ReservesAtCommit:
 			err = e.signaller.ReserveHere(key, path.Rate) // no further path needs to see the reservation
 		default:
 			err = e.signaller.Reserve(ctx, key, path.Rate)
@@ -133,27 +138,23 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 	return paths, nil
 }
 
-// holdCheapest holds the cheapest path with room, and finds how much of what is
+// holdAndMeasure holds a path, and finds how much of what is
 // wanted it can carry. It calls held as soon as there is a hold to renew.
-func (e *Element) holdCheapest(ctx context.Context, r *Request, claim state.Claim, wanted topo.Mbps, held func(state.Key)) (path state.Path, err error) {
-	a, err := e.protocol.find(ctx, r, claim)
-	if err == nil {
-		err = e.chargePayer(ctx, r) // for the bottleneck
-	}
-	if err != nil {
+func (e *Element) holdAndMeasure(ctx context.Context, r *Request, a member.Answer, wanted topo.Mbps, held func(state.Key)) (path state.Path, err error) {
+	if err := e.ChargePayer(ctx, r); err != nil { // for the bottleneck
 		return path, err
 	}
 	var rate topo.Mbps
 	var measuring errgroup.Group
-	if a.room != nil {
+	if a.Room != nil {
 		measuring.Go(func() (err error) {
-			rate, err = e.protocol.bottleneck(ctx, a, a.id, min(wanted, a.room()))
+			rate, err = e.protocol.Bottleneck(ctx, a, a.ID, min(wanted, a.Room()))
 			return err
 		})
 	}
 	if path, err = e.open(ctx, r, a, &peerpb.Demand{Mbps: uint64(wanted)}); err == nil {
-		if held(state.Key{Path: path.ID}); a.room == nil {
-			rate, err = e.protocol.bottleneck(ctx, a, path.ID, min(wanted, e.State.Room(e.Domain, path.ID)))
+		if held(state.Key{Path: path.ID}); a.Room == nil {
+			rate, err = e.protocol.Bottleneck(ctx, a, path.ID, min(wanted, e.State.Room(e.Domain, path.ID)))
 		}
 	}
 	err = cmp.Or(err, measuring.Wait())

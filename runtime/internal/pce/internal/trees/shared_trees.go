@@ -1,4 +1,4 @@
-package pce
+package trees
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -16,14 +17,14 @@ import (
 )
 
 // buildSharedTrees keeps a fresh tree at each gateway for one class.
-func (p *treeProtocol) buildSharedTrees(ctx context.Context, class string) error {
-	_, err := p.sharedTrees(concurrent.WithPriority(ctx, concurrent.Background), &Request{FlowSpec: api.FlowSpec{Class: class}, Exact: true})
+func (p *protocol) buildSharedTrees(ctx context.Context, class string) error {
+	_, err := p.sharedTrees(concurrent.WithPriority(ctx, concurrent.Background), &member.Request{FlowSpec: api.FlowSpec{Class: class}, Exact: true})
 	return err
 }
 
 // summaryFromRoot is the source's input to a tree.
-func (p *treeProtocol) summaryFromRoot(t *tree) topo.Summary {
-	summary := t.view.Summary(t.key.root)
+func (p *protocol) summaryFromRoot(t *tree) topo.Summary {
+	summary := t.View.Summary(t.key.root)
 	for i, gateway := range p.Federation.Gateways(p.Domain) {
 		if t.key.kind == fromGateway && gateway != t.key.root {
 			summary.Root[i] = topo.Unreachable
@@ -39,7 +40,7 @@ type choice struct {
 }
 
 // sharedTrees returns a tree for every gateway.
-func (p *treeProtocol) sharedTrees(ctx context.Context, r *Request) (trees []*tree, err error) {
+func (p *protocol) sharedTrees(ctx context.Context, r *member.Request) (trees []*tree, err error) {
 	for _, gateway := range p.Federation.Gateways(p.Domain) {
 		t, err := p.treeFrom(ctx, r, treeKey{fromGateway, gateway, r.Class, r.Preferred})
 		if err != nil {
@@ -52,14 +53,14 @@ func (p *treeProtocol) sharedTrees(ctx context.Context, r *Request) (trees []*tr
 	return trees, nil
 }
 
-func (p *treeProtocol) insideTree(r *Request) *tree {
-	key, now := treeKey{kind: inside, root: r.Ingress, class: r.Class}, p.network.Now()
-	if t, _ := p.cache.own.Get(key); t != nil && t.network == now {
+func (p *protocol) insideTree(r *member.Request) *tree {
+	key, now := treeKey{kind: inside, root: r.Ingress, class: r.Class}, p.Now()
+	if t, _ := p.own.Get(key); t != nil && t.Network == now {
 		return t
 	}
 	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain}, nil)
 	t.key = key
-	p.cache.add(t)
+	p.keep(t)
 	return t
 }
 
@@ -68,15 +69,15 @@ func (p *treeProtocol) insideTree(r *Request) *tree {
 func approachesTo(trees []*tree, ingress string) []topo.Cost {
 	approaches := make([]topo.Cost, len(trees))
 	for i, t := range trees {
-		if i == 0 || t.network != trees[i-1].network {
-			copy(approaches[i:], t.view.ToGateways(ingress)[i:])
+		if i == 0 || t.Network != trees[i-1].Network {
+			copy(approaches[i:], t.View.ToGateways(ingress)[i:])
 		}
 	}
 	return approaches
 }
 
 // pickRoot finds the shared tree through which the request's path is cheapest.
-func (p *treeProtocol) pickRoot(ctx context.Context, r *Request) (choice, error) {
+func (p *protocol) pickRoot(ctx context.Context, r *member.Request) (choice, error) {
 	trees, err := p.sharedTrees(ctx, r)
 	if err != nil {
 		return choice{}, err
@@ -110,27 +111,27 @@ func (p *treeProtocol) pickRoot(ctx context.Context, r *Request) (choice, error)
 
 // pickWithDestination adds our distances to the destination's under encryption,
 // so that it learns nothing of our interior.
-func (p *treeProtocol) pickWithDestination(ctx context.Context, r *Request, trees []*tree, approaches []topo.Cost) (index int, total topo.Cost, err error) {
+func (p *protocol) pickWithDestination(ctx context.Context, r *member.Request, trees []*tree, approaches []topo.Cost) (index int, total topo.Cost, err error) {
 	pick := &peerpb.Computation_PickRoot{Src: r.Src.String(), Dst: r.Dst.String()}
 	for _, t := range trees {
-		pick.Trees = append(pick.Trees, t.id)
+		pick.Trees = append(pick.Trees, t.ID)
 	}
 	members := []string{p.Domain, r.Destination}
 	slices.Sort(members)
 	c := &peerpb.Computation{Id: rand.Text(), Members: members, Kind: &peerpb.Computation_PickRoot_{PickRoot: pick}}
-	err = p.leadWhenFree(ctx, c, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
+	err = p.LeadWhenFree(ctx, c, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
 		index, total, err = p.party.PickRoot(ctx, net, round, approaches)
 		return err
 	})
 	if errors.Is(err, peer.ErrStale) {
 		for _, t := range trees {
-			p.cache.forget(t)
+			p.forget(t)
 		}
 	}
 	return index, total, err
 }
 
-func (p *treeProtocol) helpPickRoot(ctx context.Context, net mpc.Net, round mpc.Round, pick *peerpb.Computation_PickRoot) error {
+func (p *protocol) helpPickRoot(ctx context.Context, net mpc.Net, round mpc.Round, pick *peerpb.Computation_PickRoot) error {
 	dst, err := p.Mesh.CheckEnds(round.Source, pick.GetSrc(), pick.GetDst())
 	if err != nil {
 		return err

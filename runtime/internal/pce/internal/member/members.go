@@ -1,4 +1,4 @@
-package pce
+package member
 
 import (
 	"fmt"
@@ -7,12 +7,12 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 )
 
-// members are the domains that compute for a request.
-func (e *Element) members(r *Request, needed ...string) (peer.Membership, error) {
-	members := e.Mesh.Membership(append([]string{r.Destination, r.Preferred}, needed...)...)
-	for _, p := range e.Mesh.Peers() {
+// MembersFor are the domains that compute for a request.
+func (m *Member) MembersFor(r *Request, needed ...string) (peer.Membership, error) {
+	members := m.Mesh.Membership(append([]string{r.Destination, r.Preferred}, needed...)...)
+	for _, p := range m.Mesh.Peers() {
 		_, member := members[p.Domain]
-		lack := e.lackOf(p, r)
+		lack := m.lackOf(p, r)
 		if !member || lack == "" {
 			continue
 		}
@@ -28,17 +28,17 @@ func (e *Element) members(r *Request, needed ...string) (peer.Membership, error)
 
 // lackOf says why a domain's release keeps it out, if it does. One that knows no
 // backups would ignore what to leave out.
-func (e *Element) lackOf(p peer.Status, r *Request) string {
+func (m *Member) lackOf(p peer.Status, r *Request) string {
 	switch {
 	case r.Disjoint != nil && !p.Backups:
 		return "has no backups"
-	case e.cfg.RefuseOldPeers && !p.Binds:
+	case m.RefuseOldPeers && !p.Binds:
 		return "this domain refuses (refuse_old_peers)"
 	}
 	return ""
 }
 
-// allBind is false if any of the domains is on a release that knows no demands and no fresh salt.
-func (e *Element) allBind(domains []string) bool {
-	return !slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return !p.Binds && slices.Contains(domains, p.Domain) })
+// AllBind is false if any of the domains is on a release that knows no demands and no fresh salt.
+func (m *Member) AllBind(domains []string) bool {
+	return !slices.ContainsFunc(m.Mesh.Peers(), func(p peer.Status) bool { return !p.Binds && slices.Contains(domains, p.Domain) })
 }

@@ -1,4 +1,4 @@
-package pce
+package sealed
 
 // Requests that arrive together share a computation, and so its round trips
 // and the members' inputs.
@@ -14,9 +14,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/pycro-sdn/pycro/mpc"
-	"github.com/pycro-sdn/pycro/mpc/sealed"
+	garbled "github.com/pycro-sdn/pycro/mpc/sealed"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -37,12 +38,12 @@ const (
 
 // question is a request on its way through a batch.
 type question struct {
-	Request
+	member.Request
 	caller    context.Context
 	deferrals int
 	// done says whether the question was deferred. If not, the outcome is set.
 	done   chan bool
-	answer answer
+	answer member.Answer
 	err    error
 }
 
@@ -57,7 +58,7 @@ type batchKey struct {
 }
 
 // ask waits for a question's batch, or for one whose answer it may be able to reuse.
-func (p *sealedProtocol) ask(q *question, members peer.Membership) (deferred bool, err error) {
+func (p *protocol) ask(q *question, members peer.Membership) (deferred bool, err error) {
 	key := batchKey{q.Class, members.Key(q.Exact), concurrent.PriorityOf(q.caller)}
 	q.done = make(chan bool, 1)
 	p.mu.Lock()
@@ -78,10 +79,10 @@ func (p *sealedProtocol) ask(q *question, members peer.Membership) (deferred boo
 }
 
 // runBatches outlives any one caller, and ends when none is waiting.
-func (p *sealedProtocol) runBatches(key batchKey) {
+func (p *protocol) runBatches(key batchKey) {
 	ctx := concurrent.WithPriority(p.Context, key.priority)
 	for more := true; more && clock.Sleep(ctx, gatherTime); {
-		_ = concurrent.Limited(ctx, p.computations, func() error { // fails only when the leadership has ended
+		_ = concurrent.Limited(ctx, p.Computations, func() error { // fails only when the leadership has ended
 			batch := p.takeBatch(key)
 			if len(batch) > 0 {
 				p.compute(ctx, state.Claim{Source: p.Domain}, batch)
@@ -94,7 +95,7 @@ func (p *sealedProtocol) runBatches(key batchKey) {
 
 // takeBatch starts with few of the questions that have the same ends: a
 // thousand flows between two switches need one path, not a thousand.
-func (p *sealedProtocol) takeBatch(key batchKey) (batch []*question) {
+func (p *protocol) takeBatch(key batchKey) (batch []*question) {
 	roots, alike := map[string]bool{}, map[[2]string]int{}
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -113,7 +114,7 @@ func (p *sealedProtocol) takeBatch(key batchKey) (batch []*question) {
 }
 
 // batchLimits holds for any members, since fewer make a smaller circuit.
-func batchLimits(party *sealed.Party, f *topo.Federation) (roots, queries int) {
+func batchLimits(party *garbled.Party, f *topo.Federation) (roots, queries int) {
 	roots, queries = party.Limits(f.Names())
 	roots = min(roots, maxBatchRoots, max(batchPairs/max(pairsOfWays(f), 1), 1))
 	return roots, min(queries, roots*queriesPerRoot)
@@ -132,7 +133,7 @@ func pairsOfWays(f *topo.Federation) (pairs int) {
 }
 
 // finishBatch hands out the outcomes, and reports whether any question still waits.
-func (p *sealedProtocol) finishBatch(key batchKey, batch []*question) (more bool) {
+func (p *protocol) finishBatch(key batchKey, batch []*question) (more bool) {
 	answered := map[[2]string]bool{}
 	for _, q := range batch {
 		answered[q.ends()] = true
@@ -155,11 +156,11 @@ func (p *sealedProtocol) finishBatch(key batchKey, batch []*question) (more bool
 
 // compute sets the outcome of each question. It runs to its end whatever
 // changes meanwhile. The caller holds one of the computations.
-func (p *sealedProtocol) compute(ctx context.Context, claim state.Claim, batch []*question) {
-	members, err := p.sealedMembers(&batch[0].Request)
+func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*question) {
+	members, err := p.computingMembers(&batch[0].Request)
 	var asked []*question
 	for _, q := range batch {
-		if _, member := members[q.Destination]; member {
+		if _, present := members[q.Destination]; present {
 			asked = append(asked, q)
 		} else if q.err = err; err == nil {
 			q.err = peer.ErrStale // it has fallen silent while the question waited
@@ -169,12 +170,12 @@ func (p *sealedProtocol) compute(ctx context.Context, claim state.Claim, batch [
 		return
 	}
 	results, err := p.leadPaths(ctx, claim, members, asked)
-	var failed *memberError
+	var failed *member.PeerError
 	for i, q := range asked {
 		switch {
 		case err == nil:
 			q.answer, q.err = p.answerFrom(results[i], members)
-		case errors.Is(err, peer.ErrDenied) && errors.As(err, &failed) && failed.member != q.Destination:
+		case errors.Is(err, peer.ErrDenied) && errors.As(err, &failed) && failed.Member != q.Destination:
 			q.err = peer.ErrStale // another question's destination has refused
 		default:
 			q.err = fmt.Errorf("computing a path: %w", err)
@@ -183,8 +184,8 @@ func (p *sealedProtocol) compute(ctx context.Context, claim state.Claim, batch [
 }
 
 // leadPaths computes what is not kept, and notes what is kept afterwards.
-func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*sealedResult, err error) {
-	first, now := batch[0], p.network.Now()
+func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*result, err error) {
+	first, now := batch[0], p.Now()
 	spec := &peerpb.Computation_Paths{Over: &peerpb.Computation_Tree{Class: first.Class, Flow: claim.Flow, Attempt: claim.Attempt}}
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
@@ -211,7 +212,7 @@ func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, membe
 	var epochs peer.Membership
 	if err == nil {
 		job.roots, job.questions, job.own = roots, batch, in
-		epochs, err = p.leadEach(ctx, c, func(member string) *peerpb.Computation { return callFor(c, batch, member) },
+		epochs, err = p.Lead(ctx, c, func(to string) *peerpb.Computation { return callFor(c, batch, to) },
 			p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) (err error) {
 				results, err = job.run(ctx, net)
 				return err
@@ -229,14 +230,14 @@ func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, membe
 	for i, root := range roots {
 		if spec.Trees[i] == "" {
 			in.trees.Store(root, treeID(c, i))
-			p.cfg.OnTree(time.Since(started))
+			p.OnTree(time.Since(started))
 		}
 	}
 	if !isLasting(c) {
 		return results, nil
 	}
 	for i, q := range batch {
-		p.results.Add(resultKey{in.id, q.Ingress, q.Destination, q.Dst}, results[i].id)
+		p.results.Add(resultKey{in.id, q.Ingress, q.Destination, q.Dst}, results[i].ID)
 		p.results.Add(resultKey{in.id, q.Ingress, q.Destination, netip.Prefix{}}, treeID(c, slices.Index(roots, q.Ingress)))
 	}
 	if spec.Inputs == "" {
@@ -248,11 +249,11 @@ func (p *sealedProtocol) leadPaths(ctx context.Context, claim state.Claim, membe
 
 // callFor gives a member the prefixes of the queries that end there. What each
 // member gets has the same size.
-func callFor(c *peerpb.Computation, batch []*question, member string) *peerpb.Computation {
+func callFor(c *peerpb.Computation, batch []*question, to string) *peerpb.Computation {
 	c = proto.CloneOf(c)
 	for i, query := range c.GetPaths().GetQueries() {
 		query.Ends = make([]byte, endsBytes)
-		if q := batch[i]; q.Destination == member {
+		if q := batch[i]; q.Destination == to {
 			copy(query.Ends, q.Src.String()+" "+q.Dst.String())
 		}
 	}

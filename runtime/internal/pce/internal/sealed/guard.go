@@ -1,4 +1,4 @@
-package pce
+package sealed
 
 import (
 	"context"
@@ -10,15 +10,16 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/mpc"
-	"github.com/pycro-sdn/pycro/mpc/sealed"
+	garbled "github.com/pycro-sdn/pycro/mpc/sealed"
 	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 )
 
 // guarded has a part report a failed check, and a domain that answers
 // heartbeats but keeps the computation waiting.
-func (p *sealedProtocol) guarded(c *peerpb.Computation, own part) part {
+func (p *protocol) guarded(c *peerpb.Computation, own member.Part) member.Part {
 	return func(ctx context.Context, net mpc.Net, round mpc.Round) error {
 		ctx, cancel := context.WithCancelCause(ctx)
 		defer cancel(nil)
@@ -33,13 +34,13 @@ func (p *sealedProtocol) guarded(c *peerpb.Computation, own part) part {
 			go watched.watch(ctx, patience, cancel)
 		}
 		err := own(ctx, net, round)
-		var check *sealed.CheckError
+		var check *garbled.CheckError
 		switch cause := context.Cause(ctx); {
 		case errors.As(err, &check):
 			failure := fmt.Sprintf("the check of the %s failed, and one of %q has cheated or is faulty", check.Check, check.Suspects)
-			p.noteFailedCheck(fmt.Sprintf("in a computation for domain %q, %s", round.Source, failure))
+			p.NoteFailedCheck(fmt.Sprintf("in a computation for domain %q, %s", round.Source, failure))
 			return peer.ErrCheckFailed.Because(&peerpb.Cause{Suspects: check.Suspects}).Saying("%s", failure)
-		case errors.Is(err, sealed.ErrStale):
+		case errors.Is(err, garbled.ErrStale):
 			return peer.ErrStale
 		case err != nil && errors.Is(cause, peer.ErrBusy):
 			return cause

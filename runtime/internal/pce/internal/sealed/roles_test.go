@@ -1,10 +1,11 @@
-package pce
+package sealed
 
 import (
 	"errors"
 	"slices"
 	"testing"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/topo"
@@ -39,7 +40,7 @@ func TestWhoseWordLeavesADomainOut(t *testing.T) {
 	}{{"a", withSource, true}, {"b", withSource, false}, {"e", withSource, false}, {"b", without, true}, {"e", without, false}} {
 		err := errStalled("rival")
 		if test.reporter != "a" {
-			err = &memberError{err, test.reporter}
+			err = &member.PeerError{Cause: err, Member: test.reporter}
 		}
 		c := &peerpb.Computation{Members: []string{"a", "b", "c", "d", "e", "rival"}, Computing: test.computing}
 		if accused, believed := whoStalled(c, "a", err); accused != "rival" || believed != test.believed {

@@ -1,4 +1,4 @@
-package pce
+package sealed
 
 // Who computes under sealed, and who takes over when a computation fails.
 
@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/topo"
@@ -57,9 +58,9 @@ func (r *roles) suspect(c *peerpb.Computation, suspects []string) {
 	}
 }
 
-// sealedMembers picks members among whom a computation is possible.
-func (p *sealedProtocol) sealedMembers(r *Request) (peer.Membership, error) {
-	members, err := p.members(r)
+// computingMembers picks members among whom a computation is possible.
+func (p *protocol) computingMembers(r *member.Request) (peer.Membership, error) {
+	members, err := p.MembersFor(r)
 	if err != nil || p.canCompute(members) == nil {
 		return members, err
 	}
@@ -67,7 +68,7 @@ func (p *sealedProtocol) sealedMembers(r *Request) (peer.Membership, error) {
 		return peer.Membership{p.Domain: members[p.Domain]}, nil // a path that stays here needs nobody
 	}
 	// Those that were left out are needed after all.
-	if members, err = p.members(r, p.Federation.Names()...); err == nil {
+	if members, err = p.MembersFor(r, p.Federation.Names()...); err == nil {
 		err = p.canCompute(members)
 	}
 	if err != nil {
@@ -76,7 +77,7 @@ func (p *sealedProtocol) sealedMembers(r *Request) (peer.Membership, error) {
 	return members, nil
 }
 
-func (p *sealedProtocol) canCompute(membership peer.Membership) error {
+func (p *protocol) canCompute(membership peer.Membership) error {
 	members := membership.Members()
 	if p.roles.pick(p.Federation, p.Domain, members) == nil {
 		return fmt.Errorf("%w: too few of the computing domains, %q, do", peer.ErrUnavailable, p.Federation.ComputingDomains)
@@ -89,8 +90,8 @@ func (p *sealedProtocol) canCompute(membership peer.Membership) error {
 
 // agreeToTwo guards the two-party form, which catches no cheat. A source must
 // not be able to get it by claiming that the others are dead.
-func (p *sealedProtocol) agreeToTwo(other string) error {
-	if p.cfg.RefuseTwoParty {
+func (p *protocol) agreeToTwo(other string) error {
+	if p.RefuseTwoParty {
 		return peer.ErrRefused.Saying("only two domains are left, and %q refuses to compute without a third", p.Domain)
 	}
 	if slices.ContainsFunc(p.Mesh.Peers(), func(third peer.Status) bool { return third.Domain != other && p.Mesh.Alive(third.Domain) }) {
@@ -100,19 +101,19 @@ func (p *sealedProtocol) agreeToTwo(other string) error {
 }
 
 // takeOver has the next try go to other domains, if these may be to blame.
-func (p *sealedProtocol) takeOver(c *peerpb.Computation, err error) {
+func (p *protocol) takeOver(c *peerpb.Computation, err error) {
 	suspects := c.GetComputing()
 	switch stalled, believed := whoStalled(c, p.Domain, err); {
 	case errors.Is(err, peer.ErrCheckFailed):
 		if named := peer.CauseOf(err).GetSuspects(); len(named) > 0 && len(named) <= maxSuspects {
 			suspects = named
 		}
-		if failed, reported := errors.AsType[*memberError](err); reported {
-			p.noteFailedCheck(fmt.Sprintf("domain %q reports that %v", failed.member, failed.error))
-			suspects = append(slices.Clip(suspects), failed.member)
+		if failed, reported := errors.AsType[*member.PeerError](err); reported {
+			p.NoteFailedCheck(fmt.Sprintf("domain %q reports that %v", failed.Member, failed.Cause))
+			suspects = append(slices.Clip(suspects), failed.Member)
 		}
 	case believed:
-		p.leaveOut(stalled, err) // another role is not enough, as it withholds its inputs too
+		p.LeaveOut(stalled, err) // another role is not enough, as it withholds its inputs too
 	case stalled == "" && !errors.Is(err, peer.ErrUnavailable):
 		return
 	}
@@ -127,12 +128,12 @@ const maxSuspects = 3
 // that one does. Otherwise any member could have a rival left out of all paths.
 func whoStalled(c *peerpb.Computation, source string, err error) (accused string, believed bool) {
 	told, isTold := errors.AsType[*peer.Error](err)
-	at := slices.IndexFunc(c.GetMembers(), func(member string) bool { // a released domain gives only the text
-		return peer.CauseOf(err).GetStalled() == member || isTold && peer.CauseOf(err) == nil && told.Error() == errStalled(member).Error()
+	at := slices.IndexFunc(c.GetMembers(), func(name string) bool { // a released domain gives only the text
+		return peer.CauseOf(err).GetStalled() == name || isTold && peer.CauseOf(err) == nil && told.Error() == errStalled(name).Error()
 	})
 	if at < 0 {
 		return "", false
 	}
-	report, hearsay := errors.AsType[*memberError](err)
-	return c.GetMembers()[at], !hearsay || slices.Contains(c.GetComputing(), report.member) && !slices.Contains(c.GetComputing(), source)
+	report, hearsay := errors.AsType[*member.PeerError](err)
+	return c.GetMembers()[at], !hearsay || slices.Contains(c.GetComputing(), report.Member) && !slices.Contains(c.GetComputing(), source)
 }

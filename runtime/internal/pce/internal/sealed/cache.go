@@ -1,4 +1,4 @@
-package pce
+package sealed
 
 import (
 	"net/netip"
@@ -6,20 +6,16 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/pycro-sdn/pycro/mpc/sealed"
+	garbled "github.com/pycro-sdn/pycro/mpc/sealed"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce/internal/member"
 )
 
 // resultsPerTree sizes the cache of paths, which are small, by that of trees.
 const resultsPerTree = 16
 
-func newLRU[K comparable, V any](size int) *lru.Cache[K, V] {
-	cache, _ := lru.New[K, V](max(size, 1)) // fails only for a size below 1
-	return cache
-}
-
 // keptFor is what this domain keeps of one source's computations, in memory alone.
 type keptFor struct {
-	lasting, residual *lru.Cache[string, *sealedResult]
+	results member.Results[*result]
 	// The destination alone has these: the result that ends at a switch, and the
 	// prefixes for which the source has paid a quote.
 	endings *lru.Cache[ending, string]
@@ -39,9 +35,9 @@ type quote struct {
 
 // keptLabels is either inputs or a tree.
 type keptLabels struct {
-	inputs *sealed.Inputs
-	offer  *offer
-	tree   *sealed.Tree
+	inputs *garbled.Inputs
+	offer  *member.Offer
+	tree   *garbled.Tree
 	// of is the id of the inputs.
 	of    string
 	bytes int
@@ -50,8 +46,8 @@ type keptLabels struct {
 func newKeptFor(trees, maxBytes int) *keptFor {
 	results := resultsPerTree * trees
 	k := &keptFor{
-		lasting: newLRU[string, *sealedResult](results), residual: newLRU[string, *sealedResult](residualTrees),
-		endings: newLRU[ending, string](results), quotes: newLRU[quote, struct{}](2 * results), maxBytes: maxBytes,
+		results: member.NewResults[*result](results),
+		endings: member.NewLRU[ending, string](results), quotes: member.NewLRU[quote, struct{}](2 * results), maxBytes: maxBytes,
 	}
 	// It fails only for a size below 1. One place is for the inputs.
 	k.cache, _ = lru.NewWithEvict(trees+1, func(_ string, gone keptLabels) { k.bytes -= gone.bytes })
@@ -95,31 +91,13 @@ func (k *keptFor) dropLabels(inputs string) {
 }
 
 // addResult takes a valid dst at the destination alone.
-func (k *keptFor) addResult(r *sealedResult, lasting bool, tree string, dst netip.Prefix) {
+func (k *keptFor) addResult(r *result, lasting bool, tree string, dst netip.Prefix) {
 	if dst.IsValid() {
-		k.quotes.Add(quote{r.id, dst}, struct{}{})
+		k.quotes.Add(quote{r.ID, dst}, struct{}{})
 	}
-	if !lasting {
-		k.residual.Add(r.id, r)
-		return
+	if k.results.Add(r.ID, r, lasting); lasting && r.last != "" {
+		k.endings.Add(ending{tree, r.last}, r.ID)
 	}
-	if k.lasting.Add(r.id, r); r.last != "" {
-		k.endings.Add(ending{tree, r.last}, r.id)
-	}
-}
-
-// result is nil for one that is not kept.
-func (k *keptFor) result(id string) *sealedResult {
-	if r, ok := k.lasting.Get(id); ok {
-		return r
-	}
-	r, _ := k.residual.Get(id)
-	return r
-}
-
-func (k *keptFor) quoted(result string, dst netip.Prefix) bool {
-	_, ok := k.quotes.Get(quote{result, dst})
-	return ok
 }
 
 // recall names the result of a tree that ends at the prefix's switch, if there is one.
@@ -128,8 +106,8 @@ func (k *keptFor) recall(tree string, dst netip.Prefix) string {
 	if offer == nil {
 		return ""
 	}
-	id, found := k.endings.Get(ending{tree, offer.lastSwitch(dst)})
-	if !found || k.result(id) == nil {
+	id, found := k.endings.Get(ending{tree, offer.LastSwitch(dst)})
+	if !found || k.results.Get(id) == nil {
 		return ""
 	}
 	k.quotes.Add(quote{id, dst}, struct{}{})
