@@ -59,7 +59,7 @@ func (s *Signaller) inventories(domain string) []*peerpb.Inventory {
 		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Exit) == domain {
 			sent = append(sent, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit, Mbps: new(uint64(seg.Rate))})
 		}
-		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Entry) == domain && !s.isPassing(seg.Key) {
+		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Entry) == domain && !s.passing.has(seg.Key) {
 			received = append(received, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry})
 		}
 	}
@@ -78,7 +78,7 @@ func (s *Signaller) inventories(domain string) []*peerpb.Inventory {
 func (s *Signaller) applyAudit(ctx context.Context, domain string, missing *peerpb.Inventory) error {
 	var broken []state.Key
 	for _, c := range missing.GetSent() {
-		if seg := s.leaving(c); seg != nil && s.Mesh.Neighbor(seg.Exit) == domain && (c.Mbps == nil || c.GetMbps() < uint64(seg.Rate)) {
+		if seg := leaving(s.State, c); seg != nil && s.Mesh.Neighbor(seg.Exit) == domain && (c.Mbps == nil || c.GetMbps() < uint64(seg.Rate)) {
 			broken = append(broken, seg.Key)
 		}
 	}
@@ -121,6 +121,6 @@ func (s *Signaller) Audit(ctx context.Context, theirs *peerpb.Inventory) (*peerp
 	}
 	return &peerpb.Inventory{
 		Sent:     lacking,
-		Received: slices.DeleteFunc(theirs.GetReceived(), func(c *peerpb.Crossing) bool { return s.leaving(c) != nil }),
+		Received: slices.DeleteFunc(theirs.GetReceived(), func(c *peerpb.Crossing) bool { return leaving(s.State, c) != nil }),
 	}, nil
 }

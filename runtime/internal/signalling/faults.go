@@ -12,36 +12,12 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
 
-// checkSegments holds every segment against the current network.
-func (s *Signaller) checkSegments(context.Context) error {
-	now := s.network.Now()
-	for _, check := range s.programming.All() {
-		check(now)
-	}
-	worse := map[state.Fault][]state.Key{}
-	for _, seg := range s.State.Segments() {
-		if !seg.Live() {
-			continue
-		}
-		fault := now.Fault(seg)
-		if fault > seg.Fault && !s.mayRepair(now, seg) {
-			worse[fault] = append(worse[fault], seg.Key)
-		} else if fault > seg.Fault || seg.Spare != nil {
-			s.repairs.Add(seg.Key)
-		}
-	}
-	for fault, keys := range worse {
-		if err := s.Mark(keys, fault); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // Mark records a fault on segments.
-func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error {
+func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error { return mark(s.Log, keys, fault) }
+
+func mark(log state.Log, keys []state.Key, fault state.Fault) error {
 	for chunk := range slices.Chunk(keys, state.KeysPerCommand) {
-		if err := s.Log.Apply(state.Command{Mark: &state.Mark{Keys: chunk, Fault: fault}}); err != nil {
+		if err := log.Apply(state.Command{Mark: &state.Mark{Keys: chunk, Fault: fault}}); err != nil {
 			return err
 		}
 	}
@@ -54,7 +30,7 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
 	// Until the commit, the domain upstream may have no record to note a new cost on.
 	repriced := seg.Live() && seg.Repriced > 0 && seg.State == api.SegmentCommitted
-	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) || s.isPassing(key) {
+	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) || s.passing.has(key) {
 		return nil
 	}
 	if upstream == "" { // the interlink has left the federation
@@ -81,7 +57,7 @@ func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerp
 	if err := s.Mesh.CheckCrossing(ctx, trouble.GetCrossing()); err != nil {
 		return nil, err
 	}
-	seg := s.leaving(trouble.GetCrossing())
+	seg := leaving(s.State, trouble.GetCrossing())
 	if seg == nil {
 		return &peerpb.Empty{}, s.Log.Verify(ctx)
 	}
@@ -96,8 +72,8 @@ func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerp
 }
 
 // leaving finds the segment that sends a path over an interlink, or nil.
-func (s *Signaller) leaving(c *peerpb.Crossing) *state.Segment {
-	for _, seg := range s.State.SegmentsOf(c.GetPath()) {
+func leaving(records *state.Machine, c *peerpb.Crossing) *state.Segment {
+	for _, seg := range records.SegmentsOf(c.GetPath()) {
 		if seg.Exit == c.GetInterlink() {
 			return seg
 		}

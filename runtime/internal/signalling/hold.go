@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"net/netip"
 	"time"
 
@@ -75,10 +74,10 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segm
 	}
 	// Under an id that a backup protects, the store would say whether any path shares a link with that backup.
 	if s.State.Partners(&state.Segment{Key: seg.Key, Claim: seg.Claim}) != nil ||
-		!leg.Network.Lay(seg, leg.Route) || !s.refit(seg) || !s.chargeNewCost(seg, leg) {
+		!leg.Network.Lay(seg, leg.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, leg) {
 		return nil, peer.ErrStale
 	}
-	if err := s.admit(ctx, seg, leg); err != nil {
+	if err := s.admission.admit(ctx, seg, leg); err != nil {
 		return nil, err
 	}
 	// Only the source can have bandwidth taken in its name, so that needs a second pass.
@@ -90,25 +89,6 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segm
 		return nil, errors.Join(err, s.Log.Apply(state.Command{Release: &state.Release{Key: seg.Key, IfHeld: true, Known: true}}))
 	}
 	return seg, nil
-}
-
-// admit stores a segment, with its grant.
-func (s *Signaller) admit(ctx context.Context, seg *state.Segment, leg Leg) error {
-	unlock, err := s.lock(ctx, seg.Key)
-	if err != nil {
-		return err
-	}
-	defer unlock()
-	if s.State.Segment(seg.Key) != nil {
-		return fmt.Errorf("%w: %w", peer.ErrInvalid, state.ErrDuplicate)
-	}
-	if s.grants.Delete(seg.Key); seg.Claim.Flow != "" {
-		s.grants.Store(seg.Key, grantFor(leg))
-	}
-	if err = s.storeHold(seg); err != nil {
-		s.grants.Delete(seg.Key)
-	}
-	return err
 }
 
 // extend passes a path to the domain upstream, if there is one.
@@ -123,66 +103,6 @@ func (s *Signaller) extend(ctx context.Context, seg *state.Segment, leg Leg) err
 		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label, Demand: leg.Demand, Commit: leg.Commit,
 	})
 	return err
-}
-
-// maxNewCosts bounds the memory of chargeNewCost.
-const maxNewCosts = 1 << 14
-
-type newCost struct {
-	source, result, entry, exit string
-	cost                        topo.Cost
-}
-
-// chargeNewCost is for a segment that has been laid anew, once for each cost.
-// The source will hear that, and could watch this network through old results.
-func (s *Signaller) chargeNewCost(seg *state.Segment, leg Leg) bool {
-	answer := newCost{seg.Claim.Source, leg.Result, seg.Entry, seg.Exit, seg.Cost}
-	if seg.Repriced == 0 || leg.Charge == nil || s.paidFor.Contains(answer) {
-		return true
-	}
-	if !leg.Charge() {
-		return false
-	}
-	s.paidFor.Add(answer, struct{}{})
-	return true
-}
-
-// refit holds a segment against the present network and policy, and gives it
-// another way between the same ends if it needs one. A backup also keeps off its
-// partners' switches here, where it can.
-func (s *Signaller) refit(seg *state.Segment) bool {
-	now := s.network.Now()
-	if now.Fault(seg) == state.Sound && seg.Protects == nil {
-		return true
-	}
-	way, fault := s.findWay(now, seg)
-	if way.Cost != seg.Cost {
-		seg.Repriced = 1
-	}
-	seg.Hops, seg.Cost = way.Hops, way.Cost
-	return fault == state.Sound && (seg.Repriced == 0 || s.Log.MayWrite(state.Format2))
-}
-
-// storeHold draws the label at random: a counter would tell the domain
-// upstream how many paths we carry.
-func (s *Signaller) storeHold(seg *state.Segment) error {
-	limits := s.Limits
-	for range 64 {
-		seg.Label = randomLabel()
-		err := s.Log.Apply(state.Command{Hold: &state.Hold{Segment: *seg, MaxPaths: limits.PeerPaths, MaxHolds: limits.PeerHolds}})
-		switch {
-		case errors.Is(err, state.ErrLabelTaken):
-			continue
-		case errors.Is(err, state.ErrTooManyPaths):
-			return peer.ErrRefused.Saying("a domain on the path has reached its limit of %d paths from one source", limits.PeerPaths)
-		case errors.Is(err, state.ErrTooManyHolds):
-			return peer.ErrBusy.Saying("a domain on the path has reached its limit of %d holds from one source", limits.PeerHolds)
-		case errors.Is(err, state.ErrShared):
-			return peer.ErrStale
-		}
-		return err
-	}
-	return peer.ErrRefused.Saying("a domain on the path has run out of labels")
 }
 
 func randomLabel() uint32 { return p4.MinLabel + uint32(randomUint64()%(p4.MaxLabel-p4.MinLabel+1)) }

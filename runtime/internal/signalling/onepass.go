@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
@@ -38,9 +39,13 @@ func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, leg L
 	return nil
 }
 
-func (s *Signaller) isPassing(key state.Key) bool {
-	passing, _ := s.passing.Load(key)
-	return passing
+type keySet struct {
+	concurrent.Map[state.Key, bool]
+}
+
+func (set *keySet) has(key state.Key) bool {
+	has, _ := set.Load(key)
+	return has
 }
 
 // withdraw tells the domain upstream that a path is gone which it may have taken,

@@ -35,7 +35,7 @@ func (s *Signaller) Price(ctx context.Context, path, destination string) (topo.C
 // Reprice implements peer.Handler.
 func (s *Signaller) Reprice(ctx context.Context, tally *peerpb.Tally) (*peerpb.Empty, error) {
 	crossing := tally.GetCrossing()
-	seg := s.leaving(crossing)
+	seg := leaving(s.State, crossing)
 	if crossing.GetInterlink() != "" {
 		if err := s.Mesh.CheckCrossing(ctx, crossing); err != nil {
 			return nil, err

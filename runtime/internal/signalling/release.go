@@ -18,7 +18,7 @@ import (
 // Shrink lowers a committed path's rate, from here to its egress. The same
 // command would raise that of a held one.
 func (s *Signaller) Shrink(ctx context.Context, key state.Key, rate topo.Mbps) error {
-	unlock, err := s.lock(ctx, key)
+	unlock, err := s.admission.lock(ctx, key)
 	if err != nil {
 		return err
 	}

@@ -56,37 +56,34 @@ type Signaller struct {
 	switches Switches
 	listener Listener
 
+	admission *admission
+	repairer  *repairer
+
 	// opening has the Origin of each path that this domain is opening.
 	opening   concurrent.Map[string, Origin]
 	deadlines concurrent.Map[state.Key, time.Time]
-	grants    concurrent.Map[state.Key, grant]
-	stepping  concurrent.Locks
 	// passing has the committed segments that the domain upstream has yet to take.
-	passing concurrent.Map[state.Key, bool]
-	// paidFor has the new costs of old results that their sources have been charged for.
-	paidFor *lru.Cache[newCost, struct{}]
-
-	// programming has a check of the network for each repair that waits for switches.
-	programming concurrent.Map[state.Key, func(*topology.Snapshot)]
+	passing keySet
 	// tallies has the paths that this domain is pricing.
 	tallies concurrent.Map[string, chan uint64]
 
-	releases, reports, expiries, repairs, withdrawals *workqueue.Queue[state.Key]
-	audits                                            *workqueue.Queue[string]
-	check                                             func() <-chan struct{}
+	releases, reports, expiries, withdrawals *workqueue.Queue[state.Key]
+	audits                                   *workqueue.Queue[string]
+	check                                    func() <-chan struct{}
 }
 
 // New returns a Signaller that has yet to Resume.
 func New(term *leadership.Term, network Network, switches Switches, listener Listener) *Signaller {
 	s := &Signaller{Term: term, network: network, switches: switches, listener: listener}
+	s.admission, s.repairer = &admission{Term: term, network: network}, &repairer{Term: term, network: network, switches: switches}
+	s.admission.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
 	s.releases = workqueue.New(term.Work, "release downstream", maxNotices, s.sendRelease)
 	s.reports = workqueue.New(term.Work, "report a fault", maxNotices, s.reportUpstream)
 	s.withdrawals = workqueue.New(term.Work, "withdraw a path", maxNotices, s.withdraw)
-	s.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
 	s.expiries = workqueue.New(term.Work, "expire a segment", maxNotices, s.expire)
-	s.repairs = workqueue.New(term.Work, "repair a segment", 0, s.repair)
+	s.repairer.queue = workqueue.New(term.Work, "repair a segment", 0, s.repairer.repair)
 	s.audits = workqueue.New(term.Work, "audit a neighbour", 0, s.auditWith)
-	s.check = workqueue.Single(term.Work, "check the segments", s.checkSegments)
+	s.check = workqueue.Single(term.Work, "check the segments", s.repairer.checkSegments)
 	return s
 }
 
@@ -134,7 +131,7 @@ func (s *Signaller) SegmentChanged(before, after *state.Segment) {
 // followUp starts the work that a change of a segment calls for.
 func (s *Signaller) followUp(before, after *state.Segment) {
 	if after.State != api.SegmentHeld {
-		s.grants.Delete(after.Key)
+		s.admission.grants.Delete(after.Key)
 	}
 	switch {
 	case !mayExpire(after):
