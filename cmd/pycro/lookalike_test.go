@@ -1,9 +1,12 @@
 package main
 
-import "testing"
+import (
+	"os"
+	"testing"
+)
 
 func TestNamesThatOnlyLookAlikeAreWarnedOf(t *testing.T) {
-	startLoneDomain(t)
+	config := startLoneDomain(t)
 	writeText(t, "policies.yaml", "policies:\n  - {match: {class: day\u00a0guest}, deny: true}\n  - {match: {class: Bulk}, deny: true}\n")
 	operate(t, "policy apply policies.yaml", 0, `warning: policies.yaml:2: policies[0].match.class: "day\u00a0guest" has a no-break space`)
 	const missed = `policies[1].match.class: "Bulk" does not match the flows of domain "a" in class "bulk"`
@@ -11,4 +14,9 @@ func TestNamesThatOnlyLookAlikeAreWarnedOf(t *testing.T) {
 	operate(t, "status", 0, missed)
 	operate(t, "flow add g 10.1.2.0/24 10.1.1.0/24 --class vid\u0435o", 0, `U+0435, which only looks like "e"`)
 	operate(t, "revoke b\u043eb", 0, "warning: the name")
+
+	network, err := os.ReadFile(config.Network)
+	mustSucceed(t, err)
+	writeText(t, config.Network, string(network)+"policies: [{match: {class: Default}, deny: true}]\n")
+	operate(t, "check", 0, `"Default" is another class than "default"`)
 }

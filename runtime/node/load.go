@@ -323,6 +323,11 @@ func (c *Config) warnings(in inputs) []string {
 	if stale := c.staleFileWarning(in.federationFile, in.controller.Settings); stale != "" {
 		warn("%s", stale)
 	}
+	if network := in.controller.Network; network != nil {
+		for _, doubt := range network.Lookalikes() {
+			warn("%s: %v", c.Network, doubt)
+		}
+	}
 	for _, interlink := range in.earlyBorders {
 		warn("%s has a border for %q, which is not yet in the federation", c.Network, interlink)
 	}
