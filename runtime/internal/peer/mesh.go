@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 )
 
@@ -37,6 +38,7 @@ type Mesh struct {
 	links     map[string]*link
 	neighbors map[string]string // by interlink
 	turn      chan struct{}
+	places    concurrent.Locks // in the queue for the turn, by domain
 	sessions  sessions
 	version   atomic.Uint64
 

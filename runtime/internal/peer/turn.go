@@ -36,16 +36,23 @@ func (m *Mesh) TakeTurn(ctx context.Context) (done func(), err error) {
 }
 
 // queue waits for the turn, which lasts until done is called or its deadline.
+// A domain has one place in the queue, however many times it asks.
 func (m *Mesh) queue(ctx context.Context, holder string) (done func(), err error) {
+	leave, err := m.places.Lock(ctx, holder)
+	if err != nil {
+		return nil, err
+	}
 	select {
 	case m.turn <- struct{}{}:
 	case <-ctx.Done():
+		leave()
 		return nil, ctx.Err()
 	}
 	held, done := context.WithTimeout(m.ctx, longestTurn*m.endpoint.cfg.Silence)
 	go func() {
 		m.awaitIdle(held, holder)
 		<-m.turn
+		leave()
 	}()
 	return done, nil
 }

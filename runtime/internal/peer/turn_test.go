@@ -29,6 +29,22 @@ func TestDomainsTakeTurns(t *testing.T) {
 	})
 }
 
+func TestADomainThatAsksManyTimesHasOnePlaceInTheQueue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _ := meshes(t, nil)
+		for range 20 {
+			go func() { _, _ = m["b"].TakeTurn(t.Context()) }() // and keeps each
+		}
+		synctest.Wait()
+		started := time.Now()
+		done, err := m["c"].TakeTurn(t.Context())
+		if err != nil || time.Since(started) > 2500*time.Millisecond {
+			t.Fatalf("the turn came after %v: %v", time.Since(started), err)
+		}
+		done()
+	})
+}
+
 func TestATurnThatIsKeptPassesOn(t *testing.T) {
 	for _, c := range []struct {
 		holder          string
