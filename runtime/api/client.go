@@ -236,9 +236,11 @@ func (c *Client) attempt(ctx context.Context, base string, r request) ([]byte, e
 	return nil, failure
 }
 
-// lacksRoute knows the words in which every release refuses a route that it does not have.
+// lacksRoute also knows the words of the releases that do not set UnknownRoute.
 func lacksRoute(err error) bool {
-	return CodeOf(err) == CodeNotFound && strings.HasSuffix(err.Error(), "here; see /v1/openapi.yaml")
+	var failure *Error
+	return errors.As(err, &failure) && failure.Code == CodeNotFound &&
+		(failure.UnknownRoute || strings.HasSuffix(failure.Message, "here; see /v1/openapi.yaml"))
 }
 
 func networkError(err error, connected bool, r request) error {

@@ -25,6 +25,8 @@ const (
 type Error struct {
 	Code    Code   `json:"code"`
 	Message string `json:"message"`
+	// UnknownRoute marks a CodeNotFound for a request that this release does not have.
+	UnknownRoute bool `json:"unknown_route,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -429,6 +429,7 @@ components:
           type: string
           enum: [invalid, not_found, conflict, no_capacity, limit, denied, not_leader, unavailable, internal]
         message: {type: string}
+        unknown_route: {type: boolean, description: "With not_found: this release has no such route."}
     FlowSpec:
       type: object
       required: [name, src, dst]

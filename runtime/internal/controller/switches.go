@@ -188,7 +188,7 @@ func (l *leader) checkNetwork(d *topo.Domain) error {
 	if invalid != nil {
 		return nil //nolint:nilerr // the topology says what is wrong with it
 	}
-	if err := l.plane.CheckNetwork(graph); err != nil && fmt.Sprint(err) != fmt.Sprint(l.plane.CheckNetwork(l.topology.Now().Graph)) {
+	if err := l.plane.CheckNetwork(graph, l.topology.Now().Graph); err != nil {
 		return api.Errorf(api.CodeInvalid, "%v", err)
 	}
 	return nil

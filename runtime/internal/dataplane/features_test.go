@@ -36,3 +36,26 @@ func TestWhatAPipelineLacksIsRefusedOnlyWhenAskedFor(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoredLackIsPassedOverAndHidesNoNewOne(t *testing.T) {
+	f, err := topo.ParseFederation("f", []byte("domains: [{name: a, prefixes: [10.1.0.0/16]}]"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	network := func(secondSwitch string) *topo.Graph {
+		d, err := topo.ParseDomain("n", []byte("{name: a, switches: [s, t], hosts: [{prefix: 10.1.0.0/24, switch: s, port: 510}, "+
+			"{prefix: 10.1.1.0/24, switch: t, "+secondSwitch+"}]}"), f)
+		if err != nil {
+			t.Fatal(err)
+		}
+		g, _ := topo.NewGraph(d, f)
+		return g
+	}
+	plane, stored := &Plane{cfg: Config{Client: p4.Config{Pipeline: p4.BMv2Pipeline()}}}, network("port: 1")
+	if err := plane.CheckNetwork(network("port: 2"), stored); err != nil {
+		t.Errorf("an edit of something else is refused: %v", err)
+	}
+	if err := plane.CheckNetwork(network("port: 510"), stored); err == nil || !strings.Contains(err.Error(), `switch "t"`) {
+		t.Errorf("a second reserved port gives %v", err)
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
 	"log"
@@ -80,7 +81,9 @@ func New(o Options) http.Handler {
 			o.Page.ServeHTTP(w, r)
 			return
 		}
-		failure(api.Errorf(api.CodeNotFound, "there is no %s %q here; see /v1/openapi.yaml", r.Method, r.URL.Path)).write(w)
+		// Released clients know this refusal by its last words.
+		message := fmt.Sprintf("there is no %s %q here; see /v1/openapi.yaml", r.Method, r.URL.Path)
+		failure(&api.Error{Code: api.CodeNotFound, Message: message, UnknownRoute: true}).write(w)
 	})
 	return guardBrowsers(mux)
 }

@@ -243,3 +243,13 @@ func TestPlainHTTPStaysOnLoopback(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUnknownRouteIsToldFromAnUnknownFlow(t *testing.T) {
+	handler := New(Options{Service: &scripted{codes: []api.Code{api.CodeNotFound}}})
+	for path, unknown := range map[string]bool{"/v1/flows/f": false, "/v1/nothing": true} {
+		w := ask(handler, http.MethodDelete, "http://127.0.0.1:7403"+path, "")
+		if w.Code != http.StatusNotFound || strings.Contains(w.Body.String(), "unknown_route") != unknown {
+			t.Errorf("%s: %d %s", path, w.Code, w.Body)
+		}
+	}
+}

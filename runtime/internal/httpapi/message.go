@@ -105,7 +105,9 @@ var statuses = map[api.Code]int{
 
 func failure(err error) response {
 	code := codeOf(err)
-	answer := result(api.Error{Code: code, Message: err.Error()}, nil)
+	coded := new(api.Error)
+	errors.As(err, &coded)
+	answer := result(api.Error{Code: code, Message: err.Error(), UnknownRoute: coded.UnknownRoute}, nil)
 	answer.status, answer.code = cmp.Or(statuses[code], http.StatusInternalServerError), code
 	return answer
 }
