@@ -47,20 +47,24 @@ func named(index uint64, terms ...uint64) (commands []string) {
 // send has the follower take entries of these terms after the one given.
 func (s *script) send(term, after, afterTerm, commit uint64, terms ...uint64) {
 	s.tb.Helper()
+	check(s.tb, s.offer(term, after, afterTerm, commit, terms...))
+}
+
+func (s *script) offer(term, after, afterTerm, commit uint64, terms ...uint64) error {
 	req := &hraft.AppendEntriesRequest{RPCHeader: scriptHeader, Term: term, PrevLogEntry: after, PrevLogTerm: afterTerm, LeaderCommitIndex: commit}
 	for i, command := range named(after+1, terms...) {
 		req.Entries = append(req.Entries, &hraft.Log{Index: after + 1 + uint64(i), Term: terms[i], Data: []byte(command)})
 	}
 	var resp hraft.AppendEntriesResponse
-	check(s.tb, s.network.AppendEntries("", hraft.ServerAddress(s.follower.config.Advertise), req, &resp))
-	if !resp.Success {
-		s.tb.Fatalf("the entries after %d were rejected", after)
+	err := s.network.AppendEntries("", hraft.ServerAddress(s.follower.config.Advertise), req, &resp)
+	if err == nil && !resp.Success {
+		err = fmt.Errorf("the entries after %d were rejected", after)
 	}
+	return err
 }
 
 // install has the follower take a snapshot of entries of these terms, from entry 2 on.
-func (s *script) install(term uint64, terms ...uint64) {
-	s.tb.Helper()
+func (s *script) install(term uint64, terms ...uint64) error {
 	state, err := json.Marshal(named(2, terms...))
 	check(s.tb, err)
 	state = append(binary.BigEndian.AppendUint64(nil, 0), state...)
@@ -69,10 +73,10 @@ func (s *script) install(term uint64, terms ...uint64) {
 		Configuration: hraft.EncodeConfiguration(hraft.Configuration{Servers: s.follower.servers()}), ConfigurationIndex: 1,
 	}
 	var resp hraft.InstallSnapshotResponse
-	check(s.tb, s.network.InstallSnapshot("", "a:1", req, &resp, bytes.NewReader(state)))
-	if !resp.Success {
-		s.tb.Fatal("the snapshot was rejected")
+	if err = s.network.InstallSnapshot("", "a:1", req, &resp, bytes.NewReader(state)); err == nil && !resp.Success {
+		err = errors.New("the snapshot was rejected")
 	}
+	return err
 }
 
 func (s *script) restart() {
@@ -131,9 +135,23 @@ func TestDeposedLeaderSendsNothingInItsOldTerm(t *testing.T) {
 		RPCHeader: old.transport.Header(), Term: term, PrevLogEntry: last, PrevLogTerm: term,
 		Entries: []*hraft.Log{{Index: last + 1, Term: term + 1}}, // as read from its log just now
 	}
-	if old.transport.AppendEntries(hraft.ServerID(follower.id), hraft.ServerAddress(follower.config.Advertise), req, new(hraft.AppendEntriesResponse)) == nil {
-		t.Error("it passed its successor's entry off as its own")
+	id, address := hraft.ServerID(follower.id), hraft.ServerAddress(follower.config.Advertise)
+	snapshot := &hraft.InstallSnapshotRequest{RPCHeader: req.RPCHeader, Term: term}
+	for _, err := range []error{
+		old.transport.AppendEntries(id, address, req, new(hraft.AppendEntriesResponse)),
+		old.transport.InstallSnapshot(id, address, snapshot, new(hraft.InstallSnapshotResponse), strings.NewReader("")),
+	} {
+		if !errors.Is(err, hraft.ErrLeadershipLost) {
+			t.Errorf("the call was made: %v", err)
+		}
 	}
+}
+
+func TestFollowerTakesNothingOfALaterTermThanItsLeaders(t *testing.T) {
+	t.Parallel()
+	s := newScript(t)
+	wantError(t, s.offer(2, 1, 1, 1, 2, 3), "later term")
+	wantError(t, s.install(2, 2, 3), "later term")
 }
 
 func TestFollowerCommitsOnlyEntriesThatItsLeaderVouchedFor(t *testing.T) {
@@ -151,7 +169,7 @@ func TestFollowerGoesOnFromASnapshotWhateverItsLogHeld(t *testing.T) {
 		for _, restart := range []bool{false, true} {
 			s := newScript(t)
 			s.send(2, 1, 1, 1, slices.Repeat([]uint64{2}, stale)...)
-			s.install(3, 3, 3, 3)
+			check(t, s.install(3, 3, 3, 3))
 			if restart {
 				s.restart()
 			}
@@ -168,7 +186,7 @@ func TestFollowerGoesOnFromASnapshotWhateverItsLogHeld(t *testing.T) {
 func TestReplacedEntriesThatOutlivedTheirSnapshotGoAtTheNextStart(t *testing.T) {
 	t.Parallel()
 	s := newScript(t)
-	s.install(3, 3, 3, 3)
+	check(t, s.install(3, 3, 3, 3))
 	check(t, s.follower.disk.StoreLogs([]*hraft.Log{{Index: 2, Term: 2}}))
 	s.restart()
 	s.send(3, 4, 3, 5, 3)
@@ -180,9 +198,9 @@ func TestReplacedEntriesThatOutlivedTheirSnapshotGoAtTheNextStart(t *testing.T) 
 func TestLateSnapshotTakesNoFollowerBack(t *testing.T) {
 	t.Parallel()
 	s := newScript(t)
-	s.install(2, 2, 2, 2)
+	check(t, s.install(2, 2, 2, 2))
 	s.send(2, 4, 2, 5, 2)
-	s.install(2, 2)
+	check(t, s.install(2, 2))
 	s.send(2, 2, 2, 6, 2, 2, 2, 2)
 	s.waitForState(named(2, 2, 2, 2, 2, 2)...)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"testing"
+	"time"
 
 	hraft "github.com/hashicorp/raft"
 
@@ -119,5 +120,22 @@ func TestFormatIsThatOfTheOldestMember(t *testing.T) {
 	c.kill(b)
 	if got := c.start(a.config).Format(); got != 3 {
 		t.Errorf("it remembers format %d", got)
+	}
+}
+
+func TestLeaderOfAnEarlierReleaseIsNotDeposedForRefusingConnections(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, time.Minute)
+	members := []Member{{"l", "l:1"}, {"a", "a:1"}, {"b", "b:1"}}
+	for _, m := range members[1:] {
+		scriptFor(c, c.start(Config{ID: m.ID, Advertise: m.Address, Dir: t.TempDir(), Bootstrap: members})).send(2, 1, 1, 2, 2)
+	}
+	c.waitForState(named(2, 2)...)
+	c.heal()                    // and nothing listens at the leader's address
+	time.Sleep(3 * time.Second) // the fault's length: five of the quick election's rounds
+	for _, r := range c.replicas {
+		if status := r.Status(); status.Term != 2 {
+			t.Errorf("%s is a %s in term %d", r.id, status.State, status.Term)
+		}
 	}
 }

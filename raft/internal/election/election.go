@@ -5,6 +5,9 @@
 // the main loop and in a new term, in which a voter votes once and for no log
 // worse than its own. Raft's safety does not depend on timing, and no read here
 // rests on a lease. So a wrong guess costs a needless election and nothing else.
+//
+// That does not hold for a leader whose notes state no format. Its release can
+// append in a successor's term if it is deposed alive, so its silence is waited out.
 package election
 
 import (
@@ -62,7 +65,7 @@ func (e *Elector) WatchLeaderDeath() {
 		}
 		term := e.Raft.CurrentTerm()
 		address, leader := e.Raft.LeaderWithID()
-		if leader != "" && string(leader) != e.ID && e.refusesConnections(address) {
+		if n := e.Latest(leader).Note; n != nil && n.Format != 0 && string(leader) != e.ID && e.refusesConnections(address) {
 			e.LeaderGone.Store(term)
 			e.succeed(leader, term)
 			e.LeaderGone.Store(0)

@@ -102,6 +102,9 @@ func (t *Transport) RequestVote(id hraft.ServerID, target hraft.ServerAddress, r
 }
 
 func (t *Transport) InstallSnapshot(id hraft.ServerID, target hraft.ServerAddress, req *hraft.InstallSnapshotRequest, resp *hraft.InstallSnapshotResponse, data io.Reader) error {
+	if err := t.checkTerm(req.Term); err != nil {
+		return err
+	}
 	return exchange(t, id, target, req, resp, func(id hraft.ServerID, target hraft.ServerAddress, req *hraft.InstallSnapshotRequest, resp *hraft.InstallSnapshotResponse) error {
 		return t.NetworkTransport.InstallSnapshot(id, target, req, resp, data)
 	})

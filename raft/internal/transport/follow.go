@@ -3,6 +3,7 @@ package transport
 import (
 	"errors"
 	"io"
+	"slices"
 
 	hraft "github.com/hashicorp/raft"
 
@@ -10,10 +11,16 @@ import (
 	"github.com/pycro-sdn/pycro/raft/internal/notes"
 )
 
+// A deposed leader of an earlier release can send what it wrote, or was sent, in its successor's term.
+var errLaterTerm = errors.New("the call holds entries of a later term than its own")
+
 func (t *Transport) takeEntries(from hraft.ServerID, n *notes.Note, req *hraft.AppendEntriesRequest, handle func() hraft.RPCResponse) hraft.RPCResponse {
 	p := t.peers
 	if err := p.HearCall(from, n, req.Term, req); err != nil || req.Term == 0 {
 		return refuse(err)
+	}
+	if req.PrevLogTerm > req.Term || slices.ContainsFunc(req.Entries, func(e *hraft.Log) bool { return e.Term > req.Term }) {
+		return refuse(errLaterTerm)
 	}
 	if !isHeartbeat(req) && p.NeedsSnapshot(n, req.Term) {
 		// The leader has no snapshot to send, or it would leave a hole before our later entries.
@@ -40,6 +47,9 @@ func (t *Transport) takeSnapshot(from hraft.ServerID, n *notes.Note, req *hraft.
 	p := t.peers
 	if err := p.HearCall(from, n, req.Term, req); err != nil {
 		return refuse(err)
+	}
+	if req.LastLogTerm > req.Term {
+		return refuse(errLaterTerm)
 	}
 	// hashicorp/raft would go back to an old snapshot, and may no longer have the entries that follow.
 	if own := p.History(); req.LastLogIndex <= own.Committed && own.Assumed <= own.Committed {

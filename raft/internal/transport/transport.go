@@ -6,8 +6,8 @@
 //     says that this replica knew no later term when it was given. A replica
 //     takes up a term before it votes in it, so answers from a majority show
 //     that no later leader had been elected, which is all that a read needs.
-//   - It sends entries only if the term is unchanged after they were read. The log
-//     is overwritten only in a later term, so they are the leader's own.
+//   - It sends entries or a snapshot only if the term is unchanged after they were
+//     read. The log is overwritten only in a later term, so they are the leader's own.
 //   - It lowers a call's commit index to the call's last entry, as the Raft paper
 //     has a follower do.
 //   - It acknowledges entries and snapshots that this replica has already
@@ -113,12 +113,8 @@ func isHeartbeat(req *hraft.AppendEntriesRequest) bool {
 // off for up to 10 s, and would leave a follower that has just come back
 // useless to the quorum for that long.
 func (t *Transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress, req *hraft.AppendEntriesRequest, resp *hraft.AppendEntriesResponse) error {
-	if !t.awaitStart() {
-		return hraft.ErrTransportShutdown
-	}
-	// The call was read from the log beside the main loop, which may since have taken a successor's entries.
-	if t.peers.Raft.CurrentTerm() != req.Term {
-		return hraft.ErrLeadershipLost
+	if err := t.checkTerm(req.Term); err != nil {
+		return err
 	}
 	limitCommit(req) // for a follower on an earlier release
 	heartbeat, size := isHeartbeat(req), 0
@@ -147,6 +143,15 @@ func (t *Transport) AppendEntries(id hraft.ServerID, target hraft.ServerAddress,
 			return err
 		}
 	}
+}
+
+// checkTerm stops a call that was read from the disk beside the main loop, which
+// may by then have taken a successor's entries or snapshot.
+func (t *Transport) checkTerm(term uint64) error {
+	if !t.awaitStart() || t.peers.Raft.CurrentTerm() != term {
+		return hraft.ErrLeadershipLost
+	}
+	return nil
 }
 
 func (t *Transport) stillLeads(id hraft.ServerID, target hraft.ServerAddress, term uint64) bool {
