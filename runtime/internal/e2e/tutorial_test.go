@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -14,7 +15,7 @@ import (
 const twoHosts = "Two Linux hosts"
 
 // tutorialSite has a namespace that ends with the test, in place of the tutorial's named one.
-func tutorialSite(t *testing.T, tools ...string) *Site {
+func tutorialSite(t testing.TB, tools ...string) *Site {
 	for _, tool := range append(tools, "ip", "ping", "unshare") {
 		if _, err := exec.LookPath(tool); err != nil {
 			t.Skipf("skipped: %s is not on PATH", tool)
@@ -104,4 +105,32 @@ func TestLinuxHostsTakeTheSwitchForARouter(t *testing.T) {
 	} {
 		site.Run(script)
 	}
+}
+
+// BenchmarkSwitchOnInterfaces has one TCP connection cross the tutorial's two switches.
+func BenchmarkSwitchOnInterfaces(b *testing.B) {
+	site := tutorialSite(b, "python3")
+	site.Rewrite = dualStack.Replace
+	site.Follow(twoHosts)
+	site.Run(`switches=$(jobs -p | head -2 | sed 's|.*|/proc/&/stat|')
+		ip netns exec h2 python3 -c "
+import socket
+server = socket.create_server(('', 5001))
+open('listening', 'w')
+while True:
+    with server.accept()[0] as c: c.sendall(bytes(25_000_000))
+" &
+		until [ -e listening ]; do sleep 0.1; done`)
+	cpuSeconds := func() float64 {
+		seconds, err := strconv.ParseFloat(site.Run(`awk -v hz=$(getconf CLK_TCK) '{sum += $14 + $15} END {print sum / hz}' $switches`), 64)
+		check(b, err)
+		return seconds
+	}
+	before, megabits := cpuSeconds(), 0.0
+	for b.Loop() {
+		site.Run(`test $(ip netns exec h1 bash -c "wc -c < /dev/tcp/10.2.0.2/5001") = 25000000`)
+		megabits += 200
+	}
+	b.ReportMetric(megabits/b.Elapsed().Seconds(), "Mbit/s")
+	b.ReportMetric(2*megabits/(cpuSeconds()-before), "Mbit/switch-CPU-s")
 }
