@@ -23,7 +23,7 @@ CC_amd64 ?= x86_64-linux-gnu-gcc
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
 	./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
 
-.PHONY: demo build install dist test race compat test-bmv2 test-qemu chaos fuzz bench lint generate tofino cross gmp clean
+.PHONY: demo build install dist test race compat test-bmv2 test-qemu chaos linearizable fuzz bench lint generate tofino cross gmp clean
 
 demo: build
 	bin/pycro demo
@@ -78,6 +78,10 @@ FAULTS ?= 500
 SEED   ?= 1
 chaos: gmp
 	$(GO) test -count=1 -timeout 0 -v -run TestChaos ./runtime/internal/e2e -faults $(FAULTS) -seed $(SEED)
+
+ROUNDS ?= 100
+linearizable:
+	$(GO) test -count=1 -timeout 0 -v -run TestStoreIsLinearizable ./raft -rounds $(ROUNDS) -seed $(SEED)
 
 FUZZTIME ?= 2m
 fuzz: gmp
