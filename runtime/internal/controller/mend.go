@@ -6,6 +6,7 @@ package controller
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -16,20 +17,23 @@ import (
 // A stalledLeader could not build its rooms. It has a term and the settings, and nothing else.
 type stalledLeader struct {
 	*leader
-	cause error
+	cause    error
+	requests atomic.Int32 // under way
 }
 
 // awaitMending takes the requests of askOrMend until it is time to try the rooms again.
+// Those that have begun may finish, however long they take.
 func (c *Controller) awaitMending(ctx context.Context, cause error) {
 	l := c.beginTerm(ctx)
 	l.term.Federation = c.inForce()
 	l.federation = federation.ForMending(l.term, l)
-	c.stalled.Store(&stalledLeader{l, cause})
+	s := &stalledLeader{leader: l, cause: cause}
+	c.stalled.Store(s)
 	c.rebuilding.end()
 	clock.Sleep(l.term.Context, time.Second)
 	c.stalled.Store(nil)
-	l.applying.Lock()
-	defer l.applying.Unlock()
+	for s.requests.Load() > 0 && clock.Sleep(l.term.Context, 10*time.Millisecond) {
+	}
 	l.term.End()
 }
 
@@ -47,7 +51,12 @@ func (e stalledError) Unwrap() error { return e.error }
 
 // askOrMend is ask for a request that needs no room but the federation's.
 func askOrMend[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (T, error) {
-	if s := c.stalled.Load(); s != nil && c.store.Verify(ctx) == nil {
+	if s := c.stalled.Load(); s != nil {
+		s.requests.Add(1)
+		defer s.requests.Add(-1)
+		if c.stalled.Load() != s || c.store.Verify(ctx) != nil {
+			return *new(T), errNotLeader
+		}
 		answer, err := request(s.leader)
 		return answer, forOperator(err)
 	}

@@ -2,6 +2,7 @@ package controller
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"slices"
 	"strings"
@@ -125,19 +126,38 @@ func TestRestoreKeepsThePortsOfInterlinksThatCameOrMovedSince(t *testing.T) {
 	}
 }
 
+// saveWith returns a snapshot of another cluster, which has these settings.
+func saveWith(t *testing.T, settings state.Settings) (saved []byte) {
+	inCluster(t, 1, nil, func(c *cluster) {
+		c.applyNetwork(c.withSwitches("s"))
+		must(c.T, c.leader().current().term.Log.Apply(state.Command{SetSettings: &settings}))
+		saved = c.save()
+	})
+	return saved
+}
+
+func TestNewClusterKeepsWhatWasRevokedAndAppliedInItBeforeARestore(t *testing.T) {
+	alone := &topo.Federation{Protocol: topo.Sealed, Domains: []topo.Member{{Name: "d"}}}
+	must(t, alone.Validate())
+	saved := saveWith(t, state.Settings{Revision: 50, Federation: alone, Revoked: []string{"eve"}})
+	inCluster(t, 1, nil, func(c *cluster) {
+		c.applyNetwork(c.withSwitches("s"))
+		cabled := topo.Border{Interlink: "dz", Port: 7}
+		c.putInForce(joinedAt("s"), cabled)
+		must(c.T, c.leader().SetRevoked(c.Context(), "mallory", true))
+		must(c.T, c.restore(saved))
+		got, borders := c.leader().Settings(), c.network().Borders
+		if !slices.Equal(got.Revoked, []string{"eve", "mallory"}) || len(got.Federation.Domains) != 2 || !slices.Equal(borders, []topo.Border{cabled}) {
+			c.Errorf("revoked %q, members %q, borders %v", got.Revoked, got.Federation.Names(), borders)
+		}
+	})
+}
+
 func TestNewClusterTakesFromASnapshotOnlyWhatItCanServeWith(t *testing.T) {
-	saveWith := func(settings state.Settings) (saved []byte) {
-		inCluster(t, 1, nil, func(c *cluster) {
-			c.applyNetwork(c.withSwitches("s"))
-			must(c.T, c.leader().current().term.Log.Apply(state.Command{SetSettings: &settings}))
-			saved = c.save()
-		})
-		return saved
-	}
 	needsKeys := &topo.Federation{Protocol: topo.CR, Domains: []topo.Member{{Name: "d"}}}
 	must(t, needsKeys.Validate())
-	underCR := saveWith(state.Settings{Revision: 5, Federation: needsKeys, Revoked: []string{"eve"}})
-	withoutR1 := saveWith(state.Settings{Revision: 5, Revoked: []string{"r1"}})
+	underCR := saveWith(t, state.Settings{Revision: 5, Federation: needsKeys, Revoked: []string{"eve"}})
+	withoutR1 := saveWith(t, state.Settings{Revision: 5, Revoked: []string{"r1"}})
 	inCluster(t, 1, nil, func(c *cluster) {
 		if err := c.restore(withoutR1); !errors.Is(err, raft.ErrRefused) || !strings.Contains(err.Error(), `revokes "r1"`) {
 			c.Errorf("a snapshot that revokes a member: %v", err)
@@ -177,7 +197,10 @@ func TestLeaderWithAnUnfitNetworkSaysSoAndTakesAMendedOne(t *testing.T) {
 }
 
 func TestLeaderWithoutKeysForTheStoredFederationTakesAnother(t *testing.T) {
-	inCluster(t, 1, nil, func(c *cluster) {
+	waitsForASilentReplica := func(cfg *Config) {
+		cfg.CheckProposal = func(context.Context, *topo.Federation) error { time.Sleep(5 * time.Second); return nil }
+	}
+	inCluster(t, 1, waitsForASilentReplica, func(c *cluster) {
 		servable, needsKeys := c.leader().inForce(), &topo.Federation{Protocol: topo.CR, Domains: []topo.Member{{Name: "d"}}}
 		must(c.T, needsKeys.Validate())
 		c.store(state.Command{SetSettings: &state.Settings{Revision: 1, Federation: needsKeys}})

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -61,10 +62,12 @@ func (p Present) FitSnapshot(snapshot []byte) ([]byte, error) {
 	return fitted.Bytes(), err
 }
 
-// settingsAfter says which federation a restore leaves in force. The snapshot's settings
-// count only where they are the newest, and its federation only if this replica can serve under it.
+// settingsAfter says which federation a restore leaves in force. The snapshot's settings count
+// only if their revision is not older. They may then be another cluster's, whose revisions say
+// nothing of what was revoked or put in force here.
 func (p Present) settingsAfter(saved state.Settings) (*topo.Federation, []state.Command, error) {
-	if saved.Revision == 0 || saved.Revision < p.Replica.Settings().Revision {
+	own := p.Replica.Settings()
+	if saved.Revision == 0 || saved.Revision < own.Revision {
 		return p.Federation, nil, nil
 	}
 	for _, name := range saved.Revoked {
@@ -72,18 +75,35 @@ func (p Present) settingsAfter(saved state.Settings) (*topo.Federation, []state.
 			return nil, nil, fmt.Errorf("the snapshot revokes %q, so nothing was restored: %w", name, err)
 		}
 	}
-	serves := func(f *topo.Federation) bool { _, err := p.Replica.KeysFor(f); return err == nil }
-	adopted := saved.Proposal != nil && saved.Proposal.Adopted
-	switch {
-	case saved.Federation == nil && p.Replica.Settings().Federation == nil:
-		return p.Federation, nil, nil
-	case saved.Federation != nil && serves(saved.Federation) && (!adopted || serves(saved.Next())):
-		return saved.Federation, nil, nil
+	after, inForce := saved, p.Federation
+	for _, name := range own.Revoked {
+		if !slices.ContainsFunc(saved.Revoked, func(other string) bool { return strings.EqualFold(name, other) }) {
+			after.Revoked, after.Revision = append(slices.Clip(after.Revoked), name), saved.Revision+1
+		}
 	}
-	saved.Federation = cmp.Or(saved.Federation, p.Federation)
-	saved = Succeed(saved, p.Federation)
-	saved.Revision++
-	return p.Federation, []state.Command{{SetSettings: &saved}}, nil
+	if p.takesFederationOf(saved) {
+		inForce = saved.Federation
+	} else if saved.Federation != nil || own.Federation != nil {
+		after.Federation = cmp.Or(saved.Federation, p.Federation)
+		after = Succeed(after, p.Federation)
+		after.Revision = saved.Revision + 1
+	}
+	if after.Revision == saved.Revision {
+		return inForce, nil, nil
+	}
+	return inForce, []state.Command{{SetSettings: &after}}, nil
+}
+
+// takesFederationOf reports whether this replica can serve under a snapshot's federation,
+// and that is not behind one which was applied here.
+func (p Present) takesFederationOf(saved state.Settings) bool {
+	if saved.Federation == nil {
+		return false
+	}
+	serves := func(f *topo.Federation) bool { _, err := p.Replica.KeysFor(f); return err == nil }
+	applied, adopted := p.Replica.Settings().Federation, saved.Proposal != nil && saved.Proposal.Adopted
+	follows := applied == nil || termsOf(applied) == termsOf(saved.Federation) || WasInForce(saved, applied)
+	return follows && serves(saved.Federation) && (!adopted || serves(saved.Next()))
 }
 
 // movedSince reports whether a saved border's interlink may have been cabled anew. A
