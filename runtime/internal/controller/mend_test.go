@@ -65,14 +65,16 @@ func (c *cluster) network() *topo.Domain {
 	return network.Domain
 }
 
-// store commits a command unchecked, as a leader of an earlier release could have, and starts a new leadership.
-func (c *cluster) store(command state.Command) {
+// store commits commands unchecked, as a leader of an earlier release could have, and starts a new leadership.
+func (c *cluster) store(commands ...state.Command) {
 	c.Helper()
 	l := c.leader().current()
-	data, err := command.Encode()
-	must(c.T, err)
-	refusal, err := l.store.Apply(c.Context(), data)
-	must(c.T, errors.Join(refusal, err))
+	for _, command := range commands {
+		data, err := command.Encode()
+		must(c.T, err)
+		refusal, err := l.store.Apply(c.Context(), data)
+		must(c.T, errors.Join(refusal, err))
+	}
 	l.term.End()
 	time.Sleep(10 * time.Second)
 }
@@ -213,6 +215,23 @@ func TestLeaderWithoutKeysForTheStoredFederationTakesAnother(t *testing.T) {
 		}))
 		if got := c.leader().inForce().Protocol; got != topo.Sealed {
 			c.Errorf("it runs %s", got)
+		}
+	})
+}
+
+func TestBorderThatCannotCarryWhatIsReservedStopsNoLeader(t *testing.T) {
+	inCluster(t, 1, nil, func(c *cluster) {
+		c.applyNetwork(c.withSwitches("s", "new"))
+		c.putInForce(joinedAt("s"), topo.Border{Interlink: "dz", Port: 3, Bandwidth: 100})
+		key := state.Key{Path: "p"}
+		next := state.Settings{Revision: 9, Federation: joinedAt("s"), Proposal: &state.Proposal{
+			Federation: joinedAt("new"), Borders: []topo.Border{{Interlink: "dz", Port: 7, Bandwidth: 10}}, Adopted: true,
+		}}
+		segment := state.Segment{Key: key, Claim: state.Claim{Source: "d"}, Hops: []state.Hop{{Switch: "s", In: 1, Out: 3}}, Exit: "dz", Label: 99}
+		c.store(state.Command{Hold: &state.Hold{Segment: segment, MaxPaths: 1, MaxHolds: 1}},
+			state.Command{SetRate: &state.SetRate{Key: key, Rate: 50}}, state.Command{SetSettings: &next})
+		if got := c.leader().Settings(); got.Proposal != nil || got.Federation.Interlinks[0].From.Switch != "s" {
+			c.Errorf("got %+v", got)
 		}
 	})
 }

@@ -128,12 +128,18 @@ func (k *Keeper) putInForce(old *topo.Federation, p *state.Proposal) error {
 		k.Logger.Error("the network does not fit the new federation, so the old one stays in force", "error", err)
 		return k.edit(func(s *state.Settings) { s.Proposal = &state.Proposal{Federation: p.Federation, Borders: p.Borders} })
 	}
+	// Only a leader that serves can free what is reserved.
+	change := &state.SetNetwork{Domain: network}
+	if err := k.State.CheckNetwork(change); err != nil {
+		k.Logger.Error("a new border is too small, so this domain withdraws its agreement: mend that, and apply the file again", "error", err)
+		return k.edit(func(s *state.Settings) { s.Proposal = nil })
+	}
 	// No flow may move to a new interlink before probes have shown that it is cabled.
 	for _, name := range lacking(p.Federation, old, k.Domain) {
 		k.newLinks = append(k.newLinks, state.Lane{Interlink: name})
 	}
 	down := slices.DeleteFunc(slices.Clone(conditions.Down), func(l state.Lane) bool { return slices.Contains(k.newLinks, l) })
-	commands := []state.Command{{SetDown: &state.SetDown{Lanes: append(down, k.newLinks...)}}, {SetNetwork: &state.SetNetwork{Domain: network}}}
+	commands := []state.Command{{SetDown: &state.SetDown{Lanes: append(down, k.newLinks...)}}, {SetNetwork: change}}
 	for _, command := range append(commands, dropReturnFlows(k.State, p.Federation)...) {
 		if err := k.Log.Apply(command); err != nil {
 			return err
