@@ -98,7 +98,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		Members: term.Mesh, Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane,
 	})
 	l.returns = returns.New(l.flows, term.Mesh, l.pce, cfg.ReturnFlows)
-	*handler = peerHandler{l.returns, l.pce, l.signalling, l.topology, l.router, l.pinger}
+	*handler = peerHandler{l.returns, l.pce, l.signalling, l.router, l.pinger}
 
 	l.federation.Declare()
 
@@ -176,7 +176,6 @@ type peerHandler struct {
 	*returns.Keeper
 	*pce.Element
 	*signalling.Signaller
-	*topology.Tracker
 	*icmp.Router
 	*ping.Pinger
 }

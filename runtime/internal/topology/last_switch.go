@@ -6,7 +6,6 @@ package topology
 
 import (
 	"context"
-	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
@@ -34,23 +33,15 @@ func (t *Tracker) Unbeaten(ctx context.Context, path string, then peer.Membershi
 	return answer.GetNoCloser()
 }
 
-// CompareEnd implements peer.Handler. It is not charged, since the source has paid
-// for the path, and asking again tells it nothing new until our network changes.
-func (t *Tracker) CompareEnd(ctx context.Context, question *peerpb.PathSince) (*peerpb.EndComparison, error) {
-	segments := t.State.SegmentsOf(question.GetPath())
-	i := slices.IndexFunc(segments, func(s *state.Segment) bool {
-		return s.Live() && s.Exit == "" && s.Claim.Source == peer.Caller(ctx)
-	})
-	if i < 0 {
-		return nil, peer.ErrStale.Saying("no such path of the caller ends here")
+// NoCloser reports whether the last switch of a path's last segment is known to be
+// no closer to any gateway than at one of this domain's earlier epochs.
+func (n *Snapshot) NoCloser(s *state.Segment, since *peerpb.Epoch) bool {
+	then, last := n.at(since.GetLeader(), since.GetChange()), s.Hops[len(s.Hops)-1].Switch
+	if then == nil {
+		return false
 	}
-	now, last := t.Now(), segments[i].Hops[len(segments[i].Hops)-1].Switch
-	answer := &peerpb.EndComparison{Epoch: now.Epoch.Message()}
-	if then := now.at(question.GetEpoch().GetLeader(), question.GetEpoch().GetChange()); then != nil {
-		was, _ := then.HostPort(segments[i].Dst)
-		is, _ := now.HostPort(segments[i].Dst)
-		answer.NoCloser = was.Switch == last && is.Switch == last && then.InService(last) &&
-			now.trendAt(end{then, segments[i].Group(), last, fromGateways}) != peer.MaybeCheaper
-	}
-	return answer, nil
+	was, _ := then.HostPort(s.Dst)
+	is, _ := n.HostPort(s.Dst)
+	return was.Switch == last && is.Switch == last && then.InService(last) &&
+		n.trendAt(end{then, s.Group(), last, fromGateways}) != peer.MaybeCheaper
 }

@@ -41,6 +41,18 @@ func (n *Snapshot) Since(then, now peer.Membership, q Query) peer.Trend {
 	return trend
 }
 
+// Unchanged reports whether what was computed from a first switch under an earlier
+// membership would come out the same now. That must hold for every destination: the
+// members see whether it is used again, and could tell from that where a flow ends.
+func (n *Snapshot) Unchanged(then, now peer.Membership, class, ingress string) bool {
+	for destination := range now {
+		if n.Since(then, now, Query{class, ingress, destination}) != peer.Same {
+			return false
+		}
+	}
+	return len(now) > 0
+}
+
 // at is the network of an earlier epoch, or nil if that is not known.
 func (n *Snapshot) at(leader, change uint64) *Snapshot {
 	if age := n.Epoch.Change - change - 1; leader == n.Epoch.Leader && age < uint64(len(n.past)) {

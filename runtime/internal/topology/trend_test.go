@@ -76,7 +76,13 @@ func TestTheDestinationSaysWhetherAPathsLastSwitchHasComeCloser(t *testing.T) {
 		unbeatenAfter := func(link int) bool {
 			f.Must(f.Edit("b", func(d *topo.Domain) { d.Links[link].Cost = 8 }))
 			f.Settle()
-			return a.Topology.Unbeaten(f.Context(), path, then, topology.Query{Ingress: "s", Destination: "b"})
+			quotes := func() uint64 { return f.Domains["b"].PCEConfig.Budgets.Report("a").Quotes.Answered }
+			before := quotes()
+			unbeaten := a.Topology.Unbeaten(f.Context(), path, then, topology.Query{Ingress: "s", Destination: "b"})
+			if quotes() != before+1 {
+				t.Errorf("the question cost %d quotes", quotes()-before)
+			}
+			return unbeaten
 		}
 		if !unbeatenAfter(3) {
 			t.Error("another switch has come closer, and the path is in doubt")

@@ -192,7 +192,8 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	key, in := keyOfInputs(first.Class, members), &ownInputs{id: c.Id, computing: c.Computing}
 	if old, _ := p.inputs.Get(key); old != nil && isLasting(c) {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })
-		if old.serves(members, exact) && slices.Equal(old.computing, c.Computing) {
+		outdated := slices.ContainsFunc(batch, func(q *question) bool { return !old.serves(&q.Request, now, members, exact) })
+		if !outdated && slices.Equal(old.computing, c.Computing) {
 			in, spec.Inputs = old, old.id
 		} else {
 			spec.Obsolete = old.id

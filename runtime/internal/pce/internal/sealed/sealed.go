@@ -21,6 +21,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -57,8 +58,8 @@ type ownInputs struct {
 	refused atomic.Bool
 }
 
-func (in *ownInputs) serves(members peer.Membership, exact bool) bool {
-	return !in.refused.Load() && in.membership.Serves(members, exact)
+func (in *ownInputs) serves(r *member.Request, now *topology.Snapshot, members peer.Membership, exact bool) bool {
+	return !in.refused.Load() && (in.membership.Serves(members, exact) || now.Unchanged(in.membership, members, r.Class, r.Ingress))
 }
 
 type resultKey struct {
@@ -130,7 +131,7 @@ func keyOfInputs(class string, members peer.Membership) inputsKey {
 // answer tells us that much.
 func (p *protocol) reuse(ctx context.Context, r *member.Request, members peer.Membership, exact bool) (_ member.Answer, found bool, err error) {
 	in, _ := p.inputs.Get(keyOfInputs(r.Class, members))
-	if in == nil || !in.serves(members, exact) {
+	if in == nil || !in.serves(r, p.Now(), members, exact) {
 		return member.Answer{}, false, nil
 	}
 	key := resultKey{in.id, r.Ingress, r.Destination, r.Dst}

@@ -155,10 +155,15 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 // cachedTree returns nil unless there is a tree that is recent enough for the request.
 func (p *protocol) cachedTree(r *member.Request, key treeKey) *tree {
 	t, _ := p.own.Get(key)
-	if members, _ := p.MembersFor(r); t == nil || !t.membership.Serves(members, r.Exact) {
+	if t == nil {
 		return nil
 	}
-	return t
+	// Shared trees serve every first switch, and are rebuilt together after each epoch.
+	members, _ := p.MembersFor(r)
+	if t.membership.Serves(members, r.Exact) || key.kind == fromSwitch && p.Now().Unchanged(t.membership, members, r.Class, r.Ingress) {
+		return t
+	}
+	return nil
 }
 
 // treeFrom returns a tree over all links. Callers that want the same one share
