@@ -166,9 +166,12 @@ func (s statusReport) describe(t *table) {
 	t.row("segments", fmt.Sprintf("%d, of this and other domains' paths", s.Segments))
 	t.row("switches", fmt.Sprintf("%d of %d connected", s.Switches.Connected, s.Switches.Total))
 	for _, p := range s.Peers {
-		if p.Connected {
+		switch {
+		case p.Old:
+			t.row("peer", p.Domain+": connected, on an earlier release")
+		case p.Connected:
 			t.row("peer", p.Domain+": connected")
-		} else {
+		default:
 			t.row("peer", p.Domain+": "+cmp.Or(p.Problem, "not connected"))
 		}
 	}

@@ -672,6 +672,7 @@ components:
             properties:
               domain: {type: string}
               connected: {type: boolean}
+              old: {type: boolean, description: It is on a release that refuse_old_peers refuses.}
               problem: {type: string}
         pools:
           type: array

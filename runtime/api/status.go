@@ -64,6 +64,8 @@ type Peer struct {
 	Connected bool   `json:"connected"`
 	// Problem says why it is not connected.
 	Problem string `json:"problem,omitempty"`
+	// Old means that it is connected, and on a release that refuse_old_peers refuses.
+	Old bool `json:"old,omitempty"`
 }
 
 // Pool is a stock of precomputed randomness.

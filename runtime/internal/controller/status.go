@@ -47,7 +47,7 @@ func (c *Controller) status(l *leader) api.Status {
 	s.Faults = l.faults()
 	s.Flows, s.FederationChange = l.flows.Counts(), l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
-		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p)})
+		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p), Old: p.Connected && !p.Binds})
 	}
 	for _, pool := range l.pce.Stats().Pools {
 		s.Pools = append(s.Pools, api.Pool{Name: pool.Name, Level: pool.Level, Capacity: pool.Capacity})

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -49,8 +50,14 @@ func holdAgain(f *roomtest.Federation, source string, o *peerpb.Opening, id stri
 
 // playReleased has a domain drop what a released one does not know.
 func playReleased(d *roomtest.Domain) {
-	roomtest.Alter(d, func(_ context.Context, o *peerpb.Opening) error { o.Demand, o.Commit = nil, false; return nil })
-	roomtest.Alter(d, func(_ context.Context, x *peerpb.Extension) error { x.Demand, x.Commit = nil, false; return nil })
+	roomtest.Alter(d, func(_ context.Context, o *peerpb.Opening) error {
+		o.Demand, o.Commit, o.Signature = nil, false, nil
+		return nil
+	})
+	roomtest.Alter(d, func(_ context.Context, x *peerpb.Extension) error {
+		x.Demand, x.Commit, x.Signature = nil, false, nil
+		return nil
+	})
 }
 
 func charged(f *roomtest.Federation, at string) uint64 {
@@ -308,5 +315,73 @@ func TestAnAttemptIsChargedOnItsPathAlone(t *testing.T) {
 		if x, y := charged(f, "x"), charged(f, "y"); x != 3 || y != 1 {
 			f.Errorf("x has charged %d, and y %d", x, y)
 		}
+	})
+}
+
+// lastExtension follows what a domain is asked to hold.
+func lastExtension(d *roomtest.Domain) func() *peerpb.Extension {
+	var last atomic.Pointer[peerpb.Extension]
+	roomtest.Alter(d, func(_ context.Context, x *peerpb.Extension) error { last.Store(proto.CloneOf(x)); return nil })
+	return func() *peerpb.Extension { return proto.CloneOf(last.Load()) }
+}
+
+func TestOnlyTheSourceCanHaveAPathProgrammed(t *testing.T) {
+	for _, strict := range []bool{false, true} {
+		inEachDiamond(t, func(d *roomtest.Domain) { d.PCEConfig.RefuseOldPeers = strict }, func(f *roomtest.Federation) {
+			x, extended := f.Domains["x"], lastExtension(f.Domains["x"])
+			f.Add(f.Spec("f", "a/s", "b/t", 0))
+			f.Must(f.Domains["a"].Flows.DeleteFlow(f.Context(), "f"))
+			f.Settle()
+			x.BeforeApply.Store(new(func(c state.Command) {
+				if c.Commit != nil || strict && c.Hold != nil {
+					f.Errorf("on b's word x stores %+v", c)
+				}
+			}))
+			if _, err := f.Domains["b"].Mesh.To("x").Extend(f.Context(), extended()); err == nil {
+				f.Error("a path was held a second time")
+			}
+			roomtest.Alter(f.Domains["b"], func(_ context.Context, o *peerpb.Opening) error { o.Commit = true; return nil })
+			err := f.Domains["a"].PCE.WithPath(f.Context(), request(f, topo.DefaultClass), func([]state.Path) error { return nil })
+			if errors.Is(err, peer.ErrDenied) != strict {
+				f.Errorf("a hold that b wanted committed gave %v", err)
+			}
+		})
+	}
+}
+
+func TestMadeUpHoldsLeaveTheSourceItsOwn(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, func(d *roomtest.Domain) { d.Limits.PeerHolds = 4 }, func(f *roomtest.Federation) {
+		extended := lastExtension(f.Domains["x"])
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		roomtest.Alter(f.Domains["a"], func(_ context.Context, x *peerpb.Extension) error {
+			if x.GetSignature() == nil {
+				time.Sleep(time.Second)
+			}
+			return nil
+		})
+		for range 8 {
+			madeUp := extended()
+			madeUp.Crossing.Path = rand.Text()
+			go func() { _, _ = f.Domains["b"].Mesh.To("x").Extend(f.Context(), madeUp) }()
+		}
+		synctest.Wait()
+		started := time.Now()
+		if flow := f.Add(f.Spec("g", "a/s", "x/m", 0)); flow.Status != api.FlowUp || time.Since(started) > time.Second/2 {
+			f.Errorf("after %v the flow is %+v", time.Since(started), flow.Outcome)
+		}
+		time.Sleep(2 * time.Second)
+	})
+}
+
+func TestAnAttemptsHoldDoesNotDependOnTheRoom(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
+		_, err := f.Domains["x"].Flows.AddFlow(f.Context(), f.Spec("fill", "x/w", "x/e", 20), "")
+		f.Must(err)
+		roomtest.Alter(f.Domains["b"], func(context.Context, *peerpb.Opening) error { // so that x lays its segment anew
+			return f.Edit("x", func(d *topo.Domain) { d.Links[0].Cost = 2 })
+		})
+		r := request(f, topo.DefaultClass)
+		r.Bandwidth = 1
+		f.Must(f.Domains["a"].PCE.WithPath(f.Context(), r, func([]state.Path) error { return nil }))
 	})
 }

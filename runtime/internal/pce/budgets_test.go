@@ -1,6 +1,7 @@
 package pce_test
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 )
 
@@ -87,4 +89,16 @@ func TestWhoeverAsksForAFlowPaysForItsComputations(t *testing.T) {
 			f.Errorf("b had a spend %d computations at x", spent)
 		}
 	})
+}
+
+func TestABystanderThatEndsEveryComputationIsLeftOut(t *testing.T) {
+	scenario := strings.Replace(sealedDiamond, "domains:\n", "domains:\n  - {name: z, switches: [s]}\n", 1)
+	for _, reason := range []error{peer.ErrStale, peer.ErrBusy, peer.ErrUnavailable, peer.ErrCheckFailed, peer.ErrDenied} {
+		roomtest.Run(t, scenario, nil, func(f *roomtest.Federation) {
+			roomtest.Alter(f.Domains["z"], func(context.Context, *peerpb.Computation) error { time.Sleep(time.Millisecond); return reason })
+			if flow := f.Add(f.Spec("f", "a/s", "b/t", 0)); flow.Status != api.FlowUp || charged(f, "b") > 5 {
+				t.Errorf("with %q the flow is %+v, for %d computations", reason, flow.Outcome, charged(f, "b"))
+			}
+		})
+	}
 }

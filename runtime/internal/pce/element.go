@@ -10,6 +10,7 @@ package pce
 import (
 	"cmp"
 	"context"
+	"crypto/ed25519"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
@@ -56,7 +57,7 @@ type Element struct {
 	signaller Signaller
 
 	openings concurrent.Map[string, opening] // by path
-	usedIDs  map[string]*usedIDs             // by source
+	sources  map[string]*source
 
 	setups, quotes, allocations *concurrent.Limiter
 }
@@ -64,11 +65,11 @@ type Element struct {
 // New starts precomputing, until Close.
 func New(term *leadership.Term, cfg Config, network member.Network, signaller Signaller) (_ *Element, err error) {
 	e := &Element{
-		Member: member.New(term, cfg, network), signaller: signaller, usedIDs: map[string]*usedIDs{},
+		Member: member.New(term, cfg, network), signaller: signaller, sources: map[string]*source{},
 		setups: concurrent.NewLimiter(ownSetups), quotes: concurrent.NewLimiter(ownQuotes), allocations: concurrent.NewLimiter(1),
 	}
-	for _, source := range term.Federation.Names() {
-		e.usedIDs[source] = new(usedIDs)
+	for _, name := range term.Federation.Names() {
+		e.sources[name] = new(source)
 	}
 	if term.Federation.Protocol == topo.Sealed {
 		e.quotes = concurrent.NewLimiter(ownSetups) // reviews share computations, and repairs have their own
@@ -85,15 +86,19 @@ func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.E
 	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint())); err != nil {
 		return nil, err
 	}
+	if key := c.GetHoldKey(); len(key) > 0 && len(key) != ed25519.PublicKeySize {
+		return nil, peer.ErrInvalid.Saying("the key is malformed")
+	}
 	source, now := peer.Caller(ctx), e.Now()
 	if e.RefuseOldPeers && slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return p.Domain == source && p.Epoch != peer.Epoch{} && !p.Binds }) {
 		return nil, peer.ErrRefused.Saying("domain %q refuses sources on an earlier release", e.Domain)
 	}
+	e.HoldKeys.Store(source, c.GetHoldKey())
 	own, err := e.protocol.Join(now, source, c)
 	if err != nil {
 		return nil, err
 	}
-	if !e.usedIDs[source].add(c.GetId()) {
+	if !e.sources[source].computations.add(c.GetId()) {
 		return nil, peer.ErrInvalid.Saying("the computation has been run already")
 	}
 	return now.Epoch.Message(), e.TakePart(ctx, source, c, own)

@@ -2,6 +2,7 @@ package pce
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 
@@ -44,7 +45,9 @@ func (e *Element) price(ctx context.Context, r *Request, a member.Answer, call *
 func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand *peerpb.Demand) (path state.Path, err error) {
 	own := opening{r.Ingress, make(chan error, 2)}
 	call := e.newOpening(ctx, r, a)
-	call.Path, call.Demand, call.Commit = pathTerms{e.Domain, a.ID, demand}.newID(), demand, demand == nil && !r.HoldOnly
+	terms := pathTerms{e.Domain, a.ID, demand}
+	call.Path, call.Demand, call.Commit = terms.newID(), demand, demand == nil && !r.HoldOnly
+	call.Signature = ed25519.Sign(e.HoldKey, terms.signed(call.Path, call.GetCommit()))
 	e.openings.Store(call.Path, own)
 	defer e.openings.Delete(call.Path)
 	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src})()
@@ -84,12 +87,12 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	own, _ := e.openings.Load(o.GetPath())
 	found, route, err := e.protocol.ToHost(terms.source, o, own.ingress, dst)
 	if err == nil {
-		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit()})
+		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
 	}
 	return &peerpb.Price{Cost: uint64(route.Distance)}, err
 }
 
-var errUnbound = peer.ErrDenied.Saying("the path's id is not bound to its source and result, or its source runs a release that a domain on the path refuses")
+var errUnbound = peer.ErrDenied.Saying("the path is not bound to its source and result, or a domain on it refuses another's earlier release")
 
 // Extend implements peer.Handler.
 func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empty, error) {
@@ -110,26 +113,37 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 		return nil, err
 	case route.Entry == "" && !isOwn: // signalling refuses a path that starts here and is not expected
 	case isBound(path) && !terms.binds(path):
-		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it or a domain beyond it has cheated or is faulty", peer.Caller(ctx)))
+		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it, a domain beyond it or the source, %q, has cheated or is faulty", peer.Caller(ctx), terms.source))
 		return nil, errUnbound
-	case !isBound(path) && (e.RefuseOldPeers || terms.demand != nil):
+	case !isBound(path) && e.RefuseOldPeers:
 		return nil, errUnbound
 	}
-	leg := signalling.Leg{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: terms.demand, Commit: x.GetCommit()}
+	leg := signalling.Leg{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: terms.demand, Commit: x.GetCommit(), Signature: x.GetSignature()}
 	return &peerpb.Empty{}, e.hold(ctx, found, path, leg)
 }
 
 // hold completes a leg from the result that it was read off, and has it held.
 func (e *Element) hold(ctx context.Context, from *member.Result, path string, leg signalling.Leg) error {
-	if err := errors.Join(peer.CheckIDs(path), e.checkDemand(from, leg.Demand)); err != nil {
+	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, leg.Demand)); err != nil {
 		return err
+	}
+	// A released domain drops the signature, and all else that rests on it.
+	if source := e.sources[from.Claim.Source]; !isSigned(from, path, leg) || !source.holds.add(path+" "+leg.Exit) {
+		if e.RefuseOldPeers || leg.Demand.GetFlow() != "" {
+			return errUnbound
+		}
+		done, ok := source.admitUnsigned(peer.Caller(ctx), max(e.Limits.PeerHolds/4, 1))
+		defer done()
+		if !ok {
+			return peer.ErrBusy.Saying("a domain on the path has reached its limit of unsigned holds from one neighbour")
+		}
+		leg.Commit, leg.Signature = false, nil
 	}
 	if !from.ClaimExit(leg.Exit) {
 		return peer.ErrStale.Saying("the result has been held already")
 	}
 	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = from.ID, from.Claim, from.Class, from.Network, from.Protects(e.State)
 	if from.IsLasting() {
-		leg.Claim.Flow, leg.Claim.Attempt = leg.Demand.GetFlow(), leg.Demand.GetAttempt()
 		leg.Charge = func() bool { return e.Spend(from.Claim.Source, budget.Computations, 1, true) == nil }
 	}
 	seg, err := e.signaller.Hold(ctx, path, leg)
@@ -146,11 +160,13 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, le
 	return nil
 }
 
+func isSigned(from *member.Result, path string, leg signalling.Leg) bool {
+	return len(from.HoldKey) > 0 && ed25519.Verify(from.HoldKey, pathTerms{from.Claim.Source, from.ID, leg.Demand}.signed(path, leg.Commit), leg.Signature)
+}
+
 // checkDemand lets a demand name a flow only where the result has none, and is lasting.
-func (e *Element) checkDemand(from *member.Result, demand *peerpb.Demand) error {
+func checkDemand(from *member.Result, demand *peerpb.Demand) error {
 	switch flow := demand.GetFlow(); {
-	case demand == nil && from.Claim.Flow != "" && e.RefuseOldPeers:
-		return peer.ErrRefused.Saying("the path crosses a domain on a release that another on it refuses")
 	case demand == nil:
 		return nil
 	case demand.GetMbps() == 0 || demand.GetMbps() > uint64(topo.MaxDemand),

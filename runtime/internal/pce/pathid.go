@@ -50,3 +50,9 @@ func (t pathTerms) binds(id string) bool { return isBound(id) && id == t.idFrom(
 func (t pathTerms) owns(id string) bool {
 	return isBound(id) && id[:randomChars+sourceChars] == t.idFrom(id)[:randomChars+sourceChars]
 }
+
+// signed is what the source signs to show that it has asked for a path, since
+// any domain that knows the result can make an id.
+func (t pathTerms) signed(id string, commit bool) []byte {
+	return fmt.Appendf(nil, "pycro hold %q %q %q %d %q %d %t", id, t.source, t.result, t.demand.GetMbps(), t.demand.GetFlow(), t.demand.GetAttempt(), commit)
+}

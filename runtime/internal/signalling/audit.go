@@ -86,10 +86,11 @@ func (s *Signaller) applyAudit(ctx context.Context, domain string, missing *peer
 		return err
 	}
 	for _, c := range missing.GetReceived() {
-		if s.Mesh.Neighbor(c.GetInterlink()) != domain {
+		key := state.Key{Path: c.GetPath(), Entry: c.GetInterlink()}
+		if s.Mesh.Neighbor(key.Entry) != domain || !s.State.Segment(key).Live() {
 			continue
 		}
-		if err := s.Log.Apply(state.Command{Release: &state.Release{Key: state.Key{Path: c.GetPath(), Entry: c.GetInterlink()}}}); err != nil {
+		if err := s.Log.Apply(state.Command{Release: &state.Release{Key: key}}); err != nil {
 			return err
 		}
 	}

@@ -41,6 +41,8 @@ type Leg struct {
 	Charge func() bool
 	// Commit means that the path is programmed downstream, and is to be here too.
 	Commit bool
+	// Signature is the source's, for the domains upstream.
+	Signature []byte
 }
 
 // Origin is what only the source knows of a path.
@@ -49,8 +51,6 @@ type Origin struct {
 	Owner string
 	Src   netip.Prefix
 }
-
-var errNotOpening = peer.ErrStale.Saying("the source is not opening that path")
 
 // Expect lets a path start here, until done is called.
 func (s *Signaller) Expect(path string, origin Origin) (done func()) {
@@ -68,7 +68,7 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segm
 	if seg.IsRoot() {
 		origin, ok := s.opening.Load(path)
 		if !ok {
-			return nil, errNotOpening
+			return nil, peer.ErrStale // like any other, or a made-up path would show that it got this far
 		}
 		seg.Flow, seg.Src = origin.Owner, origin.Src
 	}
@@ -76,6 +76,10 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segm
 	if s.State.Partners(&state.Segment{Key: seg.Key, Claim: seg.Claim}) != nil ||
 		!leg.Network.Lay(seg, leg.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, leg) {
 		return nil, peer.ErrStale
+	}
+	// An attempt gets its flow only now, so that no way was chosen by its room before it has paid.
+	if flow := leg.Demand.GetFlow(); flow != "" {
+		seg.Claim.Flow, seg.Claim.Attempt = flow, leg.Demand.GetAttempt()
 	}
 	if err := s.admission.admit(ctx, seg, leg); err != nil {
 		return nil, err
@@ -100,7 +104,7 @@ func (s *Signaller) extend(ctx context.Context, seg *state.Segment, leg Leg) err
 	defer cancel()
 	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
 		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry},
-		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label, Demand: leg.Demand, Commit: leg.Commit,
+		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label, Demand: leg.Demand, Commit: leg.Commit, Signature: leg.Signature,
 	})
 	return err
 }

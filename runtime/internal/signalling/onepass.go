@@ -24,7 +24,7 @@ func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, leg L
 		return errors.Join(err, s.Log.Apply(release))
 	}
 	if _, expected := s.opening.Load(seg.Path); seg.IsRoot() && !expected { // the source gave up meanwhile
-		return errors.Join(errNotOpening, s.Log.Apply(release))
+		return errors.Join(peer.ErrStale, s.Log.Apply(release))
 	}
 	if err := s.extend(ctx, seg, leg); err != nil {
 		if errors.Is(err, peer.ErrUnavailable) {

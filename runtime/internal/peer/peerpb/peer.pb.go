@@ -529,7 +529,9 @@ type Computation struct {
 	// Refuse this sooner than charge it to the part of the budget that is kept for repairs.
 	SpareReserve bool `protobuf:"varint,14,opt,name=spare_reserve,json=spareReserve,proto3" json:"spare_reserve,omitempty"`
 	// Under sealed: the garblers salt the hashes of the outputs.
-	FreshSalt     bool `protobuf:"varint,15,opt,name=fresh_salt,json=freshSalt,proto3" json:"fresh_salt,omitempty"`
+	FreshSalt bool `protobuf:"varint,15,opt,name=fresh_salt,json=freshSalt,proto3" json:"fresh_salt,omitempty"`
+	// The Ed25519 key by which the source signs the paths that it opens.
+	HoldKey       []byte `protobuf:"bytes,16,opt,name=hold_key,json=holdKey,proto3" json:"hold_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -649,6 +651,13 @@ func (x *Computation) GetFreshSalt() bool {
 	return false
 }
 
+func (x *Computation) GetHoldKey() []byte {
+	if x != nil {
+		return x.HoldKey
+	}
+	return nil
+}
+
 type isComputation_Kind interface {
 	isComputation_Kind()
 }
@@ -743,7 +752,9 @@ type Opening struct {
 	// As in Computation.
 	SpareReserve bool `protobuf:"varint,6,opt,name=spare_reserve,json=spareReserve,proto3" json:"spare_reserve,omitempty"`
 	// Commit the path before passing it upstream.
-	Commit        bool `protobuf:"varint,7,opt,name=commit,proto3" json:"commit,omitempty"`
+	Commit bool `protobuf:"varint,7,opt,name=commit,proto3" json:"commit,omitempty"`
+	// The source's, over the path's id, the result, the demand and commit.
+	Signature     []byte `protobuf:"bytes,8,opt,name=signature,proto3" json:"signature,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -825,6 +836,13 @@ func (x *Opening) GetCommit() bool {
 		return x.Commit
 	}
 	return false
+}
+
+func (x *Opening) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
 }
 
 // What the source will reserve on a path. It travels upstream with the hold, so a
@@ -1017,7 +1035,8 @@ type Extension struct {
 	Label  uint32  `protobuf:"varint,4,opt,name=label,proto3" json:"label,omitempty"`
 	Demand *Demand `protobuf:"bytes,5,opt,name=demand,proto3" json:"demand,omitempty"`
 	// The path is programmed from here on. Commit it before passing it upstream.
-	Commit        bool `protobuf:"varint,6,opt,name=commit,proto3" json:"commit,omitempty"`
+	Commit        bool   `protobuf:"varint,6,opt,name=commit,proto3" json:"commit,omitempty"`
+	Signature     []byte `protobuf:"bytes,7,opt,name=signature,proto3" json:"signature,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1092,6 +1111,13 @@ func (x *Extension) GetCommit() bool {
 		return x.Commit
 	}
 	return false
+}
+
+func (x *Extension) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
 }
 
 type Step struct {
@@ -2114,7 +2140,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\xfe\x06\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\x99\a\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -2128,7 +2154,8 @@ const file_peer_proto_rawDesc = "" +
 	"\bdisjoint\x18\r \x01(\v2\x17.pycro.peer.v1.DisjointR\bdisjoint\x12#\n" +
 	"\rspare_reserve\x18\x0e \x01(\bR\fspareReserve\x12\x1d\n" +
 	"\n" +
-	"fresh_salt\x18\x0f \x01(\bR\tfreshSalt\x1aJ\n" +
+	"fresh_salt\x18\x0f \x01(\bR\tfreshSalt\x12\x19\n" +
+	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1aJ\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
@@ -2152,7 +2179,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x04kind\"<\n" +
 	"\bDisjoint\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x1a\n" +
-	"\bswitches\x18\x02 \x01(\bR\bswitches\"\xc1\x01\n" +
+	"\bswitches\x18\x02 \x01(\bR\bswitches\"\xdf\x01\n" +
 	"\aOpening\x12\x12\n" +
 	"\x04tree\x18\x01 \x01(\tR\x04tree\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
@@ -2160,7 +2187,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x04 \x01(\tR\x04path\x12-\n" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12#\n" +
 	"\rspare_reserve\x18\x06 \x01(\bR\fspareReserve\x12\x16\n" +
-	"\x06commit\x18\a \x01(\bR\x06commit\"J\n" +
+	"\x06commit\x18\a \x01(\bR\x06commit\x12\x1c\n" +
+	"\tsignature\x18\b \x01(\fR\tsignature\"J\n" +
 	"\x06Demand\x12\x12\n" +
 	"\x04mbps\x18\x01 \x01(\x04R\x04mbps\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
@@ -2172,14 +2200,15 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tinterlink\x18\x02 \x01(\tR\tinterlink\x12\x17\n" +
 	"\x04mbps\x18\x03 \x01(\x04H\x00R\x04mbps\x88\x01\x01B\a\n" +
-	"\x05_mbps\"\xc9\x01\n" +
+	"\x05_mbps\"\xe7\x01\n" +
 	"\tExtension\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x12\n" +
 	"\x04tree\x18\x03 \x01(\tR\x04tree\x12\x14\n" +
 	"\x05label\x18\x04 \x01(\rR\x05label\x12-\n" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12\x16\n" +
-	"\x06commit\x18\x06 \x01(\bR\x06commit\"\xdb\x01\n" +
+	"\x06commit\x18\x06 \x01(\bR\x06commit\x12\x1c\n" +
+	"\tsignature\x18\a \x01(\fR\tsignature\"\xdb\x01\n" +
 	"\x04Step\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x122\n" +
 	"\x06action\x18\x02 \x01(\x0e2\x1a.pycro.peer.v1.Step.ActionR\x06action\x12\x12\n" +

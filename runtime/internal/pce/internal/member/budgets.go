@@ -86,9 +86,14 @@ const leftOutHolds = 4
 
 // LeaveOut has paths go round a domain, where they can.
 func (m *Member) LeaveOut(domain string, reason error) {
-	if d := leftOutHolds * m.Timers.Hold; m.Mesh.LeaveOut(domain, d) {
+	m.leaveOutFor(domain, leftOutHolds*m.Timers.Hold, reason)
+}
+
+func (m *Member) leaveOutFor(domain string, d time.Duration, reason error) (wasIn bool) {
+	if wasIn = m.Mesh.LeaveOut(domain, d); wasIn {
 		m.Logger.Warn("a domain is left out of computations for a while", "peer", domain, "for", d, "reason", reason)
 	}
+	return wasIn
 }
 
 // callsForLeavingOut reports whether to go round the member that ended a

@@ -62,8 +62,9 @@ func (m *Member) Lead(ctx context.Context, c *peerpb.Computation, callTo func(me
 	if callTo == nil {
 		callTo = func(string) *peerpb.Computation { return c }
 	}
-	leftOut := m.Mesh.LeftOut()
+	leftOut, started := m.Mesh.LeftOut(), time.Now()
 	c.SpareReserve = m.SparesReserve(ctx)
+	c.HoldKey, _ = m.HoldKeys.Load(m.Domain)
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	var epochs concurrent.Map[string, peer.Epoch]
@@ -81,6 +82,9 @@ func (m *Member) Lead(ctx context.Context, c *peerpb.Computation, callTo func(me
 		})
 	}
 	err := firstCause(outcomes, m.Timers.Heartbeat)
+	if ctx.Err() == nil {
+		m.noteOutcome(c, callTo, started, err)
+	}
 	cancel()
 	running.Wait()
 

@@ -4,6 +4,7 @@ package member
 
 import (
 	"context"
+	"crypto/ed25519"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -120,13 +121,22 @@ type Member struct {
 	// SkipReceipts is for a protocol in which waiting for them would be one round trip in four.
 	SkipReceipts bool
 
+	// HoldKey signs the paths that this domain opens, and HoldKeys has each source's latest public one.
+	HoldKey  ed25519.PrivateKey
+	HoldKeys concurrent.Map[string, ed25519.PublicKey]
+
+	spoilers spoilers
 	// lowSince is when a domain last had only its reserve left for us.
 	lowSince atomic.Pointer[time.Time]
 }
 
 // New serves one leadership.
 func New(term *leadership.Term, cfg Config, network Network) *Member {
-	return &Member{Term: term, Config: cfg, Network: network, Computations: concurrent.NewLimiter(min(ownComputations, term.Limits.PeerComputations))}
+	m := &Member{Term: term, Config: cfg, Network: network, Computations: concurrent.NewLimiter(min(ownComputations, term.Limits.PeerComputations))}
+	public, private, _ := ed25519.GenerateKey(nil) // crypto/rand never fails
+	m.HoldKey = private
+	m.HoldKeys.Store(term.Domain, public)
+	return m
 }
 
 // NoteFailedCheck logs and counts one.

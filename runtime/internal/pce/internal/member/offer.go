@@ -1,6 +1,7 @@
 package member
 
 import (
+	"crypto/ed25519"
 	"net/netip"
 	"slices"
 
@@ -16,6 +17,8 @@ type Offer struct {
 	// Claim names a flow only if the links are those with room for it.
 	Claim  state.Claim
 	Backup bool
+	// HoldKey is the source's at the time, so that it cannot change it at one domain to find it on a path.
+	HoldKey ed25519.PublicKey
 	// protected has the segments here that a backup was kept clear of.
 	protected []*state.Segment
 	Network   *topology.Snapshot
@@ -37,6 +40,7 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 // backup those that are clear of the paths that it protects.
 func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
 	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, protected: m.State.LiveSegments(claim.Source, disjoint.GetPaths()), Network: now}
+	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
 	usable := now.Usable
 	if o.protected != nil {
 		var ends []string
