@@ -80,6 +80,16 @@ func TestCutOffLeaderStopsServingAndItsWriteIsLost(t *testing.T) {
 	c.waitForState("kept")
 }
 
+func TestCutOffLeaderConfirmsNoReadBeforeItNotices(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 0, "a", "b", "c")
+	old := c.leader()
+	c.isolate(old)
+	if err := old.Verify(t.Context()); !errors.Is(err, ErrNotLeader) {
+		t.Errorf("Verify: %v", err)
+	}
+}
+
 // Nomad deadlocked when leadership flapped while its leader loop was busy.
 func TestLeadershipFlapsWhileServeIsStuck(t *testing.T) {
 	c := newCluster(t, testTimeout, "a", "b")
