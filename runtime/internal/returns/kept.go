@@ -19,7 +19,15 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func returnName(flowID string) string { return "return-" + flowID }
+// nameOf names the return of a domain's flow. Other domains may know the flow's ID, and
+// take its usual name first.
+func (k *Keeper) nameOf(domain, flowID string) string {
+	usual, own := "return-"+flowID, "return-"+flowID+"-"+domain
+	if f := k.State.Flow(usual); f != nil && f.RequestedBy != domain || k.State.Flow(own) != nil {
+		return own
+	}
+	return usual
+}
 
 // Return implements peer.Handler.
 func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.ReturnOutcome, error) {
@@ -80,7 +88,7 @@ func (k *Keeper) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowSp
 		return api.FlowSpec{}, err
 	}
 	spec := api.FlowSpec{
-		Name: returnName(asked.GetFlow()), Src: src, Dst: netip.MustParsePrefix(asked.GetDst()),
+		Name: k.nameOf(caller, asked.GetFlow()), Src: src, Dst: netip.MustParsePrefix(asked.GetDst()),
 		Class: asked.GetClass(), Bandwidth: topo.Mbps(asked.GetMbps()), Protect: asked.GetProtect() && k.Log.MayWrite(state.Format2),
 	}
 	if asked.Dscp != nil {
@@ -94,7 +102,7 @@ func (k *Keeper) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowSp
 
 // dropReturn deletes the return of a domain's flow, if we keep one.
 func (k *Keeper) dropReturn(ctx context.Context, domain, flowID string) error {
-	f := k.State.Flow(returnName(flowID))
+	f := k.State.Flow(k.nameOf(domain, flowID))
 	if f == nil || f.RequestedBy != domain {
 		return nil
 	}

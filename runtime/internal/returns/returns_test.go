@@ -135,3 +135,26 @@ func TestEpochsOfABystanderDoNotRepeatTheAsk(t *testing.T) {
 		}
 	})
 }
+
+func TestAnotherDomainCannotTakeAReturnFlowsName(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		const id = "AAAAAAAAAAAAAAAAAAAAAAAAAA"
+		send := func(from string, action peerpb.ReturnFlow_Action) string {
+			spec := f.Spec("", "b/t", from, 0)
+			outcome, err := f.Domains[from[:1]].Mesh.To("b").Return(f.Context(), &peerpb.ReturnFlow{Action: action, Flow: id, Src: spec.Src.String(), Dst: spec.Dst.String()})
+			f.Must(err)
+			return outcome.GetStatus()
+		}
+		send("y/w", peerpb.ReturnFlow_KEEP)
+		if got := send("a/s", peerpb.ReturnFlow_QUERY) + " " + send("a/s", peerpb.ReturnFlow_KEEP); got != "pending up" {
+			t.Errorf("a is told %q", got)
+		}
+		send("y/w", peerpb.ReturnFlow_WITHDRAW)
+		if kept := f.Domains["b"].Flows.Flows(); len(kept) != 1 || kept[0].RequestedBy != "a" {
+			t.Errorf("b keeps %+v", kept)
+		}
+		if send("a/s", peerpb.ReturnFlow_WITHDRAW); len(f.Domains["b"].Flows.Flows()) > 0 {
+			t.Error("a cannot withdraw its own")
+		}
+	})
+}
