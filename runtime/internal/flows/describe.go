@@ -72,22 +72,3 @@ func (m *Manager) Flow(_ context.Context, name string) (api.Flow, error) {
 
 // Flows lists the flows by name.
 func (m *Manager) Flows() []api.Flow { return slices.AppendSeq([]api.Flow{}, m.From("")) }
-
-func (m *Manager) count() (counts api.FlowCounts) {
-	for _, f := range m.State.Flows() {
-		switch m.outcomeOf(f).Status {
-		case api.FlowUp:
-			counts.Up++
-			if carry(m.State, f.Backups) {
-				counts.Protected++
-			} else if f.Protect {
-				counts.Unprotected++
-			}
-		case api.FlowDown:
-			counts.Down++
-		case api.FlowPending:
-			counts.Pending++
-		}
-	}
-	return counts
-}

@@ -24,7 +24,8 @@ func (m *Manager) reconsider(ctx context.Context) error {
 		return ctx.Err()
 	}
 	version, members, now := m.Members.Version(), m.Members.Membership(), m.Network.Now()
-	if pause := m.damper.admit(members); pause > 0 {
+	pause, trusted := m.damper.admit(members, m.swept == nil || changedHere(m.swept, now))
+	if pause > 0 {
 		if m.sweeps.Later(struct{}{}, min(pause, m.Timers.Hold)); pause > m.Timers.Hold {
 			m.considered.Store(version) // like any other long wait, this counts as rest
 		}
@@ -42,6 +43,7 @@ func (m *Manager) reconsider(ctx context.Context) error {
 			m.records.wait(name, s, last) // a search after each such epoch would crowd out new flows
 			return false
 		}
+		last.mayUseReserve = last.mayUseReserve || trusted && last.version != version
 		return last.version != version
 	})
 	woken += m.records.reviewIf(func(b *basis) bool {
@@ -54,6 +56,12 @@ func (m *Manager) reconsider(ctx context.Context) error {
 	m.swept = now
 	m.considered.Store(version)
 	return nil
+}
+
+// changedHere reports whether two snapshots differ in more than what other domains have said.
+func changedHere(a, b *topology.Snapshot) bool {
+	return a.Graph != b.Graph || !maps.Equal(a.Down, b.Down) || !maps.Equal(a.Drained, b.Drained) ||
+		!maps.Equal(a.DrainedSwitches, b.DrainedSwitches) || !maps.Equal(a.Lost, b.Lost)
 }
 
 // catchUp is for what a step has noted under a version of the membership, which the
@@ -80,7 +88,7 @@ type basisKey struct {
 // basisOf takes the memberships before and after a question that was asked under a
 // version. The answer rests on something between them, so no domain may have moved
 // by more than one epoch, and none to anything cheaper.
-func (c *Config) basisOf(q topology.Query, version uint64, before peer.Membership) *basis {
+func basisOf(c *Config, q topology.Query, version uint64, before peer.Membership) *basis {
 	now, after := c.Members.Version(), c.Members.Membership(q.Destination)
 	adjacent := maps.EqualFunc(before, after, func(b, a peer.Epoch) bool { return a.Change-b.Change <= 1 })
 	if !adjacent || before.Provisional() || after.Provisional() || c.Network.Now().Since(before, after, q) == peer.MaybeCheaper {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
@@ -106,5 +107,45 @@ func TestEpochsThatComeToNothingAreHeededEverLater(t *testing.T) {
 		f.Expect("f", roomtest.ThroughX)
 		time.Sleep(32 * f.Domains["a"].Timers.Hold)
 		f.Expect("f", roomtest.ThroughY)
+	})
+}
+
+func TestFlowThatIsDownMayUseTheReserveButNotForEmptyEpochs(t *testing.T) {
+	const allowed = 40
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) {
+		if d.Domain == "b" {
+			d.PCEConfig.Budgets = budget.NewLedger([]budget.Rule{{Domain: "a", Computations: allowed, Per: 10_000 * time.Hour}})
+		}
+	}, func(f *roomtest.Federation) {
+		ledger := f.Domains["b"].PCEConfig.Budgets
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		f.SetLink("y/e", "b/g2", false)
+		f.Settle()
+		ledger.Spend("a", budget.Computations, ledger.Report("a").Computations.Left-allowed/4)
+		f.SetLink("x/e", "b/g1", false)
+		f.Expect("f", "unreachable")
+		for range 12 {
+			f.Domains["y"].Mesh.Announce(peer.Epoch{}, func(peer.Epoch) {})
+			f.Settle()
+		}
+		if left := ledger.Report("a").Computations.Left; left < 4 {
+			t.Errorf("empty epochs have left %d of the reserve", left)
+		}
+		f.SetLink("x/e", "b/g1", true)
+		f.Expect("f", roomtest.ThroughX)
+	})
+}
+
+func TestNeighbourCannotSpendBudgetsThroughOurOwnEpochs(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("refused", "a/s", "b/t", 50)) // whose cause is checked after each epoch
+		before := quotes(f)
+		for i := range 60 {
+			f.Domains["y"].Mesh.SetClosed([]string{"ay"}[:i%2])
+			time.Sleep(1200 * time.Millisecond)
+		}
+		if asked := quotes(f) - before; asked < 10 || asked > 30 {
+			t.Errorf("60 changes of its word had %d prices asked", asked)
+		}
 	})
 }

@@ -43,7 +43,26 @@ func (m *Manager) Counts() api.FlowCounts {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if applied := m.State.Applied(); !c.known || c.applied != applied {
-		c.known, c.applied, c.counts = true, applied, m.count()
+		c.known, c.applied, c.counts = true, applied, api.FlowCounts{}
+		for _, f := range m.State.Flows() {
+			tally(&c.counts, m.outcomeOf(f).Status, f.Protect, carry(m.State, f.Backups))
+		}
 	}
 	return c.counts
+}
+
+func tally(counts *api.FlowCounts, status api.FlowStatus, wantsBackup, hasBackup bool) {
+	switch status {
+	case api.FlowUp:
+		counts.Up++
+		if hasBackup {
+			counts.Protected++
+		} else if wantsBackup {
+			counts.Unprotected++
+		}
+	case api.FlowDown:
+		counts.Down++
+	case api.FlowPending:
+		counts.Pending++
+	}
 }

@@ -79,7 +79,7 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 		if r.Preferred != "" {
 			members = nil // the answer is another membership's
 		}
-		b = p.basisOf(topology.Query{Class: r.Class, Ingress: r.Ingress, Destination: r.Destination}, version, members)
+		b = basisOf(p.Config, topology.Query{Class: r.Class, Ingress: r.Ingress, Destination: r.Destination}, version, members)
 		if errors.Is(err, peer.ErrNoRoute) {
 			err = unreachable(p.Network.Now().WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
 		}

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
 
@@ -59,7 +61,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 			return err
 		}
 	}
-	defer m.followUp(name)
+	defer m.records.followUp(m.State, name)
 	if err := m.placer.releaseUnused(ctx, name); err != nil {
 		return err
 	}
@@ -109,6 +111,9 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 	last := m.records.failure(f.Name, recheck)
 	search := func() error {
 		b, err := m.placer.move(ctx, f, to)
+		if peer.CauseOf(err).GetReserve() && f.Admission == state.Granted && !carry(m.State, f.Paths) && m.records.mayUseReserve(f.Name) {
+			b, err = m.placer.move(concurrent.WithPriority(ctx, concurrent.Urgent), f, to)
+		}
 		if err == nil {
 			m.rest(f, b)
 		}
@@ -132,16 +137,16 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 }
 
 // followUp adds the steps that a flow needs on the paths that it now has.
-func (m *Manager) followUp(name string) {
-	f := m.State.Flow(name)
+func (rs *records) followUp(m *state.Machine, name string) {
+	f := m.Flow(name)
 	if f == nil {
 		return
 	}
-	if slices.ContainsFunc(slices.Concat(rootsOf(m.State, f.Paths), rootsOf(m.State, f.Backups)), needsPrice) {
-		m.records.add(name, price)
+	if slices.ContainsFunc(slices.Concat(rootsOf(m, f.Paths), rootsOf(m, f.Backups)), needsPrice) {
+		rs.add(name, price)
 	}
-	if f.Protect && (len(f.Backups) > 0 || m.records.failure(name, protect) == nil) {
-		m.records.add(name, protect)
+	if f.Protect && (len(f.Backups) > 0 || rs.failure(name, protect) == nil) {
+		rs.add(name, protect)
 	}
 }
 

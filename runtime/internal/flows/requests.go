@@ -46,6 +46,8 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 	switch {
 	case f == nil:
 		f, err = m.add(ctx, wanted)
+	case f.RequestedBy != wanted.RequestedBy:
+		err = api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
 	case f.Bandwidth != wanted.Bandwidth:
 		f, err = m.resize(ctx, f, wanted.Bandwidth)
 	case m.describe(f).Status == api.FlowPending: // an earlier call was cut short

@@ -5,6 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
 )
@@ -39,6 +40,7 @@ func TestMoveThatTheIngressRefusesKeepsWhatHappenedMeanwhile(t *testing.T) {
 			a, spec := f.Domains["a"], f.Spec("f", "a/s", "b/t", 2)
 			spec.Protect = c.protect
 			f.Add(spec)
+			f.Domains["y"].Mesh.Announce(peer.Epoch{}, func(peer.Epoch) {}) // so that growing takes a computation
 			f.Settle()
 			resume, refused := make(chan struct{}), make(chan error)
 			f.Domains["y"].BeforeCompute.Store(new(func() { <-resume }))

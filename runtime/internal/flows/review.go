@@ -69,7 +69,7 @@ func (m *Manager) confirm(ctx context.Context, f *state.Flow) (unbeaten bool) {
 	})
 	if unbeaten {
 		m.records.clear(f.Name, review)
-		if renewed := m.basisOf(b.Query, version, members); renewed.known {
+		if renewed := basisOf(m.Config, b.Query, version, members); renewed.known {
 			m.rest(f, renewed)
 		}
 	}

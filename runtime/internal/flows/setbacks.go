@@ -16,6 +16,9 @@ type setback struct {
 	timer *time.Timer
 	// waits counts those that have run out.
 	waits int
+	// mayUseReserve lets a flow that is down spend what the budgets keep for repairs. That
+	// ends with a clear no, until there is news from a domain that has not cried wolf.
+	mayUseReserve bool
 }
 
 const maxDoublings = 5
@@ -38,8 +41,9 @@ func (rs *records) putOff(name string, s step, reason error, version uint64, tim
 		if r.setbacks == nil {
 			r.setbacks = map[step]*setback{}
 		}
-		last := cmp.Or(r.setbacks[s], new(setback))
+		last := cmp.Or(r.setbacks[s], &setback{mayUseReserve: true})
 		r.setbacks[s], last.reason, last.version = last, reason, version
+		last.mayUseReserve = last.mayUseReserve && !foundNoWay(reason)
 		if timed {
 			rs.wait(name, s, last)
 		}
@@ -84,6 +88,11 @@ func (rs *records) failure(name string, s step) (reason error) {
 		}
 	})
 	return reason
+}
+
+func (rs *records) mayUseReserve(name string) (may bool) {
+	rs.edit(name, func(r *record) { may = r.setbacks[recheck] == nil || r.setbacks[recheck].mayUseReserve })
+	return may
 }
 
 func (rs *records) clear(name string, s step) { rs.edit(name, func(r *record) { r.clear(s) }) }
