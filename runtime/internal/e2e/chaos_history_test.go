@@ -106,6 +106,7 @@ const (
 	operators    = 48
 	flowWindow   = 40
 	callsPerFlow = 10
+	maxBandwidth = 60
 )
 
 func (w *workload) spec(flow int, value flowValue) api.FlowSpec {
@@ -136,7 +137,7 @@ func (w *workload) operate(ctx context.Context, client *api.Client, random *rand
 		}
 		// Bandwidth is given out in turns, so most flows do without.
 		if call.flow%16 == 0 && random.IntN(3) > 0 {
-			call.value.bandwidth = topo.Mbps(1 + random.IntN(60))
+			call.value.bandwidth = topo.Mbps(1 + random.IntN(maxBandwidth))
 		}
 		if movedOn && newest%101 != 0 { // a few live through all later faults
 			call = flowCall{verb: "delete", flow: newest - flowWindow}

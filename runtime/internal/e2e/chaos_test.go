@@ -53,6 +53,7 @@ done`
 type chaos struct {
 	*ring
 	board *switchboard
+	keys  string // their fingerprint, if the protocol has any
 	// broken has what the faults in force have taken, so that two never take the same.
 	broken   map[string]bool
 	draining sync.WaitGroup
@@ -65,6 +66,9 @@ func startChaos(t *testing.T, protocol topo.Protocol) *chaos {
 	c := &chaos{ring: newRing(t, site), board: newSwitchboard(t, site.Dir), broken: map[string]bool{}}
 	shares, err := keys.Deal(ringDomains, 2048)
 	check(t, err)
+	if protocol.NeedsKeys() {
+		c.keys = shares[ringDomains[0]].Fingerprint()
+	}
 	for i, replica := range chaosReplicas() {
 		host := site.addresses.Replace(fmt.Sprintf("127.1.%d.%d", i/3+1, i%3+1))
 		c.board.relay(replica, host+":7400", host+":7500")
@@ -104,7 +108,10 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 		return fault{kind, fmt.Sprint(id), func() { c.board.set(id, parts) }, func() { c.board.set(id, nil) }}
 	}
 	link := chaosLinks[random.IntN(3)]
-	switch random.IntN(17) {
+	switch random.IntN(18) {
+	case 17:
+		cheat := func() { c.cheat(d, time.Second) }
+		return fault{"cheating member", fmt.Sprint(id), cheat, cheat}
 	case 15, 16:
 		reset := func() { c.board.reset(replica) }
 		return fault{"connection resets", fmt.Sprint(id), reset, reset}
@@ -268,6 +275,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 		w.resetOutcomes()
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
+	c.cheatOnce(random.IntN(len(ringDomains)))
 	c.wreak(faults, random)
 	// On a slow machine a short run can end before a domain has got anything done.
 	for _, w := range workloads {

@@ -37,6 +37,11 @@ func (c *chaos) watch(ctx context.Context, client *api.Client, arrived *atomic.I
 				c.t.Errorf("%s is over capacity: %+v", overview.Status.Domain, arc)
 			}
 		}
+		for _, segment := range overview.Segments {
+			if segment.Bandwidth == stolenRate {
+				c.t.Errorf("a cheat has reserved in %s: %+v", overview.Status.Domain, segment)
+			}
+		}
 		for i := range min(len(flows), packetsPerRound) {
 			flow := flows[(round*packetsPerRound+i)%len(flows)]
 			switch journey, _ := c.send(ctx, flow.FlowSpec, round); journey.Outcome {
