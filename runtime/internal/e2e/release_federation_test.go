@@ -10,7 +10,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func TestReleasedDomainFollowsAChangeOfTheFederation(t *testing.T) { eachRelease(t, testReleasedDomainFollowsAChangeOfTheFederation) }
+func TestReleasedDomainFollowsAChangeOfTheFederation(t *testing.T) {
+	eachRelease(t, testReleasedDomainFollowsAChangeOfTheFederation)
+}
 
 func testReleasedDomainFollowsAChangeOfTheFederation(t *testing.T, released, current version) {
 	m := newMixedRing(t, released, current, topo.CR, 1)

@@ -229,7 +229,9 @@ func (m *mixedRing) deleteFlows() {
 	}
 }
 
-func TestReleasedDomainWorksBesideNewOnes(t *testing.T) { eachRelease(t, testReleasedDomainWorksBesideNewOnes) }
+func TestReleasedDomainWorksBesideNewOnes(t *testing.T) {
+	eachRelease(t, testReleasedDomainWorksBesideNewOnes)
+}
 
 func testReleasedDomainWorksBesideNewOnes(t *testing.T, released, current version) {
 	for _, protocol := range released.protocols() {
@@ -285,7 +287,9 @@ func (m *mixedRing) handOver(toR1 bool) {
 	})
 }
 
-func TestReleasedReplicaWorksBesideNewOnes(t *testing.T) { eachRelease(t, testReleasedReplicaWorksBesideNewOnes) }
+func TestReleasedReplicaWorksBesideNewOnes(t *testing.T) {
+	eachRelease(t, testReleasedReplicaWorksBesideNewOnes)
+}
 
 func testReleasedReplicaWorksBesideNewOnes(t *testing.T, released, current version) {
 	m := newMixedRing(t, released, current, released.protocols()[0], 3)

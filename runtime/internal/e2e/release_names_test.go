@@ -93,7 +93,9 @@ func (v version) usage(t *testing.T, commands [][]string) (names []string) {
 	return names
 }
 
-func TestReleasedCommandsAndFlagsAreKept(t *testing.T) { eachRelease(t, testReleasedCommandsAndFlagsAreKept) }
+func TestReleasedCommandsAndFlagsAreKept(t *testing.T) {
+	eachRelease(t, testReleasedCommandsAndFlagsAreKept)
+}
 
 func testReleasedCommandsAndFlagsAreKept(t *testing.T, released, current version) {
 	commands := released.commands(t, nil)
