@@ -139,8 +139,8 @@ func BenchmarkInterlinkCut(b *testing.B) {
 				pairs = append(pairs, [2]topo.Endpoint{{Domain: domains[0].Name, Switch: first.Name}, {Domain: far.Name, Switch: far.Switches[i%len(far.Switches)].Name}})
 			}
 			l := startLoaded(b, s, domains[0].Name, 1)
-			b.ReportMetric(l.add(pairs, flows/len(pairs), 0), "added/s")
-			b.ReportMetric(l.megabytes(), "set-up-MB")
+			rate := l.add(pairs, flows/len(pairs), 0)
+			setUp := l.megabytes()
 
 			crossing := map[string]int{}
 			for _, d := range domains {
@@ -163,6 +163,8 @@ func BenchmarkInterlinkCut(b *testing.B) {
 					b.ReportMetric(mended, name+"-mend-MB")
 				}
 			}
+			b.ReportMetric(rate, "added/s")
+			b.ReportMetric(setUp, "set-up-MB")
 		})
 	}
 }
