@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -98,6 +99,34 @@ func TestABystanderThatEndsEveryComputationIsLeftOut(t *testing.T) {
 			roomtest.Alter(f.Domains["z"], func(context.Context, *peerpb.Computation) error { time.Sleep(time.Millisecond); return reason })
 			if flow := f.Add(f.Spec("f", "a/s", "b/t", 0)); flow.Status != api.FlowUp || charged(f, "b") > 5 {
 				t.Errorf("with %q the flow is %+v, for %d computations", reason, flow.Outcome, charged(f, "b"))
+			}
+		})
+	}
+}
+
+func TestABystanderIsLeftOutThoughOthersReportOrAreNamed(t *testing.T) {
+	scenario := strings.Replace(sealedDiamond, "domains:\n", "domains:\n  - {name: w, switches: [s]}\n  - {name: z, switches: [s]}\n", 1)
+	for _, spoil := range []func(context.Context, *roomtest.Domain, *peerpb.Computation) error{
+		func(ctx context.Context, z *roomtest.Domain, c *peerpb.Computation) error {
+			garbler := c.GetComputing()[slices.IndexFunc(c.GetComputing(), func(name string) bool { return name != "z" })]
+			if stream, err := z.Mesh.To(garbler).Deliver(ctx); err == nil {
+				_ = stream.Send(&peerpb.Frame{Source: "a", Id: c.GetId(), Payload: []byte("nonsense")})
+			}
+			<-ctx.Done()
+			return ctx.Err()
+		},
+		func(context.Context, *roomtest.Domain, *peerpb.Computation) error {
+			time.Sleep(time.Millisecond)
+			return peer.ErrCheckFailed.Because(&peerpb.Cause{Suspects: []string{"w"}})
+		},
+	} {
+		roomtest.Run(t, scenario, nil, func(f *roomtest.Federation) {
+			z := f.Domains["z"]
+			roomtest.Alter(z, func(ctx context.Context, c *peerpb.Computation) error { return spoil(ctx, z, c) })
+			f.Add(f.Spec("f", "a/s", "b/t", 0))
+			time.Sleep(30 * time.Second)
+			if f.Expect("f", roomtest.ThroughX); charged(f, "b") > 10 {
+				t.Errorf("the flow took %d computations", charged(f, "b"))
 			}
 		})
 	}

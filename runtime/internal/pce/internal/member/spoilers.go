@@ -17,6 +17,8 @@ const (
 	// maxSpoilt is more than an honest member ends in a row, by losing its leader and then each thing that it kept.
 	maxSpoilt           = 4
 	maxLeftOutDoublings = 6
+	// MaxSuspects is the most that a check names.
+	MaxSuspects = 3
 )
 
 // spoilers follows the present run of failed computations.
@@ -30,7 +32,7 @@ type spoilers struct {
 	relapses map[string]int
 }
 
-// noteOutcome leaves out the one member that a run of failures has in common.
+// noteOutcome leaves out the members that a run of failures has in common.
 func (m *Member) noteOutcome(c *peerpb.Computation, callTo func(string) *peerpb.Computation, started time.Time, err error) {
 	s := &m.spoilers
 	s.mu.Lock()
@@ -42,28 +44,34 @@ func (m *Member) noteOutcome(c *peerpb.Computation, callTo func(string) *peerpb.
 		s.blamed = slices.DeleteFunc(s.blamed, func(domain string) bool { return slices.Contains(c.GetMembers(), domain) })
 		return
 	}
-	named := peer.CauseOf(err).GetSuspects()
+	suspects := peer.CauseOf(err).GetSuspects()
+	named := slices.DeleteFunc(slices.Clone(suspects[:min(len(suspects), MaxSuspects)]), func(domain string) bool {
+		return domain == m.Domain || !slices.Contains(c.GetMembers(), domain)
+	})
 	if failed, reported := errors.AsType[*PeerError](err); reported {
 		if errors.Is(err, peer.ErrDenied) && isDestination(callTo(failed.Member)) {
 			return // no retry follows
 		}
-		named = []string{failed.Member} // its word alone must not keep the blame from it
+		named = append(named, failed.Member)
 	}
 	if len(named) == 0 || started.Before(s.last) { // those that ran together have one cause
 		return
 	}
 	s.blamed = slices.DeleteFunc(s.blamed, func(domain string) bool { return !slices.Contains(named, domain) })
 	if s.last = time.Now(); len(s.blamed) == 0 {
-		s.blamed, s.failures = slices.Clone(named), 0
+		s.blamed, s.failures = slices.Compact(slices.Sorted(slices.Values(named))), 0
 	}
-	if s.failures++; s.failures < maxSpoilt || len(s.blamed) > 1 {
+	// Several go only after twice as many, since a cheat can name the same others every time.
+	if s.failures++; s.failures < maxSpoilt*min(len(s.blamed), 2) {
 		return
 	}
 	if s.relapses == nil {
 		s.relapses = map[string]int{}
 	}
-	if spoiler := s.blamed[0]; m.leaveOutFor(spoiler, leftOutHolds*m.Timers.Hold<<min(s.relapses[spoiler], maxLeftOutDoublings), err) {
-		s.relapses[spoiler]++
+	for _, spoiler := range s.blamed {
+		if m.leaveOutFor(spoiler, leftOutHolds*m.Timers.Hold<<min(s.relapses[spoiler], maxLeftOutDoublings), err) {
+			s.relapses[spoiler]++
+		}
 	}
 }
 

@@ -105,7 +105,7 @@ func (p *protocol) takeOver(c *peerpb.Computation, err error) {
 	suspects := c.GetComputing()
 	switch stalled, believed := whoStalled(c, p.Domain, err); {
 	case errors.Is(err, peer.ErrCheckFailed):
-		if named := peer.CauseOf(err).GetSuspects(); len(named) > 0 && len(named) <= maxSuspects {
+		if named := peer.CauseOf(err).GetSuspects(); len(named) > 0 && len(named) <= member.MaxSuspects {
 			suspects = named
 		}
 		if failed, reported := errors.AsType[*member.PeerError](err); reported {
@@ -119,9 +119,6 @@ func (p *protocol) takeOver(c *peerpb.Computation, err error) {
 	}
 	p.roles.suspect(c, suspects)
 }
-
-// maxSuspects is the most that a check names.
-const maxSuspects = 3
 
 // whoStalled names the member that an error accuses of stalling, if any. The
 // source takes another's word only where it must, when it does not compute and
