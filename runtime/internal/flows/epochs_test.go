@@ -1,13 +1,16 @@
 package flows_test
 
 import (
+	"context"
 	"fmt"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -110,18 +113,43 @@ func TestEpochsThatComeToNothingAreHeededEverLater(t *testing.T) {
 	})
 }
 
-func TestFlowThatIsDownMayUseTheReserveButNotForEmptyEpochs(t *testing.T) {
-	const allowed = 40
+// withOnlyTheReserve has a flow f through x, no way through y, and a reserve of 10 computations at b.
+func withOnlyTheReserve(t *testing.T, test func(*roomtest.Federation, *budget.Ledger)) {
+	ledger := budget.NewLedger([]budget.Rule{{Domain: "a", Computations: 40, Per: 10_000 * time.Hour}})
 	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) {
 		if d.Domain == "b" {
-			d.PCEConfig.Budgets = budget.NewLedger([]budget.Rule{{Domain: "a", Computations: allowed, Per: 10_000 * time.Hour}})
+			d.PCEConfig.Budgets = ledger
 		}
 	}, func(f *roomtest.Federation) {
-		ledger := f.Domains["b"].PCEConfig.Budgets
 		f.Add(f.Spec("f", "a/s", "b/t", 0))
 		f.SetLink("y/e", "b/g2", false)
 		f.Settle()
-		ledger.Spend("a", budget.Computations, ledger.Report("a").Computations.Left-allowed/4)
+		ledger.Spend("a", budget.Computations, ledger.Report("a").Computations.Left-10)
+		test(f, ledger)
+	})
+}
+
+func TestTriesThatAreMadeToFailStopUsingTheReserve(t *testing.T) {
+	withOnlyTheReserve(t, func(f *roomtest.Federation, _ *budget.Ledger) {
+		var spoilt atomic.Int64
+		roomtest.Alter(f.Domains["b"], func(_ context.Context, c *peerpb.Computation) error {
+			if c.GetSpareReserve() {
+				return nil
+			}
+			spoilt.Add(1)
+			return peer.ErrCheckFailed
+		})
+		f.SetLink("x/e", "b/g1", false)
+		time.Sleep(2 * time.Minute)
+		early := spoilt.Load()
+		if time.Sleep(3 * time.Minute); early == 0 || spoilt.Load() != early {
+			t.Errorf("%d tries used the reserve at first, and %d in the end", early, spoilt.Load())
+		}
+	})
+}
+
+func TestFlowThatIsDownMayUseTheReserveButNotForEmptyEpochs(t *testing.T) {
+	withOnlyTheReserve(t, func(f *roomtest.Federation, ledger *budget.Ledger) {
 		f.SetLink("x/e", "b/g1", false)
 		f.Expect("f", "unreachable")
 		for range 12 {

@@ -20,6 +20,7 @@ type world struct {
 	plain *topo.Scenario
 	// cut and drained have the links that are, by their ends.
 	cut, drained map[[2]topo.Endpoint]bool
+	lastCut      [2]topo.Endpoint
 }
 
 func pick[T any](w *world, from []T) T { return from[w.IntN(len(from))] }
@@ -52,6 +53,10 @@ func (w *world) change() string {
 	switch kind := w.IntN(8); {
 	case kind < 3 && links != nil:
 		ends := pick(w, links)
+		if w.cut[w.lastCut] && w.IntN(2) == 0 { // or else most links would end up cut
+			ends = w.lastCut
+		}
+		w.lastCut = ends
 		w.cut[ends] = !w.cut[ends]
 		w.SetLink(ends[0].String(), ends[1].String(), !w.cut[ends])
 		return fmt.Sprint("cut ", ends, " ", w.cut[ends])
@@ -118,7 +123,8 @@ func TestBestEffortFlowsAreOnTheOptimumAfterEveryChange(t *testing.T) {
 				t.Fatal(err)
 			}
 			roomtest.Run(t, string(text), nil, func(f *roomtest.Federation) {
-				w := &world{f, rand.New(rand.NewPCG(c.seed, 1)), oracle.RandomScenario(c.seed), map[[2]topo.Endpoint]bool{}, map[[2]topo.Endpoint]bool{}}
+				w := &world{Federation: f, Rand: rand.New(rand.NewPCG(c.seed, 1)), plain: oracle.RandomScenario(c.seed)}
+				w.cut, w.drained = map[[2]topo.Endpoint]bool{}, map[[2]topo.Endpoint]bool{}
 				for _, flow := range w.plain.Flows {
 					spec := f.Spec(flow.Name, flow.Src.String(), flow.Dst.String(), 0)
 					spec.Class = flow.Class

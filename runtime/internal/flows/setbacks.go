@@ -5,7 +5,10 @@ package flows
 
 import (
 	"cmp"
+	"errors"
 	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
 )
 
 // setback is why a step last failed, and under which version of the membership.
@@ -17,11 +20,15 @@ type setback struct {
 	// waits counts those that have run out.
 	waits int
 	// mayUseReserve lets a flow that is down spend what the budgets keep for repairs. That
-	// ends with a clear no, until there is news from a domain that has not cried wolf.
+	// ends with a clear no, a failed check or reserveWaits, since another domain can make
+	// every try fail. News from a domain whose epochs have not come to nothing renews it.
 	mayUseReserve bool
 }
 
-const maxDoublings = 5
+const (
+	maxDoublings = 5
+	reserveWaits = 2
+)
 
 // backoff doubles from the life of a hold to 32 times that. A backup is in less of a hurry.
 func backoff(hold time.Duration, s step, waits int) time.Duration {
@@ -43,7 +50,7 @@ func (rs *records) putOff(name string, s step, reason error, version uint64, tim
 		}
 		last := cmp.Or(r.setbacks[s], &setback{mayUseReserve: true})
 		r.setbacks[s], last.reason, last.version = last, reason, version
-		last.mayUseReserve = last.mayUseReserve && !foundNoWay(reason)
+		last.mayUseReserve = last.mayUseReserve && !foundNoWay(reason) && !errors.Is(reason, peer.ErrCheckFailed) && last.waits < reserveWaits
 		if timed {
 			rs.wait(name, s, last)
 		}
