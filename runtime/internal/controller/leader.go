@@ -9,32 +9,24 @@ import (
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/federation"
-	"github.com/pycro-sdn/pycro/runtime/internal/flows"
 	"github.com/pycro-sdn/pycro/runtime/internal/icmp"
 	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/peer"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/ping"
-	"github.com/pycro-sdn/pycro/runtime/internal/returns"
-	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
 )
 
-// leader is one leadership: its rooms, and the wiring between them.
+// leader is one leadership: its rooms, and what they stand on.
 type leader struct {
 	*Controller
 	term *leadership.Term
 	switchRooms
 	strays strays
 
-	returns    *returns.Keeper
-	flows      *flows.Manager
-	pce        *pce.Element
-	signalling *signalling.Signaller
-	topology   *topology.Tracker
+	rooms      *rooms.Rooms
 	federation *federation.Keeper
 
 	applying sync.RWMutex
@@ -67,7 +59,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		}
 	}()
 
-	if l.federation, err = federation.New(term, l, l.topology); err != nil {
+	if l.federation, err = federation.New(term, l, l.rooms.Topology); err != nil {
 		return nil, err
 	}
 	if cfg, err = c.configFor(term.Federation); err != nil {
@@ -76,36 +68,23 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	if err := federation.AdoptNetwork(term, cfg.Network); err != nil {
 		return nil, err
 	}
-	l.signalling = signalling.New(term, l.topology, l.plane, l)
-	l.pce, err = pce.New(term, pce.Config{
-		Keys: cfg.Keys, Options: mpc.Options{Kernel: cfg.Kernel, Cold: cfg.Cold},
-		SharedTrees: cfg.SharedTrees, OnTree: c.countTree, OnProgress: cfg.OnProgress,
-		Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, RefuseOldPeers: cfg.RefuseOldPeers, OnFailedCheck: c.countFailedCheck,
-	}, l.topology, l.signalling)
+	err = l.rooms.Wire(rooms.Config{
+		Switches: l.plane, ReturnFlows: cfg.ReturnFlows, RaftTerm: raftTerm,
+		Endpoint: c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint()),
+		PCE: pce.Config{
+			Keys: cfg.Keys, Options: mpc.Options{Kernel: cfg.Kernel, Cold: cfg.Cold},
+			SharedTrees: cfg.SharedTrees, OnTree: c.countTree, OnProgress: cfg.OnProgress,
+			Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, RefuseOldPeers: cfg.RefuseOldPeers, OnFailedCheck: c.countFailedCheck,
+		},
+		Complete: func(h *rooms.Handler) peer.Handler { return peerHandler{h, l.router, l.pinger} },
+	})
 	if err != nil {
 		return nil, err
 	}
-	endpoint, handler := c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint()), new(peerHandler)
-	if term.Mesh, err = endpoint.NewMesh(term.Context, raftTerm, handler, l); err != nil {
-		l.pce.Close()
-		return nil, err
-	}
-	l.flows = flows.New(flows.Config{
-		Setting: flows.Setting{
-			Context: term.Context, Domain: term.Domain, Federation: term.Federation, Timers: term.Timers, MaxFlows: term.Limits.Flows,
-			Logger: term.Logger, State: term.State, Log: term.Log, Work: term.Work,
-		},
-		Members: term.Mesh, Network: l.topology, PCE: l.pce, Signaller: l.signalling, Switches: l.plane,
-	})
-	l.returns = returns.New(l.flows, term.Mesh, l.pce, cfg.ReturnFlows)
-	*handler = peerHandler{l.returns, l.pce, l.signalling, l.router, l.pinger}
-
 	l.federation.Declare()
 
 	// No job may act before the plane has all that the switches should hold.
-	l.topology.Refresh()
-	l.signalling.Resume()
-	l.flows.Resume()
+	l.rooms.Resume()
 	c.machine.Observe(l)
 	l.plane.Start()
 	term.Work.Open()
@@ -117,7 +96,7 @@ func (l *leader) run() {
 	var running sync.WaitGroup
 	running.Go(l.meetPeers)
 	running.Go(l.confirmWhenInStep)
-	running.Go(l.signalling.Run)
+	running.Go(l.rooms.Signalling.Run)
 	running.Go(l.federation.Run)
 	l.runSwitchRooms(&running)
 	<-l.term.Context.Done()
@@ -125,66 +104,27 @@ func (l *leader) run() {
 	l.plane.Close()
 	l.term.Work.Wait()
 	running.Wait()
-	l.pce.Close()
+	l.rooms.PCE.Close()
 }
 
-// NetworkChanged implements topology.Listener.
-func (l *leader) NetworkChanged() { l.signalling.NetworkChanged() }
-
-// Announced implements topology.Listener.
-func (l *leader) Announced() { l.flows.MembershipChanged(); l.returns.MembershipChanged() }
-
 // ConditionsChanged implements state.Observer.
-func (l *leader) ConditionsChanged() { l.topology.ConditionsChanged() }
+func (l *leader) ConditionsChanged() { l.rooms.ConditionsChanged() }
 
 // FlowChanged implements state.Observer.
 func (l *leader) FlowChanged(before, after *state.Flow) {
-	l.flows.FlowChanged(before, after)
-	l.returns.FlowChanged(before, after)
+	l.rooms.FlowChanged(before, after)
 	l.flowCounts.FlowChanged(before, after)
 }
 
 // SegmentChanged implements state.Observer.
 func (l *leader) SegmentChanged(before, after *state.Segment) {
 	l.strays.placed.Store(true)
-	l.signalling.SegmentChanged(before, after)
+	l.rooms.SegmentChanged(before, after)
 }
 
-// PathFailed implements signalling.Listener.
-func (l *leader) PathFailed(owner string) { l.flows.PathFailed(owner) }
-
-// PathRepaired implements signalling.Listener.
-func (l *leader) PathRepaired(owner string) { l.flows.PathRepaired(owner) }
-
-// BandwidthFreed implements signalling.Listener.
-func (l *leader) BandwidthFreed() { l.flows.RetryWaiting() }
-
-// MembershipChanged implements peer.Events.
-func (l *leader) MembershipChanged() {
-	l.topology.RefreshSoon()
-	l.Announced()
-}
-
-// Met implements peer.Events.
-func (l *leader) Met(domain string) {
-	l.signalling.Met(domain)
-	l.returns.Met(domain)
-}
-
-// peerHandler gives each call of another domain to the room that has its method.
+// peerHandler adds the calls of other domains that need real switches.
 type peerHandler struct {
-	*returns.Keeper
-	*pce.Element
-	*signalling.Signaller
+	*rooms.Handler
 	*icmp.Router
 	*ping.Pinger
-}
-
-// Audit concerns two rooms.
-func (h peerHandler) Audit(ctx context.Context, theirs *peerpb.Inventory) (*peerpb.Inventory, error) {
-	lacking, err := h.Signaller.Audit(ctx, theirs)
-	if err == nil {
-		lacking.Flows = h.Withdrawn(peer.Caller(ctx), theirs.GetFlows())
-	}
-	return lacking, err
 }

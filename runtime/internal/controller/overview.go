@@ -17,7 +17,7 @@ import (
 func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
 	return ask(ctx, c, func(l *leader) (api.Overview, error) {
 		o := l.outline(ctx)
-		o.Flows, o.Segments = l.flows.Flows(), l.describeSegments()
+		o.Flows, o.Segments = l.rooms.Flows.Flows(), l.describeSegments()
 		return o, nil
 	})
 }
@@ -29,11 +29,11 @@ func (c *Controller) Outline(ctx context.Context) (api.Overview, error) {
 
 // FlowsFrom yields the flows in the order of their names, from a name on.
 func (c *Controller) FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error) {
-	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.flows.From(name), nil })
+	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.rooms.Flows.From(name), nil })
 }
 
 func (l *leader) outline(ctx context.Context) api.Overview {
-	now := l.topology.Now()
+	now := l.rooms.Topology.Now()
 	o := api.Overview{
 		Status: l.status(l), Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
 		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now, l.loadOfUsedPorts(ctx, now)),

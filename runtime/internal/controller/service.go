@@ -47,7 +47,7 @@ func forOperator(err error) error {
 // AddFlow implements api.Service.
 func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
 	return ask(ctx, c, func(l *leader) (api.Flow, error) {
-		flow, err := l.returns.AddFlow(ctx, spec, idempotencyKey)
+		flow, err := l.rooms.Returns.AddFlow(ctx, spec, idempotencyKey)
 		flow, err = l.written(ctx, flow, err)
 		return flow, cmp.Or(err, l.term.Context.Err()) // the outcome may be that of work cut short
 	})
@@ -55,7 +55,7 @@ func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotency
 
 // DryRun implements api.Service.
 func (c *Controller) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.flows.DryRun(ctx, spec) })
+	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.rooms.Flows.DryRun(ctx, spec) })
 }
 
 // Flow implements api.Service.
@@ -65,13 +65,13 @@ func (c *Controller) Flow(ctx context.Context, name string) (api.Flow, error) {
 
 // Flows implements api.Service.
 func (c *Controller) Flows(ctx context.Context) ([]api.Flow, error) {
-	return ask(ctx, c, func(l *leader) ([]api.Flow, error) { return l.flows.Flows(), nil })
+	return ask(ctx, c, func(l *leader) ([]api.Flow, error) { return l.rooms.Flows.Flows(), nil })
 }
 
 // ResizeFlow implements api.Service.
 func (c *Controller) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
 	return ask(ctx, c, func(l *leader) (api.Flow, error) {
-		flow, err := l.returns.ResizeFlow(ctx, name, bandwidth)
+		flow, err := l.rooms.Returns.ResizeFlow(ctx, name, bandwidth)
 		return l.written(ctx, flow, err)
 	})
 }
@@ -85,31 +85,31 @@ func (c *Controller) Network(ctx context.Context) (api.Network, error) {
 func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
 	return askOrMend(ctx, c, func(l *leader) (api.Network, error) {
 		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) {
-			if l.topology == nil {
+			if l.rooms.Topology == nil {
 				return topology.Replace(l.term, present, l.term.Log.Apply)
 			}
 			if err := l.checkNetwork(present.Domain); err != nil {
 				return api.Network{}, err
 			}
-			return l.topology.Apply(ctx, present)
+			return l.rooms.Topology.Apply(ctx, present)
 		})
 	})
 }
 
 // DeleteFlow implements api.Service.
 func (c *Controller) DeleteFlow(ctx context.Context, name string) error {
-	return tell(ctx, c, func(l *leader) error { return l.returns.DeleteFlow(ctx, name) })
+	return tell(ctx, c, func(l *leader) error { return l.rooms.Returns.DeleteFlow(ctx, name) })
 }
 
 // Drain implements api.Service.
 func (c *Controller) Drain(ctx context.Context, drain api.Drain) error {
-	return tell(ctx, c, func(l *leader) error { return l.topology.Drain(ctx, drain) })
+	return tell(ctx, c, func(l *leader) error { return l.rooms.Topology.Drain(ctx, drain) })
 }
 
 // ReoptimizeFlow moves a flow to cheaper paths, if there are any.
 func (c *Controller) ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error) {
 	return ask(ctx, c, func(l *leader) (api.Flow, error) {
-		flow, err := l.flows.Reoptimize(ctx, name)
-		return l.returns.Describe(ctx, flow), err
+		flow, err := l.rooms.Flows.Reoptimize(ctx, name)
+		return l.rooms.Returns.Describe(ctx, flow), err
 	})
 }

@@ -45,11 +45,11 @@ func (c *Controller) status(l *leader) api.Status {
 	s.Settled, s.Switches = l.settled()
 	s.Settled = s.Settled && !l.monitor.HoldsDown()
 	s.Faults = l.faults()
-	s.Flows, s.FederationChange = l.flows.Counts(), l.federation.Change()
+	s.Flows, s.FederationChange = l.rooms.Flows.Counts(), l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
 		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p), Old: p.Connected && !p.Binds})
 	}
-	for _, pool := range l.pce.Stats().Pools {
+	for _, pool := range l.rooms.PCE.Stats().Pools {
 		s.Pools = append(s.Pools, api.Pool{Name: pool.Name, Level: pool.Level, Capacity: pool.Capacity})
 	}
 	return s
@@ -68,7 +68,7 @@ func (c *Controller) Totals() api.Totals {
 }
 
 func (l *leader) addTo(totals api.Totals) api.Totals {
-	stats := l.pce.Stats()
+	stats := l.rooms.PCE.Stats()
 	totals.Comparisons += stats.Comparisons
 	totals.PoolSeconds += stats.PoolCPU.Seconds()
 	return totals
@@ -78,7 +78,7 @@ func (l *leader) addTo(totals api.Totals) api.Totals {
 // It looks at them last, since finished jobs may have left them writes to make.
 func (l *leader) settled() (settled bool, counts api.SwitchCounts) {
 	settled = l.idle() && l.federation.Settled()
-	lost := l.topology.Now().Lost
+	lost := l.rooms.Topology.Now().Lost
 	for name, status := range l.plane.Statuses() {
 		counts.Total++
 		if status.Connected {
@@ -92,7 +92,7 @@ func (l *leader) settled() (settled bool, counts api.SwitchCounts) {
 }
 
 func (l *leader) idle() bool {
-	if _, held := l.machine.CountSegments(); held > 0 || !l.term.Work.Idle() || !l.flows.CaughtUp() || !l.topology.Announced() {
+	if _, held := l.machine.CountSegments(); held > 0 || !l.term.Work.Idle() || !l.rooms.Flows.CaughtUp() || !l.rooms.Topology.Announced() {
 		return false
 	}
 	for _, p := range l.term.Mesh.Peers() {
@@ -122,7 +122,7 @@ func (c *Controller) Convergence() (Convergence, bool) {
 	if l == nil {
 		return Convergence{}, false
 	}
-	now := l.topology.Now()
+	now := l.rooms.Topology.Now()
 	report := Convergence{Applied: c.machine.Applied(), Membership: l.term.Mesh.Membership(), Down: now.Down, Lost: now.Lost}
 	report.Settled, report.Switches = l.settled()
 	return report, true
@@ -134,7 +134,7 @@ func (c *Controller) Serving() bool { return c.current() != nil }
 // RetryNow has the flows that wait try again, ahead of their timers.
 func (c *Controller) RetryNow() {
 	if l := c.current(); l != nil {
-		l.flows.RetryNow()
+		l.rooms.Flows.RetryNow()
 	}
 }
 
@@ -144,7 +144,7 @@ func (c *Controller) AwaitPools(ctx context.Context) error {
 	if l == nil {
 		return errNotLeader
 	}
-	return l.pce.AwaitPools(ctx)
+	return l.rooms.PCE.AwaitPools(ctx)
 }
 
 func (c *Controller) countTree(took time.Duration) {

@@ -19,8 +19,8 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/neighbour"
 	"github.com/pycro-sdn/pycro/runtime/internal/ping"
 	"github.com/pycro-sdn/pycro/runtime/internal/probe"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms"
 	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/topology"
 	"github.com/pycro-sdn/pycro/runtime/internal/traffic"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -46,17 +46,17 @@ func (l *leader) openSwitchRooms(client p4.Config) {
 		Federation: func() *topo.Federation { return l.term.Federation },
 		Interval:   timers.Probe, HoldDown: timers.LinkHoldDown,
 		BusyRate: limits.BusyProbes, IdleRate: limits.IdleProbes,
-		InUse: l.machine.Reserved, OnChange: func() { l.topology.LinksChanged() },
+		InUse: l.machine.Reserved, OnChange: func() { l.rooms.Topology.LinksChanged() },
 	})
 	client.OnProbeReply, client.OnPacket, client.OnFound = l.monitor.Heard, l.takePacket, l.adoptRules
 	client.KeepReleased = func() bool { return !l.term.Log.MayWrite(state.Format2) }
 	l.plane = dataplane.New(dataplane.Config{
 		Client: client, HoldDown: timers.LinkHoldDown,
-		OnLoss: func() { l.topology.RefreshSoon() }, OnDisconnect: l.monitor.Suspect,
+		OnLoss: func() { l.rooms.Topology.RefreshSoon() }, OnDisconnect: l.monitor.Suspect,
 	})
 	l.neighbours = neighbour.New(l.plane)
-	l.topology = topology.New(l.term, switchesAndNeighbours{l.plane, l.neighbours}, l.monitor, l)
-	l.router = icmp.New(l.term, l.topology, l.plane, l.neighbours)
+	l.rooms = rooms.New(l.term, switchesAndNeighbours{l.plane, l.neighbours}, l.monitor)
+	l.router = icmp.New(l.term, l.rooms.Topology, l.plane, l.neighbours)
 	l.pinger = ping.New(l.term, l.plane)
 	l.flowCounts, l.portCounts = traffic.NewFlows(l.term, l.plane), traffic.NewPorts(l.plane)
 }
@@ -105,12 +105,12 @@ func (l *leader) faults() (problems []string) {
 		}
 	}
 	slices.Sort(problems)
-	return slices.Concat(problems, l.neighbours.Problems(), l.topology.Now().PartlyServed(l.machine.Segments), l.nearMisses())
+	return slices.Concat(problems, l.neighbours.Problems(), l.rooms.Topology.Now().PartlyServed(l.machine.Segments), l.nearMisses())
 }
 
 // nearMisses names the policies that paths here escape by a class that only looks like theirs.
 func (l *leader) nearMisses() (problems []string) {
-	network := l.topology.Now().Graph.Domain()
+	network := l.rooms.Topology.Now().Graph.Domain()
 	if !slices.ContainsFunc(network.Policies, func(p topo.Policy) bool { return p.Match.Class != "" }) {
 		return nil
 	}
@@ -145,11 +145,11 @@ func (l *leader) written(ctx context.Context, flow api.Flow, err error) (api.Flo
 // showFlow adds what only the first switch knows.
 func (l *leader) showFlow(ctx context.Context, name string) (api.Flow, error) {
 	const patience = 200 * time.Millisecond
-	flow, err := l.flows.Flow(ctx, name)
+	flow, err := l.rooms.Flows.Flow(ctx, name)
 	if err != nil {
 		return flow, err
 	}
-	flow = l.returns.Describe(ctx, flow)
+	flow = l.rooms.Returns.Describe(ctx, flow)
 	if flow.Counters = l.flowCounts.Read(ctx, name); flow.Status != api.FlowUp || len(flow.Paths) == 0 {
 		return flow, nil
 	}
@@ -172,7 +172,7 @@ func (c *Controller) Traffic(ctx context.Context) traffic.Report {
 	if l == nil {
 		return traffic.Report{}
 	}
-	now := l.topology.Now()
+	now := l.rooms.Topology.Now()
 	return traffic.Report{
 		Flows: l.flowCounts.Totals(), Switches: l.portCounts.ReadAll(ctx, now.Graph),
 		SwitchStates: l.describeSwitches(now), Arcs: l.describeArcs(now, nil),
@@ -188,7 +188,7 @@ func (l *leader) checkNetwork(d *topo.Domain) error {
 	if invalid != nil {
 		return nil //nolint:nilerr // the topology says what is wrong with it
 	}
-	if err := l.plane.CheckNetwork(graph, l.topology.Now().Graph); err != nil {
+	if err := l.plane.CheckNetwork(graph, l.rooms.Topology.Now().Graph); err != nil {
 		return api.Errorf(api.CodeInvalid, "%v", err)
 	}
 	return nil

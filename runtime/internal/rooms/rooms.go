@@ -1,0 +1,143 @@
+// Package rooms wires the rooms that set up paths, and passes events between them.
+// The controller and the rooms' tests both use it, so the tests run what is shipped.
+package rooms
+
+import (
+	"context"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/returns"
+	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
+	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+)
+
+// Rooms are those of one leadership. Each calls only those listed after it.
+type Rooms struct {
+	Returns    *returns.Keeper
+	Flows      *flows.Manager
+	PCE        *pce.Element
+	Signalling *signalling.Signaller
+	Topology   *topology.Tracker
+
+	term *leadership.Term
+}
+
+// Switches is the data plane.
+type Switches interface {
+	signalling.Switches
+	flows.Switches
+}
+
+// Config is what Wire needs beyond the term.
+type Config struct {
+	Switches Switches
+	PCE      pce.Config
+	// ReturnFlows lists the domains that may ask for return flows.
+	ReturnFlows []string
+	Endpoint    *peer.Endpoint
+	RaftTerm    uint64
+	// Complete adds the calls of other domains that these rooms do not take.
+	Complete func(*Handler) peer.Handler
+}
+
+// New makes the topology alone, which is needed before the federation in force is known.
+func New(term *leadership.Term, switches topology.Switches, probes topology.Probes) *Rooms {
+	r := &Rooms{term: term}
+	r.Topology = topology.New(term, switches, probes, r)
+	return r
+}
+
+// Wire makes the other rooms, and the term's Mesh. Unless it fails, the caller closes the PCE.
+func (r *Rooms) Wire(cfg Config) (err error) {
+	term, handler := r.term, new(Handler)
+	r.Signalling = signalling.New(term, r.Topology, cfg.Switches, r)
+	if r.PCE, err = pce.New(term, cfg.PCE, r.Topology, r.Signalling); err != nil {
+		return err
+	}
+	if term.Mesh, err = cfg.Endpoint.NewMesh(term.Context, cfg.RaftTerm, cfg.Complete(handler), r); err != nil {
+		r.PCE.Close()
+		return err
+	}
+	r.Flows = flows.New(flows.Config{
+		Setting: flows.Setting{
+			Context: term.Context, Domain: term.Domain, Federation: term.Federation, Timers: term.Timers, MaxFlows: term.Limits.Flows,
+			Logger: term.Logger, State: term.State, Log: term.Log, Work: term.Work,
+		},
+		Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches,
+	})
+	r.Returns = returns.New(r.Flows, term.Mesh, r.PCE, cfg.ReturnFlows)
+	*handler = Handler{r.Returns, r.PCE, r.Signalling}
+	return nil
+}
+
+// Resume gives the switches all that they should hold, and queues what the last leader left.
+func (r *Rooms) Resume() {
+	r.Topology.Refresh()
+	r.Signalling.Resume()
+	r.Flows.Resume()
+}
+
+// NetworkChanged implements topology.Listener.
+func (r *Rooms) NetworkChanged() { r.Signalling.NetworkChanged() }
+
+// Announced implements topology.Listener.
+func (r *Rooms) Announced() {
+	r.Flows.MembershipChanged()
+	r.Returns.MembershipChanged()
+}
+
+// ConditionsChanged implements state.Observer.
+func (r *Rooms) ConditionsChanged() { r.Topology.ConditionsChanged() }
+
+// FlowChanged implements state.Observer.
+func (r *Rooms) FlowChanged(before, after *state.Flow) {
+	r.Flows.FlowChanged(before, after)
+	r.Returns.FlowChanged(before, after)
+}
+
+// SegmentChanged implements state.Observer.
+func (r *Rooms) SegmentChanged(before, after *state.Segment) {
+	r.Signalling.SegmentChanged(before, after)
+}
+
+// PathFailed implements signalling.Listener.
+func (r *Rooms) PathFailed(owner string) { r.Flows.PathFailed(owner) }
+
+// PathRepaired implements signalling.Listener.
+func (r *Rooms) PathRepaired(owner string) { r.Flows.PathRepaired(owner) }
+
+// BandwidthFreed implements signalling.Listener.
+func (r *Rooms) BandwidthFreed() { r.Flows.RetryWaiting() }
+
+// MembershipChanged implements peer.Events.
+func (r *Rooms) MembershipChanged() {
+	r.Topology.RefreshSoon()
+	r.Announced()
+}
+
+// Met implements peer.Events.
+func (r *Rooms) Met(domain string) {
+	r.Signalling.Met(domain)
+	r.Returns.Met(domain)
+}
+
+// Handler gives each call of another domain to the room that has its method.
+type Handler struct {
+	*returns.Keeper
+	*pce.Element
+	*signalling.Signaller
+}
+
+// Audit concerns two rooms.
+func (h *Handler) Audit(ctx context.Context, theirs *peerpb.Inventory) (*peerpb.Inventory, error) {
+	lacking, err := h.Signaller.Audit(ctx, theirs)
+	if err == nil {
+		lacking.Flows = h.Withdrawn(peer.Caller(ctx), theirs.GetFlows())
+	}
+	return lacking, err
+}
