@@ -68,57 +68,68 @@ linters:
               desc: the product does not depend on its evaluation
             - pkg: github.com/pycro-sdn/pycro/internal/oracle
               desc: the oracle sees every domain's private data
-        # The controller's rooms: each may import only those below it.
-        returns:
+        # The layers of runtime/internal, and the rooms: each may import only those below it.
+        rooms:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/returns/**"]
+          files: ["${base-path}/runtime/internal/rooms/**"]
           deny:
-            - &controller {pkg: github.com/pycro-sdn/pycro/runtime/internal/controller, desc: the rooms import one way; see docs/architecture.md}
+            - &controller {pkg: github.com/pycro-sdn/pycro/runtime/internal/controller, desc: the layers and rooms import one way; see docs/architecture.md}
         flows:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/flows/**"]
+          files: ["${base-path}/runtime/internal/rooms/flows/**", "!$test"]
           deny:
-            - *controller
+            - &returns {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/returns, desc: the layers and rooms import one way; see docs/architecture.md}
         pce:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/pce/**"]
+          files: ["${base-path}/runtime/internal/rooms/pce/**"]
           deny:
-            - *controller
-            - &flows {pkg: github.com/pycro-sdn/pycro/runtime/internal/flows, desc: the rooms import one way; see docs/architecture.md}
+            - *returns
+            - &flows {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/flows, desc: the layers and rooms import one way; see docs/architecture.md}
         signalling:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/signalling/**"]
+          files: ["${base-path}/runtime/internal/rooms/signalling/**"]
           deny:
-            - *controller
+            - *returns
             - *flows
-            - &pce {pkg: github.com/pycro-sdn/pycro/runtime/internal/pce, desc: the rooms import one way; see docs/architecture.md}
+            - &pce {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/pce, desc: the layers and rooms import one way; see docs/architecture.md}
         topology:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/{topology,icmp}/**"]
+          files: ["${base-path}/runtime/internal/rooms/{topology,icmp}/**"]
           deny:
-            - *controller
+            - *returns
             - *flows
             - *pce
-            - &signalling {pkg: github.com/pycro-sdn/pycro/runtime/internal/signalling, desc: the rooms import one way; see docs/architecture.md}
+            - &signalling {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling, desc: the layers and rooms import one way; see docs/architecture.md}
         federation:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/federation/**"]
+          files: ["${base-path}/runtime/internal/rooms/federation/**"]
           deny:
-            - *controller
+            - *returns
             - *flows
             - *pce
             - *signalling
-            - &topology {pkg: github.com/pycro-sdn/pycro/runtime/internal/topology, desc: the rooms import one way; see docs/architecture.md}
-        foundations:
+            - &topology {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/topology, desc: the layers and rooms import one way; see docs/architecture.md}
+        switching:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/{dataplane,leadership,neighbour,peer,ping,probe,state,traffic}/**"]
+          files: ["${base-path}/runtime/internal/switching/**"]
           deny:
             - *controller
-            - *flows
-            - *pce
-            - *signalling
-            - *topology
-            - {pkg: github.com/pycro-sdn/pycro/runtime/internal/federation, desc: the rooms import one way; see docs/architecture.md}
+            - &rooms {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms, desc: the layers and rooms import one way; see docs/architecture.md}
+        core:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/core/**"]
+          deny:
+            - *controller
+            - *rooms
+            - &switching {pkg: github.com/pycro-sdn/pycro/runtime/internal/switching, desc: the layers and rooms import one way; see docs/architecture.md}
+        base:
+          list-mode: lax
+          files: ["${base-path}/runtime/internal/base/**"]
+          deny:
+            - *controller
+            - *rooms
+            - *switching
+            - &core {pkg: github.com/pycro-sdn/pycro/runtime/internal/core, desc: the layers and rooms import one way; see docs/architecture.md}
         cryptography:
           list-mode: lax
           files: ["${base-path}/bignum/**", "${base-path}/mpc/**", "!$test"]

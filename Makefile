@@ -20,8 +20,8 @@ CC_arm64 ?= aarch64-linux-gnu-gcc
 CC_amd64 ?= x86_64-linux-gnu-gcc
 
 # The packages whose work is concurrent. The lab would add three minutes: make race RACY=./runtime/lab
-RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/workqueue ./runtime/internal/httpapi ./runtime/node ./runtime/ceremony \
-	./bignum ./mpc $(addprefix ./runtime/internal/,peer topology signalling pce flows)
+RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/base/workqueue ./runtime/internal/web/httpapi ./runtime/node ./runtime/ceremony \
+	./bignum ./mpc ./runtime/internal/core/peer $(addprefix ./runtime/internal/rooms/,topology signalling pce flows)
 
 .PHONY: demo build install dist test race compat test-bmv2 test-qemu chaos linearizable fuzz bench lint generate tofino cross gmp clean
 

@@ -19,7 +19,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/mpc/paillier"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/net/netutil"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

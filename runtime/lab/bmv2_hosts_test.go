@@ -22,8 +22,8 @@ import (
 	"github.com/pycro-sdn/pycro/p4/bmv2"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

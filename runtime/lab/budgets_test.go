@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

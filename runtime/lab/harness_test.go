@@ -13,7 +13,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
-	"github.com/pycro-sdn/pycro/runtime/internal/roomtest"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/pycro-sdn/pycro/examples"
 	"github.com/pycro-sdn/pycro/internal/oracle"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4/bmv2"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 )
 
 const (

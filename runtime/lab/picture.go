@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/page/scene"
+	"github.com/pycro-sdn/pycro/runtime/internal/web/page/scene"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

@@ -13,9 +13,9 @@ import (
 	"sync"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
-	"github.com/pycro-sdn/pycro/runtime/internal/page"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/web/httpapi"
+	"github.com/pycro-sdn/pycro/runtime/internal/web/page"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

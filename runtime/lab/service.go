@@ -6,7 +6,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
-	counters "github.com/pycro-sdn/pycro/runtime/internal/traffic"
+	counters "github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

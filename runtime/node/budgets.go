@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )

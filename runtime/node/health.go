@@ -7,8 +7,8 @@ import (
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 )
 
 // Failure yields the reason if the replica finds its data damaged or from

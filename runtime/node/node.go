@@ -17,10 +17,10 @@ import (
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
-	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
-	"github.com/pycro-sdn/pycro/runtime/internal/page"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/web/httpapi"
+	"github.com/pycro-sdn/pycro/runtime/internal/web/page"
 )
 
 // How long a replica that is stopping waits for requests, and for a hand-over.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 )
 
 // admitted reports whether a port accepts a certificate. A TLS 1.3 client hears

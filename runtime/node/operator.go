@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 )
 
 // ClientConfig returns how an operator reaches this domain: at this replica

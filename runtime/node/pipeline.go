@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/p4"
-	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )

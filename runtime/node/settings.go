@@ -20,9 +20,9 @@ import (
 
 	"github.com/google/renameio/v2"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/federation"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/federation"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/bignum"
-	"github.com/pycro-sdn/pycro/runtime/internal/httpapi"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/web/httpapi"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )

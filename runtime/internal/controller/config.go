@@ -14,10 +14,10 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/budget"
-	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
-	"github.com/pycro-sdn/pycro/runtime/internal/pki"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 )
 
 // unfitFor is how long a replica that failed to serve counts as unable to. Only

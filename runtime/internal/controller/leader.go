@@ -8,15 +8,15 @@ import (
 
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/p4"
-	"github.com/pycro-sdn/pycro/runtime/internal/federation"
-	"github.com/pycro-sdn/pycro/runtime/internal/icmp"
-	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
-	"github.com/pycro-sdn/pycro/runtime/internal/pce"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer"
-	"github.com/pycro-sdn/pycro/runtime/internal/ping"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/federation"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/icmp"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/ping"
 )
 
 // leader is one leadership: its rooms, and what they stand on.

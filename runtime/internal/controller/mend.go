@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/clock"
-	"github.com/pycro-sdn/pycro/runtime/internal/federation"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/federation"
 )
 
 // A stalledLeader could not build its rooms. It has a term and the settings, and nothing else.

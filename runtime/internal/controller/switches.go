@@ -14,14 +14,14 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
-	"github.com/pycro-sdn/pycro/runtime/internal/icmp"
-	"github.com/pycro-sdn/pycro/runtime/internal/neighbour"
-	"github.com/pycro-sdn/pycro/runtime/internal/ping"
-	"github.com/pycro-sdn/pycro/runtime/internal/probe"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/traffic"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/icmp"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/neighbour"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/ping"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/probe"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
 	"github.com/pycro-sdn/pycro/topo"
 )
 

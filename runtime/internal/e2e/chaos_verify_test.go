@@ -16,7 +16,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/dataplane"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 	"github.com/pycro-sdn/pycro/runtime/trial"
 	"github.com/pycro-sdn/pycro/topo"
 )

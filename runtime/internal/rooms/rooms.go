@@ -5,15 +5,15 @@ package rooms
 import (
 	"context"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/flows"
-	"github.com/pycro-sdn/pycro/runtime/internal/leadership"
-	"github.com/pycro-sdn/pycro/runtime/internal/pce"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer"
-	"github.com/pycro-sdn/pycro/runtime/internal/peer/peerpb"
-	"github.com/pycro-sdn/pycro/runtime/internal/returns"
-	"github.com/pycro-sdn/pycro/runtime/internal/signalling"
-	"github.com/pycro-sdn/pycro/runtime/internal/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/topology"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/returns"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 )
 
 // Rooms are those of one leadership. Each calls only those listed after it.

@@ -1,0 +1,231 @@
+package flows
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// placer gets paths for a flow, and puts it on them. It is used in a flow's steps
+// alone, so nothing else changes the flow meanwhile, but for its deletion.
+type placer struct {
+	*Config
+	// spared has paths that the flow is about to move to.
+	spared *[]state.Path
+}
+
+// newRequest refuses at once what no computation could help.
+func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, error) {
+	now := p.Network.Now()
+	port, _ := now.HostPort(f.Src)
+	r := &pce.Request{
+		FlowSpec: api.FlowSpec(withBandwidth(f.FlowSpec, bandwidth)), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
+		Ingress: port.Switch, Destination: p.Owner(f.Dst),
+		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
+	}
+	switch {
+	case r.Ingress == "":
+		return nil, peer.ErrNoRoute.Saying("no switch here serves %s", r.Src)
+	case r.Destination == "":
+		return nil, peer.ErrNoRoute.Saying("no domain owns %s", r.Dst)
+	case now.DrainedSwitches[r.Ingress]:
+		return nil, unreachable(fmt.Sprintf("its first switch, %q, is drained", r.Ingress))
+	case now.Lost[r.Ingress]:
+		return nil, fmt.Errorf("its first switch, %q, %w", r.Ingress, errAbsent)
+	}
+	if _, member := p.Members.Membership(r.Destination)[r.Destination]; !member {
+		return nil, fmt.Errorf("its destination, domain %q, %w", r.Destination, errAbsent)
+	}
+	return r, nil
+}
+
+// attempt retries with a request for a flow, and returns what the answer rests on. If it finds
+// no way while some domains cannot reach each other, it tries with each one that was left out.
+func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, try func(*pce.Request) error) (b *basis, _ error) {
+	err := p.Retry(ctx, func() error {
+		r, err := p.newRequest(f, bandwidth)
+		if err != nil {
+			return err
+		}
+		version, members := p.Members.Version(), p.Members.Membership(r.Destination)
+		if err = try(r); foundNoWay(err) && !r.Exact && members.Provisional() {
+			r.Exact = true
+			err = try(r)
+		}
+		var missing []string
+		for _, domain := range p.Federation.Names() {
+			if _, member := members[domain]; member || !foundNoWay(err) {
+				continue
+			}
+			missing, r.Preferred = append(missing, domain), domain
+			if _, possible := p.Members.Membership(r.Destination, domain)[domain]; possible {
+				err = try(r)
+			}
+		}
+		if r.Preferred != "" {
+			members = nil // the answer is another membership's
+		}
+		b = basisOf(p.Config, topology.Query{Class: r.Class, Ingress: r.Ingress, Destination: r.Destination}, version, members)
+		if errors.Is(err, peer.ErrNoRoute) {
+			err = unreachable(p.Network.Now().WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
+		}
+		if foundNoWay(err) && missing != nil {
+			return fmt.Errorf("%w, %w: %q", err, errIncomplete, missing)
+		}
+		return err
+	})
+	return b, err
+}
+
+// withPaths holds paths for a request and hands them to use. Afterwards it
+// releases whatever the flow is not using, new or old. A bandwidth is tried whole
+// on the cheapest path first, which needs no turn and no computation of its own.
+func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.Path) error) error {
+	err := p.PCE.WithPath(ctx, r, use)
+	if left := p.releaseUnused(ctx, r.Owner); r.Bandwidth == 0 || left != nil || !errors.Is(err, peer.ErrNoRoom) {
+		return errors.Join(err, left)
+	}
+	return p.PCE.InTurn(ctx, func() error {
+		paths, err := p.PCE.Allocate(ctx, r)
+		if err == nil {
+			err = use(paths)
+		}
+		return errors.Join(err, p.releaseUnused(ctx, r.Owner)) // within the turn, so that the next sees the bandwidth
+	})
+}
+
+// move is a change of a flow's paths, and its terms.
+type move struct {
+	bandwidth topo.Mbps
+	why       trigger
+	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
+	ifCheaper, ifProtected bool
+}
+
+// move makes new paths, switches the flow over, and then breaks the old ones. If it
+// fails, or turns the paths down, the flow is as it was.
+func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error) {
+	var waiting []state.Path // for their backup
+	p.spared = &waiting
+	b, err := p.attempt(ctx, f, to.bandwidth, func(r *pce.Request) error {
+		if p.State.FlowByID(f.ID) == nil {
+			return state.NoSuchFlow(f.Name)
+		}
+		r.HoldOnly, waiting = to.ifCheaper, nil
+		return p.withPaths(ctx, r, func(paths []state.Path) error {
+			if to.ifCheaper && !state.Cheaper(paths, f.Paths) {
+				return nil
+			}
+			if err := p.commit(ctx, paths); err != nil {
+				return err
+			}
+			if to.ifProtected {
+				waiting = paths
+				return nil
+			}
+			return p.route(f, to.bandwidth, paths, nil, to.why)
+		})
+	})
+	if waiting == nil {
+		return b, err
+	}
+	var broken error
+	err = cmp.Or(p.withBackups(ctx, f, waiting, func(backups []state.Path) error {
+		if !carry(p.State, waiting) {
+			broken = peer.ErrStale // no other backup would help
+			return nil
+		}
+		return p.route(f, to.bandwidth, waiting, backups, to.why)
+	}), broken)
+	if foundNoWay(err) {
+		err = errLosesBackup
+	}
+	waiting = nil
+	return b, errors.Join(err, p.releaseUnused(ctx, f.Name))
+}
+
+func (p placer) commit(ctx context.Context, paths []state.Path) error {
+	var committing errgroup.Group
+	for _, path := range paths {
+		committing.Go(func() error { return p.Signaller.Commit(ctx, state.Key{Path: path.ID}) })
+	}
+	return committing.Wait()
+}
+
+// route points the ingress switch at committed paths. A switch that is away gets
+// them when it returns.
+func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state.Path, why trigger) error {
+	if err := p.Log.Apply(state.Command{Route: &state.Route{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
+		return err
+	}
+	routed := p.State.FlowByID(f.ID)
+	if routed == nil {
+		return nil
+	}
+	if err := p.refusal(p.Context, routed); err != nil {
+		back := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
+		if carry(p.State, f.Backups) {
+			back.Backups = f.Backups
+		}
+		return errors.Join(err, p.Log.Apply(state.Command{Route: &back}))
+	}
+	p.Logger.Info("a flow is up", "flow", f.Name, "paths", len(paths), "cost", routed.Cost(), "because", why)
+	return nil
+}
+
+// refusal waits for a flow's ingress switch, and is nil unless that refuses the flow.
+func (p placer) refusal(ctx context.Context, f *state.Flow) error {
+	if err := p.Signaller.SwitchRefusal(p.Switches.AwaitFlow(ctx, f.Name, f.Ingress)); errors.Is(err, peer.ErrRefused) {
+		return err
+	}
+	return nil
+}
+
+// releaseUnused releases the paths and bandwidth that were taken under a name and that
+// its flow does not use. Cut short, it leaves what may still carry packets.
+func (p placer) releaseUnused(ctx context.Context, name string) error {
+	var inUse []state.Path
+	if f := p.State.Flow(name); f != nil {
+		inUse = slices.Concat(f.Paths, f.Backups)
+	}
+	var releasing errgroup.Group
+	for _, id := range p.State.PathsFrom(name) {
+		root := p.State.Segment(state.Key{Path: id})
+		isIt := func(path state.Path) bool { return path.ID == id }
+		i := slices.IndexFunc(inUse, isIt)
+		spared := p.spared != nil && slices.ContainsFunc(*p.spared, isIt)
+		if !root.Live() || spared || i >= 0 && inUse[i].Rate == root.Rate {
+			continue
+		}
+		releasing.Go(func() error {
+			if root.State == api.SegmentCommitted {
+				err := p.Switches.AwaitFlow(ctx, name, root.Hops[0].Switch)
+				switch mayCarry := len(inUse) > 0 && root.Fault != state.Broken; {
+				case mayCarry && errors.Is(err, p4.ErrDisconnected):
+					return nil // the switch still sends as before; its return starts an epoch
+				case mayCarry && i < 0 && !clock.Sleep(ctx, signalling.Linger), err != nil && ctx.Err() != nil:
+					return ctx.Err()
+				}
+			}
+			if i >= 0 {
+				return p.Signaller.Shrink(ctx, root.Key, inUse[i].Rate)
+			}
+			return p.Signaller.Release(ctx, root.Key)
+		})
+	}
+	return releasing.Wait()
+}

@@ -1,0 +1,115 @@
+package flows
+
+// A backup is a second set of paths, with its own reservation and buckets. Each
+// domain leaves out, in private, what the working paths use there.
+
+import (
+	"context"
+	"errors"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+)
+
+// protect gives a flow that is up a sound backup, if there is one.
+func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
+	if !f.Protect || !carry(m.State, f.Paths) || faultOf(m.State, f.Backups) == state.Sound {
+		m.records.clear(f.Name, protect)
+		return nil
+	}
+	if len(f.Backups) > 0 && !carry(m.State, f.Backups) {
+		if err := errors.Join(m.placer.setBackups(f, nil), m.placer.releaseUnused(ctx, f.Name)); err != nil {
+			return err
+		}
+	}
+	known, version := m.records.failure(f.Name, protect) != nil, m.Members.Version()
+	if known {
+		ctx = concurrent.WithPriority(ctx, concurrent.Retry)
+	}
+	err := m.placer.withBackups(ctx, f, f.Paths, func(backups []state.Path) error {
+		if err := m.placer.setBackups(f, backups); err != nil {
+			return err
+		}
+		if err := m.placer.refusal(m.Context, f); err != nil {
+			return errors.Join(err, m.placer.setBackups(f, nil))
+		}
+		return nil
+	})
+	switch {
+	case err == nil:
+		m.records.clear(f.Name, protect)
+		if m.records.add(f.Name, price); known {
+			m.damper.acquit()
+		}
+	case ctx.Err() != nil:
+		return err
+	default:
+		m.putOff(f.Name, protect, err, version, !errors.Is(err, peer.ErrNoRoute))
+		if !known && !carry(m.State, f.Backups) {
+			m.Logger.Warn("a flow has no backup", "flow", f.Name, "reason", whyUnprotected(err))
+		}
+	}
+	return nil
+}
+
+// withBackups commits a backup for some paths of a flow, and hands it to use. It keeps
+// off their switches, or failing that, their links alone.
+func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Path, use func([]state.Path) error) error {
+	var working []string
+	for _, path := range paths {
+		working = append(working, path.ID)
+	}
+	_, err := p.attempt(ctx, f, f.Bandwidth, func(r *pce.Request) (err error) {
+		for _, switches := range []bool{true, false} {
+			r.Disjoint = &peerpb.Disjoint{Paths: working, Switches: switches}
+			err = p.withPaths(ctx, r, func(backups []state.Path) error {
+				if err := p.commit(ctx, backups); err != nil {
+					return err
+				}
+				return use(backups)
+			})
+			if !foundNoWay(err) {
+				break
+			}
+		}
+		return err
+	})
+	return err
+}
+
+// setBackups does nothing for a flow that has been deleted.
+func (p placer) setBackups(f *state.Flow, backups []state.Path) error {
+	return unlessMoved(p.Log.Apply(state.Command{Protect: &state.Protect{ID: f.ID, Group: f.Group, Backups: backups}}))
+}
+
+// switchOver makes a flow's backups its paths, with one write and no computation.
+func (p placer) switchOver(f *state.Flow, why trigger) error {
+	err := p.Log.Apply(state.Command{SwitchOver: &state.SwitchOver{ID: f.ID, Group: f.Group}})
+	if err == nil {
+		p.Logger.Info("a flow has switched to its backup", "flow", f.Name, "because", why)
+	}
+	return unlessMoved(err)
+}
+
+func unlessMoved(err error) error {
+	if errors.Is(err, state.ErrMoved) {
+		return nil
+	}
+	return err
+}
+
+// whyUnprotected is for a flow that is up, and whose last search for a backup, if any, failed so.
+func whyUnprotected(failure error) string {
+	switch {
+	case failure == nil:
+		return "it is unprotected, and a backup is being looked for"
+	case errors.Is(failure, peer.ErrNoRoute):
+		return "it is unprotected: every other path shares a link with it"
+	case lacksBandwidth(failure):
+		return "it is unprotected: every other path shares a link with it, or lacks the bandwidth"
+	}
+	return "it is unprotected: " + failure.Error()
+}

@@ -1,0 +1,172 @@
+package flows
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+)
+
+// putOff is records.putOff for a step that began under a version of the membership.
+func (m *Manager) putOff(name string, s step, reason error, version uint64, timed bool) {
+	m.records.putOff(name, s, reason, version, timed)
+	m.catchUp(version)
+}
+
+// rest is records.rest for a flow that has just been found the cheapest path.
+func (m *Manager) rest(f *state.Flow, b *basis) {
+	if f.Bandwidth == 0 && b != nil {
+		m.records.rest(f.Name, b)
+		m.catchUp(b.version)
+	}
+}
+
+// rootsOf returns the first segment of each path, or nil if any is missing.
+func rootsOf(m *state.Machine, paths []state.Path) []*state.Segment {
+	var roots []*state.Segment
+	for _, path := range paths {
+		root := m.Segment(state.Key{Path: path.ID})
+		if !root.Live() {
+			return nil
+		}
+		roots = append(roots, root)
+	}
+	return roots
+}
+
+// faultOf is the worst fault of some paths; Broken if there are none.
+func faultOf(m *state.Machine, paths []state.Path) state.Fault {
+	roots := rootsOf(m, paths)
+	if roots == nil {
+		return state.Broken
+	}
+	worst := state.Sound
+	for _, root := range roots {
+		worst = max(worst, root.Fault)
+	}
+	return worst
+}
+
+// carry reports whether some paths can carry traffic.
+func carry(m *state.Machine, paths []state.Path) bool { return faultOf(m, paths) < state.Broken }
+
+// reconcile brings the flow of that name, or its absence, into effect.
+func (m *Manager) reconcile(ctx context.Context, name string) error {
+	if f := m.State.Flow(name); f != nil && !carry(m.State, f.Paths) && carry(m.State, f.Backups) {
+		if err := m.placer.switchOver(f, pathBroken); err != nil {
+			return err
+		}
+	}
+	defer m.records.followUp(m.State, name)
+	if err := m.placer.releaseUnused(ctx, name); err != nil {
+		return err
+	}
+	f, version := m.State.Flow(name), m.Members.Version()
+	var err error
+	switch {
+	case f == nil:
+		m.records.forget(name)
+		return nil
+	case faultOf(m.State, f.Paths) == state.Sound:
+		if f.Bandwidth == 0 {
+			m.records.reviewUnlessKnown(name)
+		}
+		// The last leader may have died before it heard the ingress switch refuse.
+		if err := m.placer.refusal(ctx, f); err != nil {
+			m.putOff(name, recheck, err, version, true)
+			return m.takeDown(ctx, f, err)
+		}
+	case f.Admission == state.Refused:
+		m.records.reviewUnlessKnown(name)
+	default:
+		err = m.relocate(ctx, f)
+	}
+	if err == nil {
+		m.records.placed(name)
+		return nil
+	}
+	if f = m.State.FlowByID(f.ID); f == nil || ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if cause, _ := causeOf(err); isRefusal(f, err) {
+		m.records.placed(name)
+		m.putOff(name, review, err, version, false)
+	} else {
+		m.putOff(name, recheck, err, version, cause != api.CauseUnreachable)
+	}
+	if carry(m.State, f.Paths) || carry(m.State, f.Backups) {
+		return nil // it keeps the paths that it has, or is about to switch to its backup
+	}
+	return m.takeDown(ctx, f, err)
+}
+
+// relocate finds paths for a flow that has none, or should leave its own. Sooner than
+// lose a sound backup, the flow switches to it, and then looks for another.
+func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
+	to := move{bandwidth: f.Bandwidth, why: m.records.blame(f.Name, resumed), ifProtected: faultOf(m.State, f.Backups) == state.Sound}
+	last := m.records.failure(f.Name, recheck)
+	search := func() error {
+		b, err := m.placer.move(ctx, f, to)
+		if peer.CauseOf(err).GetReserve() && f.Admission == state.Granted && !carry(m.State, f.Paths) && m.records.mayUseReserve(f.Name) {
+			b, err = m.placer.move(concurrent.WithPriority(ctx, concurrent.Urgent), f, to)
+		}
+		if err == nil {
+			m.rest(f, b)
+		}
+		return err
+	}
+	var err error
+	if len(f.Paths) == 0 && lacksBandwidth(last) {
+		port, _ := m.Network.Now().HostPort(f.Src)
+		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, m.Members.Version(), m.freed.Load()}, search)
+	} else {
+		err = search()
+	}
+	if err != nil && ctx.Err() == nil && faultOf(m.State, f.Backups) == state.Sound {
+		m.records.add(f.Name, place) // which releases the old paths
+		return m.placer.switchOver(f, to.why)
+	}
+	if err == nil && last != nil {
+		m.damper.acquit()
+	}
+	return err
+}
+
+// followUp adds the steps that a flow needs on the paths that it now has.
+func (rs *records) followUp(m *state.Machine, name string) {
+	f := m.Flow(name)
+	if f == nil {
+		return
+	}
+	if slices.ContainsFunc(slices.Concat(rootsOf(m, f.Paths), rootsOf(m, f.Backups)), needsPrice) {
+		rs.add(name, price)
+	}
+	if f.Protect && (len(f.Backups) > 0 || rs.failure(name, protect) == nil) {
+		rs.add(name, protect)
+	}
+}
+
+// isRefusal reports whether an error is the whole federation's no to a new demand.
+func isRefusal(f *state.Flow, err error) bool {
+	return f.Admission != state.Granted && lacksBandwidth(err) && !errors.Is(err, errIncomplete)
+}
+
+func (m *Manager) takeDown(ctx context.Context, f *state.Flow, reason error) error {
+	down := DownBecause(reason)
+	if len(f.Paths) == 0 && f.Cause == down.Cause && f.Detail == down.Detail {
+		return nil
+	}
+	route := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Admission: f.Admission, Cause: down.Cause, Detail: down.Detail}
+	if isRefusal(f, reason) {
+		route.Admission = state.Refused
+	}
+	m.Logger.Warn("a flow is down", "flow", f.Name, "cause", down.Cause, "detail", down.Detail)
+	if err := m.Log.Apply(state.Command{Route: &route}); err != nil && api.CodeOf(err) != api.CodeNotFound {
+		return err
+	}
+	return m.placer.releaseUnused(ctx, f.Name)
+}

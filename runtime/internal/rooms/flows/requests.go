@@ -1,0 +1,161 @@
+package flows
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+)
+
+// AddFlow is described in api.Service, but leaves the return flow to the room above.
+func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
+	if len(idempotencyKey) > maxIdempotencyKey {
+		return api.Flow{}, api.Errorf(api.CodeInvalid, "the idempotency key is longer than %d bytes", maxIdempotencyKey)
+	}
+	if err := m.CheckSpec(&spec); err != nil {
+		return api.Flow{}, err
+	}
+	f := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), Idempotency: idempotencyKey}
+	if idempotencyKey != "" {
+		asked, err := json.Marshal(spec)
+		if err != nil {
+			return api.Flow{}, err
+		}
+		digest := sha256.Sum256(asked)
+		f.Request = hex.EncodeToString(digest[:16])
+	}
+	f, err := m.add(ctx, f)
+	if err != nil {
+		return api.Flow{}, err
+	}
+	return m.describe(f), nil
+}
+
+// Keep is for a room that states what is wanted. It adds the flow, or gives the
+// one of that name its bandwidth, and says how it then stands.
+func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, err error) {
+	f := m.State.Flow(wanted.Name)
+	switch {
+	case f == nil:
+		f, err = m.add(ctx, wanted)
+	case f.RequestedBy != wanted.RequestedBy:
+		err = api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
+	case f.Bandwidth != wanted.Bandwidth:
+		f, err = m.resize(ctx, f, wanted.Bandwidth)
+	case m.describe(f).Status == api.FlowPending: // an earlier call was cut short
+		f, err = m.awaitOutcome(ctx, f)
+	}
+	if err != nil {
+		return api.Outcome{}, err
+	}
+	return m.describe(f).Outcome, nil
+}
+
+// add stores a flow, and returns it once it is up, or known to be down.
+func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
+	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.MaxFlows}}); err != nil {
+		return nil, err
+	}
+	m.records.blame(f.Name, added)
+	return m.awaitOutcome(ctx, f)
+}
+
+func (m *Manager) awaitOutcome(ctx context.Context, f *state.Flow) (*state.Flow, error) {
+	if err := m.records.await(ctx, m.records.add(f.Name, place)); err != nil {
+		return nil, err
+	}
+	if err := m.records.await(ctx, m.records.find(f.Name, protect)); err != nil {
+		return nil, err
+	}
+	// A repeated request finds the earlier flow, and one deleted meanwhile none.
+	if stored := m.State.Flow(f.Name); stored != nil && (stored.ID == f.ID || f.Idempotency != "" && stored.Idempotency == f.Idempotency) {
+		return stored, nil
+	}
+	return f, nil
+}
+
+// DryRun is described in api.Service. It holds real paths and releases them.
+func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
+	spec.Name = cmp.Or(spec.Name, "dry run")
+	if err := m.CheckSpec(&spec); err != nil {
+		return api.Flow{}, err
+	}
+	if spec.BothDirections {
+		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run covers one direction: try the other in the destination's domain")
+	}
+	if spec.Protect {
+		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run finds no backup: leave out protect")
+	}
+	if err := m.State.Admit(state.FlowSpec(spec), m.MaxFlows); err != nil {
+		return api.Flow{}, err
+	}
+
+	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text()}
+	owner := "\n" + trial.ID // no flow can have this name
+	var result api.Flow
+	err := m.records.do(ctx, owner, func(ctx context.Context) error {
+		result = m.describe(trial)
+		_, err := m.placer.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
+			r.Owner, r.Exact, r.HoldOnly = owner, true, true
+			return m.placer.withPaths(ctx, r, func(paths []state.Path) error {
+				trial.Paths = paths
+				result = m.describe(trial)
+				return nil
+			})
+		})
+		return err
+	})
+	if ended := cmp.Or(ctx.Err(), m.Context.Err()); ended != nil {
+		return api.Flow{}, ended
+	}
+	if err != nil {
+		result.Outcome, result.Paths = DownBecause(err), []api.Path{}
+	}
+	return result, nil
+}
+
+// DeleteFlow deletes a flow, and waits a while for what it held to be free.
+func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
+	if err := m.Log.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: name}}); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*m.Timers.Silence)
+	defer cancel()
+	_ = m.records.await(ctx, m.records.add(name, place)) // the flow is deleted, however long this takes
+	return nil
+}
+
+// Reoptimize moves a flow to cheaper paths, if there are any, without a gap.
+func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error) {
+	err := m.records.do(ctx, name, func(ctx context.Context) error {
+		if err := m.take(ctx, price, name); err != nil {
+			return err
+		}
+		f := m.State.Flow(name)
+		switch {
+		case f == nil:
+			return state.NoSuchFlow(name)
+		case !carry(m.State, f.Paths):
+			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
+		}
+		_, err := m.placer.move(ctx, f, move{bandwidth: f.Bandwidth, why: reoptimized, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
+		if errors.Is(err, errLosesBackup) {
+			return api.Errorf(api.CodeConflict, "flow %q stays as it was: %v", name, err)
+		} else if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
+			return fmt.Errorf("flow %q stays as it was: %w", name, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return api.Flow{}, err
+	}
+	return m.Flow(ctx, name)
+}

@@ -1,0 +1,125 @@
+package flows
+
+// Work for flows that are in no hurry: catching up with the cost of a repair in
+// place, and looking for a cheaper path.
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func needsPrice(root *state.Segment) bool { return root.Repriced > 0 && root.Fault < state.Broken }
+
+// price adds up the cost of those paths of a flow that have been repaired.
+func (m *Manager) price(ctx context.Context, f *state.Flow) error {
+	var failure error
+	version := m.Members.Version()
+	for _, root := range slices.Concat(rootsOf(m.State, f.Paths), rootsOf(m.State, f.Backups)) {
+		if !needsPrice(root) {
+			continue
+		}
+		var cost topo.Cost
+		err := concurrent.Limited(ctx, m.pricings, func() (err error) {
+			cost, err = m.Signaller.Price(ctx, root.Path, m.Owner(f.Dst))
+			return err
+		})
+		switch {
+		case err == nil:
+			err = m.Log.Apply(state.Command{Reprice: &state.Reprice{Key: root.Key, Seen: root.Repriced, Cost: cost}})
+		case errors.Is(err, peer.ErrRefused): // a new path has a known cost
+			err = m.Signaller.Mark([]state.Key{root.Key}, state.Stale)
+		case ctx.Err() == nil:
+			failure = err
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		if f.Bandwidth == 0 {
+			m.records.rest(f.Name, nil) // it was the cheapest at another cost
+			m.records.add(f.Name, review)
+		}
+	}
+	if failure != nil {
+		m.putOff(f.Name, price, failure, version, true)
+	} else {
+		m.records.clear(f.Name, price)
+	}
+	return nil
+}
+
+// confirm spares a review where the destination can vouch for a path, and renews its basis.
+func (m *Manager) confirm(ctx context.Context, f *state.Flow) (unbeaten bool) {
+	b := m.records.basis(f.Name)
+	if b == nil || faultOf(m.State, f.Paths) != state.Sound {
+		return false
+	}
+	version, members := m.Members.Version(), m.Members.Membership(b.Destination)
+	_ = concurrent.Limited(ctx, m.confirmations, func() error { // the review notices an interruption
+		unbeaten = m.Network.Unbeaten(ctx, f.Paths[0].ID, b.members, b.Query)
+		return nil
+	})
+	if unbeaten {
+		m.records.clear(f.Name, review)
+		if renewed := basisOf(m.Config, b.Query, version, members); renewed.known {
+			m.rest(f, renewed)
+		}
+	}
+	return unbeaten
+}
+
+// review asks what a flow's cheapest path costs. For one that was refused its
+// bandwidth, and is not tried again, that keeps the cause true.
+func (m *Manager) review(ctx context.Context, f *state.Flow) error {
+	if f.Admission != state.Refused && (f.Bandwidth > 0 || len(f.Paths) == 0) {
+		m.records.clear(f.Name, review)
+		return nil
+	}
+	if m.confirm(ctx, f) {
+		return nil
+	}
+	var cost topo.Cost
+	version := m.Members.Version()
+	b, err := m.placer.attempt(ctx, f, 0, func(r *pce.Request) (err error) {
+		cost, err = m.PCE.Quote(ctx, r)
+		return err
+	})
+	cheaper := err == nil && len(f.Paths) > 0 && cost < f.Paths[0].Cost
+	if cheaper && carry(m.State, f.Backups) {
+		if b, err = m.placer.move(ctx, f, move{why: cheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
+			m.damper.acquit()
+		}
+		cheaper = false
+	}
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case err != nil && (!foundNoWay(err) || b == nil && f.Admission != state.Refused):
+		m.records.rest(f.Name, nil)
+		m.putOff(f.Name, review, err, version, !foundNoWay(err) && !errors.Is(err, errLosesBackup))
+	case f.Admission == state.Refused:
+		err = cmp.Or(err, pce.ErrInsufficient)
+		if cause, _ := causeOf(err); cause != f.Cause {
+			if err := m.takeDown(ctx, f, err); err != nil {
+				return err
+			}
+		}
+		m.putOff(f.Name, review, err, version, false)
+	case cheaper:
+		m.damper.acquit()
+		m.records.blame(f.Name, cheaperPath)
+		return m.Signaller.Mark([]state.Key{{Path: f.Paths[0].ID}}, state.Stale)
+	default:
+		m.records.clear(f.Name, review)
+		m.rest(f, b)
+	}
+	return nil
+}

@@ -1,0 +1,149 @@
+package icmp
+
+import (
+	"context"
+	"encoding/binary"
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+)
+
+// relayTimeout is about when a sender has stopped waiting for an error.
+const relayTimeout = 3 * time.Second
+
+// refuse tells a packet's sender why the switch did not forward it.
+func (r *Router) refuse(p punt, ip packet, why kinds, detail uint32) {
+	if !ip.deservesError() || !r.allow(p.in()) {
+		return
+	}
+	e := errorAbout(ip, why.of(ip), detail)
+	label, _, labelled := p.Label()
+	if !labelled {
+		r.reply(p, encode(r.originOf(e, ip), e, ip))
+		return
+	}
+	if seg := r.findSegment(func(s *state.Segment) bool { return carries(s, p, label) }); seg != nil {
+		r.startBack(seg, e, ip)
+	}
+}
+
+func carries(s *state.Segment, p punt, label uint32) bool {
+	if first := s.Hops[0]; label == s.Label && first.Switch == p.sw && first.In == p.Port {
+		return true
+	}
+	return label == s.Way().Label && slices.ContainsFunc(s.Hops[1:], func(hop state.Hop) bool { return hop.Switch == p.sw && hop.In == p.Port })
+}
+
+func (r *Router) findSegment(wanted func(*state.Segment) bool) *state.Segment {
+	for _, s := range r.State.Segments() {
+		if s.Live() && wanted(s) {
+			return s
+		}
+	}
+	return nil
+}
+
+// passBack takes an error from a host or router on a port. It must be about a
+// packet that a path could have delivered there.
+func (r *Router) passBack(p punt, outer packet) {
+	ip, ok := parse(outer.icmp[headerBytes:])
+	if !ok || ip.src != outer.dst || !ip.deservesError() || !r.allow(p.in()) {
+		return
+	}
+	source := r.Owner(only(ip.src))
+	seg := r.findSegment(func(s *state.Segment) bool {
+		last := s.Hops[len(s.Hops)-1]
+		return s.Exit == "" && last.Switch == p.sw && last.Out == p.Port && s.Dst.Contains(ip.dst) && s.Claim.Source == source
+	})
+	if seg != nil {
+		e := errorAbout(ip, kind{outer.icmp[0], outer.icmp[1]}, binary.BigEndian.Uint32(outer.icmp[4:]))
+		e.FromDestination = outer.src == ip.dst
+		r.startBack(seg, e, ip)
+	}
+}
+
+func only(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
+
+// startBack falls back on a return flow, for a domain upstream that relays no errors.
+func (r *Router) startBack(seg *state.Segment, e *peerpb.PacketError, ip packet) {
+	select {
+	case r.relays <- struct{}{}:
+	default:
+		return
+	}
+	r.relaying.Go(func() {
+		defer func() { <-r.relays }()
+		if r.sendBack(r.Context, seg, e, ip) == nil {
+			return
+		}
+		if send := r.alongFlow(ip.dst, ip.src); send != nil {
+			send(encode(ip.dst, e, ip))
+		}
+	})
+}
+
+// flowOf prefers the longest destination, since a wider flow may end at another port.
+func (r *Router) flowOf(src, dst netip.Addr) (best *state.Flow) {
+	for _, f := range r.State.Flows() {
+		if len(f.Paths) > 0 && f.Src.Contains(src) && f.Dst.Contains(dst) && (best == nil || f.Dst.Bits() > best.Dst.Bits()) {
+			best = f
+		}
+	}
+	return best
+}
+
+// sendBack does not tell the domain downstream whether the error fitted a flow.
+func (r *Router) sendBack(ctx context.Context, seg *state.Segment, e *peerpb.PacketError, ip packet) error {
+	if seg.IsRoot() {
+		// The last domain cannot tell apart our flows to one prefix, so any of their paths will do.
+		if f := r.State.Flow(seg.Flow); f != nil && f.Dst.Contains(ip.dst) && r.flowOf(ip.src, ip.dst) != nil {
+			r.neighbours.Deliver(ip.src, encode(r.originOf(e, ip), e, ip), nil)
+		}
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, relayTimeout)
+	defer cancel()
+	e.Crossing = &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry}
+	_, err := r.Mesh.To(r.Mesh.Neighbor(seg.Entry)).RelayError(ctx, e)
+	return err
+}
+
+// RelayError implements peer.Handler.
+func (r *Router) RelayError(ctx context.Context, theirs *peerpb.PacketError) (*peerpb.Empty, error) {
+	crossing := theirs.GetCrossing()
+	if err := r.Mesh.CheckCrossing(ctx, crossing); err != nil {
+		return nil, err
+	}
+	ip, ok := parse(theirs.GetQuote())
+	if !ok || !ip.deservesError() || !isError(theirs.GetType(), ip.src.Is4()) || theirs.GetCode() > math.MaxUint8 {
+		return nil, peer.ErrInvalid
+	}
+	border, _ := r.network.Now().Graph.Border(crossing.GetInterlink())
+	for _, seg := range r.State.SegmentsOf(crossing.GetPath()) {
+		if seg.Exit == crossing.GetInterlink() && seg.Live() && r.allow(border.From) {
+			e := errorAbout(ip, kind{uint8(theirs.GetType()), uint8(theirs.GetCode())}, theirs.GetDetail())
+			e.FromDestination = theirs.GetFromDestination()
+			return &peerpb.Empty{}, r.sendBack(ctx, seg, e, ip)
+		}
+	}
+	return &peerpb.Empty{}, nil
+}
+
+// originOf is the sender's gateway, or else the address that it was sending to.
+func (r *Router) originOf(e *peerpb.PacketError, ip packet) netip.Addr {
+	h, _ := r.network.Now().Graph.Host(only(ip.src))
+	beyondItsLink := h.NextHop.IsValid() && h.Gateway.IsLinkLocalUnicast()
+	if e.GetFromDestination() || !h.Gateway.IsValid() || beyondItsLink {
+		return ip.dst
+	}
+	return h.Gateway
+}
+
+func encode(from netip.Addr, e *peerpb.PacketError, about packet) []byte {
+	return message(from, about.src, kind{uint8(e.GetType()), uint8(e.GetCode())}, e.GetDetail(), e.GetQuote())
+}

@@ -1,0 +1,112 @@
+// Package pce is the domain's path computation element. It gets paths from the
+// federation for this domain's flows, and takes part in computing those of
+// others.
+//
+// A protocol leaves each member with its own part of a result, under a random
+// id. The source then asks the destination to open the path. Each domain in
+// turn reads its leg off its part, and hands that to signalling.
+package pce
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce/internal/member"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce/internal/sealed"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce/internal/trees"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// How much a leader asks of the other domains at a time.
+const (
+	ownSetups = 64
+	// Looking for cheaper paths leaves room for repairs.
+	ownQuotes = 2
+)
+
+type (
+	// Request is one try at finding paths for a flow.
+	Request = member.Request
+	// Config is what only path computation needs.
+	Config = member.Config
+)
+
+// Signaller holds the paths that are found.
+type Signaller interface {
+	Expect(path string, origin signalling.Origin) (done func())
+	Hold(ctx context.Context, path string, leg signalling.Leg) (*state.Segment, error)
+	Mark([]state.Key, state.Fault) error
+	KeepHeld(context.Context, state.Key)
+	Reserve(context.Context, state.Key, topo.Mbps) error
+	ReserveHere(state.Key, topo.Mbps) error
+}
+
+// Element is one domain's part in path computation.
+type Element struct {
+	*member.Member
+	member.Upkeep
+	protocol  member.Protocol
+	signaller Signaller
+
+	openings concurrent.Map[string, opening] // by path
+	sources  map[string]*source
+
+	setups, quotes, allocations *concurrent.Limiter
+}
+
+// New starts precomputing, until Close.
+func New(term *leadership.Term, cfg Config, network member.Network, signaller Signaller) (_ *Element, err error) {
+	e := &Element{
+		Member: member.New(term, cfg, network), signaller: signaller, sources: map[string]*source{},
+		setups: concurrent.NewLimiter(ownSetups), quotes: concurrent.NewLimiter(ownQuotes), allocations: concurrent.NewLimiter(1),
+	}
+	for _, name := range term.Federation.Names() {
+		e.sources[name] = new(source)
+	}
+	if term.Federation.Protocol == topo.Sealed {
+		e.quotes = concurrent.NewLimiter(ownSetups) // reviews share computations, and repairs have their own
+		e.protocol, err = sealed.New(e.Member)
+	} else {
+		e.protocol, err = trees.New(e.Member)
+	}
+	e.Upkeep = e.protocol
+	return e, err
+}
+
+// Compute implements peer.Handler.
+func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
+	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint())); err != nil {
+		return nil, err
+	}
+	if key := c.GetHoldKey(); len(key) > 0 && len(key) != ed25519.PublicKeySize {
+		return nil, peer.ErrInvalid.Saying("the key is malformed")
+	}
+	source, now := peer.Caller(ctx), e.Now()
+	if e.RefuseOldPeers && slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return p.Domain == source && p.Epoch != peer.Epoch{} && !p.Binds }) {
+		return nil, peer.ErrRefused.Saying("domain %q refuses sources on an earlier release", e.Domain)
+	}
+	e.HoldKeys.Store(source, c.GetHoldKey())
+	own, err := e.protocol.Join(now, source, c)
+	if err != nil {
+		return nil, err
+	}
+	if !e.sources[source].computations.add(c.GetId()) {
+		return nil, peer.ErrInvalid.Saying("the computation has been run already")
+	}
+	return now.Epoch.Message(), e.TakePart(ctx, source, c, own)
+}
+
+func checkDisjoint(d *peerpb.Disjoint) error {
+	if len(d.GetPaths()) > maxPaths {
+		return peer.ErrInvalid.Saying("a backup protects at most %d paths", maxPaths)
+	}
+	return peer.CheckIDs(d.GetPaths()...)
+}

@@ -1,0 +1,77 @@
+package member
+
+import (
+	"crypto/ed25519"
+	"net/netip"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Offer is this domain's network as it went into a computation.
+type Offer struct {
+	Class string
+	// Claim names a flow only if the links are those with room for it.
+	Claim  state.Claim
+	Backup bool
+	// HoldKey is the source's at the time, so that it cannot change it at one domain to find it on a path.
+	HoldKey ed25519.PublicKey
+	// protected has the segments here that a backup was kept clear of.
+	protected []*state.Segment
+	Network   *topology.Snapshot
+	View      *topo.View
+}
+
+// IsLasting is false for an offer that serves one path: of a bandwidth, or a backup.
+func (o *Offer) IsLasting() bool { return o.Claim.Flow == "" && !o.Backup }
+
+// LastSwitch is empty if no path can end at the prefix.
+func (o *Offer) LastSwitch(dst netip.Prefix) string {
+	if port, _ := o.Network.HostPort(dst); o.Network.InService(port.Switch) {
+		return port.Switch
+	}
+	return ""
+}
+
+// NewOffer admits the arcs with room if the claim names a flow, and for a
+// backup those that are clear of the paths that it protects.
+func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
+	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, protected: m.State.LiveSegments(claim.Source, disjoint.GetPaths()), Network: now}
+	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
+	usable := now.Usable
+	if o.protected != nil {
+		var ends []string
+		for _, s := range o.protected {
+			if s.IsRoot() {
+				ends = append(ends, s.Hops[0].Switch)
+			}
+			if s.Exit == "" {
+				ends = append(ends, s.Hops[len(s.Hops)-1].Switch)
+			}
+		}
+		clearOf := topology.ClearOf(o.protected, disjoint.GetSwitches(), ends...)
+		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
+	}
+	if claim.Flow != "" {
+		usable = now.WithRoom(m.Federation, m.State.Rooms(claim), usable)
+	}
+	o.View = now.Graph.View(topo.Group{Source: claim.Source, Class: class}, usable)
+	return o
+}
+
+// Protects lists the paths that are still those which the offer was made beside.
+// For any other path under one of their ids, the backup's way would answer a new question.
+func (o *Offer) Protects(records *state.Machine) (paths []string) {
+	isNew := func(s *state.Segment) bool {
+		return !slices.ContainsFunc(o.protected, func(then *state.Segment) bool { return then.Key == s.Key && then.Label == s.Label })
+	}
+	for _, s := range o.protected {
+		if now := records.LiveSegments(o.Claim.Source, []string{s.Path}); now != nil && !slices.ContainsFunc(now, isNew) && !slices.Contains(paths, s.Path) {
+			paths = append(paths, s.Path)
+		}
+	}
+	return paths
+}

@@ -1,0 +1,56 @@
+package pce_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func TestWhatIsKeptOutlivesOnlyAnEpochThatLeavesTheCostsAsTheyWere(t *testing.T) {
+	cost := func(domain string, link int, cost topo.Cost) func(*roomtest.Federation) {
+		return func(f *roomtest.Federation) {
+			f.Must(f.Edit(domain, func(d *topo.Domain) { d.Links[link].Cost = cost }))
+		}
+	}
+	for name, c := range map[string]struct {
+		change func(*roomtest.Federation)
+		kept   bool
+		way    string
+	}{
+		"a drain that has ended": {func(f *roomtest.Federation) {
+			for _, drained := range []bool{true, false} {
+				f.Must(f.Domains["x"].Topology.Drain(f.Context(), api.Drain{Switch: "m", Drained: drained}))
+			}
+		}, true, roomtest.ThroughX},
+		"a link that only another first switch takes": {cost("a", 2, 7), true, roomtest.ThroughX},
+		"a link at the first switch":                  {cost("a", 0, 50), false, roomtest.ThroughY},
+		"a link between gateways":                     {cost("x", 0, 50), false, roomtest.AroundM},
+		"a link at the last switch":                   {cost("b", 0, 50), false, "a/s a/g1 x/w x/m x/e b/g1 b/g2 b/t"},
+		// Using it again would show the members that the flow does not end in x.
+		"the prefixes of another domain": {func(f *roomtest.Federation) {
+			f.Must(f.Edit("x", func(d *topo.Domain) { d.Hosts = d.Hosts[1:] }))
+		}, false, roomtest.ThroughX},
+	} {
+		for _, protocol := range []string{"cr", "sealed"} {
+			t.Run(protocol+": "+name, func(t *testing.T) {
+				// With a link between its gateways, no change at b/t alters a cost across b.
+				scenario := strings.Replace(roomtest.Diamond, "{from: g2, to: t}", "{from: g2, to: t, cost: 2}, {from: g1, to: g2, cost: 2}", 1)
+				roomtest.Run(t, "protocol: "+protocol+scenario, nil, func(f *roomtest.Federation) {
+					a := f.Domains["a"]
+					f.Add(f.Spec("first", "a/s", "b/t", 0))
+					f.Must(a.Flows.DeleteFlow(f.Context(), "first"))
+					trees := a.Trees.Load()
+					c.change(f)
+					f.Settle()
+					f.Add(f.Spec("f", "a/s", "b/t", 0))
+					if f.Expect("f", c.way); c.kept != (a.Trees.Load() == trees) {
+						t.Errorf("%d more trees were computed", a.Trees.Load()-trees)
+					}
+				})
+			})
+		}
+	}
+}

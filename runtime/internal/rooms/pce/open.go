@@ -1,0 +1,177 @@
+package pce
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce/internal/member"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// opening is a path that this domain has asked for.
+type opening struct {
+	ingress string
+	// outcome hears that the path is held from here, or why not. It has room for both.
+	outcome chan error
+}
+
+func (e *Element) newOpening(ctx context.Context, r *Request, a member.Answer) *peerpb.Opening {
+	return &peerpb.Opening{Tree: a.ID, Src: r.Src.String(), Dst: r.Dst.String(), SpareReserve: e.SparesReserve(ctx)}
+}
+
+// price asks the destination for its part of an answer's cost.
+func (e *Element) price(ctx context.Context, r *Request, a member.Answer, call *peerpb.Opening) (topo.Cost, error) {
+	ctx, cancel := e.WithinHold(ctx)
+	defer cancel()
+	price, err := e.Mesh.To(r.Destination).Open(ctx, call)
+	if errors.Is(err, peer.ErrStale) {
+		a.Forget()
+	}
+	if a.Priced {
+		price = nil // the destination cannot add to what the circuit gave
+	}
+	return a.Offset.Plus(topo.Cost(price.GetCost())), err
+}
+
+// open has a path held from the destination back to here.
+func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand *peerpb.Demand) (path state.Path, err error) {
+	own := opening{r.Ingress, make(chan error, 2)}
+	call := e.newOpening(ctx, r, a)
+	terms := pathTerms{e.Domain, a.ID, demand}
+	call.Path, call.Demand, call.Commit = terms.newID(), demand, demand == nil && !r.HoldOnly
+	call.Signature = ed25519.Sign(e.HoldKey, terms.signed(call.Path, call.GetCommit()))
+	e.openings.Store(call.Path, own)
+	defer e.openings.Delete(call.Path)
+	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src})()
+	if !a.Priced {
+		cost, err := e.price(ctx, r, a, call)
+		return state.Path{ID: call.Path, Cost: cost}, err
+	}
+
+	// The answer adds nothing once the path is here. The call still runs to its
+	// end, since each domain keeps its segment only if its own call succeeds.
+	calling, cancel := context.WithCancel(e.Context)
+	defer context.AfterFunc(ctx, cancel)()
+	go func() {
+		defer cancel()
+		_, err := e.price(calling, r, a, call)
+		if own.outcome <- err; err != nil && e.State.Segment(state.Key{Path: call.Path}).Live() {
+			_ = e.signaller.Mark([]state.Key{{Path: call.Path}}, state.Broken) // fails only when the leadership ends
+		}
+	}()
+	return state.Path{ID: call.Path, Cost: a.Offset}, <-own.outcome
+}
+
+// Open implements peer.Handler.
+func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, error) {
+	terms := pathTerms{peer.Caller(ctx), o.GetTree(), o.GetDemand()}
+	dst, err := e.Mesh.CheckEnds(terms.source, o.GetSrc(), o.GetDst())
+	if err != nil {
+		return nil, err
+	}
+	if o.GetPath() == "" {
+		return e.protocol.Price(terms.source, o, dst)
+	}
+	// A source that names its own path wrongly gets no more than with a released id.
+	if id := o.GetPath(); !terms.binds(id) && (e.RefuseOldPeers || isBound(id) && !terms.owns(id)) {
+		return nil, errUnbound
+	}
+	own, _ := e.openings.Load(o.GetPath())
+	found, route, err := e.protocol.ToHost(terms.source, o, own.ingress, dst)
+	if err == nil {
+		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
+	}
+	return &peerpb.Price{Cost: uint64(route.Distance)}, err
+}
+
+var errUnbound = peer.ErrDenied.Saying("the path is not bound to its source and result, or a domain on it refuses another's earlier release")
+
+// Extend implements peer.Handler.
+func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empty, error) {
+	if err := e.Mesh.CheckCrossing(ctx, x.GetCrossing()); err != nil {
+		return nil, err
+	}
+	if x.GetLabel() < p4.MinLabel || x.GetLabel() > p4.MaxLabel {
+		return nil, peer.ErrInvalid.Saying("label %d is out of range", x.GetLabel())
+	}
+	if _, known := e.Federation.Member(x.GetSource()); !known {
+		return nil, peer.ErrStale
+	}
+	path, exit, terms := x.GetCrossing().GetPath(), x.GetCrossing().GetInterlink(), pathTerms{x.GetSource(), x.GetTree(), x.GetDemand()}
+	own, isOwn := e.openings.Load(path)
+	found, route, err := e.protocol.ToExit(terms.source, terms.result, own.ingress, exit)
+	switch {
+	case err != nil:
+		return nil, err
+	case route.Entry == "" && !isOwn: // signalling refuses a path that starts here and is not expected
+	case isBound(path) && !terms.binds(path):
+		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it, a domain beyond it or the source, %q, has cheated or is faulty", peer.Caller(ctx), terms.source))
+		return nil, errUnbound
+	case !isBound(path) && e.RefuseOldPeers:
+		return nil, errUnbound
+	}
+	leg := signalling.Leg{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: terms.demand, Commit: x.GetCommit(), Signature: x.GetSignature()}
+	return &peerpb.Empty{}, e.hold(ctx, found, path, leg)
+}
+
+// hold completes a leg from the result that it was read off, and has it held.
+func (e *Element) hold(ctx context.Context, from *member.Result, path string, leg signalling.Leg) error {
+	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, leg.Demand)); err != nil {
+		return err
+	}
+	// A released domain drops the signature, and all else that rests on it.
+	if source := e.sources[from.Claim.Source]; !isSigned(from, path, leg) || !source.holds.add(path+" "+leg.Exit) {
+		if e.RefuseOldPeers || leg.Demand.GetFlow() != "" {
+			return errUnbound
+		}
+		done, ok := source.admitUnsigned(peer.Caller(ctx), max(e.Limits.PeerHolds/4, 1))
+		defer done()
+		if !ok {
+			return peer.ErrBusy.Saying("a domain on the path has reached its limit of unsigned holds from one neighbour")
+		}
+		leg.Commit, leg.Signature = false, nil
+	}
+	if !from.ClaimExit(leg.Exit) {
+		return peer.ErrStale.Saying("the result has been held already")
+	}
+	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = from.ID, from.Claim, from.Class, from.Network, from.Protects(e.State)
+	if from.IsLasting() {
+		leg.Charge = func() bool { return e.Spend(from.Claim.Source, budget.Computations, 1, true) == nil }
+	}
+	seg, err := e.signaller.Hold(ctx, path, leg)
+	if err != nil {
+		return err
+	}
+	from.NoteHeld(seg)
+	if own, isOwn := e.openings.Load(path); isOwn && seg.IsRoot() {
+		select {
+		case own.outcome <- nil:
+		default:
+		}
+	}
+	return nil
+}
+
+func isSigned(from *member.Result, path string, leg signalling.Leg) bool {
+	return len(from.HoldKey) > 0 && ed25519.Verify(from.HoldKey, pathTerms{from.Claim.Source, from.ID, leg.Demand}.signed(path, leg.Commit), leg.Signature)
+}
+
+// checkDemand lets a demand name a flow only where the result has none, and is lasting.
+func checkDemand(from *member.Result, demand *peerpb.Demand) error {
+	switch flow := demand.GetFlow(); {
+	case demand == nil:
+		return nil
+	case demand.GetMbps() == 0 || demand.GetMbps() > uint64(topo.MaxDemand),
+		flow == "" && from.Claim.Flow == "", flow != "" && (!from.IsLasting() || peer.CheckIDs(flow) != nil):
+		return peer.ErrInvalid.Saying("the demand is malformed, or does not go with the result")
+	}
+	return nil
+}

@@ -1,0 +1,154 @@
+package returns
+
+// The source's side.
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+type returnKey struct{ flow, domain string }
+
+func (k *Keeper) keyOf(f *state.Flow) returnKey { return returnKey{f.ID, k.Owner(f.Dst)} }
+
+// AddFlow is described in api.Service.
+func (k *Keeper) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
+	flow, err := k.flows.AddFlow(ctx, spec, idempotencyKey)
+	if f := k.State.Flow(flow.Name); err == nil && f != nil && f.BothDirections {
+		// The job goes on if this gives up, and the description says how it stands.
+		_ = k.Retry(ctx, func() error { return k.reconcile(ctx, k.keyOf(f)) })
+		if err := ctx.Err(); err != nil {
+			return api.Flow{}, err
+		}
+	}
+	return k.Describe(ctx, flow), err
+}
+
+// DeleteFlow deletes a flow, and waits a while for what it held to be free, both ways.
+func (k *Keeper) DeleteFlow(ctx context.Context, name string) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*k.Timers.Silence)
+	defer cancel()
+	f := k.State.Flow(name)
+	err := k.flows.DeleteFlow(ctx, name)
+	if err == nil && f != nil && f.BothDirections {
+		_ = workqueue.Await(ctx, k.asks.Add(k.keyOf(f))) // the flow is deleted, however long the job takes
+	}
+	return err
+}
+
+// reconcile asks for nothing until the flow itself has been up. It gives up on
+// a silent domain, whose coming back is a change of membership, and whose audit
+// then finds any return flow that was withdrawn.
+func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
+	unlock, err := k.locks.Lock(ctx, key.flow)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	f := k.State.FlowByID(key.flow)
+	if f == nil || f.Admission != state.Granted {
+		k.kept.Delete(key)
+		_, err = k.mesh.To(key.domain).Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_WITHDRAW, Flow: key.flow})
+	} else if bandwidth, kept := k.kept.Load(key); !kept || bandwidth != f.Bandwidth {
+		err = k.keep(ctx, f, f.Bandwidth)
+	}
+	if k.failed.Delete(key); errors.Is(err, peer.ErrRefused) { // no epoch says that what was in its way has gone
+		k.asks.Later(key, signalling.AuditInterval)
+	} else if err != nil && f != nil {
+		k.failed.Store(key, struct{}{})
+	}
+	if flows.IsFinal(err) || k.mesh.Silent(key.domain) {
+		return nil
+	}
+	return err
+}
+
+// keep asks for a flow's return. The caller holds its lock.
+func (k *Keeper) keep(ctx context.Context, f *state.Flow, bandwidth topo.Mbps) error {
+	k.kept.Delete(k.keyOf(f))
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, bandwidth)
+	if err == nil && api.Cause(answer.GetCause()) == api.CauseRefused { // it may not have been stored
+		k.asks.Later(k.keyOf(f), signalling.AuditInterval)
+	} else if err == nil {
+		k.kept.Store(k.keyOf(f), bandwidth)
+	}
+	return err
+}
+
+func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, bandwidth topo.Mbps) (*peerpb.ReturnOutcome, error) {
+	message := &peerpb.ReturnFlow{
+		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: f.Class, Mbps: uint64(bandwidth), Protect: f.Protect,
+	}
+	if f.DSCP != nil {
+		message.Dscp = new(uint32(*f.DSCP))
+	}
+	return k.mesh.To(k.Owner(f.Dst)).Return(ctx, message)
+}
+
+// ResizeFlow is described in api.Service. It grows the return flow first. If ours
+// then fails, the job shrinks it again, and shrinking always succeeds.
+func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (flow api.Flow, err error) {
+	f := k.State.Flow(name)
+	if f == nil || !f.BothDirections || bandwidth > topo.MaxDemand {
+		return k.flows.ResizeFlow(ctx, name, bandwidth)
+	}
+	unlock, err := k.locks.Lock(ctx, f.ID)
+	if err != nil {
+		return flow, err
+	}
+	if current := k.State.FlowByID(f.ID); current == nil {
+		err = state.NoSuchFlow(name)
+	} else if bandwidth > current.Bandwidth {
+		err = flows.NotResized(name, k.Retry(ctx, func() error { return k.keep(ctx, f, bandwidth) }))
+	}
+	if err == nil {
+		flow, err = k.flows.ResizeFlow(ctx, name, bandwidth)
+	}
+	unlock()
+	_ = workqueue.Await(ctx, k.asks.Add(k.keyOf(f))) // the outcome is settled; the job goes on
+	return k.Describe(ctx, flow), err
+}
+
+// Describe adds how a flow's return flow stands, which it asks the destination.
+func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
+	f := k.State.Flow(flow.Name)
+	if f == nil || !f.BothDirections {
+		return flow
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_QUERY, f.Bandwidth)
+	switch status, cause := api.FlowStatus(answer.GetStatus()), api.Cause(answer.GetCause()); {
+	case err != nil:
+		flow.Return = new(flows.DownBecause(err))
+	case status == api.FlowPending:
+		k.askAgain(k.keyOf(f)) // its keeper's operator may have deleted it
+		fallthrough
+	case status == api.FlowUp:
+		flow.Return = &api.Outcome{Status: status, Cost: answer.GetCost()}
+	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):
+		flow.Return = &api.Outcome{Status: api.FlowDown, Cause: cause}
+	default:
+		flow.Return = &api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable}
+	}
+	return flow
+}
+
+// Withdrawn returns those of the flows whose return the domain need no longer keep.
+func (k *Keeper) Withdrawn(domain string, ids []string) []string {
+	return slices.DeleteFunc(ids, func(id string) bool {
+		f := k.State.FlowByID(id)
+		return f != nil && f.BothDirections && k.Owner(f.Dst) == domain
+	})
+}

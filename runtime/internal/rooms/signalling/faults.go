@@ -1,0 +1,82 @@
+package signalling
+
+// A fault is stored on the segment where it is found, and passed upstream one
+// domain at a time. The source learns that a path has one, and not where.
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+)
+
+// Mark records a fault on segments.
+func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error { return mark(s.Log, keys, fault) }
+
+func mark(log state.Log, keys []state.Key, fault state.Fault) error {
+	for chunk := range slices.Chunk(keys, state.KeysPerCommand) {
+		if err := log.Apply(state.Command{Mark: &state.Mark{Keys: chunk, Fault: fault}}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reportUpstream does not say whether a broken path fell to a link or a policy.
+// A domain that is silent is told when it is met again.
+func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
+	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
+	// Until the commit, the domain upstream may have no record to note a new cost on.
+	repriced := seg.Live() && seg.Repriced > 0 && seg.State == api.SegmentCommitted
+	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) || s.passing.has(key) {
+		return nil
+	}
+	if upstream == "" { // the interlink has left the federation
+		return s.Release(ctx, key)
+	}
+	ctx, cancel := s.WithinHold(ctx)
+	defer cancel()
+	crossing := &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}
+	if seg.Fault != state.Sound {
+		_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Broken: seg.Fault >= state.Broken})
+		// A stale path may have nowhere to move to, so its cost still matters.
+		if err != nil || seg.Fault >= state.Broken || !repriced {
+			return err
+		}
+	}
+	if _, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Repriced: true}); err != nil {
+		return err
+	}
+	return s.Log.Apply(state.Command{Reprice: &state.Reprice{Key: key, Seen: seg.Repriced}})
+}
+
+// Report implements peer.Handler.
+func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerpb.Empty, error) {
+	if err := s.Mesh.CheckCrossing(ctx, trouble.GetCrossing()); err != nil {
+		return nil, err
+	}
+	seg := leaving(s.State, trouble.GetCrossing())
+	if seg == nil {
+		return &peerpb.Empty{}, s.Log.Verify(ctx)
+	}
+	if trouble.GetRepriced() && s.Log.MayWrite(state.Format2) {
+		return &peerpb.Empty{}, s.Log.Apply(state.Command{Mark: &state.Mark{Keys: []state.Key{seg.Key}, Repriced: true}})
+	}
+	fault := state.Stale
+	if trouble.GetBroken() {
+		fault = state.Broken
+	}
+	return &peerpb.Empty{}, s.Mark([]state.Key{seg.Key}, fault)
+}
+
+// leaving finds the segment that sends a path over an interlink, or nil.
+func leaving(records *state.Machine, c *peerpb.Crossing) *state.Segment {
+	for _, seg := range records.SegmentsOf(c.GetPath()) {
+		if seg.Exit == c.GetInterlink() {
+			return seg
+		}
+	}
+	return nil
+}

@@ -1,0 +1,159 @@
+package signalling
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Leg is this domain's part of a computed path: a way in, a way out, and a
+// route between them.
+type Leg struct {
+	// Result names the computation to the domain upstream.
+	Result string
+	Claim  state.Claim
+	Class  string
+	// Route was found on Network, which may be an old one.
+	Route   topo.Route
+	Network *topology.Snapshot
+	// Protects lists the paths that this one is a backup of.
+	Protects []string
+	// Exit and NextLabel are set where the path goes on, and Dst where it ends.
+	Exit      string
+	NextLabel uint32
+	Dst       netip.Prefix
+	// Demand is what the source will reserve, as far as that has been passed on.
+	Demand *peerpb.Demand
+	// Charge takes one question from the source's budget, if there is one left.
+	// It is nil for a result that is held only once.
+	Charge func() bool
+	// Commit means that the path is programmed downstream, and is to be here too.
+	Commit bool
+	// Signature is the source's, for the domains upstream.
+	Signature []byte
+}
+
+// Origin is what only the source knows of a path.
+type Origin struct {
+	// Owner is the name under which the path is stored.
+	Owner string
+	Src   netip.Prefix
+}
+
+// Expect lets a path start here, until done is called.
+func (s *Signaller) Expect(path string, origin Origin) (done func()) {
+	s.opening.Store(path, origin)
+	return func() { s.opening.Delete(path) }
+}
+
+// Hold stores a leg as a segment, which it returns, and has the path held from
+// the source up to it.
+func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segment, error) {
+	seg := &state.Segment{
+		Key: state.Key{Path: path, Entry: leg.Route.Entry}, Claim: leg.Claim, Class: leg.Class,
+		Exit: leg.Exit, NextLabel: leg.NextLabel, Dst: leg.Dst, Protects: leg.Protects,
+	}
+	if seg.IsRoot() {
+		origin, ok := s.opening.Load(path)
+		if !ok {
+			return nil, peer.ErrStale // like any other, or a made-up path would show that it got this far
+		}
+		seg.Flow, seg.Src = origin.Owner, origin.Src
+	}
+	// Under an id that a backup protects, the store would say whether any path shares a link with that backup.
+	if s.State.Partners(&state.Segment{Key: seg.Key, Claim: seg.Claim}) != nil ||
+		!leg.Network.Lay(seg, leg.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, leg) {
+		return nil, peer.ErrStale
+	}
+	// An attempt gets its flow only now, so that no way was chosen by its room before it has paid.
+	if flow := leg.Demand.GetFlow(); flow != "" {
+		seg.Claim.Flow, seg.Claim.Attempt = flow, leg.Demand.GetAttempt()
+	}
+	if err := s.admission.admit(ctx, seg, leg); err != nil {
+		return nil, err
+	}
+	// Only the source can have bandwidth taken in its name, so that needs a second pass.
+	if leg.Commit = leg.Commit && seg.Claim.Flow == ""; leg.Commit {
+		return seg, s.passCommitted(ctx, seg, leg)
+	}
+	if err := s.extend(ctx, seg, leg); err != nil {
+		// The caller hears the error, or lets its own hold expire.
+		return nil, errors.Join(err, s.Log.Apply(state.Command{Release: &state.Release{Key: seg.Key, IfHeld: true, Known: true}}))
+	}
+	return seg, nil
+}
+
+// extend passes a path to the domain upstream, if there is one.
+func (s *Signaller) extend(ctx context.Context, seg *state.Segment, leg Leg) error {
+	if seg.IsRoot() {
+		return nil
+	}
+	ctx, cancel := s.WithinHold(ctx)
+	defer cancel()
+	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
+		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry},
+		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label, Demand: leg.Demand, Commit: leg.Commit, Signature: leg.Signature,
+	})
+	return err
+}
+
+func randomLabel() uint32 { return p4.MinLabel + uint32(randomUint64()%(p4.MaxLabel-p4.MinLabel+1)) }
+
+func randomUint64() uint64 {
+	var b [8]byte
+	rand.Read(b[:])
+	return binary.LittleEndian.Uint64(b[:])
+}
+
+// KeepHeld renews a hold while further paths are computed. If that fails, the
+// Commit finds out.
+func (s *Signaller) KeepHeld(ctx context.Context, key state.Key) {
+	for clock.Sleep(ctx, s.Timers.Hold/4) {
+		if err := s.renew(ctx, key); err != nil {
+			s.Logger.Debug("a hold was not renewed", "path", key.Path, "error", err)
+		}
+	}
+}
+
+func (s *Signaller) renew(ctx context.Context, key state.Key) error {
+	seg := s.State.Segment(key)
+	if !seg.Live() {
+		return errHoldLost
+	}
+	if seg.State == api.SegmentHeld {
+		s.deadlines.Store(key, time.Now().Add(s.Timers.Hold))
+	}
+	return s.forward(ctx, seg, peerpb.Step_RENEW, 0)
+}
+
+// mayExpire is true of a hold, and of a path that policy now forbids: its
+// source gets the time of a hold to move it, and then it goes regardless.
+func mayExpire(seg *state.Segment) bool {
+	return seg.State == api.SegmentHeld || seg.State == api.SegmentCommitted && seg.Fault == state.Forbidden && !seg.IsRoot()
+}
+
+func (s *Signaller) expire(_ context.Context, key state.Key) error {
+	deadline, ok := s.deadlines.Load(key)
+	if !ok || time.Now().Before(deadline) {
+		return nil
+	}
+	seg := s.State.Segment(key)
+	if seg == nil || !mayExpire(seg) {
+		s.deadlines.Delete(key)
+		return nil
+	}
+	s.Logger.Info("a segment has expired", "path", key.Path, "source", seg.Claim.Source, "state", seg.State)
+	return s.Log.Apply(state.Command{Release: &state.Release{Key: key, IfHeld: seg.State == api.SegmentHeld}})
+}

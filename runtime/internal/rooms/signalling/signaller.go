@@ -1,0 +1,160 @@
+// Package signalling keeps this domain's segments of paths, with the domains
+// upstream and downstream.
+//
+// A path is held from the destination back to the source. It is then driven
+// from the source down: renewed, given bandwidth, committed, shrunk, released.
+// One without bandwidth may be committed as it is held, in one pass.
+// A segment that fails is repaired in place if it can be, and otherwise the
+// fault is reported back up. So a domain knows only its neighbours on the path,
+// and this package never learns how a path was computed.
+package signalling
+
+import (
+	"context"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
+)
+
+// maxNotices bounds the releases, and the reports, that are sent at a time. It
+// leaves room on a connection for heartbeats.
+const maxNotices = 256
+
+// Network is the topology.
+type Network interface {
+	Now() *topology.Snapshot
+}
+
+// Switches is the data plane.
+type Switches interface {
+	SetSegment(state.Key, *state.Segment)
+	AwaitSegment(context.Context, *state.Segment) error
+	AwaitFlow(ctx context.Context, name, ingress string) error
+}
+
+// Listener hears what matters to the flows that start here. It must not block.
+type Listener interface {
+	// PathFailed follows a new fault on a path that was held under that name.
+	PathFailed(owner string)
+	// PathRepaired follows a change of such a path's first hop, or of its cost.
+	PathRepaired(owner string)
+	BandwidthFreed()
+}
+
+// Signaller is this domain's end of every path.
+type Signaller struct {
+	*leadership.Term
+	network  Network
+	switches Switches
+	listener Listener
+
+	admission *admission
+	repairer  *repairer
+
+	// opening has the Origin of each path that this domain is opening.
+	opening   concurrent.Map[string, Origin]
+	deadlines concurrent.Map[state.Key, time.Time]
+	// passing has the committed segments that the domain upstream has yet to take.
+	passing keySet
+	// tallies has the paths that this domain is pricing.
+	tallies concurrent.Map[string, chan uint64]
+
+	releases, reports, expiries, withdrawals *workqueue.Queue[state.Key]
+	audits                                   *workqueue.Queue[string]
+	check                                    func() <-chan struct{}
+}
+
+// New returns a Signaller that has yet to Resume.
+func New(term *leadership.Term, network Network, switches Switches, listener Listener) *Signaller {
+	s := &Signaller{Term: term, network: network, switches: switches, listener: listener}
+	s.admission, s.repairer = &admission{Term: term, network: network}, &repairer{Term: term, network: network, switches: switches}
+	s.admission.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
+	s.releases = workqueue.New(term.Work, "release downstream", maxNotices, s.sendRelease)
+	s.reports = workqueue.New(term.Work, "report a fault", maxNotices, s.reportUpstream)
+	s.withdrawals = workqueue.New(term.Work, "withdraw a path", maxNotices, s.withdraw)
+	s.expiries = workqueue.New(term.Work, "expire a segment", maxNotices, s.expire)
+	s.repairer.queue = workqueue.New(term.Work, "repair a segment", 0, s.repairer.repair)
+	s.audits = workqueue.New(term.Work, "audit a neighbour", 0, s.auditWith)
+	s.check = workqueue.Single(term.Work, "check the segments", s.repairer.checkSegments)
+	return s
+}
+
+// Resume gives the switches every stored segment, and queues the work that the
+// last leader left.
+func (s *Signaller) Resume() {
+	for _, seg := range s.State.Segments() {
+		s.SegmentChanged(nil, seg)
+	}
+}
+
+// Run expires holds until the leadership ends.
+func (s *Signaller) Run() {
+	for clock.Sleep(s.Context, s.Timers.Hold/64) {
+		now := time.Now()
+		for key, deadline := range s.deadlines.All() {
+			if now.After(deadline) {
+				s.expiries.Add(key)
+			}
+		}
+	}
+}
+
+// NetworkChanged has every segment checked against the new network.
+func (s *Signaller) NetworkChanged() { s.check() }
+
+// Met has the records compared with a domain's new or returning leader.
+func (s *Signaller) Met(domain string) { s.audits.Add(domain) }
+
+// SegmentChanged programs a change of a stored segment.
+func (s *Signaller) SegmentChanged(before, after *state.Segment) {
+	if before == nil {
+		before = &state.Segment{}
+	}
+	if after == nil {
+		after = &state.Segment{Key: before.Key, State: api.SegmentReleasing}
+	}
+	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) || after.State == api.SegmentCommitted &&
+		(before.Interior != after.Interior || before.Spare != after.Spare || before.Rate != after.Rate) {
+		s.switches.SetSegment(after.Key, after)
+	}
+	s.followUp(before, after)
+}
+
+// followUp starts the work that a change of a segment calls for.
+func (s *Signaller) followUp(before, after *state.Segment) {
+	if after.State != api.SegmentHeld {
+		s.admission.grants.Delete(after.Key)
+	}
+	switch {
+	case !mayExpire(after):
+		s.deadlines.Delete(after.Key)
+	case !mayExpire(before):
+		s.deadlines.Store(after.Key, time.Now().Add(s.Timers.Hold))
+	}
+	if after.Unconfirmed && (!before.Unconfirmed || before.State != after.State || before.Rate != after.Rate) {
+		s.releases.Add(after.Key)
+	}
+	if after.Live() && after.Fault > before.Fault {
+		if after.IsRoot() {
+			s.listener.PathFailed(after.Flow)
+		} else {
+			s.reports.Add(after.Key)
+		}
+	}
+	repriced := after.Repriced > before.Repriced || after.Repriced > 0 && before.State != after.State
+	switch {
+	case after.State != api.SegmentCommitted:
+	case after.IsRoot() && (repriced || before.Interior != after.Interior):
+		s.listener.PathRepaired(after.Flow)
+	case repriced:
+		s.reports.Add(after.Key)
+	}
+}

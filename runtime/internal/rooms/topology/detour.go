@@ -1,0 +1,102 @@
+package topology
+
+import (
+	"maps"
+	"sync"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// detours remembers a Snapshot's routes, since one failure hits many segments
+// with the same ends.
+type detours struct {
+	mu     sync.Mutex
+	routes map[ends]*topo.Route
+}
+
+type ends struct {
+	group       topo.Group
+	first, last string
+}
+
+// Obstacle is the fault that the state of links and switches, or the policy, gives
+// a segment, whatever it costs now.
+func (n *Snapshot) Obstacle(s *state.Segment) state.Fault {
+	_, fault := n.walk(s)
+	return fault
+}
+
+// Detour is the cheapest compliant way between a segment's ends, without a
+// label, and the fault that the segment would still have on it. Unless allowed
+// is nil, it narrows the usable arcs. A broken segment that has no other way may
+// stay on the drained links and switches that it is on, but gains none.
+func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.Way, state.Fault) {
+	first, last := s.Hops[0], s.Hops[len(s.Hops)-1]
+	e := ends{s.Group(), first.Switch, last.Switch}
+	route := n.route(e, allowed)
+	if route == nil && len(n.Drained)+len(n.DrainedSwitches) > 0 && n.Obstacle(s) == state.Broken {
+		route = n.sparing(s).route(e, func(arc topo.Arc) bool { return allowed == nil || allowed(arc) })
+	}
+	if route == nil {
+		return state.Way{}, state.Broken
+	}
+	var way state.Way
+	in := first.In
+	for _, arc := range route.Hops {
+		way.Hops, in = append(way.Hops, state.Hop{Switch: arc.From.Switch, In: in, Out: arc.From.Number}), arc.To.Number
+	}
+	way.Hops = append(way.Hops, state.Hop{Switch: last.Switch, In: in, Out: last.Out})
+	var fault state.Fault
+	way.Cost, fault = n.walk(s.Via(way))
+	return way, fault
+}
+
+// sparing is the network without the drains that a segment is on.
+func (n *Snapshot) sparing(s *state.Segment) *Snapshot {
+	spared := *n
+	spared.Drained, spared.DrainedSwitches = maps.Clone(n.Drained), maps.Clone(n.DrainedSwitches)
+	for _, lane := range s.Lanes() {
+		delete(spared.Drained, lane)
+	}
+	for _, name := range s.Switches() {
+		delete(spared.DrainedSwitches, name)
+	}
+	return &spared
+}
+
+func (n *Snapshot) route(e ends, allowed func(topo.Arc) bool) *topo.Route {
+	search := func(usable func(topo.Arc) bool) *topo.Route {
+		if route, found := n.Graph.View(e.group, usable).RouteToSwitch(e.first, nil, e.last); found {
+			return &route
+		}
+		return nil
+	}
+	if allowed != nil {
+		return search(func(arc topo.Arc) bool { return n.Usable(arc) && allowed(arc) })
+	}
+	n.detours.mu.Lock()
+	defer n.detours.mu.Unlock()
+	if _, known := n.detours.routes[e]; !known {
+		n.detours.routes[e] = search(n.Usable)
+	}
+	return n.detours.routes[e]
+}
+
+// ClearOf admits the arcs that share no link with the segments, and if switches
+// is set, no switch either but the spared ones.
+func ClearOf(segments []*state.Segment, switches bool, spared ...string) func(topo.Arc) bool {
+	links, avoided := map[state.Lane]bool{}, map[string]bool{}
+	for _, s := range segments {
+		maps.Copy(links, setOf(s.Links()))
+		if switches {
+			maps.Copy(avoided, setOf(s.Switches()))
+		}
+	}
+	for _, name := range spared {
+		delete(avoided, name)
+	}
+	return func(arc topo.Arc) bool {
+		return !links[state.LaneOf(arc)] && !avoided[arc.From.Switch] && !avoided[arc.To.Switch]
+	}
+}

@@ -1,0 +1,84 @@
+package topology
+
+import (
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Lay gives a segment the hops of a route, and reports whether it is sound.
+func (n *Snapshot) Lay(s *state.Segment, route topo.Route) bool {
+	at, _ := n.start(s)
+	for _, arc := range route.Hops {
+		s.Hops = append(s.Hops, state.Hop{Switch: arc.From.Switch, In: at.Number, Out: arc.From.Number})
+		at = arc.To
+	}
+	if s.Exit == "" {
+		var host topo.Port
+		host, s.MAC = n.HostPort(s.Dst)
+		s.Hops = append(s.Hops, state.Hop{Switch: at.Switch, In: at.Number, Out: host.Number})
+	}
+	var fault state.Fault
+	s.Cost, fault = n.walk(s)
+	return fault == state.Sound
+}
+
+// Fault says what is wrong with a segment on this network.
+func (n *Snapshot) Fault(s *state.Segment) state.Fault {
+	cost, fault := n.walk(s)
+	if cost != s.Cost {
+		fault = max(fault, state.Stale)
+	}
+	return fault
+}
+
+// walk follows a segment, and returns what it costs now.
+func (n *Snapshot) walk(s *state.Segment) (cost topo.Cost, fault state.Fault) {
+	rule := n.Graph.Domain().Rule(s.Group())
+	isTransit := !s.IsRoot() && s.Exit != ""
+	if rule.Deny || isTransit && rule.Transit != nil && !*rule.Transit ||
+		slices.ContainsFunc(s.Hops, func(hop state.Hop) bool { return slices.Contains(rule.Avoid, hop.Switch) }) {
+		return 0, state.Forbidden
+	}
+	if isTransit {
+		cost = rule.TransitCost
+	}
+
+	at, fault := n.start(s)
+	for i, hop := range s.Hops {
+		if at != (topo.Port{Switch: hop.Switch, Number: hop.In}) {
+			return 0, state.Broken
+		}
+		if n.DrainedSwitches[hop.Switch] {
+			fault = max(fault, state.Stale)
+		}
+		out, last := topo.Port{Switch: hop.Switch, Number: hop.Out}, i == len(s.Hops)-1
+		if last && s.Exit == "" {
+			port, mac := n.HostPort(s.Dst)
+			if port != out {
+				return 0, state.Broken
+			}
+			if mac != s.MAC {
+				fault = max(fault, state.Stale)
+			}
+			break
+		}
+		arc, ok := n.Graph.Arc(out)
+		if !ok || last && arc.Interlink != s.Exit {
+			return 0, state.Broken
+		}
+		at, cost, fault = arc.To, cost.Plus(arc.Cost), max(fault, n.exitFault(arc))
+	}
+	return cost, fault
+}
+
+// start is the port by which a segment's packets arrive, or zero if it is gone.
+func (n *Snapshot) start(s *state.Segment) (topo.Port, state.Fault) {
+	if s.IsRoot() {
+		port, _ := n.HostPort(s.Src)
+		return port, state.Sound
+	}
+	border, _ := n.Graph.Border(s.Entry)
+	return border.From, n.laneFault(border)
+}

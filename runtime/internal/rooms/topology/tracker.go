@@ -1,0 +1,178 @@
+// Package topology knows this domain's network now: what is up, down or
+// drained. It gathers the stored network, the probes' verdicts, the switches'
+// connections and the neighbours' word into a Snapshot, and announces an epoch
+// to the other domains when that changes.
+package topology
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Switches is the data plane.
+type Switches interface {
+	SetNetwork(*topo.Graph)
+	Lost() map[string]bool
+}
+
+// Probes finds out which links work.
+type Probes interface {
+	SetNetwork(g *topo.Graph, down map[state.Lane]bool)
+	Down() []state.Lane
+}
+
+// Listener hears of changes. It must not block.
+type Listener interface {
+	NetworkChanged()
+	// Announced follows each epoch of this domain.
+	Announced()
+}
+
+// Tracker keeps the Snapshot current.
+type Tracker struct {
+	*leadership.Term
+	switches Switches
+	probes   Probes
+	listener Listener
+
+	refreshes *workqueue.Queue[struct{}]
+	record    func() <-chan struct{}
+	now       atomic.Pointer[Snapshot]
+	// stored counts the changes of the stored conditions, and shown those that now has.
+	stored, shown atomic.Uint64
+
+	refreshing sync.Mutex
+	// unannounced is true while a change waits for its epoch.
+	unannounced bool
+	// announced is the network of the latest epoch, or nil if that has had several.
+	announced *Snapshot
+	// burstAt is when the domain will have saved up a whole burst of epochs again.
+	burstAt time.Time
+}
+
+// New has no Snapshot until Refresh.
+func New(term *leadership.Term, switches Switches, probes Probes, listener Listener) *Tracker {
+	t := &Tracker{Term: term, switches: switches, probes: probes, listener: listener}
+	t.refreshes = workqueue.New(term.Work, "refresh the topology", 0, func(context.Context, struct{}) error { t.Refresh(); return nil })
+	t.record = workqueue.Single(term.Work, "record links that are down", t.recordDown)
+	return t
+}
+
+// Now is the latest Snapshot, which shows every change that has been stored. So
+// it waits for a Refresh that is due, and is not for the callbacks of switches.
+func (t *Tracker) Now() *Snapshot {
+	if t.shown.Load() != t.stored.Load() {
+		t.refreshing.Lock()
+		defer t.refreshing.Unlock()
+		if t.shown.Load() != t.stored.Load() {
+			t.refresh()
+		}
+	}
+	return t.now.Load()
+}
+
+// ConditionsChanged follows a stored change. It runs inside Raft's apply, where
+// it would hold up every write, and so leaves the work to others.
+func (t *Tracker) ConditionsChanged() {
+	t.stored.Add(1)
+	t.RefreshSoon()
+}
+
+// RefreshSoon is Refresh for a caller that must not block.
+func (t *Tracker) RefreshSoon() { t.refreshes.Add(struct{}{}) }
+
+// LinksChanged has the probes' verdicts stored.
+func (t *Tracker) LinksChanged() { t.record() }
+
+// Refresh makes a new Snapshot if anything that paths depend on has changed.
+func (t *Tracker) Refresh() {
+	t.refreshing.Lock()
+	defer t.refreshing.Unlock()
+	t.refresh()
+}
+
+func (t *Tracker) refresh() {
+	defer t.shown.Store(t.stored.Load())
+	conditions, old := t.State.Conditions(), t.now.Load()
+	if old != nil && t.Context.Err() != nil {
+		return // the switches may be the next leadership's
+	}
+	next := &Snapshot{
+		detours: &detours{routes: map[ends]*topo.Route{}}, trends: &endTrends{known: map[end]peer.Trend{}},
+		revision: conditions.Revision, Down: setOf(conditions.Down),
+		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
+		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),
+	}
+	if old != nil && old.revision == next.revision {
+		next.Graph, next.hostSwitches = old.Graph, old.hostSwitches
+	} else {
+		var err error
+		if next.Graph, err = topo.NewGraph(conditions.Domain, t.Federation); err != nil {
+			// Only another leader, with another federation file, could have stored it.
+			t.Logger.Error("the stored network does not fit the federation", "error", err)
+			t.End()
+			return
+		}
+		next.hostSwitches = hostSwitchesOf(next.Graph.Domain())
+		t.switches.SetNetwork(next.Graph)
+		t.probes.SetNetwork(next.Graph, next.Down)
+		if len(next.Down) > 0 {
+			t.record() // a port may have been recabled
+		}
+	}
+	next.Lost = t.switches.Lost()
+	for _, p := range t.Mesh.Peers() {
+		for _, interlink := range p.Closed {
+			next.closed[state.Lane{Interlink: interlink}] = true
+		}
+	}
+	for _, border := range next.Graph.Domain().Borders {
+		if t.Mesh.Silent(t.Mesh.Neighbor(border.Interlink)) {
+			next.unwatched[state.Lane{Interlink: border.Interlink}] = true
+		}
+	}
+	if old != nil && next.sameAs(old) {
+		t.publish(old)
+		return
+	}
+
+	var closing []string
+	for _, lane := range slices.Concat(conditions.Down, conditions.DrainedLanes) {
+		if lane.Interlink != "" {
+			closing = append(closing, lane.Interlink)
+		}
+	}
+	t.Mesh.SetClosed(closing)
+	if old != nil {
+		next.Epoch, next.past = old.Epoch, old.past
+	}
+	t.unannounced = t.unannounced || old == nil || !next.keepsDistances(old)
+	t.publish(next)
+	t.listener.NetworkChanged()
+}
+
+func (t *Tracker) recordDown(context.Context) error {
+	down := t.probes.Down()
+	before := t.Now().Down
+	after := setOf(down)
+	for lane := range after {
+		if !before[lane] {
+			t.Logger.Warn("a link is down", "link", lane.String())
+		}
+	}
+	for lane := range before {
+		if !after[lane] {
+			t.Logger.Info("a link is up again", "link", lane.String())
+		}
+	}
+	return t.Log.Apply(state.Command{SetDown: &state.SetDown{Lanes: down}})
+}

@@ -1,0 +1,46 @@
+package httpapi
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
+)
+
+type questioned struct{ Service }
+
+func (questioned) Status(context.Context) (api.Status, error) {
+	return api.Status{Questions: []api.Questions{{Domain: "b", Computations: api.Usage{Answered: 3, Refused: 2}}, {Domain: "c", Quotes: api.Usage{Answered: 7}}}}, nil
+}
+
+func (questioned) Traffic(context.Context) traffic.Report {
+	report := traffic.Report{Flows: map[string]api.Counters{}}
+	for i := range 3 * maxFlowSeries {
+		report.Flows[fmt.Sprint("f", i)] = api.Counters{Bytes: uint64(i)}
+	}
+	return report
+}
+
+func TestOnlyTheBusiestFlowsHaveSeries(t *testing.T) {
+	text := ask(New(Options{Service: questioned{}}), http.MethodGet, "/metrics", "").Body.String()
+	if n := strings.Count(text, "\npycro_flow_bytes_total{"); n != maxFlowSeries || !strings.Contains(text, `{flow="f2000"}`) || !strings.Contains(text, "\npycro_flows_without_series 2000\n") {
+		t.Errorf("%d flows have series", n)
+	}
+}
+
+func TestQuestionsAreCountedByPeerKindAndOutcome(t *testing.T) {
+	scrape := httptest.NewRecorder()
+	New(Options{Service: questioned{}}).ServeHTTP(scrape, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	for _, series := range []string{
+		`{kind="computation",outcome="answered",peer="b"} 3`, `{kind="computation",outcome="refused",peer="b"} 2`, `{kind="quote",outcome="answered",peer="c"} 7`,
+	} {
+		if !strings.Contains(scrape.Body.String(), "\npycro_peer_questions_total"+series+"\n") {
+			t.Errorf("no %s in:\n%s", series, scrape.Body)
+		}
+	}
+}
