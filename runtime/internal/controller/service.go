@@ -85,7 +85,7 @@ func (c *Controller) Network(ctx context.Context) (api.Network, error) {
 func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
 	return askOrMend(ctx, c, func(l *leader) (api.Network, error) {
 		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) {
-			if l.rooms.Topology == nil {
+			if l.rooms == nil {
 				return topology.Replace(l.term, present, l.term.Log.Apply)
 			}
 			if err := l.checkNetwork(present.Domain); err != nil {
