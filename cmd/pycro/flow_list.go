@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +21,7 @@ func newFlowListCommand(t *target) *cobra.Command {
 	filters := newListFlags("name")
 	filters.String("name-prefix", "", "only flows whose names begin with this `text`")
 	filters.String("status", "", "only flows in this `state`: up, down or pending")
+	filters.Bool("faults", false, "only flows that are not up, or lack their backup or return flow")
 	filters.String("class", "", "only flows of this `class`")
 	filters.String("destination", "", "only flows to this `domain`")
 	filters.String("src", "", "only flows whose source overlaps this address or `prefix`")
@@ -41,6 +43,8 @@ func listFlows(ctx context.Context, s session, query api.FlowQuery) error {
 		return err
 	}
 	defer s.noteNextPage(page.Next)
+	s.warn(page.Warnings)
+	s.warnIfOdd("name prefix", query.NamePrefix)
 	if len(page.Flows) == 0 && !s.json && query == (api.FlowQuery{}) {
 		if status, err := s.Status(ctx); err == nil && status.Segments > 0 {
 			defer fmt.Fprintf(s.notes, "No flow starts here. `pycro segment list` shows the %d segments of other domains' paths.\n", status.Segments)
@@ -49,9 +53,23 @@ func listFlows(ctx context.Context, s session, query api.FlowQuery) error {
 	return printResult(s.printer, page, func(t *table) {
 		t.row("NAME", "SOURCE", "DESTINATION", "DOMAIN", "CLASS", "BANDWIDTH", "COST", "STATUS")
 		for _, f := range page.Flows {
-			brief := api.Outcome{Status: f.Status, Cause: f.Cause}
 			t.row(f.Name, f.Src.String(), f.Dst.String(), f.Destination, cmp.Or(f.Class, topo.DefaultClass),
-				describeBandwidth(f.Bandwidth), fmt.Sprint(f.Cost), describeOutcome(brief))
+				describeBandwidth(f.Bandwidth), fmt.Sprint(f.Cost), summarizeFlow(f))
 		}
 	})
+}
+
+// summarizeFlow is a flow's status, and whatever else it lacks.
+func summarizeFlow(f api.Flow) string {
+	parts := []string{briefOutcome(f.Outcome)}
+	if f.Status == api.FlowUp && f.Protect && !f.Protected {
+		parts = append(parts, "no backup")
+	}
+	if f.Return != nil && f.Return.Status != api.FlowUp {
+		parts = append(parts, "return "+briefOutcome(*f.Return))
+	}
+	if f.FormerCost > 0 {
+		parts = append(parts, "on a detour")
+	}
+	return strings.Join(parts, ", ")
 }

@@ -28,6 +28,9 @@ func printFlow(p printer, f api.Flow) error {
 		if f.Protect && !f.Protected {
 			t.row("backup", "none at present")
 		}
+		if f.FormerCost > 0 {
+			t.row("detour", fmt.Sprintf("it costs %d, and once cost %d; it stays until `pycro flow reoptimize`", f.Cost, f.FormerCost))
+		}
 		if f.Return != nil && unanswered(*f.Return) {
 			t.row("return", "unknown: "+f.Return.Detail)
 		} else if f.Return != nil {
@@ -60,18 +63,24 @@ func describePath(path api.Path) string {
 // unanswered tells a destination that could not be asked about a return flow,
 // which may be carrying traffic, from one that answered, since that gives no detail.
 func unanswered(back api.Outcome) bool {
-	return back.Cause == api.CauseUnavailable && back.Detail != ""
+	return back.Cause == api.CauseUnavailable && back.Detail != "" // an earlier release does not set Unknown
+}
+
+func briefOutcome(o api.Outcome) string {
+	switch {
+	case o.Unknown:
+		return "unknown"
+	case o.Cause != "":
+		return fmt.Sprintf("%s (%s)", o.Status, o.Cause)
+	}
+	return string(o.Status)
 }
 
 func describeOutcome(o api.Outcome) string {
-	text := string(o.Status)
-	if o.Cause != "" {
-		text += " (" + string(o.Cause) + ")"
+	if o.Detail == "" {
+		return briefOutcome(o)
 	}
-	if o.Detail != "" {
-		text += ": " + o.Detail
-	}
-	return text
+	return briefOutcome(o) + ": " + o.Detail
 }
 
 func describeBandwidth(m topo.Mbps) string {

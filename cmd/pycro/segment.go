@@ -56,6 +56,7 @@ func listSegments(ctx context.Context, s session, parameters url.Values) error {
 		return err
 	}
 	defer s.noteNextPage(page.Next)
+	s.warn(page.Warnings)
 	slices.SortStableFunc(page.Segments, func(a, b api.Segment) int {
 		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Flow, b.Flow))
 	})
@@ -88,6 +89,9 @@ func showSegments(ctx context.Context, s session, args []string) error {
 			if s.Flow != "" {
 				t.row("flow", s.Flow)
 			}
+			if s.Src.IsValid() {
+				t.row("traffic", fmt.Sprintf("%s to %s", s.Src, s.Dst))
+			}
 			t.row("entry", cmp.Or(s.Entry, "starts here"))
 			t.row("switches", strings.Join(s.Switches, " > "))
 			t.row("exit", cmp.Or(s.Exit, "ends here"))
@@ -99,8 +103,12 @@ func showSegments(ctx context.Context, s session, args []string) error {
 }
 
 func describeSegmentState(s api.Segment) string {
+	text := string(s.State)
 	if s.Backup {
-		return string(s.State) + ", backup"
+		text += ", backup"
 	}
-	return string(s.State)
+	if s.Fault != "" {
+		text += ", " + string(s.Fault)
+	}
+	return text
 }

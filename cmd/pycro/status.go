@@ -54,7 +54,7 @@ func newStatusCommand(g *globals) *cobra.Command {
 // overviewForStatus reads the segments only to count the paths on what is drained.
 func (s session) overviewForStatus(ctx context.Context) (api.Overview, error) {
 	o, err := s.Outline(ctx)
-	if slices.ContainsFunc(o.Switches, func(sw api.Switch) bool { return sw.Drained }) || slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Drained }) {
+	if slices.ContainsFunc(o.Switches, func(sw api.Switch) bool { return sw.Drained }) || slices.ContainsFunc(o.Arcs, func(a api.Arc) bool { return a.Drained || a.FarEnd == api.FarEndClosed }) {
 		return s.Overview(ctx)
 	}
 	return o, err
@@ -106,6 +106,8 @@ type statusReport struct {
 	api.Status
 	Drained []drainedElement `json:"drained"`
 	Down    []downElement    `json:"down"`
+	// Closed has the interlinks that work, and that the neighbour has taken out of service.
+	Closed []drainedElement `json:"closed,omitempty"`
 }
 
 type drainedElement struct {
@@ -120,7 +122,7 @@ type downElement struct {
 }
 
 func newStatusReport(status api.Status, o api.Overview) statusReport {
-	r := statusReport{status, []drainedElement{}, []downElement{}}
+	r := statusReport{Status: status, Drained: []drainedElement{}, Down: []downElement{}}
 	paths := pathCounts(o)
 	for _, sw := range o.Switches {
 		what := element{Switch: sw.Name}
@@ -136,6 +138,9 @@ func newStatusReport(status api.Status, o api.Overview) statusReport {
 		what := elementOfArc(arc)
 		if arc.Drained && !drained[what] {
 			drained[what], r.Drained = true, append(r.Drained, drainedElement{what, paths[what]})
+		}
+		if arc.FarEnd == api.FarEndClosed && !arc.Down {
+			r.Closed = append(r.Closed, drainedElement{what, paths[what]})
 		}
 		if arc.Down && !down[what] {
 			down[what], r.Down = true, append(r.Down, downElement{element: what})
@@ -159,7 +164,14 @@ func (s statusReport) describe(t *table) {
 		t.row("answered by", s.Replica+", which does not serve")
 		return
 	}
-	t.row("flows", fmt.Sprintf("%d up, %d down, %d pending", s.Flows.Up, s.Flows.Down, s.Flows.Pending))
+	flows := fmt.Sprintf("%d up, %d down, %d pending", s.Flows.Up, s.Flows.Down-s.Flows.Unknown, s.Flows.Pending)
+	if s.Flows.Unknown > 0 {
+		flows += fmt.Sprintf(", %d unknown", s.Flows.Unknown)
+	}
+	t.row("flows", flows)
+	if s.Flows.ReturnsDown+s.Flows.ReturnsUnknown > 0 {
+		t.row("return flows", fmt.Sprintf("%d down, %d unknown; `pycro flow list --faults` names them", s.Flows.ReturnsDown, s.Flows.ReturnsUnknown))
+	}
 	if s.Flows.Protected+s.Flows.Unprotected > 0 {
 		t.row("backups", fmt.Sprintf("%d flows protected, %d unprotected", s.Flows.Protected, s.Flows.Unprotected))
 	}
@@ -185,6 +197,9 @@ func (s statusReport) describe(t *table) {
 	}
 	for _, d := range s.Drained {
 		faults = append(faults, []string{"drained", fmt.Sprintf("%s; paths still on it: %d", d.element, d.Paths)})
+	}
+	for _, d := range s.Closed {
+		faults = append(faults, []string{"closed", fmt.Sprintf("%s is drained or down at the far end; paths still on it: %d", d.element, d.Paths)})
 	}
 	for _, d := range s.Down {
 		faults = append(faults, []string{"down", strings.TrimSuffix(d.String()+": "+d.Problem, ": ")})

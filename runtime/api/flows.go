@@ -1,12 +1,14 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"maps"
 	"net/netip"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/topo"
@@ -26,6 +28,8 @@ type FlowQuery struct {
 	Destination string
 	// Src and Dst pick the flows whose own prefixes overlap them.
 	Src, Dst netip.Prefix
+	// Faults picks those that are not up, or lack the backup or return flow that they ask for.
+	Faults bool
 }
 
 // A FlowPage is the answer to a FlowQuery.
@@ -33,6 +37,8 @@ type FlowPage struct {
 	Flows []Flow `json:"flows"`
 	// Next is the After of the next page, and empty on the last.
 	Next string `json:"next,omitempty"`
+	// Warnings name what a filter left out, though it looks like what was asked for.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // ParseFlowQuery reads the parameters of GET /v1/flows. An address stands for its own prefix.
@@ -54,6 +60,10 @@ func ParseFlowQuery(values url.Values) (q FlowQuery, err error) {
 			q.Class = value
 		case "destination":
 			q.Destination = value
+		case "faults":
+			if q.Faults, err = strconv.ParseBool(value); err != nil {
+				return q, Errorf(CodeInvalid, "faults is %q, and must be true or false", value)
+			}
 		case "src":
 			q.Src, err = parseAddresses(name, value)
 		case "dst":
@@ -82,18 +92,21 @@ func (q FlowQuery) encode() string {
 	dst, _ := q.Dst.MarshalText()
 	return encodeQuery(q.Limit, map[string]string{
 		"after": q.After, "name_prefix": q.NamePrefix, "status": string(q.Status), "class": q.Class,
-		"destination": q.Destination, "src": string(src), "dst": string(dst),
+		"destination": q.Destination, "src": string(src), "dst": string(dst), "faults": map[bool]string{true: "true"}[q.Faults],
 	})
 }
 
 // Page picks from flows that come in order, and reads no further than it must.
 func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
 	page := FlowPage{Flows: []Flow{}}
+	classes, domains := newLookalikes("class", q.Class), newLookalikes("domain", q.Destination)
 	for f := range flows {
 		named := strings.HasPrefix(f.Name, q.NamePrefix)
 		if !named && f.Name > q.NamePrefix {
 			break
 		}
+		classes.consider(cmp.Or(f.Class, topo.DefaultClass))
+		domains.consider(f.Destination)
 		if !named || f.Name <= q.After && q.After != "" || !q.matches(f) {
 			continue
 		}
@@ -103,11 +116,16 @@ func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
 		}
 		page.Flows = append(page.Flows, f)
 	}
+	page.Warnings = slices.Concat(classes.warnings, domains.warnings)
 	return page
 }
 
+func (f Flow) hasFault() bool {
+	return f.Status != FlowUp || f.Protect && !f.Protected || f.Return != nil && f.Return.Status != FlowUp
+}
+
 func (q FlowQuery) matches(f Flow) bool {
-	return (q.Status == "" || q.Status == f.Status) &&
+	return (q.Status == "" || q.Status == f.Status) && (!q.Faults || f.hasFault()) &&
 		(q.Class == "" || q.Class == f.Class || q.Class == topo.DefaultClass && f.Class == "") &&
 		(q.Destination == "" || q.Destination == f.Destination) &&
 		(!q.Src.IsValid() || q.Src.Overlaps(f.Src)) && (!q.Dst.IsValid() || q.Dst.Overlaps(f.Dst))
@@ -117,7 +135,9 @@ func (q FlowQuery) matches(f Flow) bool {
 func (c *Client) ListFlows(ctx context.Context, q FlowQuery) (FlowPage, error) {
 	page, err := fetch[FlowPage](ctx, c, get("/v1/flows?"+q.encode()))
 	if err == nil && page.Next == "" {
+		warnings := page.Warnings
 		page = q.Page(slices.Values(page.Flows)) // an older replica answers with them all
+		page.Warnings = append(page.Warnings, warnings...)
 	}
 	return page, err
 }

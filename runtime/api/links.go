@@ -105,6 +105,10 @@ func linkState(arc Arc, from, to Switch) string {
 		return "drained"
 	case from.Drained || to.Drained:
 		return "switch drained"
+	case arc.FarEnd == FarEndClosed:
+		return "drained or down at the far end"
+	case arc.FarEnd == FarEndSilent:
+		return "neighbour does not answer"
 	case arc.MTU != 0:
 		return fmt.Sprintf("up to %d bytes", arc.MTU)
 	}

@@ -30,6 +30,7 @@ paths:
         - {name: after, in: query, description: "Start after this name, usually the previous page's `next`.", schema: {type: string}}
         - {name: name_prefix, in: query, schema: {type: string}}
         - {name: status, in: query, schema: {type: string, enum: [up, down, pending]}}
+        - {name: faults, in: query, description: "Only flows that are not up, or lack the backup or return flow that they ask for.", schema: {type: boolean}}
         - {name: class, in: query, schema: {type: string}}
         - {name: destination, in: query, description: A domain., schema: {type: string}}
         - {name: src, in: query, description: An address or prefix that the flow's source overlaps., schema: {type: string}}
@@ -44,6 +45,7 @@ paths:
                 required: [flows]
                 properties:
                   flows: {type: array, items: {$ref: "#/components/schemas/Flow"}}
+                  warnings: {$ref: "#/components/schemas/Lookalikes"}
                   next: {type: string, description: The `after` of the next page. Absent on the last.}
         default: {$ref: "#/components/responses/Error"}
     post:
@@ -416,6 +418,7 @@ components:
   schemas:
     Count: {type: integer, format: int64, minimum: 0}
     Names: {type: array, nullable: true, items: {type: string}}
+    Lookalikes: {type: array, items: {type: string}, description: "What a filter left out, though it looks like what was asked for."}
     Prefix: {type: string, example: 10.1.0.0/24}
     Prefixes: {type: array, nullable: true, items: {$ref: "#/components/schemas/Prefix"}}
     Bandwidth:
@@ -449,6 +452,7 @@ components:
         status: {type: string, enum: [pending, up, down]}
         cause: {type: string, enum: [unreachable, insufficient_bandwidth, refused, unavailable]}
         detail: {type: string}
+        unknown: {type: boolean, description: "With `unavailable`: those who could tell do not answer, and the flow may well carry traffic."}
         cost: {type: integer, description: "The path's cost, or with a bandwidth the sum of bandwidth times cost, up to 2^64 - 1."}
     Flow:
       allOf:
@@ -462,8 +466,9 @@ components:
             protected: {type: boolean, description: The flow has a backup now.}
             backups: {type: array, items: {$ref: "#/components/schemas/Path"}}
             requested_by: {type: string, description: The domain whose flow this one is the return of.}
+            former_cost: {type: integer, description: "What a flow with a bandwidth cost before the detour that it stays on. A new leader does not know it."}
             return:
-              description: "The return flow. The cause `unavailable` with a `detail` means only that the destination did not answer: it may be up."
+              description: The return flow. In a list it has no cost.
               allOf: [{$ref: "#/components/schemas/Outcome"}]
             counters:
               type: object
@@ -650,10 +655,14 @@ components:
               replica: {type: string}
               cause: {type: string, description: "storage, history, diverged, mismatch, behind, release, serving, peer_certificate, replica_certificate, unknown_flows or unreachable. There may be more."}
               detail: {type: string}
+        down_by_cause: {type: object, additionalProperties: {type: integer}}
         flows:
           type: object
           properties:
             up: {type: integer}
+            unknown: {type: integer, description: Those of `down` that may well carry traffic.}
+            returns_down: {type: integer, description: Flows in both directions whose return flow is down.}
+            returns_unknown: {type: integer}
             down: {type: integer}
             pending: {type: integer}
             protected: {type: integer}
@@ -754,6 +763,7 @@ components:
         reserved: {$ref: "#/components/schemas/Count"}
         down: {type: boolean}
         drained: {type: boolean}
+        far_end: {type: string, enum: [closed, silent], description: "The neighbour has drained the interlink or finds it down, or does not answer."}
         vlan: {type: integer}
         traffic: {type: number, description: "Mbit/s that left by its physical port since the last overview, if that was within a minute."}
         mtu: {type: integer, description: "The largest IP packet that it carries, if probes found that too small."}
@@ -776,6 +786,7 @@ components:
       type: object
       required: [segments]
       properties:
+        warnings: {$ref: "#/components/schemas/Lookalikes"}
         segments: {type: array, items: {$ref: "#/components/schemas/Segment"}}
         next: {type: string, description: The `after` of the next page. Absent on the last.}
     Ping:
@@ -807,6 +818,9 @@ components:
         label: {type: integer}
         bandwidth: {$ref: "#/components/schemas/Count"}
         state: {type: string, enum: [held, committed, releasing]}
+        fault: {type: string, enum: [stale, broken, forbidden], description: "It should move, carries nothing, or is against this domain's policy."}
+        src: {$ref: "#/components/schemas/Prefix"}
+        dst: {$ref: "#/components/schemas/Prefix"}
         backup: {type: boolean, description: The path stands by.}
     Replica:
       type: object

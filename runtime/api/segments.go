@@ -29,6 +29,8 @@ type SegmentPage struct {
 	Segments []Segment `json:"segments"`
 	// Next is the After of the next page, and empty on the last.
 	Next string `json:"next,omitempty"`
+	// Warnings are as in a FlowPage.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // ParseSegmentQuery reads the parameters of GET /v1/segments.
@@ -48,6 +50,11 @@ func (q SegmentQuery) Page(o Overview) (page SegmentPage, err error) {
 		checkKnown("interlink", q.Interlink, o.Arcs, func(a Arc) string { return a.Interlink }))
 	if err == nil {
 		page.Segments, page.Next = pageOf(o.Segments, q.matches, func(s Segment) string { return s.Path }, q.After, q.Limit)
+		classes := newLookalikes("class", q.Class)
+		for _, s := range o.Segments {
+			classes.consider(s.Class)
+		}
+		page.Warnings = classes.warnings
 	}
 	return page, err
 }

@@ -29,6 +29,9 @@ type Status struct {
 	// Warnings are what this replica's host does less well than it could.
 	Warnings []string `json:"warnings,omitempty"`
 
+	// DownByCause divides Flows.Down, and leaves out the causes that no flow has.
+	DownByCause map[Cause]int `json:"down_by_cause,omitempty"`
+
 	Flows    FlowCounts   `json:"flows"`
 	Segments int          `json:"segments"`
 	Switches SwitchCounts `json:"switches"`
@@ -50,6 +53,11 @@ type FlowCounts struct {
 	// Of those that are up and ask for a backup, these have one and lack one.
 	Protected   int `json:"protected,omitempty"`
 	Unprotected int `json:"unprotected,omitempty"`
+	// Unknown counts those of Down that may well carry traffic.
+	Unknown int `json:"unknown,omitempty"`
+	// Of the flows in both directions, these have a return flow that is down, and one that may be.
+	ReturnsDown    int `json:"returns_down,omitempty"`
+	ReturnsUnknown int `json:"returns_unknown,omitempty"`
 }
 
 // SwitchCounts counts this domain's switches.
@@ -127,12 +135,33 @@ type Arc struct {
 	Reserved  topo.Mbps `json:"reserved,omitempty"`
 	Down      bool      `json:"down,omitempty"`
 	Drained   bool      `json:"drained,omitempty"`
+	// FarEnd says why the other domain keeps new paths off an interlink, if it does.
+	FarEnd FarEnd `json:"far_end,omitempty"`
 	// Traffic is the Mbit/s that have left by its physical port since the last overview, if that was within a minute.
 	Traffic float64 `json:"traffic,omitempty"`
 	// MTU is the largest IP packet that it carries, if probes found that too small.
 	MTU     uint16 `json:"mtu,omitempty"`
 	Problem string `json:"problem,omitempty"`
 }
+
+// FarEnd is what is wrong at the other end of an interlink.
+type FarEnd string
+
+// The neighbour does not say whether it has drained the interlink or finds it down.
+const (
+	FarEndClosed FarEnd = "closed"
+	FarEndSilent FarEnd = "silent"
+)
+
+// SegmentFault is what is wrong with a path, in this domain or further on.
+type SegmentFault string
+
+// The faults of a segment.
+const (
+	SegmentStale     SegmentFault = "stale"     // it carries traffic, but should move
+	SegmentBroken    SegmentFault = "broken"    // it carries nothing
+	SegmentForbidden SegmentFault = "forbidden" // this domain's policy no longer allows it
+)
 
 // SegmentState is where a segment is in its life.
 type SegmentState string
@@ -159,6 +188,10 @@ type Segment struct {
 	Label     uint32       `json:"label"`
 	Bandwidth topo.Mbps    `json:"bandwidth"`
 	State     SegmentState `json:"state"`
+	Fault     SegmentFault `json:"fault,omitempty"`
+	// Src and Dst are the flow's prefixes, where the path ends. An earlier release stored no Src.
+	Src netip.Prefix `json:"src,omitzero"`
+	Dst netip.Prefix `json:"dst,omitzero"`
 	// Backup is true of a path that stands by. Only its source knows for sure:
 	// elsewhere, it is true while the path that it protects crosses the domain too.
 	Backup bool `json:"backup,omitempty"`

@@ -51,6 +51,9 @@ type Outcome struct {
 	Status FlowStatus `json:"status"`
 	Cause  Cause      `json:"cause,omitempty"`
 	Detail string     `json:"detail,omitempty"`
+	// Unknown goes with CauseUnavailable, where those who could tell do not answer.
+	// The flow may well carry traffic.
+	Unknown bool `json:"unknown,omitempty"`
 	// Cost is the path's cost, or with a bandwidth the sum over the paths of
 	// bandwidth times cost. It stops at the largest uint64.
 	Cost uint64 `json:"cost"`
@@ -68,8 +71,10 @@ type Flow struct {
 	Backups   []Path `json:"backups,omitempty"`
 	// RequestedBy names the domain whose flow this one is the return of.
 	RequestedBy string `json:"requested_by,omitempty"`
-	// Return is how the return flow stands, if one was asked for. CauseUnavailable
-	// with a Detail means only that the destination did not answer: it may be up.
+	// FormerCost is set while a flow with a bandwidth stays on a detour: it cost
+	// that much before. A new leader does not know it.
+	FormerCost uint64 `json:"former_cost,omitempty"`
+	// Return is how the return flow stands, if one was asked for. In a list it has no Cost.
 	Return   *Outcome  `json:"return,omitempty"`
 	Counters *Counters `json:"counters,omitempty"`
 }

@@ -17,7 +17,7 @@ import (
 func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
 	return ask(ctx, c, func(l *leader) (api.Overview, error) {
 		o := l.outline(ctx)
-		o.Flows, o.Segments = l.rooms.Flows.Flows(), l.describeSegments()
+		o.Flows, o.Segments = l.rooms.Returns.Flows(), l.describeSegments()
 		return o, nil
 	})
 }
@@ -29,7 +29,7 @@ func (c *Controller) Outline(ctx context.Context) (api.Overview, error) {
 
 // FlowsFrom yields the flows in the order of their names, from a name on.
 func (c *Controller) FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error) {
-	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.rooms.Flows.From(name), nil })
+	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.rooms.Returns.From(name), nil })
 }
 
 func (l *leader) outline(ctx context.Context) api.Overview {
@@ -79,18 +79,23 @@ func (l *leader) describeArcs(now *topology.Snapshot, load map[topo.Port]float64
 		arcs = append(arcs, api.Arc{
 			From: arc.From.Switch, Port: port, VLAN: vlan, To: arc.To.Switch, Interlink: arc.Interlink,
 			Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: reserved[lane], Down: now.Down[lane], Drained: now.Drained[lane],
-			Traffic: load[arc.From], MTU: finding.MTU, Problem: finding.Problem,
+			FarEnd: now.FarEnd(lane), Traffic: load[arc.From], MTU: finding.MTU, Problem: finding.Problem,
 		})
 	}
 	return arcs
 }
+
+var segmentFaults = map[state.Fault]api.SegmentFault{state.Stale: api.SegmentStale, state.Broken: api.SegmentBroken, state.Forbidden: api.SegmentForbidden}
 
 func (l *leader) describeSegments() []api.Segment {
 	segments := []api.Segment{}
 	for _, s := range l.machine.Segments() {
 		segment := api.Segment{
 			Path: s.Path, Source: s.Claim.Source, Class: s.Class, Entry: s.Entry, Exit: s.Exit,
-			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State,
+			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State, Fault: segmentFaults[s.Fault],
+		}
+		if s.Exit == "" {
+			segment.Src, segment.Dst = s.Src, s.Dst
 		}
 		if f := l.machine.Flow(s.Flow); f != nil {
 			segment.Flow, segment.Backup = s.Flow, slices.ContainsFunc(f.Backups, func(p state.Path) bool { return p.ID == s.Path })

@@ -65,7 +65,7 @@ func (c *Controller) Flow(ctx context.Context, name string) (api.Flow, error) {
 
 // Flows implements api.Service.
 func (c *Controller) Flows(ctx context.Context) ([]api.Flow, error) {
-	return ask(ctx, c, func(l *leader) ([]api.Flow, error) { return l.rooms.Flows.Flows(), nil })
+	return ask(ctx, c, func(l *leader) ([]api.Flow, error) { return l.rooms.Returns.Flows(), nil })
 }
 
 // ResizeFlow implements api.Service.

@@ -45,7 +45,9 @@ func (c *Controller) status(l *leader) api.Status {
 	s.Settled, s.Switches = l.settled()
 	s.Settled = s.Settled && !l.monitor.HoldsDown()
 	s.Faults = l.faults()
-	s.Flows, s.FederationChange = l.rooms.Flows.Counts(), l.federation.Change()
+	s.Flows, s.DownByCause = l.rooms.Flows.Counts()
+	s.Flows.ReturnsDown, s.Flows.ReturnsUnknown = l.rooms.Returns.Count()
+	s.FederationChange = l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
 		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p), Old: p.Connected && !p.Binds})
 	}

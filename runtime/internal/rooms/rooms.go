@@ -106,7 +106,10 @@ func (r *Rooms) SegmentChanged(before, after *state.Segment) {
 }
 
 // PathFailed implements signalling.Listener.
-func (r *Rooms) PathFailed(owner string) { r.Flows.PathFailed(owner) }
+func (r *Rooms) PathFailed(owner string) {
+	r.Flows.PathFailed(owner)
+	r.Returns.PathFailed(owner)
+}
 
 // PathRepaired implements signalling.Listener.
 func (r *Rooms) PathRepaired(owner string) { r.Flows.PathRepaired(owner) }
@@ -137,6 +140,7 @@ type Handler struct {
 func (h *Handler) Audit(ctx context.Context, theirs *peerpb.Inventory) (*peerpb.Inventory, error) {
 	lacking, err := h.Signaller.Audit(ctx, theirs)
 	if err == nil {
+		h.Hear(peer.Caller(ctx), theirs.GetReturns())
 		lacking.Flows = h.Withdrawn(peer.Caller(ctx), theirs.GetFlows())
 	}
 	return lacking, err

@@ -7,22 +7,28 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 )
 
 func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
-	switch fault := faultOf(m.State, f.Paths); {
+	switch fault, unseen := faultOf(m.State, f.Paths), unseenOn(m.Config, f.Paths); {
 	case f.Cause != "":
 		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}
 	case len(f.Paths) == 0:
 		return api.Outcome{Status: api.FlowPending}
 	case fault >= state.Broken:
 		return api.Outcome{Status: api.FlowPending, Detail: "a path is broken, and another is being looked for"}
+	case unseen != "":
+		return api.Outcome{
+			Status: api.FlowDown, Cause: api.CauseUnavailable, Unknown: true, Cost: f.Cost(),
+			Detail: fmt.Sprintf("switch %q does not answer, and no switch that does can see whether it forwards", unseen),
+		}
 	case fault == state.Stale:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
 	case m.Network.Now().Lost[f.Ingress]:
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, and may or may not be forwarding"}
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, but its links are up"}
 	case len(m.Network.Now().Elsewhere(f.Dst)) > 0:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: fmt.Sprintf("it does not deliver to %s, which another port serves", m.Network.Now().Elsewhere(f.Dst)[0].Prefix)}
 	case f.Protect && !carry(m.State, f.Backups):
@@ -31,6 +37,37 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it stays, since " + errLosesBackup.Error()}
 	}
 	return api.Outcome{Status: api.FlowUp, Cost: f.Cost()}
+}
+
+// unseenOn names a switch of ours on some paths that may or may not forward, if there is one.
+func unseenOn(m *Config, paths []state.Path) string {
+	unseen := m.Network.Now().Unseen
+	if len(unseen) == 0 {
+		return ""
+	}
+	for _, path := range paths {
+		for _, s := range m.State.SegmentsOf(path.ID) {
+			if i := slices.IndexFunc(s.Hops, func(hop state.Hop) bool { return unseen[hop.Switch] }); i >= 0 {
+				return s.Hops[i].Switch
+			}
+		}
+	}
+	return ""
+}
+
+// detours has, by ID, the least that a flow with a bandwidth has cost, while it costs more or is down.
+type detours struct{ concurrent.Map[string, uint64] }
+
+func (d *detours) note(before, after *state.Flow) {
+	least, known := d.Load(before.ID)
+	if !known {
+		least = before.Cost()
+	}
+	if after != nil && after.Bandwidth > 0 && after.Bandwidth == before.Bandwidth && least > 0 && (len(after.Paths) == 0 || after.Cost() > least) {
+		d.Store(before.ID, least)
+	} else {
+		d.Delete(before.ID)
+	}
 }
 
 func (m *Manager) describe(f *state.Flow) api.Flow {
@@ -42,6 +79,9 @@ func (m *Manager) describe(f *state.Flow) api.Flow {
 	flow := api.Flow{
 		FlowSpec: api.FlowSpec(f.FlowSpec), Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
 		RequestedBy: f.RequestedBy, Paths: describePaths(f.Paths, roots),
+	}
+	if flow.Status == api.FlowUp {
+		flow.FormerCost, _ = m.detours.Load(f.ID)
 	}
 	if flow.Protected = carry(m.State, f.Backups); flow.Protected {
 		flow.Backups = describePaths(f.Backups, rootsOf(m.State, f.Backups))

@@ -2,9 +2,11 @@ package flows
 
 import (
 	"iter"
+	"maps"
 	"sync"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 )
 
 // listBatch is how many flows a list takes from the state at a time.
@@ -29,40 +31,45 @@ func (m *Manager) From(name string) iter.Seq[api.Flow] {
 	}
 }
 
-// countCache holds the counts for as long as the state stays as it is.
+// countCache holds the counts for as long as the state and the network stay as they are.
 type countCache struct {
 	mu      sync.Mutex
-	known   bool
 	applied uint64
+	network *topology.Snapshot
 	counts  api.FlowCounts
+	causes  map[api.Cause]int
 }
 
-// Counts counts the flows by their status.
-func (m *Manager) Counts() api.FlowCounts {
+// Counts counts the flows by their status, and those that are down by their cause.
+func (m *Manager) Counts() (api.FlowCounts, map[api.Cause]int) {
 	c := &m.counted
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if applied := m.State.Applied(); !c.known || c.applied != applied {
-		c.known, c.applied, c.counts = true, applied, api.FlowCounts{}
+	if applied, network := m.State.Applied(), m.Network.Now(); c.network != network || c.applied != applied {
+		c.network, c.applied, c.counts, c.causes = network, applied, api.FlowCounts{}, map[api.Cause]int{}
 		for _, f := range m.State.Flows() {
-			tally(&c.counts, m.outcomeOf(f).Status, f.Protect, carry(m.State, f.Backups))
+			c.tally(m.outcomeOf(f), f.Protect, carry(m.State, f.Backups))
 		}
 	}
-	return c.counts
+	return c.counts, maps.Clone(c.causes)
 }
 
-func tally(counts *api.FlowCounts, status api.FlowStatus, wantsBackup, hasBackup bool) {
-	switch status {
+func (c *countCache) tally(outcome api.Outcome, wantsBackup, hasBackup bool) {
+	switch outcome.Status {
 	case api.FlowUp:
-		counts.Up++
+		c.counts.Up++
 		if hasBackup {
-			counts.Protected++
+			c.counts.Protected++
 		} else if wantsBackup {
-			counts.Unprotected++
+			c.counts.Unprotected++
 		}
 	case api.FlowDown:
-		counts.Down++
+		c.counts.Down++
+		c.causes[outcome.Cause]++
+		if outcome.Unknown {
+			c.counts.Unknown++
+		}
 	case api.FlowPending:
-		counts.Pending++
+		c.counts.Pending++
 	}
 }

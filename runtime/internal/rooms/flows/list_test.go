@@ -21,7 +21,7 @@ func TestListGoesInOrderFromAnyNameAndCountsFollowChanges(t *testing.T) {
 			f.Must(a.Apply(state.Command{AddFlow: &state.AddFlow{Limit: 1000, Flow: state.Flow{FlowSpec: state.FlowSpec(spec), ID: spec.Name}}}))
 			names = append(names, spec.Name)
 		}
-		total := func(c api.FlowCounts) int { return c.Up + c.Down + c.Pending }
+		total := func(c api.FlowCounts, _ map[api.Cause]int) int { return c.Up + c.Down + c.Pending }
 		before := total(a.Flows.Counts())
 		f.Must(a.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: "f0"}}))
 		if after := total(a.Flows.Counts()); before != 600 || after != 599 {

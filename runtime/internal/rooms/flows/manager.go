@@ -102,6 +102,7 @@ type Manager struct {
 	placer                  placer
 	pricings, confirmations *concurrent.Limiter
 	counted                 countCache
+	detours                 detours
 
 	shortfalls shortfalls
 	// freed counts the times that bandwidth has come free here.
@@ -203,6 +204,9 @@ func (m *Manager) RetryNow() {
 
 // FlowChanged programs a change of a stored flow.
 func (m *Manager) FlowChanged(before, after *state.Flow) {
+	if before != nil {
+		m.detours.note(before, after)
+	}
 	if after == nil {
 		m.records.forget(before.Name)
 		m.Switches.SetFlow(before, nil)

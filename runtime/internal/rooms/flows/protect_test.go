@@ -54,7 +54,8 @@ func TestProtectedFlowSwitchesOverWithNoComputationAndGetsANewBackup(t *testing.
 			}
 			close(resume)
 			f.Expect("f", roomtest.ThroughY)
-			if flow := flowOf(f); flow.Status != api.FlowUp || flow.Protected || !strings.Contains(flow.Detail, "unprotected: every other path") || a.Flows.Counts().Unprotected != 1 {
+			counts, _ := a.Flows.Counts()
+			if flow := flowOf(f); flow.Status != api.FlowUp || flow.Protected || !strings.Contains(flow.Detail, "unprotected: every other path") || counts.Unprotected != 1 {
 				t.Errorf("got %+v", flow)
 			}
 			f.SetLink("x/e", "b/g1", true)

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"net/netip"
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
@@ -87,7 +88,8 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	own, _ := e.openings.Load(o.GetPath())
 	found, route, err := e.protocol.ToHost(terms.source, o, own.ingress, dst)
 	if err == nil {
-		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Dst: dst, Demand: terms.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
+		src := netip.MustParsePrefix(o.GetSrc()) // checked with dst
+		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Src: src, Dst: dst, Demand: terms.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
 	}
 	return &peerpb.Price{Cost: uint64(route.Distance)}, err
 }

@@ -59,6 +59,7 @@ func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
 	f := k.State.FlowByID(key.flow)
 	if f == nil || f.Admission != state.Granted {
 		k.kept.Delete(key)
+		k.standings.forget(key.flow)
 		_, err = k.mesh.To(key.domain).Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_WITHDRAW, Flow: key.flow})
 	} else if bandwidth, kept := k.kept.Load(key); !kept || bandwidth != f.Bandwidth {
 		err = k.keep(ctx, f, f.Bandwidth)
@@ -93,7 +94,20 @@ func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlo
 	if f.DSCP != nil {
 		message.Dscp = new(uint32(*f.DSCP))
 	}
-	return k.mesh.To(k.Owner(f.Dst)).Return(ctx, message)
+	reports := k.standings.load(f.ID).reports
+	answer, err := k.mesh.To(k.Owner(f.Dst)).Return(ctx, message)
+	k.note(f, func(s *standing) {
+		switch {
+		case s.reports != reports, action == peerpb.ReturnFlow_QUERY && (err != nil || s.failure != nil):
+		case err != nil:
+			s.failure = new(failureOf(err))
+		case answer.GetReports():
+			*s = standing{said: outcomeOf(answer.GetStatus(), answer.GetCause()), until: time.Now().Add(believedFor), reports: reports}
+		default: // from an earlier release, whose word is good only for now
+			*s = standing{said: outcomeOf(answer.GetStatus(), answer.GetCause()), reports: reports}
+		}
+	})
+	return answer, err
 }
 
 // ResizeFlow is described in api.Service. It grows the return flow first. If ours
@@ -129,19 +143,18 @@ func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_QUERY, f.Bandwidth)
-	switch status, cause := api.FlowStatus(answer.GetStatus()), api.Cause(answer.GetCause()); {
+	back := outcomeOf(answer.GetStatus(), answer.GetCause())
+	switch {
+	case err != nil && k.standings.load(f.ID).believed(): // as when our budget there is spent
+		back = k.standingOf(f)
 	case err != nil:
-		flow.Return = new(flows.DownBecause(err))
-	case status == api.FlowPending:
+		back = failureOf(err)
+	case back.Status == api.FlowPending:
 		k.askAgain(k.keyOf(f)) // its keeper's operator may have deleted it
-		fallthrough
-	case status == api.FlowUp:
-		flow.Return = &api.Outcome{Status: status, Cost: answer.GetCost()}
-	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):
-		flow.Return = &api.Outcome{Status: api.FlowDown, Cause: cause}
-	default:
-		flow.Return = &api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable}
+	case back.Status == api.FlowUp:
+		back.Cost = answer.GetCost()
 	}
+	flow.Return = &back
 	return flow
 }
 

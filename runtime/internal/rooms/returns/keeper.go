@@ -38,6 +38,12 @@ type Keeper struct {
 	audits *workqueue.Queue[string]
 	sweep  func() <-chan struct{}
 
+	standings standings
+	// unreported has the changes that reports has yet to tell. telling, by domain, keeps them in order.
+	unreported concurrent.Map[returnKey, struct{}]
+	reports    *workqueue.Queue[string]
+	telling    concurrent.Locks
+
 	// Each ask is charged, so none is repeated without a reason: kept has the bandwidth
 	// that the destination has agreed to, and failed those that an epoch may mend.
 	kept   concurrent.Map[returnKey, topo.Mbps]
@@ -51,6 +57,8 @@ func New(below *flows.Manager, mesh *peer.Mesh, budgets Budgets, allowed []strin
 	k := &Keeper{Setting: below.Setting, flows: below, mesh: mesh, budgets: budgets, allowed: allowed}
 	k.asks = workqueue.New(k.Work, "reconcile a return flow", maxAsks, k.reconcile)
 	k.audits = workqueue.New(k.Work, "audit return flows", 0, k.audit)
+	k.reports = workqueue.New(k.Work, "report return flows", 0, k.report)
+	k.standings.of = map[string]standing{}
 	k.sweep = workqueue.Single(k.Work, "reconsider the return flows", k.reconsider)
 	k.Met(k.Domain) // it keeps the returns of flows that stay here, and never meets itself
 	return k
@@ -92,8 +100,11 @@ func (k *Keeper) Met(domain string) { k.audits.Add(domain) }
 // MembershipChanged follows a new epoch of any domain, or its coming or going.
 func (k *Keeper) MembershipChanged() { k.sweep() }
 
-// FlowChanged has the destination follow a flow that goes both ways.
+// FlowChanged has the destination follow a flow that goes both ways, and the source its return.
 func (k *Keeper) FlowChanged(before, after *state.Flow) {
+	if before != nil && (after == nil || before.Group != after.Group || before.Cause != after.Cause) {
+		k.reportSoon(before)
+	}
 	if before != nil && before.BothDirections && (after == nil || before.Admission != after.Admission || before.Bandwidth != after.Bandwidth) {
 		k.asks.Add(k.keyOf(before))
 	}

@@ -60,8 +60,8 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	case spent != nil && keep && f == nil:
 		outcome = api.Outcome{Status: api.FlowDown, Cause: api.CauseRefused}
 	case spent != nil && keep && spec.Bandwidth > 0 && spec.Bandwidth < f.Bandwidth:
-		_, err = k.flows.ResizeFlow(ctx, f.Name, spec.Bandwidth)
-		return &peerpb.ReturnOutcome{Status: string(api.FlowPending)}, err
+		flow, err := k.flows.ResizeFlow(ctx, f.Name, spec.Bandwidth)
+		return &peerpb.ReturnOutcome{Status: string(flow.Status), Cause: string(flow.Cause), Reports: true}, err
 	case spent != nil:
 		return nil, peer.ErrRefused.Saying("%v", spent)
 	case keep:
@@ -76,7 +76,7 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	} else if err != nil {
 		return nil, err
 	}
-	return &peerpb.ReturnOutcome{Status: string(outcome.Status), Cause: string(outcome.Cause), Cost: outcome.Cost}, nil
+	return &peerpb.ReturnOutcome{Status: string(outcome.Status), Cause: string(outcome.Cause), Cost: outcome.Cost, Reports: true}, nil
 }
 
 func (k *Keeper) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowSpec, error) {
@@ -128,9 +128,7 @@ func (k *Keeper) audit(ctx context.Context, domain string) error {
 		}
 	}
 	for chunk := range slices.Chunk(kept, state.KeysPerCommand) {
-		asking, cancel := context.WithTimeout(ctx, k.Timers.Hold)
-		missing, err := k.mesh.To(domain).Audit(asking, &peerpb.Inventory{Flows: chunk})
-		cancel()
+		missing, err := k.tell(ctx, domain, chunk, &peerpb.Inventory{Flows: chunk})
 		for _, id := range missing.GetFlows() {
 			err = errors.Join(err, k.dropReturn(ctx, domain, id))
 		}

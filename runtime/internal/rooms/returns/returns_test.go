@@ -1,7 +1,6 @@
 package returns_test
 
 import (
-	"strings"
 	"testing"
 	"time"
 
@@ -107,8 +106,8 @@ func TestSpentBudgetGetsNoPriceButCanGiveBandwidthBack(t *testing.T) {
 				t.Fatal("the queries are free")
 			}
 		}
-		if got := returnOf(f); got.Cause != api.CauseRefused || !strings.Contains(got.Detail, "budget") {
-			t.Errorf("the return flow is %+v", got)
+		if got := returnOf(f); got.Status != api.FlowUp {
+			t.Errorf("a spent budget makes the return flow %+v", got)
 		}
 		_, err := a.Returns.ResizeFlow(f.Context(), "f", 5)
 		f.WantCode(err, api.CodeNoCapacity, "budget")

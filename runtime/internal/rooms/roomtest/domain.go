@@ -182,10 +182,12 @@ type Switches struct {
 	// each path, and then of each backup.
 	Segments concurrent.Map[state.Key, *state.Segment]
 	Flows    concurrent.Map[string, []*state.Segment]
-	down     concurrent.Map[state.Lane, bool]
+	// Silent has the switches that are out of reach, as of the next Topology.Refresh.
+	Silent concurrent.Map[string, bool]
+	down   concurrent.Map[state.Lane, bool]
 }
 
-func (s *Switches) Lost() map[string]bool                         { return nil }
+func (s *Switches) Lost() map[string]bool                         { return s.Silent.All() }
 func (s *Switches) SetSegment(key state.Key, seg *state.Segment)  { s.Segments.Store(key, seg) }
 func (s *Switches) SetFlow(f *state.Flow, roots []*state.Segment) { s.Flows.Store(f.Name, roots) }
 

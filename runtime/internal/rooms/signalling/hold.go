@@ -30,10 +30,10 @@ type Leg struct {
 	Network *topology.Snapshot
 	// Protects lists the paths that this one is a backup of.
 	Protects []string
-	// Exit and NextLabel are set where the path goes on, and Dst where it ends.
+	// Exit and NextLabel are set where the path goes on, and Src and Dst where it ends.
 	Exit      string
 	NextLabel uint32
-	Dst       netip.Prefix
+	Src, Dst  netip.Prefix
 	// Demand is what the source will reserve, as far as that has been passed on.
 	Demand *peerpb.Demand
 	// Charge takes one question from the source's budget, if there is one left.
@@ -63,7 +63,7 @@ func (s *Signaller) Expect(path string, origin Origin) (done func()) {
 func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segment, error) {
 	seg := &state.Segment{
 		Key: state.Key{Path: path, Entry: leg.Route.Entry}, Claim: leg.Claim, Class: leg.Class,
-		Exit: leg.Exit, NextLabel: leg.NextLabel, Dst: leg.Dst, Protects: leg.Protects,
+		Exit: leg.Exit, NextLabel: leg.NextLabel, Src: leg.Src, Dst: leg.Dst, Protects: leg.Protects,
 	}
 	if seg.IsRoot() {
 		origin, ok := s.opening.Load(path)

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/netip"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -23,6 +24,8 @@ type Snapshot struct {
 	unwatched map[state.Lane]bool
 	// A lost switch may well forward, but cannot be given new paths.
 	DrainedSwitches, Lost map[string]bool
+	// Unseen are those of the lost switches of which nothing shows whether they forward.
+	Unseen map[string]bool
 
 	// hostSwitches follows from the Graph.
 	hostSwitches []int
@@ -45,6 +48,31 @@ func (n *Snapshot) laneFault(arc topo.Arc) state.Fault {
 		return state.Stale
 	}
 	return state.Sound
+}
+
+// FarEnd says why the domain across an interlink keeps new paths off it, if it does.
+func (n *Snapshot) FarEnd(lane state.Lane) api.FarEnd {
+	switch {
+	case n.unwatched[lane]:
+		return api.FarEndSilent
+	case n.closed[lane]:
+		return api.FarEndClosed
+	}
+	return ""
+}
+
+// unseenSwitches are the lost ones that answer no other's probes.
+func (n *Snapshot) unseenSwitches() map[string]bool {
+	if len(n.Lost) == 0 {
+		return nil
+	}
+	unseen := maps.Clone(n.Lost)
+	for _, arc := range n.Graph.Arcs() {
+		if arc.Interlink == "" && !n.Lost[arc.From.Switch] && !n.Down[state.LaneOf(arc)] {
+			delete(unseen, arc.To.Switch)
+		}
+	}
+	return unseen
 }
 
 // exitFault is laneFault for an arc that we send on.

@@ -130,6 +130,7 @@ func (t *Tracker) refresh() {
 		}
 	}
 	next.Lost = t.switches.Lost()
+	next.Unseen = next.unseenSwitches()
 	for _, p := range t.Mesh.Peers() {
 		for _, interlink := range p.Closed {
 			next.closed[state.Lane{Interlink: interlink}] = true

@@ -132,7 +132,7 @@ func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReturnFlow_Action.Descriptor instead.
 func (ReturnFlow_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{19, 0}
+	return file_peer_proto_rawDescGZIP(), []int{20, 0}
 }
 
 type Empty struct {
@@ -1409,7 +1409,9 @@ type Inventory struct {
 	Sent     []*Crossing `protobuf:"bytes,1,rep,name=sent,proto3" json:"sent,omitempty"`
 	Received []*Crossing `protobuf:"bytes,2,rep,name=received,proto3" json:"received,omitempty"`
 	// The callee's flows whose return direction the caller keeps.
-	Flows         []string `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
+	Flows []string `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
+	// How those stand. The keeper also sends this whenever one changes.
+	Returns       []*ReturnState `protobuf:"bytes,4,rep,name=returns,proto3" json:"returns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1465,6 +1467,74 @@ func (x *Inventory) GetFlows() []string {
 	return nil
 }
 
+func (x *Inventory) GetReturns() []*ReturnState {
+	if x != nil {
+		return x.Returns
+	}
+	return nil
+}
+
+type ReturnState struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Flow  string                 `protobuf:"bytes,1,opt,name=flow,proto3" json:"flow,omitempty"`
+	// Empty if the caller no longer keeps it.
+	Status        string `protobuf:"bytes,2,opt,name=status,proto3" json:"status,omitempty"`
+	Cause         string `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReturnState) Reset() {
+	*x = ReturnState{}
+	mi := &file_peer_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReturnState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReturnState) ProtoMessage() {}
+
+func (x *ReturnState) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReturnState.ProtoReflect.Descriptor instead.
+func (*ReturnState) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *ReturnState) GetFlow() string {
+	if x != nil {
+		return x.Flow
+	}
+	return ""
+}
+
+func (x *ReturnState) GetStatus() string {
+	if x != nil {
+		return x.Status
+	}
+	return ""
+}
+
+func (x *ReturnState) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
 type ReturnFlow struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Action ReturnFlow_Action      `protobuf:"varint,1,opt,name=action,proto3,enum=pycro.peer.v1.ReturnFlow_Action" json:"action,omitempty"`
@@ -1482,7 +1552,7 @@ type ReturnFlow struct {
 
 func (x *ReturnFlow) Reset() {
 	*x = ReturnFlow{}
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1494,7 +1564,7 @@ func (x *ReturnFlow) String() string {
 func (*ReturnFlow) ProtoMessage() {}
 
 func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1507,7 +1577,7 @@ func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnFlow.ProtoReflect.Descriptor instead.
 func (*ReturnFlow) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{19}
+	return file_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ReturnFlow) GetAction() ReturnFlow_Action {
@@ -1567,17 +1637,19 @@ func (x *ReturnFlow) GetProtect() bool {
 }
 
 type ReturnOutcome struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Status        string                 `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
-	Cause         string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
-	Cost          uint64                 `protobuf:"varint,3,opt,name=cost,proto3" json:"cost,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Status string                 `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	Cause  string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
+	Cost   uint64                 `protobuf:"varint,3,opt,name=cost,proto3" json:"cost,omitempty"`
+	// The callee reports each change, in an audit.
+	Reports       bool `protobuf:"varint,4,opt,name=reports,proto3" json:"reports,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReturnOutcome) Reset() {
 	*x = ReturnOutcome{}
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1661,7 @@ func (x *ReturnOutcome) String() string {
 func (*ReturnOutcome) ProtoMessage() {}
 
 func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1674,7 @@ func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnOutcome.ProtoReflect.Descriptor instead.
 func (*ReturnOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{20}
+	return file_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ReturnOutcome) GetStatus() string {
@@ -1626,6 +1698,13 @@ func (x *ReturnOutcome) GetCost() uint64 {
 	return 0
 }
 
+func (x *ReturnOutcome) GetReports() bool {
+	if x != nil {
+		return x.Reports
+	}
+	return false
+}
+
 // An ICMP or ICMPv6 error, without the address that it came from.
 type PacketError struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -1644,7 +1723,7 @@ type PacketError struct {
 
 func (x *PacketError) Reset() {
 	*x = PacketError{}
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1656,7 +1735,7 @@ func (x *PacketError) String() string {
 func (*PacketError) ProtoMessage() {}
 
 func (x *PacketError) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1669,7 +1748,7 @@ func (x *PacketError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
 func (*PacketError) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{21}
+	return file_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *PacketError) GetCrossing() *Crossing {
@@ -1724,7 +1803,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1736,7 +1815,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1749,7 +1828,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{22}
+	return file_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Test) GetPath() string {
@@ -1775,7 +1854,7 @@ type TestOutcome struct {
 
 func (x *TestOutcome) Reset() {
 	*x = TestOutcome{}
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1787,7 +1866,7 @@ func (x *TestOutcome) String() string {
 func (*TestOutcome) ProtoMessage() {}
 
 func (x *TestOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1800,7 +1879,7 @@ func (x *TestOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
 func (*TestOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{23}
+	return file_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *TestOutcome) GetArrived() bool {
@@ -1822,7 +1901,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1834,7 +1913,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1881,7 +1960,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1893,7 +1972,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1927,7 +2006,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +2018,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1993,7 +2072,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[27]
+	mi := &file_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2005,7 +2084,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[27]
+	mi := &file_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2067,7 +2146,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[28]
+	mi := &file_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2079,7 +2158,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[28]
+	mi := &file_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2234,11 +2313,16 @@ const file_peer_proto_rawDesc = "" +
 	"\x05epoch\x18\x02 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\"X\n" +
 	"\rEndComparison\x12\x1b\n" +
 	"\tno_closer\x18\x01 \x01(\bR\bnoCloser\x12*\n" +
-	"\x05epoch\x18\x02 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\"\x83\x01\n" +
+	"\x05epoch\x18\x02 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\"\xb9\x01\n" +
 	"\tInventory\x12+\n" +
 	"\x04sent\x18\x01 \x03(\v2\x17.pycro.peer.v1.CrossingR\x04sent\x123\n" +
 	"\breceived\x18\x02 \x03(\v2\x17.pycro.peer.v1.CrossingR\breceived\x12\x14\n" +
-	"\x05flows\x18\x03 \x03(\tR\x05flows\"\xa2\x02\n" +
+	"\x05flows\x18\x03 \x03(\tR\x05flows\x124\n" +
+	"\areturns\x18\x04 \x03(\v2\x1a.pycro.peer.v1.ReturnStateR\areturns\"O\n" +
+	"\vReturnState\x12\x12\n" +
+	"\x04flow\x18\x01 \x01(\tR\x04flow\x12\x16\n" +
+	"\x06status\x18\x02 \x01(\tR\x06status\x12\x14\n" +
+	"\x05cause\x18\x03 \x01(\tR\x05cause\"\xa2\x02\n" +
 	"\n" +
 	"ReturnFlow\x128\n" +
 	"\x06action\x18\x01 \x01(\x0e2 .pycro.peer.v1.ReturnFlow.ActionR\x06action\x12\x12\n" +
@@ -2254,11 +2338,12 @@ const file_peer_proto_rawDesc = "" +
 	"\x04KEEP\x10\x01\x12\t\n" +
 	"\x05QUERY\x10\x02\x12\f\n" +
 	"\bWITHDRAW\x10\x03B\a\n" +
-	"\x05_dscp\"Q\n" +
+	"\x05_dscp\"k\n" +
 	"\rReturnOutcome\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x12\n" +
-	"\x04cost\x18\x03 \x01(\x04R\x04cost\"\xc3\x01\n" +
+	"\x04cost\x18\x03 \x01(\x04R\x04cost\x12\x18\n" +
+	"\areports\x18\x04 \x01(\bR\areports\"\xc3\x01\n" +
 	"\vPacketError\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\rR\x04type\x12\x12\n" +
@@ -2302,7 +2387,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -2325,25 +2410,26 @@ var file_peer_proto_goTypes = []any{
 	(*PathSince)(nil),              // 18: pycro.peer.v1.PathSince
 	(*EndComparison)(nil),          // 19: pycro.peer.v1.EndComparison
 	(*Inventory)(nil),              // 20: pycro.peer.v1.Inventory
-	(*ReturnFlow)(nil),             // 21: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 22: pycro.peer.v1.ReturnOutcome
-	(*PacketError)(nil),            // 23: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 24: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 25: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 26: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 27: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 28: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 29: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 30: pycro.peer.v1.Computation.Query
+	(*ReturnState)(nil),            // 21: pycro.peer.v1.ReturnState
+	(*ReturnFlow)(nil),             // 22: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 23: pycro.peer.v1.ReturnOutcome
+	(*PacketError)(nil),            // 24: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 25: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 26: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 27: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 28: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 29: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 30: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 31: pycro.peer.v1.Computation.Query
 }
 var file_peer_proto_depIdxs = []int32{
 	5,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
 	5,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
 	4,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	26, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	27, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	28, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	29, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	27, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	28, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	29, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	30, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
 	9,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
 	11, // 8: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
 	13, // 9: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
@@ -2356,43 +2442,44 @@ var file_peer_proto_depIdxs = []int32{
 	4,  // 16: pycro.peer.v1.EndComparison.epoch:type_name -> pycro.peer.v1.Epoch
 	13, // 17: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
 	13, // 18: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	1,  // 19: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	13, // 20: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	26, // 21: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	30, // 22: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	6,  // 23: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	7,  // 24: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 25: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	8,  // 26: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	10, // 27: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	14, // 28: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	15, // 29: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	16, // 30: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	17, // 31: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	18, // 32: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
-	20, // 33: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	21, // 34: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	23, // 35: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	24, // 36: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	6,  // 37: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 38: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 39: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	4,  // 40: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	12, // 41: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 42: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 43: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 44: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 45: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	19, // 46: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
-	20, // 47: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	22, // 48: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	2,  // 49: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	25, // 50: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	37, // [37:51] is the sub-list for method output_type
-	23, // [23:37] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	21, // 19: pycro.peer.v1.Inventory.returns:type_name -> pycro.peer.v1.ReturnState
+	1,  // 20: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	13, // 21: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	27, // 22: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	31, // 23: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	6,  // 24: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	7,  // 25: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 26: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	8,  // 27: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	10, // 28: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	14, // 29: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	15, // 30: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	16, // 31: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	17, // 32: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	18, // 33: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
+	20, // 34: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	22, // 35: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	24, // 36: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	25, // 37: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	6,  // 38: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 39: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 40: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	4,  // 41: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	12, // 42: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 43: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 44: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 45: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 46: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	19, // 47: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
+	20, // 48: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	23, // 49: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	2,  // 50: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	26, // 51: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	38, // [38:52] is the sub-list for method output_type
+	24, // [24:38] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -2407,14 +2494,14 @@ func file_peer_proto_init() {
 		(*Computation_Paths_)(nil),
 	}
 	file_peer_proto_msgTypes[11].OneofWrappers = []any{}
-	file_peer_proto_msgTypes[19].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   29,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,0 +1,205 @@
+package returns
+
+// How return flows stand. Each question costs a quote, so the keeper reports every
+// change, without a price, and the source remembers what it last heard.
+
+import (
+	"context"
+	"iter"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
+)
+
+// believedFor is how long a keeper's word holds. It repeats it with each audit.
+const believedFor = 3 * signalling.AuditInterval
+
+// A standing is what the source knows of one return flow.
+type standing struct {
+	said  api.Outcome
+	until time.Time
+	// failure is how the last request for it failed, if it did.
+	failure *api.Outcome
+	// reports counts the keeper's, so that an answer which one overtook is dropped.
+	reports uint64
+}
+
+func (s standing) believed() bool { return time.Now().Before(s.until) }
+
+// standings is by the ID of the source's flow.
+type standings struct {
+	mu sync.Mutex
+	of map[string]standing
+}
+
+func (ss *standings) load(id string) standing {
+	ss.mu.Lock()
+	defer ss.mu.Unlock()
+	return ss.of[id]
+}
+
+func (ss *standings) forget(id string) {
+	ss.mu.Lock()
+	defer ss.mu.Unlock()
+	delete(ss.of, id)
+}
+
+// note changes what is known of a flow's return.
+func (k *Keeper) note(f *state.Flow, change func(*standing)) {
+	k.standings.mu.Lock()
+	s := k.standings.of[f.ID]
+	change(&s)
+	k.standings.of[f.ID] = s
+	k.standings.mu.Unlock()
+	if k.State.FlowByID(f.ID) == nil {
+		k.standings.forget(f.ID)
+	}
+}
+
+// outcomeOf takes from another domain only the words that we know.
+func outcomeOf(status, cause string) api.Outcome {
+	switch status, cause := api.FlowStatus(status), api.Cause(cause); {
+	case status == api.FlowUp || status == api.FlowPending:
+		return api.Outcome{Status: status}
+	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):
+		return api.Outcome{Status: api.FlowDown, Cause: cause}
+	}
+	return api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable}
+}
+
+func unknown(why string) api.Outcome {
+	return api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable, Detail: why, Unknown: true}
+}
+
+// failureOf is for a call about a return flow. One that got no answer says nothing of it.
+func failureOf(err error) api.Outcome {
+	failure := flows.DownBecause(err)
+	failure.Unknown = failure.Cause == api.CauseUnavailable
+	return failure
+}
+
+func (k *Keeper) standingOf(f *state.Flow) api.Outcome {
+	switch s := k.standings.load(f.ID); {
+	case f.Admission != state.Granted:
+		return api.Outcome{Status: api.FlowPending, Detail: "it is asked for once the flow itself is up"}
+	case k.mesh.Silent(k.Owner(f.Dst)):
+		return unknown("the destination's domain does not answer")
+	case s.believed() && (s.failure == nil || s.said.Status != api.FlowPending):
+		return s.said
+	case s.failure != nil:
+		return *s.failure
+	case s.said.Status == "":
+		return api.Outcome{Status: api.FlowPending}
+	}
+	return unknown("the destination's domain says how it stands only when it is asked, as `pycro flow show` does")
+}
+
+// From yields the flows from a name on, each with what the destination last said of its return.
+func (k *Keeper) From(name string) iter.Seq[api.Flow] {
+	return func(yield func(api.Flow) bool) {
+		for flow := range k.flows.From(name) {
+			if flow.BothDirections {
+				if f := k.State.Flow(flow.Name); f != nil {
+					flow.Return = new(k.standingOf(f))
+				}
+			}
+			if !yield(flow) {
+				return
+			}
+		}
+	}
+}
+
+// Flows lists them all.
+func (k *Keeper) Flows() []api.Flow { return slices.AppendSeq([]api.Flow{}, k.From("")) }
+
+// Count counts this domain's flows whose return is down, and those where that is unknown.
+func (k *Keeper) Count() (down, unknown int) {
+	for _, f := range k.State.Flows() {
+		if !f.BothDirections {
+			continue
+		}
+		if back := k.standingOf(f); back.Unknown {
+			unknown++
+		} else if back.Status == api.FlowDown {
+			down++
+		}
+	}
+	return down, unknown
+}
+
+// Hear takes a domain's reports of the return flows that it keeps for us.
+func (k *Keeper) Hear(domain string, reports []*peerpb.ReturnState) {
+	for _, report := range reports {
+		f := k.State.FlowByID(report.GetFlow())
+		if f == nil || !f.BothDirections || k.Owner(f.Dst) != domain {
+			continue
+		}
+		dropped := report.GetStatus() == ""
+		k.note(f, func(s *standing) {
+			*s = standing{said: outcomeOf(report.GetStatus(), report.GetCause()), until: time.Now().Add(believedFor), reports: s.reports + 1}
+			if dropped {
+				s.until, s.failure = time.Time{}, &api.Outcome{
+					Status: api.FlowDown, Cause: api.CauseRefused, Detail: "the destination's domain has deleted it, and is asked again within a minute",
+				}
+			}
+		})
+		if dropped {
+			k.kept.Delete(k.keyOf(f))
+			k.asks.Later(k.keyOf(f), signalling.AuditInterval)
+		}
+	}
+}
+
+// PathFailed follows a new fault on a path of the named flow.
+func (k *Keeper) PathFailed(name string) { k.reportSoon(k.State.Flow(name)) }
+
+func (k *Keeper) reportSoon(f *state.Flow) {
+	if f != nil && f.RequestedBy != "" {
+		k.unreported.Store(returnKey{f.ReturnOf, f.RequestedBy}, struct{}{})
+		k.reports.Add(f.RequestedBy)
+	}
+}
+
+// report tells a domain what has changed.
+func (k *Keeper) report(ctx context.Context, domain string) error {
+	var changed []string
+	for key := range k.unreported.All() {
+		if key.domain == domain {
+			k.unreported.Delete(key)
+			changed = append(changed, key.flow)
+		}
+	}
+	for chunk := range slices.Chunk(changed, state.KeysPerCommand) {
+		if _, err := k.tell(ctx, domain, chunk, new(peerpb.Inventory)); err != nil {
+			k.audits.Add(domain) // which has them all, and tries again
+			break
+		}
+	}
+	return nil
+}
+
+// tell sends a domain an audit, with how the returns of some of its flows stand.
+func (k *Keeper) tell(ctx context.Context, domain string, ids []string, audit *peerpb.Inventory) (*peerpb.Inventory, error) {
+	unlock, err := k.telling.Lock(ctx, domain)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	for _, id := range ids {
+		report := &peerpb.ReturnState{Flow: id}
+		if flow, err := k.flows.Flow(ctx, k.nameOf(domain, id)); err == nil && flow.RequestedBy == domain {
+			report.Status, report.Cause = string(flow.Status), string(flow.Cause)
+		}
+		audit.Returns = append(audit.Returns, report)
+	}
+	ctx, cancel := context.WithTimeout(ctx, k.Timers.Hold)
+	defer cancel()
+	return k.mesh.To(domain).Audit(ctx, audit)
+}
