@@ -35,7 +35,7 @@ type leader struct {
 
 // beginTerm returns a leadership without rooms.
 func (c *Controller) beginTerm(ctx context.Context) *leader {
-	term := &leadership.Term{Domain: c.domain, Federation: c.cfg.Federation, Timers: c.cfg.Timers, Limits: c.cfg.Limits, Logger: c.log, State: c.machine}
+	term := &leadership.Term{Setting: leadership.Setting{Domain: c.domain, Federation: c.cfg.Federation, Timers: c.cfg.Timers, Limits: c.cfg.Limits, Logger: c.log, State: c.machine}}
 	l := &leader{Controller: c, term: term}
 	term.Context, term.End = context.WithCancel(ctx)
 	term.Log, term.Work = uninterruptedLog{raftLog{c.store, term}, &l.applying}, workqueue.NewGroup(term.Context, c.log)
@@ -59,15 +59,16 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		}
 	}()
 
-	if l.federation, err = federation.New(term, l, l.rooms.Topology); err != nil {
+	if l.federation, err = federation.New(&term.Setting, l, l.rooms.Topology); err != nil {
 		return nil, err
 	}
 	if cfg, err = c.configFor(term.Federation); err != nil {
 		return nil, err
 	}
-	if err := federation.AdoptNetwork(term, cfg.Network); err != nil {
+	if err := federation.AdoptNetwork(&term.Setting, cfg.Network); err != nil {
 		return nil, err
 	}
+	handler := new(peerHandler)
 	err = l.rooms.Wire(rooms.Config{
 		Switches: l.plane, ReturnFlows: cfg.ReturnFlows, RaftTerm: raftTerm,
 		Endpoint: c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint()),
@@ -76,12 +77,15 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 			SharedTrees: cfg.SharedTrees, OnTree: c.countTree, OnProgress: cfg.OnProgress,
 			Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, RefuseOldPeers: cfg.RefuseOldPeers, OnFailedCheck: c.countFailedCheck,
 		},
-		Complete: func(h *rooms.Handler) peer.Handler { return peerHandler{h, l.router, l.pinger} },
+		Complete: func(h *rooms.Handler) peer.Handler { handler.Handler = h; return handler },
 	})
 	if err != nil {
 		return nil, err
 	}
-	l.federation.Declare()
+	l.router = icmp.New(&term.Setting, term.Mesh, l.rooms.Topology, l.plane, l.neighbours)
+	l.pinger = ping.New(&term.Setting, term.Mesh, l.plane)
+	handler.Router, handler.Pinger = l.router, l.pinger
+	l.federation.Declare(term.Mesh)
 
 	// No job may act before the plane has all that the switches should hold.
 	l.rooms.Resume()

@@ -26,7 +26,7 @@ type stalledLeader struct {
 func (c *Controller) awaitMending(ctx context.Context, cause error) {
 	l := c.beginTerm(ctx)
 	l.term.Federation = c.inForce()
-	l.federation = federation.ForMending(l.term, l)
+	l.federation = federation.ForMending(&l.term.Setting, l)
 	s := &stalledLeader{leader: l, cause: cause}
 	c.stalled.Store(s)
 	c.rebuilding.end()

@@ -56,9 +56,7 @@ func (l *leader) openSwitchRooms(client p4.Config) {
 	})
 	l.neighbours = neighbour.New(l.plane)
 	l.rooms = rooms.New(l.term, switchesAndNeighbours{l.plane, l.neighbours}, l.monitor)
-	l.router = icmp.New(l.term, l.rooms.Topology, l.plane, l.neighbours)
-	l.pinger = ping.New(l.term, l.plane)
-	l.flowCounts, l.portCounts = traffic.NewFlows(l.term, l.plane), traffic.NewPorts(l.plane)
+	l.flowCounts, l.portCounts = traffic.NewFlows(&l.term.Setting, l.plane), traffic.NewPorts(l.plane)
 }
 
 func (l *leader) runSwitchRooms(running *sync.WaitGroup) {

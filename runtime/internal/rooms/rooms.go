@@ -48,28 +48,23 @@ type Config struct {
 // New makes the topology alone, which is needed before the federation in force is known.
 func New(term *leadership.Term, switches topology.Switches, probes topology.Probes) *Rooms {
 	r := &Rooms{term: term}
-	r.Topology = topology.New(term, switches, probes, r)
+	r.Topology = topology.New(&term.Setting, switches, probes, r)
 	return r
 }
 
 // Wire makes the other rooms, and the term's Mesh. Unless it fails, the caller closes the PCE.
 func (r *Rooms) Wire(cfg Config) (err error) {
-	term, handler := r.term, new(Handler)
-	r.Signalling = signalling.New(term, r.Topology, cfg.Switches, r)
-	if r.PCE, err = pce.New(term, cfg.PCE, r.Topology, r.Signalling); err != nil {
-		return err
-	}
+	term, setting, handler := r.term, &r.term.Setting, new(Handler)
 	if term.Mesh, err = cfg.Endpoint.NewMesh(term.Context, cfg.RaftTerm, cfg.Complete(handler), r); err != nil {
-		r.PCE.Close()
 		return err
 	}
-	r.Flows = flows.New(flows.Config{
-		Setting: flows.Setting{
-			Context: term.Context, Domain: term.Domain, Federation: term.Federation, Timers: term.Timers, MaxFlows: term.Limits.Flows,
-			Logger: term.Logger, State: term.State, Log: term.Log, Work: term.Work,
-		},
-		Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches,
-	})
+	r.Topology.Join(term.Mesh)
+	r.Signalling = signalling.New(setting, term.Mesh, r.Topology, cfg.Switches, r)
+	if r.PCE, err = pce.New(setting, cfg.PCE, term.Mesh, r.Topology, r.Signalling); err != nil {
+		term.Mesh.Close()
+		return err
+	}
+	r.Flows = flows.New(flows.Config{Setting: setting, Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches})
 	r.Returns = returns.New(r.Flows, term.Mesh, r.PCE, cfg.ReturnFlows)
 	*handler = Handler{r.Returns, r.PCE, r.Signalling}
 	return nil
@@ -84,6 +79,9 @@ func (r *Rooms) Resume() {
 
 // NetworkChanged implements topology.Listener.
 func (r *Rooms) NetworkChanged() { r.Signalling.NetworkChanged() }
+
+// Unfit implements topology.Listener.
+func (r *Rooms) Unfit() { r.term.End() }
 
 // Announced implements topology.Listener.
 func (r *Rooms) Announced() {

@@ -1,4 +1,4 @@
-// Package leadership is what the controller hands to every room for one term
+// Package leadership is what the controller hands to its rooms for one term
 // of office. The rooms, and all that they remember, end with it.
 package leadership
 
@@ -14,11 +14,19 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Term is one leadership of a domain.
+// Term is one leadership of a domain. Only the wiring has all of it: a room gets
+// the Setting, and the calls of the Mesh that it names.
 type Term struct {
-	// Context lasts as long as the leadership, which End gives up.
+	Setting
+	// End gives up the leadership.
+	End  context.CancelFunc
+	Mesh *peer.Mesh
+}
+
+// Setting is what every room stands on.
+type Setting struct {
+	// Context lasts as long as the leadership.
 	Context context.Context
-	End     context.CancelFunc
 
 	Domain     string
 	Federation *topo.Federation
@@ -29,19 +37,18 @@ type Term struct {
 	// State is read directly, and changed through Log.
 	State *state.Machine
 	Log   state.Log
-	Mesh  *peer.Mesh
 	// Work runs the rooms' queues, once all rooms have read the State.
 	Work *workqueue.Group
 }
 
 // WithinHold bounds a call that computes nothing. After the life of a hold its
 // answer is of no use, and a stalled domain must not keep our places or the turn.
-func (t *Term) WithinHold(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(ctx, t.Timers.Hold)
+func (s *Setting) WithinHold(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, s.Timers.Hold)
 }
 
 // Owner is the domain whose prefixes hold p, or empty.
-func (t *Term) Owner(p netip.Prefix) string {
-	owner, _ := t.Federation.Owner(p)
+func (s *Setting) Owner(p netip.Prefix) string {
+	owner, _ := s.Federation.Owner(p)
 	return owner
 }

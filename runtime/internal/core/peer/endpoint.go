@@ -85,8 +85,8 @@ func Caller(ctx context.Context) string {
 
 // Endpoint is one replica's listener, under one federation.
 type Endpoint struct {
-	cfg   Config
-	terms terms
+	cfg    Config
+	params params
 	*listener
 }
 
@@ -101,7 +101,7 @@ type listener struct {
 
 // Listen starts serving cfg.Listener.
 func Listen(cfg Config) *Endpoint {
-	e := &Endpoint{cfg, newTerms(cfg.Federation, cfg.KeyFingerprint), new(listener)}
+	e := &Endpoint{cfg, newParams(cfg.Federation, cfg.KeyFingerprint), new(listener)}
 	// A domain that is rebuilt from nothing repeats its terms, and must not repeat its epochs.
 	e.changes.Store(rand.Uint64N(1 << 62))
 	accept := func(id pki.Identity) bool { return id.Role == pki.Peer && id.Domain != cfg.Domain }
@@ -129,7 +129,7 @@ func Listen(cfg Config) *Endpoint {
 func (e *Endpoint) Under(f *topo.Federation, keyFingerprint string) *Endpoint {
 	cfg := e.cfg
 	cfg.Federation, cfg.KeyFingerprint = f, keyFingerprint
-	return &Endpoint{cfg, newTerms(f, keyFingerprint), e.listener}
+	return &Endpoint{cfg, newParams(f, keyFingerprint), e.listener}
 }
 
 // Close drops every connection.
@@ -174,7 +174,7 @@ func (e *Endpoint) admit(ctx context.Context, method string, call func(context.C
 	if s == nil {
 		return errNotLeader
 	}
-	if err := s.mesh.checkTerms(ctx, caller, method == "Hello"); err != nil {
+	if err := s.mesh.checkParams(ctx, caller, method == "Hello"); err != nil {
 		return toStatus(err)
 	}
 	from := s.mesh.links[caller]

@@ -25,7 +25,7 @@ type Error struct {
 var (
 	ErrStale       = &Error{code: codes.Aborted, text: "the network changed while the path was being set up"}
 	ErrNoRoute     = &Error{code: codes.NotFound, text: "no path was found"}
-	ErrNoRoom      = &Error{code: codes.OutOfRange, text: "the links lack the bandwidth"}
+	ErrNoBandwidth = &Error{code: codes.OutOfRange, text: "the links lack the bandwidth"}
 	ErrRefused     = &Error{code: codes.ResourceExhausted, text: "a domain on the path refused it"}
 	ErrBusy        = &Error{code: codes.AlreadyExists, text: "a domain is busy"}
 	ErrDenied      = &Error{code: codes.PermissionDenied, text: "the request is not allowed"}

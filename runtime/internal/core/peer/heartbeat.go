@@ -147,7 +147,7 @@ func (l *link) recordProblem(err error) {
 }
 
 func (l *link) greet(ctx context.Context, r *replica) error {
-	reply, err := peerpb.NewPeerClient(r.calls).Hello(l.mesh.endpoint.withTerms(ctx), l.mesh.greeting(l.domain))
+	reply, err := peerpb.NewPeerClient(r.calls).Hello(l.mesh.endpoint.withParams(ctx), l.mesh.greeting(l.domain))
 	if err != nil {
 		return err
 	}

@@ -128,7 +128,7 @@ func (l *link) Invoke(ctx context.Context, method string, request, reply any, op
 	}
 	ctx, release := within(withoutDeadline{ctx}, alive)
 	defer release()
-	err = leader.calls.Invoke(l.mesh.endpoint.withTerms(ctx), method, request, reply, opts...)
+	err = leader.calls.Invoke(l.mesh.endpoint.withParams(ctx), method, request, reply, opts...)
 	if status.Code(err) == codes.Unavailable {
 		l.suspect(leader, err)
 	}
@@ -150,12 +150,12 @@ func (l *link) NewStream(ctx context.Context, desc *grpc.StreamDesc, method stri
 		conn = leader.bulk
 		l.mu.Unlock()
 	}
-	stream, err := conn.NewStream(l.mesh.endpoint.withTerms(ctx), desc, method, opts...)
+	stream, err := conn.NewStream(l.mesh.endpoint.withParams(ctx), desc, method, opts...)
 	return stream, fromStatus(l.domain, err)
 }
 
-func (e *Endpoint) withTerms(ctx context.Context) context.Context {
-	return metadata.NewOutgoingContext(ctx, metadata.Pairs(termsHeader, e.terms.header, positionHeader, e.positions.ownHeader()))
+func (e *Endpoint) withParams(ctx context.Context) context.Context {
+	return metadata.NewOutgoingContext(ctx, metadata.Pairs(paramsHeader, e.params.header, positionHeader, e.positions.ownHeader()))
 }
 
 // suspect starts a search, unless the leader has changed since the failure.

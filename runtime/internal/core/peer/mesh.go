@@ -70,7 +70,7 @@ func (e *Endpoint) NewMesh(ctx context.Context, term uint64, handler Handler, ev
 		}
 		l, err := newLink(m, member)
 		if err != nil {
-			m.close()
+			m.Close()
 			return nil, err
 		}
 		m.links[member.Name] = l
@@ -91,10 +91,11 @@ func (m *Mesh) Run() {
 	<-m.ctx.Done()
 	m.endpoint.serving.Store(nil)
 	beating.Wait()
-	m.close()
+	m.Close()
 }
 
-func (m *Mesh) close() {
+// Close is for a Mesh that will not Run.
+func (m *Mesh) Close() {
 	for _, l := range m.links {
 		l.close()
 	}

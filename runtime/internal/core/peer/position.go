@@ -12,13 +12,13 @@ import (
 	"google.golang.org/grpc/metadata"
 )
 
-// positionHeader rides on heartbeats, and is heard even when the terms differ.
+// positionHeader rides on heartbeats, and is heard even when the params differ.
 const positionHeader = "pycro-position"
 
 // Version names a federation file by its digests.
 type Version struct {
-	// Terms leaves out the addresses, in which domains may differ; File has them.
-	Terms, File string
+	// Params leaves out the addresses, in which domains may differ; File has them.
+	Params, File string
 	// Keys is the fingerprint of the keys that go with it, if it needs any.
 	Keys string
 }
@@ -26,7 +26,7 @@ type Version struct {
 // Position is where a domain stands in a change of the federation.
 type Position struct {
 	InForce Version
-	// Former has the Terms of the files that were in force before, the latest last.
+	// Former has the Params of the files that were in force before, the latest last.
 	Former []string
 	// Next is zero unless the domain has agreed to another file, and Ready is set
 	// once it has moved its paths off the interlinks which that one lacks.
@@ -43,7 +43,7 @@ func (p Position) encode() string {
 		values["former"] = p.Former
 	}
 	if p.Next != (Version{}) {
-		values["next"] = []string{p.Next.Terms, p.Next.File, p.Next.Keys}
+		values["next"] = []string{p.Next.Params, p.Next.File, p.Next.Keys}
 	}
 	if p.Ready {
 		values.Set("ready", "1")
@@ -52,23 +52,23 @@ func (p Position) encode() string {
 }
 
 // positionOf reads a call's headers. What is malformed matches no file.
-func positionOf(termsHeaders, positionHeaders []string) Position {
-	terms, _ := url.ParseQuery(strings.Join(termsHeaders, "&"))
+func positionOf(paramsHeaders, positionHeaders []string) Position {
+	params, _ := url.ParseQuery(strings.Join(paramsHeaders, "&"))
 	values, _ := url.ParseQuery(strings.Join(positionHeaders, "&"))
 	p := Position{
-		InForce: Version{Terms: digestOfSections(terms.Get), File: values.Get("file"), Keys: terms.Get("keys")},
+		InForce: Version{Params: digestOfSections(params.Get), File: values.Get("file"), Keys: params.Get("keys")},
 		Former:  values["former"], Ready: values.Has("ready"),
 	}
-	if next := values["next"]; len(next) == 3 && len(next[1]) == len(p.InForce.Terms) {
+	if next := values["next"]; len(next) == 3 && len(next[1]) == len(p.InForce.Params) {
 		p.Next = Version{next[0], next[1], next[2]}
 	}
 	return p
 }
 
-// checkTerms refuses a call under another federation, but notes a heartbeat's position first.
-func (m *Mesh) checkTerms(ctx context.Context, caller string, heartbeat bool) error {
-	headers := metadata.ValueFromIncomingContext(ctx, termsHeader)
-	err := m.endpoint.terms.compare(headers)
+// checkParams refuses a call under another federation, but notes a heartbeat's position first.
+func (m *Mesh) checkParams(ctx context.Context, caller string, heartbeat bool) error {
+	headers := metadata.ValueFromIncomingContext(ctx, paramsHeader)
+	err := m.endpoint.params.compare(headers)
 	if !heartbeat {
 		return err
 	}
@@ -159,15 +159,15 @@ func (m *Mesh) advice(domain string) string {
 	m.endpoint.positions.mu.Unlock()
 	const waiting = "domain %q has agreed to the file of domain %q, and waits for other domains to agree"
 	switch {
-	case !heard || theirs.InForce.Terms == own.InForce.Terms:
+	case !heard || theirs.InForce.Params == own.InForce.Params:
 		return ""
-	case own.Next.Terms == theirs.InForce.Terms:
+	case own.Next.Params == theirs.InForce.Params:
 		return fmt.Sprintf(waiting, self, domain)
-	case theirs.Next.Terms == own.InForce.Terms:
+	case theirs.Next.Params == own.InForce.Params:
 		return fmt.Sprintf(waiting, domain, self)
-	case slices.Contains(own.Former, theirs.InForce.Terms):
+	case slices.Contains(own.Former, theirs.InForce.Params):
 		return wayBack(domain, self, theirs.CanPropose())
-	case slices.Contains(theirs.Former, own.InForce.Terms):
+	case slices.Contains(theirs.Former, own.InForce.Params):
 		return wayBack(self, domain, true)
 	}
 	return ""

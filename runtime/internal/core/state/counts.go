@@ -13,7 +13,7 @@ type FlowCount struct {
 	Counted api.Counters `json:"counted"`
 }
 
-func (m *Machine) count(c *Count) {
+func (c *Count) applyTo(m *Machine) {
 	for _, count := range c.Flows {
 		if before := m.flowByID[count.ID]; before != nil {
 			after := *before

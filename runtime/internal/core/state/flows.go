@@ -20,7 +20,7 @@ type AddFlow struct {
 	Limit int  `json:"limit"`
 }
 
-func (m *Machine) addFlow(c *AddFlow) error {
+func (c *AddFlow) applyTo(m *Machine) error {
 	flow := &c.Flow
 	if earlier := m.flowByKey[flow.Idempotency]; earlier != nil {
 		if earlier.Request != flow.Request {
@@ -52,9 +52,9 @@ func (t *tables) admit(spec FlowSpec, limit int) error {
 	return nil
 }
 
-// Route puts a flow on committed paths, or with none takes it down for a
+// SetPaths puts a flow on committed paths, or with none takes it down for a
 // cause. The paths and bandwidth that it leaves stay until they are released.
-type Route struct {
+type SetPaths struct {
 	ID        string    `json:"id"`
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
 	Paths     []Path    `json:"paths,omitempty"`
@@ -66,7 +66,7 @@ type Route struct {
 	Detail string    `json:"detail,omitempty"`
 }
 
-func (m *Machine) route(c *Route) error {
+func (c *SetPaths) applyTo(m *Machine) error {
 	before := m.flowByID[c.ID]
 	if before == nil {
 		return api.Errorf(api.CodeNotFound, "the flow has been deleted")
@@ -117,7 +117,7 @@ type DeleteFlow struct {
 	Name string `json:"name"`
 }
 
-func (m *Machine) deleteFlow(c *DeleteFlow) error {
+func (c *DeleteFlow) applyTo(m *Machine) error {
 	flow := m.flows[c.Name]
 	if flow == nil {
 		return NoSuchFlow(c.Name)

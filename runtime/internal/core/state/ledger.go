@@ -60,8 +60,8 @@ func (a *account) post(c Claim, rate topo.Mbps, sign int) {
 	a.reserved += a.charge(c)
 }
 
-// room is how much more this attempt may reserve on a lane, up to MaxDemand.
-func (l *ledger) room(lane Lane, c Claim) topo.Mbps {
+// free is how much more this attempt may reserve on a lane, up to MaxDemand.
+func (l *ledger) free(lane Lane, c Claim) topo.Mbps {
 	capacity, limited := l.capacity[lane]
 	if !limited {
 		return topo.MaxDemand
@@ -73,18 +73,18 @@ func (l *ledger) room(lane Lane, c Claim) topo.Mbps {
 	return min(capacity-min(taken, capacity), topo.MaxDemand)
 }
 
-// RoomOn is the least that an attempt could still reserve on some lanes.
-func (m *Machine) RoomOn(c Claim, lanes ...Lane) topo.Mbps {
-	return read(m, func() topo.Mbps { return m.ledger.roomOn(c, lanes) })
+// FreeOn is the least that an attempt could still reserve on some lanes.
+func (m *Machine) FreeOn(c Claim, lanes ...Lane) topo.Mbps {
+	return read(m, func() topo.Mbps { return m.ledger.freeOn(c, lanes) })
 }
 
-// roomAlong is the least room on a segment's lanes.
-func (l *ledger) roomAlong(s *Segment) topo.Mbps { return l.roomOn(s.Claim, s.Lanes()) }
+// freeAlong is the least free bandwidth on a segment's lanes.
+func (l *ledger) freeAlong(s *Segment) topo.Mbps { return l.freeOn(s.Claim, s.Lanes()) }
 
-func (l *ledger) roomOn(c Claim, lanes []Lane) topo.Mbps {
+func (l *ledger) freeOn(c Claim, lanes []Lane) topo.Mbps {
 	least := topo.MaxDemand
 	for _, lane := range lanes {
-		least = min(least, l.room(lane, c))
+		least = min(least, l.free(lane, c))
 	}
 	return least
 }

@@ -17,25 +17,25 @@ import (
 
 // Command is one entry of the log. Exactly one field is set.
 type Command struct {
-	SetSettings *Settings   `json:"set_settings,omitempty"`
-	SetNetwork  *SetNetwork `json:"set_network,omitempty"`
-	SetDown     *SetDown    `json:"set_down,omitempty"`
-	SetDrained  *SetDrained `json:"set_drained,omitempty"`
-	AddFlow     *AddFlow    `json:"add_flow,omitempty"`
-	Route       *Route      `json:"route,omitempty"`
-	DeleteFlow  *DeleteFlow `json:"delete_flow,omitempty"`
-	Hold        *Hold       `json:"hold,omitempty"`
-	SetRate     *SetRate    `json:"set_rate,omitempty"`
-	Commit      *Key        `json:"commit,omitempty"`
-	Mark        *Mark       `json:"mark,omitempty"`
-	Release     *Release    `json:"release,omitempty"`
-	Confirm     *Confirm    `json:"confirm,omitempty"`
-	SetSpare    *SetSpare   `json:"set_spare,omitempty"`
-	Reroute     *Reroute    `json:"reroute,omitempty"`
-	Reprice     *Reprice    `json:"reprice,omitempty"`
-	Protect     *Protect    `json:"protect,omitempty"`
-	SwitchOver  *SwitchOver `json:"switch_over,omitempty"`
-	Count       *Count      `json:"count,omitempty"`
+	SetSettings  *Settings     `json:"set_settings,omitempty"`
+	SetNetwork   *SetNetwork   `json:"set_network,omitempty"`
+	SetDown      *SetDown      `json:"set_down,omitempty"`
+	SetDrained   *SetDrained   `json:"set_drained,omitempty"`
+	AddFlow      *AddFlow      `json:"add_flow,omitempty"`
+	SetPaths     *SetPaths     `json:"route,omitempty"`
+	DeleteFlow   *DeleteFlow   `json:"delete_flow,omitempty"`
+	Hold         *Hold         `json:"hold,omitempty"`
+	SetRate      *SetRate      `json:"set_rate,omitempty"`
+	Commit       *Key          `json:"commit,omitempty"`
+	Mark         *Mark         `json:"mark,omitempty"`
+	Release      *Release      `json:"release,omitempty"`
+	Confirm      *Confirm      `json:"confirm,omitempty"`
+	SetAlternate *SetAlternate `json:"set_spare,omitempty"`
+	Reroute      *Reroute      `json:"reroute,omitempty"`
+	Reprice      *Reprice      `json:"reprice,omitempty"`
+	Protect      *Protect      `json:"protect,omitempty"`
+	SwitchOver   *SwitchOver   `json:"switch_over,omitempty"`
+	Count        *Count        `json:"count,omitempty"`
 }
 
 type envelope struct {
@@ -131,41 +131,41 @@ func (m *Machine) dispatch(c Command) error {
 	case c.SetSettings != nil:
 		m.settings = *c.SetSettings
 	case c.SetNetwork != nil:
-		return m.setNetwork(c.SetNetwork)
+		return c.SetNetwork.applyTo(m)
 	case c.SetDown != nil:
-		m.setDown(c.SetDown)
+		c.SetDown.applyTo(m)
 	case c.SetDrained != nil:
-		m.setDrained(c.SetDrained)
+		c.SetDrained.applyTo(m)
 	case c.AddFlow != nil:
-		return m.addFlow(c.AddFlow)
-	case c.Route != nil:
-		return m.route(c.Route)
+		return c.AddFlow.applyTo(m)
+	case c.SetPaths != nil:
+		return c.SetPaths.applyTo(m)
 	case c.DeleteFlow != nil:
-		return m.deleteFlow(c.DeleteFlow)
+		return c.DeleteFlow.applyTo(m)
 	case c.Hold != nil:
-		return m.hold(c.Hold)
+		return c.Hold.applyTo(m)
 	case c.SetRate != nil:
-		return m.setRate(c.SetRate)
+		return c.SetRate.applyTo(m)
 	case c.Commit != nil:
 		return m.commit(*c.Commit)
 	case c.Mark != nil:
-		m.mark(c.Mark)
+		c.Mark.applyTo(m)
 	case c.Release != nil:
-		m.release(c.Release)
+		c.Release.applyTo(m)
 	case c.Confirm != nil:
-		m.confirm(c.Confirm)
-	case c.SetSpare != nil:
-		return m.setSpare(c.SetSpare)
+		c.Confirm.applyTo(m)
+	case c.SetAlternate != nil:
+		return c.SetAlternate.applyTo(m)
 	case c.Reroute != nil:
-		return m.reroute(c.Reroute)
+		return c.Reroute.applyTo(m)
 	case c.Reprice != nil:
-		m.reprice(c.Reprice)
+		c.Reprice.applyTo(m)
 	case c.Protect != nil:
-		return m.protect(c.Protect)
+		return c.Protect.applyTo(m)
 	case c.Count != nil:
-		m.count(c.Count)
+		c.Count.applyTo(m)
 	case c.SwitchOver != nil:
-		return m.switchOver(c.SwitchOver)
+		return c.SwitchOver.applyTo(m)
 	default:
 		m.unreadable = errors.New("the log holds an empty command")
 		return m.unreadable

@@ -42,7 +42,7 @@ func (m *Machine) checkNetwork(c *SetNetwork) error {
 	return nil
 }
 
-func (m *Machine) setNetwork(c *SetNetwork) error {
+func (c *SetNetwork) applyTo(m *Machine) error {
 	if err := m.checkNetwork(c); err != nil {
 		return err
 	}
@@ -72,7 +72,7 @@ type SetDown struct {
 	Lanes []Lane `json:"lanes"`
 }
 
-func (m *Machine) setDown(c *SetDown) {
+func (c *SetDown) applyTo(m *Machine) {
 	next := m.conditions
 	next.Down = c.Lanes
 	m.putConditions(next)
@@ -85,7 +85,7 @@ type SetDrained struct {
 	Drained  bool     `json:"drained"`
 }
 
-func (m *Machine) setDrained(c *SetDrained) {
+func (c *SetDrained) applyTo(m *Machine) {
 	next := m.conditions
 	next.DrainedLanes = toggled(next.DrainedLanes, c.Lanes, c.Drained)
 	next.DrainedSwitches = toggled(next.DrainedSwitches, c.Switches, c.Drained)

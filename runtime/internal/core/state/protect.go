@@ -68,7 +68,7 @@ type Protect struct {
 	Backups []Path `json:"backups,omitempty"`
 }
 
-func (m *Machine) protect(c *Protect) error {
+func (c *Protect) applyTo(m *Machine) error {
 	before := m.flowByID[c.ID]
 	if before == nil || before.Group != c.Group {
 		return ErrMoved
@@ -95,7 +95,7 @@ type SwitchOver struct {
 	Group uint32 `json:"group"`
 }
 
-func (m *Machine) switchOver(c *SwitchOver) error {
+func (c *SwitchOver) applyTo(m *Machine) error {
 	before := m.flowByID[c.ID]
 	if before == nil || before.Group != c.Group || len(before.Backups) == 0 {
 		return ErrMoved

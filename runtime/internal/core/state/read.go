@@ -82,32 +82,25 @@ func (m *Machine) ReturnsFor(domain string) int {
 	return read(m, func() int { return m.returns[domain] })
 }
 
-// Rooms returns what an attempt could still reserve on each lane that has a limit.
-func (m *Machine) Rooms(c Claim) map[Lane]topo.Mbps {
+// FreeByLane returns what an attempt could still reserve on each lane that has a limit.
+func (m *Machine) FreeByLane(c Claim) map[Lane]topo.Mbps {
 	return read(m, func() map[Lane]topo.Mbps {
-		rooms := make(map[Lane]topo.Mbps, len(m.ledger.capacity))
+		free := make(map[Lane]topo.Mbps, len(m.ledger.capacity))
 		for lane := range m.ledger.capacity {
-			rooms[lane] = m.ledger.room(lane, c)
+			free[lane] = m.ledger.free(lane, c)
 		}
-		return rooms
+		return free
 	})
 }
 
-// HasRoom reports whether an attempt could reserve rate more on each of the lanes.
-func (m *Machine) HasRoom(c Claim, rate topo.Mbps, lanes ...Lane) bool {
-	return read(m, func() bool {
-		return !slices.ContainsFunc(lanes, func(lane Lane) bool { return m.ledger.room(lane, c) < rate })
-	})
-}
-
-// Room is the least that a source's path could still reserve on its segments
+// Free is the least that a source's path could still reserve on its segments
 // here: MaxDemand if it has none.
-func (m *Machine) Room(source, path string) topo.Mbps {
+func (m *Machine) Free(source, path string) topo.Mbps {
 	return read(m, func() topo.Mbps {
 		least := topo.MaxDemand
 		for _, s := range m.segments[path] {
 			if s.Claim.Source == source {
-				least = min(least, m.ledger.roomAlong(s))
+				least = min(least, m.ledger.freeAlong(s))
 			}
 		}
 		return least

@@ -85,9 +85,9 @@ type Segment struct {
 	Label     uint32 `json:"label"`
 	NextLabel uint32 `json:"next_label,omitempty"`
 	Interior  uint32 `json:"interior,omitempty"`
-	// Spare is programmed and reserved beside the segment's own way, while a
-	// repair makes before it breaks: first the new way, and then the old.
-	Spare *Way `json:"spare,omitempty"`
+	// Alternate is programmed and reserved beside the segment's own route, while a
+	// repair makes before it breaks: first the new route, and then the old.
+	Alternate *Route `json:"spare,omitempty"`
 	// Repriced counts the changes of cost, here or downstream, that have yet to be
 	// passed upstream, or where the path starts to be added up.
 	Repriced uint64 `json:"repriced,omitempty"`
@@ -124,7 +124,7 @@ func (s *Segment) Switches() []string {
 	return names
 }
 
-// Lanes lists the links that the segment sends on, by its own way or its spare.
+// Lanes lists the links that the segment sends on, by its own route or its alternate.
 func (s *Segment) Lanes() []Lane {
 	lanes := make([]Lane, 0, len(s.Hops))
 	for _, hop := range s.Hops[:len(s.Hops)-1] {
@@ -133,8 +133,8 @@ func (s *Segment) Lanes() []Lane {
 	if s.Exit != "" {
 		lanes = append(lanes, Lane{Interlink: s.Exit})
 	}
-	if s.Spare != nil {
-		for _, lane := range s.Via(*s.Spare).Lanes() {
+	if s.Alternate != nil {
+		for _, lane := range s.Via(*s.Alternate).Lanes() {
 			if !slices.Contains(lanes, lane) {
 				lanes = append(lanes, lane)
 			}

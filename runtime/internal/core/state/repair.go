@@ -7,67 +7,67 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Way is a segment's course between its first and last switch.
-type Way struct {
+// Route is a segment's course between its first and last switch.
+type Route struct {
 	Hops []Hop `json:"hops"`
 	// Label is on the links between those switches.
 	Label uint32    `json:"label"`
 	Cost  topo.Cost `json:"cost"`
 }
 
-// Way is the one that the segment takes.
-func (s *Segment) Way() Way { return Way{s.Hops, cmp.Or(s.Interior, s.Label), s.Cost} }
+// Route is the one that the segment takes.
+func (s *Segment) Route() Route { return Route{s.Hops, cmp.Or(s.Interior, s.Label), s.Cost} }
 
-// Via is the segment as it would be on another way, with no spare.
-func (s *Segment) Via(w Way) *Segment {
+// Via is the segment as it would be on another route, with no alternate.
+func (s *Segment) Via(r Route) *Segment {
 	moved := *s
-	moved.Hops, moved.Interior, moved.Cost, moved.Spare = w.Hops, w.Label, w.Cost, nil
+	moved.Hops, moved.Interior, moved.Cost, moved.Alternate = r.Hops, r.Label, r.Cost, nil
 	return &moved
 }
 
 func (s *Segment) labels() []uint32 {
-	if s.Spare != nil {
-		return []uint32{s.Label, s.Way().Label, s.Spare.Label}
+	if s.Alternate != nil {
+		return []uint32{s.Label, s.Route().Label, s.Alternate.Label}
 	}
-	return []uint32{s.Label, s.Way().Label}
+	return []uint32{s.Label, s.Route().Label}
 }
 
-// SetSpare prepares a second way for a committed segment, or with nil drops it.
-type SetSpare struct {
+// SetAlternate prepares a second route for a committed segment, or with nil drops it.
+type SetAlternate struct {
 	Key
-	Way *Way `json:"way,omitempty"`
+	Route *Route `json:"way,omitempty"`
 }
 
-func (m *Machine) setSpare(c *SetSpare) error {
+func (c *SetAlternate) applyTo(m *Machine) error {
 	s := m.segment(c.Key)
 	if !s.Live() {
 		return ErrNoSegment
 	}
-	if c.Way != nil {
-		if err := m.admitWay(s, *c.Way); err != nil {
+	if c.Route != nil {
+		if err := m.admitRoute(s, *c.Route); err != nil {
 			return err
 		}
 	}
-	m.editSegment(s, func(s *Segment) { s.Spare = c.Way })
+	m.editSegment(s, func(s *Segment) { s.Alternate = c.Route })
 	return nil
 }
 
-// Reroute moves a committed segment. If the new way is its spare, the old way
-// becomes the spare; otherwise it goes at once.
+// Reroute moves a committed segment. If the new route is its alternate, the old route
+// becomes the alternate; otherwise it goes at once.
 type Reroute struct {
 	Key
-	Way Way `json:"way"`
+	Route Route `json:"way"`
 }
 
-func (m *Machine) reroute(c *Reroute) error {
+func (c *Reroute) applyTo(m *Machine) error {
 	s := m.segment(c.Key)
 	if !s.Live() {
 		return ErrNoSegment
 	}
-	moved := s.Via(c.Way)
-	if s.Spare != nil && s.Spare.Label == c.Way.Label && slices.Equal(s.Spare.Hops, c.Way.Hops) {
-		moved.Spare = new(s.Way())
-	} else if err := m.admitWay(s, c.Way); err != nil {
+	moved := s.Via(c.Route)
+	if s.Alternate != nil && s.Alternate.Label == c.Route.Label && slices.Equal(s.Alternate.Hops, c.Route.Hops) {
+		moved.Alternate = new(s.Route())
+	} else if err := m.admitRoute(s, c.Route); err != nil {
 		return err
 	}
 	if moved.Cost != s.Cost {
@@ -77,14 +77,14 @@ func (m *Machine) reroute(c *Reroute) error {
 	return nil
 }
 
-func (t *tables) admitWay(s *Segment, w Way) error {
-	if t.labels[w.Label] {
+func (t *tables) admitRoute(s *Segment, r Route) error {
+	if t.labels[r.Label] {
 		return ErrLabelTaken
 	}
-	moved, held := s.Via(w), s.Lanes()
+	moved, held := s.Via(r), s.Lanes()
 	for _, lane := range moved.Lanes() {
-		if !slices.Contains(held, lane) && t.ledger.room(lane, s.Claim) < s.Rate {
-			return ErrNoRoom
+		if !slices.Contains(held, lane) && t.ledger.free(lane, s.Claim) < s.Rate {
+			return ErrNoBandwidth
 		}
 	}
 	return t.checkDisjoint(moved)
@@ -98,7 +98,7 @@ type Reprice struct {
 	Cost topo.Cost `json:"cost,omitempty"`
 }
 
-func (m *Machine) reprice(c *Reprice) {
+func (c *Reprice) applyTo(m *Machine) {
 	s := m.segment(c.Key)
 	if !s.Live() {
 		return

@@ -25,14 +25,14 @@ func parallel(t fataler) *Machine {
 
 func randomRepair(t *rapid.T) Command {
 	n, port := rapid.IntRange(0, 3).Draw(t, "path"), rapid.Uint32Range(1, 3).Draw(t, "port")
-	way := Way{Hops: []Hop{{"w", 9, port}, {"e", port, 9}}, Label: rapid.Uint32Range(100, 110).Draw(t, "label"), Cost: topo.Cost(port)}
+	way := Route{Hops: []Hop{{"w", 9, port}, {"e", port, 9}}, Label: rapid.Uint32Range(100, 110).Draw(t, "label"), Cost: topo.Cost(port)}
 	held := Segment{Key: key(n), Claim: Claim{Source: "x", Flow: fmt.Sprint(n)}, Label: way.Label, Hops: way.Hops}
 	if n == 1 {
 		held.Protects = []string{key(0).Path}
 	}
 	return rapid.SampledFrom([]Command{
 		{Hold: &Hold{MaxPaths: 9, MaxHolds: 9, Segment: held}}, rate(n, 6), rate(n, 4), {Release: &Release{Key: key(n)}},
-		{SetSpare: &SetSpare{Key: key(n), Way: &way}}, {SetSpare: &SetSpare{Key: key(n)}}, {Reroute: &Reroute{Key: key(n), Way: way}},
+		{SetAlternate: &SetAlternate{Key: key(n), Route: &way}}, {SetAlternate: &SetAlternate{Key: key(n)}}, {Reroute: &Reroute{Key: key(n), Route: way}},
 	}).Draw(t, "command")
 }
 
@@ -47,7 +47,7 @@ func TestRepairsNeverOverfillALinkReuseALabelOrMeetABackup(t *testing.T) {
 			}
 			load, users, labels := map[uint32]topo.Mbps{}, map[uint32][]string{}, map[uint32]string{}
 			for _, s := range m.Segments() {
-				ways := []Way{s.Way(), *cmp.Or(s.Spare, new(s.Way()))}
+				ways := []Route{s.Route(), *cmp.Or(s.Alternate, new(s.Route()))}
 				for _, port := range slices.Compact([]uint32{ways[0].Hops[0].Out, ways[1].Hops[0].Out}) {
 					load[port], users[port] = load[port]+s.Rate, append(users[port], s.Path)
 				}
@@ -77,8 +77,8 @@ func TestOnlyWhatTheFirstReleaseCannotReadIsVersion2(t *testing.T) {
 		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: FlowSpec{Name: "protect", BothDirections: true}}}}, false},
 		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: FlowSpec{Protect: true}}}}, true},
 		{Command{SwitchOver: &SwitchOver{}}, true},
-		{Command{Route: &Route{Paths: []Path{{ID: "p"}, {ID: "q"}}, Detail: `}}","backups":[{\`}}, false},
-		{Command{Route: &Route{Paths: []Path{{ID: `\`}}, Backups: []Path{{ID: "q"}}}}, true},
+		{Command{SetPaths: &SetPaths{Paths: []Path{{ID: "p"}, {ID: "q"}}, Detail: `}}","backups":[{\`}}, false},
+		{Command{SetPaths: &SetPaths{Paths: []Path{{ID: `\`}}, Backups: []Path{{ID: "q"}}}}, true},
 	} {
 		if data, err := c.command.Encode(); err != nil || (FormatOf(data) == Format2) != c.newer {
 			t.Errorf("command %d is %s (%v)", i, data, err)

@@ -12,7 +12,7 @@ var (
 	ErrNoSegment    = errors.New("the segment has expired or been released")
 	ErrDuplicate    = errors.New("the path already enters here")
 	ErrLabelTaken   = errors.New("the label is in use")
-	ErrNoRoom       = errors.New("a link lacks the bandwidth")
+	ErrNoBandwidth  = errors.New("a link lacks the bandwidth")
 	ErrTooManyPaths = errors.New("too many paths")
 	ErrTooManyHolds = errors.New("too many holds")
 )
@@ -25,7 +25,7 @@ type Hold struct {
 	MaxHolds int     `json:"max_holds"`
 }
 
-func (m *Machine) hold(c *Hold) error {
+func (c *Hold) applyTo(m *Machine) error {
 	s := &c.Segment
 	switch {
 	case m.segment(s.Key) != nil:
@@ -51,7 +51,7 @@ type SetRate struct {
 	Rate topo.Mbps `json:"rate"`
 }
 
-func (m *Machine) setRate(c *SetRate) error {
+func (c *SetRate) applyTo(m *Machine) error {
 	s := m.segment(c.Key)
 	switch {
 	case !s.Live():
@@ -60,8 +60,8 @@ func (m *Machine) setRate(c *SetRate) error {
 		m.editSegment(s, func(s *Segment) { s.Rate, s.Unconfirmed = c.Rate, s.Exit != "" })
 	case s.State == api.SegmentCommitted:
 		// A committed rate never rises, so a late copy of an earlier request is harmless.
-	case c.Rate-s.Rate > m.ledger.roomAlong(s):
-		return ErrNoRoom
+	case c.Rate-s.Rate > m.ledger.freeAlong(s):
+		return ErrNoBandwidth
 	default:
 		m.editSegment(s, func(s *Segment) { s.Rate = c.Rate })
 	}
@@ -86,7 +86,7 @@ type Mark struct {
 	Repriced bool  `json:"repriced,omitempty"`
 }
 
-func (m *Machine) mark(c *Mark) {
+func (c *Mark) applyTo(m *Machine) {
 	for _, key := range c.Keys {
 		if s := m.segment(key); s.Live() && s.Fault < c.Fault {
 			m.editSegment(s, func(s *Segment) { s.Fault = c.Fault })
@@ -105,7 +105,7 @@ type Release struct {
 	Known bool `json:"known,omitempty"`
 }
 
-func (m *Machine) release(c *Release) {
+func (c *Release) applyTo(m *Machine) {
 	s := m.segment(c.Key)
 	switch {
 	case !s.Live(), c.IfHeld && s.State != api.SegmentHeld:
@@ -123,7 +123,7 @@ type Confirm struct {
 	Rate     topo.Mbps `json:"rate,omitempty"`
 }
 
-func (m *Machine) confirm(c *Confirm) {
+func (c *Confirm) applyTo(m *Machine) {
 	s := m.segment(c.Key)
 	switch {
 	case s == nil:

@@ -84,7 +84,9 @@ func (s *snapshot) check() error {
 	if slices.ContainsFunc(s.Flows, func(f *Flow) bool { return f == nil || f.Slot > 1<<24 }) {
 		return errors.New("it holds a malformed flow")
 	}
-	if slices.ContainsFunc(s.Segments, func(s *Segment) bool { return s == nil || len(s.Hops) == 0 || s.Spare != nil && len(s.Spare.Hops) == 0 }) {
+	if slices.ContainsFunc(s.Segments, func(s *Segment) bool {
+		return s == nil || len(s.Hops) == 0 || s.Alternate != nil && len(s.Alternate.Hops) == 0
+	}) {
 		return errors.New("it holds a segment without hops")
 	}
 	return s.Settings.Check()

@@ -77,11 +77,11 @@ func TestAttemptsOfOneFlowShareBandwidthAndOthersDoNot(t *testing.T) {
 	}
 	// The same flow id from another domain is another flow.
 	mustApply(t, m, hold(4, Claim{"b", "f", 3}))
-	if err := apply(t, m, rate(4, 2)); !errors.Is(err, ErrNoRoom) || m.Room("b", "p4") != 1 {
-		t.Errorf("got %v with room for %d", err, m.Room("b", "p4"))
+	if err := apply(t, m, rate(4, 2)); !errors.Is(err, ErrNoBandwidth) || m.Free("b", "p4") != 1 {
+		t.Errorf("got %v with free bandwidth for %d", err, m.Free("b", "p4"))
 	}
-	if room := m.Room("a", "p4"); room != topo.MaxDemand {
-		t.Errorf("a domain can measure another's path: %d", room)
+	if free := m.Free("a", "p4"); free != topo.MaxDemand {
+		t.Errorf("a domain can measure another's path: %d", free)
 	}
 }
 
@@ -113,7 +113,7 @@ func randomCommand(t *rapid.T) Command {
 		{AddFlow: &AddFlow{Limit: 9, Flow: Flow{ID: name, Idempotency: fmt.Sprint(name, n), FlowSpec: FlowSpec{
 			Name: name, Src: netip.MustParsePrefix("10.0.0.0/8"), DSCP: new(name[0] % 64),
 		}}}},
-		{Route: &Route{ID: name, Paths: []Path{{ID: key(n).Path}}}}, {Route: &Route{ID: name, Cause: api.CauseUnreachable}},
+		{SetPaths: &SetPaths{ID: name, Paths: []Path{{ID: key(n).Path}}}}, {SetPaths: &SetPaths{ID: name, Cause: api.CauseUnreachable}},
 	}).Draw(t, "command")
 }
 

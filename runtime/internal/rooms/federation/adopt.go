@@ -32,9 +32,10 @@ func (k *Keeper) Run() {
 }
 
 // Declare gives the Mesh this domain's position, before it sends its first heartbeat.
-func (k *Keeper) Declare() {
+func (k *Keeper) Declare(mesh Mesh) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	k.mesh = mesh
 	k.declare()
 }
 
@@ -44,7 +45,7 @@ func (k *Keeper) declare() {
 	if k.progress.obstacle == nil {
 		position.Next, position.Ready = k.progress.version, k.progress.ready
 	}
-	k.Mesh.Declare(position)
+	k.mesh.Declare(position)
 }
 
 // advance takes the next step, and reports whether a proposal is left waiting.

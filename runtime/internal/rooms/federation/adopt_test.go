@@ -46,8 +46,9 @@ func runDiamond(t *testing.T, test func(diamond)) {
 		for name, domain := range f.Domains {
 			m := &member{Domain: domain}
 			var err error
-			m.keeper, err = New(domain.Term, m, domain.Topology)
+			m.keeper, err = New(&domain.Setting, m, domain.Topology)
 			f.Must(err)
+			m.keeper.Declare(domain.Mesh)
 			d.members[name] = m
 			running.Go(m.keeper.Run)
 		}

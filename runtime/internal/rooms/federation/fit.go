@@ -49,20 +49,20 @@ var ErrUnfitNetwork = errors.New("the network does not fit the federation in for
 // AdoptNetwork makes sure that the store has a network that fits the federation, which
 // a restart may have changed. New borders then come from the network file, and all of the
 // topology if the stored one still does not fit. The stored policies always stay.
-func AdoptNetwork(term *leadership.Term, file *topo.Domain) error {
-	conditions := term.State.Conditions()
+func AdoptNetwork(setting *leadership.Setting, file *topo.Domain) error {
+	conditions := setting.State.Conditions()
 	if conditions.Domain == nil {
-		network, err := fit(file, term.Federation, nil)
+		network, err := fit(file, setting.Federation, nil)
 		if err != nil {
 			return fmt.Errorf("%w: %w", ErrUnfitNetwork, err)
 		}
-		return term.Log.Apply(state.Command{SetNetwork: &state.SetNetwork{Domain: network}})
+		return setting.Log.Apply(state.Command{SetNetwork: &state.SetNetwork{Domain: network}})
 	}
-	network, err := fitStated(conditions.Domain, term.Federation, file.Borders)
+	network, err := fitStated(conditions.Domain, setting.Federation, file.Borders)
 	if err != nil {
 		replacement := file.Clone()
 		replacement.Policies = conditions.Domain.Policies
-		if network, _ = fitStated(replacement, term.Federation, nil); network == nil {
+		if network, _ = fitStated(replacement, setting.Federation, nil); network == nil {
 			return fmt.Errorf("%w: %w", ErrUnfitNetwork, err)
 		}
 	}
@@ -70,11 +70,11 @@ func AdoptNetwork(term *leadership.Term, file *topo.Domain) error {
 		return nil
 	}
 	change := &state.SetNetwork{Domain: network}
-	if err := term.State.CheckNetwork(change); err != nil {
+	if err := setting.State.CheckNetwork(change); err != nil {
 		return fmt.Errorf("%w: %w", ErrUnfitNetwork, err)
 	}
-	term.Logger.Warn("the federation has changed: the stored network is fitted to it from the network file")
-	return term.Log.Apply(state.Command{SetNetwork: change})
+	setting.Logger.Warn("the federation has changed: the stored network is fitted to it from the network file")
+	return setting.Log.Apply(state.Command{SetNetwork: change})
 }
 
 func hasBorder(borders []topo.Border, interlink string) bool {

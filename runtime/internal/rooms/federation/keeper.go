@@ -55,9 +55,17 @@ type Drainer interface {
 	Drain(context.Context, api.Drain) error
 }
 
+// Mesh carries the domains' positions in its heartbeats.
+type Mesh interface {
+	Declare(peer.Position)
+	PositionOf(domain string) (peer.Position, bool)
+	SilentToAll(domain string) bool
+}
+
 // Keeper keeps the settings for one leadership.
 type Keeper struct {
-	*leadership.Term
+	*leadership.Setting
+	mesh    Mesh
 	replica Replica
 	drainer Drainer
 	// dialled is the federation as the Mesh has it.
@@ -75,12 +83,12 @@ type Keeper struct {
 }
 
 // New puts an adopted proposal in force, and so comes before every other room.
-// Afterwards term.Federation is the federation in force.
-func New(term *leadership.Term, replica Replica, drainer Drainer) (*Keeper, error) {
-	k := &Keeper{Term: term, replica: replica, drainer: drainer, since: time.Now(), wake: make(chan struct{}, 1)}
+// Afterwards setting.Federation is the federation in force.
+func New(setting *leadership.Setting, replica Replica, drainer Drainer) (*Keeper, error) {
+	k := &Keeper{Setting: setting, replica: replica, drainer: drainer, since: time.Now(), wake: make(chan struct{}, 1)}
 	settings := replica.Settings()
-	if settings.Revision > term.State.Settings().Revision && term.Log.MayWrite(state.Format2) {
-		term.Logger.Warn("the store has older revocations or an older federation than this replica has seen; the newer ones stay")
+	if settings.Revision > setting.State.Settings().Revision && setting.Log.MayWrite(state.Format2) {
+		setting.Logger.Warn("the store has older revocations or an older federation than this replica has seen; the newer ones stay")
 		if err := k.edit(func(*state.Settings) {}); err != nil {
 			return nil, err
 		}
@@ -91,20 +99,20 @@ func New(term *leadership.Term, replica Replica, drainer Drainer) (*Keeper, erro
 		}
 	}
 	if settings = replica.Settings(); settings.Federation != nil {
-		term.Federation = settings.Federation
+		setting.Federation = settings.Federation
 	}
-	keys, err := replica.KeysFor(term.Federation)
+	keys, err := replica.KeysFor(setting.Federation)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnfit, err)
 	}
-	k.inForce, k.dialled = peer.VersionOf(term.Federation, keys), withAddressesOf(term.Federation, settings.Next())
+	k.inForce, k.dialled = peer.VersionOf(setting.Federation, keys), withAddressesOf(setting.Federation, settings.Next())
 	return k, nil
 }
 
 // ForMending returns a Keeper for a leader that cannot build its rooms. It has no
 // Mesh and does not Run, so only a proposal with Now comes into force.
-func ForMending(term *leadership.Term, replica Replica) *Keeper {
-	return &Keeper{Term: term, replica: replica, inForce: peer.VersionOf(term.Federation, "")}
+func ForMending(setting *leadership.Setting, replica Replica) *Keeper {
+	return &Keeper{Setting: setting, replica: replica, inForce: peer.VersionOf(setting.Federation, "")}
 }
 
 // dropReturnFlows deletes those of domains outside f, which can no longer withdraw them.
@@ -154,7 +162,7 @@ func (k *Keeper) putInForce(old *topo.Federation, p *state.Proposal) error {
 
 // Succeed returns the settings with next in force, and no proposal.
 func Succeed(s state.Settings, next *topo.Federation) state.Settings {
-	if old := termsOf(s.Federation); old != termsOf(next) {
+	if old := paramsOf(s.Federation); old != paramsOf(next) {
 		s.Former = append(slices.Clone(s.Former[max(len(s.Former)-formerKept+1, 0):]), old)
 	}
 	s.Federation, s.Proposal = next, nil
@@ -163,10 +171,10 @@ func Succeed(s state.Settings, next *topo.Federation) state.Settings {
 
 // WasInForce reports whether f, but for its addresses, came before the federation in force.
 func WasInForce(s state.Settings, f *topo.Federation) bool {
-	return slices.Contains(s.Former, termsOf(f))
+	return slices.Contains(s.Former, paramsOf(f))
 }
 
-func termsOf(f *topo.Federation) string { return peer.VersionOf(f, "").Terms }
+func paramsOf(f *topo.Federation) string { return peer.VersionOf(f, "").Params }
 
 // edit stores changed settings. Once the rooms run, the caller holds k.mu.
 func (k *Keeper) edit(change func(*state.Settings)) error {

@@ -102,7 +102,7 @@ func (p Present) takesFederationOf(saved state.Settings) bool {
 	}
 	serves := func(f *topo.Federation) bool { _, err := p.Replica.KeysFor(f); return err == nil }
 	applied, adopted := p.Replica.Settings().Federation, saved.Proposal != nil && saved.Proposal.Adopted
-	follows := applied == nil || termsOf(applied) == termsOf(saved.Federation) || WasInForce(saved, applied)
+	follows := applied == nil || paramsOf(applied) == paramsOf(saved.Federation) || WasInForce(saved, applied)
 	return follows && serves(saved.Federation) && (!adopted || serves(saved.Next()))
 }
 

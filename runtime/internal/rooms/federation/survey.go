@@ -56,7 +56,7 @@ func (k *Keeper) surveyNow() survey {
 }
 
 func (k *Keeper) survey() (s survey) {
-	if k.Mesh == nil {
+	if k.mesh == nil {
 		return s
 	}
 	defer func() { k.lastSurvey.Store(&s) }()
@@ -74,7 +74,7 @@ func (k *Keeper) survey() (s survey) {
 		if _, stays := k.progress.proposal.Federation.Member(domain); !stays {
 			continue
 		}
-		p, heard := k.Mesh.PositionOf(domain)
+		p, heard := k.mesh.PositionOf(domain)
 		switch {
 		case domain == k.Domain && k.progress.obstacle != nil:
 			miss(domain, "its leader cannot take the file: "+k.progress.obstacle.Error())
@@ -82,13 +82,13 @@ func (k *Keeper) survey() (s survey) {
 			s.change.Agreed = append(s.change.Agreed, domain)
 		case heard && k.matches(p.InForce, k.progress.version):
 			s.change.Agreed = append(s.change.Agreed, domain)
-			s.overtaken = s.overtaken || p.InForce.Terms != k.inForce.Terms && slices.Contains(p.Former, k.inForce.Terms)
+			s.overtaken = s.overtaken || p.InForce.Params != k.inForce.Params && slices.Contains(p.Former, k.inForce.Params)
 		case heard && k.matches(p.Next, k.progress.version):
 			s.change.Agreed = append(s.change.Agreed, domain)
 			if !p.Ready {
 				notReady = append(notReady, domain)
 			}
-		case k.Mesh.SilentToAll(domain):
+		case k.mesh.SilentToAll(domain):
 			s.change.Down = append(s.change.Down, domain)
 		default:
 			miss(domain, whyMissing(p, heard, k.progress.version))
@@ -102,7 +102,7 @@ func (k *Keeper) survey() (s survey) {
 		s.change.Down = nil
 	}
 	// When a file is brought back, a member that has it may just have missed its end.
-	s.overtaken = s.overtaken && k.progress.obstacle == nil && !slices.Contains(k.replica.Settings().Former, k.progress.version.Terms)
+	s.overtaken = s.overtaken && k.progress.obstacle == nil && !slices.Contains(k.replica.Settings().Former, k.progress.version.Params)
 	s.unanimous = len(s.change.Missing) == 0 || s.overtaken
 	s.change.Unanimous = s.unanimous
 	if !s.unanimous || s.overtaken {
@@ -122,10 +122,10 @@ func (k *Keeper) survey() (s survey) {
 // differ between domains, so they count only when they are all that changes, and
 // only for a domain that can say which it has.
 func (k *Keeper) matches(theirs, wanted peer.Version) bool {
-	if wanted.Terms == k.inForce.Terms && theirs.File != "" && theirs.File != wanted.File {
+	if wanted.Params == k.inForce.Params && theirs.File != "" && theirs.File != wanted.File {
 		return false
 	}
-	return theirs.Terms == wanted.Terms && (theirs.Keys == wanted.Keys || wanted.Keys == unknownKeys)
+	return theirs.Params == wanted.Params && (theirs.Keys == wanted.Keys || wanted.Keys == unknownKeys)
 }
 
 // unknownKeys stands for the keys of a file that this domain has not seen.
@@ -137,7 +137,7 @@ func whyMissing(p peer.Position, heard bool, wanted peer.Version) string {
 		return "it does not answer here"
 	case !p.CanPropose():
 		return "its release has no `federation apply`: it must upgrade, or once all others have agreed install the file and restart its replicas"
-	case p.Next.Terms == wanted.Terms && p.Next.Keys != wanted.Keys && wanted.Keys != unknownKeys:
+	case p.Next.Params == wanted.Params && p.Next.Keys != wanted.Keys && wanted.Keys != unknownKeys:
 		return "its key file comes from another ceremony"
 	case p.Next != peer.Version{}:
 		return "it has agreed to another file, with digest " + p.Next.File
@@ -149,10 +149,10 @@ func whyMissing(p peer.Position, heard bool, wanted peer.Version) string {
 func (k *Keeper) proposedElsewhere() *api.FederationChange {
 	var wanted peer.Version
 	for _, domain := range k.Federation.Names() {
-		p, heard := k.Mesh.PositionOf(domain)
+		p, heard := k.mesh.PositionOf(domain)
 		// One that is catching up proposes the file that is in force here.
-		if heard && p.InForce.Terms == k.inForce.Terms && p.Next != (peer.Version{}) && p.Next.File != k.inForce.File {
-			wanted = peer.Version{Terms: p.Next.Terms, File: p.Next.File, Keys: unknownKeys}
+		if heard && p.InForce.Params == k.inForce.Params && p.Next != (peer.Version{}) && p.Next.File != k.inForce.File {
+			wanted = peer.Version{Params: p.Next.Params, File: p.Next.File, Keys: unknownKeys}
 			break
 		}
 	}
@@ -161,14 +161,14 @@ func (k *Keeper) proposedElsewhere() *api.FederationChange {
 	}
 	change := &api.FederationChange{Digest: wanted.File}
 	for _, domain := range k.Federation.Names() {
-		p, heard := k.Mesh.PositionOf(domain)
+		p, heard := k.mesh.PositionOf(domain)
 		if domain == k.Domain {
 			p, heard = peer.Position{InForce: k.inForce}, true
 		}
 		switch {
 		case heard && (k.matches(p.InForce, wanted) || k.matches(p.Next, wanted)):
 			change.Agreed = append(change.Agreed, domain)
-		case k.Mesh.SilentToAll(domain):
+		case k.mesh.SilentToAll(domain):
 			change.Down = append(change.Down, domain)
 		default:
 			change.Missing = append(change.Missing, api.MissingDomain{Domain: domain, Reason: whyMissing(p, heard, wanted)})

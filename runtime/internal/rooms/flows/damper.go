@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 )
 
@@ -19,7 +20,7 @@ const (
 // damper backs off from a domain whose epochs keep causing searches that find nothing
 // new. Those spend our budgets in other domains, and cost that one nothing.
 type damper struct {
-	*Setting
+	*leadership.Setting
 
 	mu       sync.Mutex
 	heeded   peer.Membership

@@ -9,11 +9,8 @@ package flows
 
 import (
 	"context"
-	"net/netip"
 	"sync/atomic"
 	"time"
-
-	"github.com/hashicorp/go-hclog"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
@@ -65,29 +62,9 @@ type Switches interface {
 	AwaitFlow(ctx context.Context, name, ingress string) error
 }
 
-// Setting is what this room, and any above it, uses of a leadership.
-type Setting struct {
-	// Context lasts as long as the leadership.
-	Context    context.Context
-	Domain     string
-	Federation *topo.Federation
-	Timers     leadership.Timers
-	MaxFlows   int
-	Logger     hclog.Logger
-	State      *state.Machine
-	Log        state.Log
-	Work       *workqueue.Group
-}
-
-// Owner is the domain whose prefixes hold p, or empty.
-func (s *Setting) Owner(p netip.Prefix) string {
-	owner, _ := s.Federation.Owner(p)
-	return owner
-}
-
 // Config is all that a Manager works with.
 type Config struct {
-	Setting
+	*leadership.Setting
 	Members   Members
 	Network   Network
 	PCE       PCE
@@ -122,7 +99,7 @@ func New(cfg Config) *Manager {
 	m.confirmations = concurrent.NewLimiter(maxPricings)
 	m.records = newRecords(&cfg, m.take)
 	m.shortfalls.running = map[demand]*scout{}
-	m.damper = damper{Setting: &cfg.Setting, accounts: map[string]futile{}}
+	m.damper = damper{Setting: cfg.Setting, accounts: map[string]futile{}}
 	m.sweeps = workqueue.New(cfg.Work, "reconsider the flows", 0, func(ctx context.Context, _ struct{}) error { return m.reconsider(ctx) })
 	return m
 }

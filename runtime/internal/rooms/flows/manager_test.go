@@ -110,7 +110,7 @@ func TestBestEffortFlowEndsOnTheCheapestPathAfterARepairInPlace(t *testing.T) {
 		f.Must(f.Edit("x", func(d *topo.Domain) { d.Links[2].Cost = 50 }))
 		f.Add(f.Spec("f", "a/s", "b/t", 0))
 		f.SetLink("x/w", "x/m", false)
-		if synctest.Wait(); f.Way(f.Domains["a"].State.Flow("f").Paths[0].ID) == roomtest.ThroughX {
+		if synctest.Wait(); f.Trace(f.Domains["a"].State.Flow("f").Paths[0].ID) == roomtest.ThroughX {
 			t.Error("the flow is still on the link that is down")
 		}
 		f.Expect("f", roomtest.ThroughY)

@@ -25,7 +25,7 @@ func slowComputations(f *roomtest.Federation) (restore func()) {
 // untilOn returns how long the flow f takes to be on a way.
 func untilOn(f *roomtest.Federation, way string) time.Duration {
 	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
-		if paths := f.Domains["a"].State.Flow("f").Paths; len(paths) > 0 && f.Way(paths[0].ID) == way || time.Since(start) > time.Hour {
+		if paths := f.Domains["a"].State.Flow("f").Paths; len(paths) > 0 && f.Trace(paths[0].ID) == way || time.Since(start) > time.Hour {
 			return time.Since(start)
 		}
 	}

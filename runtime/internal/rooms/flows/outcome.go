@@ -26,7 +26,7 @@ func (u unreachable) Error() string { return string(u) }
 func (unreachable) Unwrap() error   { return peer.ErrNoRoute }
 
 func lacksBandwidth(err error) bool { return errors.Is(err, pce.ErrInsufficient) }
-func foundNoWay(err error) bool     { return errors.Is(err, peer.ErrNoRoute) || lacksBandwidth(err) }
+func foundNoPath(err error) bool    { return errors.Is(err, peer.ErrNoRoute) || lacksBandwidth(err) }
 
 // causeOf says why a flow has no paths, and whether trying again at once is pointless.
 func causeOf(err error) (cause api.Cause, final bool) {
@@ -55,7 +55,7 @@ func DownBecause(err error) api.Outcome {
 
 // Retry repeats try through passing trouble. It keeps on for long enough to
 // see a domain elect a leader, or fall silent and be left out.
-func (s *Setting) Retry(ctx context.Context, try func() error) error {
+func (s *Config) Retry(ctx context.Context, try func() error) error {
 	const leastTries = 3
 	var deadline time.Time
 	for failures := 0; ; failures++ {

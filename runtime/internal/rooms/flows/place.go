@@ -62,13 +62,13 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 			return err
 		}
 		version, members := p.Members.Version(), p.Members.Membership(r.Destination)
-		if err = try(r); foundNoWay(err) && !r.Exact && members.Provisional() {
+		if err = try(r); foundNoPath(err) && !r.Exact && members.Provisional() {
 			r.Exact = true
 			err = try(r)
 		}
 		var missing []string
 		for _, domain := range p.Federation.Names() {
-			if _, member := members[domain]; member || !foundNoWay(err) {
+			if _, member := members[domain]; member || !foundNoPath(err) {
 				continue
 			}
 			missing, r.Preferred = append(missing, domain), domain
@@ -83,7 +83,7 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 		if errors.Is(err, peer.ErrNoRoute) {
 			err = unreachable(p.Network.Now().WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
 		}
-		if foundNoWay(err) && missing != nil {
+		if foundNoPath(err) && missing != nil {
 			return fmt.Errorf("%w, %w: %q", err, errIncomplete, missing)
 		}
 		return err
@@ -96,7 +96,7 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 // on the cheapest path first, which needs no turn and no computation of its own.
 func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.Path) error) error {
 	err := p.PCE.WithPath(ctx, r, use)
-	if left := p.releaseUnused(ctx, r.Owner); r.Bandwidth == 0 || left != nil || !errors.Is(err, peer.ErrNoRoom) {
+	if left := p.releaseUnused(ctx, r.Owner); r.Bandwidth == 0 || left != nil || !errors.Is(err, peer.ErrNoBandwidth) {
 		return errors.Join(err, left)
 	}
 	return p.PCE.InTurn(ctx, func() error {
@@ -108,7 +108,7 @@ func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.
 	})
 }
 
-// move is a change of a flow's paths, and its terms.
+// move is a change of a flow's paths, and its conditions.
 type move struct {
 	bandwidth topo.Mbps
 	why       trigger
@@ -151,7 +151,7 @@ func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error
 		}
 		return p.route(f, to.bandwidth, waiting, backups, to.why)
 	}), broken)
-	if foundNoWay(err) {
+	if foundNoPath(err) {
 		err = errLosesBackup
 	}
 	waiting = nil
@@ -169,7 +169,7 @@ func (p placer) commit(ctx context.Context, paths []state.Path) error {
 // route points the ingress switch at committed paths. A switch that is away gets
 // them when it returns.
 func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state.Path, why trigger) error {
-	if err := p.Log.Apply(state.Command{Route: &state.Route{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
+	if err := p.Log.Apply(state.Command{SetPaths: &state.SetPaths{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
 		return err
 	}
 	routed := p.State.FlowByID(f.ID)
@@ -177,11 +177,11 @@ func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state
 		return nil
 	}
 	if err := p.refusal(p.Context, routed); err != nil {
-		back := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
+		back := state.SetPaths{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
 		if carry(p.State, f.Backups) {
 			back.Backups = f.Backups
 		}
-		return errors.Join(err, p.Log.Apply(state.Command{Route: &back}))
+		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: &back}))
 	}
 	p.Logger.Info("a flow is up", "flow", f.Name, "paths", len(paths), "cost", routed.Cost(), "because", why)
 	return nil

@@ -71,7 +71,7 @@ func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Pa
 				}
 				return use(backups)
 			})
-			if !foundNoWay(err) {
+			if !foundNoPath(err) {
 				break
 			}
 		}

@@ -288,7 +288,7 @@ func TestShrinkDoesNotUndoASwitchOverThatItOverlaps(t *testing.T) {
 			addProtected(f, "a/s", "b/t", 4)
 			f.Settle()
 			a.BeforeApply.Store(new(func(c state.Command) {
-				if c.Route != nil {
+				if c.SetPaths != nil {
 					time.Sleep(10 * time.Millisecond)
 				} else if c.SwitchOver != nil && shrinkLandsFirst {
 					time.Sleep(20 * time.Millisecond)
@@ -299,7 +299,7 @@ func TestShrinkDoesNotUndoASwitchOverThatItOverlaps(t *testing.T) {
 			f.Domains["x"].End() // so the shrink holds the flow's lock until x falls silent
 			f.SetLink("a/g1", "x/w", false)
 			time.Sleep(100 * time.Millisecond)
-			if way := f.Way(a.State.Flow("f").Paths[0].ID); way != roomtest.ThroughY {
+			if way := f.Trace(a.State.Flow("f").Paths[0].ID); way != roomtest.ThroughY {
 				t.Errorf("%s: the flow is on %q", name, way)
 			}
 		})

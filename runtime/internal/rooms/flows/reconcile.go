@@ -160,12 +160,12 @@ func (m *Manager) takeDown(ctx context.Context, f *state.Flow, reason error) err
 	if len(f.Paths) == 0 && f.Cause == down.Cause && f.Detail == down.Detail {
 		return nil
 	}
-	route := state.Route{ID: f.ID, Bandwidth: f.Bandwidth, Admission: f.Admission, Cause: down.Cause, Detail: down.Detail}
+	route := state.SetPaths{ID: f.ID, Bandwidth: f.Bandwidth, Admission: f.Admission, Cause: down.Cause, Detail: down.Detail}
 	if isRefusal(f, reason) {
 		route.Admission = state.Refused
 	}
 	m.Logger.Warn("a flow is down", "flow", f.Name, "cause", down.Cause, "detail", down.Detail)
-	if err := m.Log.Apply(state.Command{Route: &route}); err != nil && api.CodeOf(err) != api.CodeNotFound {
+	if err := m.Log.Apply(state.Command{SetPaths: &route}); err != nil && api.CodeOf(err) != api.CodeNotFound {
 		return err
 	}
 	return m.placer.releaseUnused(ctx, f.Name)

@@ -61,7 +61,7 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 
 // add stores a flow, and returns it once it is up, or known to be down.
 func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
-	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.MaxFlows}}); err != nil {
+	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.Limits.Flows}}); err != nil {
 		return nil, err
 	}
 	m.records.blame(f.Name, added)
@@ -94,7 +94,7 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	if spec.Protect {
 		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run finds no backup: leave out protect")
 	}
-	if err := m.State.Admit(state.FlowSpec(spec), m.MaxFlows); err != nil {
+	if err := m.State.Admit(state.FlowSpec(spec), m.Limits.Flows); err != nil {
 		return api.Flow{}, err
 	}
 
@@ -149,7 +149,7 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 		_, err := m.placer.move(ctx, f, move{bandwidth: f.Bandwidth, why: reoptimized, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
 		if errors.Is(err, errLosesBackup) {
 			return api.Errorf(api.CodeConflict, "flow %q stays as it was: %v", name, err)
-		} else if err != nil && !foundNoWay(err) { // the search is greedy, and may not find even what the flow has
+		} else if err != nil && !foundNoPath(err) { // the search is greedy, and may not find even what the flow has
 			return fmt.Errorf("flow %q stays as it was: %w", name, err)
 		}
 		return nil

@@ -14,7 +14,7 @@ func TestShrinkKeepsTheCostOfARepairThatItOverlaps(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		a := f.Domains["a"]
 		f.Add(f.Spec("f", "a/s", "b/t", 4))
-		resume := a.Stall(func(c state.Command) bool { return c.Route != nil })
+		resume := a.Stall(func(c state.Command) bool { return c.SetPaths != nil })
 		go func() { _, _ = a.Flows.ResizeFlow(f.Context(), "f", 2) }()
 		synctest.Wait()
 		f.SetLink("x/w", "x/m", false)
@@ -50,7 +50,7 @@ func TestMoveThatTheIngressRefusesKeepsWhatHappenedMeanwhile(t *testing.T) {
 			time.Sleep(time.Second)
 			path := a.State.Flow("f").Paths[0]
 			a.BeforeApply.Store(new(func(c state.Command) {
-				if c.Route != nil && c.Route.Bandwidth == 4 {
+				if c.SetPaths != nil && c.SetPaths.Bandwidth == 4 {
 					a.Switches.RefuseFlow.Store(true)
 				}
 			}))

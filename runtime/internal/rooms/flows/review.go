@@ -102,9 +102,9 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case err != nil && (!foundNoWay(err) || b == nil && f.Admission != state.Refused):
+	case err != nil && (!foundNoPath(err) || b == nil && f.Admission != state.Refused):
 		m.records.rest(f.Name, nil)
-		m.putOff(f.Name, review, err, version, !foundNoWay(err) && !errors.Is(err, errLosesBackup))
+		m.putOff(f.Name, review, err, version, !foundNoPath(err) && !errors.Is(err, errLosesBackup))
 	case f.Admission == state.Refused:
 		err = cmp.Or(err, pce.ErrInsufficient)
 		if cause, _ := causeOf(err); cause != f.Cause {

@@ -50,7 +50,7 @@ func (rs *records) putOff(name string, s step, reason error, version uint64, tim
 		}
 		last := cmp.Or(r.setbacks[s], &setback{mayUseReserve: true})
 		r.setbacks[s], last.reason, last.version = last, reason, version
-		last.mayUseReserve = last.mayUseReserve && !foundNoWay(reason) && !errors.Is(reason, peer.ErrCheckFailed) && last.waits < reserveWaits
+		last.mayUseReserve = last.mayUseReserve && !foundNoPath(reason) && !errors.Is(reason, peer.ErrCheckFailed) && last.waits < reserveWaits
 		if timed {
 			rs.wait(name, s, last)
 		}

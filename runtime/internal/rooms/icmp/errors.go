@@ -36,7 +36,7 @@ func carries(s *state.Segment, p punt, label uint32) bool {
 	if first := s.Hops[0]; label == s.Label && first.Switch == p.sw && first.In == p.Port {
 		return true
 	}
-	return label == s.Way().Label && slices.ContainsFunc(s.Hops[1:], func(hop state.Hop) bool { return hop.Switch == p.sw && hop.In == p.Port })
+	return label == s.Route().Label && slices.ContainsFunc(s.Hops[1:], func(hop state.Hop) bool { return hop.Switch == p.sw && hop.In == p.Port })
 }
 
 func (r *Router) findSegment(wanted func(*state.Segment) bool) *state.Segment {
@@ -109,14 +109,14 @@ func (r *Router) sendBack(ctx context.Context, seg *state.Segment, e *peerpb.Pac
 	ctx, cancel := context.WithTimeout(ctx, relayTimeout)
 	defer cancel()
 	e.Crossing = &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry}
-	_, err := r.Mesh.To(r.Mesh.Neighbor(seg.Entry)).RelayError(ctx, e)
+	_, err := r.mesh.To(r.mesh.Neighbor(seg.Entry)).RelayError(ctx, e)
 	return err
 }
 
 // RelayError implements peer.Handler.
 func (r *Router) RelayError(ctx context.Context, theirs *peerpb.PacketError) (*peerpb.Empty, error) {
 	crossing := theirs.GetCrossing()
-	if err := r.Mesh.CheckCrossing(ctx, crossing); err != nil {
+	if err := r.mesh.CheckCrossing(ctx, crossing); err != nil {
 		return nil, err
 	}
 	ip, ok := parse(theirs.GetQuote())

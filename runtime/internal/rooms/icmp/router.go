@@ -17,6 +17,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/neighbour"
@@ -51,9 +52,17 @@ type Network interface {
 	Now() *topology.Snapshot
 }
 
+// Mesh reaches the domains upstream.
+type Mesh interface {
+	To(domain string) peerpb.PeerClient
+	Neighbor(interlink string) string
+	CheckCrossing(context.Context, *peerpb.Crossing) error
+}
+
 // Router serves all of a domain's switches.
 type Router struct {
-	*leadership.Term
+	*leadership.Setting
+	mesh       Mesh
 	network    Network
 	switches   Switches
 	neighbours Neighbours
@@ -76,10 +85,10 @@ func (p punt) in() topo.Port  { return topo.Port{Switch: p.sw, Number: p.Port} }
 func (p punt) out() topo.Port { return topo.Port{Switch: p.sw, Number: p.OutPort} }
 
 // New returns a Router that has yet to Run.
-func New(term *leadership.Term, network Network, switches Switches, neighbours Neighbours) *Router {
+func New(setting *leadership.Setting, mesh Mesh, network Network, switches Switches, neighbours Neighbours) *Router {
 	limiters, _ := lru.New[topo.Port, *rate.Limiter](maxLimiters) // the size is positive
 	return &Router{
-		Term: term, network: network, switches: switches, neighbours: neighbours,
+		Setting: setting, mesh: mesh, network: network, switches: switches, neighbours: neighbours,
 		queue: make(chan punt, maxQueued), limiters: limiters, pings: newReassembler(), relays: make(chan struct{}, maxRelays),
 	}
 }

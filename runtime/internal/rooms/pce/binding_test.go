@@ -304,7 +304,7 @@ func TestAnAttemptIsChargedOnItsPathAlone(t *testing.T) {
 		for i, step := range []struct {
 			rate topo.Mbps
 			want error
-		}{{7, nil}, {4, peer.ErrNoRoom}, {1, peer.ErrNoRoom}} { // the last fits, but x's budget is spent
+		}{{7, nil}, {4, peer.ErrNoBandwidth}, {1, peer.ErrNoBandwidth}} { // the last fits, but x's budget is spent
 			r := request(f, topo.DefaultClass)
 			r.Bandwidth = step.rate
 			err := a.PCE.WithPath(f.Context(), r, func(paths []state.Path) error { return a.Signalling.Commit(f.Context(), state.Key{Path: paths[0].ID}) })

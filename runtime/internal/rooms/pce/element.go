@@ -4,7 +4,7 @@
 //
 // A protocol leaves each member with its own part of a result, under a random
 // id. The source then asks the destination to open the path. Each domain in
-// turn reads its leg off its part, and hands that to signalling.
+// turn reads its segment off its part, and hands that to signalling.
 package pce
 
 import (
@@ -42,7 +42,7 @@ type (
 // Signaller holds the paths that are found.
 type Signaller interface {
 	Expect(path string, origin signalling.Origin) (done func())
-	Hold(ctx context.Context, path string, leg signalling.Leg) (*state.Segment, error)
+	Hold(ctx context.Context, path string, req signalling.HoldRequest) (*state.Segment, error)
 	Mark([]state.Key, state.Fault) error
 	KeepHeld(context.Context, state.Key)
 	Reserve(context.Context, state.Key, topo.Mbps) error
@@ -63,15 +63,15 @@ type Element struct {
 }
 
 // New starts precomputing, until Close.
-func New(term *leadership.Term, cfg Config, network member.Network, signaller Signaller) (_ *Element, err error) {
+func New(setting *leadership.Setting, cfg Config, mesh member.Mesh, network member.Network, signaller Signaller) (_ *Element, err error) {
 	e := &Element{
-		Member: member.New(term, cfg, network), signaller: signaller, sources: map[string]*source{},
+		Member: member.New(setting, cfg, mesh, network), signaller: signaller, sources: map[string]*source{},
 		setups: concurrent.NewLimiter(ownSetups), quotes: concurrent.NewLimiter(ownQuotes), allocations: concurrent.NewLimiter(1),
 	}
-	for _, name := range term.Federation.Names() {
+	for _, name := range setting.Federation.Names() {
 		e.sources[name] = new(source)
 	}
-	if term.Federation.Protocol == topo.Sealed {
+	if setting.Federation.Protocol == topo.Sealed {
 		e.quotes = concurrent.NewLimiter(ownSetups) // reviews share computations, and repairs have their own
 		e.protocol, err = sealed.New(e.Member)
 	} else {

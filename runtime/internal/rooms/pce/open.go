@@ -20,7 +20,7 @@ import (
 // opening is a path that this domain has asked for.
 type opening struct {
 	ingress string
-	// outcome hears that the path is held from here, or why not. It has room for both.
+	// outcome hears that the path is held from here, or why not. It can hold both.
 	outcome chan error
 }
 
@@ -46,9 +46,9 @@ func (e *Element) price(ctx context.Context, r *Request, a member.Answer, call *
 func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand *peerpb.Demand) (path state.Path, err error) {
 	own := opening{r.Ingress, make(chan error, 2)}
 	call := e.newOpening(ctx, r, a)
-	terms := pathTerms{e.Domain, a.ID, demand}
-	call.Path, call.Demand, call.Commit = terms.newID(), demand, demand == nil && !r.HoldOnly
-	call.Signature = ed25519.Sign(e.HoldKey, terms.signed(call.Path, call.GetCommit()))
+	spec := pathSpec{e.Domain, a.ID, demand}
+	call.Path, call.Demand, call.Commit = spec.newID(), demand, demand == nil && !r.HoldOnly
+	call.Signature = ed25519.Sign(e.HoldKey, spec.signed(call.Path, call.GetCommit()))
 	e.openings.Store(call.Path, own)
 	defer e.openings.Delete(call.Path)
 	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src})()
@@ -73,23 +73,23 @@ func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand 
 
 // Open implements peer.Handler.
 func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, error) {
-	terms := pathTerms{peer.Caller(ctx), o.GetTree(), o.GetDemand()}
-	dst, err := e.Mesh.CheckEnds(terms.source, o.GetSrc(), o.GetDst())
+	spec := pathSpec{peer.Caller(ctx), o.GetTree(), o.GetDemand()}
+	dst, err := e.Mesh.CheckEnds(spec.source, o.GetSrc(), o.GetDst())
 	if err != nil {
 		return nil, err
 	}
 	if o.GetPath() == "" {
-		return e.protocol.Price(terms.source, o, dst)
+		return e.protocol.Price(spec.source, o, dst)
 	}
 	// A source that names its own path wrongly gets no more than with a released id.
-	if id := o.GetPath(); !terms.binds(id) && (e.RefuseOldPeers || isBound(id) && !terms.owns(id)) {
+	if id := o.GetPath(); !spec.binds(id) && (e.RefuseOldPeers || isBound(id) && !spec.owns(id)) {
 		return nil, errUnbound
 	}
 	own, _ := e.openings.Load(o.GetPath())
-	found, route, err := e.protocol.ToHost(terms.source, o, own.ingress, dst)
+	found, route, err := e.protocol.ToHost(spec.source, o, own.ingress, dst)
 	if err == nil {
 		src := netip.MustParsePrefix(o.GetSrc()) // checked with dst
-		err = e.hold(ctx, found, o.GetPath(), signalling.Leg{Route: route, Src: src, Dst: dst, Demand: terms.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
+		err = e.hold(ctx, found, o.GetPath(), signalling.HoldRequest{Route: route, Src: src, Dst: dst, Demand: spec.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
 	}
 	return &peerpb.Price{Cost: uint64(route.Distance)}, err
 }
@@ -107,31 +107,31 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 	if _, known := e.Federation.Member(x.GetSource()); !known {
 		return nil, peer.ErrStale
 	}
-	path, exit, terms := x.GetCrossing().GetPath(), x.GetCrossing().GetInterlink(), pathTerms{x.GetSource(), x.GetTree(), x.GetDemand()}
+	path, exit, spec := x.GetCrossing().GetPath(), x.GetCrossing().GetInterlink(), pathSpec{x.GetSource(), x.GetTree(), x.GetDemand()}
 	own, isOwn := e.openings.Load(path)
-	found, route, err := e.protocol.ToExit(terms.source, terms.result, own.ingress, exit)
+	found, route, err := e.protocol.ToExit(spec.source, spec.result, own.ingress, exit)
 	switch {
 	case err != nil:
 		return nil, err
 	case route.Entry == "" && !isOwn: // signalling refuses a path that starts here and is not expected
-	case isBound(path) && !terms.binds(path):
-		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it, a domain beyond it or the source, %q, has cheated or is faulty", peer.Caller(ctx), terms.source))
+	case isBound(path) && !spec.binds(path):
+		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it, a domain beyond it or the source, %q, has cheated or is faulty", peer.Caller(ctx), spec.source))
 		return nil, errUnbound
 	case !isBound(path) && e.RefuseOldPeers:
 		return nil, errUnbound
 	}
-	leg := signalling.Leg{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: terms.demand, Commit: x.GetCommit(), Signature: x.GetSignature()}
-	return &peerpb.Empty{}, e.hold(ctx, found, path, leg)
+	req := signalling.HoldRequest{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: spec.demand, Commit: x.GetCommit(), Signature: x.GetSignature()}
+	return &peerpb.Empty{}, e.hold(ctx, found, path, req)
 }
 
 // hold completes a leg from the result that it was read off, and has it held.
-func (e *Element) hold(ctx context.Context, from *member.Result, path string, leg signalling.Leg) error {
-	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, leg.Demand)); err != nil {
+func (e *Element) hold(ctx context.Context, from *member.Result, path string, req signalling.HoldRequest) error {
+	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, req.Demand)); err != nil {
 		return err
 	}
 	// A released domain drops the signature, and all else that rests on it.
-	if source := e.sources[from.Claim.Source]; !isSigned(from, path, leg) || !source.holds.add(path+" "+leg.Exit) {
-		if e.RefuseOldPeers || leg.Demand.GetFlow() != "" {
+	if source := e.sources[from.Claim.Source]; !isSigned(from, path, req) || !source.holds.add(path+" "+req.Exit) {
+		if e.RefuseOldPeers || req.Demand.GetFlow() != "" {
 			return errUnbound
 		}
 		done, ok := source.admitUnsigned(peer.Caller(ctx), max(e.Limits.PeerHolds/4, 1))
@@ -139,16 +139,16 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, le
 		if !ok {
 			return peer.ErrBusy.Saying("a domain on the path has reached its limit of unsigned holds from one neighbour")
 		}
-		leg.Commit, leg.Signature = false, nil
+		req.Commit, req.Signature = false, nil
 	}
-	if !from.ClaimExit(leg.Exit) {
+	if !from.ClaimExit(req.Exit) {
 		return peer.ErrStale.Saying("the result has been held already")
 	}
-	leg.Result, leg.Claim, leg.Class, leg.Network, leg.Protects = from.ID, from.Claim, from.Class, from.Network, from.Protects(e.State)
+	req.Result, req.Claim, req.Class, req.Network, req.Protects = from.ID, from.Claim, from.Class, from.Network, from.Protects(e.State)
 	if from.IsLasting() {
-		leg.Charge = func() bool { return e.Spend(from.Claim.Source, budget.Computations, 1, true) == nil }
+		req.Charge = func() bool { return e.Spend(from.Claim.Source, budget.Computations, 1, true) == nil }
 	}
-	seg, err := e.signaller.Hold(ctx, path, leg)
+	seg, err := e.signaller.Hold(ctx, path, req)
 	if err != nil {
 		return err
 	}
@@ -162,8 +162,8 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, le
 	return nil
 }
 
-func isSigned(from *member.Result, path string, leg signalling.Leg) bool {
-	return len(from.HoldKey) > 0 && ed25519.Verify(from.HoldKey, pathTerms{from.Claim.Source, from.ID, leg.Demand}.signed(path, leg.Commit), leg.Signature)
+func isSigned(from *member.Result, path string, req signalling.HoldRequest) bool {
+	return len(from.HoldKey) > 0 && ed25519.Verify(from.HoldKey, pathSpec{from.Claim.Source, from.ID, req.Demand}.signed(path, req.Commit), req.Signature)
 }
 
 // checkDemand lets a demand name a flow only where the result has none, and is lasting.

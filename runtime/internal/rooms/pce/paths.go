@@ -29,13 +29,13 @@ var ErrInsufficient = errors.New("the bandwidth is not available")
 //
 // With a bandwidth this is an attempt, which needs no turn: if all of it fits on
 // that path, there is none better. Otherwise it, or the commit, fails with
-// peer.ErrNoRoom, and the caller releases what was held and tries Allocate.
+// peer.ErrNoBandwidth, and the caller releases what was held and tries Allocate.
 func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
 	defer func() { err = e.NoteReserve(ctx, err) }()
 	var demand *peerpb.Demand
 	if r.Bandwidth > 0 {
 		if r.Disjoint != nil || !e.AllBind(e.Mesh.Membership(r.Destination, r.Preferred).Members()) {
-			return peer.ErrNoRoom
+			return peer.ErrNoBandwidth
 		}
 		exact := *r
 		r, exact.Exact = &exact, true // no review will move it later
@@ -95,7 +95,7 @@ func (e *Element) InTurn(ctx context.Context, do func() error) error {
 	})
 }
 
-// Allocate takes the cheapest path with room, as much of it as it needs, and
+// Allocate takes the cheapest path with free bandwidth, as much of it as it needs, and
 // so on until the demand is met. It never takes back an earlier choice, so it
 // can refuse a demand that only just fits. The caller is InTurn, and releases
 // what was held.
@@ -124,7 +124,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 			return nil, e.explainShortfall(ctx, r, r.Bandwidth-missing)
 		case err != nil:
 		case path.Rate == 0 || path.Rate > missing:
-			err = peer.ErrNoRoom // taken since the path was computed
+			err = peer.ErrNoBandwidth // taken since the path was computed
 		case path.Rate == missing && a.ReservesAtCommit:
 			err = e.signaller.ReserveHere(key, path.Rate) // no further path needs to see the reservation
 		default:
@@ -146,15 +146,15 @@ func (e *Element) holdAndMeasure(ctx context.Context, r *Request, a member.Answe
 	}
 	var rate topo.Mbps
 	var measuring errgroup.Group
-	if a.Room != nil {
+	if a.Free != nil {
 		measuring.Go(func() (err error) {
-			rate, err = e.protocol.Bottleneck(ctx, a, a.ID, min(wanted, a.Room()))
+			rate, err = e.protocol.Bottleneck(ctx, a, a.ID, min(wanted, a.Free()))
 			return err
 		})
 	}
 	if path, err = e.open(ctx, r, a, &peerpb.Demand{Mbps: uint64(wanted)}); err == nil {
-		if held(state.Key{Path: path.ID}); a.Room == nil {
-			rate, err = e.protocol.Bottleneck(ctx, a, path.ID, min(wanted, e.State.Room(e.Domain, path.ID)))
+		if held(state.Key{Path: path.ID}); a.Free == nil {
+			rate, err = e.protocol.Bottleneck(ctx, a, path.ID, min(wanted, e.State.Free(e.Domain, path.ID)))
 		}
 	}
 	err = cmp.Or(err, measuring.Wait())

@@ -15,7 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Among fewer members, a bottleneck would show who is on the path, and its room.
+// Among fewer members, a bottleneck would show who is on the path, and its free bandwidth.
 func TestBottleneckIsOnlyAmongTheMembersThatComputedThePath(t *testing.T) {
 	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
 		f.Add(f.Spec("f", "a/s", "b/t", 3))
@@ -59,7 +59,7 @@ func TestBottleneckOfABackupIsThatOfTheHeldPath(t *testing.T) {
 			f.Add(spec)
 			f.Settle()
 			if backup := f.Domains["a"].State.Flow(spec.Name).Backups; (len(backup) > 0) != (bandwidth == 2) {
-				t.Errorf("with room for 2, a demand of %d has the backup %+v", bandwidth, backup)
+				t.Errorf("with free bandwidth for 2, a demand of %d has the backup %+v", bandwidth, backup)
 			}
 		}
 	})

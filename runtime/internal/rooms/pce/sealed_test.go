@@ -59,7 +59,7 @@ func TestSealedFollowsChangesAndIsNotStoppedByThem(t *testing.T) {
 		f.SetLink("x/e", "b/g1", false)
 		time.Sleep(2*treeTime - time.Second) // one computation serves both flows
 		for _, name := range []string{"0", "1"} {
-			if way := f.Way(f.Domains["a"].State.Flow(name).Paths[0].ID); way != roomtest.ThroughY {
+			if way := f.Trace(f.Domains["a"].State.Flow(name).Paths[0].ID); way != roomtest.ThroughY {
 				t.Errorf("after the failure flow %s goes %q", name, way)
 			}
 		}

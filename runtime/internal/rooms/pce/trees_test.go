@@ -166,7 +166,7 @@ func TestDomainThatKeepsChangingStopsNoSetUpOrRepair(t *testing.T) {
 		}
 		f.SetLink("x/e", "b/g1", false)
 		time.Sleep(treeTime + time.Second)
-		if way := f.Way(f.Domains["a"].State.Flow("0").Paths[0].ID); way != roomtest.ThroughY {
+		if way := f.Trace(f.Domains["a"].State.Flow("0").Paths[0].ID); way != roomtest.ThroughY {
 			t.Errorf("one computation after the failure, the flow goes %q", way)
 		}
 		f.SetLink("x/e", "b/g1", true)
@@ -190,7 +190,7 @@ func TestOldResultIsHeldAgainstThePresentNetworkAndLookedAtAgain(t *testing.T) {
 			change(f)
 			synctest.Wait()
 			close(resume)
-			if <-added; f.Way(f.Domains["a"].State.Flow("f").Paths[0].ID) != want {
+			if <-added; f.Trace(f.Domains["a"].State.Flow("f").Paths[0].ID) != want {
 				t.Errorf("the flow was not set up on %q", want)
 			}
 			f.Expect("f", want)

@@ -27,7 +27,7 @@ func (k *Keeper) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey 
 	flow, err := k.flows.AddFlow(ctx, spec, idempotencyKey)
 	if f := k.State.Flow(flow.Name); err == nil && f != nil && f.BothDirections {
 		// The job goes on if this gives up, and the description says how it stands.
-		_ = k.Retry(ctx, func() error { return k.reconcile(ctx, k.keyOf(f)) })
+		_ = k.flows.Retry(ctx, func() error { return k.reconcile(ctx, k.keyOf(f)) })
 		if err := ctx.Err(); err != nil {
 			return api.Flow{}, err
 		}
@@ -124,7 +124,7 @@ func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	if current := k.State.FlowByID(f.ID); current == nil {
 		err = state.NoSuchFlow(name)
 	} else if bandwidth > current.Bandwidth {
-		err = flows.NotResized(name, k.Retry(ctx, func() error { return k.keep(ctx, f, bandwidth) }))
+		err = flows.NotResized(name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, bandwidth) }))
 	}
 	if err == nil {
 		flow, err = k.flows.ResizeFlow(ctx, name, bandwidth)

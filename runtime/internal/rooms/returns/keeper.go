@@ -9,6 +9,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
@@ -25,7 +26,7 @@ type Budgets interface {
 
 // Keeper asks for the return flows of this domain, and keeps those of others.
 type Keeper struct {
-	flows.Setting
+	*leadership.Setting
 	flows *flows.Manager
 	mesh  *peer.Mesh
 	// allowed lists the domains that may ask for a return flow; "*" is all of them.

@@ -47,7 +47,7 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	switch {
 	case f != nil && f.RequestedBy != caller:
 		return nil, peer.ErrDenied
-	case f == nil && k.State.Admit(state.FlowSpec(spec), k.MaxFlows) != nil:
+	case f == nil && k.State.Admit(state.FlowSpec(spec), k.Limits.Flows) != nil:
 		return nil, peer.ErrRefused.Saying("the destination's domain has a flow for that traffic already, or is at its limit")
 	case f == nil && k.State.ReturnsFor(caller) >= k.returnsForOne():
 		return nil, peer.ErrRefused.Saying("the destination's domain keeps at most %d return flows for one source", k.returnsForOne())
@@ -113,7 +113,7 @@ func (k *Keeper) dropReturn(ctx context.Context, domain, flowID string) error {
 }
 
 // returnsForOne bounds the return flows of any one domain.
-func (k *Keeper) returnsForOne() int { return (k.MaxFlows + 3) / 4 }
+func (k *Keeper) returnsForOne() int { return (k.Limits.Flows + 3) / 4 }
 
 // audit drops the return flows whose withdrawal this domain has missed.
 func (k *Keeper) audit(ctx context.Context, domain string) error {

@@ -61,10 +61,10 @@ type Domain struct {
 
 func newDomain(t *testing.T, f *topo.Federation, network *topo.Domain, k *keys.Set) *Domain {
 	d := &Domain{network: network, Switches: new(Switches)}
-	d.Term = &leadership.Term{
+	d.Term = &leadership.Term{Setting: leadership.Setting{
 		Domain: network.Name, Federation: f, Timers: leadership.Timers{}.WithDefaults(), Limits: leadership.Limits{}.WithDefaults(),
 		Logger: hclog.NewNullLogger(), State: state.NewMachine(), Log: d,
-	}
+	}}
 	d.Context, d.End = context.WithCancel(t.Context())
 	d.Work = workqueue.NewGroup(d.Context, d.Logger)
 	d.PCEConfig = pce.Config{Keys: k, Budgets: budget.NewLedger(nil), Options: mpc.Options{Cold: true}, OnTree: func(time.Duration) { d.Trees.Add(1) }}

@@ -279,7 +279,7 @@ func (w *workload) checkPaths(flow *state.Flow, paths []state.Path) (links []str
 				}
 			}
 		}
-		way := strings.Fields(w.Way(path.ID))
+		way := strings.Fields(w.Trace(path.ID))
 		if cost != path.Cost || way[len(way)-1] != w.ends[flow.Name][1] {
 			w.Errorf("%s has %+v, which takes %q at a cost of %d", flow.Name, path, way, cost)
 		}

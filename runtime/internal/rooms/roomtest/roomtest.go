@@ -141,8 +141,8 @@ func (f *Federation) Add(spec api.FlowSpec) api.Flow {
 	return flow
 }
 
-// Way follows a path of domain a through the domains' records, for as long as it is live.
-func (f *Federation) Way(path string) string {
+// Trace follows a path of domain a through the domains' records, for as long as it is live.
+func (f *Federation) Trace(path string) string {
 	var switches []string
 	for d, entry := f.Domains["a"], ""; d != nil; {
 		s := d.State.Segment(state.Key{Path: path, Entry: entry})
@@ -166,7 +166,7 @@ func (f *Federation) Expect(name, want string) {
 	describe := func(paths []state.Path) string {
 		var ways []string
 		for _, path := range paths {
-			ways = append(ways, strings.TrimPrefix(fmt.Sprintf("%d: %s", uint64(path.Rate), f.Way(path.ID)), "0: "))
+			ways = append(ways, strings.TrimPrefix(fmt.Sprintf("%d: %s", uint64(path.Rate), f.Trace(path.ID)), "0: "))
 		}
 		return strings.Join(ways, ", ")
 	}
@@ -190,7 +190,7 @@ func (f *Federation) ExpectNothingLeftOver() {
 	}
 	for _, d := range f.Domains {
 		for _, s := range d.State.Segments() {
-			if !used[s.Path] || s.Spare != nil || s.Repriced > 0 {
+			if !used[s.Path] || s.Alternate != nil || s.Repriced > 0 {
 				f.Errorf("left over in %s: %+v", d.Domain, s)
 			}
 		}

@@ -18,7 +18,7 @@ import (
 
 // admission decides what another domain's paths may take here, and what they pay.
 type admission struct {
-	*leadership.Term
+	*leadership.Setting
 	network  Network
 	grants   concurrent.Map[state.Key, grant]
 	stepping concurrent.Locks
@@ -37,10 +37,10 @@ type grant struct {
 	refused bool
 }
 
-func grantFor(leg Leg) grant {
-	rate := topo.Mbps(leg.Demand.GetMbps())
-	if leg.Demand.GetFlow() != "" {
-		return grant{least: rate, most: rate, pay: leg.Charge}
+func grantFor(req HoldRequest) grant {
+	rate := topo.Mbps(req.Demand.GetMbps())
+	if req.Demand.GetFlow() != "" {
+		return grant{least: rate, most: rate, pay: req.Charge}
 	}
 	return grant{most: cmp.Or(rate, topo.MaxDemand)} // a released domain passes no demand on
 }
@@ -51,7 +51,7 @@ func (a *admission) lock(ctx context.Context, key state.Key) (unlock func(), err
 }
 
 // admit stores a segment, with its grant.
-func (a *admission) admit(ctx context.Context, seg *state.Segment, leg Leg) error {
+func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldRequest) error {
 	unlock, err := a.lock(ctx, seg.Key)
 	if err != nil {
 		return err
@@ -61,7 +61,7 @@ func (a *admission) admit(ctx context.Context, seg *state.Segment, leg Leg) erro
 		return fmt.Errorf("%w: %w", peer.ErrInvalid, state.ErrDuplicate)
 	}
 	if a.grants.Delete(seg.Key); seg.Claim.Flow != "" {
-		a.grants.Store(seg.Key, grantFor(leg))
+		a.grants.Store(seg.Key, grantFor(req))
 	}
 	if err = a.storeHold(seg); err != nil {
 		a.grants.Delete(seg.Key)
@@ -101,27 +101,27 @@ type newCost struct {
 
 // chargeNewCost is for a segment that has been laid anew, once for each cost.
 // The source will hear that, and could watch this network through old results.
-func (a *admission) chargeNewCost(seg *state.Segment, leg Leg) bool {
-	answer := newCost{seg.Claim.Source, leg.Result, seg.Entry, seg.Exit, seg.Cost}
-	if seg.Repriced == 0 || leg.Charge == nil || a.paidFor.Contains(answer) {
+func (a *admission) chargeNewCost(seg *state.Segment, req HoldRequest) bool {
+	answer := newCost{seg.Claim.Source, req.Result, seg.Entry, seg.Exit, seg.Cost}
+	if seg.Repriced == 0 || req.Charge == nil || a.paidFor.Contains(answer) {
 		return true
 	}
-	if !leg.Charge() {
+	if !req.Charge() {
 		return false
 	}
 	a.paidFor.Add(answer, struct{}{})
 	return true
 }
 
-// reserve has a spent budget read as a lack of room, which names nobody.
+// reserve has a spent budget read as a lack of free bandwidth, which names nobody.
 func (a *admission) reserve(key state.Key, rate topo.Mbps, granted grant) error {
 	if isAttempt := granted.pay != nil; isAttempt && (!granted.pay() || a.hasFullerTwin(a.State.Segment(key), rate)) {
-		return peer.ErrNoRoom
+		return peer.ErrNoBandwidth
 	}
 	err := a.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
 	switch {
-	case errors.Is(err, state.ErrNoRoom):
-		return peer.ErrNoRoom
+	case errors.Is(err, state.ErrNoBandwidth):
+		return peer.ErrNoBandwidth
 	case errors.Is(err, state.ErrNoSegment):
 		return errHoldLost
 	}
@@ -142,11 +142,11 @@ func (a *admission) hasFullerTwin(seg *state.Segment, rate topo.Mbps) bool {
 		}
 		return topo.Endpoint{Switch: arc.To.Switch}
 	}
-	room := func(arc topo.Arc) topo.Mbps { return a.State.RoomOn(seg.Claim, state.LaneOf(arc)) }
+	free := func(arc topo.Arc) topo.Mbps { return a.State.FreeOn(seg.Claim, state.LaneOf(arc)) }
 	for _, hop := range seg.Hops {
 		own, ok := now.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
 		if ok && slices.ContainsFunc(now.Graph.Arcs(), func(arc topo.Arc) bool {
-			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && farEnd(arc) == farEnd(own) && now.Usable(arc) && rate <= room(arc) && room(arc) < room(own)
+			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && farEnd(arc) == farEnd(own) && now.Usable(arc) && rate <= free(arc) && free(arc) < free(own)
 		}) {
 			return true
 		}

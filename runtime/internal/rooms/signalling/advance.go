@@ -17,7 +17,7 @@ var errHoldLost = peer.ErrStale.Saying("a hold on the path has expired")
 
 // Advance implements peer.Handler.
 func (s *Signaller) Advance(ctx context.Context, step *peerpb.Step) (*peerpb.Empty, error) {
-	if err := s.Mesh.CheckCrossing(ctx, step.GetCrossing()); err != nil {
+	if err := s.mesh.CheckCrossing(ctx, step.GetCrossing()); err != nil {
 		return nil, err
 	}
 	key := state.Key{Path: step.GetCrossing().GetPath(), Entry: step.GetCrossing().GetInterlink()}
@@ -48,7 +48,7 @@ func (s *Signaller) forward(ctx context.Context, seg *state.Segment, action peer
 	}
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
-	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Exit)).Advance(ctx, &peerpb.Step{
+	_, err := s.mesh.To(s.mesh.Neighbor(seg.Exit)).Advance(ctx, &peerpb.Step{
 		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit}, Action: action, Mbps: uint64(rate),
 	})
 	return err

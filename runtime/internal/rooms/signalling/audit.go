@@ -21,14 +21,14 @@ import (
 const AuditInterval = time.Minute
 
 func (s *Signaller) auditWith(ctx context.Context, domain string) error {
-	if s.Mesh.Silent(domain) {
+	if s.mesh.Silent(domain) {
 		return nil
 	}
 	s.audits.Later(domain, AuditInterval)
 	s.resumeNotices(domain)
 	for _, ours := range s.inventories(domain) {
 		asking, cancel := s.WithinHold(ctx)
-		missing, err := s.Mesh.To(domain).Audit(asking, ours)
+		missing, err := s.mesh.To(domain).Audit(asking, ours)
 		cancel()
 		if err == nil {
 			err = s.applyAudit(ctx, domain, missing)
@@ -43,10 +43,10 @@ func (s *Signaller) auditWith(ctx context.Context, domain string) error {
 // resumeNotices takes up the releases and reports that a domain may have missed.
 func (s *Signaller) resumeNotices(domain string) {
 	for _, seg := range s.State.Segments() {
-		if seg.Unconfirmed && s.Mesh.Neighbor(seg.Exit) == domain {
+		if seg.Unconfirmed && s.mesh.Neighbor(seg.Exit) == domain {
 			s.releases.Add(seg.Key)
 		}
-		if (seg.Fault != state.Sound || seg.Repriced > 0) && s.Mesh.Neighbor(seg.Entry) == domain {
+		if (seg.Fault != state.Sound || seg.Repriced > 0) && s.mesh.Neighbor(seg.Entry) == domain {
 			s.reports.Add(seg.Key)
 		}
 	}
@@ -56,10 +56,10 @@ func (s *Signaller) resumeNotices(domain string) {
 func (s *Signaller) inventories(domain string) []*peerpb.Inventory {
 	var sent, received []*peerpb.Crossing
 	for _, seg := range s.State.Segments() {
-		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Exit) == domain {
+		if seg.State == api.SegmentCommitted && s.mesh.Neighbor(seg.Exit) == domain {
 			sent = append(sent, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit, Mbps: new(uint64(seg.Rate))})
 		}
-		if seg.State == api.SegmentCommitted && s.Mesh.Neighbor(seg.Entry) == domain && !s.passing.has(seg.Key) {
+		if seg.State == api.SegmentCommitted && s.mesh.Neighbor(seg.Entry) == domain && !s.passing.has(seg.Key) {
 			received = append(received, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry})
 		}
 	}
@@ -78,7 +78,7 @@ func (s *Signaller) inventories(domain string) []*peerpb.Inventory {
 func (s *Signaller) applyAudit(ctx context.Context, domain string, missing *peerpb.Inventory) error {
 	var broken []state.Key
 	for _, c := range missing.GetSent() {
-		if seg := leaving(s.State, c); seg != nil && s.Mesh.Neighbor(seg.Exit) == domain && (c.Mbps == nil || c.GetMbps() < uint64(seg.Rate)) {
+		if seg := leaving(s.State, c); seg != nil && s.mesh.Neighbor(seg.Exit) == domain && (c.Mbps == nil || c.GetMbps() < uint64(seg.Rate)) {
 			broken = append(broken, seg.Key)
 		}
 	}
@@ -87,7 +87,7 @@ func (s *Signaller) applyAudit(ctx context.Context, domain string, missing *peer
 	}
 	for _, c := range missing.GetReceived() {
 		key := state.Key{Path: c.GetPath(), Entry: c.GetInterlink()}
-		if s.Mesh.Neighbor(key.Entry) != domain || !s.State.Segment(key).Live() {
+		if s.mesh.Neighbor(key.Entry) != domain || !s.State.Segment(key).Live() {
 			continue
 		}
 		if err := s.Log.Apply(state.Command{Release: &state.Release{Key: key}}); err != nil {
@@ -103,7 +103,7 @@ func (s *Signaller) Audit(ctx context.Context, theirs *peerpb.Inventory) (*peerp
 		return nil, err
 	}
 	for _, c := range slices.Concat(theirs.GetSent(), theirs.GetReceived()) {
-		if err := s.Mesh.CheckCrossing(ctx, c); err != nil {
+		if err := s.mesh.CheckCrossing(ctx, c); err != nil {
 			return nil, err
 		}
 	}

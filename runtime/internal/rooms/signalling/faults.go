@@ -27,10 +27,10 @@ func mark(log state.Log, keys []state.Key, fault state.Fault) error {
 // reportUpstream does not say whether a broken path fell to a link or a policy.
 // A domain that is silent is told when it is met again.
 func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
-	seg, upstream := s.State.Segment(key), s.Mesh.Neighbor(key.Entry)
+	seg, upstream := s.State.Segment(key), s.mesh.Neighbor(key.Entry)
 	// Until the commit, the domain upstream may have no record to note a new cost on.
 	repriced := seg.Live() && seg.Repriced > 0 && seg.State == api.SegmentCommitted
-	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.Mesh.Silent(upstream) || s.passing.has(key) {
+	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.mesh.Silent(upstream) || s.passing.has(key) {
 		return nil
 	}
 	if upstream == "" { // the interlink has left the federation
@@ -40,13 +40,13 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	defer cancel()
 	crossing := &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}
 	if seg.Fault != state.Sound {
-		_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Broken: seg.Fault >= state.Broken})
+		_, err := s.mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Broken: seg.Fault >= state.Broken})
 		// A stale path may have nowhere to move to, so its cost still matters.
 		if err != nil || seg.Fault >= state.Broken || !repriced {
 			return err
 		}
 	}
-	if _, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Repriced: true}); err != nil {
+	if _, err := s.mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Repriced: true}); err != nil {
 		return err
 	}
 	return s.Log.Apply(state.Command{Reprice: &state.Reprice{Key: key, Seen: seg.Repriced}})
@@ -54,7 +54,7 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 
 // Report implements peer.Handler.
 func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerpb.Empty, error) {
-	if err := s.Mesh.CheckCrossing(ctx, trouble.GetCrossing()); err != nil {
+	if err := s.mesh.CheckCrossing(ctx, trouble.GetCrossing()); err != nil {
 		return nil, err
 	}
 	seg := leaving(s.State, trouble.GetCrossing())

@@ -18,9 +18,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Leg is this domain's part of a computed path: a way in, a way out, and a
+// HoldRequest is this domain's part of a computed path: a way in, a way out, and a
 // route between them.
-type Leg struct {
+type HoldRequest struct {
 	// Result names the computation to the domain upstream.
 	Result string
 	Claim  state.Claim
@@ -58,12 +58,12 @@ func (s *Signaller) Expect(path string, origin Origin) (done func()) {
 	return func() { s.opening.Delete(path) }
 }
 
-// Hold stores a leg as a segment, which it returns, and has the path held from
+// Hold stores a request as a segment, which it returns, and has the path held from
 // the source up to it.
-func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segment, error) {
+func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*state.Segment, error) {
 	seg := &state.Segment{
-		Key: state.Key{Path: path, Entry: leg.Route.Entry}, Claim: leg.Claim, Class: leg.Class,
-		Exit: leg.Exit, NextLabel: leg.NextLabel, Src: leg.Src, Dst: leg.Dst, Protects: leg.Protects,
+		Key: state.Key{Path: path, Entry: req.Route.Entry}, Claim: req.Claim, Class: req.Class,
+		Exit: req.Exit, NextLabel: req.NextLabel, Src: req.Src, Dst: req.Dst, Protects: req.Protects,
 	}
 	if seg.IsRoot() {
 		origin, ok := s.opening.Load(path)
@@ -74,21 +74,21 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segm
 	}
 	// Under an id that a backup protects, the store would say whether any path shares a link with that backup.
 	if s.State.Partners(&state.Segment{Key: seg.Key, Claim: seg.Claim}) != nil ||
-		!leg.Network.Lay(seg, leg.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, leg) {
+		!req.Network.Lay(seg, req.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, req) {
 		return nil, peer.ErrStale
 	}
-	// An attempt gets its flow only now, so that no way was chosen by its room before it has paid.
-	if flow := leg.Demand.GetFlow(); flow != "" {
-		seg.Claim.Flow, seg.Claim.Attempt = flow, leg.Demand.GetAttempt()
+	// An attempt gets its flow only now, so that no way was chosen by its free bandwidth before it has paid.
+	if flow := req.Demand.GetFlow(); flow != "" {
+		seg.Claim.Flow, seg.Claim.Attempt = flow, req.Demand.GetAttempt()
 	}
-	if err := s.admission.admit(ctx, seg, leg); err != nil {
+	if err := s.admission.admit(ctx, seg, req); err != nil {
 		return nil, err
 	}
 	// Only the source can have bandwidth taken in its name, so that needs a second pass.
-	if leg.Commit = leg.Commit && seg.Claim.Flow == ""; leg.Commit {
-		return seg, s.passCommitted(ctx, seg, leg)
+	if req.Commit = req.Commit && seg.Claim.Flow == ""; req.Commit {
+		return seg, s.passCommitted(ctx, seg, req)
 	}
-	if err := s.extend(ctx, seg, leg); err != nil {
+	if err := s.extend(ctx, seg, req); err != nil {
 		// The caller hears the error, or lets its own hold expire.
 		return nil, errors.Join(err, s.Log.Apply(state.Command{Release: &state.Release{Key: seg.Key, IfHeld: true, Known: true}}))
 	}
@@ -96,15 +96,15 @@ func (s *Signaller) Hold(ctx context.Context, path string, leg Leg) (*state.Segm
 }
 
 // extend passes a path to the domain upstream, if there is one.
-func (s *Signaller) extend(ctx context.Context, seg *state.Segment, leg Leg) error {
+func (s *Signaller) extend(ctx context.Context, seg *state.Segment, req HoldRequest) error {
 	if seg.IsRoot() {
 		return nil
 	}
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
-	_, err := s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
+	_, err := s.mesh.To(s.mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
 		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry},
-		Source:   leg.Claim.Source, Tree: leg.Result, Label: seg.Label, Demand: leg.Demand, Commit: leg.Commit, Signature: leg.Signature,
+		Source:   req.Claim.Source, Tree: req.Result, Label: seg.Label, Demand: req.Demand, Commit: req.Commit, Signature: req.Signature,
 	})
 	return err
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // passCommitted commits a held segment, and has the domain upstream take it.
-func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, leg Leg) error {
+func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, req HoldRequest) error {
 	s.passing.Store(seg.Key, true)
 	defer s.passing.Delete(seg.Key)
 	release := state.Command{Release: &state.Release{Key: seg.Key, Known: true}}
@@ -26,7 +26,7 @@ func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, leg L
 	if _, expected := s.opening.Load(seg.Path); seg.IsRoot() && !expected { // the source gave up meanwhile
 		return errors.Join(peer.ErrStale, s.Log.Apply(release))
 	}
-	if err := s.extend(ctx, seg, leg); err != nil {
+	if err := s.extend(ctx, seg, req); err != nil {
 		if errors.Is(err, peer.ErrUnavailable) {
 			defer s.withdrawals.Add(seg.Key)
 		}
@@ -51,12 +51,12 @@ func (set *keySet) has(key state.Key) bool {
 // withdraw tells the domain upstream that a path is gone which it may have taken,
 // if only its answer was lost. One that is silent finds out by its next audit.
 func (s *Signaller) withdraw(ctx context.Context, key state.Key) error {
-	upstream := s.Mesh.Neighbor(key.Entry)
-	if s.Mesh.Silent(upstream) || s.State.Segment(key) != nil {
+	upstream := s.mesh.Neighbor(key.Entry)
+	if s.mesh.Silent(upstream) || s.State.Segment(key) != nil {
 		return nil
 	}
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
-	_, err := s.Mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: true})
+	_, err := s.mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: true})
 	return err
 }

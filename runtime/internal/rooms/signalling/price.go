@@ -19,7 +19,7 @@ func (s *Signaller) Price(ctx context.Context, path, destination string) (topo.C
 	defer s.tallies.Delete(path)
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
-	if _, err := s.Mesh.To(destination).Reprice(ctx, &peerpb.Tally{Crossing: &peerpb.Crossing{Path: path}, Sum: mask}); err != nil {
+	if _, err := s.mesh.To(destination).Reprice(ctx, &peerpb.Tally{Crossing: &peerpb.Crossing{Path: path}, Sum: mask}); err != nil {
 		return 0, err
 	}
 	select {
@@ -37,7 +37,7 @@ func (s *Signaller) Reprice(ctx context.Context, tally *peerpb.Tally) (*peerpb.E
 	crossing := tally.GetCrossing()
 	seg := leaving(s.State, crossing)
 	if crossing.GetInterlink() != "" {
-		if err := s.Mesh.CheckCrossing(ctx, crossing); err != nil {
+		if err := s.mesh.CheckCrossing(ctx, crossing); err != nil {
 			return nil, err
 		}
 	} else if seg != nil && seg.Claim.Source != peer.Caller(ctx) {
@@ -48,7 +48,7 @@ func (s *Signaller) Reprice(ctx context.Context, tally *peerpb.Tally) (*peerpb.E
 	}
 	sum := tally.GetSum() + uint64(seg.Cost)
 	if !seg.IsRoot() {
-		return s.Mesh.To(s.Mesh.Neighbor(seg.Entry)).Reprice(ctx, &peerpb.Tally{Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry}, Sum: sum})
+		return s.mesh.To(s.mesh.Neighbor(seg.Entry)).Reprice(ctx, &peerpb.Tally{Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry}, Sum: sum})
 	}
 	result, _ := s.tallies.Load(seg.Path)
 	select {

@@ -58,7 +58,7 @@ func (s *Signaller) giveBack(ctx context.Context, key state.Key, change state.Co
 // silent is told when it is met again.
 func (s *Signaller) sendRelease(ctx context.Context, key state.Key) error {
 	seg := s.State.Segment(key)
-	if seg == nil || !seg.Unconfirmed || s.Mesh.Silent(s.Mesh.Neighbor(seg.Exit)) {
+	if seg == nil || !seg.Unconfirmed || s.mesh.Silent(s.mesh.Neighbor(seg.Exit)) {
 		return nil
 	}
 	action := peerpb.Step_SHRINK
@@ -66,7 +66,7 @@ func (s *Signaller) sendRelease(ctx context.Context, key state.Key) error {
 		action = peerpb.Step_RELEASE
 	}
 	// An interlink that has left the federation has nobody behind it to tell.
-	if s.Mesh.Neighbor(seg.Exit) != "" {
+	if s.mesh.Neighbor(seg.Exit) != "" {
 		if err := s.forward(ctx, seg, action, seg.Rate); err != nil {
 			return err
 		}

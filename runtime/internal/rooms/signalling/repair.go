@@ -1,7 +1,7 @@
 package signalling
 
-// A segment is a way in, a way out and labels. If another compliant way with
-// room joins the same ends, the domain moves the segment alone, and its
+// A segment is a way in, a way out and labels. If another compliant route with
+// free bandwidth joins the same ends, the domain moves the segment alone, and its
 // neighbours' labels stand.
 
 import (
@@ -21,12 +21,12 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Linger is how long a way stays after its traffic has left it, for the packets on it.
+// Linger is how long a route stays after its traffic has left it, for the packets on it.
 const Linger = 100 * time.Millisecond
 
 // repairer holds the segments against the network, and moves those that it can.
 type repairer struct {
-	*leadership.Term
+	*leadership.Setting
 	network  Network
 	switches Switches
 	queue    *workqueue.Queue[state.Key]
@@ -48,7 +48,7 @@ func (r *repairer) checkSegments(context.Context) error {
 		fault := now.Fault(seg)
 		if fault > seg.Fault && !r.mayRepair(now, seg) {
 			worse[fault] = append(worse[fault], seg.Key)
-		} else if fault > seg.Fault || seg.Spare != nil {
+		} else if fault > seg.Fault || seg.Alternate != nil {
 			r.queue.Add(seg.Key)
 		}
 	}
@@ -71,24 +71,24 @@ func (r *repairer) mayRepair(now *topology.Snapshot, seg *state.Segment) bool {
 func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	now, seg := r.network.Now(), r.State.Segment(key)
 	if seg.Live() && r.mayRepair(now, seg) {
-		if way, fault := r.findWay(now, seg); fault < now.Obstacle(seg) {
-			switch err := r.reroute(ctx, seg, way, now.Obstacle(seg) == state.Broken); {
-			case errors.Is(err, state.ErrLabelTaken), errors.Is(err, state.ErrNoRoom), errors.Is(err, state.ErrShared), errors.Is(err, errOvertaken):
-				return err // look for a way again
+		if route, fault := r.findRoute(now, seg); fault < now.Obstacle(seg) {
+			switch err := r.reroute(ctx, seg, route, now.Obstacle(seg) == state.Broken); {
+			case errors.Is(err, state.ErrLabelTaken), errors.Is(err, state.ErrNoBandwidth), errors.Is(err, state.ErrShared), errors.Is(err, errOvertaken):
+				return err // look for a route again
 			case err != nil:
 				r.Logger.Debug("a repair in place failed", "path", key.Path, "error", err)
 				if err := mark(r.Log, []state.Key{key}, now.Obstacle(seg)); err != nil {
 					return err
 				}
 			default:
-				r.Logger.Info("a segment was repaired in place", "path", key.Path, "source", seg.Claim.Source, "cost", way.Cost)
+				r.Logger.Info("a segment was repaired in place", "path", key.Path, "source", seg.Claim.Source, "cost", route.Cost)
 			}
 		}
 	}
 	if seg = r.State.Segment(key); !seg.Live() {
 		return nil
 	}
-	// The way that it has now was found on this network. A later one gets its own check.
+	// The route that it has now was found on this network. A later one gets its own check.
 	if fault := now.Fault(seg); fault > seg.Fault {
 		if err := mark(r.Log, []state.Key{key}, fault); err != nil {
 			return err
@@ -98,12 +98,12 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 		r.queue.Add(key)
 		return nil
 	}
-	return r.dropSpare(ctx, seg)
+	return r.dropAlternate(ctx, seg)
 }
 
-// findWay looks for a way with room that shares no link with the segment's
+// findRoute looks for a route with free bandwidth that shares no link with the segment's
 // partners, and if it can no switch.
-func (r *repairer) findWay(now *topology.Snapshot, seg *state.Segment) (way state.Way, fault state.Fault) {
+func (r *repairer) findRoute(now *topology.Snapshot, seg *state.Segment) (route state.Route, fault state.Fault) {
 	need := seg.Rate
 	if seg.Claim.Flow != "" {
 		need = max(need, 1)
@@ -112,35 +112,35 @@ func (r *repairer) findWay(now *topology.Snapshot, seg *state.Segment) (way stat
 	if seg.Rate > 0 {
 		own = seg.Lanes()
 	}
-	hasRoom := func(lane state.Lane) bool {
-		return slices.Contains(own, lane) || r.State.HasRoom(seg.Claim, need, lane)
+	fits := func(lane state.Lane) bool {
+		return slices.Contains(own, lane) || r.State.FreeOn(seg.Claim, lane) >= need
 	}
 
 	partners := r.State.Partners(seg)
 	if partners == nil {
-		way, fault = now.Detour(seg, nil)
-		if fault >= state.Broken || !slices.ContainsFunc(seg.Via(way).Lanes(), func(l state.Lane) bool { return !hasRoom(l) }) {
-			return way, fault
+		route, fault = now.Detour(seg, nil)
+		if fault >= state.Broken || !slices.ContainsFunc(seg.Via(route).Lanes(), func(l state.Lane) bool { return !fits(l) }) {
+			return route, fault
 		}
 	}
 	for _, switches := range []bool{true, false} {
 		disjoint := topology.ClearOf(partners, switches, seg.Hops[0].Switch, seg.Hops[len(seg.Hops)-1].Switch)
-		if way, fault = now.Detour(seg, func(arc topo.Arc) bool { return disjoint(arc) && hasRoom(state.LaneOf(arc)) }); fault < state.Broken {
+		if route, fault = now.Detour(seg, func(arc topo.Arc) bool { return disjoint(arc) && fits(state.LaneOf(arc)) }); fault < state.Broken {
 			break
 		}
 	}
-	return way, fault
+	return route, fault
 }
 
 // reroute makes before it breaks, unless the segment is broken already.
-func (r *repairer) reroute(ctx context.Context, seg *state.Segment, way state.Way, broken bool) error {
-	way.Label = randomLabel()
+func (r *repairer) reroute(ctx context.Context, seg *state.Segment, route state.Route, broken bool) error {
+	route.Label = randomLabel()
 	if !broken {
-		if err := r.program(ctx, seg.Key, state.Command{SetSpare: &state.SetSpare{Key: seg.Key, Way: &way}}); err != nil {
+		if err := r.program(ctx, seg.Key, state.Command{SetAlternate: &state.SetAlternate{Key: seg.Key, Route: &route}}); err != nil {
 			return err
 		}
 	}
-	return r.program(ctx, seg.Key, state.Command{Reroute: &state.Reroute{Key: seg.Key, Way: way}})
+	return r.program(ctx, seg.Key, state.Command{Reroute: &state.Reroute{Key: seg.Key, Route: route}})
 }
 
 // program stores a change of a segment, and waits for its switches.
@@ -152,7 +152,7 @@ func (r *repairer) program(ctx context.Context, key state.Key, change state.Comm
 	if !seg.Live() {
 		return state.ErrNoSegment
 	}
-	// A switch that has died on the new way must not hold up the next repair.
+	// A switch that has died on the new route must not hold up the next repair.
 	ctx, cancel := r.whileSound(ctx, seg)
 	defer cancel()
 	if err := r.switches.AwaitSegment(ctx, seg); !errors.Is(context.Cause(ctx), errOvertaken) {
@@ -161,9 +161,9 @@ func (r *repairer) program(ctx context.Context, key state.Key, change state.Comm
 	return errOvertaken
 }
 
-var errOvertaken = errors.New("the new way has failed too")
+var errOvertaken = errors.New("the new route has failed too")
 
-// whileSound returns a context that ends when a link fails on the segment's way.
+// whileSound returns a context that ends when a link fails on the segment's route.
 func (r *repairer) whileSound(ctx context.Context, seg *state.Segment) (context.Context, func()) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	r.programming.Store(seg.Key, func(now *topology.Snapshot) {
@@ -174,14 +174,14 @@ func (r *repairer) whileSound(ctx context.Context, seg *state.Segment) (context.
 	return ctx, func() { r.programming.Delete(seg.Key); cancel(nil) }
 }
 
-// dropSpare removes the way that a segment does not take. If the first switch
+// dropAlternate removes the route that a segment does not take. If the first switch
 // is away it may still send there; its return has the segments checked again.
-func (r *repairer) dropSpare(ctx context.Context, seg *state.Segment) error {
-	if seg.Spare == nil {
+func (r *repairer) dropAlternate(ctx context.Context, seg *state.Segment) error {
+	if seg.Alternate == nil {
 		return nil
 	}
 	first := *seg
-	first.Hops, first.Spare = seg.Hops[:1], nil
+	first.Hops, first.Alternate = seg.Hops[:1], nil
 	err := r.switches.AwaitSegment(ctx, &first)
 	if seg.IsRoot() {
 		err = r.switches.AwaitFlow(ctx, seg.Flow, seg.Hops[0].Switch)
@@ -189,24 +189,24 @@ func (r *repairer) dropSpare(ctx context.Context, seg *state.Segment) error {
 	if errors.Is(err, p4.ErrDisconnected) || !clock.Sleep(ctx, Linger) {
 		return nil
 	}
-	if err := r.Log.Apply(state.Command{SetSpare: &state.SetSpare{Key: seg.Key}}); !errors.Is(err, state.ErrNoSegment) {
+	if err := r.Log.Apply(state.Command{SetAlternate: &state.SetAlternate{Key: seg.Key}}); !errors.Is(err, state.ErrNoSegment) {
 		return err
 	}
 	return nil
 }
 
 // refit holds a segment against the present network and policy, and gives it
-// another way between the same ends if it needs one. A backup also keeps off its
+// another route between the same ends if it needs one. A backup also keeps off its
 // partners' switches here, where it can.
 func (r *repairer) refit(seg *state.Segment) bool {
 	now := r.network.Now()
 	if now.Fault(seg) == state.Sound && seg.Protects == nil {
 		return true
 	}
-	way, fault := r.findWay(now, seg)
-	if way.Cost != seg.Cost {
+	route, fault := r.findRoute(now, seg)
+	if route.Cost != seg.Cost {
 		seg.Repriced = 1
 	}
-	seg.Hops, seg.Cost = way.Hops, way.Cost
+	seg.Hops, seg.Cost = route.Hops, route.Cost
 	return fault == state.Sound && (seg.Repriced == 0 || r.Log.MayWrite(state.Format2))
 }

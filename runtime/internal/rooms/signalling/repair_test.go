@@ -67,8 +67,8 @@ func TestDrainMakesTheNewWayBeforeItBreaksTheOld(t *testing.T) {
 		x := f.Domains["x"]
 		var steps []string
 		x.Switches.Await.Store(new(func(_ context.Context, s *state.Segment) error {
-			if s.Spare != nil {
-				steps = append(steps, fmt.Sprint(s.Switches(), s.Via(*s.Spare).Switches(), len(x.State.Reserved())))
+			if s.Alternate != nil {
+				steps = append(steps, fmt.Sprint(s.Switches(), s.Via(*s.Alternate).Switches(), len(x.State.Reserved())))
 			}
 			return nil
 		}))
@@ -122,7 +122,7 @@ func TestRivalRepairsNeverOverfillTheDetour(t *testing.T) {
 		f.Settle()
 		ways := map[string]int{}
 		for _, flow := range f.Domains["a"].State.Flows() {
-			ways[f.Way(flow.Paths[0].ID)]++
+			ways[f.Trace(flow.Paths[0].ID)]++
 		}
 		if ways[roomtest.AroundM] != 2 || ways[roomtest.ThroughY] != 1 {
 			t.Errorf("the flows go %v", ways)

@@ -1,6 +1,6 @@
 package signalling
 
-// Whether a rate fits is a question about the room on a path. So a rate rises
+// Whether a rate fits is a question about the free bandwidth on a path. So a rate rises
 // once for each hold, as far as the source has said, and is paid for. The answer
 // is that of the whole path: a refusal leaves nothing that shows who refused.
 

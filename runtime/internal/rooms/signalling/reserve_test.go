@@ -117,7 +117,7 @@ func TestARefusedRateLooksTheSameWhereverItFails(t *testing.T) {
 					views = append(views, fmt.Sprint(refusal, during, source.audit(), source.send(peerpb.Step_COMMIT, 0), source.audit(),
 						segmentIn(f, "b").State, f.Domains["y"].PCEConfig.Budgets.Report("a")))
 					f.Must(source.send(peerpb.Step_RELEASE, 0))
-					if f.Settle(); !errors.Is(refusal, peer.ErrNoRoom) || reservedIn(f, "x")+reservedIn(f, "y")+reservedIn(f, "b") > 0 {
+					if f.Settle(); !errors.Is(refusal, peer.ErrNoBandwidth) || reservedIn(f, "x")+reservedIn(f, "y")+reservedIn(f, "b") > 0 {
 						t.Errorf("got %v, or something is still reserved", refusal)
 					}
 				})

@@ -20,6 +20,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 )
@@ -31,6 +32,14 @@ const maxNotices = 256
 // Network is the topology.
 type Network interface {
 	Now() *topology.Snapshot
+}
+
+// Mesh reaches the other domains.
+type Mesh interface {
+	To(domain string) peerpb.PeerClient
+	Neighbor(interlink string) string
+	Silent(domain string) bool
+	CheckCrossing(context.Context, *peerpb.Crossing) error
 }
 
 // Switches is the data plane.
@@ -51,7 +60,8 @@ type Listener interface {
 
 // Signaller is this domain's end of every path.
 type Signaller struct {
-	*leadership.Term
+	*leadership.Setting
+	mesh     Mesh
 	network  Network
 	switches Switches
 	listener Listener
@@ -73,17 +83,17 @@ type Signaller struct {
 }
 
 // New returns a Signaller that has yet to Resume.
-func New(term *leadership.Term, network Network, switches Switches, listener Listener) *Signaller {
-	s := &Signaller{Term: term, network: network, switches: switches, listener: listener}
-	s.admission, s.repairer = &admission{Term: term, network: network}, &repairer{Term: term, network: network, switches: switches}
+func New(setting *leadership.Setting, mesh Mesh, network Network, switches Switches, listener Listener) *Signaller {
+	s := &Signaller{Setting: setting, mesh: mesh, network: network, switches: switches, listener: listener}
+	s.admission, s.repairer = &admission{Setting: setting, network: network}, &repairer{Setting: setting, network: network, switches: switches}
 	s.admission.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
-	s.releases = workqueue.New(term.Work, "release downstream", maxNotices, s.sendRelease)
-	s.reports = workqueue.New(term.Work, "report a fault", maxNotices, s.reportUpstream)
-	s.withdrawals = workqueue.New(term.Work, "withdraw a path", maxNotices, s.withdraw)
-	s.expiries = workqueue.New(term.Work, "expire a segment", maxNotices, s.expire)
-	s.repairer.queue = workqueue.New(term.Work, "repair a segment", 0, s.repairer.repair)
-	s.audits = workqueue.New(term.Work, "audit a neighbour", 0, s.auditWith)
-	s.check = workqueue.Single(term.Work, "check the segments", s.repairer.checkSegments)
+	s.releases = workqueue.New(setting.Work, "release downstream", maxNotices, s.sendRelease)
+	s.reports = workqueue.New(setting.Work, "report a fault", maxNotices, s.reportUpstream)
+	s.withdrawals = workqueue.New(setting.Work, "withdraw a path", maxNotices, s.withdraw)
+	s.expiries = workqueue.New(setting.Work, "expire a segment", maxNotices, s.expire)
+	s.repairer.queue = workqueue.New(setting.Work, "repair a segment", 0, s.repairer.repair)
+	s.audits = workqueue.New(setting.Work, "audit a neighbour", 0, s.auditWith)
+	s.check = workqueue.Single(setting.Work, "check the segments", s.repairer.checkSegments)
 	return s
 }
 
@@ -122,7 +132,7 @@ func (s *Signaller) SegmentChanged(before, after *state.Segment) {
 		after = &state.Segment{Key: before.Key, State: api.SegmentReleasing}
 	}
 	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) || after.State == api.SegmentCommitted &&
-		(before.Interior != after.Interior || before.Spare != after.Spare || before.Rate != after.Rate) {
+		(before.Interior != after.Interior || before.Alternate != after.Alternate || before.Rate != after.Rate) {
 		s.switches.SetSegment(after.Key, after)
 	}
 	s.followUp(before, after)

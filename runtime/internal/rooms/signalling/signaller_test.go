@@ -28,8 +28,8 @@ func TestHoldLastsWhileItsSourceRenewsIt(t *testing.T) {
 			a := f.Domains["a"]
 			ctx, cancel := context.WithTimeout(f.Context(), 3*a.Timers.Hold)
 			defer cancel()
-			if a.Signalling.KeepHeld(ctx, key); f.Way(key.Path) != roomtest.ThroughX || len(f.Domains["x"].State.Reserved()) != 3 {
-				t.Errorf("the renewed hold goes %q", f.Way(key.Path))
+			if a.Signalling.KeepHeld(ctx, key); f.Trace(key.Path) != roomtest.ThroughX || len(f.Domains["x"].State.Reserved()) != 3 {
+				t.Errorf("the renewed hold goes %q", f.Trace(key.Path))
 			}
 			a.End()
 			time.Sleep(2 * a.Timers.Hold)

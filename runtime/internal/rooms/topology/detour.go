@@ -31,7 +31,7 @@ func (n *Snapshot) Obstacle(s *state.Segment) state.Fault {
 // label, and the fault that the segment would still have on it. Unless allowed
 // is nil, it narrows the usable arcs. A broken segment that has no other way may
 // stay on the drained links and switches that it is on, but gains none.
-func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.Way, state.Fault) {
+func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.Route, state.Fault) {
 	first, last := s.Hops[0], s.Hops[len(s.Hops)-1]
 	e := ends{s.Group(), first.Switch, last.Switch}
 	route := n.route(e, allowed)
@@ -39,9 +39,9 @@ func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.
 		route = n.sparing(s).route(e, func(arc topo.Arc) bool { return allowed == nil || allowed(arc) })
 	}
 	if route == nil {
-		return state.Way{}, state.Broken
+		return state.Route{}, state.Broken
 	}
-	var way state.Way
+	var way state.Route
 	in := first.In
 	for _, arc := range route.Hops {
 		way.Hops, in = append(way.Hops, state.Hop{Switch: arc.From.Switch, In: in, Out: arc.From.Number}), arc.To.Number

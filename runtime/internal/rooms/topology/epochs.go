@@ -47,7 +47,7 @@ func (t *Tracker) beginEpoch(next Snapshot, provisional bool) {
 	next.past = append([]*Snapshot{t.announced}, next.past[:min(len(next.past), peer.Remembered-1)]...)
 	epoch := peer.Epoch{Provisional: provisional}
 	epoch.Transit, epoch.Ends = next.compare(next.past, next.Epoch, t.Federation.Gateways(t.Domain))
-	t.Mesh.Announce(epoch, func(numbered peer.Epoch) {
+	t.mesh.Announce(epoch, func(numbered peer.Epoch) {
 		next.Epoch = numbered
 		t.now.Store(&next)
 	})

@@ -16,7 +16,7 @@ import (
 // since a membership. Where Since is in doubt only of the last switch, it asks
 // the destination.
 func (t *Tracker) Unbeaten(ctx context.Context, path string, then peer.Membership, q Query) bool {
-	now, members := t.Now(), t.Mesh.Membership(q.Destination)
+	now, members := t.Now(), t.mesh.Membership(q.Destination)
 	if now.Since(then, members, q) != peer.MaybeCheaper {
 		return true
 	}
@@ -25,11 +25,11 @@ func (t *Tracker) Unbeaten(ctx context.Context, path string, then peer.Membershi
 	}
 	ctx, cancel := t.WithinHold(ctx)
 	defer cancel()
-	answer, err := t.Mesh.To(q.Destination).CompareEnd(ctx, &peerpb.PathSince{Path: path, Epoch: then[q.Destination].Message()})
+	answer, err := t.mesh.To(q.Destination).CompareEnd(ctx, &peerpb.PathSince{Path: path, Epoch: then[q.Destination].Message()})
 	if err != nil {
 		return false
 	}
-	t.Mesh.Learn(q.Destination, answer.GetEpoch())
+	t.mesh.Learn(q.Destination, answer.GetEpoch())
 	return answer.GetNoCloser()
 }
 

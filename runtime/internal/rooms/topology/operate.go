@@ -9,11 +9,11 @@ import (
 )
 
 // Stored is the network as the operator last gave it.
-func (t *Tracker) Stored() api.Network { return Stored(t.Term) }
+func (t *Tracker) Stored() api.Network { return Stored(t.Setting) }
 
 // Apply replaces the network, and tells the other domains.
 func (t *Tracker) Apply(ctx context.Context, network api.Network) (api.Network, error) {
-	return Replace(t.Term, network, func(change state.Command) error {
+	return Replace(t.Setting, network, func(change state.Command) error {
 		before, after := t.keepDrains(change.SetNetwork.Domain)
 		if before != nil && t.State.CheckNetwork(change.SetNetwork) == nil {
 			if err := t.Log.Apply(state.Command{SetDrained: &state.SetDrained{Lanes: before, Drained: true}}); err != nil {
@@ -57,7 +57,7 @@ func (t *Tracker) announce(ctx context.Context, change state.Command) error {
 		return err
 	}
 	t.Refresh()
-	t.Mesh.Flush(ctx)
+	t.mesh.Flush(ctx)
 	return nil
 }
 

@@ -88,9 +88,9 @@ func (n *Snapshot) Usable(arc topo.Arc) bool {
 	return n.exitFault(arc) == state.Sound && n.InService(arc.From.Switch) && n.InService(arc.To.Switch)
 }
 
-// WithRoom narrows the usable arcs for a flow with a demand. Of parallel arcs
+// WithFree narrows the usable arcs for a flow with a demand. Of parallel arcs
 // with the same cost it offers only the fullest, which keeps wide ones for wide flows.
-func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps, usable func(topo.Arc) bool) func(topo.Arc) bool {
+func (n *Snapshot) WithFree(f *topo.Federation, free map[state.Lane]topo.Mbps, usable func(topo.Arc) bool) func(topo.Arc) bool {
 	type bundle struct {
 		from string
 		to   topo.Endpoint
@@ -98,21 +98,21 @@ func (n *Snapshot) WithRoom(f *topo.Federation, rooms map[state.Lane]topo.Mbps, 
 	}
 	type offer struct {
 		port topo.Port
-		room topo.Mbps
+		free topo.Mbps
 	}
 	fullest := map[bundle]offer{}
 	for _, arc := range n.Graph.Arcs() {
-		room, limited := rooms[state.LaneOf(arc)]
+		free, limited := free[state.LaneOf(arc)]
 		if !limited {
-			room = topo.MaxDemand + 1
+			free = topo.MaxDemand + 1
 		}
 		b := bundle{arc.From.Switch, topo.Endpoint{Switch: arc.To.Switch}, arc.Cost}
 		if arc.Interlink != "" {
 			interlink, _ := f.Interlink(arc.Interlink)
 			_, b.to, _ = interlink.Leaving(n.Graph.Domain().Name)
 		}
-		if best, found := fullest[b]; room > 0 && usable(arc) && (!found || room < best.room) {
-			fullest[b] = offer{arc.From, room}
+		if best, found := fullest[b]; free > 0 && usable(arc) && (!found || free < best.free) {
+			fullest[b] = offer{arc.From, free}
 		}
 	}
 	offered := make(map[topo.Port]bool, len(fullest))

@@ -12,26 +12,26 @@ import (
 )
 
 // Stored is the network as the operator last gave it.
-func Stored(term *leadership.Term) api.Network {
-	conditions := term.State.Conditions()
-	return api.Network{Revision: conditions.Revision, Domain: cmp.Or(conditions.Domain, &topo.Domain{Name: term.Domain}).Clone()}
+func Stored(setting *leadership.Setting) api.Network {
+	conditions := setting.State.Conditions()
+	return api.Network{Revision: conditions.Revision, Domain: cmp.Or(conditions.Domain, &topo.Domain{Name: setting.Domain}).Clone()}
 }
 
 // Replace checks a network, and hands store the command that replaces the stored one.
-func Replace(term *leadership.Term, network api.Network, store func(state.Command) error) (api.Network, error) {
-	if network.Domain == nil || network.Domain.Name != term.Domain {
-		return api.Network{}, api.Errorf(api.CodeInvalid, "the network must be that of domain %q", term.Domain)
+func Replace(setting *leadership.Setting, network api.Network, store func(state.Command) error) (api.Network, error) {
+	if network.Domain == nil || network.Domain.Name != setting.Domain {
+		return api.Network{}, api.Errorf(api.CodeInvalid, "the network must be that of domain %q", setting.Domain)
 	}
-	graph, err := topo.NewGraph(network.Domain, term.Federation)
+	graph, err := topo.NewGraph(network.Domain, setting.Federation)
 	if err == nil {
 		err = graph.Domain().CheckAddresses()
 	}
 	if err != nil {
 		return api.Network{}, api.Errorf(api.CodeInvalid, "%v", err)
 	}
-	change, now := &state.SetNetwork{Domain: graph.Domain(), Revision: network.Revision}, term.State.Conditions()
+	change, now := &state.SetNetwork{Domain: graph.Domain(), Revision: network.Revision}, setting.State.Conditions()
 	if network.DryRun {
-		return api.Network{Revision: now.Revision, Domain: change.Domain, DryRun: true}, term.State.CheckNetwork(change)
+		return api.Network{Revision: now.Revision, Domain: change.Domain, DryRun: true}, setting.State.CheckNetwork(change)
 	}
 	// Applying the same again would cost every domain its trees.
 	if !now.HasNetwork(change.Domain) || cmp.Or(network.Revision, now.Revision) != now.Revision {
@@ -39,5 +39,5 @@ func Replace(term *leadership.Term, network api.Network, store func(state.Comman
 			return api.Network{}, err
 		}
 	}
-	return Stored(term), nil
+	return Stored(setting), nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -32,14 +33,30 @@ type Probes interface {
 
 // Listener hears of changes. It must not block.
 type Listener interface {
+	// Unfit means that no Snapshot can be made, so that the leadership must end.
+	Unfit()
 	NetworkChanged()
 	// Announced follows each epoch of this domain.
 	Announced()
 }
 
+// Mesh carries this domain's epochs to the others, and brings theirs.
+type Mesh interface {
+	Announce(next peer.Epoch, begin func(peer.Epoch))
+	SetClosed(interlinks []string)
+	Flush(context.Context)
+	Learn(domain string, message *peerpb.Epoch) peer.Epoch
+	Membership(wanted ...string) peer.Membership
+	Peers() []peer.Status
+	Neighbor(interlink string) string
+	Silent(domain string) bool
+	To(domain string) peerpb.PeerClient
+}
+
 // Tracker keeps the Snapshot current.
 type Tracker struct {
-	*leadership.Term
+	*leadership.Setting
+	mesh     Mesh
 	switches Switches
 	probes   Probes
 	listener Listener
@@ -59,13 +76,16 @@ type Tracker struct {
 	burstAt time.Time
 }
 
-// New has no Snapshot until Refresh.
-func New(term *leadership.Term, switches Switches, probes Probes, listener Listener) *Tracker {
-	t := &Tracker{Term: term, switches: switches, probes: probes, listener: listener}
-	t.refreshes = workqueue.New(term.Work, "refresh the topology", 0, func(context.Context, struct{}) error { t.Refresh(); return nil })
-	t.record = workqueue.Single(term.Work, "record links that are down", t.recordDown)
+// New has no Snapshot until Join and Refresh.
+func New(setting *leadership.Setting, switches Switches, probes Probes, listener Listener) *Tracker {
+	t := &Tracker{Setting: setting, switches: switches, probes: probes, listener: listener}
+	t.refreshes = workqueue.New(setting.Work, "refresh the topology", 0, func(context.Context, struct{}) error { t.Refresh(); return nil })
+	t.record = workqueue.Single(setting.Work, "record links that are down", t.recordDown)
 	return t
 }
+
+// Join hands over the Mesh, which is made once the federation in force is known.
+func (t *Tracker) Join(mesh Mesh) { t.mesh = mesh }
 
 // Now is the latest Snapshot, which shows every change that has been stored. So
 // it waits for a Refresh that is due, and is not for the callbacks of switches.
@@ -119,7 +139,7 @@ func (t *Tracker) refresh() {
 		if next.Graph, err = topo.NewGraph(conditions.Domain, t.Federation); err != nil {
 			// Only another leader, with another federation file, could have stored it.
 			t.Logger.Error("the stored network does not fit the federation", "error", err)
-			t.End()
+			t.listener.Unfit()
 			return
 		}
 		next.hostSwitches = hostSwitchesOf(next.Graph.Domain())
@@ -131,13 +151,13 @@ func (t *Tracker) refresh() {
 	}
 	next.Lost = t.switches.Lost()
 	next.Unseen = next.unseenSwitches()
-	for _, p := range t.Mesh.Peers() {
+	for _, p := range t.mesh.Peers() {
 		for _, interlink := range p.Closed {
 			next.closed[state.Lane{Interlink: interlink}] = true
 		}
 	}
 	for _, border := range next.Graph.Domain().Borders {
-		if t.Mesh.Silent(t.Mesh.Neighbor(border.Interlink)) {
+		if t.mesh.Silent(t.mesh.Neighbor(border.Interlink)) {
 			next.unwatched[state.Lane{Interlink: border.Interlink}] = true
 		}
 	}
@@ -152,7 +172,7 @@ func (t *Tracker) refresh() {
 			closing = append(closing, lane.Interlink)
 		}
 	}
-	t.Mesh.SetClosed(closing)
+	t.mesh.SetClosed(closing)
 	if old != nil {
 		next.Epoch, next.past = old.Epoch, old.past
 	}

@@ -230,8 +230,8 @@ func (p *Plane) SetFlow(f *state.Flow, roots []*state.Segment) {
 // AwaitSegment waits until the segment's switches hold what was last set for it.
 func (p *Plane) AwaitSegment(ctx context.Context, s *state.Segment) error {
 	hops := s.Hops[firstLabelled(s):]
-	if s.Spare != nil {
-		hops = slices.Concat(hops, s.Spare.Hops[1:])
+	if s.Alternate != nil {
+		hops = slices.Concat(hops, s.Alternate.Hops[1:])
 	}
 	for _, hop := range slices.Backward(hops) {
 		if err := p.await(ctx, hop.Switch, segmentOwner(s.Key)); err != nil {

@@ -16,7 +16,7 @@ func NextAt(s *state.Segment, i int) p4.Next {
 	next := p4.Next{Port: s.Hops[i].Out}
 	switch {
 	case i < len(s.Hops)-1:
-		next.Label = s.Way().Label
+		next.Label = s.Route().Label
 	case s.Exit != "":
 		next.Label, next.Border = s.NextLabel, true
 	default:
@@ -46,8 +46,8 @@ func segmentRules(s *state.Segment) rules {
 		}
 	}
 	r.addInterior(s)
-	if s.Spare != nil {
-		r.addInterior(s.Via(*s.Spare))
+	if s.Alternate != nil {
+		r.addInterior(s.Via(*s.Alternate))
 	}
 	return r
 }
@@ -56,7 +56,7 @@ func segmentRules(s *state.Segment) rules {
 // label of its own there, so that one write at the first switch moves the traffic.
 func (r rules) addInterior(s *state.Segment) {
 	for i, hop := range s.Hops[1:] {
-		r[hop.Switch] = append(r[hop.Switch], p4.LabelRule{InPort: hop.In, Label: s.Way().Label, Next: NextAt(s, i+1)})
+		r[hop.Switch] = append(r[hop.Switch], p4.LabelRule{InPort: hop.In, Label: s.Route().Label, Next: NextAt(s, i+1)})
 	}
 }
 

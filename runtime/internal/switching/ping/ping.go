@@ -44,9 +44,15 @@ type Switches interface {
 	Supports(sw string, f p4.Feature) error
 }
 
+// Mesh reaches the other domains.
+type Mesh interface {
+	To(domain string) peerpb.PeerClient
+}
+
 // Pinger sends this domain's test packets, and receives those of all domains.
 type Pinger struct {
-	*leadership.Term
+	*leadership.Setting
+	mesh     Mesh
 	switches Switches
 
 	mu        sync.Mutex
@@ -62,9 +68,9 @@ type sighting struct {
 }
 
 // New returns a Pinger.
-func New(term *leadership.Term, switches Switches) *Pinger {
+func New(setting *leadership.Setting, mesh Mesh, switches Switches) *Pinger {
 	sightings, _ := simplelru.NewLRU[nonce, *sighting](maxSightings, nil) // the size is positive
-	return &Pinger{Term: term, switches: switches, sightings: sightings}
+	return &Pinger{Setting: setting, mesh: mesh, switches: switches, sightings: sightings}
 }
 
 // sighting needs the lock.
@@ -170,7 +176,7 @@ func (p *Pinger) testPath(ctx context.Context, path, destination string) (api.Pa
 		ctx, cancel := context.WithTimeout(ctx, p.Timers.Silence)
 		defer cancel()
 		var outcome *peerpb.TestOutcome
-		outcome, unknown = p.Mesh.To(destination).AwaitTest(ctx, &peerpb.Test{Path: path, Nonce: n[:]})
+		outcome, unknown = p.mesh.To(destination).AwaitTest(ctx, &peerpb.Test{Path: path, Nonce: n[:]})
 		return outcome.GetArrived() || unknown != nil
 	})
 	if err != nil || arrived && unknown == nil {

@@ -39,7 +39,7 @@ type Switches interface {
 
 // Flows counts the traffic of the flows that start here.
 type Flows struct {
-	*leadership.Term
+	*leadership.Setting
 	switches Switches
 	// reading is by switch. Readings must not overtake each other, or a counter would seem to restart.
 	reading   concurrent.Locks
@@ -73,13 +73,13 @@ type counter struct {
 func (c *counter) isOpen() bool { return c.account.open == c }
 
 // NewFlows begins with the stored flows.
-func NewFlows(term *leadership.Term, switches Switches) *Flows {
+func NewFlows(setting *leadership.Setting, switches Switches) *Flows {
 	t := &Flows{
-		Term: term, switches: switches, wake: make(chan struct{}, 1),
+		Setting: setting, switches: switches, wake: make(chan struct{}, 1),
 		accounts: map[string]*account{}, counters: map[string]map[uint32]*counter{}, unstored: map[string]api.Counters{},
 	}
-	t.storeSoon = workqueue.Single(term.Work, "store the flows' counters", t.store)
-	for _, f := range term.State.Flows() {
+	t.storeSoon = workqueue.Single(setting.Work, "store the flows' counters", t.store)
+	for _, f := range setting.State.Flows() {
 		t.FlowChanged(nil, f)
 	}
 	return t

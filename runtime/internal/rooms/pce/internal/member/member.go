@@ -15,6 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
@@ -43,9 +44,9 @@ type Request struct {
 // Protocol is a way to compute paths together. Where a path starts here, from is its first switch.
 type Protocol interface {
 	// Find computes the cheapest path. If the claim names a flow, it uses only
-	// links with room for that claim.
+	// links with free bandwidth for that claim.
 	Find(ctx context.Context, r *Request, claim state.Claim) (Answer, error)
-	// Bottleneck is the least room on a path that was held from an answer. Every
+	// Bottleneck is the least free bandwidth on a path that was held from an answer. Every
 	// member takes part, so that the source does not learn who is on the path.
 	Bottleneck(ctx context.Context, a Answer, path string, offer topo.Mbps) (topo.Mbps, error)
 	// Join checks and charges another's computation, and returns this domain's side.
@@ -78,8 +79,8 @@ type Answer struct {
 	Priced bool
 	// ReservesAtCommit means that no member is on the first release, which does not.
 	ReservesAtCommit bool
-	// Room, unless nil, is this domain's offer to the bottleneck, which then needs no held path.
-	Room func() topo.Mbps
+	// Free, unless nil, is this domain's offer to the bottleneck, which then needs no held path.
+	Free func() topo.Mbps
 	// Forget is called when some member no longer has its part.
 	Forget func()
 }
@@ -111,11 +112,27 @@ type Config struct {
 // ownComputations is how many a leader asks of the other domains at a time.
 const ownComputations = 4
 
+// Mesh reaches the other domains.
+type Mesh interface {
+	To(domain string) peerpb.PeerClient
+	Join(ctx context.Context, source, id string, members []string) (*peer.Session, error)
+	TakeTurn(context.Context) (done func(), err error)
+	Membership(wanted ...string) peer.Membership
+	Peers() []peer.Status
+	Alive(domain string) bool
+	Learn(domain string, message *peerpb.Epoch) peer.Epoch
+	LeaveOut(domain string, d time.Duration) bool
+	LeftOut() []string
+	CheckEnds(caller, theirs, ours string) (netip.Prefix, error)
+	CheckCrossing(context.Context, *peerpb.Crossing) error
+}
+
 // Member is this domain in the federation's computations.
 type Member struct {
-	*leadership.Term
+	*leadership.Setting
 	Config
 	Network
+	Mesh Mesh
 	// Computations has the places of those that this domain leads.
 	Computations *concurrent.Limiter
 	// SkipReceipts is for a protocol in which waiting for them would be one round trip in four.
@@ -131,11 +148,11 @@ type Member struct {
 }
 
 // New serves one leadership.
-func New(term *leadership.Term, cfg Config, network Network) *Member {
-	m := &Member{Term: term, Config: cfg, Network: network, Computations: concurrent.NewLimiter(min(ownComputations, term.Limits.PeerComputations))}
+func New(setting *leadership.Setting, cfg Config, mesh Mesh, network Network) *Member {
+	m := &Member{Setting: setting, Config: cfg, Mesh: mesh, Network: network, Computations: concurrent.NewLimiter(min(ownComputations, setting.Limits.PeerComputations))}
 	public, private, _ := ed25519.GenerateKey(nil) // crypto/rand never fails
 	m.HoldKey = private
-	m.HoldKeys.Store(term.Domain, public)
+	m.HoldKeys.Store(setting.Domain, public)
 	return m
 }
 

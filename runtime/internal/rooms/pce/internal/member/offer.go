@@ -14,7 +14,7 @@ import (
 // Offer is this domain's network as it went into a computation.
 type Offer struct {
 	Class string
-	// Claim names a flow only if the links are those with room for it.
+	// Claim names a flow only if the links are those with free bandwidth for it.
 	Claim  state.Claim
 	Backup bool
 	// HoldKey is the source's at the time, so that it cannot change it at one domain to find it on a path.
@@ -36,7 +36,7 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 	return ""
 }
 
-// NewOffer admits the arcs with room if the claim names a flow, and for a
+// NewOffer admits the arcs with free bandwidth if the claim names a flow, and for a
 // backup those that are clear of the paths that it protects.
 func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
 	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, protected: m.State.LiveSegments(claim.Source, disjoint.GetPaths()), Network: now}
@@ -56,7 +56,7 @@ func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Clai
 		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
 	}
 	if claim.Flow != "" {
-		usable = now.WithRoom(m.Federation, m.State.Rooms(claim), usable)
+		usable = now.WithFree(m.Federation, m.State.FreeByLane(claim), usable)
 	}
 	o.View = now.Graph.View(topo.Group{Source: claim.Source, Class: class}, usable)
 	return o

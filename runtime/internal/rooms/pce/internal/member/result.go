@@ -20,7 +20,7 @@ type Result struct {
 }
 
 // ClaimExit reports whether a path may be held to an exit. A result that rests on
-// the room or the other paths of its time was paid for as one question, and is held once.
+// the free bandwidth or the other paths of its time was paid for as one question, and is held once.
 func (r *Result) ClaimExit(exit string) bool {
 	if r.IsLasting() {
 		return true

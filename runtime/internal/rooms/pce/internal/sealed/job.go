@@ -46,7 +46,7 @@ func (p *protocol) Join(now *topology.Snapshot, source string, c *peerpb.Computa
 			return nil, peer.ErrStale.Saying("a domain keeps no such path of these members")
 		}
 		return p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) error {
-			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.room(r))
+			_, err := p.party.Bottleneck(ctx, net, termsOf(source, c), p.free(r))
 			return err
 		}), p.Spend(source, budget.Computations, 1, c.GetSpareReserve())
 	}

@@ -160,7 +160,7 @@ func (p *protocol) answerFrom(r *result, members peer.Membership) (member.Answer
 	}
 	a := member.Answer{ID: r.ID, Members: members.Members(), Offset: r.Total, Priced: true, ReservesAtCommit: true, Forget: func() { r.inputs.refused.Store(true) }}
 	if !r.Backup { // a backup's interior is chosen only when it is held
-		a.Room = func() topo.Mbps { return p.room(r) }
+		a.Free = func() topo.Mbps { return p.free(r) }
 	}
 	return a, nil
 }
@@ -168,7 +168,7 @@ func (p *protocol) answerFrom(r *result, members peer.Membership) (member.Answer
 // room is the least that is free here along a result. A backup may have been held
 // along another way, which counts even once it is released. So the source cannot
 // drop a domain out of a bottleneck, or have it measure another path.
-func (p *protocol) room(r *result) topo.Mbps {
+func (p *protocol) free(r *result) topo.Mbps {
 	var lanes []state.Lane
 	for _, s := range r.Segments {
 		if held := r.HeldTo(s.Out); held != nil && r.Backup {
@@ -180,7 +180,7 @@ func (p *protocol) room(r *result) topo.Mbps {
 			lanes = append(lanes, state.LaneOf(arc))
 		}
 	}
-	return p.State.RoomOn(r.Claim, lanes...)
+	return p.State.FreeOn(r.Claim, lanes...)
 }
 
 // newComputation has yet to be given its kind.

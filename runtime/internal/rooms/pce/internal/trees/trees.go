@@ -96,7 +96,7 @@ func (p *protocol) Join(now *topology.Snapshot, source string, c *peerpb.Computa
 		}, p.Spend(source, budget.Computations, 1, c.GetSpareReserve())
 	case *peerpb.Computation_Bottleneck_:
 		return func(ctx context.Context, net mpc.Net, round mpc.Round) error {
-			_, err := p.party.Bottleneck(ctx, net, round, p.State.Room(round.Source, kind.Bottleneck.GetPath()))
+			_, err := p.party.Bottleneck(ctx, net, round, p.State.Free(round.Source, kind.Bottleneck.GetPath()))
 			return err
 		}, p.Spend(source, budget.Computations, 1, c.GetSpareReserve())
 	case *peerpb.Computation_PickRoot_:
