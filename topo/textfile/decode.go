@@ -19,23 +19,67 @@ import (
 // which refuses an empty value; or "bare", which lets a scalar stand for the
 // whole struct and fill that field.
 func Decode[T any](name string, data []byte, into *T) (*Doc, error) {
-	text, _, err := Text(name, data, "")
-	if err != nil {
-		return nil, err
+	doc, faults := decode(name, data, into, 0)
+	if faults != nil {
+		return nil, faults[0]
 	}
-	root, fault := parse(text)
-	if fault == nil {
-		fault = decoder{}.value(root, reflect.ValueOf(into).Elem())
-	}
-	if fault != nil {
-		fault.File, fault.Path = name, strings.TrimPrefix(fault.Path, ".")
-		return nil, fault
-	}
-	return &Doc{name, root}, nil
+	return doc, nil
 }
 
-// decoder remembers the fields of each struct type.
-type decoder map[reflect.Type][]field
+// maxFaults is after how many DecodeAll gives up.
+const maxFaults = 20_000
+
+// DecodeAll is Decode that goes on after a fault in a field or an item, which
+// keeps its value. The Doc is nil if the file could not be read to its end.
+func DecodeAll[T any](name string, data []byte, into *T) (*Doc, []error) {
+	return decode(name, data, into, maxFaults)
+}
+
+func decode[T any](name string, data []byte, into *T, tolerated int) (doc *Doc, faults []error) {
+	text, _, err := Text(name, data, "")
+	if err != nil {
+		return nil, []error{err}
+	}
+	d := &decoder{known: map[reflect.Type][]field{}, tolerated: tolerated}
+	root, fatal := parse(text)
+	if fatal == nil {
+		fatal = d.value(root, reflect.ValueOf(into).Elem())
+	}
+	if fatal == nil {
+		doc = &Doc{name, root}
+	} else {
+		d.faults = append(d.faults, fatal)
+	}
+	for _, fault := range d.faults {
+		fault.File, fault.Path = name, strings.TrimPrefix(fault.Path, ".")
+		faults = append(faults, fault)
+	}
+	return doc, faults
+}
+
+type decoder struct {
+	// known has the fields of each struct type.
+	known map[reflect.Type][]field
+	// faults has those that decoding went on after, up to tolerated.
+	faults    []*Error
+	tolerated int
+}
+
+// settle ends a field or an item, before which there were that many faults. It
+// gives the later ones their step, and returns err unless that is tolerated.
+func (d *decoder) settle(before int, step string, err *Error) *Error {
+	for _, fault := range d.faults[before:] {
+		fault.within(step)
+	}
+	if err == nil {
+		return nil
+	}
+	if err.within(step); len(d.faults) >= d.tolerated {
+		return err
+	}
+	d.faults = append(d.faults, err)
+	return nil
+}
 
 type field struct {
 	key      string
@@ -44,8 +88,8 @@ type field struct {
 	rule     string
 }
 
-func (d decoder) fields(t reflect.Type) []field {
-	if known, found := d[t]; found {
+func (d *decoder) fields(t reflect.Type) []field {
+	if known, found := d.known[t]; found {
 		return known
 	}
 	var all []field
@@ -65,7 +109,7 @@ func (d decoder) fields(t reflect.Type) []field {
 			all = append(all, field{foldKey(key), f.Index, strings.Contains(options, "omitempty"), f.Tag.Get("text")})
 		}
 	}
-	d[t] = all
+	d.known[t] = all
 	return all
 }
 
@@ -74,10 +118,7 @@ func faultAt(n *yaml.Node, format string, args ...any) *Error {
 }
 
 // within puts a step in front of the path, as a fault travels outwards.
-func (e *Error) within(step string) *Error {
-	e.Path = step + e.Path
-	return e
-}
+func (e *Error) within(step string) { e.Path = step + e.Path }
 
 func mismatch(n *yaml.Node, wanted string) *Error {
 	found := Quote(n.Value)
@@ -90,7 +131,7 @@ func mismatch(n *yaml.Node, wanted string) *Error {
 	return faultAt(n, "expected %s, found %s", wanted, found)
 }
 
-func (d decoder) value(n *yaml.Node, v reflect.Value) *Error {
+func (d *decoder) value(n *yaml.Node, v reflect.Value) *Error {
 	if v.Kind() == reflect.Pointer {
 		if v.IsNil() {
 			v.Set(reflect.New(v.Type().Elem()))
@@ -116,7 +157,7 @@ func (d decoder) value(n *yaml.Node, v reflect.Value) *Error {
 	return nil
 }
 
-func (d decoder) structure(n *yaml.Node, v reflect.Value) *Error {
+func (d *decoder) structure(n *yaml.Node, v reflect.Value) *Error {
 	fields := d.fields(v.Type())
 	if n.Kind != yaml.MappingNode {
 		if bare := slices.IndexFunc(fields, func(f field) bool { return f.rule == "bare" }); bare >= 0 {
@@ -128,23 +169,26 @@ func (d decoder) structure(n *yaml.Node, v reflect.Value) *Error {
 	for _, p := range pairs(n) {
 		key := foldKey(p.key.Value)
 		i := slices.IndexFunc(fields, func(f field) bool { return f.key == key })
+		var err *Error
+		before, step := len(d.faults), ""
 		switch {
 		case i < 0:
-			return unknownKey(p, keys(fields))
+			err = unknownKey(p, keys(fields))
 		case lines[i] != 0 && p.merged:
-			continue
 		case lines[i] != 0:
-			return faultAt(p.key, "field %s is repeated; it is also on line %d", Quote(p.key.Value), lines[i])
+			err = faultAt(p.key, "field %s is repeated; it is also on line %d", Quote(p.key.Value), lines[i])
+		default:
+			lines[i], step = p.key.Line, "."+key
+			err = d.field(p.value, v.FieldByIndex(fields[i].index), fields[i])
 		}
-		lines[i] = p.key.Line
-		if err := d.field(p.value, v.FieldByIndex(fields[i].index), fields[i]); err != nil {
-			return err.within("." + key)
+		if err = d.settle(before, step, err); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func (d decoder) field(n *yaml.Node, v reflect.Value, f field) *Error {
+func (d *decoder) field(n *yaml.Node, v reflect.Value, f field) *Error {
 	// Where text is required, the word null is that text.
 	isWord := v.Kind() == reflect.String && !f.optional && strings.EqualFold(n.Value, "null")
 	if !isNull(n) || isWord {
@@ -185,7 +229,7 @@ func unknownKey(p pair, known []string) *Error {
 	return faultAt(p.key, "unknown field %s%s", Quote(p.key.Value), hint)
 }
 
-func (d decoder) list(n *yaml.Node, v reflect.Value) *Error {
+func (d *decoder) list(n *yaml.Node, v reflect.Value) *Error {
 	if n.Kind != yaml.SequenceNode {
 		return mismatch(n, "a list")
 	}
@@ -198,19 +242,23 @@ func (d decoder) list(n *yaml.Node, v reflect.Value) *Error {
 	}
 	for i, item := range n.Content {
 		var err *Error
+		before := len(d.faults)
 		if item = resolve(item); isNull(item) && item.Value == "" {
 			err = faultAt(item, "the item is empty")
 		} else {
 			err = d.value(item, v.Index(i))
 		}
-		if err != nil {
-			return err.within(fmt.Sprintf("[%d]", i))
+		if err == nil && len(d.faults) == before {
+			continue
+		}
+		if err = d.settle(before, fmt.Sprintf("[%d]", i), err); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func (d decoder) mapping(n *yaml.Node, v reflect.Value) *Error {
+func (d *decoder) mapping(n *yaml.Node, v reflect.Value) *Error {
 	if n.Kind != yaml.MappingNode {
 		return mismatch(n, "keys and values")
 	}
@@ -226,8 +274,9 @@ func (d decoder) mapping(n *yaml.Node, v reflect.Value) *Error {
 			}
 			return faultAt(p.key, "key %s is repeated", Quote(p.key.Value))
 		}
-		if err := d.field(p.value, item, field{}); err != nil {
-			return err.within("." + Quote(p.key.Value))
+		before := len(d.faults)
+		if err := d.settle(before, "."+Quote(p.key.Value), d.field(p.value, item, field{})); err != nil {
+			return err
 		}
 		v.SetMapIndex(key, item)
 	}

@@ -135,3 +135,18 @@ func TestReadRefusesWhatIsMissingOrTooLarge(t *testing.T) {
 		t.Errorf("large file: %v", err)
 	}
 }
+
+func TestDecodeAllNamesEveryFaultAndKeepsTheRest(t *testing.T) {
+	type item struct{ Size, Port int }
+	var file struct{ Items []item }
+	doc, faults := textfile.DecodeAll("f", []byte("items:\n- {size: x, port: 1}\n- 7\n- size: 2\n  prot: 3\n  size: 4\n"), &file)
+	want := []string{`f:2: items[0].size: "x"`, "f:3: items[1]: expected keys", `f:5: items[2]: unknown field "prot"`, `f:6: items[2]: field "size" is repeated`}
+	if doc == nil || len(faults) != len(want) || file.Items[0].Port != 1 || file.Items[2].Size != 2 {
+		t.Fatalf("got %+v and %q", file, faults)
+	}
+	for i, fault := range faults {
+		if !strings.HasPrefix(fault.Error(), want[i]) {
+			t.Errorf("got %q, want %q", fault, want[i])
+		}
+	}
+}
