@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	hraft "github.com/hashicorp/raft"
@@ -103,7 +104,10 @@ func (s *Store[R]) restorable(ctx context.Context, state []byte) (_ []byte, err 
 			return nil, fmt.Errorf("%w: %w", ErrRefused, err)
 		}
 	}
-	return state, s.checkRestorable(state)
+	if old := s.Below(s.formatOf(state)); len(old) > 0 {
+		return nil, fmt.Errorf("%w: the snapshot needs a newer release on %s", ErrRefused, strings.Join(old, ", "))
+	}
+	return state, nil
 }
 
 func encodeBackup(header backupHeader, state io.WriterTo) ([]byte, error) {

@@ -21,15 +21,15 @@ type checkpoint struct {
 }
 
 // takeChecksums hashes the state at the latest checkpoint, while entries go on being applied.
-func (s *Store[R]) takeChecksums() {
+func (m *machine[R]) takeChecksums(ctx context.Context, publish func(notes.Checksum)) {
 	for {
 		select {
-		case c := <-s.machine.checkpoints:
+		case c := <-m.checkpoints:
 			hash := sha256.New()
 			if c.writeTo(hash) == nil {
-				s.peers.SetChecksum(notes.Checksum{Index: c.index, Sum: hex.EncodeToString(hash.Sum(nil)[:8])})
+				publish(notes.Checksum{Index: c.index, Sum: hex.EncodeToString(hash.Sum(nil)[:8])})
 			}
-		case <-s.open.Done():
+		case <-ctx.Done():
 			return
 		}
 	}
@@ -42,7 +42,7 @@ func (s *Store[R]) callCheckpoints() {
 	const step = 6
 	var idle, lastIndex uint64
 	for wait.Sleep(s.open, step*s.timeout) {
-		if s.raft.State() != hraft.Leader || len(s.servers()) < 2 {
+		if s.raft.State() != hraft.Leader || len(s.peers.Servers()) < 2 {
 			continue
 		}
 		idle += step

@@ -118,7 +118,7 @@ func (s *Store[R]) Verify(ctx context.Context) error {
 		err := s.await(ctx, func() error { return s.raft.VerifyLeader().Error() })
 		// VerifyLeader also counts non-voters, and answers to heartbeats sent
 		// before the call, which a paused process finds waiting when it wakes.
-		confirmed := s.hasQuorum(s.servers(), start)
+		confirmed := s.hasQuorum(s.peers.Servers(), start)
 		if err != nil || s.raft.CurrentTerm() != term {
 			return notLeader(ctx)
 		} else if confirmed {

@@ -17,8 +17,6 @@ import (
 	"github.com/pycro-sdn/pycro/raft/internal/wait"
 )
 
-func (s *Store[R]) servers() []hraft.Server { return s.peers.Servers() }
-
 func (s *Store[R]) progress(id hraft.ServerID) transport.Progress {
 	if string(id) == s.id {
 		return transport.Progress{Asked: time.Now(), Index: s.raft.LastIndex()}
@@ -41,11 +39,11 @@ func (s *Store[R]) hasQuorum(servers []hraft.Server, since time.Time) bool {
 }
 
 // eventually gives followers two timeouts to make a condition true.
-func (s *Store[R]) eventually(ctx context.Context, condition func() bool) bool {
-	ctx, cancel := context.WithTimeout(ctx, 2*s.timeout)
+func eventually(ctx context.Context, timeout time.Duration, condition func() bool) bool {
+	ctx, cancel := context.WithTimeout(ctx, 2*timeout)
 	defer cancel()
 	for !condition() {
-		if !wait.Sleep(ctx, s.timeout/20) {
+		if !wait.Sleep(ctx, timeout/20) {
 			return false
 		}
 	}
@@ -64,7 +62,7 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 	if id == "" || address == "" {
 		return fmt.Errorf("%w: a member needs a name and an address", ErrRefused)
 	}
-	others, known := peers.Without(s.servers(), id)
+	others, known := peers.Without(s.peers.Servers(), id)
 	for _, other := range others {
 		if other.Address == address {
 			return fmt.Errorf("%w: %q is the address of %q", ErrRefused, address, other.ID)
@@ -118,7 +116,7 @@ func (s *Store[R]) awaitCatchUp(ctx context.Context, m Member) error {
 	id, target := hraft.ServerID(m.ID), s.raft.LastIndex()
 	for {
 		start := time.Now()
-		answered := s.eventually(ctx, func() bool { return s.progress(id).Asked.After(start) })
+		answered := eventually(ctx, s.timeout, func() bool { return s.progress(id).Asked.After(start) })
 		switch {
 		case s.raft.State() != hraft.Leader || ctx.Err() != nil:
 			return notLeader(ctx)
@@ -139,11 +137,11 @@ func (s *Store[R]) Remove(ctx context.Context, id string) error {
 	if err := s.Verify(ctx); err != nil {
 		return err
 	}
-	rest, known := peers.Without(s.servers(), hraft.ServerID(id))
+	rest, known := peers.Without(s.peers.Servers(), hraft.ServerID(id))
 	if !known {
 		return nil
 	}
-	if !s.eventually(ctx, func() bool { return s.hasQuorum(rest, start) }) {
+	if !eventually(ctx, s.timeout, func() bool { return s.hasQuorum(rest, start) }) {
 		return fmt.Errorf("%w: without %q too few replicas answer to form a quorum", ErrRefused, id)
 	}
 	return s.reconfigure(ctx, func() hraft.IndexFuture { return s.raft.RemoveServer(hraft.ServerID(id), 0, 0) })

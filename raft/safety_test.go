@@ -70,7 +70,7 @@ func (s *script) install(term uint64, terms ...uint64) error {
 	state = append(binary.BigEndian.AppendUint64(nil, 0), state...)
 	req := &hraft.InstallSnapshotRequest{
 		RPCHeader: scriptHeader, SnapshotVersion: 1, Term: term, LastLogIndex: uint64(len(terms) + 1), LastLogTerm: terms[len(terms)-1], Size: int64(len(state)),
-		Configuration: hraft.EncodeConfiguration(hraft.Configuration{Servers: s.follower.servers()}), ConfigurationIndex: 1,
+		Configuration: hraft.EncodeConfiguration(hraft.Configuration{Servers: s.follower.peers.Servers()}), ConfigurationIndex: 1,
 	}
 	var resp hraft.InstallSnapshotResponse
 	if err = s.network.InstallSnapshot("", "a:1", req, &resp, bytes.NewReader(state)); err == nil && !resp.Success {
@@ -274,7 +274,7 @@ func TestStepDownToFollowersThatCannotCatchUpHoldsUpNoWrite(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 0, "a", "b", "c")
 	leader := c.leader()
-	voters := otherVoters(leader.servers(), leader.id)
+	voters := otherVoters(leader.peers.Servers(), leader.id)
 	stuck, other := c.replicas[string(voters[0].ID)], c.replicas[string(voters[1].ID)]
 	defer holdDisk(stuck)()
 	c.apply("1")

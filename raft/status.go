@@ -59,7 +59,7 @@ func (s *Store[R]) Status() Status {
 	}
 	address, id := s.raft.LeaderWithID()
 	status.Leader = Member{string(id), string(address)}
-	for _, server := range s.servers() {
+	for _, server := range s.peers.Servers() {
 		member := MemberStatus{Member: Member{string(server.ID), string(server.Address)}, Voter: server.Suffrage == hraft.Voter}
 		member.Format = s.formatRead(member.ID)
 		member.Upgraded = member.Format >= notes.LeastFormat

@@ -148,7 +148,7 @@ func Open[R any](cfg Config, m Machine[R]) (_ *Store[R], err error) {
 	watchers := []func(){trans.Receive, s.watchLeadership, s.elector.WatchSilence, s.elector.WatchLeaderDeath, s.elector.SeekPeers, s.watchDisk, s.watchHealth}
 	if cfg.CompareStates {
 		s.machine.checkpoints = make(chan checkpoint, 1)
-		watchers = append(watchers, s.callCheckpoints, s.takeChecksums)
+		watchers = append(watchers, s.callCheckpoints, func() { s.machine.takeChecksums(s.open, s.peers.SetChecksum) })
 	}
 	cache, err := hraft.NewLogCache(1024, dir)
 	if err != nil {

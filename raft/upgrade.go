@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/pycro-sdn/pycro/raft/internal/notes"
@@ -16,7 +15,7 @@ import (
 // [Config.Format]. A member that is down counts as what it was when last heard,
 // and one that was never heard as 1. It answers from memory.
 func (s *Store[R]) Format() int {
-	servers, format := s.servers(), s.peers.Format
+	servers, format := s.peers.Servers(), s.peers.Format
 	for _, server := range servers {
 		format = min(format, s.formatRead(string(server.ID)))
 	}
@@ -28,7 +27,7 @@ func (s *Store[R]) Format() int {
 
 // Below names the members that are not known to read a format.
 func (s *Store[R]) Below(format int) (ids []string) {
-	for _, server := range s.servers() {
+	for _, server := range s.peers.Servers() {
 		if id := string(server.ID); max(s.formatRead(id), 1) < format {
 			ids = append(ids, id)
 		}
@@ -89,14 +88,6 @@ func (s *Store[R]) checkRelease(ctx context.Context, m Member) error {
 	}
 	if s.formatOf(state.Bytes()) > reads {
 		return fmt.Errorf("%w: replica %q runs an older release, which cannot read this cluster's state: upgrade it first", ErrRefused, m.ID)
-	}
-	return nil
-}
-
-// checkRestorable refuses a state that only some members could read.
-func (s *Store[R]) checkRestorable(state []byte) error {
-	if old := s.Below(s.formatOf(state)); len(old) > 0 {
-		return fmt.Errorf("%w: the snapshot needs a newer release on %s", ErrRefused, strings.Join(old, ", "))
 	}
 	return nil
 }

@@ -25,8 +25,13 @@ type survey struct {
 	hosts   []attachment
 	// endsDeclare is true if links declare their ends, so that a misspelt one is no error.
 	endsDeclare bool
-	notes       []string
-	tallies     []tally
+	notebook
+}
+
+// notebook is what the operator is told of an import.
+type notebook struct {
+	notes   []string
+	tallies []tally
 }
 
 type node struct {
@@ -69,18 +74,18 @@ func faultAt(line int, format string, args ...any) error {
 	return &textfile.Error{Line: line, Message: fmt.Sprintf(format, args...)}
 }
 
-func (s *survey) note(format string, args ...any) {
-	s.notes = append(s.notes, fmt.Sprintf(format, args...))
+func (n *notebook) note(format string, args ...any) {
+	n.notes = append(n.notes, fmt.Sprintf(format, args...))
 }
 
 // count records one more case of something.
-func (s *survey) count(what, example string) {
+func (n *notebook) count(what, example string) {
 	const shown = 3
-	i := slices.IndexFunc(s.tallies, func(t tally) bool { return t.what == what })
+	i := slices.IndexFunc(n.tallies, func(t tally) bool { return t.what == what })
 	if i < 0 {
-		i, s.tallies = len(s.tallies), append(s.tallies, tally{what: what})
+		i, n.tallies = len(n.tallies), append(n.tallies, tally{what: what})
 	}
-	t := &s.tallies[i]
+	t := &n.tallies[i]
 	if t.count++; t.count <= shown {
 		t.examples = append(t.examples, textfile.Quote(example))
 	} else if t.count == shown+1 {
@@ -88,9 +93,9 @@ func (s *survey) count(what, example string) {
 	}
 }
 
-func (s *survey) allNotes() []string {
-	notes := s.notes
-	for _, t := range s.tallies {
+func (n *notebook) allNotes() []string {
+	notes := n.notes
+	for _, t := range n.tallies {
 		notes = append(notes, fmt.Sprintf("%s: %d (%s)", t.what, t.count, strings.Join(t.examples, ", ")))
 	}
 	return notes
