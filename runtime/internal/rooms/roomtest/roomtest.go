@@ -67,6 +67,7 @@ func Run(t *testing.T, scenario string, configure func(*Domain), test func(*Fede
 		t.Fatal(err)
 	}
 	synctest.Test(t, func(t *testing.T) {
+		t.Cleanup(func() { time.Sleep(4 * RoundTrip) }) // for what is still on a WAN, since the clock stops afterwards
 		f := &Federation{T: t, Domains: map[string]*Domain{}, hosts: map[string]netip.Prefix{}}
 		for i, network := range s.Domains {
 			member := slices.IndexFunc(s.Federation.Domains, func(m topo.Member) bool { return m.Name == network.Name })

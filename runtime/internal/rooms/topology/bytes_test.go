@@ -1,23 +1,17 @@
 package topology_test
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"net"
 	"os"
 	"regexp"
 	"slices"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/pycro-sdn/pycro/internal/oracle"
-	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
-	"github.com/pycro-sdn/pycro/runtime/internal/wan"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -36,7 +30,7 @@ func TestBytesFollowTheChange(t *testing.T) {
 	for _, protocol := range []string{"sealed", "cr"} {
 		t.Run(protocol, func(t *testing.T) {
 			b := &byteCount{random: rand.New(rand.NewPCG(1, 1))}
-			roomtest.Run(t, "protocol: "+protocol+"\n"+string(scenario), b.overAWAN, func(f *roomtest.Federation) {
+			roomtest.Run(t, "protocol: "+protocol+"\n"+string(scenario), b.wan.Connect, func(f *roomtest.Federation) {
 				b.Federation, b.names = f, slices.Sorted(maps.Keys(f.Domains))
 				setUp := b.megabytes(b.addFlows)
 				t.Logf("%d flows: %.1f MB", len(b.flows), setUp)
@@ -49,12 +43,13 @@ func TestBytesFollowTheChange(t *testing.T) {
 						t.Errorf("that is %.1f%% of the set-up", 100*share)
 					}
 				}
+				b.random = rand.New(rand.NewPCG(2, 1)) // the same changes, whichever links were unused
 				totals := map[string]float64{}
 				for i := 1; i <= 200; i++ {
 					kind, change := b.nextChange()
 					sent := b.megabytes(change)
 					totals[kind] += sent
-					if totals["all"] += sent; i%20 == 0 {
+					if totals["all"] += sent; i%10 == 0 {
 						t.Logf("%d changes: %.0f MB (cuts %.0f, mends %.0f, costs %.0f)", i, totals["all"], totals["cuts"], totals["mends"], totals["costs"])
 						b.expectTheOptimum()
 					}
@@ -70,44 +65,14 @@ type byteCount struct {
 	names  []string
 	flows  []topo.Flow
 	cut    [][2]string
-	sent   atomic.Int64
-}
-
-type countedConn struct {
-	net.Conn
-	bytes *atomic.Int64
-}
-
-func (c countedConn) Read(data []byte) (int, error) {
-	n, err := c.Conn.Read(data)
-	c.bytes.Add(int64(n))
-	return n, err
-}
-
-func (c countedConn) Write(data []byte) (int, error) {
-	c.bytes.Add(int64(len(data)))
-	return c.Conn.Write(data)
-}
-
-func (b *byteCount) overAWAN(d *roomtest.Domain) {
-	d.PeerConfig = func(cfg *peer.Config) {
-		dial := cfg.Dial
-		cfg.Dial = func(ctx context.Context, address string) (net.Conn, error) {
-			conn, err := dial(ctx, address)
-			if err != nil {
-				return nil, err
-			}
-			line := &wan.Line{Delay: 15 * time.Millisecond}
-			return wan.Carry(countedConn{conn, &b.sent}, line, line), nil
-		}
-	}
+	wan    roomtest.WAN
 }
 
 func (b *byteCount) megabytes(change func()) float64 {
-	before := b.sent.Load()
+	before := b.wan.Sent.Load()
 	change()
 	b.Settle()
-	return float64(b.sent.Load()-before) / 1e6
+	return float64(b.wan.Sent.Load()-before) / 1e6
 }
 
 func (b *byteCount) network(domain string) *topo.Domain {
