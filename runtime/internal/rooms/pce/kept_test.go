@@ -54,3 +54,25 @@ func TestWhatIsKeptOutlivesOnlyAnEpochThatLeavesTheCostsAsTheyWere(t *testing.T)
 		}
 	}
 }
+
+func TestAMendBringsBackWhatWasComputedBeforeTheFailure(t *testing.T) {
+	for _, protocol := range []string{"cr", "sealed"} {
+		t.Run(protocol, func(t *testing.T) {
+			roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {
+				f.Add(f.Spec("f", "a/s", "b/t", 0))
+				f.SetLink("x/w", "x/m", false)
+				f.Expect("f", roomtest.AroundM)
+				f.SetLink("x/e", "b/g1", false)
+				f.Expect("f", roomtest.ThroughY)
+
+				last := f.Domains["y"].LastComputation.Load()
+				f.SetLink("x/e", "b/g1", true)
+				f.Expect("f", roomtest.AroundM)
+				f.SetLink("x/w", "x/m", true)
+				if f.Expect("f", roomtest.ThroughX); f.Domains["y"].LastComputation.Load() != last {
+					t.Error("a mend took a computation")
+				}
+			})
+		})
+	}
+}

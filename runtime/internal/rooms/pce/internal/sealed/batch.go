@@ -190,13 +190,14 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
 	key, in := keyOfInputs(first.Class, members), &ownInputs{id: c.Id, computing: c.Computing}
-	if old, _ := p.inputs.Get(key); old != nil && isLasting(c) {
+	if isLasting(c) {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })
-		outdated := slices.ContainsFunc(batch, func(q *question) bool { return !old.serves(&q.Request, now, members, exact) })
-		if !outdated && slices.Equal(old.computing, c.Computing) {
+		if old := p.inputs.Latest(key, func(old *ownInputs) bool {
+			return slices.Equal(old.computing, c.Computing) && !slices.ContainsFunc(batch, func(q *question) bool { return !old.serves(&q.Request, now, members, exact) })
+		}); old != nil {
 			in, spec.Inputs = old, old.id
-		} else {
-			spec.Obsolete = old.id
+		} else if oldest := p.inputs.NextToGo(key); oldest != nil {
+			spec.Obsolete = oldest.id
 		}
 	}
 	var roots []string

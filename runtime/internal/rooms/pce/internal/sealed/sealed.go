@@ -31,7 +31,7 @@ type protocol struct {
 	kept  map[string]*keptFor // by source
 
 	// The rest is this domain's as a source.
-	inputs *lru.Cache[inputsKey, *ownInputs]
+	inputs *member.Generations[inputsKey, *ownInputs]
 	// results has the id of the result for a prefix, and under the zero prefix
 	// that of the tree from which the destination has had results.
 	results *lru.Cache[resultKey, string]
@@ -76,7 +76,7 @@ func New(e *member.Member) (member.Protocol, error) {
 	}
 	p := &protocol{
 		Member: e, party: party, kept: map[string]*keptFor{}, waiting: map[batchKey][]*question{},
-		inputs:  member.NewLRU[inputsKey, *ownInputs](e.Limits.CachedTrees),
+		inputs:  member.NewGenerations[inputsKey, *ownInputs](e.Limits.CachedTrees),
 		results: member.NewLRU[resultKey, string](2 * resultsPerTree * e.Limits.CachedTrees),
 	}
 	for _, source := range e.Federation.Names() {
@@ -130,8 +130,11 @@ func keyOfInputs(class string, members peer.Membership) inputsKey {
 // whether a new prefix is behind the same switch as an earlier one, and its
 // answer tells us that much.
 func (p *protocol) reuse(ctx context.Context, r *member.Request, members peer.Membership, exact bool) (_ member.Answer, found bool, err error) {
-	in, _ := p.inputs.Get(keyOfInputs(r.Class, members))
-	if in == nil || !in.serves(r, p.Now(), members, exact) {
+	in := p.inputs.Latest(keyOfInputs(r.Class, members), func(in *ownInputs) bool {
+		_, hasTree := in.trees.Load(r.Ingress)
+		return hasTree && in.serves(r, p.Now(), members, exact)
+	})
+	if in == nil {
 		return member.Answer{}, false, nil
 	}
 	key := resultKey{in.id, r.Ingress, r.Destination, r.Dst}
@@ -165,7 +168,7 @@ func (p *protocol) answerFrom(r *result, members peer.Membership) (member.Answer
 	return a, nil
 }
 
-// room is the least that is free here along a result. A backup may have been held
+// free is the least that is free here along a result. A backup may have been held
 // along another way, which counts even once it is released. So the source cannot
 // drop a domain out of a bottleneck, or have it measure another path.
 func (p *protocol) free(r *result) topo.Mbps {

@@ -55,7 +55,7 @@ func (p *protocol) sharedTrees(ctx context.Context, r *member.Request) (trees []
 
 func (p *protocol) insideTree(r *member.Request) *tree {
 	key, now := treeKey{kind: inside, root: r.Ingress, class: r.Class}, p.Now()
-	if t, _ := p.own.Get(key); t != nil && t.Network == now {
+	if t := p.own.Latest(key, func(t *tree) bool { return t.Network == now }); t != nil {
 		return t
 	}
 	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain}, nil)

@@ -1,5 +1,5 @@
 // Package trees is cr and strict. They compute a tree of cheapest paths from one
-// root, which serves every destination until some domain's epoch changes.
+// root, which serves every destination while the costs are as they were.
 package trees
 
 import (
@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 
 	"github.com/pycro-sdn/pycro/mpc"
@@ -28,7 +27,7 @@ type protocol struct {
 	*member.Member
 	party *mpc.Party
 	kept  map[string]member.Results[*tree] // by source
-	own   *lru.Cache[treeKey, *tree]
+	own   *member.Generations[treeKey, *tree]
 	// Callers wait for a place together only at one priority, and then share a computation at any.
 	waiting, computing singleflight.Group
 	shared             *workqueue.Queue[string] // by class
@@ -37,7 +36,7 @@ type protocol struct {
 // New starts precomputing, until Close.
 func New(e *member.Member) (member.Protocol, error) {
 	party, err := mpc.NewParty(e.Federation, e.Keys, e.Options)
-	p := &protocol{Member: e, party: party, kept: map[string]member.Results[*tree]{}, own: member.NewLRU[treeKey, *tree](e.Limits.CachedTrees)}
+	p := &protocol{Member: e, party: party, kept: map[string]member.Results[*tree]{}, own: member.NewGenerations[treeKey, *tree](e.Limits.CachedTrees)}
 	for _, source := range e.Federation.Names() {
 		p.kept[source] = member.NewResults[*tree](e.Limits.CachedTrees)
 	}
@@ -154,16 +153,11 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 
 // cachedTree returns nil unless there is a tree that is recent enough for the request.
 func (p *protocol) cachedTree(r *member.Request, key treeKey) *tree {
-	t, _ := p.own.Get(key)
-	if t == nil {
-		return nil
-	}
 	// Shared trees serve every first switch, and are rebuilt together after each epoch.
 	members, _ := p.MembersFor(r)
-	if t.membership.Serves(members, r.Exact) || key.kind == fromSwitch && p.Now().Unchanged(t.membership, members, r.Class, r.Ingress) {
-		return t
-	}
-	return nil
+	return p.own.Latest(key, func(t *tree) bool {
+		return t.membership.Serves(members, r.Exact) || key.kind == fromSwitch && p.Now().Unchanged(t.membership, members, r.Class, r.Ingress)
+	})
 }
 
 // treeFrom returns a tree over all links. Callers that want the same one share
@@ -223,8 +217,4 @@ func (p *protocol) keep(t *tree) {
 }
 
 // forget drops a tree of this domain that another no longer has.
-func (p *protocol) forget(t *tree) {
-	if current, _ := p.own.Peek(t.key); current == t {
-		p.own.Remove(t.key)
-	}
-}
+func (p *protocol) forget(t *tree) { p.own.Remove(t.key, t) }

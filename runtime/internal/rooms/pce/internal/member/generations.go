@@ -1,0 +1,57 @@
+package member
+
+import (
+	"slices"
+	"sync"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+)
+
+// generations is enough for two failures that overlap.
+const generations = 3
+
+// Generations keeps a source's last few results for each question. Most failures are
+// mended, and what was computed before one then serves again.
+type Generations[K, V comparable] struct {
+	mu    sync.Mutex
+	cache *lru.Cache[K, []V] // the latest first; a slice is never changed
+}
+
+// NewGenerations keeps them for that many questions.
+func NewGenerations[K, V comparable](size int) *Generations[K, V] {
+	return &Generations[K, V]{cache: NewLRU[K, []V](size)}
+}
+
+// Latest returns the latest that serves, or zero.
+func (g *Generations[K, V]) Latest(key K, serves func(V) bool) (found V) {
+	all, _ := g.cache.Get(key)
+	if i := slices.IndexFunc(all, serves); i >= 0 {
+		found = all[i]
+	}
+	return found
+}
+
+// NextToGo returns the one that the next Add will push out, or zero.
+func (g *Generations[K, V]) NextToGo(key K) (oldest V) {
+	if all, _ := g.cache.Peek(key); len(all) == generations {
+		oldest = all[generations-1]
+	}
+	return oldest
+}
+
+// Add keeps the latest.
+func (g *Generations[K, V]) Add(key K, latest V) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	all, _ := g.cache.Peek(key)
+	g.cache.Add(key, append([]V{latest}, all[:min(len(all), generations-1)]...))
+}
+
+// Remove drops one, if it is still kept.
+func (g *Generations[K, V]) Remove(key K, gone V) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if all, _ := g.cache.Peek(key); slices.Contains(all, gone) {
+		g.cache.Add(key, slices.DeleteFunc(slices.Clone(all), func(v V) bool { return v == gone }))
+	}
+}
