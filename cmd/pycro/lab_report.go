@@ -15,7 +15,7 @@ func describeReport(t *table, r *lab.Report) {
 		t.row("")
 	}
 	for _, event := range r.Events {
-		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), "outage "+formatSeconds(event.OutageSeconds))
+		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), describeOutage(event))
 	}
 	t.row("")
 	trees := fmt.Sprintf("%d trees in %s", len(r.Stats.TreeSeconds), formatSeconds(sum(r.Stats.TreeSeconds)))
@@ -29,6 +29,20 @@ func describeReport(t *table, r *lab.Report) {
 	for _, leftover := range r.Stats.LeftoverDetails {
 		t.row("Left over: " + leftover)
 	}
+}
+
+func describeOutage(event lab.EventReport) string {
+	if event.FlowsDown == 0 {
+		return "outage " + formatSeconds(event.OutageSeconds)
+	}
+	text := fmt.Sprintf("%d flows stay down", event.FlowsDown)
+	if event.FlowsDown == 1 {
+		text = "1 flow stays down"
+	}
+	if event.OutageSeconds > 0 {
+		text += "; outage of the others " + formatSeconds(event.OutageSeconds)
+	}
+	return text
 }
 
 func describeProtocol(protocol topo.Protocol, keyBits int, kernel string) string {

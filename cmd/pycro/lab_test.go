@@ -58,3 +58,15 @@ func TestDemoShowsTheSamePathsUnderEachProtocol(t *testing.T) {
 		t.Error(output)
 	}
 }
+
+func TestLabGivesNoOutageOfZeroForAFlowThatStaysDown(t *testing.T) {
+	for event, want := range map[lab.EventReport]string{
+		{}:                                  "outage 0 ms",
+		{FlowsDown: 1}:                      "1 flow stays down",
+		{FlowsDown: 2, OutageSeconds: 0.04}: "2 flows stay down; outage of the others 40 ms",
+	} {
+		if got := describeOutage(event); got != want {
+			t.Errorf("%+v is described as %q", event, got)
+		}
+	}
+}

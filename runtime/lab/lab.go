@@ -115,6 +115,8 @@ type Lab struct {
 
 	// stepping is held during an event.
 	stepping sync.Mutex
+	// leftDown, under stepping, has the flows that events have taken down.
+	leftDown map[flowKey]bool
 
 	mu     sync.Mutex
 	flows  []addedFlow

@@ -54,15 +54,16 @@ type sample struct {
 	delivered bool
 }
 
-// installedFlows leaves out those of a domain that has no leader.
-func (l *Lab) installedFlows(ctx context.Context) (flows []observedFlow) {
+// flowKey is a flow's domain and name.
+type flowKey [2]string
+
+// storedFlows leaves out those of a domain that has no leader.
+func (l *Lab) storedFlows(ctx context.Context) (flows []observedFlow) {
 	for _, s := range l.siteList() {
 		if _, leader := s.leader(); leader != nil {
 			overview, _ := leader.Overview(ctx) // empty if it has just been deposed
 			for _, flow := range overview.Flows {
-				if flow.Status == api.FlowUp {
-					flows = append(flows, observedFlow{Flow: flow, domain: s.name})
-				}
+				flows = append(flows, observedFlow{Flow: flow, domain: s.name})
 			}
 		}
 	}
@@ -72,7 +73,10 @@ func (l *Lab) installedFlows(ctx context.Context) (flows []observedFlow) {
 // startTraffic returns at the moment from which outages count.
 func (l *Lab) startTraffic(ctx context.Context) (_ *traffic, err error) {
 	t := &traffic{lab: l}
-	for _, flow := range l.installedFlows(ctx) {
+	for _, flow := range l.storedFlows(ctx) {
+		if flow.Status != api.FlowUp {
+			continue
+		}
 		if flow.tuples = []int{0}; len(flow.Paths) > 1 {
 			if flow, err = l.observe(ctx, flow.domain, flow.Flow); err != nil {
 				return nil, err
@@ -178,23 +182,29 @@ func (t *traffic) send(ctx context.Context, s *stream) {
 }
 
 // stop returns the longest outage of a flow that is still installed: from the
-// fault, or the last packet that arrived, to the last one that did not.
-func (t *traffic) stop(ctx context.Context) (longest time.Duration) {
+// fault, or the last packet that arrived, to the last one that did not. It
+// also counts the flows that events have left down.
+func (t *traffic) stop(ctx context.Context) (longest time.Duration, down int) {
 	t.halt()
-	installed := map[[2]string]bool{}
-	for _, flow := range t.lab.installedFlows(ctx) {
-		installed[[2]string{flow.domain, flow.Name}] = true
-	}
-	arrived := map[*stream]time.Time{}
+	arrived, wasUp := map[*stream]time.Time{}, map[flowKey]bool{}
 	for _, s := range t.streams {
-		arrived[s] = t.fault
+		arrived[s], wasUp[flowKey{s.domain, s.Name}] = t.fault, true
 	}
+	installed, leftDown := map[flowKey]bool{}, map[flowKey]bool{}
+	for _, flow := range t.lab.storedFlows(ctx) {
+		if key := (flowKey{flow.domain, flow.Name}); flow.Status == api.FlowUp {
+			installed[key] = true
+		} else if wasUp[key] || t.lab.leftDown[key] {
+			leftDown[key] = true
+		}
+	}
+	t.lab.leftDown = leftDown
 	for _, s := range t.samples {
 		if s.delivered {
 			arrived[s.stream] = s.sent
-		} else if installed[[2]string{s.stream.domain, s.stream.Name}] {
+		} else if installed[flowKey{s.stream.domain, s.stream.Name}] {
 			longest = max(longest, s.sent.Sub(arrived[s.stream]))
 		}
 	}
-	return longest
+	return longest, len(leftDown)
 }

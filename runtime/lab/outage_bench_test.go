@@ -43,7 +43,8 @@ func (l testLab) outage(fault func()) float64 {
 	l.must(err)
 	fault()
 	l.must(l.Settle(l.t.Context()))
-	return packets.stop(l.t.Context()).Seconds()
+	outage, _ := packets.stop(l.t.Context())
+	return outage.Seconds()
 }
 
 // firstWay is where the packets of the scenario's first flow go now.

@@ -24,5 +24,8 @@ func TestAnOutageIsSeenOnlyWhereAFlowThatStaysLosesPackets(t *testing.T) {
 		if outage := event.OutageSeconds; i != 2 && outage != 0 || i == 2 && (outage < probe.Seconds()/2 || outage > event.Seconds+0.1) {
 			t.Errorf("event %d: %+v", i, event)
 		}
+		if event.FlowsDown != 1 {
+			t.Errorf("event %d does not count the stranded flow: %+v", i, event)
+		}
 	}
 }

@@ -59,6 +59,9 @@ type EventReport struct {
 	// OutageSeconds is observed: the longest time, from the event on, for which a
 	// flow that is installed before and after it delivered no packet.
 	OutageSeconds float64 `json:"outage_seconds"`
+	// FlowsDown counts the flows that it or an earlier event took down, and that are
+	// not back. Their outage has no end, and is not in OutageSeconds.
+	FlowsDown int `json:"flows_down,omitempty"`
 }
 
 // Stats count from the start of the lab.
