@@ -36,6 +36,17 @@ func subjectOf(event topo.Event) string {
 	return event.Flow.Name
 }
 
+// An eventError names the event, as a scenario does.
+type eventError struct {
+	event topo.Event
+	cause error
+}
+
+func (e eventError) Error() string {
+	return fmt.Sprintf("%s %q: %v", e.event.Kind, subjectOf(e.event), e.cause)
+}
+func (e eventError) Unwrap() error { return e.cause }
+
 // step measures the event, unless report is nil.
 func (l *Lab) step(ctx context.Context, event topo.Event, report *EventReport) error {
 	l.stepping.Lock()
@@ -53,7 +64,8 @@ func (l *Lab) step(ctx context.Context, event topo.Event, report *EventReport) e
 		return err
 	}
 	took, err := l.cause(ctx, event)
-	report.Seconds, report.OutageSeconds = took.Seconds(), packets.stop(ctx).Seconds()
+	outage, down := packets.stop(ctx)
+	report.Seconds, report.OutageSeconds, report.FlowsDown = took.Seconds(), outage.Seconds(), down
 	return err
 }
 
@@ -82,7 +94,7 @@ func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, 
 		err = l.skipRetryTimers(ctx)
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%s %q: %w", event.Kind, subjectOf(event), err)
+		return 0, eventError{event, err}
 	}
 	if took == 0 {
 		took = time.Since(started)

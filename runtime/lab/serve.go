@@ -67,7 +67,13 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 	}
 	// An event runs to its end even if the browser leaves, so that a killed
 	// replica, say, always comes back.
-	own, err := s.listen(ctx, port, l.withRemoteRoutes(page.ForLab(domains, func(event topo.Event) error { return s.apply(ctx, event) })))
+	own, err := s.listen(ctx, port, l.withRemoteRoutes(page.ForLab(domains, func(event topo.Event) error {
+		err := s.apply(ctx, event)
+		if failed := (eventError{}); errors.As(err, &failed) {
+			return failed.cause // the page has its own words for the event
+		}
+		return err
+	})))
 	if err != nil {
 		return nil, err
 	}

@@ -145,9 +145,13 @@ func RequireTokens(operator, viewer string, next http.Handler) http.Handler {
 				return
 			}
 		}
+		w.Header().Set("WWW-Authenticate", "Bearer")
+		if r.Header.Get("Sec-Fetch-Mode") == "navigate" && r.URL.Path == "/" { // a person, at the page
+			http.Error(w, "The token is missing or wrong. Open this address with /?token=TOKEN at its end.", http.StatusUnauthorized)
+			return
+		}
 		answer := failure(api.Errorf(api.CodeDenied, "the token is missing or wrong; send Authorization: Bearer TOKEN, or in a browser open /?token=TOKEN"))
 		answer.status = http.StatusUnauthorized
-		w.Header().Set("WWW-Authenticate", "Bearer")
 		answer.write(w)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -25,6 +26,9 @@ const spy = `
 	window.drawn = new Map();
 	CanvasRenderingContext2D.prototype.scale = function (...args) { drawn.clear(); scale.apply(this, args); };
 	CanvasRenderingContext2D.prototype.fillText = function (text, x, y) { drawn.set(text, [x, y]); fillText.call(this, text, x, y); };
+	// Actions wait while a test sets window.gate to a promise.
+	const {fetch} = window;
+	window.fetch = async (url, request) => (request?.method === "POST" && await window.gate, fetch(url, request));
 	window.shows = (selector, text) => [...document.querySelectorAll(selector)].some((e) => !e.hidden && e.textContent.includes(text));
 `
 
@@ -143,5 +147,23 @@ func (b *browser) press(selector, text string) {
 // find chooses the best match for a text, by keyboard alone.
 func (b *browser) find(text string) {
 	b.t.Helper()
-	b.do(chromedp.KeyEvent("/" + text + kb.Enter))
+	b.do(chromedp.KeyEvent("/\b" + text + kb.Enter)) // chromedp types the slash though its keydown is prevented
+}
+
+// step runs a part of a session as a subtest, and ends the session if that fails.
+func (b *browser) step(name string, run func()) {
+	t := b.t
+	defer func() { b.t = t }()
+	if !t.Run(name, func(t *testing.T) { b.t = t; run() }) {
+		t.FailNow()
+	}
+}
+
+// fill types into the form, whose fields are given as names and values.
+func (b *browser) fill(fields ...string) {
+	b.t.Helper()
+	b.await(`document.querySelector("#adding").open = true`)
+	for pair := range slices.Chunk(fields, 2) {
+		b.await(`((e) => (e[e.type === "checkbox" ? "checked" : "value"] = %q, true))(document.querySelector("#add-flow").elements[%q])`, pair[1], pair[0])
+	}
 }

@@ -28,10 +28,18 @@ type cannedDomain struct {
 	httpapi.Service
 	overview   api.Overview
 	leaderless atomic.Bool
+	// busy has it shed the overview.
+	busy atomic.Bool
 }
 
-func (d *cannedDomain) Overview(context.Context) (api.Overview, error) { return d.overview, nil }
-func (d *cannedDomain) Outline(context.Context) (api.Overview, error)  { return d.overview, nil }
+func (d *cannedDomain) Overview(context.Context) (api.Overview, error) {
+	if d.busy.Load() {
+		return api.Overview{}, api.Errorf(api.CodeLimit, "the replica is busy")
+	}
+	return d.overview, nil
+}
+
+func (d *cannedDomain) Outline(context.Context) (api.Overview, error) { return d.overview, nil }
 func (d *cannedDomain) FlowsFrom(context.Context, string) (iter.Seq[api.Flow], error) {
 	return slices.Values(d.overview.Flows), nil
 }
@@ -99,15 +107,33 @@ func TestLargeDomainsPageInABrowser(t *testing.T) {
 	path := findBrowser(t)
 	t.Parallel()
 	domain := randomDomain(1000, 3000)
-	server := httptest.NewServer(httpapi.RequireToken("secret", domain.handler()))
+	o := &domain.overview
+	o.Arcs[1].Bandwidth, o.Arcs[1].Reserved, o.Arcs[901].Bandwidth, o.Arcs[901].Reserved = 100, 97, 100, 93
+	o.Flows[5].Return = &api.Outcome{Status: api.FlowDown, Cause: api.CauseUnreachable}
+	o.Flows[6].Outcome = api.Outcome{Status: api.FlowDown, Cause: api.CauseUnavailable, Unknown: true}
+	o.Segments = append(o.Segments, api.Segment{Path: "p", Source: "peer", Entry: "out", Switches: []string{"sw0"}, State: api.SegmentCommitted, Fault: api.SegmentBroken})
+	o.Status.Faults = append(o.Status.Faults, `switch "sw1": rpc error: code = Unavailable desc = connection error: desc = "transport: Error while dialing: dial tcp 192.0.2.1:9559: connect: connection refused"`)
+	var shedding atomic.Bool
+	handler := domain.handler()
+	server := httptest.NewServer(httpapi.RequireToken("secret", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if shedding.Load() {
+			w.WriteHeader(http.StatusTooManyRequests)
+		} else {
+			handler.ServeHTTP(w, r)
+		}
+	})))
 	t.Cleanup(server.Close)
 	b := startBrowser(t, path, server.URL)
 	b.do(chromedp.Navigate(server.URL + "/?token=secret"))
 
-	for _, text := range []string{"r1 leads", "r2 down", "1,000 of 1,000", "peer: <i>refused</i>", "dgk, 3 of 8", "r3: the disk is full", "cables are swapped"} {
+	for _, text := range []string{"r1 leads", "r2 down", "1,000 of 1,000", "peer: <i>refused</i>", "dgk, 3 of 8", "r3: the disk is full", "cables are swapped",
+		`switch "sw1": 192.0.2.1:9559: connection refused`} {
 		b.see("#health", text)
 	}
-	b.await(`shows("#flows li:first-child", "unreachable") && shows("#flows", "2,900 more") && !shows("button", "Kill leader")`)
+	for i, state := range []string{"return down", "unknown", "unreachable", "down"} {
+		b.see(fmt.Sprintf("#flows li:nth-child(%d) .badge", i+1), state)
+	}
+	b.await(`shows("#flows", "2,901 more") && !shows("button", "Kill leader")`)
 	b.await(`drawn.has("own") && drawn.size < 50`)
 
 	b.find("SW777")
@@ -118,12 +144,21 @@ func TestLargeDomainsPageInABrowser(t *testing.T) {
 	b.await(`drawn.has("peer") && !drawn.has("sw777")`)
 
 	domain.leaderless.Store(true)
-	b.await(`shows("#alarm", "no leader") && shows("#flows", "flow0")`)
+	b.await(`shows("#alarm", "No leader") && shows("#flows", "flow0")`)
 	domain.leaderless.Store(false)
 	b.await(`shows("#connection", "Live") && !shows("#alarm", "")`)
+	shedding.Store(true)
+	b.await(`shows("#connection", "Busy") && shows("#alarm", "controller is busy")`)
+	domain.busy.Store(true)
+	shedding.Store(false)
+	b.await(`shows("#connection", "Busy") && shows("#alarm", "replica is busy") && shows("#health h3", "busy")`)
+	domain.busy.Store(false)
+	b.see("#connection", "Live")
 
 	b.do(chromedp.EmulateViewport(360, 700))
 	b.await(`innerWidth === 360 && document.documentElement.scrollWidth <= 360 && document.querySelector("canvas").width > 300`)
+	b.await(`document.querySelector("canvas").width <= 360 && drawn.has("97%%") && drawn.has("93%%")`)
+	b.await(`((e) => e.textContent === "97%% taken" && e.getBoundingClientRect().right <= 360)(document.querySelector("#fullest .badge"))`)
 }
 
 func TestGatewaysAreNamedAsZoomAllows(t *testing.T) {

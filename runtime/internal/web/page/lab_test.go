@@ -22,6 +22,7 @@ const threeDomains = `
 domains:
   - {name: a, links: [{from: '` + markupSwitch + `', to: out}]}
   - name: x
+    policies: [{match: {class: day guest}, deny: true}]
     links:
       - {from: west, to: short, bandwidth: 100}
       - {from: short, to: east, bandwidth: 100}
@@ -51,19 +52,13 @@ func TestLabPageInABrowser(t *testing.T) {
 	origin, _, _ := strings.Cut(server.Page, "/?")
 	b := startBrowser(t, path, origin)
 
-	step := func(name string, run func()) {
-		defer func() { b.t = t }()
-		if !t.Run(name, func(t *testing.T) { b.t = t; run() }) {
-			t.FailNow()
-		}
-	}
-	step("nothing is shown without the token", func() {
+	b.step("nothing is shown without the token", func() {
 		b.do(chromedp.Navigate(origin + "/?token=wrong"))
-		b.await(`shows("body", "token is missing or wrong") && !document.querySelector("canvas")`)
+		b.await(`shows("body", "token is missing or wrong") && !shows("body", "{") && !document.querySelector("canvas")`)
 		b.do(chromedp.Navigate(server.Page))
 		b.await(`shows("#connection", "Live") && location.search === ""`)
 	})
-	step("names stay text", func() {
+	b.step("names stay text", func() {
 		b.await(`drawn.has(%q)`, markupSwitch)
 		b.press("#flows button", markupFlow)
 		for _, name := range []string{markupFlow, markupSwitch, markupClass} {
@@ -71,7 +66,7 @@ func TestLabPageInABrowser(t *testing.T) {
 		}
 		b.await(`!window.hit && !document.querySelector("aside :is(img, script, b)")`)
 	})
-	step("a domain's view hides the others' interiors and moves nothing", func() {
+	b.step("a domain's view hides the others' interiors and moves nothing", func() {
 		b.do(chromedp.KeyEvent(kb.Escape))
 		b.await(`drawn.has("vault") && drawn.has("40%%") && (window.before = String(drawn.get("x")))`)
 		b.do(chromedp.Click(chromedp.CSS(`#views input[value="x"]`)))
@@ -83,18 +78,21 @@ func TestLabPageInABrowser(t *testing.T) {
 		}
 		b.do(chromedp.Click(chromedp.CSS(`#views input[value="b ü"]`)))
 		b.await(`shows("#flows", "Arriving from a") && drawn.has("vault") && !drawn.has("detour") && !drawn.has("40%%")`)
+		b.press("#flows button", "Arriving")
+		b.await(`/From\s*a, 10\.[\d.]+\/32\s*To\s*b ü, 10\.[\d.]+\/32/.test(document.querySelector("#details").innerText) && !shows("#details", "addresses")`)
+		b.do(chromedp.KeyEvent(kb.Escape))
 		b.do(chromedp.Click(chromedp.CSS(`#views input[value=""]`)))
 		b.await(`drawn.has("vault") && drawn.has("detour")`)
 	})
-	step("a change made elsewhere appears by itself", func() {
+	b.step("a change made elsewhere appears by itself", func() {
 		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Switch: "detour", Drained: true}))
 		b.see("#problems", "drained")
 		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Switch: "detour"}))
 		b.await(`!shows("#problems", "drained")`)
 	})
-	step("a link is cut and mended", func() {
-		b.find("short")
-		b.press("#details button", "east")
+	b.step("a link is cut and mended", func() {
+		b.find("east - short")
+		b.see("#details h3", "x/short")
 		b.press("#details button", "Cut link")
 		b.press("#flows button", markupFlow)
 		b.see("#details", "west → detour → east")
@@ -102,34 +100,68 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.press("#details button", "Mend link")
 		b.await(`shows("#outcome.done", "Mending") && !shows("#problems", "down")`)
 	})
-	step("a flow is refused with the cause, added and deleted", func() {
+	b.step("a flow that stays on its detour is pointed out, and reoptimized", func() {
+		b.press("#detours button", markupFlow)
+		b.see("#details", "on a detour, and once cost")
+		b.press("#details button", "Reoptimize")
+		b.await(`shows("#outcome", "moved to cheaper paths") && shows("#details", "west → short → east") && !shows("#detours", "")`)
+	})
+	b.step("a neighbour sees a drained interlink", func() {
+		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Interlink: "a/out~x/west", Drained: true}))
+		b.do(chromedp.Click(chromedp.CSS(`#views input[value="a"]`)))
+		b.see("#caption", "What a knows")
+		b.press("#problems button", "drained")
+		b.see("#details", "The other domain has drained it")
+		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Interlink: "a/out~x/west"}))
+		b.do(chromedp.Click(chromedp.CSS(`#views input[value=""]`)))
+		b.await(`shows("#caption", "The whole lab") && !shows("#problems", "") && (document.activeElement.blur(), true)`)
+	})
+	b.step("a flow is refused with the cause, added and deleted", func() {
 		b.find("vault")
 		b.press("#details button", "Flow from here")
 		b.do(chromedp.KeyEvent("a/outer\r"))
-		b.see("#add-flow #form-problem", `no switch "a/outer"`)
+		b.see("#add-flow #form-problem", `The flow was not added. There is no switch "a/outer"`)
 		b.do(chromedp.KeyEvent("\b\b\t10M\r"))
 		b.press("#flows button", "b ü → a · 10 Mbit/s")
 		b.await(`shows("#details", "vault → in") && !shows("#form-problem", "")`)
 		b.press("#details button", "Delete flow")
 		b.await(`shows("#outcome.done", "Deleting") && !shows("#flows", "10 Mbit/s")`)
 	})
-	add := func(name, bandwidth string, protect bool) {
-		b.await(`!shows("#outcome.busy", "") && ((f) => {
-			[f.name.value, f.src.value, f.dst.value, f.bandwidth.value, f.protect.checked] = [%q, "x/west", "x/short", %q, %t];
-			return f.name.form.requestSubmit() ?? true;
-		})(document.querySelector("#add-flow").elements)`, name, bandwidth, protect)
+	add := func(name string, fields ...string) {
+		b.fill(append([]string{"name", name, "src", "x/west", "dst", "x/short", "bandwidth", "", "class", "", "protect", ""}, fields...)...)
+		b.press("#add-flow button", "")
 	}
-	step("a flow that does not fit is reported as refused", func() {
-		add("../big", "1G", false)
+	idle := func() { b.await(`!shows("#running", "")`) }
+	flowsOfX := func() (names string) {
+		idle()
+		flows, err := l.Domain("x").Flows(b.ctx)
+		must(b.t, err)
+		for _, flow := range flows {
+			names += " " + flow.Name
+		}
+		return strings.TrimSpace(names)
+	}
+	remove := func(name string) {
+		b.press("#flows button", name)
+		b.press("#details button", "Delete flow")
+		idle()
+		b.await(`!shows("#flows", %q)`, name)
+	}
+	view := func(domain, caption string) {
+		b.do(chromedp.Click(chromedp.CSS(`#views input[value="` + domain + `"]`)))
+		b.see("#caption", caption)
+	}
+	b.step("a flow that does not fit is reported as refused", func() {
+		add("../big", "bandwidth", "1G")
 		b.see("#form-problem", "Flow ../big was refused: insufficient bandwidth")
 		b.await(`!shows("#outcome", "settled")`)
 	})
-	step("a protected flow shows its backup", func() {
-		add("safe", "", true)
+	b.step("a protected flow shows its backup", func() {
+		add("safe", "protect", "on")
 		b.press("#flows button", "protected")
 		b.await(`shows("#details .card", "Backup: 4 switches") && shows("#details", "west → detour → east → short")`)
 	})
-	step("colours survive a reload", func() {
+	b.step("colours survive a reload", func() {
 		// Without ../big, a fresh page would give the flow after it another colour.
 		b.press("#flows button", "../big")
 		b.press("#details button", "Delete flow")
@@ -139,7 +171,48 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.do(chromedp.Reload())
 		b.await(`shows("#flows", "safe") && window.name === %s`, colours)
 	})
-	step("a leader is killed", func() {
+	b.step("a double click adds one flow, for which none is a bandwidth", func() {
+		b.fill("name", "", "src", "x/west", "dst", "x/short", "bandwidth", "none")
+		b.do(chromedp.DoubleClick(chromedp.CSS("#add-flow button")))
+		b.press("#add-flow button", "") // a slow one
+		b.see("#flows button", "flow-")
+		idle()
+		b.press("#add-flow button", "") // and one that comes after the answer
+		if names := flowsOfX(); strings.Count(names, "flow-") != 1 {
+			b.t.Errorf("x has the flows %s", names)
+		}
+		remove("flow-")
+	})
+	b.step("an action waits for the one before, whose refusal stays until a later success", func() {
+		b.await(`window.gate = new Promise((open) => (window.openGate = open))`)
+		add("wrong", "bandwidth", "fast")
+		add("second")
+		b.see("#running", "Adding flow wrong… Adding flow second waits")
+		b.await(`(openGate(), true)`)
+		b.await(`shows("#flows", "second") && shows("#form-problem", 'The flow was not added. Bandwidth "fast" is not understood')`)
+		remove("second")
+		b.await(`!shows("#form-problem", "")`)
+	})
+	b.step("a new flow is warned of what it lacks", func() {
+		add("bare", "src", "b ü/in", "dst", "b ü/vault", "protect", "on", "class", "Day Guest")
+		b.see("#form-problem.warning", "Flow bare is up, but has no backup.")
+		b.see("#form-problem", `In domain "x", the policy for class "day guest" does not match`)
+		b.see("#flows li:first-child", "no backup")
+		remove("bare")
+	})
+	b.step("a domain's view starts the form there, and a flow added in it takes no other's colour", func() {
+		const colours = `[...document.querySelectorAll("#flows li")].filter((e) => !e.textContent.includes("first")).map((e) => e.querySelector(".key").className).join()`
+		b.await(`window.before = %s`, colours)
+		view("a", "What a knows")
+		b.await(`document.querySelector("[name=src]").value === "a/" && [...document.querySelector("[name=src]").list.options].every((o) => o.value.startsWith("a/"))`)
+		add("first", "src", "a/out")
+		b.see("#flows", "first")
+		view("", "The whole lab")
+		b.await(`shows("#flows", "safe") && before === %s && new Set([...document.querySelectorAll("#flows .key")].map((e) => e.className)).size === 3`, colours)
+		remove("first")
+		b.await(`before === %s`, colours)
+	})
+	b.step("a leader is killed", func() {
 		b.press(`[aria-label="Kill leader of x"]`, "")
 		b.await(`shows("#outcome.done", "leader of x") && document.querySelectorAll("#health h3 .good").length === 3`)
 		report, err := l.Report(b.ctx)
@@ -148,7 +221,7 @@ func TestLabPageInABrowser(t *testing.T) {
 			b.t.Errorf("the lab's last event is %+v", last)
 		}
 	})
-	step("a lost connection is said", func() {
+	b.step("a lost connection is said", func() {
 		must(b.t, server.Close())
 		b.await(`shows("#alarm", "Connection lost") && shows("#connection", "Offline") && drawn.has("vault")`)
 	})

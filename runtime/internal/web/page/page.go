@@ -6,16 +6,13 @@
 package page
 
 import (
-	"context"
 	"crypto/sha256"
 	"embed"
 	"encoding/hex"
 	"encoding/json"
 	"io/fs"
 	"net/http"
-	"net/url"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -77,7 +74,7 @@ func newHandler(s *server) http.Handler {
 	mux.Handle("GET /", http.FileServerFS(files))
 	mux.HandleFunc("GET /page/view", s.serveView)
 	if s.apply != nil {
-		mux.HandleFunc("POST /page/events", s.serveEvent)
+		mux.HandleFunc("POST /page/events", s.serveAction)
 	}
 	guarded := http.NewCrossOriginProtection().Handler(mux)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -111,12 +108,12 @@ func (s *server) serveView(w http.ResponseWriter, r *http.Request) {
 			v.Lab = append(v.Lab, source.name)
 		}
 		if v.Viewer = r.URL.Query().Get("domain"); v.Viewer != "" {
-			i := slices.Index(v.Lab, v.Viewer)
-			if i < 0 {
-				refuse(w, http.StatusNotFound, api.Errorf(api.CodeNotFound, "there is no domain %q", v.Viewer))
+			own, err := s.source(v.Viewer)
+			if err != nil {
+				refuse(w, http.StatusNotFound, err)
 				return
 			}
-			sources = sources[i : i+1]
+			sources = []*source{own}
 		}
 	}
 
@@ -161,36 +158,11 @@ func (s *server) draw(r *http.Request, sources []*source, v *view) error {
 	return nil
 }
 
-// serveEvent answers when the lab has settled: with the outcome of a new flow
-// that is not up, and otherwise with nothing.
-func (s *server) serveEvent(w http.ResponseWriter, r *http.Request) {
-	var event topo.Event
-	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10))
-	decoder.DisallowUnknownFields()
-	if !strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") {
-		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request needs the header Content-Type: application/json"))
-	} else if err := decoder.Decode(&event); err != nil {
-		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "%v", err))
-	} else if err := s.apply(event); err != nil {
-		refuse(w, http.StatusUnprocessableEntity, err)
-	} else if outcome, notUp := s.refusal(r.Context(), event); notUp {
-		reply(w, http.StatusOK, outcome)
-	} else {
-		w.WriteHeader(http.StatusNoContent)
+func (s *server) source(domain string) (*source, error) {
+	if i := slices.IndexFunc(s.sources, func(source *source) bool { return source.name == domain }); i >= 0 {
+		return s.sources[i], nil
 	}
-}
-
-func (s *server) refusal(ctx context.Context, event topo.Event) (outcome api.Outcome, notUp bool) {
-	i := slices.IndexFunc(s.sources, func(source *source) bool { return source.name == event.Flow.Src.Domain })
-	if event.Kind != topo.AddFlow || i < 0 {
-		return outcome, false
-	}
-	// Dots are escaped too, so that the name ".." stays a name.
-	name := strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
-	if err := get(ctx, s.sources[i].api, "/v1/flows/"+name, &outcome); err != nil {
-		outcome = api.Outcome{Status: api.FlowPending, Detail: err.Error()}
-	}
-	return outcome, outcome.Status != api.FlowUp
+	return nil, api.Errorf(api.CodeNotFound, "there is no domain %q", domain)
 }
 
 func refuse(w http.ResponseWriter, status int, err error) {

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"io"
 	"net/http"
 	"sync"
 	"time"
@@ -29,7 +30,9 @@ type source struct {
 type health struct {
 	Domain string `json:"domain"`
 	// Stale says why the domain is drawn as it last was. Status is then nil.
-	Stale   string      `json:"stale,omitempty"`
+	Stale string `json:"stale,omitempty"`
+	// Busy means that it is stale only because the API has shed the request.
+	Busy    bool        `json:"busy,omitempty"`
 	Cluster api.Cluster `json:"cluster"`
 	Status  *api.Status `json:"status,omitempty"`
 }
@@ -47,7 +50,7 @@ func (s *source) read(ctx context.Context) (api.Overview, health) {
 	} else if err := get(ctx, s.api, "/v1/overview", &overview); api.CodeOf(err) == api.CodeDenied {
 		return api.Overview{}, health{Domain: s.name, Stale: err.Error()} // what others saw is not for this caller
 	} else if err != nil {
-		h.Stale = err.Error()
+		h.Stale, h.Busy = err.Error(), api.CodeOf(err) == api.CodeLimit
 	} else {
 		h.Status = &overview.Status
 	}
@@ -68,18 +71,23 @@ func (s *source) read(ctx context.Context) (api.Overview, health) {
 }
 
 func get[T any](ctx context.Context, handler http.Handler, path string, into *T) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, path, http.NoBody)
+	return call(ctx, handler, http.MethodGet, path, http.NoBody, into)
+}
+
+func call[T any](ctx context.Context, handler http.Handler, method, path string, body io.Reader, into *T) error {
+	request, err := http.NewRequestWithContext(ctx, method, path, body)
 	if err != nil {
 		return err
 	}
+	request.Header.Set("Content-Type", "application/json")
 	answer := &recorder{header: http.Header{}, status: http.StatusOK}
 	handler.ServeHTTP(answer, request)
 	if answer.status == http.StatusOK {
 		return json.Unmarshal(answer.Bytes(), into)
 	}
 	failure := new(api.Error)
-	if err := json.Unmarshal(answer.Bytes(), failure); err != nil {
-		return err
+	if json.Unmarshal(answer.Bytes(), failure) != nil {
+		return api.Errorf(api.CodeInternal, "its API answered with status %d", answer.status)
 	}
 	return failure
 }

@@ -76,7 +76,8 @@ func (s *Scene) addFederation(o api.Overview) {
 	}
 	var interlinks []layout.Edge
 	for _, link := range o.Interlinks {
-		interlinks = append(interlinks, s.link(s.node(link.From), s.node(link.To)).Ends)
+		drawn := s.link(s.node(link.From), s.node(link.To))
+		interlinks, drawn.Names = append(interlinks, drawn.Ends), append(drawn.Names, link.Name)
 	}
 	owners := make([]int, len(s.Nodes))
 	for i, gateway := range s.Nodes {
@@ -115,13 +116,21 @@ func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]to
 		if arc.Interlink != "" {
 			_, far, _ = interlinks[arc.Interlink].Leaving(d.Name)
 		}
-		from := s.node(topo.Endpoint{Domain: d.Name, Switch: arc.From})
-		s.link(from, s.node(far)).add(Arc{
+		from, to := s.node(topo.Endpoint{Domain: d.Name, Switch: arc.From}), s.node(far)
+		state := stateOf(arc.Down, arc.Drained || arc.FarEnd == api.FarEndClosed)
+		if state == Up && s.Nodes[from].State == Down && (arc.Interlink != "" || s.Nodes[to].State == Down) {
+			state = Unknown
+		}
+		s.link(from, to).add(Arc{
 			From: from, Port: arc.Port, Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: arc.Reserved,
-			VLAN: arc.VLAN, Traffic: arc.Traffic, Problem: arc.Problem,
-			State: stateOf(arc.Down, arc.Drained),
+			VLAN: arc.VLAN, Traffic: arc.Traffic, Problem: cmp.Or(arc.Problem, farEnds[arc.FarEnd]), State: state,
 		})
 	}
+}
+
+var farEnds = map[api.FarEnd]string{
+	api.FarEndClosed: "the other domain has drained it, or finds it down",
+	api.FarEndSilent: "the other domain does not answer, so it gets no new paths",
 }
 
 func stateOf(down, drained bool) State {
@@ -140,6 +149,7 @@ func (l *Link) add(arc Arc) {
 		l.Load = max(l.Load, round(max(float64(arc.Reserved), arc.Traffic)/float64(arc.Bandwidth)))
 	}
 	switch {
+	case arc.State == Unknown:
 	case l.State == Unknown || l.State == arc.State:
 		l.State = arc.State
 	case l.State == Down || l.State == Partial || arc.State == Down:

@@ -1,6 +1,7 @@
 package scene
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -32,7 +33,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 			flows = append(flows, Flow{
 				Key: key, Name: f.Name, Source: domain, Destination: f.Destination, Src: f.Src, Dst: f.Dst, Class: f.Class,
 				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, Cost: f.Cost, Paths: []Path{},
-				Protect: f.Protect, Protected: f.Protected,
+				Protect: f.Protect, Protected: f.Protected, Unknown: f.Unknown, Return: f.Return, RequestedBy: f.RequestedBy, FormerCost: f.FormerCost,
 			})
 		}
 		for _, segment := range o.Segments {
@@ -73,8 +74,13 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 				Key: "/" + v.path, Source: segment.Source, Class: segment.Class, Bandwidth: segment.Bandwidth, Status: api.FlowUp,
 			})
 		}
-		if flows[i].Paths = append(flows[i].Paths, path); end != "" {
-			flows[i].Destination = end
+		flow, last := &flows[i], t.segments[end]
+		flow.Paths = append(flow.Paths, path)
+		if flow.Name == "" {
+			flow.noteFault(t.segments[v].Fault)
+			if last.Exit == "" {
+				flow.Destination, flow.Src, flow.Dst = end.domain, last.Src, last.Dst
+			}
 		}
 	}
 	for i, flow := range flows {
@@ -82,6 +88,18 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 		flows[i].Paths = append(working, slices.DeleteFunc(flow.Paths, func(p Path) bool { return !p.Backup })...)
 	}
 	return flows
+}
+
+// noteFault is for another domain's path, of which only this domain's part and what lies beyond is known.
+func (f *Flow) noteFault(fault api.SegmentFault) {
+	switch fault {
+	case api.SegmentBroken:
+		f.Status, f.Detail = api.FlowDown, "the path is broken, here or further on, and its source has yet to release it"
+	case api.SegmentForbidden:
+		f.Status, f.Detail = api.FlowPending, "this domain's policy no longer allows the path, which will be removed"
+	case api.SegmentStale:
+		f.Detail = cmp.Or(f.Detail, "its source has been asked to move it")
+	}
 }
 
 func (s *Scene) isOpen(domain string) bool {
@@ -102,9 +120,8 @@ func (t tracer) next(v visit) (visit, bool) {
 }
 
 // follow goes on as far as the path is known, which includes the gateways by
-// which it leaves and enters closed domains. It names the domain where the path
-// ends, if it gets there.
-func (t tracer) follow(v visit) (path Path, end string) {
+// which it leaves and enters closed domains. It also returns the last visit.
+func (t tracer) follow(v visit) (path Path, end visit) {
 	path = Path{Nodes: []int{}, Bandwidth: t.segments[v].Bandwidth, Backup: t.segments[v].Backup}
 	pass := func(at topo.Endpoint) {
 		if i, ok := t.scene.nodeAt[at]; ok {
@@ -120,7 +137,7 @@ func (t tracer) follow(v visit) (path Path, end string) {
 			pass(topo.Endpoint{Domain: v.domain, Switch: name})
 		}
 		if segment.Exit == "" {
-			return path, v.domain
+			break
 		}
 		next, ok := t.next(v)
 		if !ok {
@@ -129,7 +146,7 @@ func (t tracer) follow(v visit) (path Path, end string) {
 		}
 		v = next
 	}
-	return path, ""
+	return path, v
 }
 
 // SetFlows replaces the flows, counts their paths on each link, and gives the

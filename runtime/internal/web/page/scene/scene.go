@@ -55,7 +55,7 @@ const (
 	Down    State = "down"
 	Partial State = "partly down" // some of the parallel links
 	Drained State = "drained"
-	Unknown State = "unknown" // it belongs to closed domains
+	Unknown State = "unknown" // it belongs to closed domains, or no switch can probe it
 	// Connecting is a switch that a new leader has yet to reach. It forwards meanwhile.
 	Connecting State = "connecting"
 )
@@ -77,7 +77,9 @@ type Node struct {
 type Link struct {
 	Ends      layout.Edge `json:"ends"`
 	Interlink bool        `json:"interlink,omitempty"`
-	State     State       `json:"state"`
+	// Names are those of the interlinks.
+	Names []string `json:"names,omitempty"`
+	State State    `json:"state"`
 	// Load is the largest share of an arc's bandwidth that is reserved, or in use.
 	Load float64 `json:"load,omitempty"`
 	// LabelAngle is the side on which to write a load.
@@ -102,7 +104,7 @@ type Arc struct {
 }
 
 // Flow is a flow of an open domain, or else one path of a closed domain's,
-// which has no name, addresses or cost.
+// which has no name or cost, and addresses only where it ends.
 type Flow struct {
 	Key    string `json:"key"`
 	Name   string `json:"name,omitempty"`
@@ -116,12 +118,16 @@ type Flow struct {
 	Status      api.FlowStatus `json:"status"`
 	Cause       api.Cause      `json:"cause,omitempty"`
 	Detail      string         `json:"detail,omitempty"`
+	Unknown     bool           `json:"unknown,omitempty"`
+	Return      *api.Outcome   `json:"return,omitempty"`
+	RequestedBy string         `json:"requested_by,omitempty"`
 	// Protect says that it asks for a backup, and Protected that it has one.
 	Protect   bool `json:"protect,omitempty"`
 	Protected bool `json:"protected,omitempty"`
 	// Cost is text in JSON, since it can outgrow JavaScript's integers.
-	Cost  uint64 `json:"cost,string"`
-	Paths []Path `json:"paths"`
+	Cost       uint64 `json:"cost,string"`
+	FormerCost uint64 `json:"former_cost,string,omitempty"`
+	Paths      []Path `json:"paths"`
 }
 
 // Path is a path, or a stretch of one between closed domains.

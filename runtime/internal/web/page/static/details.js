@@ -2,10 +2,10 @@
 
 import { bar, button, element, facts, named } from './dom.js';
 import { badge, heading, ofKind, rows } from './lists.js';
-import { count, flowState, flowTitle, protection, rate } from './words.js';
+import { count, flowState, flowTitle, plain, rate, sentence } from './words.js';
 
 /** @import {Child} from './dom.js' */
-/** @import {Arc, Context, Path} from './types.js' */
+/** @import {Arc, Context, Outcome, Path} from './types.js' */
 
 /** @param {Context} context @returns {Child[]} */
 export function details(context) {
@@ -53,7 +53,7 @@ function aboutSwitch(context, i) {
     title(context, node.gateway ? 'Gateway' : 'Switch', named(key)),
     facts([
       ['State', badge(node.state, { up: 'connected', down: 'not connected', unknown: 'hidden' }[String(node.state)])],
-      ['Problem', node.problem],
+      ['Problem', node.problem && plain(node.problem)],
       ['Prefixes', node.prefixes?.join(', ')],
     ]),
     lab && actions(button('', () => lab.propose('src', key), 'Flow from here'), button('', () => lab.propose('dst', key), 'Flow to here')),
@@ -66,12 +66,12 @@ function aboutSwitch(context, i) {
 /** @param {Context} context @param {number} i @returns {Child[]} */
 function aboutLink(context, i) {
   const { model, lab } = context;
-  const { ends, interlink, state, arcs = [] } = model.scene.links[i];
+  const { ends, interlink, names, state, arcs = [] } = model.scene.links[i];
   const [a, b] = ends.map((end) => model.keys.switch[end]);
   const closed = ends.filter((end) => model.scene.nodes[end].state === 'unknown').length;
   return [
     title(context, interlink ? 'Interlink' : 'Link', named(a), ' – ', named(b)),
-    facts([['State', badge(state, state === 'unknown' ? 'hidden' : state)]]),
+    facts([['State', badge(state, state === 'unknown' && !arcs.length ? 'hidden' : state)], ['Name', names && named(names.join(', '))]]),
     ...arcs.map((arc) => aboutArc(context, arc)),
     closed > 0 && element('p', 'note', "Each direction's bandwidth and load are known only to the domain that sends."),
     lab && closed < 2 && actions(state.endsWith('down') ? lab.mendButton(a, b) : lab.cutButton(a, b)),
@@ -88,7 +88,7 @@ function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, 
     bandwidth ? bar(reserved, bandwidth, load) : null,
     element('div', '', element('small', '', `${rate(traffic)} of traffic`)),
     bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
-    problem ? element('p', 'note', problem) : null);
+    problem ? element('p', 'note', sentence(problem)) : null);
 }
 
 /** @param {Context} context @param {number} i @returns {Child[]} */
@@ -97,20 +97,27 @@ function aboutFlow(context, i) {
   return [
     title(context, flow.name ? 'Flow' : "Another domain's path", named(flowTitle(flow))),
     facts([
-      ['State', flow.name && badge(flow.status, flowState(flow))],
-      ['Why', flow.detail],
+      ['State', (flow.name || flow.status !== 'up') && stateBadge(flow)],
+      ['Why', flow.detail && sentence(flow.detail)],
+      ['Return', flow.return && element('span', '', stateBadge(flow.return), flow.return.detail && element('small', '', sentence(flow.return.detail)))],
+      ['Asked for by', flow.requested_by && named(flow.requested_by)],
       ['From', [flow.source, flow.src].filter(Boolean).join(', ')],
       ['To', [flow.destination ?? 'hidden', flow.dst].filter(Boolean).join(', ')],
       ['Class', named(flow.class)],
       ['Bandwidth', flow.bandwidth ? rate(flow.bandwidth) : 'best effort'],
-      ['Backup', flow.name && protection(flow) && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
+      ['Backup', flow.protect && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
       ['Cost', flow.name && flow.status === 'up' && BigInt(flow.cost).toLocaleString('en') + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],
     ]),
+    flow.former_cost && element('p', 'note', `It is on a detour, and once cost ${BigInt(flow.former_cost).toLocaleString('en')}. It stays there until `,
+      context.lab ? 'you reoptimize it.' : element('span', '', 'you run ', element('code', '', 'pycro flow reoptimize'), '.')),
     ...flow.paths.map((path) => aboutPath(context, path)),
-    !flow.name && element('p', 'note', "The controller is not told this flow's name or addresses, or its way through other domains."),
-    flow.name && context.lab && actions(context.lab.deleteButton(flow.source, flow.name)),
+    !flow.name && element('p', 'note', `The controller is not told this flow's name${flow.destination ? '' : ' or addresses'}, or its way through other domains.`),
+    flow.name && context.lab && actions(Boolean(flow.bandwidth) && flow.status === 'up' && context.lab.reoptimizeButton(flow), context.lab.deleteButton(flow.source, flow.name)),
   ];
 }
+
+/** @param {Outcome} outcome */
+const stateBadge = (outcome) => badge(outcome.unknown ? 'pending' : outcome.status, flowState(outcome));
 
 /** A line for each domain that the path visits. @param {Context} context @param {Path} path */
 function aboutPath({ model: { scene } }, { nodes, bandwidth, backup }) {

@@ -19,7 +19,7 @@ export function element(tag, className, ...children) {
 /** A name from a user, which cannot reorder the text around it. @param {string} text */
 export const named = (text) => element('bdi', '', text);
 
-/** @param {string} className @param {() => void} press @param {...Child} children */
+/** @param {string} className @param {(click: MouseEvent) => void} press @param {...Child} children */
 export function button(className, press, ...children) {
   const made = element('button', className, ...children);
   made.type = 'button';

@@ -34,7 +34,7 @@ export class Feed {
     const [status, view] = await this.#ask(signal);
     if (signal.aborted) return;
     // A large or busy server is asked less often.
-    const pause = view ? Math.min(Math.max(INTERVAL_MS, 3 * (performance.now() - started)), 5 * INTERVAL_MS) : INTERVAL_MS;
+    const pause = view || status === 429 ? Math.min(Math.max(INTERVAL_MS, 3 * (performance.now() - started)), 5 * INTERVAL_MS) : INTERVAL_MS;
     this.#timer = setTimeout(() => document.hidden || void this.refresh(), pause);
     if (!view) return this.#onFailure(status);
     this.#version = view.version;

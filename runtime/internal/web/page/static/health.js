@@ -2,7 +2,7 @@
 
 import { bar, element, facts, named } from './dom.js';
 import { badge } from './lists.js';
-import { percent } from './words.js';
+import { count, percent, plain } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Context, Health, Status} from './types.js' */
@@ -20,8 +20,8 @@ export function health({ lab }, domains) {
 }
 
 /** @param {Health} domain */
-function summary({ status, cluster }) {
-  if (!status) return badge('down', 'not serving');
+function summary({ status, cluster, busy }) {
+  if (!status) return busy ? badge('pending', 'busy') : badge('down', 'not serving');
   const whole = status.switches.connected === status.switches.total && status.peers.every((peer) => peer.connected) &&
     (cluster.members ?? []).every((member) => member.reachable) && !status.problems?.length && !status.faults?.length;
   if (!whole) return badge('pending', 'degraded');
@@ -39,20 +39,25 @@ function replicas({ cluster, status }) {
 }
 
 /** @param {Status} status @param {boolean} full @returns {[string, Child][]} */
-function vitals({ switches, peers, pools, problems = [], faults = [], federation_change: change }, full) {
+function vitals({ flows, switches, peers, pools, problems = [], faults = [], federation_change: change }, full) {
   const share = (/** @type {number} */ n, /** @type {number} */ of) =>
     element('span', n < of ? 'failing' : '', `${n.toLocaleString('en')} of ${of.toLocaleString('en')} connected`);
   const missing = peers.filter((peer) => !peer.connected);
   const lowest = Math.min(...pools.map(({ level, capacity }) => (capacity ? level / capacity : 1)));
   const troubles = [...problems.map(({ replica, detail }) => `${replica}: ${detail}`), ...faults];
+  const lacking = [
+    flows.down > (flows.unknown ?? 0) && `${flows.down - (flows.unknown ?? 0)} down`, flows.unknown && `${flows.unknown} unknown`,
+    flows.returns_down && `${count(flows.returns_down, 'return flow')} down`, flows.unprotected && `${flows.unprotected} without a backup`,
+  ].filter(Boolean).join(', ');
   const awaited = change?.missing?.map(({ domain }) => domain).join(', ');
   return [
-    ['Problems', troubles.length > 0 && element('span', '', ...troubles.map((text) => element('small', 'failing', text)))],
+    ['Problems', troubles.length > 0 && element('span', '', ...troubles.map((text) => element('small', 'failing', plain(text))))],
+    ['Flows', lacking && element('span', 'failing', lacking)],
     ['Federation', awaited && `a change waits for ${awaited}`],
     ['Switches', (full || switches.connected < switches.total) && share(switches.connected, switches.total)],
     ['Peers', (full ? peers : missing).length > 0 && element('span', '',
       element('span', 'badges', ...(full ? peers : missing).map(({ domain, connected }) => (connected ? badge('up', domain) : badge('down', `${domain} down`)))),
-      ...missing.map((peer) => peer.problem && element('small', '', named(peer.domain), ': ', peer.problem)))],
+      ...missing.map((peer) => peer.problem && element('small', '', named(peer.domain), ': ', plain(peer.problem))))],
     ['Pools', full
       ? element('span', '', !pools.length && 'none', ...pools.map(({ name, level, capacity }) =>
         element('span', 'pool', element('small', '', `${name}, ${level.toLocaleString('en')} of ${capacity.toLocaleString('en')}`), bar(level, capacity, name))))

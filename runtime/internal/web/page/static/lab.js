@@ -1,36 +1,50 @@
-// What a person can do to a lab.
+// What a person can do to a lab. Actions run one at a time, in the order that they were asked for.
 
 import { button, byID, element, patch } from './dom.js';
-import { refusal } from './words.js';
+import { count, sentence, shortfall } from './words.js';
 
 /** @import {Model} from './model.js' */
-/** @import {LabEvent, Outcome} from './types.js' */
+/** @import {Flow, LabEvent, Result} from './types.js' */
 
 const OUTCOME_SHOWN_MS = 8000;
+const BEST_EFFORT = /^(none|best[\s-]effort|)$/i;
 
 export class Lab {
-  #busy = false;
   #form = /** @type {HTMLFormElement} */ (byID('add-flow'));
   #adding = /** @type {HTMLDetailsElement} */ (byID('adding'));
   /** @type {Set<string | undefined>} */
   #flowNames = new Set();
+  #viewer = '';
+  /** The words for each action that runs or waits, by what it asks. @type {Map<string, string>} */
+  #asked = new Map();
+  #queue = Promise.resolve();
+  /** Refusals are counted, so that a success ends only those that were shown before it was asked for. */
+  #refusals = 0;
+  #refusalsSeen = 0;
   #hiding = 0;
   #changed;
 
-  /** @param {() => void} changed Called when an event starts and when it ends. */
+  /** @param {() => void} changed Called when an action is asked for and when it ends. */
   constructor(changed) {
     this.#changed = changed;
     this.#adding.hidden = false;
+    this.#form.onclick = (event) => !(event.target instanceof HTMLButtonElement && event.detail > 1); // a double click is one
     this.#form.onsubmit = (event) => {
       event.preventDefault();
-      void this.#addFlow();
+      this.#addFlow();
     };
   }
 
-  /** Offers the switches of this view, and no others. @param {Model} model */
-  offer(model) {
-    patch(byID('switch-names'), model.keys.switch.map((key) => element('option', '', key)));
+  /** Offers the switches of this view. In one domain's view, flows start there. @param {Model} model @param {string} viewer */
+  offer(model, viewer) {
+    const start = viewer && `${viewer}/`;
+    const options = (/** @type {string} */ prefix) => model.keys.switch.filter((key) => key.startsWith(prefix)).map((key) => element('option', '', key));
+    patch(byID('source-names'), options(start));
+    patch(byID('switch-names'), options(''));
     for (const { name } of model.scene.flows) this.#flowNames.add(name);
+    const src = this.#field('src');
+    if (viewer !== this.#viewer && (!src.value.startsWith(start) || src.value === `${this.#viewer}/`)) src.value = start;
+    this.#viewer = viewer;
   }
 
   /** Fills in one end of a new flow. @param {'src' | 'dst'} end @param {string} key */
@@ -38,7 +52,7 @@ export class Lab {
     this.#adding.open = true;
     this.#field(end).value = key;
     const other = this.#field(end === 'src' ? 'dst' : 'src');
-    (other.value ? this.#field('bandwidth') : other).focus();
+    (other.value && other.value !== `${this.#viewer}/` ? this.#field('bandwidth') : other).focus();
   }
 
   /** @param {string} a @param {string} b */
@@ -63,10 +77,25 @@ export class Lab {
     return this.#button('danger', 'Delete flow', { kind: 'delete_flow', domain, flow: { name } }, `Deleting flow ${name}`);
   }
 
-  /** @param {string} className @param {string} label @param {LabEvent} event @param {string} doing */
-  #button(className, label, event, doing) {
-    const made = button(className, () => void this.#apply(event, doing), label);
-    made.ariaDisabled = String(this.#busy); // a disabled button would lose the focus
+  /** @param {Flow} flow */
+  reoptimizeButton({ source, name = '', cost, former_cost: detour }) {
+    return this.#button(detour ? 'primary' : '', 'Reoptimize', { kind: 'reoptimize', domain: source, flow: { name } }, `Reoptimizing flow ${name}`,
+      ({ flow }) => (flow && flow.cost < Number(cost) ? 'it has moved to cheaper paths' : 'no cheaper paths were found, so it stays'));
+  }
+
+  /**
+   * @param {string} className @param {string} label @param {LabEvent} event @param {string} doing
+   * @param {(result: Result) => string} [ending] Words a success, in place of its time.
+   */
+  #button(className, label, event, doing, ending) {
+    const key = JSON.stringify(event);
+    const press = (/** @type {MouseEvent} */ click) => click.detail > 1 || this.#ask(key, doing, async () => {
+      const result = await this.#send(event, doing);
+      if (result.error) this.#report('failed', `${doing} failed. ${sentence(result.error)}`);
+      else if (ending) this.#report('done', `${doing}: ${ending(result)}`);
+    });
+    const made = button(className, press, label);
+    made.ariaDisabled = String(this.#asked.has(key)); // a disabled button would lose the focus
     return made;
   }
 
@@ -75,61 +104,85 @@ export class Lab {
     return /** @type {HTMLInputElement} */ (this.#form.elements.namedItem(name));
   }
 
-  async #addFlow() {
-    if (this.#busy) return;
-    const value = (/** @type {string} */ name) => this.#field(name).value.trim();
-    let name = value('name');
-    for (let n = 1; !value('name') && (!name || this.#flowNames.has(name)); n++) name = `flow-${n}`;
+  #filledIn() {
+    const [name, src, dst, group, bandwidth] = ['name', 'src', 'dst', 'class', 'bandwidth'].map((field) => this.#field(field).value.trim());
+    return { name, src, dst, class: group, bandwidth: BEST_EFFORT.test(bandwidth) ? null : bandwidth, protect: this.#field('protect').checked };
+  }
+
+  #addFlow() {
+    const flow = this.#filledIn();
+    const key = JSON.stringify(flow);
+    if (this.#asked.has(key)) return;
+    let { name } = flow;
+    for (let n = 1; !flow.name && (!name || this.#flowNames.has(name)); n++) name = `flow-${n}`;
     this.#flowNames.add(name);
-    const flow = {
-      name, src: value('src'), dst: value('dst'), class: value('class'), bandwidth: value('bandwidth') || null, protect: this.#field('protect').checked,
-    };
+    const doing = `Adding flow ${name}`;
+    this.#ask(key, doing, async () => {
+      const { error, flow: outcome, warnings = [] } = await this.#send({ kind: 'add_flow', flow: { ...flow, name } }, doing);
+      if (error) return this.#remark('', [`The flow was not added. ${sentence(error)}`]);
+      // The same flow again must be meant, and what has been typed meanwhile stays.
+      if (JSON.stringify(this.#filledIn()) === key) this.#field('name').value = this.#field('dst').value = '';
+      const lacking = outcome && shortfall(name, outcome, flow.protect);
+      const remarks = [...(lacking ? [lacking] : []), ...warnings.map(sentence)];
+      if (remarks.length) this.#remark(outcome?.status === 'up' ? 'warning' : '', remarks);
+    });
+  }
+
+  /** Puts a refusal or a warning under the form, until the next success. @param {string} className @param {string[]} sentences */
+  #remark(className, sentences) {
     const problem = byID('form-problem');
-    problem.hidden = true;
-    const { error, outcome } = await this.#send({ kind: 'add_flow', flow }, `Adding flow ${name}`);
-    if (!error) this.#field('name').value = '';
-    if (!error && !outcome) return;
-    patch(problem, [outcome ? refusal(name, outcome) : `The flow was not added: ${error}`]);
+    patch(problem, [sentences.join(' ')]);
+    Object.assign(problem, { className, hidden: false });
     this.#adding.open = true;
     this.#report('idle', '');
-    problem.hidden = false;
+    this.#refusals++;
     problem.scrollIntoView({ block: 'nearest' });
   }
 
-  /** @param {LabEvent} event @param {string} doing */
-  async #apply(event, doing) {
-    if (this.#busy) return;
-    const { error } = await this.#send(event, doing);
-    if (error) this.#report('failed', `${doing} failed: ${error}`);
+  /** Queues an action, unless the same one runs or waits. @param {string} key @param {string} doing @param {() => Promise<void>} run */
+  #ask(key, doing, run) {
+    if (this.#asked.has(key)) return;
+    this.#asked.set(key, doing);
+    this.#showQueue();
+    const seen = this.#refusals;
+    this.#queue = this.#queue.then(() => ((this.#refusalsSeen = seen), run())).finally(() => {
+      this.#asked.delete(key);
+      this.#showQueue();
+    });
   }
 
-  /**
-   * Reports success. An error, or the outcome of a flow that is not up, is the caller's to report.
-   * @param {LabEvent} event @param {string} doing @returns {Promise<{error?: string, outcome?: Outcome}>}
-   */
+  #showQueue() {
+    const [running, ...waiting] = this.#asked.values();
+    const next = waiting.length > 1 ? ` ${count(waiting.length, 'more action')} wait.` : waiting.length ? ` ${waiting[0]} waits for that.` : '';
+    patch(byID('running'), [running && `${running}…${next}`]);
+    byID('running').hidden = !running;
+    this.#changed();
+  }
+
+  /** Reports a success, which ends earlier refusals. @param {LabEvent} event @param {string} doing @returns {Promise<Result>} */
   async #send(event, doing) {
-    this.#report('busy', `${doing}…`);
+    if (byID('outcome').className === 'done') this.#report('idle', '');
     const started = performance.now();
-    try {
-      const answer = await fetch('page/events', { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(event) });
-      if (!answer.ok) return { error: (await answer.json()).message };
-      if (answer.status !== 204) return { outcome: await answer.json() };
-    } catch {
-      return { error: 'the lab does not answer' };
-    }
+    const request = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(event) };
+    const answer = await fetch('page/events', request).catch(() => null);
+    const body = await answer?.json().catch(() => null);
+    if (!answer) return { error: 'the lab does not answer' };
+    if (answer.status === 401) return { error: 'the token is no longer accepted: open the address with its ?token= again' };
+    if (!answer.ok || !body) return { error: body?.message ?? `the lab answered with status ${answer.status}` };
+    if (this.#refusalsSeen === this.#refusals) byID('form-problem').hidden = true;
     this.#report('done', `${doing}: settled in ${((performance.now() - started) / 1000).toFixed(1)} s`);
-    return {};
+    return body;
   }
 
-  /** A failure stays until it is dismissed. @param {'idle' | 'busy' | 'done' | 'failed'} state @param {string} text */
+  /** A failure stays until it is dismissed, or a later action ends. @param {'idle' | 'done' | 'failed'} state @param {string} text */
   #report(state, text) {
     const outcome = byID('outcome');
+    if (state === 'failed') this.#refusals++;
+    else if (outcome.className === 'failed' && this.#refusalsSeen < this.#refusals) return;
     const hide = () => (outcome.hidden = true);
     Object.assign(outcome, { className: state, hidden: state === 'idle' });
     patch(outcome, [element('span', '', text), state === 'failed' && button('small', hide, 'Dismiss')]);
     clearTimeout(this.#hiding);
     if (state === 'done') this.#hiding = setTimeout(hide, OUTCOME_SHOWN_MS);
-    this.#busy = state === 'busy';
-    this.#changed();
   }
 }

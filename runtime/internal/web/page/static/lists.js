@@ -1,13 +1,14 @@
 // The lists beside the map. Each shows its first rows, and says how many more there are.
 
 import { button, element, named } from './dom.js';
-import { indexesWhere } from './model.js';
-import { count, flowState, flowSummary, flowTitle, percent } from './words.js';
+import { HIGH_LOAD, indexesWhere } from './model.js';
+import { count, flowSummary, flowTitle, percent, verdict } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Context, Kind} from './types.js' */
 
 const MAX_ROWS = 100;
+const FULLEST_ROWS = 5;
 
 /** @param {string} state */
 export function badge(state, text = state) {
@@ -30,12 +31,12 @@ function describe({ model }, kind, i) {
       const { ends, interlink, state, load } = links[i];
       const [a, b] = ends.map((end) => named(interlink ? model.keys.switch[end] : nodes[end].name));
       const where = interlink ? 'interlink' : domains[nodes[ends[0]].domain].name;
-      return ['line', [a, ' – ', b], load ? `${where} · ${percent(load)} taken` : where, unlessUp(state)];
+      return ['line', [a, ' – ', b], where, element('span', 'badges', unlessUp(state), load ? badge(load >= HIGH_LOAD ? 'pending' : '', `${percent(load)} taken`) : null)];
     }
     case 'flow': {
       const flow = flows[i];
       const key = `line ${model.colourOf(flow)}${model.isDashed(flow) ? ' dashed' : ''}`;
-      return [key, [named(flowTitle(flow))], flowSummary(flow), flow.name && badge(flow.status, flowState(flow))];
+      return [key, [named(flowTitle(flow))], flowSummary(flow), (flow.name || flow.status !== 'up') && badge(...verdict(flow))];
     }
   }
 }
@@ -76,14 +77,27 @@ export function problems(context) {
   return items.length ? [heading('Out of service', items.length), ...rows(context, items)] : [];
 }
 
-/** Flows that are not up come first. @param {Context} context @returns {Child[]} */
+/** @param {Context} context @returns {Child[]} */
+export function detours(context) {
+  const flows = indexesWhere(context.model.scene.flows, (flow) => Boolean(flow.former_cost));
+  const hint = 'A flow with a bandwidth stays on its detour, also when the link is back. Choose one to reoptimize it.';
+  return flows.length ? [heading('On a detour', flows.length), element('p', 'note', hint), ...rows(context, ofKind('flow', flows))] : [];
+}
+
+/** A small map has no room for every figure. @param {Context} context @returns {Child[]} */
+export function fullest(context) {
+  const links = context.model.byLoad.slice(0, FULLEST_ROWS);
+  return links.length ? [element('h2', '', 'Fullest links'), ...rows(context, ofKind('link', links))] : [];
+}
+
+/** Flows that lack something come first. @param {Context} context @returns {Child[]} */
 export function flowList(context) {
   const { flows, crowded } = context.model.scene;
-  const failing = indexesWhere(flows, (flow) => flow.status !== 'up');
+  const failing = indexesWhere(flows, (flow) => verdict(flow)[0] !== 'up');
   return [
     heading('Flows', flows.length),
     !flows.length && element('p', 'note', 'No flow starts, ends or passes here.'),
-    crowded && element('p', 'note', `${failing.length.toLocaleString('en')} not up. A thicker link carries more paths; choose a flow to trace it.`),
-    ...rows(context, ofKind('flow', [...failing, ...indexesWhere(flows, (flow) => flow.status === 'up')])),
+    crowded && element('p', 'note', `${failing.length.toLocaleString('en')} with a fault. A thicker link carries more paths; choose a flow to trace it.`),
+    ...rows(context, ofKind('flow', [...failing, ...indexesWhere(flows, (flow) => verdict(flow)[0] === 'up')])),
   ];
 }

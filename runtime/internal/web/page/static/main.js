@@ -5,11 +5,11 @@ import { byID, element, patch } from './dom.js';
 import { Feed } from './feed.js';
 import { health } from './health.js';
 import { Lab } from './lab.js';
-import { flowList, problems, results } from './lists.js';
+import { detours, flowList, fullest, problems, results } from './lists.js';
 import { MapView } from './map.js';
 import { recall, remember } from './memory.js';
 import { Model } from './model.js';
-import { caption } from './words.js';
+import { caption, sentence } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Choice, Context, View} from './types.js' */
@@ -35,14 +35,15 @@ function receive(next) {
   if (next.lab && !context.lab) context.lab = new Lab(() => (render(), void feed.refresh()));
   if (next.scene) {
     context.model = new Model(next.scene);
-    context.lab?.offer(context.model);
+    context.lab?.offer(context.model, next.viewer);
   }
   view = next;
   heard = new Date().toLocaleTimeString();
   if (fresh) frameViewer(next.viewer);
 
   const stale = next.health.filter((domain) => domain.stale);
-  showConnection(stale.length ? 'stale' : 'live', stale.map((domain) => `${domain.domain} is shown as it last was: ${domain.stale}.`).join(' '));
+  const state = !stale.length ? 'live' : stale.every((domain) => domain.busy) ? 'busy' : 'stale';
+  showConnection(state, stale.map((domain) => `${domain.domain} is shown as it last was. ${sentence(domain.stale ?? '')}`).join(' '));
   render();
 }
 
@@ -53,13 +54,15 @@ function fail(status) {
     return;
   }
   const remedy = status === 401 ? 'The token is no longer accepted: open the address with its ?token= again.' : 'Trying again…';
-  showConnection('lost', `Connection lost. ${heard ? `This is how things stood at ${heard}. ` : ''}${remedy}`);
+  const sequel = `${heard ? `This is how things stood at ${heard}. ` : ''}${remedy}`;
+  if (status === 429) showConnection('busy', `The controller is busy. ${sequel}`);
+  else showConnection('lost', `Connection lost. ${sequel}`);
 }
 
-/** @param {'live' | 'stale' | 'lost'} state @param {string} alarm */
+/** @param {'live' | 'stale' | 'busy' | 'lost'} state @param {string} alarm */
 function showConnection(state, alarm) {
   document.body.dataset.connection = state;
-  patch(byID('connection'), [{ live: 'Live', stale: 'Stale', lost: 'Offline' }[state]]);
+  patch(byID('connection'), [{ live: 'Live', stale: 'Stale', busy: 'Busy', lost: 'Offline' }[state]]);
   fill('alarm', alarm ? [alarm] : []);
 }
 
@@ -120,6 +123,8 @@ function render() {
   fill('results', results(context, search.value));
   fill('details', details(context));
   fill('problems', problems(context));
+  fill('detours', detours(context));
+  fill('fullest', fullest(context));
   fill('flows', flowList(context));
   fill('health', health(context, view.health));
   map.show(context.model, context.chosen);

@@ -1,11 +1,17 @@
 import { assignStyles } from './styles.js';
+import { verdict } from './words.js';
 
 /** @import {Choice, Flow, Kind, Point, Scene} from './types.js' */
 
 const FLOW_COLOURS = 8;
+/** A link is nearly full from this share. */
+export const HIGH_LOAD = 0.9;
 
 /** A scene with the indexes that drawing and searching need. */
 export class Model {
+  /** @type {[Kind, string[][]][] | undefined} */
+  #searched;
+
   /** @param {Scene} scene */
   constructor(scene) {
     this.scene = scene;
@@ -24,7 +30,9 @@ export class Model {
     for (const node of scene.nodes) this.sizes[node.domain]++;
     this.gateways = scene.domains.map(() => 0);
     for (const node of scene.nodes) if (node.gateway) this.gateways[node.domain]++;
-    this.styles = assignStyles(scene.flows);
+    this.styles = assignStyles(scene);
+    /** The links that have a load, the fullest first. */
+    this.byLoad = indexesWhere(scene.links, (link) => Boolean(link.load)).sort((a, b) => (scene.links[b].load ?? 0) - (scene.links[a].load ?? 0));
   }
 
   static empty() {
@@ -77,29 +85,41 @@ export class Model {
 
   /** Exact names come first. @param {string} query @returns {[Kind, number][]} */
   search(query) {
-    const wanted = fold(query.trim());
-    const { domains, nodes, flows } = this.scene;
-    /** @type {[Kind, (string | undefined)[][]][]} */
-    const texts = [
-      ['domain', domains.map((domain) => [domain.name, ...(domain.prefixes ?? [])])],
-      ['switch', nodes.map((node, i) => [node.name, this.keys.switch[i], ...(node.prefixes ?? [])])],
-      ['flow', flows.map((flow) => [flow.name, flow.src, flow.dst, flow.class, flow.source, flow.destination, flow.status])],
-    ];
     /** @type {[Kind, number][][]} */
     const [exact, partial] = [[], []];
-    for (const [kind, items] of texts) {
+    for (const [kind, items] of (this.#searched ??= this.#textsToSearch())) {
+      const wanted = kind === 'link' ? foldEnds(query) : fold(query);
       items.forEach((fields, i) => {
-        const folded = fields.map((field) => fold(field ?? ''));
-        if (folded[0] === wanted || (kind === 'switch' && folded[1] === wanted)) exact.push([kind, i]);
-        else if (folded.some((field) => field.includes(wanted))) partial.push([kind, i]);
+        if (fields.slice(0, NAMES[kind]).includes(wanted)) exact.push([kind, i]);
+        else if (wanted && fields.some((field) => field.includes(wanted))) partial.push([kind, i]);
       });
     }
     return [...exact, ...partial];
   }
+
+  /** Each thing's names, and then what else it can be found by. @returns {[Kind, string[][]][]} */
+  #textsToSearch() {
+    const { domains, nodes, links, flows } = this.scene;
+    const folded = (/** @type {(string | undefined)[]} */ ...fields) => fields.map((field) => fold(field ?? ''));
+    const bothWays = (/** @type {string[]} */ [a, b]) => [`${a} ${b}`, `${b} ${a}`];
+    return [
+      ['domain', domains.map((domain) => folded(domain.name, ...(domain.prefixes ?? [])))],
+      ['switch', nodes.map((node, i) => folded(node.name, this.keys.switch[i], ...(node.prefixes ?? [])))],
+      ['flow', flows.map((flow) => folded(flow.name, flow.src, flow.dst, flow.class, flow.source, flow.destination, flow.status, verdict(flow)[1]))],
+      ['link', links.map(({ ends, names = [], state }) =>
+        [...bothWays(ends.map((end) => nodes[end].name)), ...bothWays(ends.map((end) => this.keys.switch[end])), ...names, state].map(foldEnds))],
+    ];
+  }
 }
+
+/** How many of a thing's texts are names. */
+const NAMES = { domain: 1, switch: 2, flow: 1, link: 4 };
 
 /** @template T @param {T[]} items @param {(item: T) => boolean} test */
 export const indexesWhere = (items, test) => [...items.keys()].filter((i) => test(items[i]));
 
-/** Drops case and accents. @param {string} text */
-const fold = (text) => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
+/** Drops case, accents, invisible characters and odd spacing. @param {string} text */
+const fold = (text) => text.normalize('NFKD').replace(/[\p{M}\p{Cf}]/gu, '').replace(/\s+/g, ' ').trim().toLowerCase();
+
+/** Also drops what people put between a link's ends. @param {string} text */
+const foldEnds = (text) => fold(text.replace(/[\p{Pd}<>~,→↔]/gu, ' '));

@@ -1,6 +1,6 @@
 // Draws a scene, in as much detail as the zoom has room for.
 
-import { indexesWhere } from './model.js';
+import { HIGH_LOAD, indexesWhere } from './model.js';
 import { Pen } from './pen.js';
 import { percent } from './words.js';
 
@@ -14,8 +14,9 @@ const ROOM_FOR_NAMES = 30;
 const ROOM_FOR_GATEWAY_NAMES = 100;
 /** With fewer, a switch is a dot. */
 const ROOM_FOR_RINGS = 18;
-const HIGH_LOAD = 0.9;
 const MAX_PILLS = 60;
+/** So many of the fullest links get their figure before any switch its name, however short they are. */
+const FIRST_PILLS = 3;
 /** A domain with more switches has its links faded, and from afar only its hubs named. */
 const DENSE = 60;
 /** More interlinks are faded too, where no path is on them. */
@@ -225,6 +226,10 @@ class Painting {
       if (!domain.open && camera.scale > 36) pen.label('hidden', at, { size: 13, colour: 'faint', halo: 'closed', force: true });
     }
 
+    const visible = new Set(this.visibleLinks);
+    const loaded = this.model.byLoad.map((i) => scene.links[i]).filter((link) => visible.has(link));
+    for (const link of loaded.slice(0, FIRST_PILLS)) this.pill(link);
+
     const neighbours = new Set(this.markedLinks.flatMap((link) => link.ends));
     const degree = (/** @type {number} */ i) => this.model.linksAt[i].length;
     const hubs = new Set(camera.scale > 200 ? this.visibleSwitches.toSorted((a, b) => degree(b) - degree(a)).slice(0, NAMED_HUBS) : []);
@@ -254,16 +259,20 @@ class Painting {
       });
     }
 
-    const loaded = this.visibleLinks.filter((link) => link.load).sort((a, b) => (b.load ?? 0) - (a.load ?? 0));
-    for (const link of loaded.slice(0, MAX_PILLS)) {
-      const [[a, b], load] = [this.ends(link), link.load ?? 0];
-      if (Math.hypot(b.x - a.x, b.y - a.y) < 48) continue;
-      const across = link.label_angle ?? 0;
-      pen.label(percent(load), between(a, b, 0.5), {
-        gap: this.breadth(link) / 2 + 2, angles: [across, across + Math.PI],
-        size: 10, bold: true, colour: 'on-load', pill: load >= HIGH_LOAD ? 'load-high' : 'load',
-      });
+    for (const link of loaded.slice(FIRST_PILLS, MAX_PILLS)) {
+      const [a, b] = this.ends(link);
+      if (Math.hypot(b.x - a.x, b.y - a.y) >= 48) this.pill(link);
     }
+  }
+
+  /** Writes a link's load beside it. The fullest gets it even where there is no room. @param {Link} link */
+  pill(link) {
+    const { load = 0, label_angle: across = 0 } = link;
+    const [a, b] = this.ends(link);
+    this.pen.label(percent(load), between(a, b, 0.5), {
+      gap: this.breadth(link) / 2 + 2, angles: [0, Math.PI, 0.7, -0.7, Math.PI + 0.7, Math.PI - 0.7].map((turn) => across + turn),
+      size: 10, bold: true, colour: 'on-load', pill: load >= HIGH_LOAD ? 'load-high' : 'load', force: link === this.scene.links[this.model.byLoad[0]],
+    });
   }
 }
 

@@ -8,26 +8,28 @@
  *   prefixes?: string[], label_angle: number}} Switch
  * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, traffic?: number,
  *   vlan?: number, problem?: string, state: State}} Arc
- * @typedef {{ends: [number, number], interlink?: boolean, state: State, load?: number,
+ * @typedef {{ends: [number, number], interlink?: boolean, names?: string[], state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
  * @typedef {{nodes: number[], bandwidth?: number, lanes?: number[], backup?: boolean}} Path
- * @typedef {{key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,
- *   class: string, bandwidth?: number, status: 'up' | 'down' | 'pending', cause?: string, detail?: string,
- *   protect?: boolean, protected?: boolean, cost: string, paths: Path[]}} Flow
+ * @typedef {{status: 'up' | 'down' | 'pending', cause?: string, detail?: string, unknown?: boolean}} Outcome
+ * @typedef {Outcome & {key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,
+ *   class: string, bandwidth?: number, return?: Outcome, requested_by?: string,
+ *   protect?: boolean, protected?: boolean, cost: string, former_cost?: string, paths: Path[]}} Flow
  * @typedef {{domains: Domain[], nodes: Switch[], links: Link[], flows: Flow[], crowded: boolean}} Scene
  *
  * @typedef {{protocol: string, kernel: string, key_bits: number, settled: boolean,
+ *   flows: {down: number, unknown?: number, returns_down?: number, unprotected?: number},
  *   switches: {total: number, connected: number}, peers: {domain: string, connected: boolean, problem?: string}[],
  *   pools: {name: string, level: number, capacity: number}[], faults?: string[], problems?: {replica: string, detail: string}[],
  *   federation_change?: {missing: {domain: string}[] | null}}} Status
  * @typedef {{name: string, voter: boolean, reachable?: boolean}} Replica
- * @typedef {{domain: string, stale?: string, cluster: {leader: string, members: Replica[] | null}, status?: Status}} Health
+ * @typedef {{domain: string, stale?: string, busy?: boolean, cluster: {leader: string, members: Replica[] | null}, status?: Status}} Health
  * @typedef {{lab?: string[], viewer: string, health: Health[], version: string, scene?: Scene}} View
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
- *   {kind: 'delete_flow', domain: string, flow: {name: string}} |
+ *   {kind: 'delete_flow' | 'reoptimize', domain: string, flow: {name: string}} |
  *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, bandwidth: string | null, protect: boolean}}} LabEvent
- * @typedef {Pick<Flow, 'status' | 'cause' | 'detail'>} Outcome
+ * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
  * @typedef {'domain' | 'switch' | 'link' | 'flow'} Kind
  * @typedef {{kind: Kind, key: string}} Choice A thing by a name that outlasts updates.

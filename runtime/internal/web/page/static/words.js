@@ -18,24 +18,46 @@ export function percent(share) {
 export const flowTitle = (flow) => flow.name ?? `${flow.destination ? 'Arriving' : 'In transit'} from ${flow.source}`;
 
 /** @param {Outcome} flow */
-export const flowState = (flow) => flow.cause?.replaceAll('_', ' ') ?? flow.status;
+export const flowState = (flow) => (flow.unknown ? 'unknown' : flow.cause?.replaceAll('_', ' ') ?? flow.status);
+
+/** The worst that is true of a flow: a status, for its colour, and words. @param {Flow} flow @returns {[string, string]} */
+export function verdict(flow) {
+  const back = flow.return;
+  if (flow.status !== 'up') return [flow.unknown ? 'pending' : flow.status, flowState(flow)];
+  if (back && back.status !== 'up') return back.unknown ? ['pending', 'return unknown'] : [back.status, `return ${back.status}`];
+  return flow.protect && !flow.protected ? ['pending', 'up, no backup'] : ['up', 'up'];
+}
+
+/** What gRPC and Go's sockets put before the cause. */
+const PLUMBING = /rpc error: code = \w+ desc = |connection error: desc = "(?:transport: )?(?:Error while dialing: )?((?:[^"\\]|\\.)*)"?/g;
+
+/** A controller's text, for a person. @param {string} text */
+export function plain(text) {
+  const once = (/** @type {string} */ some) => some.replace(PLUMBING, (_, cause = '') => cause.replaceAll('\\"', '"'));
+  return once(once(text)).replace(/dial tcp (\S+): (?:connect: )?/g, '$1: ').replaceAll('context deadline exceeded', 'no answer came in time');
+}
+
+/** @param {string} text */
+export const sentence = (text) => plain(text).replace(/^\p{Ll}/u, (first) => first.toUpperCase()).replace(/(?<![.?]|\?\))$/, '.');
 
 /** @param {Flow} flow */
 export function protection(flow) {
   if (!flow.name) return flow.paths.some((path) => path.backup) && 'backup';
-  return flow.protect && flow.status === 'up' && (flow.protected ? 'protected' : 'no backup');
+  return flow.protect && flow.status === 'up' && flow.protected && 'protected';
 }
 
-/** @param {string} name @param {Outcome} outcome */
-export function refusal(name, outcome) {
-  const why = `${flowState(outcome)}${outcome.detail ? ` (${outcome.detail})` : ''}`;
-  return `Flow ${name} ${outcome.status === 'down' ? 'was refused' : 'is not up yet'}: ${why}. It stays in the list until you delete it.`;
+/** What a new flow did not get, if anything. @param {string} name @param {Outcome & {protected: boolean}} outcome @param {boolean} protect */
+export function shortfall(name, outcome, protect) {
+  const why = outcome.detail ? ` ${sentence(outcome.detail)}` : '';
+  if (outcome.status === 'up') return protect && !outcome.protected && `Flow ${name} is up, but has no backup.${why}`;
+  const state = outcome.status === 'down' ? `was refused: ${flowState(outcome)}` : 'is not up yet';
+  return `Flow ${name} ${state}.${why} It stays in the list until you delete it.`;
 }
 
 /** @param {Flow} flow */
 export function flowSummary(flow) {
   return [
-    flow.name && `${flow.source} → ${flow.destination}`,
+    flow.name && `${flow.source} ${flow.return ? '⇄' : '→'} ${flow.destination}`,
     protection(flow),
     flow.class !== 'default' && flow.class,
     flow.bandwidth ? rate(flow.bandwidth) : 'best effort',

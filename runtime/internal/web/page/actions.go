@@ -1,0 +1,99 @@
+package page
+
+// What a person does to a lab. Each answer comes when the lab has settled.
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
+)
+
+// reoptimize is the one action that is no event of a scenario. It takes Domain and Flow.Name.
+const reoptimize topo.EventKind = "reoptimize"
+
+// result is what an action leaves to say.
+type result struct {
+	// Flow is the one that was added or reoptimized.
+	Flow     *flowResult `json:"flow,omitempty"`
+	Warnings []string    `json:"warnings,omitempty"`
+}
+
+type flowResult struct {
+	api.Outcome
+	Protected bool `json:"protected"`
+}
+
+func (s *server) serveAction(w http.ResponseWriter, r *http.Request) {
+	var event topo.Event
+	var worded *textfile.Error
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10))
+	decoder.DisallowUnknownFields()
+	if !strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") {
+		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request needs the header Content-Type: application/json"))
+	} else if err := decoder.Decode(&event); errors.As(err, &worded) {
+		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "%v", worded))
+	} else if err != nil {
+		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request is too long, or is not one that this page sends"))
+	} else if done, err := s.act(r.Context(), event); err != nil {
+		refuse(w, http.StatusUnprocessableEntity, err)
+	} else {
+		reply(w, http.StatusOK, done)
+	}
+}
+
+func (s *server) act(ctx context.Context, event topo.Event) (done result, err error) {
+	if event.Kind == reoptimize {
+		return s.reoptimize(ctx, event.Domain, event.Flow.Name)
+	}
+	if err := s.apply(event); err != nil || event.Kind != topo.AddFlow {
+		return done, err
+	}
+	source, err := s.source(event.Flow.Src.Domain)
+	if err != nil {
+		return done, err
+	}
+	// Dots are escaped too, so that the name ".." stays a name.
+	name := strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
+	if err := get(ctx, source.api, "/v1/flows/"+name, &done.Flow); err != nil {
+		done.Flow = &flowResult{Outcome: api.Outcome{Status: api.FlowPending, Detail: err.Error()}}
+	}
+	done.Warnings = s.doubtsOfClass(ctx, topo.Group{Source: source.name, Class: event.Flow.Class})
+	return done, nil
+}
+
+func (s *server) reoptimize(ctx context.Context, domain, name string) (done result, err error) {
+	source, err := s.source(domain)
+	if err != nil {
+		return done, err
+	}
+	body, err := json.Marshal(map[string]string{"flow": name})
+	if err == nil {
+		err = call(ctx, source.api, http.MethodPost, "/v1/reoptimizations", bytes.NewReader(body), &done.Flow)
+	}
+	return done, err
+}
+
+// doubtsOfClass asks every domain, since the person at a lab operates them all.
+func (s *server) doubtsOfClass(ctx context.Context, group topo.Group) (doubts []string) {
+	if oddity := textfile.Oddity(group.Class); oddity != "" {
+		doubts = append(doubts, fmt.Sprintf("class %s has %s, and matches only one that has it too", textfile.Quote(group.Class), oddity))
+	}
+	for _, source := range s.sources {
+		var network api.Network
+		if get(ctx, source.api, "/v1/network", &network) == nil && network.Domain != nil {
+			for _, doubt := range network.Domain.NearMisses(group) {
+				doubts = append(doubts, fmt.Sprintf("in domain %q, the policy for class %s", source.name, doubt.Message))
+			}
+		}
+	}
+	return doubts
+}
