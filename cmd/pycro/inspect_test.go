@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pycro-sdn/pycro/internal/netdiff"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -100,8 +101,8 @@ func TestReorderingIsAChangeOnlyForPolicies(t *testing.T) {
 	after := before.Clone()
 	slices.Reverse(after.Switches)
 	slices.Reverse(after.Policies)
-	changes, err := networkChanges(before, after)
-	if err != nil || len(changes) != 4 || changes[0] != (change{"-", "policies", "1: {deny: true}"}) {
+	changes, err := netdiff.Between(before, after)
+	if err != nil || len(changes) != 4 || changes[0] != (netdiff.Change{Sign: "-", Section: "policies", Item: "1: {deny: true}"}) {
 		t.Errorf("%v: %+v", err, changes)
 	}
 }

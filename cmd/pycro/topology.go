@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/pycro-sdn/pycro/internal/netdiff"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
@@ -160,7 +161,7 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 	for _, doubt := range applied.Domain.Lookalikes() {
 		s.warn([]string{doc.Locate(doubt).Error()})
 	}
-	changes, err := networkChanges(before, applied.Domain)
+	changes, err := netdiff.Between(before, applied.Domain)
 	if err != nil {
 		return err
 	}
@@ -188,7 +189,7 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 
 type appliedNetwork struct {
 	api.Network
-	Changes []change `json:"changes"`
+	Changes []netdiff.Change `json:"changes"`
 }
 
 // complaintForm matches a message that starts with a place, like "links[3].cost: ".

@@ -1,4 +1,5 @@
-package main
+// Package netdiff compares two networks, entry by entry of their files.
+package netdiff
 
 import (
 	"cmp"
@@ -9,23 +10,24 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// A change is an entry of a network file that is added (+) or removed (-).
-type change struct {
+// A Change is an entry of a network file that is added (+) or removed (-).
+type Change struct {
 	Sign    string `json:"sign"`
 	Section string `json:"section"`
 	Item    string `json:"item"`
 }
 
-func networkChanges(before, after *topo.Domain) ([]change, error) {
+// Between lists the changes by section.
+func Between(before, after *topo.Domain) ([]Change, error) {
 	old, oldErr := networkEntries(before)
 	next, nextErr := networkEntries(after)
 	changes := append(missingFrom(next, old, "-"), missingFrom(old, next, "+")...)
-	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.Section, b.Section) })
+	slices.SortStableFunc(changes, func(a, b Change) int { return cmp.Compare(a.Section, b.Section) })
 	return changes, cmp.Or(oldErr, nextErr)
 }
 
 // networkEntries relies on a network file having one line for each entry.
-func networkEntries(d *topo.Domain) (entries []change, err error) {
+func networkEntries(d *topo.Domain) (entries []Change, err error) {
 	file, err := d.YAML()
 	section, policies := "", 0
 	for line := range strings.Lines(string(file)) {
@@ -40,19 +42,19 @@ func networkEntries(d *topo.Domain) (entries []change, err error) {
 			policies++
 			item = fmt.Sprintf("%d: %s", policies, item)
 		}
-		entries = append(entries, change{Section: section, Item: item})
+		entries = append(entries, Change{Section: section, Item: item})
 	}
 	return entries, err
 }
 
-func missingFrom(have, wanted []change, sign string) []change {
-	count, missing := map[change]int{}, []change{}
+func missingFrom(have, wanted []Change, sign string) []Change {
+	count, missing := map[Change]int{}, []Change{}
 	for _, entry := range have {
 		count[entry]++
 	}
 	for _, entry := range wanted {
 		if count[entry]--; count[entry] < 0 {
-			missing = append(missing, change{sign, entry.Section, entry.Item})
+			missing = append(missing, Change{sign, entry.Section, entry.Item})
 		}
 	}
 	return missing
