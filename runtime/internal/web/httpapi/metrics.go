@@ -127,6 +127,13 @@ func (s samples) addStatus(status api.Status) {
 	for state, count := range map[api.FlowStatus]int{api.FlowUp: status.Flows.Up, api.FlowDown: status.Flows.Down, api.FlowPending: status.Flows.Pending} {
 		s.gauge("flows", "Flows that start in this domain.", float64(count), labels{"status": string(state)})
 	}
+	for _, cause := range []api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused, api.CauseUnavailable} {
+		s.gauge("flows_down", "Flows that are down, by their cause.", float64(status.DownByCause[cause]), labels{"cause": string(cause)})
+	}
+	s.gauge("flows_unknown", "Flows that count as down, since nothing shows whether their first switch forwards.", float64(status.Flows.Unknown), nil)
+	for state, count := range map[string]int{"down": status.Flows.ReturnsDown, "unknown": status.Flows.ReturnsUnknown} {
+		s.gauge("flow_returns", "Flows in both directions whose return flow is not known to be up.", float64(count), labels{"status": state})
+	}
 	for backup, count := range map[string]int{"present": status.Flows.Protected, "missing": status.Flows.Unprotected} {
 		s.gauge("flow_backups", "Flows that are up and ask for a backup.", float64(count), labels{"backup": backup})
 	}

@@ -28,12 +28,14 @@ func (c trafficCollector) Collect(out chan<- prometheus.Metric) {
 	for name, counted := range report.Switches {
 		s.addSwitchTraffic(name, counted)
 	}
+	connected := map[string]bool{}
 	for _, sw := range report.SwitchStates {
+		connected[sw.Name] = sw.Connected
 		s.gauge("switch_up", "1 while a switch is under control.", flag(sw.Connected), labels{"switch": sw.Name})
 		s.gauge("switch_drained", "1 while a switch is drained.", flag(sw.Drained), labels{"switch": sw.Name})
 	}
 	for _, arc := range report.Arcs {
-		s.addLink(arc, report.Switches[arc.From])
+		s.addLink(arc, report.Switches[arc.From], connected[arc.From] || connected[arc.To])
 	}
 }
 
@@ -67,14 +69,17 @@ func (s samples) addSwitchTraffic(name string, counted traffic.Switch) {
 }
 
 // addLink describes one direction of a link, or the way out over an interlink.
-func (s samples) addLink(arc api.Arc, from traffic.Switch) {
+func (s samples) addLink(arc api.Arc, from traffic.Switch, probed bool) {
 	const bytesPerMbit = 1e6 / 8
 	l := labels{"switch": arc.From, "port": strconv.Itoa(int(arc.Port)), "vlan": "", "neighbor": arc.To, "interlink": arc.Interlink}
 	if arc.VLAN != 0 {
 		l["vlan"] = strconv.Itoa(int(arc.VLAN))
 	}
-	s.gauge("link_up", "1 unless a link is down.", flag(!arc.Down), l)
+	s.gauge("link_up", "1 unless a link is down, or no switch at its ends is under control.", flag(!arc.Down && probed), l)
 	s.gauge("link_drained", "1 while this domain has drained a link.", flag(arc.Drained), l)
+	if arc.Interlink != "" {
+		s.gauge("link_far_end_closed", "1 while the neighbour has drained an interlink, finds it down, or is silent.", flag(arc.FarEnd != ""), l)
+	}
 	s.gauge("link_reserved_bytes_per_second", "What flows have reserved on a link.", float64(arc.Reserved)*bytesPerMbit, l)
 	if arc.Bandwidth > 0 {
 		s.gauge("link_capacity_bytes_per_second", "A link's bandwidth, where it has a limit.", float64(arc.Bandwidth)*bytesPerMbit, l)
