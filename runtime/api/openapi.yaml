@@ -275,6 +275,34 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/LinkPage"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/events:
+    get:
+      operationId: listEvents
+      summary: List what has happened in this domain, and why
+      description: |
+        Filters combine. With `after` or `since`, and no `before`, the page has the first events that match, and otherwise the last.
+        To follow events, ask again with `after` set to `next`, or to `latest` if there is no `next`.
+        Without a leader, the replica that is called answers from its own copy.
+      parameters:
+        - {name: limit, in: query, description: "The most to list: 100 by default, and never over 10,000.", schema: {type: integer, minimum: 1}}
+        - {name: after, in: query, description: Start after this id., schema: {type: integer, format: int64}}
+        - {name: before, in: query, description: End before this id., schema: {type: integer, format: int64}}
+        - {name: since, in: query, description: "A time in RFC 3339, or how long ago, like `12h`.", schema: {type: string}}
+        - {name: until, in: query, description: Like `since`., schema: {type: string}}
+        - {name: kind, in: query, description: "Kinds, or their first words, with commas between.", schema: {type: string}}
+        - {name: flow, in: query, schema: {type: string}}
+        - {name: operator, in: query, schema: {type: string}}
+        - {name: link, in: query, description: "An interlink, or two switches with a comma between. It also picks events whose paths cross it.", schema: {type: string}}
+        - {name: switch, in: query, description: It also picks events whose paths cross it., schema: {type: string}}
+        - {name: path_prefix, in: query, description: The start of a path's id., schema: {type: string}}
+        - {$ref: "#/components/parameters/Local"}
+      responses:
+        "200":
+          description: The events, the oldest first.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/EventPage"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/cluster:
     get:
       operationId: getCluster
@@ -768,6 +796,53 @@ components:
         traffic: {type: number, description: "Mbit/s that left by its physical port since the last overview, if that was within a minute."}
         mtu: {type: integer, description: "The largest IP packet that it carries, if probes found that too small."}
         problem: {type: string}
+    EventPage:
+      type: object
+      required: [events, latest]
+      properties:
+        events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        next: {type: integer, format: int64, description: "The `after` of the next page, if there is one."}
+        previous: {type: integer, format: int64, description: "The `before` of the page before, if this has the last events and there are more."}
+        latest: {type: integer, format: int64, description: "The id of the latest event, whether it matches or not."}
+        gaps: {type: array, items: {type: string}, description: Words for people on what the history lacks that might have matched.}
+    Event:
+      type: object
+      required: [id, time, kind, message]
+      properties:
+        id: {type: integer, format: int64, description: "It grows with each event, though not by one, and is below 2^53."}
+        time: {type: string, format: date-time, description: By the leader's clock.}
+        kind: {type: string, description: "Such as `flow_moved` or `drain`. The manual lists them, and there will be more."}
+        message: {type: string, description: The event in words for people.}
+        operator: {type: string, description: "The name in the certificate of who asked for it, or `(token)`."}
+        flow: {type: string, description: A flow that starts here.}
+        source: {type: string, description: "For any other path, the domain where it starts."}
+        switch: {type: string, description: "What the event concerns or, if it has a cause, where that lies."}
+        neighbor: {type: string, description: "With `switch`, the other end of a link."}
+        interlink: {type: string}
+        name: {type: string, description: "Any other thing that it concerns, such as a domain or a certificate."}
+        cause: {type: string, description: "Why a flow or segment changed its place, such as `link_down`. The manual lists them, and there will be more."}
+        detail: {type: string}
+        since: {type: string, format: date-time, description: When this domain learned of the cause.}
+        down_seconds: {type: number, description: From when this domain learned that the old paths had broken.}
+        before: {type: string, description: "What was changed, with a line for each item."}
+        after: {type: string}
+        old: {$ref: "#/components/schemas/Placement"}
+        new: {$ref: "#/components/schemas/Placement"}
+    Placement:
+      type: object
+      description: Where a flow, its backup or a segment lies, as far as this domain sees.
+      properties:
+        cost: {type: integer, format: int64, description: "A flow's whole cost, or a segment's own."}
+        paths:
+          type: array
+          items:
+            type: object
+            properties:
+              id: {type: string, description: The same in every domain that the path crosses.}
+              entry: {type: string}
+              switches: {type: array, items: {type: string}}
+              exit: {type: string}
+              bandwidth: {type: integer}
     LinkPage:
       type: object
       required: [links]

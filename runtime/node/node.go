@@ -107,7 +107,8 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 
 	n.forwarder = httpapi.NewForwarder(n.otherLeader, dialReplica(toReplicas, n.trust, forwardProtocol))
 	handler := page.Mount(httpapi.Options{
-		Service: n.controller, Settings: n.controller, Cluster: n.controller.Store(), Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
+		Service: n.controller, Settings: n.controller, Cluster: n.controller.Store(), History: controller.HistoryOf(n.controller),
+		Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
 	})
 	n.serve(port.forward, httpapi.RefuseRevoked(n.trust, httpapi.Forwarded(handler)))
 	forOperators := own.Config(n.trust.ServerThatExplains, pki.Only(c.Domain, pki.Operator, pki.Viewer))

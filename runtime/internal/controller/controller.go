@@ -21,6 +21,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -43,6 +44,10 @@ type Controller struct {
 	stop       context.CancelFunc
 	stopped    chan struct{}
 
+	eventCounts *history.Metrics
+	// recordedTerm is the last whose leader this replica has named in the history.
+	recordedTerm uint64
+
 	mu           sync.Mutex
 	failedChecks api.FailedChecks
 	totals       api.Totals // without the current leadership's comparisons and pools
@@ -57,7 +62,7 @@ func Start(cfg Config) (*Controller, error) {
 	}
 	c := &Controller{cfg: cfg, domain: cfg.Network.Name, log: cfg.Logger, machine: state.NewMachine(), stopped: make(chan struct{})}
 	c.settings.Store(&cfg.Settings)
-	c.budgets = budget.NewLedger(cfg.Budgets)
+	c.budgets, c.eventCounts = budget.NewLedger(cfg.Budgets), history.NewMetrics()
 	if !cfg.Kernel.ConstantTime() && cfg.Keys != nil {
 		c.log.Warn("the math/big kernel is not constant-time: timing may leak keys", "kernel", cfg.Kernel)
 	}

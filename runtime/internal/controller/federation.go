@@ -33,7 +33,7 @@ func (c *Controller) ApplyFederation(ctx context.Context, proposal api.Federatio
 				return api.Federation{}, api.Errorf(api.CodeInvalid, "domain %q cannot take this federation: %v", c.domain, err)
 			}
 		}
-		return l.federation.Propose(proposal)
+		return l.federation.Propose(ctx, proposal)
 	})
 }
 
@@ -48,7 +48,7 @@ func (c *Controller) SetRevoked(ctx context.Context, name string, revoked bool) 
 		if err := c.checkRevoked(name); revoked && err != nil {
 			return struct{}{}, err
 		}
-		return struct{}{}, l.federation.SetRevoked(name, revoked)
+		return struct{}{}, l.federation.SetRevoked(ctx, name, revoked)
 	})
 	return err
 }

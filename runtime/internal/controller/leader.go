@@ -2,12 +2,14 @@ package controller
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -38,7 +40,8 @@ func (c *Controller) beginTerm(ctx context.Context) *leader {
 	term := &leadership.Term{Setting: leadership.Setting{Domain: c.domain, Federation: c.cfg.Federation, Timers: c.cfg.Timers, Limits: c.cfg.Limits, Logger: c.log, State: c.machine}}
 	l := &leader{Controller: c, term: term}
 	term.Context, term.End = context.WithCancel(ctx)
-	term.Log, term.Work = uninterruptedLog{raftLog{c.store, term}, &l.applying}, workqueue.NewGroup(term.Context, c.log)
+	term.Work = workqueue.NewGroup(term.Context, c.log)
+	term.UseLog(uninterruptedLog{raftLog{c.store, term}, &l.applying}, c.eventCounts.Observe)
 	return l
 }
 
@@ -86,6 +89,11 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	l.pinger = ping.New(&term.Setting, term.Mesh, l.plane)
 	handler.Router, handler.Pinger = l.router, l.pinger
 	l.federation.Declare(term.Mesh)
+
+	if c.recordedTerm != raftTerm {
+		c.recordedTerm = raftTerm
+		term.History.Record(api.Event{Kind: api.EventClusterLeader, Name: cfg.Raft.ID, Detail: fmt.Sprint("term ", raftTerm)})
+	}
 
 	// No job may act before the plane has all that the switches should hold.
 	l.rooms.Resume()

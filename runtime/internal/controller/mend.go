@@ -11,6 +11,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/federation"
 )
 
@@ -69,7 +70,7 @@ func askOrMend[T any](ctx context.Context, c *Controller, request func(*leader) 
 
 // fitRestore is raft.Config.FitRestore.
 func (c *Controller) fitRestore(snapshot []byte) ([]byte, error) {
-	present := federation.Present{Replica: c, Federation: c.inForce(), CheckRevoked: c.checkRevoked}
+	present := federation.Present{Replica: c, Federation: c.inForce(), CheckRevoked: c.checkRevoked, History: state.HistoryOf(c.machine)}
 	if network := c.machine.Conditions().Domain; network != nil {
 		present.Borders = network.Borders
 	}

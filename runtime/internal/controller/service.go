@@ -86,7 +86,7 @@ func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api
 	return askOrMend(ctx, c, func(l *leader) (api.Network, error) {
 		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) {
 			if l.rooms == nil {
-				return topology.Replace(&l.term.Setting, present, l.term.Log.Apply)
+				return topology.Replace(ctx, &l.term.Setting, present, l.term.Log.Apply)
 			}
 			if err := l.checkNetwork(present.Domain); err != nil {
 				return api.Network{}, err

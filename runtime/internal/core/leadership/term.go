@@ -8,7 +8,9 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -39,6 +41,14 @@ type Setting struct {
 	Log   state.Log
 	// Work runs the rooms' queues, once all rooms have read the State.
 	Work *workqueue.Group
+	// History takes the events that come with no command.
+	History *history.Recorder
+}
+
+// UseLog sets the Log and the History, after all the rest. onEvent may be nil.
+func (s *Setting) UseLog(log state.Log, onEvent func(api.Event)) {
+	s.Log = &history.Log{Log: log, State: s.State, Logger: s.Logger, OnEvent: onEvent}
+	s.History = history.NewRecorder(s.Work, s.Log)
 }
 
 // WithinHold bounds a call that computes nothing. After the life of a hold its

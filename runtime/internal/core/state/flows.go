@@ -2,6 +2,7 @@ package state
 
 import (
 	"slices"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -64,6 +65,8 @@ type SetPaths struct {
 	Group  uint32    `json:"group,omitempty"`
 	Cause  api.Cause `json:"cause,omitempty"`
 	Detail string    `json:"detail,omitempty"`
+	// DownSince is for a flow that loses its paths.
+	DownSince time.Time `json:"down_since,omitzero" format:"3"`
 }
 
 func (c *SetPaths) applyTo(m *Machine) error {
@@ -78,6 +81,9 @@ func (c *SetPaths) applyTo(m *Machine) error {
 	after := *before
 	after.Bandwidth, after.Paths, after.Cause, after.Detail = c.Bandwidth, c.Paths, c.Cause, c.Detail
 	after.Admission = c.Admission
+	if len(c.Paths)+len(before.Paths) > 0 {
+		after.DownSince = c.DownSince
+	}
 	if len(c.Paths) == 0 {
 		after.Ingress, after.Slot, after.Group = "", 0, 0
 	} else {

@@ -12,10 +12,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"sync"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-// Command is one entry of the log. Exactly one field is set.
+// Command is one entry of the log: one change, its events, or both.
 type Command struct {
 	SetSettings  *Settings     `json:"set_settings,omitempty"`
 	SetNetwork   *SetNetwork   `json:"set_network,omitempty"`
@@ -36,6 +39,18 @@ type Command struct {
 	Protect      *Protect      `json:"protect,omitempty"`
 	SwitchOver   *SwitchOver   `json:"switch_over,omitempty"`
 	Count        *Count        `json:"count,omitempty"`
+
+	Events []*api.Event `json:"events,omitempty" format:"3"`
+	// By names the operator who asked, and Why says what the state does not show.
+	// A leader's Log makes events of them.
+	By  string `json:"-"`
+	Why Reason `json:"-"`
+}
+
+// Changes reports whether the command does more than add events.
+func (c Command) Changes() bool {
+	c.Events, c.By, c.Why = nil, "", Reason{}
+	return !reflect.ValueOf(c).IsZero()
 }
 
 type envelope struct {
@@ -97,6 +112,11 @@ func (m *Machine) Apply(data []byte) error {
 	if err = m.unreadable; err == nil {
 		m.version = max(m.version, entry.Version)
 		err = m.dispatch(entry.Command)
+	}
+	// These may come twice, and the second then changes nothing.
+	repeated := (entry.AddFlow != nil || entry.Commit != nil || entry.Release != nil) && m.notifications == nil
+	if err == nil && !repeated {
+		m.history.record(entry.Events)
 	}
 	m.applied++
 	observer, notifications := m.observer, m.notifications
@@ -166,7 +186,7 @@ func (m *Machine) dispatch(c Command) error {
 		c.Count.applyTo(m)
 	case c.SwitchOver != nil:
 		return c.SwitchOver.applyTo(m)
-	default:
+	case len(c.Events) == 0:
 		m.unreadable = errors.New("the log holds an empty command")
 		return m.unreadable
 	}

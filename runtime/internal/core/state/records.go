@@ -3,6 +3,7 @@ package state
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -104,6 +105,8 @@ type Segment struct {
 	Rate  topo.Mbps        `json:"rate,omitempty"`
 	State api.SegmentState `json:"state"`
 	Fault Fault            `json:"fault,omitempty"`
+	// Reason is that of the Fault.
+	Reason *Reason `json:"reason,omitempty" format:"3"`
 	// Unconfirmed means that the next domain has yet to confirm a release or a lower
 	// rate. A released segment stays on record until it has.
 	Unconfirmed bool `json:"owed,omitempty"`
@@ -197,6 +200,8 @@ type Flow struct {
 	Admission Admission `json:"admission,omitempty"`
 	Cause     api.Cause `json:"cause,omitempty"`
 	Detail    string    `json:"detail,omitempty"`
+	// DownSince is set while a flow that has been up has no paths.
+	DownSince time.Time `json:"down_since,omitzero" format:"3"`
 	// Counted is what it carried before its present counter began.
 	Counted api.Counters `json:"counted,omitzero"`
 

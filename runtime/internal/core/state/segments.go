@@ -81,15 +81,16 @@ func (m *Machine) commit(key Key) error {
 
 // Mark records a fault, or a change of cost downstream, on those of the segments that are live.
 type Mark struct {
-	Keys     []Key `json:"keys"`
-	Fault    Fault `json:"fault"`
-	Repriced bool  `json:"repriced,omitempty"`
+	Keys     []Key   `json:"keys"`
+	Fault    Fault   `json:"fault"`
+	Repriced bool    `json:"repriced,omitempty"`
+	Reason   *Reason `json:"reason,omitempty" format:"3"`
 }
 
 func (c *Mark) applyTo(m *Machine) {
 	for _, key := range c.Keys {
 		if s := m.segment(key); s.Live() && s.Fault < c.Fault {
-			m.editSegment(s, func(s *Segment) { s.Fault = c.Fault })
+			m.editSegment(s, func(s *Segment) { s.Fault, s.Reason = c.Fault, c.Reason })
 		} else if s.Live() && c.Repriced {
 			m.editSegment(s, func(s *Segment) { s.Repriced++ })
 		}

@@ -8,16 +8,19 @@ import (
 	"io"
 	"maps"
 	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
 type snapshot struct {
-	Version    int        `json:"version"`
-	LastGroup  uint32     `json:"last_group"`
-	Conditions Conditions `json:"conditions"`
-	Settings   Settings   `json:"settings,omitzero"`
-	Flows      []*Flow    `json:"flows"`
-	Segments   []*Segment `json:"segments"`
-	SpentKeys  []string   `json:"spent_keys,omitempty"`
+	Version    int          `json:"version"`
+	LastGroup  uint32       `json:"last_group"`
+	Conditions Conditions   `json:"conditions"`
+	Settings   Settings     `json:"settings,omitzero"`
+	Flows      []*Flow      `json:"flows"`
+	Segments   []*Segment   `json:"segments"`
+	SpentKeys  []string     `json:"spent_keys,omitempty"`
+	Events     []*api.Event `json:"events,omitempty" format:"3"`
 }
 
 // Snapshot captures the state. It copies only pointers, since records never change.
@@ -32,6 +35,7 @@ func (m *Machine) Snapshot() (io.WriterTo, error) {
 		Flows:      slices.Collect(maps.Values(m.flows)),
 		Segments:   m.allSegments(),
 		SpentKeys:  slices.Clone(m.spentKeys),
+		Events:     slices.Concat(m.history[:]...),
 	}, m.unreadable
 }
 
@@ -61,7 +65,7 @@ func (m *Machine) Restore(r io.Reader) error {
 
 	t := newTables()
 	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
-	t.settings = s.Settings
+	t.settings, t.history = s.Settings, historyOf(s.Events)
 	t.ledger.setCapacities(lanesOf(s.Conditions.Domain))
 	for _, key := range s.SpentKeys {
 		t.spend(key)
@@ -88,6 +92,9 @@ func (s *snapshot) check() error {
 		return s == nil || len(s.Hops) == 0 || s.Alternate != nil && len(s.Alternate.Hops) == 0
 	}) {
 		return errors.New("it holds a segment without hops")
+	}
+	if slices.Contains(s.Events, nil) {
+		return errors.New("it holds an empty event")
 	}
 	return s.Settings.Check()
 }

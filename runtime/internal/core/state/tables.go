@@ -15,6 +15,7 @@ type tables struct {
 	lastGroup  uint32
 	conditions Conditions
 	settings   Settings
+	history    History
 	flows      map[string]*Flow
 	segments   map[string]map[string]*Segment // by path, then entry
 	spentKeys  []string                       // oldest first

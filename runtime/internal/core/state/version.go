@@ -31,10 +31,10 @@ const (
 // Encode returns the command as it is stored, in the oldest format that holds it.
 func (c Command) Encode() ([]byte, error) {
 	data, err := json.Marshal(envelope{Format1, c})
-	if format := commandFields.formatOf(data); format > Format1 {
-		return json.Marshal(envelope{format, c})
+	if err != nil {
+		return nil, err
 	}
-	return data, err
+	return slices.Replace(data, len(`{"v":`), len(`{"v":1`), []byte(strconv.Itoa(commandFields.formatOf(data)))...), nil
 }
 
 // FormatOf returns the format that an encoded command or snapshot states first

@@ -1,6 +1,7 @@
 package federation
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -64,7 +65,7 @@ func (d diamond) without(interlinks ...string) *topo.Federation {
 
 func (d diamond) propose(next *topo.Federation, domains ...string) {
 	for _, domain := range domains {
-		_, err := d.members[domain].keeper.Propose(api.FederationProposal{Federation: next})
+		_, err := d.members[domain].keeper.Propose(context.Background(), api.FederationProposal{Federation: next})
 		d.Must(err)
 	}
 }
@@ -142,7 +143,7 @@ func TestSilentMemberIsNotWaitedForUnlessAllAreSilent(t *testing.T) {
 		}
 		d.propose(d.without("ay"), "a")
 		d.wantAdopted(20 * time.Second)
-		_, err := d.members["a"].keeper.Propose(api.FederationProposal{Federation: d.without("ay"), Now: true})
+		_, err := d.members["a"].keeper.Propose(context.Background(), api.FederationProposal{Federation: d.without("ay"), Now: true})
 		d.Must(err)
 		d.wantAdopted(time.Second, "a")
 	})

@@ -153,11 +153,7 @@ func (k *Keeper) putInForce(old *topo.Federation, p *state.Proposal) error {
 			return err
 		}
 	}
-	if err := k.edit(func(s *state.Settings) { *s = Succeed(*s, p.Federation) }); err != nil {
-		return err
-	}
-	k.Logger.Info("a new federation is in force", "digest", p.Federation.Digest())
-	return nil
+	return k.edit(func(s *state.Settings) { *s = Succeed(*s, p.Federation) })
 }
 
 // Succeed returns the settings with next in force, and no proposal.
@@ -177,11 +173,13 @@ func WasInForce(s state.Settings, f *topo.Federation) bool {
 func paramsOf(f *topo.Federation) string { return peer.VersionOf(f, "").Params }
 
 // edit stores changed settings. Once the rooms run, the caller holds k.mu.
-func (k *Keeper) edit(change func(*state.Settings)) error {
+func (k *Keeper) edit(change func(*state.Settings)) error { return k.editFor("", change) }
+
+func (k *Keeper) editFor(operator string, change func(*state.Settings)) error {
 	settings := k.replica.Settings()
 	change(&settings)
 	settings.Revision++
-	return k.Log.Apply(state.Command{SetSettings: &settings})
+	return k.Log.Apply(state.Command{SetSettings: &settings, By: operator})
 }
 
 // Dialled is the federation in force, with the addresses of the proposal too: a

@@ -2,10 +2,12 @@ package federation
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -29,7 +31,7 @@ func (k *Keeper) describe(p *state.Proposal, change *api.FederationChange) api.F
 func (k *Keeper) Change() *api.FederationChange { return k.surveyNow().change }
 
 // Propose is described in api.Client.ApplyFederation. The request's federation must be valid.
-func (k *Keeper) Propose(request api.FederationProposal) (api.Federation, error) {
+func (k *Keeper) Propose(ctx context.Context, request api.FederationProposal) (api.Federation, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if err := k.Context.Err(); err != nil {
@@ -50,7 +52,7 @@ func (k *Keeper) Propose(request api.FederationProposal) (api.Federation, error)
 		return k.describe(p, nil), nil
 	}
 	if p != nil || earlier != nil {
-		if err := k.edit(func(s *state.Settings) { s.Federation, s.Proposal = k.Federation, p }); err != nil {
+		if err := k.editFor(history.Operator(ctx), func(s *state.Settings) { s.Federation, s.Proposal = k.Federation, p }); err != nil {
 			return api.Federation{}, err
 		}
 		select {

@@ -19,6 +19,8 @@ type Present struct {
 	Borders []topo.Border
 	// CheckRevoked refuses a name that the cluster cannot do without.
 	CheckRevoked func(name string) error
+	// History is joined with the snapshot's, so that a restore erases nobody's changes from it.
+	History state.History
 }
 
 // FitSnapshot returns a snapshot as it is to be restored, or says why the domain could not serve with it.
@@ -54,6 +56,7 @@ func (p Present) FitSnapshot(snapshot []byte) ([]byte, error) {
 			return nil, fmt.Errorf("the snapshot does not fit the federation in force, so nothing was restored: %w", err)
 		}
 	}
+	state.MergeHistory(restored, p.History)
 	var fitted bytes.Buffer
 	writer, err := restored.Snapshot()
 	if err == nil {

@@ -1,10 +1,12 @@
 package federation
 
 import (
+	"context"
 	"slices"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
 
@@ -14,7 +16,7 @@ func (k *Keeper) Revoked() []string {
 }
 
 // SetRevoked adds a name to the revoked ones, or takes it off.
-func (k *Keeper) SetRevoked(name string, revoked bool) error {
+func (k *Keeper) SetRevoked(ctx context.Context, name string, revoked bool) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	before := k.replica.Settings().Revoked
@@ -27,7 +29,7 @@ func (k *Keeper) SetRevoked(name string, revoked bool) error {
 	case !listed:
 		return api.Errorf(api.CodeNotFound, "%q is not revoked", name)
 	}
-	if err := k.edit(func(s *state.Settings) { s.Revoked = names }); err != nil {
+	if err := k.editFor(history.Operator(ctx), func(s *state.Settings) { s.Revoked = names }); err != nil {
 		return err
 	}
 	// A follower learns that an entry is committed from the next one, or else late.

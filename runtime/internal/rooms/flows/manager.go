@@ -142,13 +142,8 @@ func (m *Manager) CaughtUp() bool { return m.considered.Load() == m.Members.Vers
 // PathFailed follows a new fault on a path of the named flow.
 func (m *Manager) PathFailed(name string) {
 	next := place
-	if f := m.State.Flow(name); f != nil && len(f.Paths) > 0 {
-		if fault := faultOf(m.State, f.Paths); fault >= state.Broken {
-			next = repair
-			m.records.blame(name, pathBroken)
-		} else if fault == state.Stale {
-			m.records.blame(name, pathStale)
-		}
+	if f := m.State.Flow(name); f != nil && len(f.Paths) > 0 && !carry(m.State, f.Paths) {
+		next = repair
 	}
 	m.records.add(name, next)
 }

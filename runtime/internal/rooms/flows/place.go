@@ -111,7 +111,9 @@ func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.
 // move is a change of a flow's paths, and its conditions.
 type move struct {
 	bandwidth topo.Mbps
-	why       trigger
+	// why is empty if the old paths have a fault, or there are none. by is the operator who asked, if any.
+	why api.EventCause
+	by  string
 	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
 	ifCheaper, ifProtected bool
 }
@@ -137,7 +139,7 @@ func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error
 				waiting = paths
 				return nil
 			}
-			return p.route(f, to.bandwidth, paths, nil, to.why)
+			return p.route(f, to, paths, nil)
 		})
 	})
 	if waiting == nil {
@@ -149,7 +151,7 @@ func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error
 			broken = peer.ErrStale // no other backup would help
 			return nil
 		}
-		return p.route(f, to.bandwidth, waiting, backups, to.why)
+		return p.route(f, to, waiting, backups)
 	}), broken)
 	if foundNoPath(err) {
 		err = errLosesBackup
@@ -168,8 +170,9 @@ func (p placer) commit(ctx context.Context, paths []state.Path) error {
 
 // route points the ingress switch at committed paths. A switch that is away gets
 // them when it returns.
-func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state.Path, why trigger) error {
-	if err := p.Log.Apply(state.Command{SetPaths: &state.SetPaths{ID: f.ID, Bandwidth: bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}}); err != nil {
+func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error {
+	change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}
+	if err := p.Log.Apply(state.Command{SetPaths: &change, By: to.by, Why: state.Reason{Cause: to.why}}); err != nil {
 		return err
 	}
 	routed := p.State.FlowByID(f.ID)
@@ -177,14 +180,17 @@ func (p placer) route(f *state.Flow, bandwidth topo.Mbps, paths, backups []state
 		return nil
 	}
 	if err := p.refusal(p.Context, routed); err != nil {
-		back := state.SetPaths{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail}
+		back := state.SetPaths{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail, DownSince: f.DownSince}
 		if carry(p.State, f.Backups) {
 			back.Backups = f.Backups
 		}
-		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: &back}))
+		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: &back, Why: refusedBy(routed)}))
 	}
-	p.Logger.Info("a flow is up", "flow", f.Name, "paths", len(paths), "cost", routed.Cost(), "because", why)
 	return nil
+}
+
+func refusedBy(f *state.Flow) state.Reason {
+	return state.Reason{Cause: api.BecauseRefused, Element: api.Element{Switch: f.Ingress}}
 }
 
 // refusal waits for a flow's ingress switch, and is nil unless that refuses the flow.

@@ -21,7 +21,7 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 		return nil
 	}
 	if len(f.Backups) > 0 && !carry(m.State, f.Backups) {
-		if err := errors.Join(m.placer.setBackups(f, nil), m.placer.releaseUnused(ctx, f.Name)); err != nil {
+		if err := errors.Join(m.placer.setBackups(f, nil, state.Reason{}), m.placer.releaseUnused(ctx, f.Name)); err != nil {
 			return err
 		}
 	}
@@ -30,11 +30,11 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 		ctx = concurrent.WithPriority(ctx, concurrent.Retry)
 	}
 	err := m.placer.withBackups(ctx, f, f.Paths, func(backups []state.Path) error {
-		if err := m.placer.setBackups(f, backups); err != nil {
+		if err := m.placer.setBackups(f, backups, state.Reason{}); err != nil {
 			return err
 		}
 		if err := m.placer.refusal(m.Context, f); err != nil {
-			return errors.Join(err, m.placer.setBackups(f, nil))
+			return errors.Join(err, m.placer.setBackups(f, nil, refusedBy(f)))
 		}
 		return nil
 	})
@@ -81,17 +81,13 @@ func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Pa
 }
 
 // setBackups does nothing for a flow that has been deleted.
-func (p placer) setBackups(f *state.Flow, backups []state.Path) error {
-	return unlessMoved(p.Log.Apply(state.Command{Protect: &state.Protect{ID: f.ID, Group: f.Group, Backups: backups}}))
+func (p placer) setBackups(f *state.Flow, backups []state.Path, why state.Reason) error {
+	return unlessMoved(p.Log.Apply(state.Command{Protect: &state.Protect{ID: f.ID, Group: f.Group, Backups: backups}, Why: why}))
 }
 
 // switchOver makes a flow's backups its paths, with one write and no computation.
-func (p placer) switchOver(f *state.Flow, why trigger) error {
-	err := p.Log.Apply(state.Command{SwitchOver: &state.SwitchOver{ID: f.ID, Group: f.Group}})
-	if err == nil {
-		p.Logger.Info("a flow has switched to its backup", "flow", f.Name, "because", why)
-	}
-	return unlessMoved(err)
+func (p placer) switchOver(f *state.Flow) error {
+	return unlessMoved(p.Log.Apply(state.Command{SwitchOver: &state.SwitchOver{ID: f.ID, Group: f.Group}}))
 }
 
 func unlessMoved(err error) error {

@@ -57,7 +57,7 @@ func carry(m *state.Machine, paths []state.Path) bool { return faultOf(m, paths)
 // reconcile brings the flow of that name, or its absence, into effect.
 func (m *Manager) reconcile(ctx context.Context, name string) error {
 	if f := m.State.Flow(name); f != nil && !carry(m.State, f.Paths) && carry(m.State, f.Backups) {
-		if err := m.placer.switchOver(f, pathBroken); err != nil {
+		if err := m.placer.switchOver(f); err != nil {
 			return err
 		}
 	}
@@ -107,7 +107,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 // relocate finds paths for a flow that has none, or should leave its own. Sooner than
 // lose a sound backup, the flow switches to it, and then looks for another.
 func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
-	to := move{bandwidth: f.Bandwidth, why: m.records.blame(f.Name, resumed), ifProtected: faultOf(m.State, f.Backups) == state.Sound}
+	to := move{bandwidth: f.Bandwidth, ifProtected: faultOf(m.State, f.Backups) == state.Sound}
 	last := m.records.failure(f.Name, recheck)
 	search := func() error {
 		b, err := m.placer.move(ctx, f, to)
@@ -128,7 +128,7 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 	}
 	if err != nil && ctx.Err() == nil && faultOf(m.State, f.Backups) == state.Sound {
 		m.records.add(f.Name, place) // which releases the old paths
-		return m.placer.switchOver(f, to.why)
+		return m.placer.switchOver(f)
 	}
 	if err == nil && last != nil {
 		m.damper.acquit()
@@ -164,8 +164,11 @@ func (m *Manager) takeDown(ctx context.Context, f *state.Flow, reason error) err
 	if isRefusal(f, reason) {
 		route.Admission = state.Refused
 	}
-	m.Logger.Warn("a flow is down", "flow", f.Name, "cause", down.Cause, "detail", down.Detail)
-	if err := m.Log.Apply(state.Command{SetPaths: &route}); err != nil && api.CodeOf(err) != api.CodeNotFound {
+	var why state.Reason
+	if faultOf(m.State, f.Paths) == state.Sound {
+		why = refusedBy(f) // nothing else takes down a flow whose paths are sound
+	}
+	if err := m.Log.Apply(state.Command{SetPaths: &route, Why: why}); err != nil && api.CodeOf(err) != api.CodeNotFound {
 		return err
 	}
 	return m.placer.releaseUnused(ctx, f.Name)

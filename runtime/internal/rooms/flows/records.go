@@ -28,27 +28,12 @@ const (
 
 var priorities = [...]concurrent.Priority{repair: concurrent.Urgent, recheck: concurrent.Retry, review: concurrent.Background}
 
-// trigger says why a flow moves.
-type trigger string
-
-const (
-	added       trigger = "it was added"
-	resized     trigger = "it was resized"
-	reoptimized trigger = "it was reoptimized"
-	pathBroken  trigger = "a path broke"
-	pathStale   trigger = "a path was drained, changed its cost, or enters a silent domain"
-	cheaperPath trigger = "a cheaper path appeared"
-	resumed     trigger = "an earlier leader left it without paths"
-)
-
 // record is a leader's notes on one flow. What is wanted and what is there stand
 // in the state under the same name, and a new leader works the rest out from them.
 type record struct {
 	// tasks is in the order of the steps, so the first is next.
 	tasks    []*task
 	setbacks map[step]*setback
-	// trigger is why the flow has to move, until it has.
-	trigger trigger
 	// cohort is set for a best-effort flow once its path is known to be the cheapest.
 	cohort *cohort
 }
@@ -95,7 +80,7 @@ func (rs *records) edit(name string, change func(*record)) {
 	change(r)
 	rs.byName[name], rs.waiting[name] = r, r
 	if len(r.setbacks) == 0 {
-		if delete(rs.waiting, name); len(r.tasks) == 0 && r.trigger == "" && r.cohort == nil {
+		if delete(rs.waiting, name); len(r.tasks) == 0 && r.cohort == nil {
 			delete(rs.byName, name)
 		}
 	}
@@ -204,20 +189,9 @@ func (rs *records) advance(ctx context.Context, name string) (err error) {
 	return err
 }
 
-// blame notes why a flow has to move. The first trigger stands, unless a path breaks.
-func (rs *records) blame(name string, t trigger) (noted trigger) {
-	rs.edit(name, func(r *record) {
-		if r.trigger == "" || t == pathBroken {
-			r.trigger = t
-		}
-		noted = r.trigger
-	})
-	return noted
-}
-
 // placed notes that a flow is where it should be.
 func (rs *records) placed(name string) {
-	rs.edit(name, func(r *record) { r.trigger = ""; r.clear(recheck) })
+	rs.edit(name, func(r *record) { r.clear(recheck) })
 }
 
 // moved drops what was known of a flow's old paths.
@@ -230,7 +204,6 @@ func (rs *records) moved(name string) {
 func (rs *records) forget(name string) {
 	rs.rest(name, nil)
 	rs.edit(name, func(r *record) {
-		r.trigger = ""
 		for s := range r.setbacks {
 			r.clear(s)
 		}

@@ -11,6 +11,7 @@ import (
 	"fmt"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 )
@@ -61,10 +62,9 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 
 // add stores a flow, and returns it once it is up, or known to be down.
 func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
-	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.Limits.Flows}}); err != nil {
+	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.Limits.Flows}, By: history.Operator(ctx)}); err != nil {
 		return nil, err
 	}
-	m.records.blame(f.Name, added)
 	return m.awaitOutcome(ctx, f)
 }
 
@@ -124,7 +124,7 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 
 // DeleteFlow deletes a flow, and waits a while for what it held to be free.
 func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
-	if err := m.Log.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: name}}); err != nil {
+	if err := m.Log.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: name}, By: history.Operator(ctx)}); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*m.Timers.Silence)
@@ -135,6 +135,7 @@ func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
 
 // Reoptimize moves a flow to cheaper paths, if there are any, without a gap.
 func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error) {
+	by := history.Operator(ctx)
 	err := m.records.do(ctx, name, func(ctx context.Context) error {
 		if err := m.take(ctx, price, name); err != nil {
 			return err
@@ -146,7 +147,7 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 		case !carry(m.State, f.Paths):
 			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
 		}
-		_, err := m.placer.move(ctx, f, move{bandwidth: f.Bandwidth, why: reoptimized, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
+		_, err := m.placer.move(ctx, f, move{bandwidth: f.Bandwidth, why: api.BecauseReoptimized, by: by, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
 		if errors.Is(err, errLosesBackup) {
 			return api.Errorf(api.CodeConflict, "flow %q stays as it was: %v", name, err)
 		} else if err != nil && !foundNoPath(err) { // the search is greedy, and may not find even what the flow has

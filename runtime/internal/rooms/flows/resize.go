@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -38,6 +39,7 @@ func NotResized(name string, err error) error {
 // resize shrinks a flow on its own paths, which needs no computation, and grows it
 // by allocating anew with what it holds counted as free.
 func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo.Mbps) (*state.Flow, error) {
+	to := move{bandwidth: bandwidth, why: api.BecauseResized, by: history.Operator(ctx)}
 	err := m.records.do(ctx, wanted.Name, func(ctx context.Context) error {
 		switch f := m.State.FlowByID(wanted.ID); {
 		case f == nil:
@@ -45,10 +47,10 @@ func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo
 		case carry(m.State, f.Paths) && bandwidth == f.Bandwidth:
 			return m.Log.Verify(ctx) // the step may have been long in coming
 		case carry(m.State, f.Paths) && bandwidth != 0 && bandwidth < f.Bandwidth:
-			err := m.placer.route(f, bandwidth, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth), resized)
+			err := m.placer.route(f, to, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth))
 			return errors.Join(err, m.placer.releaseUnused(ctx, f.Name))
 		default:
-			_, err := m.placer.move(ctx, f, move{bandwidth: bandwidth, why: resized})
+			_, err := m.placer.move(ctx, f, to)
 			return err
 		}
 	})

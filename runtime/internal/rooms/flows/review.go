@@ -9,6 +9,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -94,7 +95,7 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	})
 	cheaper := err == nil && len(f.Paths) > 0 && cost < f.Paths[0].Cost
 	if cheaper && carry(m.State, f.Backups) {
-		if b, err = m.placer.move(ctx, f, move{why: cheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
+		if b, err = m.placer.move(ctx, f, move{why: api.BecauseCheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
 			m.damper.acquit()
 		}
 		cheaper = false
@@ -115,8 +116,8 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 		m.putOff(f.Name, review, err, version, false)
 	case cheaper:
 		m.damper.acquit()
-		m.records.blame(f.Name, cheaperPath)
-		return m.Signaller.Mark([]state.Key{{Path: f.Paths[0].ID}}, state.Stale)
+		beaten := state.Mark{Keys: []state.Key{{Path: f.Paths[0].ID}}, Fault: state.Stale}
+		return m.Log.Apply(state.Command{Mark: &beaten, Why: state.Reason{Cause: api.BecauseCheaperPath}})
 	default:
 		m.records.clear(f.Name, review)
 		m.rest(f, b)

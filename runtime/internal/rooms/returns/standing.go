@@ -4,9 +4,11 @@ package returns
 // change, without a price, and the source remembers what it last heard.
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -28,6 +30,8 @@ type standing struct {
 	failure *api.Outcome
 	// reports counts the keeper's, so that an answer which one overtook is dropped.
 	reports uint64
+	// recordedDown is what the history last said.
+	recordedDown bool
 }
 
 func (s standing) believed() bool { return time.Now().Before(s.until) }
@@ -54,7 +58,17 @@ func (ss *standings) forget(id string) {
 func (k *Keeper) note(f *state.Flow, change func(*standing)) {
 	k.standings.mu.Lock()
 	s := k.standings.of[f.ID]
+	wasDown := s.recordedDown
 	change(&s)
+	switch now := *cmp.Or(s.failure, &s.said); {
+	case !wasDown && now.Status == api.FlowDown && !now.Unknown:
+		wasDown = true
+		k.History.Record(api.Event{Kind: api.EventReturnDown, Flow: f.Name, Detail: strings.TrimSuffix(string(now.Cause)+": "+now.Detail, ": ")})
+	case wasDown && now.Status == api.FlowUp:
+		wasDown = false
+		k.History.Record(api.Event{Kind: api.EventReturnUp, Flow: f.Name})
+	}
+	s.recordedDown = wasDown
 	k.standings.of[f.ID] = s
 	k.standings.mu.Unlock()
 	if k.State.FlowByID(f.ID) == nil {

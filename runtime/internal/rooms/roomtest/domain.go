@@ -63,7 +63,7 @@ func newDomain(t *testing.T, f *topo.Federation, network *topo.Domain, k *keys.S
 	d := &Domain{network: network, Switches: new(Switches)}
 	d.Term = &leadership.Term{Setting: leadership.Setting{
 		Domain: network.Name, Federation: f, Timers: leadership.Timers{}.WithDefaults(), Limits: leadership.Limits{}.WithDefaults(),
-		Logger: hclog.NewNullLogger(), State: state.NewMachine(), Log: d,
+		Logger: hclog.NewNullLogger(), State: state.NewMachine(),
 	}}
 	d.Context, d.End = context.WithCancel(t.Context())
 	d.Work = workqueue.NewGroup(d.Context, d.Logger)
@@ -73,6 +73,7 @@ func newDomain(t *testing.T, f *topo.Federation, network *topo.Domain, k *keys.S
 
 func (d *Domain) start(t *testing.T, endpoint *peer.Endpoint) {
 	d.endpoint, d.term = endpoint, d.term+1
+	d.UseLog(d, nil)
 	d.Rooms = rooms.New(d.Term, d.Switches, probes{d.Switches})
 	var err error
 	if d.State.Conditions().Domain == nil {

@@ -12,12 +12,18 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
 
-// Mark records a fault on segments.
-func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error { return mark(s.Log, keys, fault) }
+// Mark records on segments a fault that lies in another domain.
+func (s *Signaller) Mark(keys []state.Key, fault state.Fault) error {
+	why := state.Reason{Cause: api.BecauseRemoteChange}
+	if fault >= state.Broken {
+		why.Cause = api.BecauseRemoteFailure
+	}
+	return mark(s.Log, keys, fault, why)
+}
 
-func mark(log state.Log, keys []state.Key, fault state.Fault) error {
+func mark(log state.Log, keys []state.Key, fault state.Fault, why state.Reason) error {
 	for chunk := range slices.Chunk(keys, state.KeysPerCommand) {
-		if err := log.Apply(state.Command{Mark: &state.Mark{Keys: chunk, Fault: fault}}); err != nil {
+		if err := log.Apply(state.Command{Mark: &state.Mark{Keys: chunk, Fault: fault}, Why: why}); err != nil {
 			return err
 		}
 	}
@@ -67,6 +73,10 @@ func (s *Signaller) Report(ctx context.Context, trouble *peerpb.Trouble) (*peerp
 	fault := state.Stale
 	if trouble.GetBroken() {
 		fault = state.Broken
+	}
+	// A cut interlink is found at both ends, and the far one may report it before our own check has run.
+	if now := s.network.Now(); now.Obstacle(seg) == fault {
+		return &peerpb.Empty{}, mark(s.Log, []state.Key{seg.Key}, fault, now.Why(seg, fault))
 	}
 	return &peerpb.Empty{}, s.Mark([]state.Key{seg.Key}, fault)
 }

@@ -40,20 +40,25 @@ func (r *repairer) checkSegments(context.Context) error {
 	for _, check := range r.programming.All() {
 		check(now)
 	}
-	worse := map[state.Fault][]state.Key{}
+	type trouble struct {
+		fault state.Fault
+		why   state.Reason
+	}
+	worse := map[trouble][]state.Key{}
 	for _, seg := range r.State.Segments() {
 		if !seg.Live() {
 			continue
 		}
 		fault := now.Fault(seg)
 		if fault > seg.Fault && !r.mayRepair(now, seg) {
-			worse[fault] = append(worse[fault], seg.Key)
+			t := trouble{fault, now.Why(seg, fault)}
+			worse[t] = append(worse[t], seg.Key)
 		} else if fault > seg.Fault || seg.Alternate != nil {
 			r.queue.Add(seg.Key)
 		}
 	}
-	for fault, keys := range worse {
-		if err := mark(r.Log, keys, fault); err != nil {
+	for t, keys := range worse {
+		if err := mark(r.Log, keys, t.fault, t.why); err != nil {
 			return err
 		}
 	}
@@ -72,16 +77,16 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	now, seg := r.network.Now(), r.State.Segment(key)
 	if seg.Live() && r.mayRepair(now, seg) {
 		if route, fault := r.findRoute(now, seg); fault < now.Obstacle(seg) {
-			switch err := r.reroute(ctx, seg, route, now.Obstacle(seg) == state.Broken); {
+			obstacle := now.Obstacle(seg)
+			why := now.Why(seg, obstacle)
+			switch err := r.reroute(ctx, seg, route, obstacle == state.Broken, why); {
 			case errors.Is(err, state.ErrLabelTaken), errors.Is(err, state.ErrNoBandwidth), errors.Is(err, state.ErrShared), errors.Is(err, errOvertaken):
 				return err // look for a route again
 			case err != nil:
 				r.Logger.Debug("a repair in place failed", "path", key.Path, "error", err)
-				if err := mark(r.Log, []state.Key{key}, now.Obstacle(seg)); err != nil {
+				if err := mark(r.Log, []state.Key{key}, obstacle, why); err != nil {
 					return err
 				}
-			default:
-				r.Logger.Info("a segment was repaired in place", "path", key.Path, "source", seg.Claim.Source, "cost", route.Cost)
 			}
 		}
 	}
@@ -90,7 +95,7 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	}
 	// The route that it has now was found on this network. A later one gets its own check.
 	if fault := now.Fault(seg); fault > seg.Fault {
-		if err := mark(r.Log, []state.Key{key}, fault); err != nil {
+		if err := mark(r.Log, []state.Key{key}, fault, now.Why(seg, fault)); err != nil {
 			return err
 		}
 	}
@@ -133,14 +138,14 @@ func (r *repairer) findRoute(now *topology.Snapshot, seg *state.Segment) (route 
 }
 
 // reroute makes before it breaks, unless the segment is broken already.
-func (r *repairer) reroute(ctx context.Context, seg *state.Segment, route state.Route, broken bool) error {
+func (r *repairer) reroute(ctx context.Context, seg *state.Segment, route state.Route, broken bool, why state.Reason) error {
 	route.Label = randomLabel()
 	if !broken {
 		if err := r.program(ctx, seg.Key, state.Command{SetAlternate: &state.SetAlternate{Key: seg.Key, Route: &route}}); err != nil {
 			return err
 		}
 	}
-	return r.program(ctx, seg.Key, state.Command{Reroute: &state.Reroute{Key: seg.Key, Route: route}})
+	return r.program(ctx, seg.Key, state.Command{Reroute: &state.Reroute{Key: seg.Key, Route: route}, Why: why})
 }
 
 // program stores a change of a segment, and waits for its switches.

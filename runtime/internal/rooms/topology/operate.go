@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -13,7 +14,7 @@ func (t *Tracker) Stored() api.Network { return Stored(t.Setting) }
 
 // Apply replaces the network, and tells the other domains.
 func (t *Tracker) Apply(ctx context.Context, network api.Network) (api.Network, error) {
-	return Replace(t.Setting, network, func(change state.Command) error {
+	return Replace(ctx, t.Setting, network, func(change state.Command) error {
 		before, after := t.keepDrains(change.SetNetwork.Domain)
 		if before != nil && t.State.CheckNetwork(change.SetNetwork) == nil {
 			if err := t.Log.Apply(state.Command{SetDrained: &state.SetDrained{Lanes: before, Drained: true}}); err != nil {
@@ -87,5 +88,5 @@ func (t *Tracker) Drain(ctx context.Context, drain api.Drain) error {
 			return api.Errorf(api.CodeNotFound, "there is no link between %q and %q", drain.Switch, drain.Neighbor)
 		}
 	}
-	return t.announce(ctx, state.Command{SetDrained: &change})
+	return t.announce(ctx, state.Command{SetDrained: &change, By: history.Operator(ctx)})
 }

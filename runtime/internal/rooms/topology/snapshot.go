@@ -3,6 +3,7 @@ package topology
 import (
 	"maps"
 	"net/netip"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -15,6 +16,7 @@ type Snapshot struct {
 	Epoch    peer.Epoch
 	Graph    *topo.Graph
 	revision uint64
+	taken    time.Time
 
 	Down, Drained map[state.Lane]bool
 	// closed is the interlinks that the far domain has drained or finds down.

@@ -4,8 +4,10 @@ package topology
 
 import (
 	"cmp"
+	"context"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -18,7 +20,7 @@ func Stored(setting *leadership.Setting) api.Network {
 }
 
 // Replace checks a network, and hands store the command that replaces the stored one.
-func Replace(setting *leadership.Setting, network api.Network, store func(state.Command) error) (api.Network, error) {
+func Replace(ctx context.Context, setting *leadership.Setting, network api.Network, store func(state.Command) error) (api.Network, error) {
 	if network.Domain == nil || network.Domain.Name != setting.Domain {
 		return api.Network{}, api.Errorf(api.CodeInvalid, "the network must be that of domain %q", setting.Domain)
 	}
@@ -35,7 +37,7 @@ func Replace(setting *leadership.Setting, network api.Network, store func(state.
 	}
 	// Applying the same again would cost every domain its trees.
 	if !now.HasNetwork(change.Domain) || cmp.Or(network.Revision, now.Revision) != now.Revision {
-		if err := store(state.Command{SetNetwork: change}); err != nil {
+		if err := store(state.Command{SetNetwork: change, By: history.Operator(ctx)}); err != nil {
 			return api.Network{}, err
 		}
 	}

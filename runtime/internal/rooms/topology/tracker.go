@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -68,6 +69,7 @@ type Tracker struct {
 	stored, shown atomic.Uint64
 
 	refreshing sync.Mutex
+	silent     map[api.Event]api.EventKind
 	// unannounced is true while a change waits for its epoch.
 	unannounced bool
 	// announced is the network of the latest epoch, or nil if that has had several.
@@ -128,7 +130,7 @@ func (t *Tracker) refresh() {
 	}
 	next := &Snapshot{
 		detours: &detours{routes: map[ends]*topo.Route{}}, trends: &endTrends{known: map[end]peer.Trend{}},
-		revision: conditions.Revision, Down: setOf(conditions.Down),
+		revision: conditions.Revision, taken: time.Now().UTC().Truncate(time.Microsecond), Down: setOf(conditions.Down),
 		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
 		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),
 	}
@@ -151,7 +153,9 @@ func (t *Tracker) refresh() {
 	}
 	next.Lost = t.switches.Lost()
 	next.Unseen = next.unseenSwitches()
-	for _, p := range t.mesh.Peers() {
+	peers := t.mesh.Peers()
+	t.recordSilence(next.Lost, peers)
+	for _, p := range peers {
 		for _, interlink := range p.Closed {
 			next.closed[state.Lane{Interlink: interlink}] = true
 		}
@@ -182,18 +186,30 @@ func (t *Tracker) refresh() {
 }
 
 func (t *Tracker) recordDown(context.Context) error {
-	down := t.probes.Down()
-	before := t.Now().Down
-	after := setOf(down)
-	for lane := range after {
-		if !before[lane] {
-			t.Logger.Warn("a link is down", "link", lane.String())
+	return t.Log.Apply(state.Command{SetDown: &state.SetDown{Lanes: t.probes.Down()}})
+}
+
+// recordSilence adds to the history the switches and domains that have stopped answering, or begun again.
+func (t *Tracker) recordSilence(lost map[string]bool, peers []peer.Status) {
+	silent := map[api.Event]api.EventKind{} // and what ends that
+	for name := range lost {
+		silent[api.Event{Kind: api.EventSwitchDown, Element: api.Element{Switch: name}}] = api.EventSwitchUp
+	}
+	for _, p := range peers {
+		if p.Silent {
+			silent[api.Event{Kind: api.EventPeerDown, Name: p.Domain}] = api.EventPeerUp
 		}
 	}
-	for lane := range before {
-		if !after[lane] {
-			t.Logger.Info("a link is up again", "link", lane.String())
+	for e := range silent {
+		if t.silent[e] == "" {
+			t.History.Record(e)
 		}
 	}
-	return t.Log.Apply(state.Command{SetDown: &state.SetDown{Lanes: down}})
+	for e, end := range t.silent {
+		if silent[e] == "" {
+			e.Kind = end
+			t.History.Record(e)
+		}
+	}
+	t.silent = silent
 }

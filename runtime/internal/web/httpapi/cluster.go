@@ -3,10 +3,12 @@ package httpapi
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -50,7 +52,30 @@ func (s *server) join(c call, replica api.Replica) response {
 	if _, _, err := net.SplitHostPort(replica.Address); err != nil {
 		return failure(api.Errorf(api.CodeInvalid, "address %q is not of the form host:port", replica.Address))
 	}
-	return done(s.Cluster.Join(c.Context(), raft.Member{ID: replica.Name, Address: replica.Address}))
+	return s.changeMembers(c, fmt.Sprintf("replica %q joined", replica.Name), func() error {
+		return s.Cluster.Join(c.Context(), raft.Member{ID: replica.Name, Address: replica.Address})
+	})
+}
+
+// changeMembers records the members before and after a change.
+func (s *server) changeMembers(c call, detail string, change func() error) response {
+	before := membersOf(s.Cluster.Status())
+	err := change()
+	return done(s.record(c, api.Event{Kind: api.EventClusterChanged, Detail: detail, Before: before, After: membersOf(s.Cluster.Status())}, err))
+}
+
+func membersOf(status raft.Status) string {
+	var members []string
+	for _, m := range status.Members {
+		members = append(members, m.ID+" at "+m.Address)
+	}
+	return strings.Join(members, "\n")
+}
+
+// recordDeparture comes before a change after which this replica can write no more.
+func (s *server) recordDeparture(c call, to string) error {
+	detail := fmt.Sprintf("the leader, replica %q, was asked to %s", s.Cluster.Status().ID, to)
+	return s.record(c, api.Event{Kind: api.EventClusterChanged, Detail: detail}, s.Cluster.Verify(c.Context()))
 }
 
 func (s *server) remove(c call) response {
@@ -61,12 +86,26 @@ func (s *server) remove(c call) response {
 	if !slices.ContainsFunc(s.Cluster.Status().Members, func(m raft.MemberStatus) bool { return m.ID == name }) {
 		return failure(api.Errorf(api.CodeNotFound, "there is no replica %q", name))
 	}
-	return done(s.Cluster.Remove(c.Context(), name))
+	remove := func() error { return s.Cluster.Remove(c.Context(), name) }
+	if name != s.Cluster.Status().ID {
+		return s.changeMembers(c, fmt.Sprintf("replica %q was removed", name), remove)
+	}
+	if err := s.recordDeparture(c, "leave"); err != nil {
+		return failure(err)
+	}
+	return done(remove())
 }
 
-func (s *server) stepDown(c call) response { return done(s.Cluster.StepDown(c.Context())) }
+func (s *server) stepDown(c call) response {
+	if err := s.recordDeparture(c, "step down"); err != nil {
+		return failure(err)
+	}
+	return done(s.Cluster.StepDown(c.Context()))
+}
 
-func (s *server) wipeSwitches(c call) response { return done(s.Service.WipeSwitches(c.Context())) }
+func (s *server) wipeSwitches(c call) response {
+	return done(s.record(c, api.Event{Kind: api.EventClusterChanged, Detail: "it may wipe the switches"}, s.Service.WipeSwitches(c.Context())))
+}
 
 func (s *server) save(c call) response {
 	var saved bytes.Buffer
@@ -77,5 +116,5 @@ func (s *server) save(c call) response {
 }
 
 func (s *server) restore(c call) response {
-	return done(s.Cluster.Restore(c.Context(), bytes.NewReader(c.body)))
+	return done(s.record(c, api.Event{Kind: api.EventClusterRestored}, s.Cluster.Restore(c.Context(), bytes.NewReader(c.body))))
 }

@@ -27,7 +27,7 @@ func description(t *testing.T) *openapi3.T {
 
 func TestDescriptionListsExactlyTheRoutes(t *testing.T) {
 	served := []string{"GET /metrics"}
-	for _, route := range (&server{Options: Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}}}).routes() {
+	for _, route := range (&server{Options: Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}, History: struct{ History }{}}}).routes() {
 		served = append(served, strings.Replace(route.pattern, "...", "", 1))
 	}
 	var described []string
@@ -49,7 +49,7 @@ func TestDescriptionHasExactlyTheFieldsOfTheMessages(t *testing.T) {
 		reflect.TypeFor[api.FlowSpec](), reflect.TypeFor[api.Network](), reflect.TypeFor[api.Drain](),
 		reflect.TypeFor[api.Overview](), reflect.TypeFor[api.Cluster](), reflect.TypeFor[api.Error](),
 		reflect.TypeFor[api.Federation](), reflect.TypeFor[api.FederationProposal](),
-		reflect.TypeFor[api.SegmentPage](), reflect.TypeFor[api.LinkPage](),
+		reflect.TypeFor[api.SegmentPage](), reflect.TypeFor[api.LinkPage](), reflect.TypeFor[api.EventPage](),
 	} {
 		compareFields(t, message.Name(), message, schemas[message.Name()].Value)
 	}

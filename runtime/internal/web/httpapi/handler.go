@@ -44,6 +44,8 @@ type Options struct {
 	Cluster Cluster
 	// Settings adds the operations on the federation and on revocations.
 	Settings Settings
+	// History adds the events.
+	History History
 	// Forwarder passes on what only the leader can answer.
 	Forwarder *Forwarder
 	// Page gets every path that is not the API's.
@@ -75,6 +77,9 @@ func New(o Options) http.Handler {
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
 	}
 	o.Metrics.registry.MustRegister(trafficCollector{o.Service})
+	if o.History != nil {
+		o.Metrics.registry.MustRegister(historyCollector{o.History})
+	}
 	mux.Handle("GET /metrics", o.Metrics.handler(s.sharedStatus, o.Cluster))
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		if o.Page != nil && !strings.HasPrefix(r.URL.Path, "/v1/") {
@@ -137,7 +142,7 @@ func (s *server) admit(w http.ResponseWriter, r *http.Request, route route) resp
 	if err != nil {
 		return failure(err)
 	}
-	return s.answer(call{r, body}, route)
+	return s.answer(withOperator(call{r, body}), route)
 }
 
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {

@@ -108,7 +108,8 @@ func (l *load) shared(key string, in slots, c call, read func(call) response) re
 func (l *load) listing(read func(call) response) func(call) response {
 	return func(c call) response {
 		// A page of segments or links is picked from the whole.
-		if brief, _ := c.flag("brief"); c.URL.Query().Has("limit") && c.URL.Path == "/v1/flows" || brief && c.URL.Path == "/v1/overview" {
+		brief, _ := c.flag("brief")
+		if path := c.URL.Path; c.URL.Query().Has("limit") && path == "/v1/flows" || brief && path == "/v1/overview" || path == "/v1/events" {
 			return l.shared("here", l.pages, c, read)
 		}
 		return l.shared("here", l.wholeLists, c, read)

@@ -57,6 +57,9 @@ func (s *server) routes() []route {
 		{pattern: "GET /readyz", run: s.ready, where: here},
 	}
 	routes = append(routes, s.settingsRoutes()...)
+	if s.History != nil {
+		routes = append(routes, route{pattern: "GET /v1/events", run: s.events, where: leaderIfAny, lists: true})
+	}
 	if s.Cluster == nil {
 		return routes
 	}

@@ -1,0 +1,277 @@
+package history
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// witness reads a command's events off the state before it. Nothing but a flow's
+// running step changes its paths, so that is also the state which the command meets.
+type witness struct {
+	*state.Machine
+	now time.Time
+	// why is what the command's writer knows.
+	why      state.Reason
+	unstored *concurrent.Map[state.Key, *state.Reason]
+}
+
+func (w witness) eventsOf(c state.Command) []*api.Event {
+	switch {
+	case c.AddFlow != nil:
+		return w.flowAdded(&c.AddFlow.Flow)
+	case c.DeleteFlow != nil:
+		return w.flowDeleted(c.DeleteFlow.Name)
+	case c.SetPaths != nil:
+		return w.pathsSet(c.SetPaths)
+	case c.SwitchOver != nil:
+		return w.switchedOver(c.SwitchOver)
+	case c.Protect != nil:
+		return w.backupsSet(w.FlowByID(c.Protect.ID), c.Protect.Backups)
+	case c.Reprice != nil:
+		return w.repriced(c.Reprice)
+	case c.Reroute != nil:
+		return w.repaired(c.Reroute)
+	case c.Commit != nil:
+		return w.committed(*c.Commit)
+	case c.Release != nil:
+		return w.released(c.Release)
+	case c.SetDown != nil:
+		return linksChanged(w.Conditions(), c.SetDown.Lanes)
+	case c.SetDrained != nil:
+		return drainsChanged(w.Conditions(), c.SetDrained)
+	case c.SetNetwork != nil:
+		return networkChanged(w.Conditions(), c.SetNetwork.Domain)
+	case c.SetSettings != nil:
+		return settingsChanged(w.Settings(), *c.SetSettings)
+	}
+	return nil
+}
+
+func (w witness) flowAdded(f *state.Flow) []*api.Event {
+	if w.Flow(f.Name) != nil { // the request is repeated, or will be refused
+		return nil
+	}
+	return []*api.Event{{Kind: api.EventFlowAdded, Flow: f.Name, After: describeFlow(f)}}
+}
+
+func (w witness) flowDeleted(name string) []*api.Event {
+	e := &api.Event{Kind: api.EventFlowDeleted, Flow: name}
+	if f := w.Flow(name); f != nil {
+		e.Before, e.Old = describeFlow(f), w.placement(f.Paths)
+	}
+	return []*api.Event{e}
+}
+
+func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
+	f := w.FlowByID(c.ID)
+	if f == nil {
+		return nil
+	}
+	if f.Bandwidth != c.Bandwidth {
+		events = append(events, &api.Event{Kind: api.EventFlowResized, Flow: f.Name, Before: describeBandwidth(f.Bandwidth), After: describeBandwidth(c.Bandwidth)})
+	}
+	if len(c.Paths) == 0 || !samePaths(f.Paths, c.Paths) {
+		events = append(events, w.moved(f, c.Paths))
+	}
+	if len(c.Paths) == 0 && c.Cause != "" {
+		events[len(events)-1].Detail = string(c.Cause) + ": " + c.Detail
+	} else if len(c.Backups) > 0 && !samePaths(f.Backups, c.Backups) {
+		events = append(events, w.backupsSet(f, c.Backups)...)
+	}
+	return events
+}
+
+func samePaths(a, b []state.Path) bool {
+	return slices.EqualFunc(a, b, func(p, q state.Path) bool { return p.ID == q.ID })
+}
+
+const switchedOver = "it switched to its backup"
+
+func (w witness) switchedOver(c *state.SwitchOver) []*api.Event {
+	f := w.FlowByID(c.ID)
+	if f == nil {
+		return nil
+	}
+	e := w.moved(f, f.Backups)
+	e.Detail = switchedOver
+	return []*api.Event{e}
+}
+
+// moved is the event of a flow that leaves its paths, if it has any, for others, if there are any.
+func (w witness) moved(f *state.Flow, paths []state.Path) *api.Event {
+	e := &api.Event{Kind: api.EventFlowMoved, Flow: f.Name, Old: w.placement(f.Paths), New: w.placement(paths)}
+	if e.New == nil {
+		e.Kind = api.EventFlowDown
+	} else if e.Old == nil {
+		e.Kind = api.EventFlowUp
+	}
+	switch {
+	case e.Old != nil:
+		w.blame(e, w.worstRoot(f.Paths))
+	case w.why.Cause != "":
+		e.Cause = w.why.Cause
+	case e.New != nil && f.Cause != "":
+		e.Cause = api.BecausePathFound
+	case f.Cause == "":
+		e.Cause = api.BecauseAdded
+	}
+	if e.Kind == api.EventFlowUp && !f.DownSince.IsZero() {
+		e.Since, e.DownSeconds = f.DownSince, w.secondsSince(f.DownSince)
+	}
+	return e
+}
+
+// worstRoot is the first segment with the worst fault, or nil.
+func (w witness) worstRoot(paths []state.Path) (worst *state.Segment) {
+	for _, path := range paths {
+		if root := w.Segment(state.Key{Path: path.ID}); root != nil && (worst == nil || root.Fault > worst.Fault) {
+			worst = root
+		}
+	}
+	return worst
+}
+
+// blame gives an event the writer's reason, or else that of a segment's fault.
+func (w witness) blame(e *api.Event, s *state.Segment) {
+	var ofFault *state.Reason
+	if s != nil {
+		remembered, _ := w.unstored.Load(s.Key)
+		ofFault = cmp.Or(s.Reason, remembered)
+	}
+	reason := w.why
+	if reason.Cause == "" && ofFault != nil {
+		if reason = *ofFault; reason.Cause == api.BecauseRemoteFailure || reason.Cause == api.BecauseRemoteChange {
+			reason.Interlink = cmp.Or(reason.Interlink, s.Exit)
+		}
+	}
+	e.Cause, e.Element, e.Since = cmp.Or(reason.Cause, api.BecauseUnrecorded), reason.Element, reason.At
+	if ofFault != nil && s.Fault == state.Broken { // a path that policy forbids still carries traffic
+		e.DownSeconds = w.secondsSince(ofFault.At)
+	}
+}
+
+// secondsSince is never zero, since another leader's clock may have been ahead.
+func (w witness) secondsSince(t time.Time) float64 {
+	return max(w.now.Sub(t).Round(time.Microsecond), time.Microsecond).Seconds()
+}
+
+func (w witness) backupsSet(f *state.Flow, backups []state.Path) []*api.Event {
+	if f == nil || len(f.Backups)+len(backups) == 0 {
+		return nil
+	}
+	e := &api.Event{Kind: api.EventFlowProtected, Flow: f.Name, Old: w.placement(f.Backups), New: w.placement(backups)}
+	if e.New == nil {
+		e.Kind = api.EventFlowUnprotected
+	}
+	if root := w.worstRoot(f.Backups); e.New == nil || root != nil && root.Fault != state.Sound {
+		w.blame(e, root)
+		e.DownSeconds = 0 // a backup carries nothing
+	}
+	return []*api.Event{e}
+}
+
+func (w witness) repriced(c *state.Reprice) []*api.Event {
+	root := w.Segment(c.Key)
+	if !root.Live() || !root.IsRoot() {
+		return nil
+	}
+	f := w.Flow(root.Flow)
+	if f == nil {
+		return nil
+	}
+	i := slices.IndexFunc(f.Paths, func(p state.Path) bool { return p.ID == c.Path })
+	if i < 0 || f.Paths[i].Cost == c.Cost {
+		return nil
+	}
+	paths := slices.Clone(f.Paths)
+	paths[i].Cost = c.Cost
+	return []*api.Event{{Kind: api.EventFlowRepriced, Flow: f.Name, Cause: api.BecauseRepair, Old: w.placement(f.Paths), New: w.placement(paths)}}
+}
+
+func (w witness) repaired(c *state.Reroute) []*api.Event {
+	s := w.Segment(c.Key)
+	if !s.Live() {
+		return nil
+	}
+	e := &api.Event{Kind: api.EventSegmentRepaired, Source: s.Claim.Source, Old: placementOf(s), New: placementOf(s.Via(c.Route))}
+	if s.IsRoot() && w.Flow(s.Flow) != nil {
+		e.Flow, e.Source = s.Flow, ""
+	}
+	if w.blame(e, nil); e.Cause == api.BecauseLinkDown && !e.Since.IsZero() {
+		e.DownSeconds = w.secondsSince(e.Since)
+	}
+	return []*api.Event{e}
+}
+
+// committed and released leave out a path's first segment, which its flow's events cover.
+func (w witness) committed(key state.Key) []*api.Event {
+	s := w.Segment(key)
+	if s == nil || s.IsRoot() || s.State != api.SegmentHeld {
+		return nil
+	}
+	return []*api.Event{{Kind: api.EventSegmentAdded, Source: s.Claim.Source, New: placementOf(s)}}
+}
+
+func (w witness) released(c *state.Release) []*api.Event {
+	s := w.Segment(c.Key)
+	if s == nil || s.IsRoot() || s.State != api.SegmentCommitted || c.IfHeld {
+		return nil
+	}
+	e := &api.Event{Kind: api.EventSegmentRemoved, Source: s.Claim.Source, Old: placementOf(s)}
+	if s.Fault != state.Sound {
+		w.blame(e, s)
+		e.DownSeconds = 0 // only the source knows when the traffic went elsewhere
+	}
+	return []*api.Event{e}
+}
+
+// placement is nil without paths.
+func (w witness) placement(paths []state.Path) *api.Placement {
+	if len(paths) == 0 {
+		return nil
+	}
+	p := &api.Placement{Cost: (&state.Flow{Paths: paths}).Cost()}
+	for _, path := range paths {
+		placed := api.PlacedPath{ID: path.ID, Bandwidth: path.Rate}
+		if root := w.Segment(state.Key{Path: path.ID}); root != nil {
+			placed.Switches, placed.Exit = root.Switches(), root.Exit
+		}
+		p.Paths = append(p.Paths, placed)
+	}
+	return p
+}
+
+func placementOf(s *state.Segment) *api.Placement {
+	return &api.Placement{Cost: uint64(s.Cost), Paths: []api.PlacedPath{{ID: s.Path, Entry: s.Entry, Switches: s.Switches(), Exit: s.Exit, Bandwidth: s.Rate}}}
+}
+
+func describeFlow(f *state.Flow) string {
+	text := fmt.Sprintf("%s to %s, %s, class %s", f.Src, f.Dst, describeBandwidth(f.Bandwidth), cmp.Or(f.Class, topo.DefaultClass))
+	if f.DSCP != nil {
+		text += fmt.Sprintf(", DSCP %d", *f.DSCP)
+	}
+	if f.Protect {
+		text += ", protected"
+	}
+	if f.BothDirections {
+		text += ", both directions"
+	}
+	if f.RequestedBy != "" {
+		text += ", a return flow for " + f.RequestedBy
+	}
+	return text
+}
+
+func describeBandwidth(m topo.Mbps) string {
+	if m == 0 {
+		return "best effort"
+	}
+	return fmt.Sprintf("%d Mbit/s", m)
+}

@@ -1,0 +1,139 @@
+package history
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+)
+
+// headlines say what each kind does to its subject. A kind without one is worded by its name.
+var headlines = map[api.EventKind]string{
+	api.EventFlowAdded:          "flow %s was added",
+	api.EventFlowResized:        "flow %s was resized",
+	api.EventFlowDeleted:        "flow %s was deleted",
+	api.EventFlowUp:             "flow %s is up",
+	api.EventFlowMoved:          "flow %s moved",
+	api.EventFlowDown:           "flow %s is down",
+	api.EventFlowRepriced:       "flow %s has a new cost",
+	api.EventFlowProtected:      "flow %s has a new backup",
+	api.EventFlowUnprotected:    "flow %s lost its backup",
+	api.EventReturnDown:         "the return of flow %s is down",
+	api.EventReturnUp:           "the return of flow %s is up",
+	api.EventSegmentAdded:       "a path from domain %s was set up here",
+	api.EventSegmentRepaired:    "a path from domain %s was repaired in place",
+	api.EventSegmentRemoved:     "a path from domain %s was removed",
+	api.EventLinkDown:           "%s is down",
+	api.EventLinkUp:             "%s is up",
+	api.EventSwitchDown:         "%s does not answer",
+	api.EventSwitchUp:           "%s answers again",
+	api.EventPeerDown:           "domain %s is silent",
+	api.EventPeerUp:             "domain %s answers again",
+	api.EventDrain:              "%s was drained",
+	api.EventUndrain:            "%s was undrained",
+	api.EventNetworkChanged:     "%sthe network was changed",
+	api.EventFederationProposed: "%sthis domain agreed to a federation file",
+	api.EventFederationChanged:  "%sa new federation file is in force",
+	api.EventRevocation:         "certificate %s was changed",
+	api.EventClusterLeader:      "replica %s leads",
+	api.EventClusterChanged:     "%sthe cluster was changed",
+	api.EventClusterRestored:    "%sa snapshot was restored",
+}
+
+// causes are worded around the element where they lie.
+var causes = map[api.EventCause]string{
+	api.BecauseResized:       "%sof a resize",
+	api.BecauseReoptimized:   "%sit was reoptimized",
+	api.BecauseCheaperPath:   "%sa cheaper path appeared",
+	api.BecausePathFound:     "%sa path was found",
+	api.BecauseLinkDown:      "%s went down",
+	api.BecauseDrain:         "%s was drained",
+	api.BecausePolicy:        "%sthis domain's policy forbade the path",
+	api.BecauseNetworkChange: "%sa cost, link or host in this domain's network was changed",
+	api.BecauseSilentDomain:  "the domain beyond %s fell silent",
+	api.BecauseRemoteFailure: "the path broke or was forbidden in another domain, at or beyond %s",
+	api.BecauseRemoteChange:  "of a drain or another change in another domain, at or beyond %s",
+	api.BecauseRepair:        "%sa domain on the path repaired it in place",
+	api.BecauseRefused:       "%sits first switch refused it",
+	api.BecauseUnrecorded:    "%sof a fault whose reason is not on record",
+}
+
+// sentence is an event's Message.
+func sentence(e *api.Event) string {
+	subject := describeElement(e.Element)
+	if name := cmp.Or(e.Flow, e.Source, e.Name); name != "" {
+		subject = fmt.Sprintf("%q", name)
+	}
+	headline := cmp.Or(headlines[e.Kind], strings.ReplaceAll(string(e.Kind), "_", " ")+" %s")
+	if e.Kind == api.EventSegmentRepaired && e.Flow != "" {
+		headline = "flow %s was repaired in place, in this domain"
+	}
+	text := strings.TrimSpace(fmt.Sprintf(headline, subject))
+	if e.Operator != "" && e.Cause == "" && strings.Contains(headline, " was ") {
+		text += " by " + e.Operator
+	} else if e.Operator != "" {
+		text += ", as " + e.Operator + " asked"
+	}
+	if cause, worded := causes[e.Cause]; worded {
+		text += ", because " + fmt.Sprintf(cause, placeOfCause(cause, e.Element))
+	}
+
+	parts := []string{text}
+	if e.Detail != "" {
+		parts = append(parts, strings.ReplaceAll(e.Detail, "\n", ", "))
+	}
+	if e.DownSeconds > 0 && e.Kind != api.EventFlowDown {
+		parts = append(parts, "down for "+max(time.Duration(e.DownSeconds*float64(time.Second)).Round(time.Millisecond), time.Millisecond).String())
+	} else if e.Time.Sub(e.Since) > time.Minute && !e.Since.IsZero() {
+		parts = append(parts, "that was "+e.Time.Sub(e.Since).Round(time.Second).String()+" earlier")
+	}
+	for _, side := range [][2]string{{"before", e.Before}, {"before", describePlacement(e.Old)}, {"now", e.After}, {"now", describePlacement(e.New)}} {
+		if side[1] != "" {
+			parts = append(parts, side[0]+": "+strings.ReplaceAll(side[1], "\n", ", "))
+		}
+	}
+	return strings.Join(parts, "; ")
+}
+
+// placeOfCause is empty for wording that names no place.
+func placeOfCause(wording string, where api.Element) string {
+	if strings.HasPrefix(wording, "%s") && !strings.HasPrefix(wording, "%s ") {
+		return ""
+	}
+	return cmp.Or(describeElement(where), "its way out")
+}
+
+func describeElement(e api.Element) string {
+	switch {
+	case e.Interlink != "":
+		return fmt.Sprintf("interlink %q", e.Interlink)
+	case e.Neighbor != "":
+		return fmt.Sprintf("link %q - %q", e.Switch, e.Neighbor)
+	case e.Switch != "":
+		return fmt.Sprintf("switch %q", e.Switch)
+	}
+	return ""
+}
+
+func describePlacement(p *api.Placement) string {
+	if p == nil {
+		return ""
+	}
+	var paths []string
+	for _, path := range p.Paths {
+		text := strings.Join(path.Switches, " > ")
+		if path.Entry != "" {
+			text = "in by " + path.Entry + ", " + text
+		}
+		if path.Exit != "" {
+			text += ", out by " + path.Exit
+		}
+		if path.Bandwidth != 0 {
+			text += ", " + describeBandwidth(path.Bandwidth)
+		}
+		paths = append(paths, fmt.Sprintf("%s (path %.12s)", text, path.ID)) // enough to find it by
+	}
+	return fmt.Sprintf("%s, cost %d", strings.Join(paths, " and "), p.Cost)
+}
