@@ -23,7 +23,7 @@ func newFlowCommand(g *globals) *cobra.Command {
 		return mapped(flows, func(f api.Flow) string { return f.Name }), err
 	})
 	cmd.AddCommand(newFlowAddCommand(t), newFlowListCommand(t), &cobra.Command{
-		Use: "show NAME", Short: "Show a flow's paths and counters",
+		Use: "show NAME", Short: "Show a flow's paths, counters and last events",
 		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(showFlow),
 	}, &cobra.Command{
 		Use: "resize NAME BANDWIDTH", Short: "Change a flow's bandwidth in service",
@@ -151,7 +151,10 @@ func showFlow(ctx context.Context, s session, args []string) error {
 	if err != nil {
 		return err
 	}
-	return printFlow(s.printer, flow)
+	if err := printFlow(s.printer, flow); err != nil || s.json {
+		return err
+	}
+	return showFlowEvents(ctx, s, flow.Name)
 }
 
 func reoptimizeFlow(ctx context.Context, s session, args []string) error {

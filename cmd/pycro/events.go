@@ -1,0 +1,186 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+)
+
+func init() { register(newEventsCommand) }
+
+const (
+	followInterval  = 500 * time.Millisecond
+	eventTimeLayout = "2006-01-02 15:04:05.000Z07:00"
+)
+
+func newEventsCommand(g *globals) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "events", Short: "Show what has happened in this domain, and why",
+		Long: `Show what has happened in this domain, and why: the last 100 events that match, the oldest first.
+With --since or --after it shows the first 100 from then on.
+
+A time is how long ago, like 12h; a local one, like "2030-01-31 22:00"; or in RFC 3339.
+A kind is one that the list shows, or its first word: flow, segment, link, switch, cluster and so on.`,
+		Example: `  pycro events --flow payroll --since 12h
+  pycro events --kind drain,undrain --switch core
+  pycro events --link core,edge --follow`,
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	t := newTarget(g, cmd)
+	filters := newListFlags("id")
+	filters.String("before", "", "end before this `id`")
+	filters.String("since", "", "only from this `time` on")
+	filters.String("until", "", "only up to this `time`")
+	filters.String("kind", "", "only these `kinds`, with commas between")
+	filters.String("flow", "", "only those of the flow with this `name`")
+	filters.String("operator", "", "only the changes made under this `name`")
+	filters.String("link", "", "only those at or across this `link`: an interlink, or SWITCH,SWITCH")
+	filters.String("switch", "", "only those at or through this `switch`")
+	filters.String("path", "", "only those of the path whose `id` starts so")
+	cmd.Flags().AddFlagSet(filters)
+	follow := cmd.Flags().BoolP("follow", "f", false, "go on showing events as they happen; with --json, one on each line")
+	cmd.MarkFlagsMutuallyExclusive("follow", "before")
+	cmd.MarkFlagsMutuallyExclusive("follow", "until")
+	show := t.run(func(ctx context.Context, s session, _ []string) error {
+		query, err := eventQueryOf(filters)
+		if err == nil {
+			err = s.dropOwnDomain(ctx, &query.Switch)
+		}
+		if err != nil {
+			return err
+		}
+		if *follow {
+			return followEvents(ctx, s, query)
+		}
+		return listEvents(ctx, s, query)
+	})
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *follow && !cmd.Flags().Changed("timeout") {
+			t.timeout = 0
+		}
+		return show(cmd, args)
+	}
+	return cmd
+}
+
+func eventQueryOf(filters *pflag.FlagSet) (api.EventQuery, error) {
+	values := parametersOf(filters)
+	for name := range values {
+		if values.Get(name) == "" { // an empty shell variable would pick everything
+			return api.EventQuery{}, badInput{fmt.Errorf("--%s is empty", name)}
+		}
+	}
+	values["path_prefix"] = values["path"]
+	inRFC3339(values, "since")
+	inRFC3339(values, "until")
+	return api.ParseEventQuery(values)
+}
+
+// inRFC3339 rewrites a parameter that is a local time, or one that a list has shown.
+func inRFC3339(values url.Values, name string) {
+	for _, layout := range []string{time.DateOnly, "2006-01-02 15:04", "2006-01-02T15:04", time.DateTime, "2006-01-02T15:04:05", time.DateTime + "Z07:00"} {
+		if moment, err := time.ParseInLocation(layout, values.Get(name), time.Local); err == nil {
+			values.Set(name, moment.Format(time.RFC3339Nano))
+		}
+	}
+}
+
+func listEvents(ctx context.Context, s session, query api.EventQuery) error {
+	page, err := s.Events(ctx, query)
+	if err != nil {
+		return err
+	}
+	err = printResult(s.printer, page, func(t *table) {
+		for _, e := range page.Events {
+			t.row(eventTime(e), string(e.Kind), e.Message)
+		}
+	})
+	if s.json {
+		return err
+	}
+	s.warn(page.Gaps)
+	switch {
+	case len(page.Events) == 0:
+		fmt.Fprintln(s.notes, "No event matches.")
+	case page.Next != 0:
+		s.noteNextPage(fmt.Sprint(page.Next))
+	case page.Previous != 0:
+		fmt.Fprintf(s.notes, "There are earlier ones: go back with --before %d\n", page.Previous)
+	}
+	return err
+}
+
+func eventTime(e api.Event) string { return e.Time.Local().Format(eventTimeLayout) }
+
+// followEvents goes on until it is interrupted. Once it has begun it rides out
+// the loss of replicas, and neither skips nor repeats an event.
+func followEvents(ctx context.Context, s session, query api.EventQuery) error {
+	warned := map[string]bool{}
+	for begun := false; ; begun = true {
+		page, err := s.Events(ctx, query)
+		switch code := api.CodeOf(err); {
+		case ctx.Err() != nil:
+			return nil
+		case err != nil && (!begun || code == api.CodeDenied || code == api.CodeInvalid):
+			return err
+		case err != nil:
+			page.Gaps = []string{"still trying: " + err.Error()}
+		}
+		before := warned
+		warned = map[string]bool{}
+		for _, gap := range page.Gaps {
+			if warned[gap] = true; !before[gap] {
+				s.warn([]string{gap})
+			}
+		}
+		if err := printFollowed(s.printer, page.Events); err != nil {
+			return err
+		}
+		if query.Limit = 1000; page.Next != 0 {
+			query.After = page.Next
+			continue
+		}
+		query.After = max(query.After, page.Latest, 1)
+		select {
+		case <-ctx.Done():
+		case <-time.After(followInterval):
+		}
+	}
+}
+
+func printFollowed(p printer, events []api.Event) (err error) {
+	for _, e := range events {
+		if p.json {
+			err = errors.Join(err, json.NewEncoder(p.out).Encode(e))
+		} else if _, err := fmt.Fprintf(p.out, "%s  %-16s  %s\n", eventTime(e), printable(string(e.Kind)), printable(e.Message)); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// showFlowEvents adds a flow's last events to `flow show`. A domain that has no history adds none.
+func showFlowEvents(ctx context.Context, s session, name string) error {
+	const shown = 5
+	page, _ := s.Events(ctx, api.EventQuery{Flow: name, Limit: shown})
+	if len(page.Events) == 0 {
+		return nil
+	}
+	return printResult(s.printer, page, func(t *table) {
+		t.row("")
+		for _, e := range page.Events {
+			t.row(eventTime(e), e.Message)
+		}
+		if page.Previous != 0 {
+			t.row("There are earlier events: see pycro events --flow")
+		}
+	})
+}
