@@ -120,6 +120,15 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 	check(t, client.StepDown(ctx))
 	awaitStatus(t, client, func(s api.Status) bool { return s.Replica == "r3" && connected(s) })
 	must(client.AddFlow(ctx, flowToB("counted"), ""))
+	var changes []string
+	for _, e := range must(client.Events(ctx, api.EventQuery{Operator: "(token)", Kinds: []api.EventKind{"drain", "undrain", "cluster"}})).Events {
+		changes = append(changes, e.Message)
+	}
+	for _, want := range []string{`interlink "ab" was drained by (token)`, `interlink "ab" was undrained`, `"r2" joined`, `"r2" was removed`, "step down"} {
+		if !strings.Contains(strings.Join(changes, "\n"), want) {
+			t.Errorf("the new leader's history lacks %s: %q", want, changes)
+		}
+	}
 	metrics := text("/metrics")
 	for _, want := range []string{
 		"pycro_raft_leader 1", `pycro_raft_member_reachable{member="r1"} 1`, `pycro_flows{status="up"} 1`, "pycro_switches_connected 1",
