@@ -22,7 +22,7 @@ const reoptimize topo.EventKind = "reoptimize"
 
 // result is what an action leaves to say.
 type result struct {
-	// Flow is the one that was added or reoptimized.
+	// Flow is one that was reoptimized, or was added and lacks something.
 	Flow     *flowResult `json:"flow,omitempty"`
 	Warnings []string    `json:"warnings,omitempty"`
 }
@@ -45,6 +45,8 @@ func (s *server) serveAction(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request is too long, or is not one that this page sends"))
 	} else if done, err := s.act(r.Context(), event); err != nil {
 		refuse(w, http.StatusUnprocessableEntity, err)
+	} else if done.Flow == nil && done.Warnings == nil {
+		w.WriteHeader(http.StatusNoContent)
 	} else {
 		reply(w, http.StatusOK, done)
 	}
@@ -65,6 +67,8 @@ func (s *server) act(ctx context.Context, event topo.Event) (done result, err er
 	name := strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
 	if err := get(ctx, source.api, "/v1/flows/"+name, &done.Flow); err != nil {
 		done.Flow = &flowResult{Outcome: api.Outcome{Status: api.FlowPending, Detail: err.Error()}}
+	} else if done.Flow.Status == api.FlowUp && done.Flow.Protected == event.Flow.Protect {
+		done.Flow = nil
 	}
 	done.Warnings = s.doubtsOfClass(ctx, topo.Group{Source: source.name, Class: event.Flow.Class})
 	return done, nil

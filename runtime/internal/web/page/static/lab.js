@@ -124,7 +124,7 @@ export class Lab {
       if (JSON.stringify(this.#filledIn()) === key) this.#field('name').value = this.#field('dst').value = '';
       const lacking = outcome && shortfall(name, outcome, flow.protect);
       const remarks = [...(lacking ? [lacking] : []), ...warnings.map(sentence)];
-      if (remarks.length) this.#remark(outcome?.status === 'up' ? 'warning' : '', remarks);
+      if (remarks.length) this.#remark(outcome && outcome.status !== 'up' ? '' : 'warning', remarks);
     });
   }
 
@@ -165,7 +165,7 @@ export class Lab {
     const started = performance.now();
     const request = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(event) };
     const answer = await fetch('page/events', request).catch(() => null);
-    const body = await answer?.json().catch(() => null);
+    const body = answer?.status === 204 ? {} : await answer?.json().catch(() => null);
     if (!answer) return { error: 'the lab does not answer' };
     if (answer.status === 401) return { error: 'the token is no longer accepted: open the address with its ?token= again' };
     if (!answer.ok || !body) return { error: body?.message ?? `the lab answered with status ${answer.status}` };
