@@ -176,11 +176,17 @@ func (l *link) beatNow() {
 	}
 }
 
-var errDeposed = errors.New("an earlier leader answered")
+var (
+	errDeposed = errors.New("an earlier leader answered")
+	errNoEpoch = errors.New("its greeting has no epoch")
+)
 
 // hear takes in a greeting, or with complete false just its epoch. answerer is
 // the replica that it came back from, or nil if the domain called us.
 func (l *link) hear(n advert, complete bool, answerer *replica) error {
+	if n.epoch == (Epoch{}) { // which stands for a domain that is still waited for
+		return errNoEpoch
+	}
 	l.mu.Lock()
 	known := l.advert
 	// A silent domain may have been rebuilt from nothing, and count from the start.

@@ -1,6 +1,7 @@
 package peer_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -127,6 +128,42 @@ func TestRebuiltDomainIsHeardThoughItCountsItsEpochsAnew(t *testing.T) {
 		time.Sleep(time.Second)
 		if got, want := a.Membership()["b"], rebuilt.Membership()["b"]; got != want {
 			t.Errorf("a knows epoch %+v, want %+v", got, want)
+		}
+	})
+}
+
+func TestADomainThatGreetsWithoutAnEpochFallsSilent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := map[string]*peer.Mesh{}
+		for name, endpoint := range peertest.Endpoints(t, &topo.Federation{Domains: []topo.Member{{Name: "a"}, {Name: "b"}}}, nil) {
+			mesh, err := endpoint.NewMesh(t.Context(), 1, handler{}, handler{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if m[name] = mesh; name == "b" {
+				mesh.HideEpoch()
+			}
+			go mesh.Run()
+		}
+		time.Sleep(6 * time.Second)
+		if b := m["a"].Peers()[0]; !b.Silent || !strings.Contains(b.Problem, "no epoch") {
+			t.Errorf("a sees %+v", b)
+		}
+	})
+}
+
+func TestAPartnerDoesNotChooseHowAComputationFails(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _ := meshes(t, nil)
+		denying, err := m["b"].Join(t.Context(), "b", "id", []string{"b", "c"})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer denying.Close()
+		session := join(t, m["a"], "b")
+		defer session.Close()
+		if err := cmp.Or(session.Send(t.Context(), "b", []byte("message")), session.Flush()); !errors.Is(err, peer.ErrUnavailable) {
+			t.Errorf("got %v", err)
 		}
 	})
 }

@@ -131,10 +131,13 @@ func (s *Session) Send(_ context.Context, to string, message []byte) error {
 		p.stream, frame.Source, frame.Id = stream, s.key.source, s.key.id
 		p.receipt = make(chan error, 1)
 		go func() {
-			err := fromStatus(to, stream.RecvMsg(new(peerpb.Empty)))
-			if p.receipt <- err; err != nil {
-				s.end()
+			err := stream.RecvMsg(new(peerpb.Empty))
+			if err != nil {
+				// Its kind is dropped, or a partner could choose what this domain tells the source.
+				err = fmt.Errorf("%w: domain %q: %s", ErrUnavailable, to, remoteText(err))
+				defer s.end()
 			}
+			p.receipt <- err
 		}()
 	}
 	return fromStatus(to, p.stream.Send(frame))

@@ -1,7 +1,9 @@
 package peer
 
 import (
+	"cmp"
 	"context"
+	"time"
 
 	"google.golang.org/grpc"
 
@@ -17,8 +19,29 @@ const longestTurn = 24
 // fail; taking turns makes one win. Safety does not rest on it, since every
 // reservation is checked where its link is, so a turn that is lost to a fault
 // costs a retry at worst. So a holder that keeps it too long loses it, untold.
+// A caller goes ahead without one once every domain could have had its longest.
 func (m *Mesh) TakeTurn(ctx context.Context) (done func(), err error) {
-	arbiter := m.Membership().Members()[0]
+	cfg := m.endpoint.cfg
+	asking, hangUp := within(ctx, m.ctx)
+	overdue := time.AfterFunc(time.Duration(len(cfg.Federation.Domains))*longestTurn*cfg.Silence, hangUp)
+	defer overdue.Stop()
+	for again := true; again; again = clock.Sleep(asking, cfg.Heartbeat) {
+		if end, err := m.askForTurn(asking); err == nil {
+			return func() { end(); hangUp() }, nil
+		}
+	}
+	hangUp()
+	if err := cmp.Or(ctx.Err(), m.ctx.Err()); err != nil {
+		return nil, err
+	}
+	cfg.Logger.Warn("a domain gives out no turn, so bandwidth is allocated without one", "peer", m.arbiter())
+	return func() {}, nil
+}
+
+func (m *Mesh) arbiter() string { return m.Membership().Members()[0] }
+
+func (m *Mesh) askForTurn(ctx context.Context) (done func(), err error) {
+	arbiter := m.arbiter()
 	if arbiter == m.endpoint.cfg.Domain {
 		return m.queue(ctx, arbiter)
 	}
@@ -26,7 +49,6 @@ func (m *Mesh) TakeTurn(ctx context.Context) (done func(), err error) {
 	stream, err := m.To(arbiter).Turn(ctx, &peerpb.Empty{})
 	if err == nil {
 		_, err = stream.Recv()
-		err = fromStatus(arbiter, err)
 	}
 	if err != nil {
 		hangUp()

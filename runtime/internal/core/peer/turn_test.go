@@ -1,6 +1,8 @@
 package peer_test
 
 import (
+	"context"
+	"errors"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -77,4 +79,22 @@ func TestATurnThatIsKeptPassesOn(t *testing.T) {
 			next()
 		})
 	}
+}
+
+func TestATurnThatIsNeverGivenIsDoneWithout(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _ := meshes(t, nil)
+		m["a"].WithholdTurns()
+		ctx, cancel := context.WithTimeout(t.Context(), 7*time.Minute)
+		defer cancel()
+		started := time.Now()
+		done, err := m["c"].TakeTurn(ctx)
+		if err != nil || time.Since(started) != 6*time.Minute {
+			t.Fatalf("after %v: %v", time.Since(started), err)
+		}
+		done()
+		if _, err := m["c"].TakeTurn(ctx); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("a caller that gave up got %v", err)
+		}
+	})
 }
