@@ -34,7 +34,11 @@ func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Pat
 	defer func() { err = e.NoteReserve(ctx, err) }()
 	var demand *peerpb.Demand
 	if r.Bandwidth > 0 {
-		if r.Disjoint != nil || !e.AllBind(e.Mesh.Membership(r.Destination, r.Preferred).Members()) {
+		members, err := e.MembersFor(r)
+		if err != nil {
+			return err
+		}
+		if r.Disjoint != nil || !e.AllBind(members.Members()) {
 			return peer.ErrNoBandwidth
 		}
 		exact := *r

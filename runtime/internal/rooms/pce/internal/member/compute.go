@@ -20,15 +20,6 @@ const longestComputation = 2 * time.Hour
 // Part is one member's side of a joint computation.
 type Part func(context.Context, mpc.Net, mpc.Round) error
 
-// PeerError is another domain's reason for ending a computation.
-type PeerError struct {
-	Cause  error
-	Member string
-}
-
-func (e *PeerError) Error() string { return e.Cause.Error() }
-func (e *PeerError) Unwrap() error { return e.Cause }
-
 // TakePart runs this domain's side.
 func (m *Member) TakePart(call context.Context, source string, c *peerpb.Computation, own Part) error {
 	ctx, cancel := context.WithTimeout(m.Context, longestComputation)
@@ -68,20 +59,20 @@ func (m *Member) Lead(ctx context.Context, c *peerpb.Computation, callTo func(me
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	var epochs concurrent.Map[string, peer.Epoch]
-	outcomes := make(chan error, len(c.GetMembers()))
+	outcomes := make(chan outcome, len(c.GetMembers()))
 	for _, member := range c.GetMembers() {
 		running.Go(func() {
 			if member == m.Domain {
-				outcomes <- m.TakePart(ctx, m.Domain, c, own)
+				outcomes <- outcome{member, m.TakePart(ctx, m.Domain, c, own)}
 			} else if epoch, err := m.Mesh.To(member).Compute(ctx, callTo(member)); err != nil {
-				outcomes <- &PeerError{err, member}
+				outcomes <- outcome{member, refusalOf(member, callTo(member), err)}
 			} else {
 				epochs.Store(member, m.Mesh.Learn(member, epoch))
-				outcomes <- nil
+				outcomes <- outcome{member, nil}
 			}
 		})
 	}
-	err := firstCause(outcomes, m.Timers.Heartbeat)
+	err := m.firstCause(c, outcomes)
 	if ctx.Err() == nil {
 		m.noteOutcome(c, callTo, started, err)
 	}
@@ -95,27 +86,6 @@ func (m *Member) Lead(ctx context.Context, c *peerpb.Computation, callTo func(me
 	}
 	epochs.Store(m.Domain, peer.Epoch{}) // the caller knows which of its own it used
 	return epochs.All(), err
-}
-
-// firstCause waits for as many outcomes as the channel holds, or for a failure.
-// A member that gives up cuts the others short, and their complaints may
-// overtake its reason, so that gets a moment to arrive.
-func firstCause(outcomes <-chan error, moment time.Duration) (vague error) {
-	var patience <-chan time.Time
-	for range cap(outcomes) {
-		select {
-		case err := <-outcomes:
-			if err != nil && !errors.Is(err, peer.ErrUnavailable) {
-				return err
-			}
-			if err != nil && vague == nil {
-				vague, patience = err, time.After(moment)
-			}
-		case <-patience:
-			return vague
-		}
-	}
-	return vague
 }
 
 // LeadWhenFree waits for one of the Computations, and leads a computation whose

@@ -49,10 +49,6 @@ func (p *protocol) guarded(c *peerpb.Computation, own member.Part) member.Part {
 	}
 }
 
-func errStalled(domain string) error {
-	return peer.ErrBusy.Because(&peerpb.Cause{Stalled: domain}).Saying("domain %q has kept a computation waiting", domain)
-}
-
 // watchedNet knows when a message last moved, and whom this domain waits for.
 type watchedNet struct {
 	mpc.Net
@@ -91,7 +87,7 @@ func (n *watchedNet) waitFor(domain string, hearing bool) (done func()) {
 func (n *watchedNet) watch(ctx context.Context, patience time.Duration, end context.CancelCauseFunc) {
 	for clock.Sleep(ctx, patience/8) {
 		if domain := n.stalled(patience); domain != "" {
-			end(errStalled(domain))
+			end(member.Stalled(domain))
 		}
 	}
 }

@@ -126,7 +126,7 @@ func (p *protocol) takeOver(c *peerpb.Computation, err error) {
 func whoStalled(c *peerpb.Computation, source string, err error) (accused string, believed bool) {
 	told, isTold := errors.AsType[*peer.Error](err)
 	at := slices.IndexFunc(c.GetMembers(), func(name string) bool { // a released domain gives only the text
-		return peer.CauseOf(err).GetStalled() == name || isTold && peer.CauseOf(err) == nil && told.Error() == errStalled(name).Error()
+		return peer.CauseOf(err).GetStalled() == name || isTold && peer.CauseOf(err) == nil && told.Error() == member.Stalled(name).Error()
 	})
 	if at < 0 {
 		return "", false

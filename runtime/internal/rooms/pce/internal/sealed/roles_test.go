@@ -24,7 +24,7 @@ func TestEveryPairIsTriedWhenAllAreSuspects(t *testing.T) {
 
 func TestAReleasedDomainNamesAStallInWords(t *testing.T) {
 	c := &peerpb.Computation{Members: []string{"a", "rival"}}
-	for err, want := range map[error]string{peer.ErrBusy.Saying("%v", errStalled("rival")): "rival", peer.ErrBusy: "", errors.New("rival"): ""} {
+	for err, want := range map[error]string{peer.ErrBusy.Saying("%v", member.Stalled("rival")): "rival", peer.ErrBusy: "", errors.New("rival"): ""} {
 		if accused, _ := whoStalled(c, "a", err); accused != want {
 			t.Errorf("%q accuses %q", err, accused)
 		}
@@ -38,7 +38,7 @@ func TestWhoseWordLeavesADomainOut(t *testing.T) {
 		computing []string
 		believed  bool
 	}{{"a", withSource, true}, {"b", withSource, false}, {"e", withSource, false}, {"b", without, true}, {"e", without, false}} {
-		err := errStalled("rival")
+		err := member.Stalled("rival")
 		if test.reporter != "a" {
 			err = &member.PeerError{Cause: err, Member: test.reporter}
 		}
