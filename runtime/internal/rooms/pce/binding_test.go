@@ -385,3 +385,25 @@ func TestAnAttemptsHoldDoesNotDependOnTheRoom(t *testing.T) {
 		f.Must(f.Domains["a"].PCE.WithPath(f.Context(), r, func([]state.Path) error { return nil }))
 	})
 }
+
+func TestADestinationCannotNameTheResultOfAnotherClass(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
+		f.Must(f.Edit("x", func(d *topo.Domain) { d.Policies = []topo.Policy{{Match: topo.Match{Class: "secret"}, Deny: true}} }))
+		f.Settle()
+		opened := lastOpening(f.Domains["b"])
+		f.Add(f.Spec("plain", "a/s", "b/t", 0))
+		plain := opened().GetTree() // the first tree and the first result have one name
+		roomtest.Alter(f.Domains["b"], func(_ context.Context, o *peerpb.Opening) error {
+			if o.GetPath() == "" {
+				o.Tree = plain
+			}
+			return nil
+		})
+		for _, flow := range [][2]string{{"first", "b/g2"}, {"second", "b/t"}} {
+			spec := f.Spec(flow[0], "a/s", flow[1], 0)
+			spec.Class = "secret"
+			f.Add(spec)
+		}
+		f.Expect("second", roomtest.ThroughY)
+	})
+}

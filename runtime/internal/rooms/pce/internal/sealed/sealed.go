@@ -148,8 +148,9 @@ func (p *protocol) reuse(ctx context.Context, r *member.Request, members peer.Me
 		}
 		id = earlier.GetResult()
 	}
+	// A cheat could name one that was computed for another class, under other policies.
 	result := p.kept[p.Domain].results.Get(id)
-	if result == nil || result.first != r.Ingress || result.destination != r.Destination {
+	if result == nil || result.inputs != in || result.first != r.Ingress || result.destination != r.Destination {
 		return member.Answer{}, false, nil
 	}
 	p.results.Add(key, id)
