@@ -113,7 +113,13 @@ func (r *Rooms) PathFailed(owner string) {
 func (r *Rooms) PathRepaired(owner string) { r.Flows.PathRepaired(owner) }
 
 // BandwidthFreed implements signalling.Listener.
-func (r *Rooms) BandwidthFreed() { r.Flows.RetryWaiting() }
+func (r *Rooms) BandwidthFreed(source string) {
+	if source == r.term.Domain {
+		r.Flows.RetryWaiting()
+	} else {
+		r.Flows.NudgeWaiting()
+	}
+}
 
 // MembershipChanged implements peer.Events.
 func (r *Rooms) MembershipChanged() {

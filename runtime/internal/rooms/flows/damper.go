@@ -17,6 +17,10 @@ const (
 	trustedEpochs = 3
 )
 
+// epochless has the account of all news that comes without an epoch, such as a domain's
+// word on its release or on whom it cannot reach. No domain can have this name.
+const epochless = "(any)"
+
 // damper backs off from a domain whose epochs keep causing searches that find nothing
 // new. Those spend our budgets in other domains, and cost that one nothing.
 type damper struct {
@@ -24,6 +28,7 @@ type damper struct {
 
 	mu       sync.Mutex
 	heeded   peer.Membership
+	version  uint64   // of heeded
 	blamed   []string // the domains with news in the last sweep
 	charged  []string // the same for the last sweep that caused work
 	accounts map[string]futile
@@ -39,7 +44,7 @@ type futile struct {
 
 // admit returns how long a sweep has to wait: not at all if any domain with news is in good
 // standing, or the news is first-hand. Our other epochs only echo a neighbour's word.
-func (d *damper) admit(members peer.Membership, firstHand bool) (pause time.Duration, trusted bool) {
+func (d *damper) admit(version uint64, members peer.Membership, firstHand bool) (pause time.Duration, trusted bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	var blamed []string
@@ -47,7 +52,7 @@ func (d *damper) admit(members peer.Membership, firstHand bool) (pause time.Dura
 		if members[domain] == d.heeded[domain] {
 			continue
 		}
-		if left := time.Until(d.accounts[domain].at.Add(d.pause(d.accounts[domain]))); blamed == nil || left < pause {
+		if left := d.pauseLeft(domain); blamed == nil || left < pause {
 			pause = left
 		}
 		blamed, trusted = append(blamed, domain), trusted || d.standing(domain) < trustedEpochs
@@ -55,9 +60,11 @@ func (d *damper) admit(members peer.Membership, firstHand bool) (pause time.Dura
 	if firstHand {
 		pause, trusted = 0, true
 		blamed = slices.DeleteFunc(blamed, func(domain string) bool { return domain == d.Domain })
+	} else if blamed == nil && version != d.version {
+		blamed, pause = []string{epochless}, d.pauseLeft(epochless)
 	}
 	if pause <= 0 {
-		if d.heeded, d.blamed = members, blamed; firstHand || blamed != nil {
+		if d.heeded, d.version, d.blamed = members, version, blamed; firstHand || blamed != nil {
 			d.trusted = trusted
 		}
 	}
@@ -76,6 +83,10 @@ func (d *damper) pause(f futile) time.Duration {
 		return 0
 	}
 	return min(2*d.Timers.Heartbeat<<min(f.count-freeEpochs, 16), d.Timers.Hold<<maxDoublings)
+}
+
+func (d *damper) pauseLeft(domain string) time.Duration {
+	return time.Until(d.accounts[domain].at.Add(d.pause(d.accounts[domain])))
 }
 
 // charge counts the last sweep as futile, until it is shown not to be.

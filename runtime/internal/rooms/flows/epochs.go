@@ -24,7 +24,7 @@ func (m *Manager) reconsider(ctx context.Context) error {
 		return ctx.Err()
 	}
 	version, members, now := m.Members.Version(), m.Members.Membership(), m.Network.Now()
-	pause, trusted := m.damper.admit(members, m.swept == nil || changedHere(m.swept, now))
+	pause, trusted := m.damper.admit(version, members, m.swept == nil || changedHere(m.swept, now))
 	if pause > 0 {
 		if m.sweeps.Later(struct{}{}, min(pause, m.Timers.Hold)); pause > m.Timers.Hold {
 			m.considered.Store(version) // like any other long wait, this counts as rest

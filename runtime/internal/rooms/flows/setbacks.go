@@ -19,6 +19,8 @@ type setback struct {
 	timer *time.Timer
 	// waits counts those that have run out.
 	waits int
+	// nudges counts the tries that other domains' paths have caused, by freeing bandwidth.
+	nudges int
 	// mayUseReserve lets a flow that is down spend what the budgets keep for repairs. That
 	// ends with a clear no, a failed check or reserveWaits, since another domain can make
 	// every try fail. News from a domain whose epochs have not come to nothing renews it.
@@ -28,6 +30,7 @@ type setback struct {
 const (
 	maxDoublings = 5
 	reserveWaits = 2
+	freeNudges   = 8
 )
 
 // backoff doubles from the life of a hold to 32 times that. A backup is in less of a hurry.
@@ -85,6 +88,19 @@ func (rs *records) wake(due func(name string, s step, last *setback) bool) (coun
 		}
 	}
 	return count
+}
+
+// NudgeWaiting is RetryWaiting for bandwidth that another domain's path has freed. That costs
+// it nothing, and each try spends our budgets, so a flow heeds a few and then one for each wait.
+func (m *Manager) NudgeWaiting() {
+	m.freed.Add(1)
+	m.records.wake(func(_ string, s step, last *setback) bool {
+		due := s != review && lacksBandwidth(last.reason) && last.nudges < freeNudges+last.waits
+		if due {
+			last.nudges++
+		}
+		return due
+	})
 }
 
 // failure is why a step last failed, or nil.

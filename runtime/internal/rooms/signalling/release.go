@@ -49,7 +49,7 @@ func (s *Signaller) giveBack(ctx context.Context, key state.Key, change state.Co
 		_ = workqueue.Await(ctx, s.releases.Add(key)) // the job goes on until it is done
 	}
 	if before != nil && before.State == api.SegmentCommitted && before.Rate > 0 {
-		s.listener.BandwidthFreed()
+		s.listener.BandwidthFreed(before.Claim.Source)
 	}
 	return nil
 }

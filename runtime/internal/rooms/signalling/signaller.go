@@ -55,7 +55,8 @@ type Listener interface {
 	PathFailed(owner string)
 	// PathRepaired follows a change of such a path's first hop, or of its cost.
 	PathRepaired(owner string)
-	BandwidthFreed()
+	// BandwidthFreed follows the release or shrinking of a path of that source.
+	BandwidthFreed(source string)
 }
 
 // Signaller is this domain's end of every path.
