@@ -87,7 +87,7 @@ linters:
             - &flows {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/flows, desc: the layers and rooms import one way; see docs/architecture.md}
         signalling:
           list-mode: lax
-          files: ["${base-path}/runtime/internal/rooms/signalling/**"]
+          files: ["${base-path}/runtime/internal/rooms/signalling/**", "!$test"]
           deny:
             - *returns
             - *flows
