@@ -50,7 +50,8 @@ func testReleasedGoNamesAreKept(t *testing.T, released, current version) {
 }
 
 var (
-	subcommandList = regexp.MustCompile(`(?s)\nAvailable Commands:\n(.*?)\n\n`)
+	// A subcommand's line, under whatever heading, has its name and a sentence.
+	subcommandLine = regexp.MustCompile(`(?m)^  ([a-z][a-z-]*) +[A-Z]`)
 	// A flag's line has its short form, its long form, and the name of its value if it takes one.
 	flagLine = regexp.MustCompile(`(?m)^  (?:(-\w), |    )(--[\w-]+)( \S)?`)
 )
@@ -63,10 +64,9 @@ func (v version) help(t *testing.T, command []string) string {
 // commands lists a command and all below it.
 func (v version) commands(t *testing.T, command []string) [][]string {
 	all := [][]string{command}
-	if list := subcommandList.FindStringSubmatch(v.help(t, command)); list != nil {
-		for line := range strings.Lines(list[1]) {
-			all = append(all, v.commands(t, append(slices.Clone(command), strings.Fields(line)[0]))...)
-		}
+	_, help, _ := strings.Cut(v.help(t, command), "Usage:\n")
+	for _, line := range subcommandLine.FindAllStringSubmatch(help, -1) {
+		all = append(all, v.commands(t, append(slices.Clone(command), line[1]))...)
 	}
 	return all
 }
