@@ -17,6 +17,8 @@ type Domain struct {
 	Borders  []Border `json:"borders,omitempty" yaml:"borders,omitempty"`
 	Hosts    []Host   `json:"hosts,omitempty" yaml:"hosts,omitempty"`
 	Policies []Policy `json:"policies,omitempty" yaml:"policies,omitempty"`
+	Meshes   []Mesh   `json:"meshes,omitempty" yaml:"meshes,omitempty" format:"3"`
+	BGP      BGP      `json:"bgp,omitzero" yaml:"bgp,omitempty" format:"3"`
 }
 
 // Switch is a switch and where its P4Runtime server is. In a file, a bare name
@@ -100,6 +102,9 @@ type Host struct {
 	NextHop netip.Addr `json:"next_hop,omitzero" yaml:"next_hop,omitempty"`
 	// MTU is the largest IP packet that the hosts on the port take.
 	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	// Mesh makes the prefix a site. Only a site may be on several entries, of which one serves at a time.
+	Mesh string   `json:"mesh,omitempty" yaml:"mesh,omitempty" text:"filled" format:"3"`
+	BGP  Neighbor `json:"bgp,omitzero" yaml:"bgp,omitempty" format:"3"`
 }
 
 // At returns the host's port, with its VLAN.
@@ -171,6 +176,11 @@ func (d *Domain) Clone() *Domain {
 		Borders:  slices.Clone(d.Borders),
 		Hosts:    slices.Clone(d.Hosts),
 		Policies: slices.Clone(d.Policies),
+		Meshes:   slices.Clone(d.Meshes),
+		BGP:      d.BGP,
+	}
+	for i, m := range c.Meshes {
+		c.Meshes[i].Domains = slices.Clone(m.Domains)
 	}
 	for i := range c.Policies {
 		p := &c.Policies[i]

@@ -29,7 +29,7 @@ func (d *Domain) Validate(f *Federation) error {
 	if f != nil {
 		c.limit = f.Limit()
 	}
-	for _, step := range []func() error{c.name, c.listedSwitches, c.links, c.borders, c.hosts, c.policies} {
+	for _, step := range []func() error{c.name, c.listedSwitches, c.links, c.borders, c.hosts, c.meshes, c.neighbors, c.policies} {
 		if err := step(); err != nil {
 			return err
 		}

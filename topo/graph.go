@@ -69,11 +69,11 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 		g.beyond[l.Name] = far.Domain
 		g.add(Arc{From: b.At(near.Switch), Cost: cost, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
 	}
-	for _, h := range d.Hosts {
+	for _, h := range slices.Backward(d.Hosts) {
 		g.hosts[h.Prefix] = h
 	}
 	for _, h := range d.Hosts {
-		if slices.ContainsFunc(g.HostsAround(h.Prefix), func(wider Host) bool { return wider.At() != h.At() }) {
+		if g.hosts[h.Prefix].At() == h.At() && slices.ContainsFunc(g.HostsAround(h.Prefix), func(wider Host) bool { return wider.At() != h.At() }) {
 			g.nested = append(g.nested, h)
 		}
 	}
@@ -147,7 +147,8 @@ func (g *Graph) PathMAC(p netip.Prefix) string {
 	return host.MAC
 }
 
-// Host returns the host with the longest prefix that contains all of p.
+// Host returns the host with the longest prefix that contains all of p. Of a
+// dual-homed site's entries, that is the first.
 func (g *Graph) Host(p netip.Prefix) (Host, bool) {
 	for bits := p.Bits(); bits >= 0; bits-- {
 		if h, found := g.hosts[netip.PrefixFrom(p.Addr(), bits).Masked()]; found {

@@ -9,22 +9,23 @@ import (
 )
 
 func (c *domainCheck) hosts() error {
-	seen, mtus := map[netip.Prefix]bool{}, map[Port]uint16{}
+	seen, mtus := map[netip.Prefix][]Host{}, map[Port]uint16{}
 	for i, h := range c.Hosts {
 		if err := cmp.Or(c.host(h, seen[h.Prefix]), checkSharedMTU(h, mtus)); err != nil {
 			return under(err, "hosts[%d]", i)
 		}
-		seen[h.Prefix] = true
+		seen[h.Prefix] = append(seen[h.Prefix], h)
 	}
 	return nil
 }
 
-func (c *domainCheck) host(h Host, seen bool) error {
+// host takes the earlier entries with the same prefix.
+func (c *domainCheck) host(h Host, twins []Host) error {
 	if err := checkPrefix(h.Prefix); err != nil {
 		return under(err, "prefix")
 	}
-	if seen {
-		return repeated("prefix", "prefix", h.Prefix.String())
+	if err := checkTwins(h, twins); err != nil {
+		return err
 	}
 	if c.fed != nil {
 		if owner, _ := c.fed.Owner(h.Prefix); owner != c.Name {

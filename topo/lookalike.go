@@ -15,7 +15,7 @@ func classDoubt(policy int, format string, args ...any) *textfile.Error {
 }
 
 // Lookalikes points out the policies whose class has an odd character, or only
-// looks like the default or an earlier policy's. They are no fault.
+// looks like the default or an earlier policy's, and the meshes with an odd name. They are no fault.
 func (d *Domain) Lookalikes() (doubts []*textfile.Error) {
 	first := map[string]string{DefaultClass: DefaultClass} // by skeleton
 	for i, p := range d.Policies {
@@ -25,6 +25,11 @@ func (d *Domain) Lookalikes() (doubts []*textfile.Error) {
 			doubts = append(doubts, classDoubt(i, "%s has %s, and matches only a class that has it too", textfile.Quote(class), oddity))
 		} else if first[skeleton] != class {
 			doubts = append(doubts, classDoubt(i, "%s is another class than %s", textfile.Spell(class), textfile.Spell(first[skeleton])))
+		}
+	}
+	for i, m := range d.Meshes {
+		if oddity := textfile.Oddity(m.Name); oddity != "" {
+			doubts = append(doubts, textfile.Errorf(fmt.Sprintf("meshes[%d].name", i), "%s has %s, and joins only a mesh whose name has it too", textfile.Quote(m.Name), oddity))
 		}
 	}
 	return doubts[:min(len(doubts), mostDoubts)]

@@ -195,7 +195,7 @@ func (e *domainEntry) load(scenario string) error {
 }
 
 func (d *Domain) dropLocalDetail() {
-	d.Hosts = nil
+	d.Hosts, d.Meshes, d.BGP = nil, nil, BGP{}
 	for i, s := range d.Switches {
 		d.Switches[i] = Switch{Name: s.Name}
 	}

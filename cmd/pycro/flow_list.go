@@ -23,6 +23,7 @@ func newFlowListCommand(t *target) *cobra.Command {
 	filters.String("status", "", "only flows in this `state`: up, down or pending")
 	filters.Bool("faults", false, "only flows that are not up, or lack their backup or return flow")
 	filters.String("class", "", "only flows of this `class`")
+	filters.String("mesh", "", "only the flows that this `mesh` keeps")
 	filters.String("destination", "", "only flows to this `domain`")
 	filters.String("src", "", "only flows whose source overlaps this address or `prefix`")
 	filters.String("dst", "", "only flows whose destination overlaps this address or `prefix`")

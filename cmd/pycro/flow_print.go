@@ -36,6 +36,9 @@ func printFlow(p printer, f api.Flow) error {
 		} else if f.Return != nil {
 			t.row("return", describeOutcome(*f.Return))
 		}
+		if f.Mesh != "" {
+			t.row("mesh", f.Mesh)
+		}
 		if f.RequestedBy != "" {
 			t.row("requested by", f.RequestedBy)
 		}

@@ -175,6 +175,7 @@ func (s statusReport) describe(t *table) {
 	if s.Flows.Protected+s.Flows.Unprotected > 0 {
 		t.row("backups", fmt.Sprintf("%d flows protected, %d unprotected", s.Flows.Protected, s.Flows.Unprotected))
 	}
+	describeMeshes(t, s.Meshes)
 	t.row("segments", fmt.Sprintf("%d, of this and other domains' paths", s.Segments))
 	t.row("switches", fmt.Sprintf("%d of %d connected", s.Switches.Connected, s.Switches.Total))
 	for _, p := range s.Peers {

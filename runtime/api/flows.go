@@ -24,6 +24,7 @@ type FlowQuery struct {
 	NamePrefix string
 	Status     FlowStatus
 	Class      string
+	Mesh       string
 	// Destination is a domain.
 	Destination string
 	// Src and Dst pick the flows whose own prefixes overlap them.
@@ -58,6 +59,8 @@ func ParseFlowQuery(values url.Values) (q FlowQuery, err error) {
 			}
 		case "class":
 			q.Class = value
+		case "mesh":
+			q.Mesh = value
 		case "destination":
 			q.Destination = value
 		case "faults":
@@ -91,7 +94,7 @@ func (q FlowQuery) encode() string {
 	src, _ := q.Src.MarshalText() // empty for the zero prefix, and never an error
 	dst, _ := q.Dst.MarshalText()
 	return encodeQuery(q.Limit, map[string]string{
-		"after": q.After, "name_prefix": q.NamePrefix, "status": string(q.Status), "class": q.Class,
+		"after": q.After, "name_prefix": q.NamePrefix, "status": string(q.Status), "class": q.Class, "mesh": q.Mesh,
 		"destination": q.Destination, "src": string(src), "dst": string(dst), "faults": map[bool]string{true: "true"}[q.Faults],
 	})
 }
@@ -127,7 +130,7 @@ func (f Flow) hasFault() bool {
 func (q FlowQuery) matches(f Flow) bool {
 	return (q.Status == "" || q.Status == f.Status) && (!q.Faults || f.hasFault()) &&
 		(q.Class == "" || q.Class == f.Class || q.Class == topo.DefaultClass && f.Class == "") &&
-		(q.Destination == "" || q.Destination == f.Destination) &&
+		(q.Mesh == "" || q.Mesh == f.Mesh) && (q.Destination == "" || q.Destination == f.Destination) &&
 		(!q.Src.IsValid() || q.Src.Overlaps(f.Src)) && (!q.Dst.IsValid() || q.Dst.Overlaps(f.Dst))
 }
 

@@ -32,6 +32,7 @@ paths:
         - {name: status, in: query, schema: {type: string, enum: [up, down, pending]}}
         - {name: faults, in: query, description: "Only flows that are not up, or lack the backup or return flow that they ask for.", schema: {type: boolean}}
         - {name: class, in: query, schema: {type: string}}
+        - {name: mesh, in: query, schema: {type: string}}
         - {name: destination, in: query, description: A domain., schema: {type: string}}
         - {name: src, in: query, description: An address or prefix that the flow's source overlaps., schema: {type: string}}
         - {name: dst, in: query, description: An address or prefix that the flow's destination overlaps., schema: {type: string}}
@@ -494,6 +495,7 @@ components:
             protected: {type: boolean, description: The flow has a backup now.}
             backups: {type: array, items: {$ref: "#/components/schemas/Path"}}
             requested_by: {type: string, description: The domain whose flow this one is the return of.}
+            mesh: {type: string, description: "The mesh that keeps it. Such a flow cannot be changed or deleted."}
             former_cost: {type: integer, description: "What a flow with a bandwidth cost before the detour that it stays on. A new leader does not know it."}
             return:
               description: The return flow. In a list it has no cost.
@@ -561,7 +563,26 @@ components:
                   gateway: {type: string}
                   next_hop: {type: string}
                   mtu: {type: integer}
+                  mesh: {type: string}
+                  bgp:
+                    type: object
+                    properties:
+                      neighbor: {type: string}
+                      as: {type: integer, format: int64}
             policies: {type: array, items: {$ref: "#/components/schemas/Policy"}}
+            meshes:
+              type: array
+              items:
+                type: object
+                properties:
+                  name: {type: string}
+                  domains: {$ref: "#/components/schemas/Names"}
+                  max_sites: {type: integer}
+                  max_routes: {type: integer}
+            bgp:
+              type: object
+              properties:
+                as: {type: integer, format: int64}
     Policy:
       type: object
       description: The first policy that matches a flow applies, alone.
@@ -684,6 +705,23 @@ components:
               cause: {type: string, description: "storage, history, diverged, mismatch, behind, release, serving, peer_certificate, replica_certificate, unknown_flows or unreachable. There may be more."}
               detail: {type: string}
         down_by_cause: {type: object, additionalProperties: {type: integer}}
+        meshes:
+          type: array
+          items:
+            type: object
+            properties:
+              name: {type: string}
+              members:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    domain: {type: string}
+                    sites: {type: integer}
+                    routes: {type: integer}
+                    problem: {type: string, description: Why the two domains do not have all of each other's sites.}
+              flows: {$ref: "#/components/schemas/Status/properties/flows"}
+              problem: {type: string}
         flows:
           type: object
           properties:
@@ -755,6 +793,27 @@ components:
       type: object
       properties:
         status: {$ref: "#/components/schemas/Status"}
+        sites:
+          type: array
+          items:
+            type: object
+            properties:
+              mesh: {type: string}
+              domain: {type: string}
+              prefix: {$ref: "#/components/schemas/Prefix"}
+              routes: {type: integer}
+              sources: {type: integer, description: This domain's other sites of the same IP version.}
+              reached: {type: integer, description: Those of them whose flow to it is up.}
+              entries:
+                type: array
+                description: Only for this domain's sites. The first serves.
+                items:
+                  type: object
+                  properties:
+                    switch: {type: string}
+                    port: {type: integer}
+                    vlan: {type: integer}
+                    problem: {type: string}
         domains:
           type: array
           nullable: true

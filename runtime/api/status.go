@@ -41,6 +41,7 @@ type Status struct {
 	// Questions has an entry for each other domain.
 	Questions    []Questions  `json:"questions,omitempty"`
 	FailedChecks FailedChecks `json:"failed_checks,omitzero"`
+	Meshes       []Mesh       `json:"meshes,omitempty"`
 	// FederationChange is nil unless some domain has agreed to a file that is not yet in force.
 	FederationChange *FederationChange `json:"federation_change,omitempty"`
 }
@@ -104,6 +105,7 @@ type Overview struct {
 	Arcs       []Arc            `json:"arcs"`
 	Flows      []Flow           `json:"flows"`
 	Segments   []Segment        `json:"segments"`
+	Sites      []Site           `json:"sites,omitempty"`
 }
 
 // Domain is the public face of a domain.

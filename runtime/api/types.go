@@ -71,6 +71,8 @@ type Flow struct {
 	Backups   []Path `json:"backups,omitempty"`
 	// RequestedBy names the domain whose flow this one is the return of.
 	RequestedBy string `json:"requested_by,omitempty"`
+	// Mesh names the mesh that keeps it.
+	Mesh string `json:"mesh,omitempty"`
 	// FormerCost is set while a flow with a bandwidth stays on a detour: it cost
 	// that much before. A new leader does not know it.
 	FormerCost uint64 `json:"former_cost,omitempty"`

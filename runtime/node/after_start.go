@@ -72,6 +72,8 @@ func differingSections(a, b *topo.Domain) (sections []string) {
 	note("links", sameSet(a.Links, b.Links))
 	note("borders", sameSet(a.Borders, b.Borders))
 	note("hosts", sameSet(a.Hosts, b.Hosts))
+	note("meshes", slices.EqualFunc(a.Meshes, b.Meshes, topo.Mesh.Equal))
+	note("bgp", a.BGP == b.BGP)
 	note("policies", slices.EqualFunc(a.Policies, b.Policies, func(p, q topo.Policy) bool {
 		avoidSame := sameSet(p.Avoid, q.Avoid)
 		p.Avoid, q.Avoid = nil, nil

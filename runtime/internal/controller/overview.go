@@ -36,7 +36,7 @@ func (l *leader) outline(ctx context.Context) api.Overview {
 	now := l.rooms.Topology.Now()
 	o := api.Overview{
 		Status: l.status(l), Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
-		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now, l.loadOfUsedPorts(ctx, now)),
+		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now, l.loadOfUsedPorts(ctx, now)), Sites: l.rooms.Meshes.Sites(),
 	}
 	for _, member := range l.term.Federation.Domains {
 		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})

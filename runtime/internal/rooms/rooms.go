@@ -10,6 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/meshes"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/returns"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
@@ -18,6 +19,7 @@ import (
 
 // Rooms are those of one leadership. Each calls only those listed after it.
 type Rooms struct {
+	Meshes     *meshes.Keeper
 	Returns    *returns.Keeper
 	Flows      *flows.Manager
 	PCE        *pce.Element
@@ -66,7 +68,8 @@ func (r *Rooms) Wire(cfg Config) (err error) {
 	}
 	r.Flows = flows.New(flows.Config{Setting: setting, Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches})
 	r.Returns = returns.New(r.Flows, term.Mesh, r.PCE, cfg.ReturnFlows)
-	*handler = Handler{r.Returns, r.PCE, r.Signalling}
+	r.Meshes = meshes.New(meshes.Config{Setting: setting, Flows: r.Flows, Peers: term.Mesh, Network: r.Topology})
+	*handler = Handler{r.Returns, r.PCE, r.Signalling, r.Meshes}
 	return nil
 }
 
@@ -78,7 +81,10 @@ func (r *Rooms) Resume() {
 }
 
 // NetworkChanged implements topology.Listener.
-func (r *Rooms) NetworkChanged() { r.Signalling.NetworkChanged() }
+func (r *Rooms) NetworkChanged() {
+	r.Signalling.NetworkChanged()
+	r.Meshes.NetworkChanged()
+}
 
 // Unfit implements topology.Listener.
 func (r *Rooms) Unfit() { r.term.End() }
@@ -90,12 +96,16 @@ func (r *Rooms) Announced() {
 }
 
 // ConditionsChanged implements state.Observer.
-func (r *Rooms) ConditionsChanged() { r.Topology.ConditionsChanged() }
+func (r *Rooms) ConditionsChanged() {
+	r.Topology.ConditionsChanged()
+	r.Meshes.NetworkChanged()
+}
 
 // FlowChanged implements state.Observer.
 func (r *Rooms) FlowChanged(before, after *state.Flow) {
 	r.Flows.FlowChanged(before, after)
 	r.Returns.FlowChanged(before, after)
+	r.Meshes.FlowChanged(before, after)
 }
 
 // SegmentChanged implements state.Observer.
@@ -131,6 +141,7 @@ func (r *Rooms) MembershipChanged() {
 func (r *Rooms) Met(domain string) {
 	r.Signalling.Met(domain)
 	r.Returns.Met(domain)
+	r.Meshes.Met(domain)
 }
 
 // Handler gives each call of another domain to the room that has its method.
@@ -138,6 +149,12 @@ type Handler struct {
 	*returns.Keeper
 	*pce.Element
 	*signalling.Signaller
+	meshes *meshes.Keeper
+}
+
+// ShareSites implements peer.Handler.
+func (h *Handler) ShareSites(ctx context.Context, news *peerpb.SiteNews) (*peerpb.SiteReceipt, error) {
+	return h.meshes.ShareSites(ctx, news)
 }
 
 // Audit concerns two rooms.

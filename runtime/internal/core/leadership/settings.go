@@ -54,6 +54,10 @@ type Limits struct {
 	BusyProbes int
 }
 
+// MeshFlows is the number of flows at which meshes add no more. It leaves a quarter
+// to operators, whatever the members do.
+func (l Limits) MeshFlows() int { return l.Flows - l.Flows/4 }
+
 // WithDefaults fills in what is zero.
 func (l Limits) WithDefaults() Limits {
 	return Limits{

@@ -65,6 +65,7 @@ type Handler interface {
 	CompareEnd(context.Context, *peerpb.PathSince) (*peerpb.EndComparison, error)
 	Audit(context.Context, *peerpb.Inventory) (*peerpb.Inventory, error)
 	Return(context.Context, *peerpb.ReturnFlow) (*peerpb.ReturnOutcome, error)
+	ShareSites(context.Context, *peerpb.SiteNews) (*peerpb.SiteReceipt, error)
 	RelayError(context.Context, *peerpb.PacketError) (*peerpb.Empty, error)
 	AwaitTest(context.Context, *peerpb.Test) (*peerpb.TestOutcome, error)
 }

@@ -87,6 +87,7 @@ func (c *SetPaths) applyTo(m *Machine) error {
 	if len(c.Paths) == 0 {
 		after.Ingress, after.Slot, after.Group = "", 0, 0
 	} else {
+		before.displace(m)
 		if after.Group = c.Group; c.Group == 0 {
 			after.Group = m.nextGroup()
 		}

@@ -9,6 +9,9 @@ func (m *Machine) HasLabel(label uint32) bool { return read(m, func() bool { ret
 // or empty. A negative DSCP stands for any.
 func (m *Machine) IngressOf(src, dst netip.Prefix, dscp int) string {
 	return read(m, func() string {
+		if f := m.meshFlows[src][dst]; f != nil && dscp < 0 {
+			return f.Ingress
+		}
 		if f := m.flowByTraffic[traffic{src, dst, max(dscp, -1)}]; f != nil {
 			return f.Ingress
 		}

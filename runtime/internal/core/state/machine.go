@@ -7,6 +7,7 @@ package state
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -39,6 +40,10 @@ type Command struct {
 	Protect      *Protect      `json:"protect,omitempty"`
 	SwitchOver   *SwitchOver   `json:"switch_over,omitempty"`
 	Count        *Count        `json:"count,omitempty"`
+	SetSites     *SetSites     `json:"set_sites,omitempty" format:"3"`
+	SetRoutes    *SetRoutes    `json:"set_routes,omitempty" format:"3"`
+	SetSessions  *SetSessions  `json:"set_sessions,omitempty" format:"3"`
+	Serve        *Serve        `json:"serve,omitempty" format:"3"`
 
 	Events []*api.Event `json:"events,omitempty" format:"3"`
 	// By names the operator who asked, and Why says what the state does not show.
@@ -84,6 +89,7 @@ type Machine struct {
 	tables
 	applied       uint64
 	observer      Observer
+	watchers      watchers
 	notifications []func(Observer)
 	// unreadable is set by a command that this release cannot apply. Going on
 	// without it would quietly part this replica from the others.
@@ -184,6 +190,14 @@ func (m *Machine) dispatch(c Command) error {
 		return c.Protect.applyTo(m)
 	case c.Count != nil:
 		c.Count.applyTo(m)
+	case c.SetSites != nil:
+		c.SetSites.applyTo(&m.meshTables, m.watchers)
+	case c.SetRoutes != nil:
+		c.SetRoutes.applyTo(&m.meshTables, m.watchers)
+	case c.SetSessions != nil:
+		c.SetSessions.applyTo(m)
+	case c.Serve != nil:
+		c.Serve.applyTo(m)
 	case c.SwitchOver != nil:
 		return c.SwitchOver.applyTo(m)
 	case len(c.Events) == 0:
@@ -195,11 +209,15 @@ func (m *Machine) dispatch(c Command) error {
 
 func (m *Machine) putFlow(before, after *Flow) {
 	m.indexFlow(before, after)
+	m.pairChanged(cmp.Or(after, before))
 	m.notifications = append(m.notifications, func(o Observer) { o.FlowChanged(before, after) })
 }
 
 func (m *Machine) putSegment(before, after *Segment) {
 	m.indexSegment(before, after)
+	if before != nil && before.IsRoot() && (!after.Live() || after.Fault != before.Fault) {
+		m.pairChanged(m.flows[before.Flow])
+	}
 	m.notifications = append(m.notifications, func(o Observer) { o.SegmentChanged(before, after) })
 }
 
@@ -212,5 +230,6 @@ func (m *Machine) editSegment(before *Segment, edit func(*Segment)) {
 
 func (m *Machine) putConditions(c Conditions) {
 	m.conditions = c
+	m.watchers.conditionsChanged()
 	m.notifications = append(m.notifications, Observer.ConditionsChanged)
 }

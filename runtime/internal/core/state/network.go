@@ -20,6 +20,7 @@ type SetNetwork struct {
 func (c Conditions) HasNetwork(d *topo.Domain) bool {
 	own := c.Domain
 	return own != nil && slices.Equal(own.Switches, d.Switches) && slices.Equal(own.Links, d.Links) && slices.Equal(own.Borders, d.Borders) &&
+		own.BGP == d.BGP && slices.EqualFunc(own.Meshes, d.Meshes, topo.Mesh.Equal) &&
 		slices.Equal(own.Hosts, d.Hosts) && slices.EqualFunc(own.Policies, d.Policies, func(p, q topo.Policy) bool { return reflect.DeepEqual(p, q) })
 }
 
@@ -53,7 +54,7 @@ func (c *SetNetwork) applyTo(m *Machine) error {
 	next.DrainedSwitches = slices.DeleteFunc(slices.Clone(next.DrainedSwitches), func(name string) bool {
 		return !slices.ContainsFunc(c.Domain.Switches, func(s topo.Switch) bool { return s.Name == name })
 	})
-	next.Domain = c.Domain
+	next.Domain, next.Standby = c.Domain, standbyOf(c.Domain, next.homes())
 	next.Revision++
 	m.ledger.setCapacities(lanes)
 	m.putConditions(next)

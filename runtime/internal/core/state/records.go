@@ -189,6 +189,8 @@ type Flow struct {
 	// is the return of.
 	RequestedBy string `json:"requested_by,omitempty"`
 	ReturnOf    string `json:"return_of,omitempty"`
+	// Mesh names the mesh that keeps it.
+	Mesh string `json:"mesh,omitempty" format:"3"`
 
 	Paths []Path `json:"paths,omitempty"`
 	// Ingress is the switch that has its meter and counter, at index Slot.
@@ -231,4 +233,7 @@ type Conditions struct {
 	Down            []Lane       `json:"down,omitempty"`
 	DrainedLanes    []Lane       `json:"drained_lanes,omitempty"`
 	DrainedSwitches []string     `json:"drained_switches,omitempty"`
+	// Standby has the entries of dual-homed sites that do not serve them.
+	Standby      []Home       `json:"standby,omitempty" format:"3"`
+	SessionsDown []netip.Addr `json:"sessions_down,omitempty" format:"3"`
 }

@@ -13,14 +13,15 @@ import (
 )
 
 type snapshot struct {
-	Version    int          `json:"version"`
-	LastGroup  uint32       `json:"last_group"`
-	Conditions Conditions   `json:"conditions"`
-	Settings   Settings     `json:"settings,omitzero"`
-	Flows      []*Flow      `json:"flows"`
-	Segments   []*Segment   `json:"segments"`
-	SpentKeys  []string     `json:"spent_keys,omitempty"`
-	Events     []*api.Event `json:"events,omitempty" format:"3"`
+	Version    int           `json:"version"`
+	LastGroup  uint32        `json:"last_group"`
+	Conditions Conditions    `json:"conditions"`
+	Settings   Settings      `json:"settings,omitzero"`
+	Flows      []*Flow       `json:"flows"`
+	Segments   []*Segment    `json:"segments"`
+	SpentKeys  []string      `json:"spent_keys,omitempty"`
+	Meshes     *storedMeshes `json:"meshes,omitempty" format:"3"`
+	Events     []*api.Event  `json:"events,omitempty" format:"3"`
 }
 
 // Snapshot captures the state. It copies only pointers, since records never change.
@@ -35,6 +36,7 @@ func (m *Machine) Snapshot() (io.WriterTo, error) {
 		Flows:      slices.Collect(maps.Values(m.flows)),
 		Segments:   m.allSegments(),
 		SpentKeys:  slices.Clone(m.spentKeys),
+		Meshes:     m.store(),
 		Events:     slices.Concat(m.history[:]...),
 	}, m.unreadable
 }
@@ -44,6 +46,7 @@ func (s *snapshot) WriteTo(w io.Writer) (int64, error) {
 	slices.SortFunc(s.Segments, func(a, b *Segment) int {
 		return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Entry, b.Entry))
 	})
+	s.Meshes.sort()
 	data, err := json.Marshal(s)
 	if err != nil {
 		return 0, err
@@ -66,6 +69,7 @@ func (m *Machine) Restore(r io.Reader) error {
 	t := newTables()
 	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
 	t.settings, t.history = s.Settings, historyOf(s.Events)
+	t.meshTables = s.Meshes.restore()
 	t.ledger.setCapacities(lanesOf(s.Conditions.Domain))
 	for _, key := range s.SpentKeys {
 		t.spend(key)
@@ -79,6 +83,7 @@ func (m *Machine) Restore(r io.Reader) error {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.watchers.restored(&m.meshTables, &t.meshTables)
 	m.tables, m.unreadable = t, nil
 	return nil
 }

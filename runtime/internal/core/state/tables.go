@@ -19,6 +19,7 @@ type tables struct {
 	flows      map[string]*Flow
 	segments   map[string]map[string]*Segment // by path, then entry
 	spentKeys  []string                       // oldest first
+	meshTables
 
 	flowNames     *btree.BTreeG[string]
 	flowByID      map[string]*Flow
@@ -38,6 +39,7 @@ type tables struct {
 func newTables() tables {
 	return tables{
 		version:       1,
+		meshTables:    newMeshTables(),
 		flows:         map[string]*Flow{},
 		segments:      map[string]map[string]*Segment{},
 		flowNames:     btree.NewOrderedG[string](32),
@@ -70,7 +72,11 @@ func (t *tables) indexFlow(before, after *Flow) {
 		t.returns[f.RequestedBy]--
 		delete(t.flowByID, f.ID)
 		delete(t.flowByKey, f.Idempotency)
-		delete(t.flowByTraffic, trafficOf(f.FlowSpec))
+		if f.Mesh != "" {
+			deleteNested(t.meshFlows, f.Src, f.Dst)
+		} else {
+			delete(t.flowByTraffic, trafficOf(f.FlowSpec))
+		}
 		if f.Ingress != "" {
 			delete(t.groups, f.Group)
 			delete(t.groups, f.BackupGroup)
@@ -81,7 +87,11 @@ func (t *tables) indexFlow(before, after *Flow) {
 		t.flows[f.Name] = f
 		t.returns[f.RequestedBy]++
 		t.flowByID[f.ID] = f
-		t.flowByTraffic[trafficOf(f.FlowSpec)] = f
+		if f.Mesh != "" {
+			putNested(t.meshFlows, f.Src, f.Dst, f)
+		} else {
+			t.flowByTraffic[trafficOf(f.FlowSpec)] = f
+		}
 		if f.Idempotency != "" {
 			t.flowByKey[f.Idempotency] = f
 		}
@@ -132,14 +142,14 @@ func (t *tables) count(s *Segment, sign int) {
 	}
 }
 
-func putNested[V any](outer map[string]map[string]V, first, second string, value V) {
+func putNested[K, L comparable, V any](outer map[K]map[L]V, first K, second L, value V) {
 	if outer[first] == nil {
-		outer[first] = map[string]V{}
+		outer[first] = map[L]V{}
 	}
 	outer[first][second] = value
 }
 
-func deleteNested[V any](outer map[string]map[string]V, first, second string) {
+func deleteNested[K, L comparable, V any](outer map[K]map[L]V, first K, second L) {
 	delete(outer[first], second)
 	if len(outer[first]) == 0 {
 		delete(outer, first)

@@ -24,6 +24,9 @@ func fit(network *topo.Domain, f *topo.Federation, borders []topo.Border) (*topo
 		_, member := f.Member(p.Match.SrcDomain)
 		return p.Match.SrcDomain != "" && !member
 	})
+	for i, mesh := range fitted.Meshes {
+		fitted.Meshes[i].Domains = slices.DeleteFunc(mesh.Domains, func(name string) bool { return !slices.Contains(f.Names(), name) })
+	}
 	return fitted, fitted.Validate(f)
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -34,6 +35,14 @@ func (m *Manager) CheckSpec(spec *api.FlowSpec) error {
 		return api.Errorf(api.CodeInvalid, "src %s is not within any of the network's hosts", spec.Src)
 	case m.Owner(spec.Dst) == "":
 		return api.Errorf(api.CodeInvalid, "dst %s is not within the prefixes of any domain", spec.Dst)
+	}
+	return nil
+}
+
+// checkOwner refuses to change a mesh's flow, which may be nil.
+func checkOwner(f *state.Flow) error {
+	if f != nil && f.Mesh != "" {
+		return api.Errorf(api.CodeConflict, "mesh %q keeps flow %q: add a flow from %s to %s to take its place, or take a site out of the mesh", f.Mesh, f.Name, f.Src, f.Dst)
 	}
 	return nil
 }

@@ -78,7 +78,7 @@ func (m *Manager) describe(f *state.Flow) api.Flow {
 	}
 	flow := api.Flow{
 		FlowSpec: api.FlowSpec(f.FlowSpec), Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
-		RequestedBy: f.RequestedBy, Paths: describePaths(f.Paths, roots),
+		RequestedBy: f.RequestedBy, Mesh: f.Mesh, Paths: describePaths(f.Paths, roots),
 	}
 	if flow.Status == api.FlowUp {
 		flow.FormerCost, _ = m.detours.Load(f.ID)

@@ -1,6 +1,7 @@
 package flows
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"sync"
@@ -36,25 +37,48 @@ type countCache struct {
 	mu      sync.Mutex
 	applied uint64
 	network *topology.Snapshot
-	counts  api.FlowCounts
-	causes  map[api.Cause]int
+	all     tally
+	byMesh  map[string]*tally
+}
+
+type tally struct {
+	counts api.FlowCounts
+	causes map[api.Cause]int
 }
 
 // Counts counts the flows by their status, and those that are down by their cause.
 func (m *Manager) Counts() (api.FlowCounts, map[api.Cause]int) {
+	all, _ := m.count()
+	return all.counts, maps.Clone(all.causes)
+}
+
+// CountsOf counts a mesh's flows by their status.
+func (m *Manager) CountsOf(mesh string) api.FlowCounts {
+	_, byMesh := m.count()
+	return cmp.Or(byMesh[mesh], new(tally)).counts
+}
+
+func (m *Manager) count() (all tally, byMesh map[string]*tally) {
 	c := &m.counted
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if applied, network := m.State.Applied(), m.Network.Now(); c.network != network || c.applied != applied {
-		c.network, c.applied, c.counts, c.causes = network, applied, api.FlowCounts{}, map[api.Cause]int{}
+		c.network, c.applied, c.all, c.byMesh = network, applied, tally{causes: map[api.Cause]int{}}, map[string]*tally{}
 		for _, f := range m.State.Flows() {
-			c.tally(m.outcomeOf(f), f.Protect, carry(m.State, f.Backups))
+			outcome := m.outcomeOf(f)
+			if c.all.add(outcome, f.Protect, carry(m.State, f.Backups)); f.Mesh == "" {
+				continue
+			}
+			if c.byMesh[f.Mesh] == nil {
+				c.byMesh[f.Mesh] = &tally{causes: map[api.Cause]int{}}
+			}
+			c.byMesh[f.Mesh].add(outcome, false, false)
 		}
 	}
-	return c.counts, maps.Clone(c.causes)
+	return c.all, c.byMesh
 }
 
-func (c *countCache) tally(outcome api.Outcome, wantsBackup, hasBackup bool) {
+func (c *tally) add(outcome api.Outcome, wantsBackup, hasBackup bool) {
 	switch outcome.Status {
 	case api.FlowUp:
 		c.counts.Up++

@@ -181,7 +181,9 @@ func (m *Manager) FlowChanged(before, after *state.Flow) {
 	}
 	if after == nil {
 		m.records.forget(before.Name)
-		m.Switches.SetFlow(before, nil)
+		if m.Switches.SetFlow(before, nil); before.Mesh != "" {
+			m.records.add(before.Name, place) // no request waits to release its paths
+		}
 		return
 	}
 	if before != nil && before.Group != after.Group {

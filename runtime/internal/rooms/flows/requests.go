@@ -47,7 +47,7 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 	switch {
 	case f == nil:
 		f, err = m.add(ctx, wanted)
-	case f.RequestedBy != wanted.RequestedBy:
+	case f.RequestedBy != wanted.RequestedBy || f.Mesh != wanted.Mesh:
 		err = api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
 	case f.Bandwidth != wanted.Bandwidth:
 		f, err = m.resize(ctx, f, wanted.Bandwidth)
@@ -62,7 +62,11 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 
 // add stores a flow, and returns it once it is up, or known to be down.
 func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
-	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: m.Limits.Flows}, By: history.Operator(ctx)}); err != nil {
+	limit := m.Limits.Flows
+	if f.Mesh != "" {
+		limit = m.Limits.MeshFlows()
+	}
+	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: limit}, By: history.Operator(ctx)}); err != nil {
 		return nil, err
 	}
 	return m.awaitOutcome(ctx, f)
@@ -124,6 +128,9 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 
 // DeleteFlow deletes a flow, and waits a while for what it held to be free.
 func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
+	if err := checkOwner(m.State.Flow(name)); err != nil {
+		return err
+	}
 	if err := m.Log.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: name}, By: history.Operator(ctx)}); err != nil {
 		return err
 	}

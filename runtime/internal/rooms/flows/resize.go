@@ -14,7 +14,7 @@ import (
 
 // ResizeFlow is described in api.Service, but leaves the return flow to the room above.
 func (m *Manager) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
-	if err := checkDemand(bandwidth); err != nil {
+	if err := cmp.Or(checkDemand(bandwidth), checkOwner(m.State.Flow(name))); err != nil {
 		return api.Flow{}, err
 	}
 	f := m.State.Flow(name)

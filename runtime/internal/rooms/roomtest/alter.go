@@ -45,6 +45,10 @@ func (a alterable) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Emp
 	return altered(ctx, a.domain, x, a.Handler.Extend)
 }
 
+func (a alterable) ShareSites(ctx context.Context, n *peerpb.SiteNews) (*peerpb.SiteReceipt, error) {
+	return altered(ctx, a.domain, n, a.Handler.ShareSites)
+}
+
 func (a alterable) Advance(ctx context.Context, s *peerpb.Step) (*peerpb.Empty, error) {
 	return altered(ctx, a.domain, s, a.Handler.Advance)
 }

@@ -3,6 +3,7 @@ package topology
 import (
 	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -16,6 +17,7 @@ type Snapshot struct {
 	Epoch    peer.Epoch
 	Graph    *topo.Graph
 	revision uint64
+	standby  []state.Home
 	taken    time.Time
 
 	Down, Drained map[state.Lane]bool
@@ -138,8 +140,12 @@ func setOf[T comparable](items []T) map[T]bool {
 	return set
 }
 
+func (n *Snapshot) hasGraphOf(other *Snapshot) bool {
+	return n.revision == other.revision && slices.Equal(n.standby, other.standby)
+}
+
 func (n *Snapshot) sameAs(other *Snapshot) bool {
-	return n.revision == other.revision && maps.Equal(n.Down, other.Down) && maps.Equal(n.Drained, other.Drained) &&
+	return n.hasGraphOf(other) && maps.Equal(n.Down, other.Down) && maps.Equal(n.Drained, other.Drained) &&
 		maps.Equal(n.closed, other.closed) && maps.Equal(n.unwatched, other.unwatched) &&
 		maps.Equal(n.DrainedSwitches, other.DrainedSwitches) && maps.Equal(n.Lost, other.Lost)
 }

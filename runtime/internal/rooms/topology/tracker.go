@@ -130,15 +130,15 @@ func (t *Tracker) refresh() {
 	}
 	next := &Snapshot{
 		detours: &detours{routes: map[ends]*topo.Route{}}, trends: &endTrends{known: map[end]peer.Trend{}},
-		revision: conditions.Revision, taken: time.Now().UTC().Truncate(time.Microsecond), Down: setOf(conditions.Down),
+		revision: conditions.Revision, standby: conditions.Standby, taken: time.Now().UTC().Truncate(time.Microsecond), Down: setOf(conditions.Down),
 		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
 		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),
 	}
-	if old != nil && old.revision == next.revision {
+	if old != nil && next.hasGraphOf(old) {
 		next.Graph, next.hostSwitches = old.Graph, old.hostSwitches
 	} else {
 		var err error
-		if next.Graph, err = topo.NewGraph(conditions.Domain, t.Federation); err != nil {
+		if next.Graph, err = topo.NewGraph(conditions.Served(), t.Federation); err != nil {
 			// Only another leader, with another federation file, could have stored it.
 			t.Logger.Error("the stored network does not fit the federation", "error", err)
 			t.listener.Unfit()

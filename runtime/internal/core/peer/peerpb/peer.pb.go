@@ -1705,6 +1705,164 @@ func (x *ReturnOutcome) GetReports() bool {
 	return false
 }
 
+// One call of a round. Number 0 only asks whether the callee lists the caller.
+type SiteNews struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A hash of the mesh's name and of both domains'.
+	Mesh   []byte `protobuf:"bytes,1,opt,name=mesh,proto3" json:"mesh,omitempty"`
+	Round  uint64 `protobuf:"varint,2,opt,name=round,proto3" json:"round,omitempty"`
+	Number uint64 `protobuf:"varint,3,opt,name=number,proto3" json:"number,omitempty"`
+	// In call 0: the callee should begin a round too.
+	AskBack bool `protobuf:"varint,4,opt,name=ask_back,json=askBack,proto3" json:"ask_back,omitempty"`
+	// All of the caller's sites, if they have changed.
+	Sites     *SiteNews_List     `protobuf:"bytes,5,opt,name=sites,proto3" json:"sites,omitempty"`
+	Announced []*SiteNews_Routes `protobuf:"bytes,6,rep,name=announced,proto3" json:"announced,omitempty"`
+	Withdrawn []string           `protobuf:"bytes,7,rep,name=withdrawn,proto3" json:"withdrawn,omitempty"`
+	// The round has now named every route, so any other has gone.
+	Complete      bool `protobuf:"varint,8,opt,name=complete,proto3" json:"complete,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SiteNews) Reset() {
+	*x = SiteNews{}
+	mi := &file_peer_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SiteNews) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SiteNews) ProtoMessage() {}
+
+func (x *SiteNews) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SiteNews.ProtoReflect.Descriptor instead.
+func (*SiteNews) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *SiteNews) GetMesh() []byte {
+	if x != nil {
+		return x.Mesh
+	}
+	return nil
+}
+
+func (x *SiteNews) GetRound() uint64 {
+	if x != nil {
+		return x.Round
+	}
+	return 0
+}
+
+func (x *SiteNews) GetNumber() uint64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *SiteNews) GetAskBack() bool {
+	if x != nil {
+		return x.AskBack
+	}
+	return false
+}
+
+func (x *SiteNews) GetSites() *SiteNews_List {
+	if x != nil {
+		return x.Sites
+	}
+	return nil
+}
+
+func (x *SiteNews) GetAnnounced() []*SiteNews_Routes {
+	if x != nil {
+		return x.Announced
+	}
+	return nil
+}
+
+func (x *SiteNews) GetWithdrawn() []string {
+	if x != nil {
+		return x.Withdrawn
+	}
+	return nil
+}
+
+func (x *SiteNews) GetComplete() bool {
+	if x != nil {
+		return x.Complete
+	}
+	return false
+}
+
+type SiteReceipt struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Listed bool                   `protobuf:"varint,1,opt,name=listed,proto3" json:"listed,omitempty"`
+	// The round has had more than the callee takes.
+	Short         bool `protobuf:"varint,2,opt,name=short,proto3" json:"short,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SiteReceipt) Reset() {
+	*x = SiteReceipt{}
+	mi := &file_peer_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SiteReceipt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SiteReceipt) ProtoMessage() {}
+
+func (x *SiteReceipt) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SiteReceipt.ProtoReflect.Descriptor instead.
+func (*SiteReceipt) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *SiteReceipt) GetListed() bool {
+	if x != nil {
+		return x.Listed
+	}
+	return false
+}
+
+func (x *SiteReceipt) GetShort() bool {
+	if x != nil {
+		return x.Short
+	}
+	return false
+}
+
 // An ICMP or ICMPv6 error, without the address that it came from.
 type PacketError struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -1723,7 +1881,7 @@ type PacketError struct {
 
 func (x *PacketError) Reset() {
 	*x = PacketError{}
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1735,7 +1893,7 @@ func (x *PacketError) String() string {
 func (*PacketError) ProtoMessage() {}
 
 func (x *PacketError) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1748,7 +1906,7 @@ func (x *PacketError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
 func (*PacketError) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{22}
+	return file_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *PacketError) GetCrossing() *Crossing {
@@ -1803,7 +1961,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1815,7 +1973,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1828,7 +1986,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{23}
+	return file_peer_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Test) GetPath() string {
@@ -1854,7 +2012,7 @@ type TestOutcome struct {
 
 func (x *TestOutcome) Reset() {
 	*x = TestOutcome{}
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1866,7 +2024,7 @@ func (x *TestOutcome) String() string {
 func (*TestOutcome) ProtoMessage() {}
 
 func (x *TestOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1879,7 +2037,7 @@ func (x *TestOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
 func (*TestOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{24}
+	return file_peer_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *TestOutcome) GetArrived() bool {
@@ -1901,7 +2059,7 @@ type Computation_Tree struct {
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1913,7 +2071,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1960,7 +2118,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1972,7 +2130,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2006,7 +2164,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[27]
+	mi := &file_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2018,7 +2176,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[27]
+	mi := &file_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2072,7 +2230,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[28]
+	mi := &file_peer_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2084,7 +2242,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[28]
+	mi := &file_peer_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2146,7 +2304,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[29]
+	mi := &file_peer_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2158,7 +2316,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[29]
+	mi := &file_peer_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2184,6 +2342,110 @@ func (x *Computation_Query) GetTree() uint32 {
 func (x *Computation_Query) GetEnds() []byte {
 	if x != nil {
 		return x.Ends
+	}
+	return nil
+}
+
+type SiteNews_List struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Prefixes      []string               `protobuf:"bytes,1,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SiteNews_List) Reset() {
+	*x = SiteNews_List{}
+	mi := &file_peer_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SiteNews_List) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SiteNews_List) ProtoMessage() {}
+
+func (x *SiteNews_List) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SiteNews_List.ProtoReflect.Descriptor instead.
+func (*SiteNews_List) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{22, 0}
+}
+
+func (x *SiteNews_List) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+type SiteNews_Routes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Site          string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	AsPath        []uint32               `protobuf:"varint,2,rep,packed,name=as_path,json=asPath,proto3" json:"as_path,omitempty"`
+	Prefixes      []string               `protobuf:"bytes,3,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SiteNews_Routes) Reset() {
+	*x = SiteNews_Routes{}
+	mi := &file_peer_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SiteNews_Routes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SiteNews_Routes) ProtoMessage() {}
+
+func (x *SiteNews_Routes) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SiteNews_Routes.ProtoReflect.Descriptor instead.
+func (*SiteNews_Routes) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{22, 1}
+}
+
+func (x *SiteNews_Routes) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+func (x *SiteNews_Routes) GetAsPath() []uint32 {
+	if x != nil {
+		return x.AsPath
+	}
+	return nil
+}
+
+func (x *SiteNews_Routes) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
 	}
 	return nil
 }
@@ -2343,7 +2605,25 @@ const file_peer_proto_rawDesc = "" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x12\n" +
 	"\x04cost\x18\x03 \x01(\x04R\x04cost\x12\x18\n" +
-	"\areports\x18\x04 \x01(\bR\areports\"\xc3\x01\n" +
+	"\areports\x18\x04 \x01(\bR\areports\"\x8a\x03\n" +
+	"\bSiteNews\x12\x12\n" +
+	"\x04mesh\x18\x01 \x01(\fR\x04mesh\x12\x14\n" +
+	"\x05round\x18\x02 \x01(\x04R\x05round\x12\x16\n" +
+	"\x06number\x18\x03 \x01(\x04R\x06number\x12\x19\n" +
+	"\bask_back\x18\x04 \x01(\bR\aaskBack\x122\n" +
+	"\x05sites\x18\x05 \x01(\v2\x1c.pycro.peer.v1.SiteNews.ListR\x05sites\x12<\n" +
+	"\tannounced\x18\x06 \x03(\v2\x1e.pycro.peer.v1.SiteNews.RoutesR\tannounced\x12\x1c\n" +
+	"\twithdrawn\x18\a \x03(\tR\twithdrawn\x12\x1a\n" +
+	"\bcomplete\x18\b \x01(\bR\bcomplete\x1a\"\n" +
+	"\x04List\x12\x1a\n" +
+	"\bprefixes\x18\x01 \x03(\tR\bprefixes\x1aQ\n" +
+	"\x06Routes\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site\x12\x17\n" +
+	"\aas_path\x18\x02 \x03(\rR\x06asPath\x12\x1a\n" +
+	"\bprefixes\x18\x03 \x03(\tR\bprefixes\";\n" +
+	"\vSiteReceipt\x12\x16\n" +
+	"\x06listed\x18\x01 \x01(\bR\x06listed\x12\x14\n" +
+	"\x05short\x18\x02 \x01(\bR\x05short\"\xc3\x01\n" +
 	"\vPacketError\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\rR\x04type\x12\x12\n" +
@@ -2355,7 +2635,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x14\n" +
 	"\x05nonce\x18\x02 \x01(\fR\x05nonce\"'\n" +
 	"\vTestOutcome\x12\x18\n" +
-	"\aarrived\x18\x01 \x01(\bR\aarrived2\xc6\x06\n" +
+	"\aarrived\x18\x01 \x01(\bR\aarrived2\x89\a\n" +
 	"\x04Peer\x129\n" +
 	"\x05Hello\x12\x17.pycro.peer.v1.Greeting\x1a\x17.pycro.peer.v1.Greeting\x127\n" +
 	"\aDeliver\x12\x14.pycro.peer.v1.Frame\x1a\x14.pycro.peer.v1.Empty(\x01\x124\n" +
@@ -2369,7 +2649,9 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"CompareEnd\x12\x18.pycro.peer.v1.PathSince\x1a\x1c.pycro.peer.v1.EndComparison\x12;\n" +
 	"\x05Audit\x12\x18.pycro.peer.v1.Inventory\x1a\x18.pycro.peer.v1.Inventory\x12A\n" +
-	"\x06Return\x12\x19.pycro.peer.v1.ReturnFlow\x1a\x1c.pycro.peer.v1.ReturnOutcome\x12>\n" +
+	"\x06Return\x12\x19.pycro.peer.v1.ReturnFlow\x1a\x1c.pycro.peer.v1.ReturnOutcome\x12A\n" +
+	"\n" +
+	"ShareSites\x12\x17.pycro.peer.v1.SiteNews\x1a\x1a.pycro.peer.v1.SiteReceipt\x12>\n" +
 	"\n" +
 	"RelayError\x12\x1a.pycro.peer.v1.PacketError\x1a\x14.pycro.peer.v1.Empty\x12<\n" +
 	"\tAwaitTest\x12\x13.pycro.peer.v1.Test\x1a\x1a.pycro.peer.v1.TestOutcomeB>Z<github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpbb\x06proto3"
@@ -2387,7 +2669,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -2413,23 +2695,27 @@ var file_peer_proto_goTypes = []any{
 	(*ReturnState)(nil),            // 21: pycro.peer.v1.ReturnState
 	(*ReturnFlow)(nil),             // 22: pycro.peer.v1.ReturnFlow
 	(*ReturnOutcome)(nil),          // 23: pycro.peer.v1.ReturnOutcome
-	(*PacketError)(nil),            // 24: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 25: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 26: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 27: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 28: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 29: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 30: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 31: pycro.peer.v1.Computation.Query
+	(*SiteNews)(nil),               // 24: pycro.peer.v1.SiteNews
+	(*SiteReceipt)(nil),            // 25: pycro.peer.v1.SiteReceipt
+	(*PacketError)(nil),            // 26: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 27: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 28: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 29: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 30: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 31: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 32: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 33: pycro.peer.v1.Computation.Query
+	(*SiteNews_List)(nil),          // 34: pycro.peer.v1.SiteNews.List
+	(*SiteNews_Routes)(nil),        // 35: pycro.peer.v1.SiteNews.Routes
 }
 var file_peer_proto_depIdxs = []int32{
 	5,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
 	5,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
 	4,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	27, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	28, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	29, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	30, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	29, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	30, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	31, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	32, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
 	9,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
 	11, // 8: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
 	13, // 9: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
@@ -2444,42 +2730,46 @@ var file_peer_proto_depIdxs = []int32{
 	13, // 18: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
 	21, // 19: pycro.peer.v1.Inventory.returns:type_name -> pycro.peer.v1.ReturnState
 	1,  // 20: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	13, // 21: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	27, // 22: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	31, // 23: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	6,  // 24: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	7,  // 25: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 26: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	8,  // 27: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	10, // 28: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	14, // 29: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	15, // 30: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	16, // 31: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	17, // 32: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	18, // 33: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
-	20, // 34: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	22, // 35: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	24, // 36: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	25, // 37: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	6,  // 38: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 39: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 40: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	4,  // 41: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	12, // 42: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 43: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 44: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 45: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 46: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	19, // 47: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
-	20, // 48: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	23, // 49: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	2,  // 50: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	26, // 51: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	38, // [38:52] is the sub-list for method output_type
-	24, // [24:38] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	34, // 21: pycro.peer.v1.SiteNews.sites:type_name -> pycro.peer.v1.SiteNews.List
+	35, // 22: pycro.peer.v1.SiteNews.announced:type_name -> pycro.peer.v1.SiteNews.Routes
+	13, // 23: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	29, // 24: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	33, // 25: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	6,  // 26: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	7,  // 27: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 28: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	8,  // 29: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	10, // 30: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	14, // 31: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	15, // 32: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	16, // 33: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	17, // 34: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	18, // 35: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
+	20, // 36: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	22, // 37: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	24, // 38: pycro.peer.v1.Peer.ShareSites:input_type -> pycro.peer.v1.SiteNews
+	26, // 39: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	27, // 40: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	6,  // 41: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 42: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 43: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	4,  // 44: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	12, // 45: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 46: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 47: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 48: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 49: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	19, // 50: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
+	20, // 51: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	23, // 52: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	25, // 53: pycro.peer.v1.Peer.ShareSites:output_type -> pycro.peer.v1.SiteReceipt
+	2,  // 54: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	28, // 55: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	41, // [41:56] is the sub-list for method output_type
+	26, // [26:41] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -2501,7 +2791,7 @@ func file_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   30,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

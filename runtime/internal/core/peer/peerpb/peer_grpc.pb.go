@@ -35,6 +35,7 @@ const (
 	Peer_CompareEnd_FullMethodName = "/pycro.peer.v1.Peer/CompareEnd"
 	Peer_Audit_FullMethodName      = "/pycro.peer.v1.Peer/Audit"
 	Peer_Return_FullMethodName     = "/pycro.peer.v1.Peer/Return"
+	Peer_ShareSites_FullMethodName = "/pycro.peer.v1.Peer/ShareSites"
 	Peer_RelayError_FullMethodName = "/pycro.peer.v1.Peer/RelayError"
 	Peer_AwaitTest_FullMethodName  = "/pycro.peer.v1.Peer/AwaitTest"
 )
@@ -68,6 +69,8 @@ type PeerClient interface {
 	Audit(ctx context.Context, in *Inventory, opts ...grpc.CallOption) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
 	Return(ctx context.Context, in *ReturnFlow, opts ...grpc.CallOption) (*ReturnOutcome, error)
+	// To a member of a mesh: these are the caller's sites, and their routes.
+	ShareSites(ctx context.Context, in *SiteNews, opts ...grpc.CallOption) (*SiteReceipt, error)
 	// To the domain upstream: get an ICMP error to the sender of a packet.
 	RelayError(ctx context.Context, in *PacketError, opts ...grpc.CallOption) (*Empty, error)
 	// Source to destination: say whether a test packet has come, or comes soon.
@@ -214,6 +217,16 @@ func (c *peerClient) Return(ctx context.Context, in *ReturnFlow, opts ...grpc.Ca
 	return out, nil
 }
 
+func (c *peerClient) ShareSites(ctx context.Context, in *SiteNews, opts ...grpc.CallOption) (*SiteReceipt, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SiteReceipt)
+	err := c.cc.Invoke(ctx, Peer_ShareSites_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *peerClient) RelayError(ctx context.Context, in *PacketError, opts ...grpc.CallOption) (*Empty, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Empty)
@@ -263,6 +276,8 @@ type PeerServer interface {
 	Audit(context.Context, *Inventory) (*Inventory, error)
 	// Source to destination: keep the return direction of a flow.
 	Return(context.Context, *ReturnFlow) (*ReturnOutcome, error)
+	// To a member of a mesh: these are the caller's sites, and their routes.
+	ShareSites(context.Context, *SiteNews) (*SiteReceipt, error)
 	// To the domain upstream: get an ICMP error to the sender of a packet.
 	RelayError(context.Context, *PacketError) (*Empty, error)
 	// Source to destination: say whether a test packet has come, or comes soon.
@@ -311,6 +326,9 @@ func (UnimplementedPeerServer) Audit(context.Context, *Inventory) (*Inventory, e
 }
 func (UnimplementedPeerServer) Return(context.Context, *ReturnFlow) (*ReturnOutcome, error) {
 	return nil, status.Error(codes.Unimplemented, "method Return not implemented")
+}
+func (UnimplementedPeerServer) ShareSites(context.Context, *SiteNews) (*SiteReceipt, error) {
+	return nil, status.Error(codes.Unimplemented, "method ShareSites not implemented")
 }
 func (UnimplementedPeerServer) RelayError(context.Context, *PacketError) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method RelayError not implemented")
@@ -536,6 +554,24 @@ func _Peer_Return_Handler(srv interface{}, ctx context.Context, dec func(interfa
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Peer_ShareSites_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SiteNews)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServer).ShareSites(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Peer_ShareSites_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServer).ShareSites(ctx, req.(*SiteNews))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Peer_RelayError_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(PacketError)
 	if err := dec(in); err != nil {
@@ -618,6 +654,10 @@ var Peer_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Return",
 			Handler:    _Peer_Return_Handler,
+		},
+		{
+			MethodName: "ShareSites",
+			Handler:    _Peer_ShareSites_Handler,
 		},
 		{
 			MethodName: "RelayError",
