@@ -36,6 +36,7 @@ func (l testLab) standInFor(domain string, change func(*peer.Config)) *peer.Mesh
 		Domain: domain, Federation: own.Federation, KeyFingerprint: own.KeyFingerprint(),
 		Listener: s.replicas[0].peerPort.listen(), Cert: own.PeerCert, Trust: own.Trust,
 		Heartbeat: 200 * time.Millisecond, Silence: 3 * time.Second, Computations: 8, Logger: hclog.NewNullLogger(),
+		Binds: func() bool { return true },
 	}
 	if change != nil {
 		change(&cfg)
