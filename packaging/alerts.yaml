@@ -112,6 +112,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} flows ask for a backup and have none."
+      - alert: PycroReturnFlowsDown
+        expr: pycro_flow_returns{status="down"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} flows in both directions have no way back. pycro events --kind return names them."
       - alert: PycroPeerDisconnected
         expr: pycro_peer_connected == 0
         for: 1m

@@ -184,6 +184,17 @@ tests:
             exp_annotations: {summary: "3 flows ask for a backup and have none."}
   - interval: 1m
     input_series:
+      - {series: 'pycro_flow_returns{status="down"}', values: 0 0 2x5}
+      - {series: 'pycro_flow_returns{status="unknown"}', values: 1x7}
+    alert_rule_test:
+      - {alertname: PycroReturnFlowsDown, eval_time: 2m}
+      - alertname: PycroReturnFlowsDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, status: down}
+            exp_annotations: {summary: "2 flows in both directions have no way back. pycro events --kind return names them."}
+  - interval: 1m
+    input_series:
       - {series: 'pycro_failed_checks_total{instance="r1"}', values: 0 0 1x5}
       - {series: 'pycro_peer_questions_total{peer="beta", kind="quote", outcome="answered"}', values: 0+5x7}
       - {series: 'pycro_peer_questions_total{peer="beta", kind="quote", outcome="refused"}', values: 0 0 2x5}

@@ -73,7 +73,9 @@ func TestPrometheusFindsWhatTheDashboardAndTheAlertsAskFor(t *testing.T) {
 	series := l.startPrometheus(server.Domains[0])
 	l.add("f", 4)
 	expectAnswer(t, http.StatusOK, server.Domains[0], "/v1/status", "")
+	l.eventually("Prometheus has the counts from before the cuts", func() bool { return series("pycro_flow_moves_total") > 0 })
 	l.link(topo.LinkDown, "a/s", "a/s2")
+	l.link(topo.LinkDown, "a/g1", "x/w")
 	// Some series exist only in trouble. A leader stays if no other replica is healthier.
 	for _, r := range l.sites["a"].replicas {
 		r.running.Store().Report("disk", errors.New("it is full"))
@@ -89,7 +91,8 @@ func TestPrometheusFindsWhatTheDashboardAndTheAlertsAskFor(t *testing.T) {
 	}
 	queries = append(queries,
 		`ALERTS{alertname="PycroLinkDown", switch="s", neighbor="s2"}`,
-		`pycro_link_reserved_bytes_per_second{interlink="ax"} == 500000`,
+		`pycro_link_reserved_bytes_per_second{interlink="ay"} == 500000`,
+		`pycro_flow_moves_total{cause=~"link_down|remote_.*"} == 1`,
 		`pycro_link_capacity_bytes_per_second{interlink="ax"} == 1250000`)
 	for _, query := range queries {
 		l.eventually("there is a series for "+query, func() bool { return series(query) > 0 })

@@ -20,7 +20,7 @@ func (questioned) Status(context.Context) (api.Status, error) {
 
 func (questioned) Traffic(context.Context) traffic.Report {
 	report := traffic.Report{Flows: map[string]api.Counters{}}
-	for i := range 3 * maxFlowSeries {
+	for i := range 100_000 {
 		report.Flows[fmt.Sprint("f", i)] = api.Counters{Bytes: uint64(i)}
 	}
 	return report
@@ -28,8 +28,11 @@ func (questioned) Traffic(context.Context) traffic.Report {
 
 func TestOnlyTheBusiestFlowsHaveSeries(t *testing.T) {
 	text := ask(New(Options{Service: questioned{}}), http.MethodGet, "/metrics", "").Body.String()
-	if n := strings.Count(text, "\npycro_flow_bytes_total{"); n != maxFlowSeries || !strings.Contains(text, `{flow="f2000"}`) || !strings.Contains(text, "\npycro_flows_without_series 2000\n") {
+	if n := strings.Count(text, "\npycro_flow_bytes_total{"); n != maxFlowSeries || !strings.Contains(text, `{flow="f99000"}`) || !strings.Contains(text, "\npycro_flows_without_series 99000\n") {
 		t.Errorf("%d flows have series", n)
+	}
+	if n := strings.Count(text, "\npycro_"); n > 3*maxFlowSeries+100 {
+		t.Errorf("there are %d series", n)
 	}
 }
 
