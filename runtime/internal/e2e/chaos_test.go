@@ -81,6 +81,7 @@ func startChaos(t *testing.T, protocol topo.Protocol) *chaos {
 	site.Start(strings.Join(chaosReplicas(), " "))
 	c.settle()
 	c.copyData()
+	c.followEvents()
 	return c
 }
 
@@ -300,6 +301,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 	}
 	overviews, journeys := c.sendAtRest()
 	c.verifyAtRest(overviews, journeys)
+	c.verifyEvents()
 	for domain, w := range workloads {
 		w.verify(c.clients[domain])
 		for _, flow := range overviews[domain].Flows {

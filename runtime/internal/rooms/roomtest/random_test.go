@@ -222,6 +222,13 @@ func (w *workload) check() {
 		}
 	}
 	w.checkReturns()
+	for name, d := range w.Domains {
+		for _, e := range state.HistoryOf(d.State)[state.FlowEvents] {
+			if e.Cause == api.BecauseUnrecorded || e.Kind == api.EventFlowMoved && e.Cause == "" {
+				w.Errorf("%s cannot say why: %+v", name, e)
+			}
+		}
+	}
 	for _, flow := range w.Domains["a"].State.Flows() {
 		if flow.ReturnOf != "" {
 			continue
