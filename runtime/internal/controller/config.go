@@ -76,6 +76,8 @@ type Config struct {
 	// OnProgress how far one has come. Neither may block.
 	OnTree     func(time.Duration)
 	OnProgress func(done, total int)
+	// SkipHistory is for the benchmark of what the history costs.
+	SkipHistory func() bool
 }
 
 // KeyFingerprint names the public keys, and is empty when there are none.

@@ -11,6 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -41,7 +42,7 @@ func (c *Controller) beginTerm(ctx context.Context) *leader {
 	l := &leader{Controller: c, term: term}
 	term.Context, term.End = context.WithCancel(ctx)
 	term.Work = workqueue.NewGroup(term.Context, c.log)
-	term.UseLog(uninterruptedLog{raftLog{c.store, term}, &l.applying}, c.eventCounts.Observe)
+	term.UseLog(&history.Log{Log: uninterruptedLog{raftLog{c.store, term}, &l.applying}, OnEvent: c.eventCounts.Observe, Skip: c.cfg.SkipHistory})
 	return l
 }
 

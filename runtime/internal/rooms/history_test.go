@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -206,6 +207,12 @@ func TestSilentDomainAndLostReturnFlowAreRecorded(t *testing.T) {
 			return func() { f.Must(f.Edit("b", func(d *topo.Domain) { d.Policies = policies })) }
 		}
 		expectEvents(f, "a", ofFlow, forbid(topo.Policy{Match: topo.Match{SrcDomain: "b"}, Deny: true}), "return_down")
+		expectEvents(f, "a", ofFlow, func() { f.ReplaceLeader("a") })
+		expectEvents(f, "a", ofFlow, forbid(), "return_up")
+		expectEvents(f, "a", ofFlow, forbid(topo.Policy{Match: topo.Match{SrcDomain: "b"}, Deny: true}), "return_down")
+		expectEvents(f, "a", ofFlow, forbid(), "return_up")
+		expectEvents(f, "a", ofFlow, forbid(topo.Policy{Match: topo.Match{SrcDomain: "b"}, Deny: true})) // too soon after the last
+		expectEvents(f, "a", ofFlow, func() { time.Sleep(2 * time.Minute) }, "return_down")
 		expectEvents(f, "a", ofFlow, forbid(), "return_up")
 		got := expectEvents(f, "a", api.EventQuery{Kinds: []api.EventKind{"peer", "flow"}}, func() {
 			f.Domains["x"].End()
@@ -236,29 +243,38 @@ func TestEventsGoToTheLogAloneBesideAnOlderReplica(t *testing.T) {
 	}
 }
 
-func TestMovesCostNoWriteOfTheirOwn(t *testing.T) {
-	const flows = 50
-	var eventsAlone, moves int
-	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+func TestStormOfMovesCostsNoWriteAndPushesOutNoOperatorsChange(t *testing.T) {
+	const flows, storms = 250, 40
+	roomtest.Run(t, `
+domains: [{name: a, links: [{from: s, to: g1}, {from: s, to: g2}]}, {name: b, links: [{from: g1, to: t}, {from: g2, to: t}]}]
+interlinks: [{from: a/g1, to: b/g1}, {from: a/g2, to: b/g2}]
+protocol: cr`, nil, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		drain(f, "a", api.Drain{Switch: "g2", Drained: true})()
 		for i := range flows {
-			f.Add(f.Spec(fmt.Sprint(i), "a/s", "b/t", 0))
+			_, err := a.Flows.AddFlow(history.WithOperator(f.Context(), "bob"), f.Spec(fmt.Sprint(i), "a/s", "b/t", 0), "")
+			f.Must(err)
 		}
+		drain(f, "a", api.Drain{Switch: "g2"})()
 		f.Settle()
-		var counting sync.Mutex
+		var eventsAlone atomic.Int64
 		for _, d := range f.Domains {
 			d.BeforeApply.Store(new(func(c state.Command) {
-				counting.Lock()
-				defer counting.Unlock()
 				if !c.Changes() {
-					eventsAlone++
+					eventsAlone.Add(1)
 				}
 			}))
 		}
-		f.SetLink("x/e", "b/g1", false)
-		f.Settle()
-		moves = len(eventsOf(f, "a", api.EventQuery{Kinds: []api.EventKind{api.EventFlowMoved}}))
+		for i := range storms {
+			for _, up := range []bool{false, true} {
+				f.SetLink("a/s", fmt.Sprint("a/g", 1+i%2), up)
+				f.Settle()
+			}
+		}
+		moves := len(eventsOf(f, "a", api.EventQuery{Kinds: []api.EventKind{api.EventFlowMoved}, Limit: flows * storms}))
+		changes := len(eventsOf(f, "a", api.EventQuery{Operator: "bob", Limit: 2 * flows}))
+		if moves != flows*storms || changes != flows+2 || eventsAlone.Load() != 0 {
+			t.Errorf("there are %d moves and %d of the operator's changes, and %d writes had nothing but events", moves, changes, eventsAlone.Load())
+		}
 	})
-	if moves != flows || eventsAlone != 0 {
-		t.Errorf("%d flows made %d events of moves, and %d writes with nothing but events", flows, moves, eventsAlone)
-	}
 }

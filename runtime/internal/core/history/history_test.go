@@ -89,6 +89,15 @@ func TestFilters(t *testing.T) {
 	}
 }
 
+func TestFiltersThatFindNothingWarnOfLookalikes(t *testing.T) {
+	m := sample(t)
+	for query, want := range map[string]int{"flow=F": 1, "link=\u0430y": 1, "operator=ev\u0435": 1, "switch=S": 1, "flow=g": 0, "flow=f": 0, "operator=bob&kind=drain": 0} {
+		if got := ask(t, m, query).Gaps; len(got) != want {
+			t.Errorf("%s: %q", query, got)
+		}
+	}
+}
+
 func TestBadQueriesNameTheirFault(t *testing.T) {
 	for query, want := range map[string]string{
 		"kind=flow_movd": "flow_moved", "kind=": "no kind", "since=yesterday": "12h", "after=12:00": "since", "limit=0": "from 1", "since=1h&until=2h": "earlier",

@@ -38,6 +38,8 @@ type Log struct {
 	Logger hclog.Logger
 	// OnEvent, if set, hears of each event once its command has been applied.
 	OnEvent func(api.Event)
+	// Skip, if set, lets a benchmark compare with a log that keeps no history.
+	Skip func() bool
 
 	// operating keeps the "before" of an operator's change from being overtaken by another's.
 	operating sync.Mutex
@@ -47,6 +49,9 @@ type Log struct {
 
 // Apply implements state.Log.
 func (l *Log) Apply(c state.Command) error {
+	if l.Skip != nil && l.Skip() {
+		return l.Log.Apply(c)
+	}
 	if c.SetDrained != nil || c.SetNetwork != nil {
 		l.operating.Lock()
 		defer l.operating.Unlock()

@@ -55,7 +55,7 @@ func (w witness) eventsOf(c state.Command) []*api.Event {
 }
 
 func (w witness) flowAdded(f *state.Flow) []*api.Event {
-	if w.Flow(f.Name) != nil { // the request is repeated, or will be refused
+	if earlier := w.Flow(f.Name); earlier != nil && f.Idempotency != "" && earlier.Idempotency == f.Idempotency { // the request is repeated
 		return nil
 	}
 	return []*api.Event{{Kind: api.EventFlowAdded, Flow: f.Name, After: describeFlow(f)}}
@@ -201,11 +201,14 @@ func (w witness) repaired(c *state.Reroute) []*api.Event {
 		return nil
 	}
 	e := &api.Event{Kind: api.EventSegmentRepaired, Source: s.Claim.Source, Old: placementOf(s), New: placementOf(s.Via(c.Route))}
-	if s.IsRoot() && w.Flow(s.Flow) != nil {
-		e.Flow, e.Source = s.Flow, ""
-	}
 	if w.blame(e, nil); e.Cause == api.BecauseLinkDown && !e.Since.IsZero() {
 		e.DownSeconds = w.secondsSince(e.Since)
+	}
+	if f := w.Flow(s.Flow); s.IsRoot() && f != nil {
+		e.Flow, e.Source = s.Flow, ""
+		if !slices.ContainsFunc(f.Paths, func(p state.Path) bool { return p.ID == s.Path }) {
+			e.Detail, e.DownSeconds = "that path carries no traffic now", 0
+		}
 	}
 	return []*api.Event{e}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 const (
@@ -37,7 +38,9 @@ func Page(h state.History, q api.EventQuery) api.EventPage {
 		worded.Message = sentence(e)
 		page.Events = append(page.Events, worded)
 	}
-	page.Gaps = gaps(h, q, page.Previous)
+	if page.Gaps = gaps(h, q, page.Previous); len(found) == 0 && q.After == 0 {
+		page.Gaps = append(page.Gaps, lookalikes(h, q)...)
+	}
 	return page
 }
 
@@ -105,4 +108,31 @@ func gaps(h state.History, q api.EventQuery, previous uint64) (missing []string)
 		}
 	}
 	return missing
+}
+
+// lookalikes names what the filters leave out, though it looks like what they ask for.
+func lookalikes(h state.History, q api.EventQuery) (warnings []string) {
+	for _, filter := range []struct {
+		what, wanted string
+		nameIn       func(*api.Event) string
+	}{
+		{"flow", q.Flow, func(e *api.Event) string { return e.Flow }},
+		{"operator", q.Operator, func(e *api.Event) string { return e.Operator }},
+		{"switch", q.Switch, func(e *api.Event) string { return e.Switch }},
+		{"link", q.Link, func(e *api.Event) string { return cmp.Or(e.Interlink, e.Switch+","+e.Neighbor) }},
+	} {
+		if filter.wanted == "" {
+			continue
+		}
+		skeleton, seen := textfile.Skeleton(filter.wanted), map[string]bool{filter.wanted: true}
+		for _, e := range slices.Concat(h[:]...) {
+			name := filter.nameIn(e)
+			if !seen[name] && textfile.Skeleton(name) == skeleton && (filter.what != "operator" || !strings.EqualFold(name, filter.wanted)) {
+				warnings = append(warnings, fmt.Sprintf("%s %s is left out, since it only looks like %s", filter.what, textfile.Spell(name), textfile.Spell(filter.wanted)))
+				break
+			}
+			seen[name] = true
+		}
+	}
+	return warnings
 }

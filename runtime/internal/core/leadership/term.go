@@ -8,7 +8,6 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -45,10 +44,10 @@ type Setting struct {
 	History *history.Recorder
 }
 
-// UseLog sets the Log and the History, after all the rest. onEvent may be nil.
-func (s *Setting) UseLog(log state.Log, onEvent func(api.Event)) {
-	s.Log = &history.Log{Log: log, State: s.State, Logger: s.Logger, OnEvent: onEvent}
-	s.History = history.NewRecorder(s.Work, s.Log)
+// UseLog sets the Log and the History, after all the rest. It gives log the State and the Logger.
+func (s *Setting) UseLog(log *history.Log) {
+	log.State, log.Logger = s.State, s.Logger
+	s.Log, s.History = log, history.NewRecorder(s.Work, log)
 }
 
 // WithinHold bounds a call that computes nothing. After the life of a hold its

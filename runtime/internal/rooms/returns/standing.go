@@ -29,9 +29,14 @@ type standing struct {
 	// failure is how the last request for it failed, if it did.
 	failure *api.Outcome
 	// reports counts the keeper's, so that an answer which one overtook is dropped.
-	reports uint64
-	// recordedDown is what the history last said.
-	recordedDown bool
+	reports  uint64
+	recorded recorded
+}
+
+// recorded is what the history last said of a return flow, and when it last said down.
+type recorded struct {
+	down   bool
+	downAt time.Time
 }
 
 func (s standing) believed() bool { return time.Now().Before(s.until) }
@@ -58,22 +63,31 @@ func (ss *standings) forget(id string) {
 func (k *Keeper) note(f *state.Flow, change func(*standing)) {
 	k.standings.mu.Lock()
 	s := k.standings.of[f.ID]
-	wasDown := s.recordedDown
+	last := s.recorded
 	change(&s)
-	switch now := *cmp.Or(s.failure, &s.said); {
-	case !wasDown && now.Status == api.FlowDown && !now.Unknown:
-		wasDown = true
-		k.History.Record(api.Event{Kind: api.EventReturnDown, Flow: f.Name, Detail: strings.TrimSuffix(string(now.Cause)+": "+now.Detail, ": ")})
-	case wasDown && now.Status == api.FlowUp:
-		wasDown = false
-		k.History.Record(api.Event{Kind: api.EventReturnUp, Flow: f.Name})
-	}
-	s.recordedDown = wasDown
+	s.recorded = k.record(f, *cmp.Or(s.failure, &s.said), last)
 	k.standings.of[f.ID] = s
 	k.standings.mu.Unlock()
 	if k.State.FlowByID(f.ID) == nil {
 		k.standings.forget(f.ID)
 	}
+}
+
+// record adds a change to the history. A keeper that keeps changing its word gets one
+// outage in for each hold, and one that lasts is recorded with the next audit.
+func (k *Keeper) record(f *state.Flow, now api.Outcome, last recorded) recorded {
+	e := api.Event{Kind: api.EventReturnDown, Flow: f.Name}
+	last.down = k.History.Inherits(e) || last.down
+	switch {
+	case !last.down && now.Status == api.FlowDown && !now.Unknown && time.Since(last.downAt) >= k.Timers.Hold:
+		e.Detail, last = strings.TrimSuffix(string(now.Cause)+": "+now.Detail, ": "), recorded{true, time.Now()}
+	case last.down && now.Status == api.FlowUp:
+		e.Kind, last.down = api.EventReturnUp, false
+	default:
+		return last
+	}
+	k.History.Record(e)
+	return last
 }
 
 // outcomeOf takes from another domain only the words that we know.

@@ -18,6 +18,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
@@ -73,7 +74,7 @@ func newDomain(t *testing.T, f *topo.Federation, network *topo.Domain, k *keys.S
 
 func (d *Domain) start(t *testing.T, endpoint *peer.Endpoint) {
 	d.endpoint, d.term = endpoint, d.term+1
-	d.UseLog(d, nil)
+	d.UseLog(&history.Log{Log: d})
 	d.Rooms = rooms.New(d.Term, d.Switches, probes{d.Switches})
 	var err error
 	if d.State.Conditions().Domain == nil {

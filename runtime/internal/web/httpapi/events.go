@@ -38,8 +38,10 @@ func (s *server) events(c call) response {
 func withOperator(c call) call {
 	id, _ := c.Context().Value(holderKey{}).(pki.Identity)
 	if forwarded(c.Request) {
-		holder, _ := url.ParseQuery(c.Header.Get(holderHeader)) // empty for a token
-		id.Name = holder.Get("name")
+		holder, _ := url.ParseQuery(c.Header.Get(holderHeader))
+		if id.Name = holder.Get("name"); !holder.Has("name") {
+			id.Name = "(forwarded)" // by an earlier release, whose own log has the name
+		}
 	}
 	c.Request = c.WithContext(history.WithOperator(c.Context(), cmp.Or(id.Name, "(token)")))
 	return c

@@ -77,7 +77,7 @@ type holderKey struct{}
 
 // nameHolder goes by the context, which the page's own requests inherit.
 func nameHolder(r *http.Request) {
-	r.Header.Del(holderHeader)
+	r.Header.Set(holderHeader, "name=") // a token
 	if id, ok := r.Context().Value(holderKey{}).(pki.Identity); ok {
 		r.Header.Set(holderHeader, url.Values{"domain": {id.Domain}, "name": {id.Name}, "role": {string(id.Role)}}.Encode())
 	}
