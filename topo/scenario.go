@@ -10,9 +10,10 @@ type Scenario struct {
 	// RequireStrict names the domains that refuse any protocol but Strict.
 	RequireStrict []string `json:"require_strict,omitempty" yaml:"require_strict,omitempty"`
 	// RequireSealed names those that refuse any but Sealed.
-	RequireSealed []string `json:"require_sealed,omitempty" yaml:"require_sealed,omitempty"`
-	Flows         []Flow   `json:"flows,omitempty" yaml:"flows,omitempty"`
-	Events        []Event  `json:"events,omitempty" yaml:"events,omitempty"`
+	RequireSealed []string       `json:"require_sealed,omitempty" yaml:"require_sealed,omitempty"`
+	Meshes        []ScenarioMesh `json:"meshes,omitempty" yaml:"meshes,omitempty"`
+	Flows         []Flow         `json:"flows,omitempty" yaml:"flows,omitempty"`
+	Events        []Event        `json:"events,omitempty" yaml:"events,omitempty"`
 	// Warnings say what in the scenario's files is allowed, but probably not meant.
 	Warnings []string `json:"-" yaml:"-"`
 }
@@ -42,6 +43,8 @@ const (
 	RestartSwitch EventKind = "restart_switch" // Switch
 	AddFlow       EventKind = "add_flow"       // Flow
 	DeleteFlow    EventKind = "delete_flow"    // Flow.Name
+	AddSite       EventKind = "add_site"       // Site
+	RemoveSite    EventKind = "remove_site"    // Site
 )
 
 // Event is one step of a scenario.
@@ -51,6 +54,7 @@ type Event struct {
 	Domain string      `json:"domain,omitempty" yaml:"domain,omitempty"`
 	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
 	Flow   Flow        `json:"flow,omitzero" yaml:"flow,omitempty"`
+	Site   Site        `json:"site,omitzero" yaml:"site,omitempty"`
 }
 
 // Requires returns the only protocol that a domain accepts, or "" if it takes any.

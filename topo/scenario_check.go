@@ -36,6 +36,9 @@ func (s *Scenario) Validate() error {
 			return under(err, "require_sealed")
 		}
 	}
+	if err := c.addMeshes(); err != nil {
+		return err
+	}
 	for i := range s.Flows {
 		if err := c.addFlow(&s.Flows[i]); err != nil {
 			return under(err, "flows[%d]", i)
@@ -92,6 +95,8 @@ type scenarioCheck struct {
 	switches map[string]map[string]bool
 	links    map[[2]Endpoint]bool
 	live     map[string]bool // the flows that exist so far
+	meshes   map[string]bool
+	sites    map[Endpoint]string // the mesh of each so far
 }
 
 func (c *scenarioCheck) domain(name string) error {
@@ -146,6 +151,10 @@ func (c *scenarioCheck) event(e *Event) error {
 		return c.domain(e.Domain)
 	case RestartSwitch:
 		return c.endpoint(e.Switch)
+	case AddSite:
+		return c.addSite(e.Site)
+	case RemoveSite:
+		return c.removeSite(e.Site)
 	case AddFlow:
 		return c.addFlow(&e.Flow)
 	case DeleteFlow:

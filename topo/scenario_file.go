@@ -17,6 +17,7 @@ type scenarioFile struct {
 	Computing  []string         `yaml:"computing_domains,omitempty"`
 	Domains    []domainEntry    `yaml:"domains"`
 	Interlinks []interlinkEntry `yaml:"interlinks,omitempty"`
+	Meshes     []ScenarioMesh   `yaml:"meshes,omitempty"`
 	Flows      []Flow           `yaml:"flows,omitempty"`
 	Events     []eventEntry     `yaml:"events,omitempty"`
 }
@@ -44,6 +45,8 @@ type eventEntry struct {
 	RestartSwitch *Endpoint    `yaml:"restart_switch,omitempty"`
 	AddFlow       *Flow        `yaml:"add_flow,omitempty"`
 	DeleteFlow    *string      `yaml:"delete_flow,omitempty"`
+	AddSite       *Site        `yaml:"add_site,omitempty"`
+	RemoveSite    *Site        `yaml:"remove_site,omitempty"`
 }
 
 // LoadScenario reads and parses the scenario at a path.
@@ -89,7 +92,7 @@ func (file *scenarioFile) groups() (groups []Group) {
 
 func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, error) {
 	f := &Federation{Protocol: file.Protocol, CostBits: file.CostBits, KeyBits: file.KeyBits, ComputingDomains: file.Computing}
-	s := &Scenario{Federation: f, Flows: file.Flows}
+	s := &Scenario{Federation: f, Meshes: file.Meshes, Flows: file.Flows}
 	if err := checkDomainCount(len(file.Domains)); err != nil {
 		return nil, err
 	}
@@ -167,6 +170,9 @@ func (e *domainEntry) load(scenario string) error {
 	if e.Require != "" && e.Require != Strict && e.Require != Sealed {
 		return textfile.Errorf("require", "%s cannot be required; only strict or sealed can", textfile.Quote(string(e.Require)))
 	}
+	if len(e.Meshes) > 0 {
+		return textfile.Errorf("meshes", "a scenario lists its meshes at the top, as in `meshes: [{name: research, sites: [a/s, b/t]}]`")
+	}
 	if e.File == "" {
 		e.dropLocalDetail()
 		return nil
@@ -223,6 +229,12 @@ func (e eventEntry) event() (Event, error) {
 	}
 	if e.DeleteFlow != nil {
 		found = append(found, Event{Kind: DeleteFlow, Flow: Flow{Name: *e.DeleteFlow}})
+	}
+	if e.AddSite != nil {
+		found = append(found, Event{Kind: AddSite, Site: *e.AddSite})
+	}
+	if e.RemoveSite != nil {
+		found = append(found, Event{Kind: RemoveSite, Site: *e.RemoveSite})
 	}
 	switch len(found) {
 	case 0:

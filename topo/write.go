@@ -53,7 +53,7 @@ func (f *Federation) YAML() ([]byte, error) {
 // YAML returns a valid scenario as one file.
 func (s *Scenario) YAML() ([]byte, error) {
 	f := s.Federation
-	file := scenarioFile{Protocol: f.Protocol, CostBits: f.CostBits, KeyBits: f.KeyBits, Computing: f.ComputingDomains, Flows: s.Flows}
+	file := scenarioFile{Protocol: f.Protocol, CostBits: f.CostBits, KeyBits: f.KeyBits, Computing: f.ComputingDomains, Meshes: s.Meshes, Flows: s.Flows}
 	bandwidths := map[string][]Mbps{}
 	for _, d := range s.Domains {
 		file.Domains = append(file.Domains, domainEntry{Domain: *d.terse(), Require: s.Requires(d.Name)})
@@ -84,6 +84,8 @@ func (e Event) entry() eventEntry {
 		RestartSwitch: {RestartSwitch: &e.Switch},
 		AddFlow:       {AddFlow: &e.Flow},
 		DeleteFlow:    {DeleteFlow: &e.Flow.Name},
+		AddSite:       {AddSite: &e.Site},
+		RemoveSite:    {RemoveSite: &e.Site},
 	}[e.Kind]
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -10,7 +11,11 @@ import (
 )
 
 func describeReport(t *table, r *lab.Report) {
-	describeLabFlows(t, r.Flows)
+	for _, mesh := range r.Meshes {
+		t.row("")
+		t.row(fmt.Sprintf("mesh %s: %d sites, set up in %s; %d of %d flows delivered a packet", mesh.Name, mesh.Sites, formatSeconds(mesh.Seconds), mesh.Delivered, mesh.Flows))
+	}
+	describeLabFlows(t, slices.DeleteFunc(slices.Clone(r.Flows), func(f lab.FlowReport) bool { return f.Mesh != "" && f.Delivers() }))
 	if len(r.Events) > 0 {
 		t.row("")
 	}

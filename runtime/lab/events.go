@@ -32,6 +32,8 @@ func subjectOf(event topo.Event) string {
 		return event.Domain
 	case topo.RestartSwitch:
 		return event.Switch.String()
+	case topo.AddSite, topo.RemoveSite:
+		return event.Site.At.String()
 	}
 	return event.Flow.Name
 }
@@ -82,6 +84,8 @@ func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, 
 		err = l.restartSwitch(ctx, event.Switch)
 	case topo.AddFlow:
 		err = l.addFlow(ctx, event.Flow)
+	case topo.AddSite, topo.RemoveSite:
+		err = l.setSites(ctx, event.Site.Mesh, event.Kind == topo.AddSite, event.Site.At)
 	case topo.DeleteFlow:
 		err = l.deleteFlow(ctx, event.Flow.Name)
 	default:

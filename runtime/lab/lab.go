@@ -120,6 +120,7 @@ type Lab struct {
 
 	mu     sync.Mutex
 	flows  []addedFlow
+	meshes map[string]*labMesh
 	pairs  map[[2]topo.Endpoint]int // flows added so far between two switches
 	cut    map[fabric.Port]bool     // the first end of each cut link
 	off    map[string]bool          // switches without power
@@ -153,7 +154,7 @@ func Start(ctx context.Context, s *topo.Scenario, options Options) (_ *Lab, err 
 	}
 	l := &Lab{
 		options: options, scenario: s, sites: map[string]*site{}, reader: p4.NewReader(nil),
-		pairs: map[[2]topo.Endpoint]int{}, cut: map[fabric.Port]bool{}, off: map[string]bool{},
+		pairs: map[[2]topo.Endpoint]int{}, cut: map[fabric.Port]bool{}, off: map[string]bool{}, meshes: map[string]*labMesh{},
 	}
 	defer func() {
 		if err != nil {
@@ -194,8 +195,13 @@ func (l *Lab) startFabric(ctx context.Context) error {
 	return err
 }
 
-// Play adds the scenario's flows in order, and then applies its events.
+// Play adds the scenario's meshes and flows in order, and then applies its events.
 func (l *Lab) Play(ctx context.Context) error {
+	for _, mesh := range l.scenario.Meshes {
+		if err := l.addMesh(ctx, mesh); err != nil {
+			return fmt.Errorf("mesh %q: %w", mesh.Name, err)
+		}
+	}
 	for _, flow := range l.scenario.Flows {
 		if err := l.step(ctx, topo.Event{Kind: topo.AddFlow, Flow: flow}, nil); err != nil {
 			return err

@@ -54,6 +54,9 @@ func (l *Lab) send(ctx context.Context, domain string, flow api.Flow, tuple int)
 
 func (l *Lab) sendPayload(ctx context.Context, domain string, flow api.Flow, tuple int, payload []byte) (fabric.Trace, error) {
 	src, dst := firstAddress(flow.Src), firstAddress(flow.Dst)
+	if flow.Mesh != "" {
+		src = flow.Src.Addr() // which no flow of a scenario has
+	}
 	from, _ := l.wiring.serving(domain, src)
 	var dscp uint8
 	if flow.DSCP != nil {

@@ -22,6 +22,7 @@ type Report struct {
 	// Keys is "dealer", or under sealed "none", with KeyBits 0.
 	Keys   string        `json:"keys"`
 	Flows  []FlowReport  `json:"flows"`
+	Meshes []MeshReport  `json:"meshes,omitempty"`
 	Events []EventReport `json:"events"`
 	Stats  Stats         `json:"stats"`
 }
@@ -29,6 +30,7 @@ type Report struct {
 // FlowReport is one flow. Those that the lab added come first, in that order.
 type FlowReport struct {
 	Name      string    `json:"name"`
+	Mesh      string    `json:"mesh,omitempty"`
 	Class     string    `json:"class"`
 	Bandwidth topo.Mbps `json:"bandwidth"`
 	Status    string    `json:"status"`
@@ -130,6 +132,7 @@ func (l *Lab) Report(ctx context.Context) (*Report, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	report.Events, report.Flows = append([]EventReport{}, l.events...), reportFlows(flows, l.flows)
+	report.Meshes = l.reportMeshes(overviews, report.Flows)
 	return report, nil
 }
 
@@ -159,7 +162,7 @@ func reportFlows(flows []observedFlow, added []addedFlow) []FlowReport {
 
 func (f observedFlow) report() FlowReport {
 	report := FlowReport{
-		Name: f.Name, Class: f.Class, Bandwidth: f.Bandwidth, Status: cmp.Or(string(f.Cause), string(f.Status)),
+		Name: f.Name, Mesh: f.Mesh, Class: f.Class, Bandwidth: f.Bandwidth, Status: cmp.Or(string(f.Cause), string(f.Status)),
 		Detail: f.Detail, Cost: f.Cost, Protected: f.Protected, Paths: []PathReport{},
 	}
 	if f.Status == api.FlowUp {

@@ -140,6 +140,11 @@ func (l *Lab) classesFrom(domain string) (classes []string) {
 	for _, event := range l.scenario.Events {
 		flows = append(flows, event.Flow)
 	}
+	for _, mesh := range l.scenario.Meshes {
+		for _, at := range mesh.Sites {
+			flows = append(flows, topo.Flow{Src: at, Class: topo.DefaultClass})
+		}
+	}
 	for _, flow := range flows {
 		if flow.Src.Domain == domain && flow.Bandwidth == 0 && !slices.Contains(classes, flow.Class) {
 			classes = append(classes, flow.Class)
