@@ -51,6 +51,10 @@ func TestLabPageInABrowser(t *testing.T) {
 	t.Cleanup(func() { must(t, server.Close()) })
 	origin, _, _ := strings.Cut(server.Page, "/?")
 	b := startBrowser(t, path, origin)
+	view := func(domain, caption string) {
+		b.do(chromedp.Click(chromedp.CSS(`#views input[value="` + domain + `"]`)))
+		b.see("#caption", caption)
+	}
 
 	b.step("nothing is shown without the token", func() {
 		b.do(chromedp.Navigate(origin + "/?token=wrong"))
@@ -69,8 +73,7 @@ func TestLabPageInABrowser(t *testing.T) {
 	b.step("a domain's view hides the others' interiors and moves nothing", func() {
 		b.do(chromedp.KeyEvent(kb.Escape))
 		b.await(`drawn.has("vault") && drawn.has("40%%") && (window.before = String(drawn.get("x")))`)
-		b.do(chromedp.Click(chromedp.CSS(`#views input[value="x"]`)))
-		b.see("#caption", "What x knows. Of a and b ü it sees only gateways")
+		view("x", "What x knows. Of a and b ü it sees only gateways")
 		b.await(`drawn.has("hidden") && drawn.has("detour") && drawn.has("in") && String(drawn.get("x")) === before`)
 		b.see("#flows", "In transit from a")
 		for _, secret := range []string{"vault", markupSwitch, markupFlow} {
@@ -106,10 +109,16 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.press("#details button", "Reoptimize")
 		b.await(`shows("#outcome", "moved to cheaper paths") && shows("#details", "west → short → east") && !shows("#detours", "")`)
 	})
+	b.step("a flow has its history, and a transit that of the path", func() {
+		b.see("#details .events li:first-child", "because it was reoptimized")
+		b.see("#details .events li:last-child", "<script>hit=1</script>&amp;\" was added")
+		view("x", "What x knows")
+		b.press("#flows button", "In transit")
+		b.await(`shows("#details .events", 'A path from domain "a" was set up here') && !shows("#details", "hit=1") && !window.hit`)
+	})
 	b.step("a neighbour sees a drained interlink", func() {
 		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Interlink: "a/out~x/west", Drained: true}))
-		b.do(chromedp.Click(chromedp.CSS(`#views input[value="a"]`)))
-		b.see("#caption", "What a knows")
+		view("a", "What a knows")
 		b.press("#problems button", "drained")
 		b.see("#details", "The other domain has drained it")
 		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Interlink: "a/out~x/west"}))
@@ -146,10 +155,6 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.press("#details button", "Delete flow")
 		idle()
 		b.await(`!shows("#flows", %q)`, name)
-	}
-	view := func(domain, caption string) {
-		b.do(chromedp.Click(chromedp.CSS(`#views input[value="` + domain + `"]`)))
-		b.see("#caption", caption)
 	}
 	b.step("a flow that does not fit is reported as refused", func() {
 		add("../big", "bandwidth", "1G")

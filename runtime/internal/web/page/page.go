@@ -95,6 +95,8 @@ type view struct {
 	// Viewer is the domain whose knowledge this is, or empty for the whole lab.
 	Viewer string   `json:"viewer"`
 	Health []health `json:"health"`
+	// History is of the flow that the caller names.
+	History *history `json:"history,omitempty"`
 	// Scene is left out when the caller says that it has this Version.
 	Version string          `json:"version"`
 	Scene   json.RawMessage `json:"scene,omitempty"`
@@ -145,6 +147,8 @@ func (s *server) draw(r *http.Request, sources []*source, v *view) error {
 	if s.apply == nil {
 		v.Viewer = v.Health[0].Domain
 	}
+
+	v.History = historyOf(r.Context(), r.URL.Query().Get("flow"), sources, v.Health)
 
 	overviews = slices.DeleteFunc(overviews, func(o api.Overview) bool { return len(o.Domains) == 0 })
 	drawing, err := json.Marshal(s.atlas.Compose(overviews...))

@@ -5,7 +5,7 @@ import { badge, heading, ofKind, rows } from './lists.js';
 import { count, flowState, flowTitle, plain, rate, sentence } from './words.js';
 
 /** @import {Child} from './dom.js' */
-/** @import {Arc, Context, Outcome, Path} from './types.js' */
+/** @import {Arc, Context, Flow, Outcome, Path} from './types.js' */
 
 /** @param {Context} context @returns {Child[]} */
 export function details(context) {
@@ -113,6 +113,23 @@ function aboutFlow(context, i) {
     ...flow.paths.map((path) => aboutPath(context, path)),
     !flow.name && element('p', 'note', `The controller is not told this flow's name${flow.destination ? '' : ' or addresses'}, or its way through other domains.`),
     flow.name && context.lab && actions(Boolean(flow.bandwidth) && flow.status === 'up' && context.lab.reoptimizeButton(flow), context.lab.deleteButton(flow.source, flow.name)),
+    ...aboutHistory(context, flow),
+  ];
+}
+
+/** The latest comes first. @param {Context} context @param {Flow} flow @returns {Child[]} */
+function aboutHistory({ history }, flow) {
+  if (history?.key !== flow.key) return [];
+  const { events, previous, gaps = [], problem } = history;
+  const note = (/** @type {Child[]} */ ...text) => element('p', 'note', ...text);
+  return [
+    element('h2', '', 'History'),
+    element('ul', 'events', ...(events ?? []).toReversed().map(({ time, message }) => {
+      const [what, ...ways] = message.split(/; (?=before: |now: )/);
+      return element('li', '', element('small', '', new Date(time).toLocaleString()), sentence(what), ...ways.map((way) => element('small', '', way)));
+    })),
+    problem ? note(`It cannot be read now. ${sentence(problem)}`) : !events?.length && note('Nothing is on record.'),
+    ...(previous ? [note(element('code', '', 'pycro events'), ' has the earlier ones.')] : gaps.map((gap) => note(sentence(gap)))),
   ];
 }
 

@@ -6,6 +6,7 @@ const TIMEOUT_MS = 15000;
 /** Asks for a view again and again while the page can be seen. */
 export class Feed {
   #domain = '';
+  #flow = '';
   #version = '';
   #timer = 0;
   #request = new AbortController();
@@ -26,6 +27,13 @@ export class Feed {
     void this.refresh();
   }
 
+  /** @param {string} flow The key of the flow whose history is wanted, or ''. */
+  follow(flow) {
+    const fresh = flow && flow !== this.#flow;
+    this.#flow = flow;
+    if (fresh) void this.refresh();
+  }
+
   async refresh() {
     clearTimeout(this.#timer);
     this.#request.abort();
@@ -44,7 +52,7 @@ export class Feed {
   /** @param {AbortSignal} signal @returns {Promise<[number, View | null]>} */
   async #ask(signal) {
     try {
-      const query = new URLSearchParams({ domain: this.#domain, have: this.#version });
+      const query = new URLSearchParams({ domain: this.#domain, flow: this.#flow, have: this.#version });
       const answer = await fetch(`page/view?${query}`, { signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]) });
       return [answer.status, answer.ok ? await answer.json() : null];
     } catch {

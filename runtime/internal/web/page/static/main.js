@@ -22,7 +22,7 @@ const map = new MapView(/** @type {HTMLCanvasElement} */ (byID('map')), select);
 const feed = new Feed(receive, fail);
 
 /** @type {Context} */
-const context = { model: Model.empty(), chosen: null, choose, lab: null };
+const context = { model: Model.empty(), chosen: null, choose, lab: null, history: null };
 /** @type {View | null} */
 let view = null;
 let heard = '';
@@ -38,6 +38,7 @@ function receive(next) {
     context.lab?.offer(context.model, next.viewer);
   }
   view = next;
+  context.history = next.history ?? null;
   heard = new Date().toLocaleTimeString();
   if (fresh) frameViewer(next.viewer);
 
@@ -96,6 +97,7 @@ function followAddress() {
 /** @param {Choice | null} choice */
 function select(choice) {
   context.chosen = choice;
+  feed.follow(choice?.kind === 'flow' ? choice.key : '');
   render();
   if (choice) byID('details').scrollIntoView({ block: 'nearest' });
 }

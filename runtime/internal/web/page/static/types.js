@@ -24,7 +24,8 @@
  *   federation_change?: {missing: {domain: string}[] | null}}} Status
  * @typedef {{name: string, voter: boolean, reachable?: boolean}} Replica
  * @typedef {{domain: string, stale?: string, busy?: boolean, cluster: {leader: string, members: Replica[] | null}, status?: Status}} Health
- * @typedef {{lab?: string[], viewer: string, health: Health[], version: string, scene?: Scene}} View
+ * @typedef {{key: string, events: {time: string, message: string}[] | null, previous?: number, gaps?: string[], problem?: string}} History
+ * @typedef {{lab?: string[], viewer: string, health: Health[], history?: History, version: string, scene?: Scene}} View
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
  *   {kind: 'delete_flow' | 'reoptimize', domain: string, flow: {name: string}} |
@@ -38,6 +39,7 @@
  * @property {import('./model.js').Model} model
  * @property {Choice | null} chosen
  * @property {(choice: Choice | null) => void} choose
+ * @property {History | null} history Of the flow that was chosen when the last view was asked for.
  * @property {import('./lab.js').Lab | null} lab Null on a controller's page, which only shows.
  */
 
