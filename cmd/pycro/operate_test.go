@@ -60,7 +60,7 @@ func enterEmptyFolder(t *testing.T) {
 
 // startLoneDomain runs domain a, of one replica and the switches s and t, and
 // points the command line at it.
-func startLoneDomain(t *testing.T) *node.Config {
+func startLoneDomain(t *testing.T, sharedTrees ...string) *node.Config {
 	enterEmptyFolder(t)
 	switches, err := model.Start(fabric.Plan{
 		Switches: []fabric.Switch{{Name: "s", Site: "a"}, {Name: "t", Site: "a"}},
@@ -88,6 +88,7 @@ func startLoneDomain(t *testing.T) *node.Config {
 	config, err := node.LoadConfig("a/r1.yaml")
 	mustSucceed(t, err)
 	config.Listen = node.Listen{Peer: "127.0.0.1:0", Raft: "127.0.0.1:0", API: loopback.FreeAddress(t), Local: loopback.FreeAddress(t)}
+	config.SharedTrees = sharedTrees
 	replica, err := node.Start(config, io.Discard)
 	mustSucceed(t, err)
 	t.Cleanup(func() { mustSucceed(t, replica.Close()) })

@@ -328,6 +328,7 @@ func (c *Config) warnings(in inputs) []string {
 			warn("%s: %v", c.Network, doubt)
 		}
 	}
+	warnings = append(append(warnings, lookalikeDomains(in.controller.Federation)...), c.oddSharedTrees()...)
 	for _, interlink := range in.earlyBorders {
 		warn("%s has a border for %q, which is not yet in the federation", c.Network, interlink)
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/probe"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
 	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 // spareIDBits leaves room for new bids on a switch that holds on to a dead stream.
@@ -106,10 +107,10 @@ func (l *leader) faults() (problems []string) {
 	return slices.Concat(problems, l.neighbours.Problems(), l.rooms.Topology.Now().PartlyServed(l.machine.Segments), l.nearMisses())
 }
 
-// nearMisses names the policies that paths here escape by a class that only looks like theirs.
+// nearMisses names the policies and shared trees that paths here escape by a class that only looks like theirs.
 func (l *leader) nearMisses() (problems []string) {
 	network := l.rooms.Topology.Now().Graph.Domain()
-	if !slices.ContainsFunc(network.Policies, func(p topo.Policy) bool { return p.Match.Class != "" }) {
+	if len(l.cfg.SharedTrees) == 0 && !slices.ContainsFunc(network.Policies, func(p topo.Policy) bool { return p.Match.Class != "" }) {
 		return nil
 	}
 	groups := map[topo.Group]bool{}
@@ -121,8 +122,17 @@ func (l *leader) nearMisses() (problems []string) {
 	byName := func(a, b topo.Group) int {
 		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Class, b.Class))
 	}
-	for _, doubt := range network.NearMisses(slices.SortedFunc(maps.Keys(groups), byName)...) {
+	sorted := slices.SortedFunc(maps.Keys(groups), byName)
+	for _, doubt := range network.NearMisses(sorted...) {
 		problems = append(problems, doubt.Error())
+	}
+	for _, shared := range l.cfg.SharedTrees {
+		if i := slices.IndexFunc(sorted, func(g topo.Group) bool {
+			return g.Source == l.domain && !slices.Contains(l.cfg.SharedTrees, g.Class) && textfile.Skeleton(g.Class) == textfile.Skeleton(shared)
+		}); i >= 0 {
+			problems = append(problems, fmt.Sprintf("shared_trees: %s does not match the flows in class %s, which only looks like it",
+				textfile.Spell(shared), textfile.Spell(sorted[i].Class)))
+		}
 	}
 	return problems
 }
