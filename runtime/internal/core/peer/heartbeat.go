@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -141,9 +142,10 @@ func severity(err error) int {
 func (l *link) recordProblem(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.leader == nil {
-		l.problem = remoteText(err)
+	if l.leader != nil {
+		return
 	}
+	l.problem = strings.ReplaceAll(remoteText(err), context.DeadlineExceeded.Error(), "no answer came in time")
 }
 
 func (l *link) greet(ctx context.Context, r *replica) error {

@@ -103,9 +103,9 @@ func whyUnprotected(failure error) string {
 	case failure == nil:
 		return "it is unprotected, and a backup is being looked for"
 	case errors.Is(failure, peer.ErrNoRoute):
-		return "it is unprotected: every other path shares a link with it"
+		return "it is unprotected: every other path shares a link with it, or is down, drained or forbidden"
 	case lacksBandwidth(failure):
-		return "it is unprotected: every other path shares a link with it, or lacks the bandwidth"
+		return "it is unprotected: every other path shares a link with it, or lacks the bandwidth, or is down, drained or forbidden"
 	}
 	return "it is unprotected: " + failure.Error()
 }
