@@ -42,7 +42,7 @@ func (a *Atlas) Compose(overviews ...api.Overview) *Scene {
 		a.placeInterior(s, domain)
 	}
 	s.aimLabels()
-	s.SetFlows(s.flowsOf(overviews, interlinks))
+	s.SetFlows(foldTransit(s.foldMeshes(overviews, s.flowsOf(overviews, interlinks))))
 	return s
 }
 

@@ -34,6 +34,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 				Key: key, Name: f.Name, Source: domain, Destination: f.Destination, Src: f.Src, Dst: f.Dst, Class: f.Class,
 				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, Cost: f.Cost, Paths: []Path{},
 				Protect: f.Protect, Protected: f.Protected, Unknown: f.Unknown, Return: f.Return, RequestedBy: f.RequestedBy, FormerCost: f.FormerCost,
+				keptBy: f.Mesh,
 			})
 		}
 		for _, segment := range o.Segments {
@@ -156,8 +157,10 @@ func (s *Scene) SetFlows(flows []Flow) {
 	for i := range s.Links {
 		s.Links[i].Paths = 0
 	}
-	eachHop(flows, func(_ *Path, from, to int) {
-		if i, ok := s.linkAt[edge(from, to)]; ok {
+	eachHop(flows, func(path *Path, from, to int) {
+		if i, ok := s.linkAt[edge(from, to)]; ok && s.Crowded {
+			s.Links[i].Paths += max(path.Count, 1)
+		} else if ok {
 			s.Links[i].Paths++
 		}
 	})

@@ -128,12 +128,17 @@ type Flow struct {
 	Cost       uint64 `json:"cost,string"`
 	FormerCost uint64 `json:"former_cost,string,omitempty"`
 	Paths      []Path `json:"paths"`
+	Mesh       *Mesh  `json:"mesh,omitempty"`
+
+	keptBy string // a mesh
 }
 
 // Path is a path, or a stretch of one between closed domains.
 type Path struct {
 	Nodes     []int     `json:"nodes"`
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
+	// Count is how many paths it stands for, if they have been folded.
+	Count int `json:"count,omitempty"`
 	// Lanes has each hop's distance to the right of its link, in line widths,
 	// so that paths run side by side. Only the first MaxDrawnFlows have them.
 	Lanes []float64 `json:"lanes,omitempty"`

@@ -2,7 +2,8 @@
 
 import { bar, button, element, facts, named } from './dom.js';
 import { badge, heading, ofKind, rows } from './lists.js';
-import { count, flowState, flowTitle, plain, rate, sentence } from './words.js';
+import { aboutMesh } from './mesh.js';
+import { count, flowState, flowTitle, plain, rate, sentence, verdict } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Arc, Context, Flow, Outcome, Path} from './types.js' */
@@ -94,12 +95,14 @@ function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, 
 /** @param {Context} context @param {number} i @returns {Child[]} */
 function aboutFlow(context, i) {
   const flow = context.model.scene.flows[i];
+  if (flow.mesh) return [title(context, 'Mesh', named(flowTitle(flow))), ...aboutMesh(flow.mesh, verdict(flow))];
   return [
     title(context, flow.name ? 'Flow' : "Another domain's path", named(flowTitle(flow))),
     facts([
       ['State', (flow.name || flow.status !== 'up') && stateBadge(flow)],
       ['Why', flow.detail && sentence(flow.detail)],
-      ['Return', flow.return && element('span', '', stateBadge(flow.return), flow.return.detail && element('small', '', sentence(flow.return.detail)))],
+      ['Return', flow.return && element('span', '', stateBadge(flow.return), flow.return.unprotected && badge('pending', 'no backup'),
+        flow.return.detail && element('small', '', sentence(flow.return.detail)))],
       ['Asked for by', flow.requested_by && named(flow.requested_by)],
       ['From', [flow.source, flow.src].filter(Boolean).join(', ')],
       ['To', [flow.destination ?? 'hidden', flow.dst].filter(Boolean).join(', ')],
@@ -137,7 +140,7 @@ function aboutHistory({ history }, flow) {
 const stateBadge = (outcome) => badge(outcome.unknown ? 'pending' : outcome.status, flowState(outcome));
 
 /** A line for each domain that the path visits. @param {Context} context @param {Path} path */
-function aboutPath({ model: { scene } }, { nodes, bandwidth, backup }) {
+function aboutPath({ model: { scene } }, { nodes, bandwidth, backup, count: folded }) {
   /** @type {[string, Child[]][]} */
   const visits = [];
   nodes.forEach((index, hop) => {
@@ -147,6 +150,6 @@ function aboutPath({ model: { scene } }, { nodes, bandwidth, backup }) {
     else visits.push([scene.domains[domain].name, [hidden && hop === 0 && '… → ', named(name), hidden && hop > 0 && ' → …']]);
   });
   return element('div', 'card',
-    element('small', '', `${backup ? 'Backup: ' : ''}${count(nodes.length, 'switch', 'switches')} known${bandwidth ? `, ${backup ? 'for' : 'carrying'} ${rate(bandwidth)}` : ''}`),
+    element('small', '', `${backup ? 'Backup: ' : ''}${folded ? `${count(folded, 'path')}, with ` : ''}${count(nodes.length, 'switch', 'switches')} known${bandwidth ? `, ${backup ? 'for' : 'carrying'} ${rate(bandwidth)}` : ''}`),
     facts(visits.map(([domain, hops]) => [domain, element('span', '', ...hops)])));
 }

@@ -53,7 +53,7 @@ export class Model {
   switchesOf(choice) {
     const i = choice ? this.indexOf(choice.kind, choice) : -1;
     if (!choice || i < 0 || choice.kind === 'domain') return [];
-    if (choice.kind === 'flow') return this.scene.flows[i].paths.flatMap((path) => path.nodes);
+    if (choice.kind === 'flow') return [...this.scene.flows[i].paths.flatMap((path) => path.nodes), ...(this.scene.flows[i].mesh?.nodes ?? [])];
     return choice.kind === 'link' ? this.scene.links[i].ends : [i];
   }
 
@@ -105,7 +105,8 @@ export class Model {
     return [
       ['domain', domains.map((domain) => folded(domain.name, ...(domain.prefixes ?? [])))],
       ['switch', nodes.map((node, i) => folded(node.name, this.keys.switch[i], ...(node.prefixes ?? [])))],
-      ['flow', flows.map((flow) => folded(flow.name, flow.src, flow.dst, flow.class, flow.source, flow.destination, flow.status, verdict(flow)[1]))],
+      ['flow', flows.map((flow) => folded(flow.name, flow.src, flow.dst, flow.class, flow.source, flow.destination, flow.status, verdict(flow)[1],
+        flow.mesh && 'mesh', ...(flow.mesh?.sites ?? [])))],
       ['link', links.map(({ ends, names = [], state }) =>
         [...bothWays(ends.map((end) => nodes[end].name)), ...bothWays(ends.map((end) => this.keys.switch[end])), ...names, state].map(foldEnds))],
     ];

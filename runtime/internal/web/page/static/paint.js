@@ -132,7 +132,7 @@ class Painting {
   /** Puts the chosen flow, with its switches, above everything else. */
   spotlight() {
     const { pen, chosenFlow } = this;
-    if (!chosenFlow?.paths.length) return;
+    if (!chosenFlow || !this.markedSwitches.size) return;
     pen.veil(0.6);
     for (const path of chosenFlow.paths) pen.line(this.hopsOf(path).flat(), 'panel', path.backup ? 6 : 10);
     this.flow(chosenFlow, 5, 1);
@@ -152,9 +152,11 @@ class Painting {
         continue;
       }
       this.pen.line(hops.flat(), colour, width, { alpha, dash: this.model.isDashed(flow) ? [9, 4] : [] });
+      if (flow.mesh) continue; // its lines run both ways, and end nowhere
       for (const [from, to] of hops) this.arrow(from, to, Math.max(this.lane, width * 1.2), colour, alpha);
       for (const end of [path.nodes[0], path.nodes[path.nodes.length - 1]]) this.endOfPath(end, colour, alpha);
     }
+    for (const site of flow.mesh?.nodes ?? []) this.pen.shape(this.at[site], Math.max(this.radius(site), 3.5) + 4, { fill: colour, alpha });
   }
 
   /** Each hop of a path, moved into its lane. @param {Path} path */
@@ -234,7 +236,7 @@ class Painting {
     const degree = (/** @type {number} */ i) => this.model.linksAt[i].length;
     const hubs = new Set(camera.scale > 200 ? this.visibleSwitches.toSorted((a, b) => degree(b) - degree(a)).slice(0, NAMED_HUBS) : []);
     const named = this.chosenFlow ? [this.chosenFlow] : camera.scale > 200 ? this.drawnFlows : [];
-    const ends = new Set(named.flatMap((flow) => flow.paths.flatMap(({ nodes }) => [nodes[0], nodes.at(-1)])));
+    const ends = new Set(named.flatMap((flow) => (flow.mesh ? flow.mesh.nodes ?? [] : flow.paths.flatMap(({ nodes }) => [nodes[0], nodes.at(-1)]))));
     const rank = (/** @type {number} */ i) => {
       const { state, gateway, domain } = scene.nodes[i];
       const rimForEach = (2 * Math.PI * camera.scale) / this.model.gateways[domain];
@@ -254,7 +256,7 @@ class Painting {
       pen.label(name, this.at[i], {
         gap: this.radius(i) + (gateway ? 5 : 3) + (marked && this.chosenFlow ? 3 : 0),
         angles: [0, 0.8, -0.8, 1.6, -1.6, Math.PI].map((turn) => angle + turn), halo: gateway ? 'ground' : 'open',
-        bold: marked, force: marked && urgent, optional: !urgent && this.model.sizes[domain] > FEW_TO_NAME,
+        bold: marked, force: marked && urgent && !this.chosenFlow?.mesh, optional: !urgent && this.model.sizes[domain] > FEW_TO_NAME,
         colour: state === 'down' ? 'bad' : faint ? 'faint' : 'text',
       });
     }

@@ -10,11 +10,13 @@
  *   vlan?: number, problem?: string, state: State}} Arc
  * @typedef {{ends: [number, number], interlink?: boolean, names?: string[], state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
- * @typedef {{nodes: number[], bandwidth?: number, lanes?: number[], backup?: boolean}} Path
- * @typedef {{status: 'up' | 'down' | 'pending', cause?: string, detail?: string, unknown?: boolean}} Outcome
+ * @typedef {{nodes: number[], bandwidth?: number, count?: number, lanes?: number[], backup?: boolean}} Path
+ * @typedef {{status: 'up' | 'down' | 'pending', cause?: string, detail?: string, unknown?: boolean, unprotected?: boolean}} Outcome
+ * @typedef {{members: {domain: string, sites: number, routes: number}[] | null, sites?: string[], nodes?: number[], arriving?: number,
+ *   flows: {up: number, down: number, pending: number, unknown?: number}, faults?: Flow[], problems?: string[]}} Mesh
  * @typedef {Outcome & {key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,
  *   class: string, bandwidth?: number, return?: Outcome, requested_by?: string,
- *   protect?: boolean, protected?: boolean, cost: string, former_cost?: string, paths: Path[]}} Flow
+ *   protect?: boolean, protected?: boolean, cost: string, former_cost?: string, paths: Path[], mesh?: Mesh}} Flow
  * @typedef {{domains: Domain[], nodes: Switch[], links: Link[], flows: Flow[], crowded: boolean}} Scene
  *
  * @typedef {{protocol: string, kernel: string, key_bits: number, settled: boolean,

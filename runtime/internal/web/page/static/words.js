@@ -1,6 +1,6 @@
 // How the page words what it shows.
 
-/** @import {Flow, Outcome} from './types.js' */
+/** @import {Flow, Mesh, Outcome} from './types.js' */
 /** @import {Model} from './model.js' */
 
 /** @param {number} n @param {string} one */
@@ -23,9 +23,20 @@ export const flowState = (flow) => (flow.unknown ? 'unknown' : flow.cause?.repla
 /** The worst that is true of a flow: a status, for its colour, and words. @param {Flow} flow @returns {[string, string]} */
 export function verdict(flow) {
   const back = flow.return;
+  if (flow.mesh) return meshVerdict(flow.mesh);
   if (flow.status !== 'up') return [flow.unknown ? 'pending' : flow.status, flowState(flow)];
   if (back && back.status !== 'up') return back.unknown ? ['pending', 'return unknown'] : [back.status, `return ${back.status}`];
-  return flow.protect && !flow.protected ? ['pending', 'up, no backup'] : ['up', 'up'];
+  if (flow.protect && !flow.protected) return ['pending', 'up, no backup'];
+  return back?.unprotected ? ['pending', 'no return backup'] : ['up', 'up'];
+}
+
+/** @param {Mesh} mesh @returns {[string, string]} */
+function meshVerdict({ flows: { up, down, pending, unknown = 0 }, problems }) {
+  const share = (/** @type {number} */ n) => `${n.toLocaleString('en')} of ${(up + down + pending).toLocaleString('en')}`;
+  if (down > unknown) return ['down', `${share(down - unknown)} down`];
+  if (unknown || pending) return ['pending', unknown ? `${share(unknown)} unknown` : `${share(pending)} pending`];
+  if (problems) return ['pending', 'degraded'];
+  return up ? ['up', 'up'] : ['pending', 'no flows'];
 }
 
 /** What gRPC and Go's sockets put before the cause. */
@@ -48,7 +59,7 @@ export function protection(flow) {
 
 /** What a new flow did not get, if anything. @param {string} name @param {Outcome & {protected: boolean}} outcome @param {boolean} protect */
 export function shortfall(name, outcome, protect) {
-  const why = outcome.detail ? ` ${sentence(outcome.detail)}` : '';
+  const why = outcome.detail ? ` ${sentence(outcome.detail.replace(/^it is unprotected: /, ''))}` : '';
   if (outcome.status === 'up') return protect && !outcome.protected && `Flow ${name} is up, but has no backup.${why}`;
   const state = outcome.status === 'down' ? `was refused: ${flowState(outcome)}` : 'is not up yet';
   return `Flow ${name} ${state}.${why} It stays in the list until you delete it.`;
@@ -56,7 +67,10 @@ export function shortfall(name, outcome, protect) {
 
 /** @param {Flow} flow */
 export function flowSummary(flow) {
+  if (flow.mesh) return `mesh · ${count(flow.mesh.sites?.length ?? 0, 'site')} in ${count(flow.mesh.members?.length ?? 0, 'domain')}`;
+  const folded = flow.paths[0]?.count;
   return [
+    folded && count(folded, 'path'),
     flow.name && `${flow.source} ${flow.return ? '⇄' : '→'} ${flow.destination}`,
     protection(flow),
     flow.class !== 'default' && flow.class,
