@@ -67,7 +67,7 @@ func (t *Tracker) Announced() bool {
 // each with a way round that costs no more under every policy.
 func (n *Snapshot) keepsDistances(old *Snapshot) bool {
 	links := *n
-	links.Down, links.Drained = old.Down, old.Drained
+	links.Down, links.Drained, links.closed = old.Down, old.Drained, old.closed
 	if !links.sameAs(old) {
 		return false
 	}

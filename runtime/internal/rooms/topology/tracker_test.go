@@ -76,6 +76,19 @@ func TestInterlinkIsClosedByEitherEndOrBySilence(t *testing.T) {
 	})
 }
 
+func TestAnInterlinkThatBothEndsCloseTakesOneEpochAtEach(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		before := epochOfX(f)
+		for _, domain := range []string{"x", "b"} {
+			f.Must(f.Domains[domain].Topology.Drain(f.Context(), api.Drain{Interlink: "xb", Drained: true}))
+			f.Settle()
+		}
+		if epochs := epochOfX(f).Change - before.Change; epochs != 1 {
+			t.Errorf("it took %d epochs", epochs)
+		}
+	})
+}
+
 func TestARebuildHoldsUpNoWriteAndEveryReaderSeesTheLastOne(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		x, rebuilding, resume := f.Domains["x"], make(chan struct{}, 1), make(chan struct{})
