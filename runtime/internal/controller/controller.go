@@ -40,17 +40,14 @@ type Controller struct {
 	stalled    atomic.Pointer[stalledLeader]
 	settings   atomic.Pointer[state.Settings]
 	rebuilding interval
-	unfitSince atomic.Pointer[time.Time]
+	health     health
+	tally      tally
 	stop       context.CancelFunc
 	stopped    chan struct{}
 
 	eventCounts *history.Metrics
 	// recordedTerm is the last whose leader this replica has named in the history.
 	recordedTerm uint64
-
-	mu           sync.Mutex
-	failedChecks api.FailedChecks
-	totals       api.Totals // without the current leadership's comparisons and pools
 }
 
 var _ api.Service = (*Controller)(nil)
@@ -72,6 +69,7 @@ func Start(cfg Config) (*Controller, error) {
 	if c.store, err = raft.Open(cfg.Raft, settingsWatcher{c.machine, c}); err != nil {
 		return nil, errors.Join(err, cfg.PeerListener.Close())
 	}
+	c.health.store, c.tally.onTree = c.store, cfg.OnTree
 	c.endpoint = peer.Listen(peer.Config{
 		Domain: c.domain, Federation: cfg.Federation, KeyFingerprint: cfg.KeyFingerprint(),
 		Listener: cfg.PeerListener, Cert: cfg.PeerCert, Trust: cfg.Trust, Dial: cfg.DialPeer,
@@ -84,7 +82,7 @@ func Start(cfg Config) (*Controller, error) {
 	go func() {
 		defer close(c.stopped)
 		var watching sync.WaitGroup
-		watching.Go(func() { c.watchHealth(ctx) })
+		watching.Go(func() { c.health.watch(ctx, c.machine) })
 		c.store.Lead(ctx, c.serveTerm)
 		watching.Wait()
 	}()
@@ -136,7 +134,7 @@ func Recover(cfg raft.Config, members []raft.Member) error {
 // above every earlier leader's. It reports whether it ended to be rebuilt.
 func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
 	if err := c.machine.Err(); err != nil {
-		c.log.Error("this replica is too old to lead: upgrade it", "error", err) // watchHealth has it hand over
+		c.log.Error("this replica is too old to lead: upgrade it", "error", err) // health has it hand over
 		clock.Sleep(ctx, time.Second)                                            // the store calls again while we lead
 		return false
 	}
@@ -144,21 +142,21 @@ func (c *Controller) serve(ctx context.Context, term uint64) (rebuild bool) {
 	if err != nil {
 		if ctx.Err() == nil {
 			c.log.Error("cannot serve as leader", "error", err)
-			c.cannotServe(err)
+			c.health.cannotServe(err)
 		}
 		c.awaitMending(ctx, err) // the store calls again while we lead
 		return false
 	}
-	c.canServe()
+	c.health.canServe()
 	c.log.Info("serving as leader", "term", term)
 	c.leading.Store(l)
 	c.rebuilding.end()
 	l.run()
 
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.tally.mu.Lock()
+	defer c.tally.mu.Unlock()
 	c.leading.Store(nil)
-	c.totals = l.addTo(c.totals)
+	c.tally.totals = l.addTo(c.tally.totals)
 	if !l.rebuilt.Load() {
 		c.log.Info("no longer the leader", "term", term)
 	}

@@ -34,7 +34,7 @@ func (h History) Collect(out chan<- prometheus.Metric) { h.c.eventCounts.Collect
 
 // Record stores an operator's change that is no command, such as one of the cluster.
 func (h History) Record(ctx context.Context, e api.Event) error {
-	l := h.c.beginTerm(ctx)
+	l := newBareLeader(ctx, h.c)
 	defer l.term.End()
 	return l.term.Log.Apply(state.Command{Events: []*api.Event{&e}, By: history.Operator(ctx)})
 }

@@ -103,10 +103,9 @@ func (c *Controller) inForce() *topo.Federation {
 	return c.cfg.Federation
 }
 
-// configFor is the replica's config as it is under a federation. It reads the key
+// under is the replica's config as it is under a federation. It reads the key
 // file again only if the keys that the replica started with do not do.
-func (c *Controller) configFor(f *topo.Federation) (_ *Config, err error) {
-	cfg := c.cfg
+func (cfg Config) under(f *topo.Federation) (_ *Config, err error) {
 	if cfg.Federation = f; cfg.LoadKeys != nil && (!f.Protocol.NeedsKeys() || cfg.checkProtocol(f, cfg.Keys) != nil) {
 		if cfg.Keys, err = cfg.LoadKeys(f); err != nil {
 			return nil, err
@@ -117,7 +116,7 @@ func (c *Controller) configFor(f *topo.Federation) (_ *Config, err error) {
 
 // KeysFor implements federation.Replica.
 func (c *Controller) KeysFor(f *topo.Federation) (string, error) {
-	cfg, err := c.configFor(f)
+	cfg, err := c.cfg.under(f)
 	if err != nil {
 		return "", err
 	}

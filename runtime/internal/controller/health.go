@@ -3,11 +3,13 @@ package controller
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
 
 // unfitFor is how long a replica that failed to serve counts as unable to. Only
@@ -31,28 +33,34 @@ func problems(cluster raft.Status) (all []api.Problem) {
 	return all
 }
 
+// health tells the store what keeps this replica from serving.
+type health struct {
+	store      *raft.Store[error]
+	unfitSince atomic.Pointer[time.Time]
+}
+
 // cannotServe has the store hand leadership over, if another replica is healthy.
-func (c *Controller) cannotServe(err error) {
+func (h *health) cannotServe(err error) {
 	now := time.Now()
-	c.unfitSince.Store(&now)
-	c.store.Report(api.ProblemServing, fmt.Errorf("it cannot serve as leader: %w", err))
+	h.unfitSince.Store(&now)
+	h.store.Report(api.ProblemServing, fmt.Errorf("it cannot serve as leader: %w", err))
 }
 
-func (c *Controller) canServe() {
-	c.unfitSince.Store(nil)
-	c.store.Report(api.ProblemServing, nil)
+func (h *health) canServe() {
+	h.unfitSince.Store(nil)
+	h.store.Report(api.ProblemServing, nil)
 }
 
-// watchHealth reports the problems that the store cannot see.
-func (c *Controller) watchHealth(ctx context.Context) {
+// watch reports the problems that the store cannot see.
+func (h *health) watch(ctx context.Context, machine *state.Machine) {
 	for clock.Sleep(ctx, time.Second/2) {
-		if since := c.unfitSince.Load(); since != nil && time.Since(*since) > unfitFor {
-			c.canServe()
+		if since := h.unfitSince.Load(); since != nil && time.Since(*since) > unfitFor {
+			h.canServe()
 		}
-		err := c.machine.Err()
+		err := machine.Err()
 		if err != nil {
 			err = fmt.Errorf("it needs upgrading: %w", err)
 		}
-		c.store.Report(api.ProblemRelease, err)
+		h.store.Report(api.ProblemRelease, err)
 	}
 }

@@ -36,8 +36,8 @@ type leader struct {
 	rebuilt  atomic.Bool
 }
 
-// beginTerm returns a leadership without rooms.
-func (c *Controller) beginTerm(ctx context.Context) *leader {
+// newBareLeader returns a leadership without rooms.
+func newBareLeader(ctx context.Context, c *Controller) *leader {
 	term := &leadership.Term{Setting: leadership.Setting{Domain: c.domain, Federation: c.cfg.Federation, Timers: c.cfg.Timers, Limits: c.cfg.Limits, Logger: c.log, State: c.machine}}
 	l := &leader{Controller: c, term: term}
 	term.Context, term.End = context.WithCancel(ctx)
@@ -48,7 +48,7 @@ func (c *Controller) beginTerm(ctx context.Context) *leader {
 
 func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, err error) {
 	cfg := &c.cfg
-	l := c.beginTerm(ctx)
+	l := newBareLeader(ctx, c)
 	term := l.term
 	l.openSwitchRooms(p4.Config{
 		Pipeline: cfg.Pipeline, TLS: cfg.SwitchTLS, Logger: c.log.Named("p4"),
@@ -66,7 +66,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	if l.federation, err = federation.New(&term.Setting, l, l.rooms.Topology); err != nil {
 		return nil, err
 	}
-	if cfg, err = c.configFor(term.Federation); err != nil {
+	if cfg, err = c.cfg.under(term.Federation); err != nil {
 		return nil, err
 	}
 	if err := federation.AdoptNetwork(&term.Setting, cfg.Network); err != nil {
@@ -78,8 +78,8 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 		Endpoint: c.endpoint.Under(l.federation.Dialled(), cfg.KeyFingerprint()),
 		PCE: pce.Config{
 			Keys: cfg.Keys, Options: mpc.Options{Kernel: cfg.Kernel, Cold: cfg.Cold},
-			SharedTrees: cfg.SharedTrees, OnTree: c.countTree, OnProgress: cfg.OnProgress,
-			Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, RefuseOldPeers: cfg.RefuseOldPeers, OnFailedCheck: c.countFailedCheck,
+			SharedTrees: cfg.SharedTrees, OnTree: c.tally.countTree, OnProgress: cfg.OnProgress,
+			Budgets: c.budgets, RefuseTwoParty: cfg.RefuseTwoParty, RefuseOldPeers: cfg.RefuseOldPeers, OnFailedCheck: c.tally.countFailedCheck,
 		},
 		Complete: func(h *rooms.Handler) peer.Handler { handler.Handler = h; return handler },
 	})

@@ -25,7 +25,7 @@ type stalledLeader struct {
 // awaitMending takes the requests of askOrMend until it is time to try the rooms again.
 // Those that have begun may finish, however long they take.
 func (c *Controller) awaitMending(ctx context.Context, cause error) {
-	l := c.beginTerm(ctx)
+	l := newBareLeader(ctx, c)
 	l.term.Federation = c.inForce()
 	l.federation = federation.ForMending(&l.term.Setting, l)
 	s := &stalledLeader{leader: l, cause: cause}

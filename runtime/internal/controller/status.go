@@ -2,7 +2,6 @@ package controller
 
 import (
 	"context"
-	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -35,8 +34,12 @@ func (c *Controller) status(l *leader) api.Status {
 		s.Warnings = append(s.Warnings, err.Error())
 	}
 	s.Segments, _ = c.machine.CountSegments()
-	s.Totals = c.Totals()
-	c.describeAskers(&s, inForce.Names())
+	s.Totals, s.FailedChecks = c.Totals(), c.tally.checks()
+	for _, domain := range inForce.Names() {
+		if domain != c.domain {
+			s.Questions = append(s.Questions, c.budgets.Report(domain))
+		}
+	}
 	if l == nil {
 		return s
 	}
@@ -60,9 +63,9 @@ func (c *Controller) status(l *leader) api.Status {
 
 // Totals count from the start of the replica.
 func (c *Controller) Totals() api.Totals {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	totals := c.totals
+	c.tally.mu.Lock()
+	defer c.tally.mu.Unlock()
+	totals := c.tally.totals
 	totals.BytesSent = c.endpoint.BytesSent()
 	if l := c.leading.Load(); l != nil {
 		return l.addTo(totals)
@@ -148,14 +151,4 @@ func (c *Controller) AwaitPools(ctx context.Context) error {
 		return errNotLeader
 	}
 	return l.rooms.PCE.AwaitPools(ctx)
-}
-
-func (c *Controller) countTree(took time.Duration) {
-	c.mu.Lock()
-	c.totals.Trees++
-	c.totals.TreeSeconds += took.Seconds()
-	c.mu.Unlock()
-	if c.cfg.OnTree != nil {
-		c.cfg.OnTree(took)
-	}
 }
