@@ -105,6 +105,10 @@ type Host struct {
 	// Mesh makes the prefix a site. Only a site may be on several entries, of which one serves at a time.
 	Mesh string   `json:"mesh,omitempty" yaml:"mesh,omitempty" text:"filled" format:"3"`
 	BGP  Neighbor `json:"bgp,omitzero" yaml:"bgp,omitempty" format:"3"`
+	// Bandwidth is the port's, for each direction.
+	Bandwidth Mbps `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive" format:"3"`
+	// AllowFrom, unless nil, lists the other domains whose flows may end here.
+	AllowFrom *[]string `json:"allow_from,omitempty" yaml:"allow_from,omitempty" text:"filled" format:"3"`
 }
 
 // At returns the host's port, with its VLAN.
@@ -138,6 +142,8 @@ type Policy struct {
 	Transit *bool `json:"transit,omitempty" yaml:"transit,omitempty" text:"filled"`
 	// TransitCost is added each time that it does leave.
 	TransitCost Cost `json:"transit_cost,omitempty" yaml:"transit_cost,omitempty"`
+	// MaxBandwidth, unless nil, is the most that each source domain's flows may reserve here, in all.
+	MaxBandwidth *Mbps `json:"max_bandwidth,omitempty" yaml:"max_bandwidth,omitempty" text:"filled" format:"3"`
 }
 
 // Match selects flows. An empty field matches all.
@@ -187,6 +193,14 @@ func (d *Domain) Clone() *Domain {
 		p.Avoid = slices.Clone(p.Avoid)
 		if p.Transit != nil {
 			p.Transit = new(*p.Transit)
+		}
+		if p.MaxBandwidth != nil {
+			p.MaxBandwidth = new(*p.MaxBandwidth)
+		}
+	}
+	for i, h := range c.Hosts {
+		if h.AllowFrom != nil {
+			c.Hosts[i].AllowFrom = new(append([]string{}, *h.AllowFrom...))
 		}
 	}
 	return c

@@ -197,12 +197,12 @@ func (c *domainCheck) policies() error {
 
 func (c *domainCheck) policy(p Policy) error {
 	if source := p.Match.SrcDomain; source != "" {
-		if c.fed != nil && !slices.Contains(c.fed.Names(), source) {
-			return unknown("match.src_domain", "domain", source, c.fed.Names())
+		if err := c.knownDomain("match.src_domain", source); err != nil {
+			return err
 		}
-		if err := CheckDomainName(source); err != nil {
-			return under(err, "match.src_domain")
-		}
+	}
+	if p.MaxBandwidth != nil && *p.MaxBandwidth > MaxBandwidth {
+		return textfile.Errorf("max_bandwidth", "%d is above the limit of 2^40 Mbit/s", *p.MaxBandwidth)
 	}
 	if err := CheckName("class", cmp.Or(p.Match.Class, DefaultClass)); err != nil {
 		return under(err, "match.class")
@@ -213,6 +213,13 @@ func (c *domainCheck) policy(p Policy) error {
 		}
 	}
 	return checkCost("transit_cost", p.TransitCost, c.limit)
+}
+
+func (c *domainCheck) knownDomain(path, name string) error {
+	if c.fed != nil && !slices.Contains(c.fed.Names(), name) {
+		return unknown(path, "domain", name, c.fed.Names())
+	}
+	return under(CheckDomainName(name), "%s", path)
 }
 
 // assignPorts needs the federation: without it a border's switch is unknown, and

@@ -28,6 +28,7 @@ type Graph struct {
 	beyond   map[string]string // the domain at the far end of each border
 	hosts    map[netip.Prefix]Host
 	nested   []Host   // those inside the prefix of another port
+	guarded  []Host   // those with an AllowFrom
 	edges    [][]edge // the arcs inside the domain, by the switch that they leave
 }
 
@@ -71,6 +72,9 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 	}
 	for _, h := range slices.Backward(d.Hosts) {
 		g.hosts[h.Prefix] = h
+		if h.AllowFrom != nil {
+			g.guarded = append(g.guarded, h)
+		}
 	}
 	for _, h := range d.Hosts {
 		if g.hosts[h.Prefix].At() == h.At() && slices.ContainsFunc(g.HostsAround(h.Prefix), func(wider Host) bool { return wider.At() != h.At() }) {
@@ -135,6 +139,19 @@ func (g *Graph) HostsAround(p netip.Prefix) (wider []Host) {
 		}
 	}
 	return wider
+}
+
+// Admits reports whether a domain may send to p. The host that holds p decides, with
+// those inside p on its port, which a path to p would reach too.
+func (g *Graph) Admits(source string, p netip.Prefix) bool {
+	if source == g.domain.Name || len(g.guarded) == 0 {
+		return true
+	}
+	host, _ := g.Host(p)
+	return !slices.ContainsFunc(g.guarded, func(h Host) bool {
+		inside := h.At() == host.At() && h.Prefix.Bits() > p.Bits() && p.Contains(h.Prefix.Addr())
+		return (h.Prefix == host.Prefix || inside) && !slices.Contains(*h.AllowFrom, source)
+	})
 }
 
 // PathMAC is the Ethernet address to which a path delivers all packets for p. It is

@@ -2,6 +2,7 @@ package topo
 
 import (
 	"cmp"
+	"fmt"
 	"net"
 	"net/netip"
 
@@ -9,9 +10,10 @@ import (
 )
 
 func (c *domainCheck) hosts() error {
-	seen, mtus := map[netip.Prefix][]Host{}, map[Port]uint16{}
+	seen, mtus, bandwidths := map[netip.Prefix][]Host{}, map[Port]uint16{}, map[Port]Mbps{}
 	for i, h := range c.Hosts {
-		if err := cmp.Or(c.host(h, seen[h.Prefix]), checkSharedMTU(h, mtus)); err != nil {
+		if err := cmp.Or(c.host(h, seen[h.Prefix]), c.allowFrom(h), checkBandwidth(h.Bandwidth),
+			checkShared(h.At(), "mtu", "an MTU", h.MTU, mtus), checkShared(h.At(), "bandwidth", "a bandwidth", h.Bandwidth, bandwidths)); err != nil {
 			return under(err, "hosts[%d]", i)
 		}
 		seen[h.Prefix] = append(seen[h.Prefix], h)
@@ -72,13 +74,26 @@ func checkOnLink(address netip.Addr, prefix netip.Prefix) error {
 	return nil
 }
 
-func checkSharedMTU(h Host, mtus map[Port]uint16) error {
-	if h.Port == 0 || h.MTU == 0 {
+func (c *domainCheck) allowFrom(h Host) error {
+	if h.AllowFrom == nil {
 		return nil
 	}
-	if other, stated := mtus[h.At()]; stated && other != h.MTU {
-		return textfile.Errorf("mtu", "another entry gives %s an MTU of %d", h.At().Describe(), other)
+	for i, domain := range *h.AllowFrom {
+		if err := c.knownDomain(fmt.Sprintf("allow_from[%d]", i), domain); err != nil {
+			return err
+		}
 	}
-	mtus[h.At()] = h.MTU
+	return nil
+}
+
+// checkShared makes the entries of one port agree on what is the port's.
+func checkShared[T uint16 | Mbps](port Port, field, what string, value T, stated map[Port]T) error {
+	if number, _ := port.Split(); number == 0 || value == 0 {
+		return nil
+	}
+	if other, found := stated[port]; found && other != value {
+		return textfile.Errorf(field, "another entry gives %s %s of %d", port.Describe(), what, other)
+	}
+	stated[port] = value
 	return nil
 }

@@ -22,7 +22,7 @@ func newFlowCommand(g *globals) *cobra.Command {
 		flows, err := s.Flows(ctx)
 		return mapped(flows, func(f api.Flow) string { return f.Name }), err
 	})
-	cmd.AddCommand(newFlowAddCommand(t), newFlowListCommand(t), &cobra.Command{
+	cmd.AddCommand(newFlowAddCommand(t), newFlowApplyCommand(t), newFlowListCommand(t), &cobra.Command{
 		Use: "show NAME", Short: "Show a flow's paths, counters and last events",
 		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(showFlow),
 	}, &cobra.Command{

@@ -3,7 +3,9 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,14 +30,36 @@ func newFlowListCommand(t *target) *cobra.Command {
 	filters.String("src", "", "only flows whose source overlaps this address or `prefix`")
 	filters.String("dst", "", "only flows whose destination overlaps this address or `prefix`")
 	cmd.Flags().AddFlagSet(filters)
+	asFile := cmd.Flags().Bool("yaml", false, "write a file for \"flow apply\", without the flows of meshes and of other domains")
 	cmd.RunE = t.run(func(ctx context.Context, s session, _ []string) error {
 		query, err := api.ParseFlowQuery(parametersOf(filters))
 		if err != nil {
 			return err
 		}
+		if *asFile {
+			return writeFlowFile(ctx, s, query)
+		}
 		return listFlows(ctx, s, query)
 	})
 	return cmd
+}
+
+func writeFlowFile(ctx context.Context, s session, query api.FlowQuery) error {
+	if s.json {
+		return badInput{errors.New("give --yaml or --json, but not both")}
+	}
+	page, err := s.ListFlows(ctx, query)
+	if err != nil {
+		return err
+	}
+	defer s.noteNextPage(page.Next)
+	s.warn(page.Warnings)
+	declared := slices.DeleteFunc(page.Flows, func(f api.Flow) bool { return !f.Declared() })
+	file, err := formatFlowFile(mapped(declared, func(f api.Flow) api.FlowSpec { return f.FlowSpec }))
+	if err == nil {
+		_, err = s.out.Write(file)
+	}
+	return err
 }
 
 func listFlows(ctx context.Context, s session, query api.FlowQuery) error {

@@ -19,7 +19,7 @@ var commandGroups = []struct {
 }{
 	{"Try it out:", []string{"demo", "lab", "switch", "bench"}},
 	{"Set up a domain:", []string{"import", "init", "keygen", "check", "pipeline", "serve"}},
-	{"Look at a domain:", []string{"status", "events", "link", "segment", "mesh"}},
+	{"Look at a domain:", []string{"status", "events", "link", "segment", "usage", "mesh"}},
 	{"Manage its traffic and network:", []string{"flow", "policy", "topology", "drain", "undrain"}},
 	{"Manage its replicas, access and federation:", []string{"cluster", "revoke", "unrevoke", "federation"}},
 	{"Other commands:", []string{"version"}},

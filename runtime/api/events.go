@@ -77,6 +77,7 @@ type EventKind string
 const (
 	EventFlowAdded       EventKind = "flow_added"
 	EventFlowResized     EventKind = "flow_resized"
+	EventFlowChanged     EventKind = "flow_changed"
 	EventFlowDeleted     EventKind = "flow_deleted"
 	EventFlowUp          EventKind = "flow_up"
 	EventFlowMoved       EventKind = "flow_moved"
@@ -112,7 +113,7 @@ const (
 )
 
 var eventKinds = []EventKind{
-	EventFlowAdded, EventFlowResized, EventFlowDeleted, EventFlowUp, EventFlowMoved, EventFlowDown, EventFlowRepriced,
+	EventFlowAdded, EventFlowResized, EventFlowChanged, EventFlowDeleted, EventFlowUp, EventFlowMoved, EventFlowDown, EventFlowRepriced,
 	EventFlowProtected, EventFlowUnprotected, EventReturnDown, EventReturnUp,
 	EventSegmentAdded, EventSegmentRepaired, EventSegmentRemoved,
 	EventLinkDown, EventLinkUp, EventSwitchDown, EventSwitchUp, EventPeerDown, EventPeerUp, EventDrain, EventUndrain,
@@ -127,6 +128,7 @@ type EventCause string
 const (
 	BecauseAdded         EventCause = "added"
 	BecauseResized       EventCause = "resize"
+	BecauseChanged       EventCause = "change"
 	BecauseReoptimized   EventCause = "reoptimize"
 	BecauseCheaperPath   EventCause = "cheaper_path"
 	BecausePathFound     EventCause = "path_found" // for a flow that was down

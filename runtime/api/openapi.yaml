@@ -62,6 +62,24 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Flow"}
         default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: applyFlows
+      summary: Make the flows those of a list
+      description: |
+        A list with faults changes nothing, and the error's message has a line like `flows[3].src: ...` for each.
+        A change that finds no path or bandwidth leaves that flow as it was, and does not stop the others. It is safe to repeat.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/FlowSet"}
+      responses:
+        "200":
+          description: The differences, and what became of each.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/FlowChanges"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/flows/{name}:
     parameters: [{$ref: "#/components/parameters/Name"}]
     get:
@@ -276,6 +294,20 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/LinkPage"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/usage:
+    get:
+      operationId: getUsage
+      summary: What each member has reserved in this domain, now and over a period
+      parameters:
+        - {name: since, in: query, description: "A time in RFC 3339, or how long ago, like `12h`. By default 24 hours before the end.", schema: {type: string}}
+        - {name: until, in: query, description: "Like `since`. By default, and at the latest, now.", schema: {type: string}}
+      responses:
+        "200":
+          description: The members by name.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/UsageReport"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/events:
     get:
       operationId: listEvents
@@ -474,6 +506,60 @@ components:
         bandwidth: {$ref: "#/components/schemas/Bandwidth"}
         both_directions: {type: boolean, description: Also ask the destination's domain for the return flow.}
         protect: {type: boolean, description: Also set up a backup that shares no link with the flow's paths.}
+    FlowSet:
+      type: object
+      required: [flows]
+      properties:
+        flows: {type: array, items: {$ref: "#/components/schemas/FlowSpec"}}
+        prune: {type: boolean, description: "Delete the other flows, but for those of a mesh or of another domain."}
+        dry_run: {type: boolean, description: Make every check and list the changes. It looks for no paths.}
+    FlowChanges:
+      type: object
+      required: [changes, unchanged]
+      properties:
+        changes:
+          type: array
+          items:
+            type: object
+            required: [name, action]
+            properties:
+              name: {type: string}
+              action: {type: string, enum: [add, change, replace, delete], description: "A flow with another src, dst or dscp is replaced. A change has no gap."}
+              before: {$ref: "#/components/schemas/FlowSpec"}
+              after: {$ref: "#/components/schemas/FlowSpec"}
+              flow: {$ref: "#/components/schemas/Flow"}
+              error: {type: string, description: Why the change was not made.}
+        unchanged: {type: integer}
+        down: {type: array, items: {type: string}, description: The unchanged flows that are down.}
+        unlisted: {type: integer, description: The flows that only `prune` would delete.}
+        dry_run: {type: boolean}
+    UsageReport:
+      type: object
+      required: [since, until, members]
+      properties:
+        since: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+        warnings: {type: array, items: {type: string}}
+        members:
+          type: array
+          items:
+            type: object
+            required: [domain, reserved, mean, peak, mbps_hours]
+            properties:
+              domain: {type: string}
+              reserved: {type: integer, format: int64, description: "Mbit/s now, with backups and the return flows that it asked for."}
+              mean: {type: number, description: Mbit/s over the period.}
+              peak: {type: integer, format: int64}
+              mbps_hours: {type: number, description: The mean times the period's hours.}
+              quotas:
+                type: array
+                items:
+                  type: object
+                  required: [max_bandwidth, reserved]
+                  properties:
+                    class: {type: string, description: Absent for a policy that matches all other classes.}
+                    max_bandwidth: {$ref: "#/components/schemas/Count"}
+                    reserved: {$ref: "#/components/schemas/Count"}
     Outcome:
       type: object
       required: [status, cost]
@@ -562,6 +648,8 @@ components:
                   vlan: {type: integer}
                   gateway: {type: string}
                   next_hop: {type: string}
+                  bandwidth: {$ref: "#/components/schemas/Bandwidth"}
+                  allow_from: {$ref: "#/components/schemas/Names"}
                   mtu: {type: integer}
                   mesh: {type: string}
                   bgp:
@@ -596,6 +684,7 @@ components:
         avoid: {$ref: "#/components/schemas/Names"}
         transit: {type: boolean}
         transit_cost: {$ref: "#/components/schemas/Count"}
+        max_bandwidth: {$ref: "#/components/schemas/Bandwidth"}
     Borders:
       type: array
       items:

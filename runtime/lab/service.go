@@ -103,3 +103,15 @@ func (l leaderOf) Traffic(ctx context.Context) counters.Report {
 	}
 	return counters.Report{}
 }
+
+func (l leaderOf) ApplyFlows(ctx context.Context, set api.FlowSet) (api.FlowChanges, error) {
+	return ask(ctx, l.site, func(s *controller.Controller) (api.FlowChanges, error) {
+		return controller.PortfolioOf(s).ApplyFlows(ctx, set)
+	})
+}
+
+func (l leaderOf) Usage(ctx context.Context, q api.UsageQuery) (api.UsageReport, error) {
+	return ask(ctx, l.site, func(s *controller.Controller) (api.UsageReport, error) {
+		return controller.PortfolioOf(s).Usage(ctx, q)
+	})
+}

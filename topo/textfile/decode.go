@@ -234,9 +234,7 @@ func (d *decoder) list(n *yaml.Node, v reflect.Value) *Error {
 		return mismatch(n, "a list")
 	}
 	if v.Kind() == reflect.Slice {
-		v.SetZero()
-		v.Grow(len(n.Content))
-		v.SetLen(len(n.Content))
+		v.Set(reflect.MakeSlice(v.Type(), len(n.Content), len(n.Content))) // not nil, which JSON would take for absent
 	} else if len(n.Content) != v.Len() {
 		return faultAt(n, "expected a list of %d, found one of %d", v.Len(), len(n.Content))
 	}

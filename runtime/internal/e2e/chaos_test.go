@@ -40,7 +40,7 @@ func chaosReplicas() (replicas []string) {
 // The replicas listen behind the switchboard, and have short timers. With equal
 // costs, a flow's cheapest path leaves a way round the ring for its backup.
 const chaosSettings = `
-sed -i 's/cost: 5, //' */network.yaml
+sed -i -e 's/cost: 5, //' -e '$a policies: [{max_bandwidth: 50}]' */network.yaml
 n=1
 for domain in alpha beta gamma; do
   for r in 1 2 3; do
@@ -49,6 +49,9 @@ for domain in alpha beta gamma; do
   done
   n=$((n + 1))
 done`
+
+// chaosQuota is each member's in each domain, as chaosSettings has it.
+const chaosQuota = 50
 
 type chaos struct {
 	*ring
@@ -301,6 +304,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 	}
 	overviews, journeys := c.sendAtRest()
 	c.verifyAtRest(overviews, journeys)
+	c.verifyQuotas(overviews)
 	c.verifyEvents()
 	for domain, w := range workloads {
 		w.verify(c.clients[domain])

@@ -42,6 +42,11 @@ func (c *chaos) watch(ctx context.Context, client *api.Client, arrived *atomic.I
 				c.t.Errorf("a cheat has reserved in %s: %+v", overview.Status.Domain, segment)
 			}
 		}
+		for member, rate := range reservedByMember(overview) {
+			if rate > 2*chaosQuota { // a flow that moves has two sets of paths
+				c.t.Errorf("%s has %d Mbit/s reserved in %s", member, rate, overview.Status.Domain)
+			}
+		}
 		for i := range min(len(flows), packetsPerRound) {
 			flow := flows[(round*packetsPerRound+i)%len(flows)]
 			switch journey, _ := c.send(ctx, flow.FlowSpec, round); journey.Outcome {
@@ -114,6 +119,32 @@ func (c *chaos) verifyAtRest(overviews []api.Overview, journeys map[[2]string]tr
 			}
 		}
 	}
+}
+
+func reservedByMember(o api.Overview) map[string]topo.Mbps {
+	rates := map[string]topo.Mbps{}
+	for _, segment := range o.Segments {
+		if segment.State != api.SegmentReleasing {
+			rates[segment.Source] += segment.Bandwidth
+		}
+	}
+	return rates
+}
+
+// verifyQuotas adds up the segments at rest, and asks for the most that each member had at any time.
+func (c *chaos) verifyQuotas(overviews []api.Overview) {
+	var highest topo.Mbps
+	for i, o := range overviews {
+		usage, err := c.clients[i].Usage(c.t.Context(), api.UsageQuery{})
+		check(c.t, err)
+		for _, member := range usage.Members {
+			rate := reservedByMember(o)[member.Domain]
+			if highest = max(highest, member.Peak); max(rate, member.Peak) > chaosQuota || member.Peak < rate {
+				c.t.Errorf("%s has segments of %d Mbit/s in %s, which says %+v", member.Domain, rate, o.Status.Domain, member)
+			}
+		}
+	}
+	c.t.Logf("the most that a member had of its quota of %d Mbit/s was %d", chaosQuota, highest)
 }
 
 func bandwidthOf(paths []api.Path) (sum topo.Mbps) {

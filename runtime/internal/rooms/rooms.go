@@ -9,16 +9,20 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/apply"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/meshes"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/returns"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/usage"
 )
 
 // Rooms are those of one leadership. Each calls only those listed after it.
 type Rooms struct {
+	Usage      *usage.Meter
+	Applier    *apply.Applier
 	Meshes     *meshes.Keeper
 	Returns    *returns.Keeper
 	Flows      *flows.Manager
@@ -69,6 +73,7 @@ func (r *Rooms) Wire(cfg Config) (err error) {
 	r.Flows = flows.New(flows.Config{Setting: setting, Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches})
 	r.Returns = returns.New(r.Flows, term.Mesh, r.PCE, cfg.ReturnFlows)
 	r.Meshes = meshes.New(meshes.Config{Setting: setting, Flows: r.Flows, Peers: term.Mesh, Network: r.Topology})
+	r.Applier, r.Usage = apply.New(setting, r.Returns, r.Flows), usage.New(setting)
 	*handler = Handler{r.Returns, r.PCE, r.Signalling, r.Meshes}
 	return nil
 }
@@ -111,6 +116,7 @@ func (r *Rooms) FlowChanged(before, after *state.Flow) {
 // SegmentChanged implements state.Observer.
 func (r *Rooms) SegmentChanged(before, after *state.Segment) {
 	r.Signalling.SegmentChanged(before, after)
+	r.Usage.SegmentChanged(before, after)
 }
 
 // PathFailed implements signalling.Listener.

@@ -74,10 +74,14 @@ func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
 	if f == nil {
 		return nil
 	}
-	if f.Bandwidth != c.Bandwidth {
+	if c.Spec != nil {
+		changed := *f
+		changed.FlowSpec = *c.Spec
+		events = append(events, &api.Event{Kind: api.EventFlowChanged, Flow: f.Name, Before: describeFlow(f), After: describeFlow(&changed)})
+	} else if f.Bandwidth != c.Bandwidth {
 		events = append(events, &api.Event{Kind: api.EventFlowResized, Flow: f.Name, Before: describeBandwidth(f.Bandwidth), After: describeBandwidth(c.Bandwidth)})
 	}
-	if len(c.Paths) == 0 || !samePaths(f.Paths, c.Paths) {
+	if len(c.Paths) == 0 && c.Cause != "" || !samePaths(f.Paths, c.Paths) {
 		events = append(events, w.moved(f, c.Paths))
 	}
 	if len(c.Paths) == 0 && c.Cause != "" {

@@ -13,6 +13,7 @@ import (
 var headlines = map[api.EventKind]string{
 	api.EventFlowAdded:          "flow %s was added",
 	api.EventFlowResized:        "flow %s was resized",
+	api.EventFlowChanged:        "flow %s was changed",
 	api.EventFlowDeleted:        "flow %s was deleted",
 	api.EventFlowUp:             "flow %s is up",
 	api.EventFlowMoved:          "flow %s moved",
@@ -45,6 +46,7 @@ var headlines = map[api.EventKind]string{
 // causes are worded around the element where they lie.
 var causes = map[api.EventCause]string{
 	api.BecauseResized:       "%sof a resize",
+	api.BecauseChanged:       "%sit was changed",
 	api.BecauseReoptimized:   "%sit was reoptimized",
 	api.BecauseCheaperPath:   "%sa cheaper path appeared",
 	api.BecausePathFound:     "%sa path was found",

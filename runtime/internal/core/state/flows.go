@@ -65,6 +65,8 @@ type SetPaths struct {
 	Group  uint32    `json:"group,omitempty"`
 	Cause  api.Cause `json:"cause,omitempty"`
 	Detail string    `json:"detail,omitempty"`
+	// Spec, unless nil, also gives the flow its class, protection and direction.
+	Spec *FlowSpec `json:"spec,omitempty" format:"3"`
 	// DownSince is for a flow that loses its paths.
 	DownSince time.Time `json:"down_since,omitzero" format:"3"`
 }
@@ -80,7 +82,9 @@ func (c *SetPaths) applyTo(m *Machine) error {
 
 	after := *before
 	after.Bandwidth, after.Paths, after.Cause, after.Detail = c.Bandwidth, c.Paths, c.Cause, c.Detail
-	after.Admission = c.Admission
+	if after.Admission = c.Admission; c.Spec != nil {
+		after.Class, after.Protect, after.BothDirections = c.Spec.Class, c.Spec.Protect, c.Spec.BothDirections
+	}
 	if len(c.Paths)+len(before.Paths) > 0 {
 		after.DownSince = c.DownSince
 	}

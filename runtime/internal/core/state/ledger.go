@@ -1,90 +1,135 @@
 package state
 
-import "github.com/pycro-sdn/pycro/topo"
+// All that is reserved is counted here, against each resource that it uses.
 
-// ledger keeps the reservations on each lane.
+import (
+	"cmp"
+
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// A resource is something that reservations are counted against.
+type resource struct {
+	kind resourceKind
+	// lane is a link's, or a host port.
+	lane Lane
+	// member pays for the reservations. A quota also has its policy's match and limit.
+	member string
+	match  topo.Match
+	limit  topo.Mbps
+}
+
+type resourceKind uint8
+
+const (
+	onLink resourceKind = iota
+	fromHosts
+	toHosts
+	// ofMember is all that one domain has reserved here, and ofQuota the part under one policy.
+	ofMember
+	ofQuota
+)
+
+func hostPort(kind resourceKind, port topo.Port) resource {
+	return resource{kind: kind, lane: LaneOf(topo.Arc{From: port})}
+}
+
+// ledger keeps an account for each resource in use.
 type ledger struct {
-	capacity map[Lane]topo.Mbps // lanes without a limit are absent
-	accounts map[Lane]*account  // lanes without a live segment are absent
+	network  *topo.Domain
+	capacity map[resource]topo.Mbps // of the links and host ports that have one
+	accounts map[resource]*account
 }
 
-type account struct {
-	segments int
-	reserved topo.Mbps
-	// flows has each flow's rate by attempt. Its keys have no Attempt.
-	flows map[Claim]map[uint64]topo.Mbps
-}
-
-func (c Claim) anyAttempt() Claim { return Claim{Source: c.Source, Flow: c.Flow} }
-
-func (a *account) charge(c Claim) topo.Mbps {
-	var largest topo.Mbps
-	for _, rate := range a.flows[c.anyAttempt()] {
-		largest = max(largest, rate)
+func newLedger(network *topo.Domain, segments []*Segment) *ledger {
+	l := &ledger{network: cmp.Or(network, new(topo.Domain)), capacity: capacitiesOf(network), accounts: map[resource]*account{}}
+	for _, s := range segments {
+		if s.Live() {
+			l.post(s, +1)
+		}
 	}
-	return largest
+	return l
+}
+
+// quotaOf is the quota that a claim's flows of some class are under, if any. The
+// domain that asked for a return flow gets none of it where it is denied.
+func (l *ledger) quotaOf(c Claim, class string) (resource, bool) {
+	rule := l.network.Rule(topo.Group{Source: c.Member(), Class: class})
+	quota := resource{kind: ofQuota, member: c.Member(), match: rule.Match}
+	if rule.Deny && c.Payer != "" {
+		return quota, true
+	}
+	if rule.MaxBandwidth != nil {
+		quota.limit = *rule.MaxBandwidth
+	}
+	return quota, rule.MaxBandwidth != nil
+}
+
+func (l *ledger) resourcesOf(s *Segment) []resource {
+	used := []resource{{kind: ofMember, member: s.Claim.Member()}}
+	if quota, limited := l.quotaOf(s.Claim, s.Class); limited {
+		used = append(used, quota)
+	}
+	for _, lane := range s.Lanes() {
+		used = append(used, resource{lane: lane})
+	}
+	if first := s.Hops[0]; s.IsRoot() {
+		used = append(used, hostPort(fromHosts, topo.Port{Switch: first.Switch, Number: first.In}))
+	}
+	if last := s.Hops[len(s.Hops)-1]; s.Exit == "" {
+		used = append(used, hostPort(toHosts, topo.Port{Switch: last.Switch, Number: last.Out}))
+	}
+	return used
 }
 
 // post enters a segment, or with a negative sign takes it out.
 func (l *ledger) post(s *Segment, sign int) {
-	for _, lane := range s.Lanes() {
-		a := l.accounts[lane]
+	for _, r := range l.resourcesOf(s) {
+		if s.Rate == 0 && r.kind != onLink {
+			continue
+		}
+		a := l.accounts[r]
 		if a == nil {
-			a = &account{flows: map[Claim]map[uint64]topo.Mbps{}}
-			l.accounts[lane] = a
+			a = newAccount(r)
+			l.accounts[r] = a
 		}
-		if s.Rate > 0 {
-			a.post(s.Claim, s.Rate, sign)
-		}
-		if a.segments += sign; a.segments == 0 {
-			delete(l.accounts, lane)
+		if a.post(s, sign); a.segments == 0 {
+			delete(l.accounts, r)
 		}
 	}
 }
 
-func (a *account) post(c Claim, rate topo.Mbps, sign int) {
-	a.reserved -= a.charge(c)
-	attempts := a.flows[c.anyAttempt()]
-	if attempts == nil {
-		attempts = map[uint64]topo.Mbps{}
-		a.flows[c.anyAttempt()] = attempts
+func (l *ledger) reserved(r resource) topo.Mbps {
+	if a := l.accounts[r]; a != nil {
+		return a.reserved
 	}
-	if sign > 0 {
-		attempts[c.Attempt] += rate
-	} else if attempts[c.Attempt] -= rate; attempts[c.Attempt] == 0 {
-		delete(attempts, c.Attempt)
-	}
-	if len(attempts) == 0 {
-		delete(a.flows, c.anyAttempt())
-	}
-	a.reserved += a.charge(c)
+	return 0
 }
 
-// free is how much more this attempt may reserve on a lane, up to MaxDemand.
-func (l *ledger) free(lane Lane, c Claim) topo.Mbps {
-	capacity, limited := l.capacity[lane]
-	if !limited {
+// free is how much more a segment's attempt can reserve of a resource, up to MaxDemand.
+func (l *ledger) free(r resource, s *Segment) topo.Mbps {
+	limit, limited := l.capacity[r]
+	if r.kind == ofQuota {
+		limit = r.limit
+	} else if !limited {
 		return topo.MaxDemand
 	}
-	var taken topo.Mbps
-	if a := l.accounts[lane]; a != nil {
-		taken = a.reserved - a.charge(c) + a.flows[c.anyAttempt()][c.Attempt]
+	if a := l.accounts[r]; a != nil {
+		limit = a.free(limit, s)
 	}
-	return min(capacity-min(taken, capacity), topo.MaxDemand)
+	return min(limit, topo.MaxDemand)
 }
 
-// FreeOn is the least that an attempt could still reserve on some lanes.
-func (m *Machine) FreeOn(c Claim, lanes ...Lane) topo.Mbps {
-	return read(m, func() topo.Mbps { return m.ledger.freeOn(c, lanes) })
-}
-
-// freeAlong is the least free bandwidth on a segment's lanes.
-func (l *ledger) freeAlong(s *Segment) topo.Mbps { return l.freeOn(s.Claim, s.Lanes()) }
-
-func (l *ledger) freeOn(c Claim, lanes []Lane) topo.Mbps {
-	least := topo.MaxDemand
-	for _, lane := range lanes {
-		least = min(least, l.free(lane, c))
+// freeFor is the rate that the segments of one path can all gain. A path that passes twice is counted twice.
+func (l *ledger) freeFor(segments ...*Segment) topo.Mbps {
+	least, uses := topo.MaxDemand, map[resource]topo.Mbps{}
+	for _, s := range segments {
+		for _, r := range l.resourcesOf(s) {
+			uses[r]++
+			if free := l.free(r, s); free < topo.MaxDemand {
+				least = min(least, free/uses[r])
+			}
+		}
 	}
 	return least
 }
@@ -92,9 +137,6 @@ func (l *ledger) freeOn(c Claim, lanes []Lane) topo.Mbps {
 // lanesOf gives every lane of a network, with its bandwidth or Unlimited.
 func lanesOf(d *topo.Domain) map[Lane]topo.Mbps {
 	lanes := map[Lane]topo.Mbps{}
-	if d == nil {
-		return lanes
-	}
 	for _, link := range d.Links {
 		from, to := link.Ends()
 		lanes[LaneOf(topo.Arc{From: from})], lanes[LaneOf(topo.Arc{From: to})] = link.Bandwidth, link.Bandwidth
@@ -105,11 +147,20 @@ func lanesOf(d *topo.Domain) map[Lane]topo.Mbps {
 	return lanes
 }
 
-func (l *ledger) setCapacities(lanes map[Lane]topo.Mbps) {
-	clear(l.capacity)
-	for lane, bandwidth := range lanes {
+func capacitiesOf(d *topo.Domain) map[resource]topo.Mbps {
+	capacity := map[resource]topo.Mbps{}
+	if d == nil {
+		return capacity
+	}
+	for lane, bandwidth := range lanesOf(d) {
 		if bandwidth != topo.Unlimited {
-			l.capacity[lane] = bandwidth
+			capacity[resource{lane: lane}] = bandwidth
 		}
 	}
+	for _, host := range d.Hosts {
+		if host.Bandwidth != topo.Unlimited {
+			capacity[hostPort(fromHosts, host.At())], capacity[hostPort(toHosts, host.At())] = host.Bandwidth, host.Bandwidth
+		}
+	}
+	return capacity
 }

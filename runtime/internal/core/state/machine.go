@@ -45,6 +45,8 @@ type Command struct {
 	SetSessions  *SetSessions  `json:"set_sessions,omitempty" format:"3"`
 	Serve        *Serve        `json:"serve,omitempty" format:"3"`
 
+	Meter *Meter `json:"meter,omitempty" format:"3"`
+
 	Events []*api.Event `json:"events,omitempty" format:"3"`
 	// By names the operator who asked, and Why says what the state does not show.
 	// A leader's Log makes events of them.
@@ -188,6 +190,8 @@ func (m *Machine) dispatch(c Command) error {
 		c.Reprice.applyTo(m)
 	case c.Protect != nil:
 		return c.Protect.applyTo(m)
+	case c.Meter != nil:
+		c.Meter.applyTo(m)
 	case c.Count != nil:
 		c.Count.applyTo(m)
 	case c.SetSites != nil:

@@ -21,7 +21,8 @@ func (c Conditions) HasNetwork(d *topo.Domain) bool {
 	own := c.Domain
 	return own != nil && slices.Equal(own.Switches, d.Switches) && slices.Equal(own.Links, d.Links) && slices.Equal(own.Borders, d.Borders) &&
 		own.BGP == d.BGP && slices.EqualFunc(own.Meshes, d.Meshes, topo.Mesh.Equal) &&
-		slices.Equal(own.Hosts, d.Hosts) && slices.EqualFunc(own.Policies, d.Policies, func(p, q topo.Policy) bool { return reflect.DeepEqual(p, q) })
+		slices.EqualFunc(own.Hosts, d.Hosts, func(g, h topo.Host) bool { return reflect.DeepEqual(g, h) }) &&
+		slices.EqualFunc(own.Policies, d.Policies, func(p, q topo.Policy) bool { return reflect.DeepEqual(p, q) })
 }
 
 // CheckNetwork says why the command would be refused now, if it would.
@@ -33,11 +34,13 @@ func (m *Machine) checkNetwork(c *SetNetwork) error {
 	if now := m.conditions.Revision; c.Revision != 0 && c.Revision != now {
 		return api.Errorf(api.CodeConflict, "the network is at revision %d, not %d: read it again", now, c.Revision)
 	}
-	lanes := lanesOf(c.Domain)
-	for lane, a := range m.ledger.accounts {
-		if bandwidth := lanes[lane]; bandwidth != topo.Unlimited && bandwidth < a.reserved {
-			return api.Errorf(api.CodeConflict, "%s has %d Mbit/s reserved, more than its new bandwidth of %d: drain it first",
-				lane, a.reserved, bandwidth)
+	for r, bandwidth := range capacitiesOf(c.Domain) {
+		remedy := "drain it first"
+		if r.kind != onLink {
+			remedy = "shrink its flows, or give their domains a max_bandwidth, first"
+		}
+		if reserved := m.ledger.reserved(r); bandwidth < reserved {
+			return api.Errorf(api.CodeConflict, "%s has %d Mbit/s reserved, more than its new bandwidth of %d: %s", r.lane, reserved, bandwidth, remedy)
 		}
 	}
 	return nil
@@ -56,7 +59,7 @@ func (c *SetNetwork) applyTo(m *Machine) error {
 	})
 	next.Domain, next.Standby = c.Domain, standbyOf(c.Domain, next.homes())
 	next.Revision++
-	m.ledger.setCapacities(lanes)
+	m.ledger = newLedger(c.Domain, m.allSegments())
 	m.putConditions(next)
 	return nil
 }

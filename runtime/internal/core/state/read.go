@@ -82,28 +82,16 @@ func (m *Machine) ReturnsFor(domain string) int {
 	return read(m, func() int { return m.returns[domain] })
 }
 
-// FreeByLane returns what an attempt could still reserve on each lane that has a limit.
-func (m *Machine) FreeByLane(c Claim) map[Lane]topo.Mbps {
-	return read(m, func() map[Lane]topo.Mbps {
-		free := make(map[Lane]topo.Mbps, len(m.ledger.capacity))
-		for lane := range m.ledger.capacity {
-			free[lane] = m.ledger.free(lane, c)
-		}
-		return free
-	})
+// FreeOn is what an attempt could still reserve on a lane.
+func (m *Machine) FreeOn(c Claim, lane Lane) topo.Mbps {
+	return read(m, func() topo.Mbps { return m.ledger.free(resource{lane: lane}, &Segment{Claim: c}) })
 }
 
 // Free is the least that a source's path could still reserve on its segments
 // here: MaxDemand if it has none.
 func (m *Machine) Free(source, path string) topo.Mbps {
 	return read(m, func() topo.Mbps {
-		least := topo.MaxDemand
-		for _, s := range m.segments[path] {
-			if s.Claim.Source == source {
-				least = min(least, m.ledger.freeAlong(s))
-			}
-		}
-		return least
+		return m.ledger.freeFor(slices.DeleteFunc(slices.Collect(maps.Values(m.segments[path])), func(s *Segment) bool { return s.Claim.Source != source })...)
 	})
 }
 
@@ -111,8 +99,10 @@ func (m *Machine) Free(source, path string) topo.Mbps {
 func (m *Machine) Reserved() map[Lane]topo.Mbps {
 	return read(m, func() map[Lane]topo.Mbps {
 		reserved := make(map[Lane]topo.Mbps, len(m.ledger.accounts))
-		for lane, a := range m.ledger.accounts {
-			reserved[lane] = a.reserved
+		for r, a := range m.ledger.accounts {
+			if r.kind == onLink {
+				reserved[r.lane] = a.reserved
+			}
 		}
 		return reserved
 	})

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -69,7 +70,12 @@ type Claim struct {
 	Source  string `json:"source"`
 	Flow    string `json:"flow,omitempty"`
 	Attempt uint64 `json:"attempt,omitempty"`
+	// Payer is the domain that asked for a return flow, where that is known.
+	Payer string `json:"payer,omitempty" format:"3"`
 }
+
+// Member is the domain that the reservation counts against.
+func (c Claim) Member() string { return cmp.Or(c.Payer, c.Source) }
 
 // Segment is this domain's part of one path.
 type Segment struct {

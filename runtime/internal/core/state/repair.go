@@ -83,7 +83,7 @@ func (t *tables) admitRoute(s *Segment, r Route) error {
 	}
 	moved, held := s.Via(r), s.Lanes()
 	for _, lane := range moved.Lanes() {
-		if !slices.Contains(held, lane) && t.ledger.free(lane, s.Claim) < s.Rate {
+		if !slices.Contains(held, lane) && t.ledger.free(resource{lane: lane}, s) < s.Rate {
 			return ErrNoBandwidth
 		}
 	}

@@ -73,7 +73,7 @@ func TestOnlyWhatTheFirstReleaseCannotReadIsVersion2(t *testing.T) {
 		command Command
 		newer   bool
 	}{
-		{hold(1, Claim{"a", "f", 1}), false}, {protected, true},
+		{hold(1, Claim{Source: "a", Flow: "f", Attempt: 1}), false}, {protected, true},
 		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: FlowSpec{Name: "protect", BothDirections: true}}}}, false},
 		{Command{AddFlow: &AddFlow{Flow: Flow{FlowSpec: FlowSpec{Protect: true}}}}, true},
 		{Command{SwitchOver: &SwitchOver{}}, true},

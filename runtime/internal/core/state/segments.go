@@ -12,7 +12,7 @@ var (
 	ErrNoSegment    = errors.New("the segment has expired or been released")
 	ErrDuplicate    = errors.New("the path already enters here")
 	ErrLabelTaken   = errors.New("the label is in use")
-	ErrNoBandwidth  = errors.New("a link lacks the bandwidth")
+	ErrNoBandwidth  = errors.New("a link, a port or a quota lacks the bandwidth")
 	ErrTooManyPaths = errors.New("too many paths")
 	ErrTooManyHolds = errors.New("too many holds")
 )
@@ -60,7 +60,7 @@ func (c *SetRate) applyTo(m *Machine) error {
 		m.editSegment(s, func(s *Segment) { s.Rate, s.Unconfirmed = c.Rate, s.Exit != "" })
 	case s.State == api.SegmentCommitted:
 		// A committed rate never rises, so a late copy of an earlier request is harmless.
-	case c.Rate-s.Rate > m.ledger.freeAlong(s):
+	case c.Rate-s.Rate > m.ledger.freeFor(s):
 		return ErrNoBandwidth
 	default:
 		m.editSegment(s, func(s *Segment) { s.Rate = c.Rate })

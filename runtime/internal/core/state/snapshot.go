@@ -13,15 +13,16 @@ import (
 )
 
 type snapshot struct {
-	Version    int           `json:"version"`
-	LastGroup  uint32        `json:"last_group"`
-	Conditions Conditions    `json:"conditions"`
-	Settings   Settings      `json:"settings,omitzero"`
-	Flows      []*Flow       `json:"flows"`
-	Segments   []*Segment    `json:"segments"`
-	SpentKeys  []string      `json:"spent_keys,omitempty"`
-	Meshes     *storedMeshes `json:"meshes,omitempty" format:"3"`
-	Events     []*api.Event  `json:"events,omitempty" format:"3"`
+	Version    int                 `json:"version"`
+	LastGroup  uint32              `json:"last_group"`
+	Conditions Conditions          `json:"conditions"`
+	Settings   Settings            `json:"settings,omitzero"`
+	Flows      []*Flow             `json:"flows"`
+	Segments   []*Segment          `json:"segments"`
+	SpentKeys  []string            `json:"spent_keys,omitempty"`
+	Meshes     *storedMeshes       `json:"meshes,omitempty" format:"3"`
+	Readings   map[string]Readings `json:"readings,omitempty" format:"3"`
+	Events     []*api.Event        `json:"events,omitempty" format:"3"`
 }
 
 // Snapshot captures the state. It copies only pointers, since records never change.
@@ -37,6 +38,7 @@ func (m *Machine) Snapshot() (io.WriterTo, error) {
 		Segments:   m.allSegments(),
 		SpentKeys:  slices.Clone(m.spentKeys),
 		Meshes:     m.store(),
+		Readings:   maps.Clone(m.readings),
 		Events:     slices.Concat(m.history[:]...),
 	}, m.unreadable
 }
@@ -70,7 +72,8 @@ func (m *Machine) Restore(r io.Reader) error {
 	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
 	t.settings, t.history = s.Settings, historyOf(s.Events)
 	t.meshTables = s.Meshes.restore()
-	t.ledger.setCapacities(lanesOf(s.Conditions.Domain))
+	t.ledger = newLedger(s.Conditions.Domain, nil)
+	maps.Copy(t.readings, s.Readings)
 	for _, key := range s.SpentKeys {
 		t.spend(key)
 	}

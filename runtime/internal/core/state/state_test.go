@@ -71,12 +71,12 @@ func snapshotOf(t fataler, m *Machine) []byte {
 
 func TestAttemptsOfOneFlowShareBandwidthAndOthersDoNot(t *testing.T) {
 	m := narrow(t)
-	mustApply(t, m, hold(1, Claim{"a", "f", 1}), rate(1, 8), hold(2, Claim{"a", "f", 2}), rate(2, 6), hold(3, Claim{"a", "f", 2}), rate(3, 3))
+	mustApply(t, m, hold(1, Claim{Source: "a", Flow: "f", Attempt: 1}), rate(1, 8), hold(2, Claim{Source: "a", Flow: "f", Attempt: 2}), rate(2, 6), hold(3, Claim{Source: "a", Flow: "f", Attempt: 2}), rate(3, 3))
 	if got := m.Reserved()[inner]; got != 9 {
 		t.Errorf("%d reserved, want the larger attempt's 9", got)
 	}
 	// The same flow id from another domain is another flow.
-	mustApply(t, m, hold(4, Claim{"b", "f", 3}))
+	mustApply(t, m, hold(4, Claim{Source: "b", Flow: "f", Attempt: 3}))
 	if err := apply(t, m, rate(4, 2)); !errors.Is(err, ErrNoBandwidth) || m.Free("b", "p4") != 1 {
 		t.Errorf("got %v with free bandwidth for %d", err, m.Free("b", "p4"))
 	}
@@ -87,7 +87,7 @@ func TestAttemptsOfOneFlowShareBandwidthAndOthersDoNot(t *testing.T) {
 
 func TestReleasedSegmentStaysUntilTheNextDomainConfirms(t *testing.T) {
 	m := narrow(t)
-	mustApply(t, m, hold(1, Claim{"a", "f", 1}), rate(1, 8), Command{Commit: new(key(1))}, rate(1, 9), Command{Release: &Release{Key: key(1), IfHeld: true}})
+	mustApply(t, m, hold(1, Claim{Source: "a", Flow: "f", Attempt: 1}), rate(1, 8), Command{Commit: new(key(1))}, rate(1, 9), Command{Release: &Release{Key: key(1), IfHeld: true}})
 	if s := m.Segment(key(1)); s.Rate != 8 || !s.Live() {
 		t.Errorf("a late reservation or expiry changed a committed segment: %+v", s)
 	}
@@ -107,7 +107,7 @@ func randomCommand(t *rapid.T) Command {
 	n, amount := rapid.IntRange(0, 5).Draw(t, "path"), topo.Mbps(rapid.IntRange(0, 12).Draw(t, "rate"))
 	name := rapid.SampledFrom([]string{"f", "g", "h"}).Draw(t, "flow")
 	return rapid.SampledFrom([]Command{
-		hold(n, Claim{"x", name, uint64(amount % 2)}), hold(n, Claim{"x", name, 2}), rate(n, amount), rate(n, amount/2),
+		hold(n, Claim{Source: "x", Flow: name, Attempt: uint64(amount % 2)}), hold(n, Claim{Source: "x", Flow: name, Attempt: 2}), rate(n, amount), rate(n, amount/2),
 		{Commit: new(key(n))}, {Release: &Release{Key: key(n)}}, {Confirm: &Confirm{Key: key(n), Released: true}},
 		{Mark: &Mark{Keys: []Key{key(n)}, Fault: Broken}}, {DeleteFlow: &DeleteFlow{name}},
 		{AddFlow: &AddFlow{Limit: 9, Flow: Flow{ID: name, Idempotency: fmt.Sprint(name, n), FlowSpec: FlowSpec{

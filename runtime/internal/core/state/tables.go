@@ -6,7 +6,6 @@ import (
 	"github.com/google/btree"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 // tables holds the records, and indexes that are rebuilt from them.
@@ -18,6 +17,7 @@ type tables struct {
 	history    History
 	flows      map[string]*Flow
 	segments   map[string]map[string]*Segment // by path, then entry
+	readings   map[string]Readings            // by member
 	spentKeys  []string                       // oldest first
 	meshTables
 
@@ -33,7 +33,7 @@ type tables struct {
 	labels        map[uint32]bool
 	paths, holds  map[string]int // by source domain
 	returns       map[string]int // by requesting domain
-	ledger        ledger
+	ledger        *ledger
 }
 
 func newTables() tables {
@@ -55,7 +55,8 @@ func newTables() tables {
 		paths:         map[string]int{},
 		holds:         map[string]int{},
 		returns:       map[string]int{},
-		ledger:        ledger{capacity: map[Lane]topo.Mbps{}, accounts: map[Lane]*account{}},
+		ledger:        newLedger(nil, nil),
+		readings:      map[string]Readings{},
 	}
 }
 

@@ -27,6 +27,11 @@ func fit(network *topo.Domain, f *topo.Federation, borders []topo.Border) (*topo
 	for i, mesh := range fitted.Meshes {
 		fitted.Meshes[i].Domains = slices.DeleteFunc(mesh.Domains, func(name string) bool { return !slices.Contains(f.Names(), name) })
 	}
+	for _, host := range fitted.Hosts {
+		if host.AllowFrom != nil {
+			*host.AllowFrom = slices.DeleteFunc(*host.AllowFrom, func(name string) bool { return !slices.Contains(f.Names(), name) })
+		}
+	}
 	return fitted, fitted.Validate(f)
 }
 

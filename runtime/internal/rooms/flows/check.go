@@ -2,11 +2,13 @@ package flows
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 const (
@@ -15,28 +17,41 @@ const (
 )
 
 // CheckSpec says why a flow could not start here. It also fills in the default class.
-func (m *Manager) CheckSpec(spec *api.FlowSpec) error {
+func (c *Config) CheckSpec(spec *api.FlowSpec) error {
 	spec.Class = cmp.Or(spec.Class, topo.DefaultClass)
-	err := cmp.Or(topo.CheckName("flow", spec.Name), topo.CheckName("class", spec.Class), checkDemand(spec.Bandwidth),
-		checkPrefix("src", spec.Src), checkPrefix("dst", spec.Dst))
-	if err != nil {
-		return api.Errorf(api.CodeInvalid, "%v", err)
-	}
-	owner, _ := m.Federation.Owner(spec.Src)
-	_, served := m.Network.Now().Graph.Host(spec.Src)
-	switch {
-	case spec.Src.Addr().Is4() != spec.Dst.Addr().Is4():
-		return api.Errorf(api.CodeInvalid, "src %s and dst %s are of different IP versions", spec.Src, spec.Dst)
-	case spec.DSCP != nil && *spec.DSCP > maxDSCP:
-		return api.Errorf(api.CodeInvalid, "dscp %d is above %d", *spec.DSCP, maxDSCP)
-	case owner != m.Domain:
-		return api.Errorf(api.CodeInvalid, "src %s is not within the prefixes of domain %q: a flow is added where it starts", spec.Src, m.Domain)
-	case !served:
-		return api.Errorf(api.CodeInvalid, "src %s is not within any of the network's hosts", spec.Src)
-	case m.Owner(spec.Dst) == "":
-		return api.Errorf(api.CodeInvalid, "dst %s is not within the prefixes of any domain", spec.Dst)
+	if faults := c.SpecFaults(*spec); faults != nil {
+		return api.Errorf(api.CodeInvalid, "%s", faults[0].Message)
 	}
 	return nil
+}
+
+// SpecFaults has every such reason, each at the path of its field.
+func (c *Config) SpecFaults(spec api.FlowSpec) (faults []*textfile.Error) {
+	note := func(field string, err error) (sound bool) {
+		if err != nil {
+			faults = append(faults, textfile.Errorf(field, "%v", err))
+		}
+		return err == nil
+	}
+	note("name", topo.CheckName("flow", spec.Name))
+	note("class", topo.CheckName("class", spec.Class))
+	note("bandwidth", checkDemand(spec.Bandwidth))
+	src, dst := note("src", checkPrefix("src", spec.Src)), note("dst", checkPrefix("dst", spec.Dst))
+	if src && dst && spec.Src.Addr().Is4() != spec.Dst.Addr().Is4() {
+		note("dst", fmt.Errorf("src %s and dst %s are of different IP versions", spec.Src, spec.Dst))
+	}
+	if spec.DSCP != nil && *spec.DSCP > maxDSCP {
+		note("dscp", fmt.Errorf("dscp %d is above %d", *spec.DSCP, maxDSCP))
+	}
+	if _, served := c.Network.Now().Graph.Host(spec.Src); src && c.Owner(spec.Src) != c.Domain {
+		note("src", fmt.Errorf("src %s is not within the prefixes of domain %q: a flow is added where it starts", spec.Src, c.Domain))
+	} else if src && !served {
+		note("src", fmt.Errorf("src %s is not within any of the network's hosts", spec.Src))
+	}
+	if dst && c.Owner(spec.Dst) == "" {
+		note("dst", fmt.Errorf("dst %s is not within the prefixes of any domain", spec.Dst))
+	}
+	return faults
 }
 
 // checkOwner refuses to change a mesh's flow, which may be nil.

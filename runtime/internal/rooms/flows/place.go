@@ -42,6 +42,8 @@ func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, er
 		return nil, peer.ErrNoRoute.Saying("no switch here serves %s", r.Src)
 	case r.Destination == "":
 		return nil, peer.ErrNoRoute.Saying("no domain owns %s", r.Dst)
+	case now.Denies(f.RequestedBy, f.Class):
+		return nil, unreachable(fmt.Sprintf("this domain's own policy denies domain %q, which asked for it", f.RequestedBy))
 	case now.DrainedSwitches[r.Ingress]:
 		return nil, unreachable(fmt.Sprintf("its first switch, %q, is drained", r.Ingress))
 	case now.Lost[r.Ingress]:
@@ -114,6 +116,8 @@ type move struct {
 	// why is empty if the old paths have a fault, or there are none. by is the operator who asked, if any.
 	why api.EventCause
 	by  string
+	// spec, unless nil, gives the flow another class, protection or direction.
+	spec *state.FlowSpec
 	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
 	ifCheaper, ifProtected bool
 }
@@ -123,7 +127,7 @@ type move struct {
 func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error) {
 	var waiting []state.Path // for their backup
 	p.spared = &waiting
-	b, err := p.attempt(ctx, f, to.bandwidth, func(r *pce.Request) error {
+	b, err := p.attempt(ctx, withSpec(f, to.spec), to.bandwidth, func(r *pce.Request) error {
 		if p.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
@@ -171,7 +175,7 @@ func (p placer) commit(ctx context.Context, paths []state.Path) error {
 // route points the ingress switch at committed paths. A switch that is away gets
 // them when it returns.
 func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error {
-	change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Paths: paths, Backups: backups, Admission: state.Granted}
+	change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Spec: to.spec, Paths: paths, Backups: backups, Admission: state.Granted}
 	if err := p.Log.Apply(state.Command{SetPaths: &change, By: to.by, Why: state.Reason{Cause: to.why}}); err != nil {
 		return err
 	}
@@ -183,6 +187,9 @@ func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error
 		back := state.SetPaths{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail, DownSince: f.DownSince}
 		if carry(p.State, f.Backups) {
 			back.Backups = f.Backups
+		}
+		if to.spec != nil {
+			back.Spec = &f.FlowSpec
 		}
 		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: &back, Why: refusedBy(routed)}))
 	}

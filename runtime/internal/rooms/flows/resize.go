@@ -3,7 +3,6 @@ package flows
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -36,23 +35,13 @@ func NotResized(name string, err error) error {
 	return err
 }
 
-// resize shrinks a flow on its own paths, which needs no computation, and grows it
-// by allocating anew with what it holds counted as free.
 func (m *Manager) resize(ctx context.Context, wanted *state.Flow, bandwidth topo.Mbps) (*state.Flow, error) {
 	to := move{bandwidth: bandwidth, why: api.BecauseResized, by: history.Operator(ctx)}
 	err := m.records.do(ctx, wanted.Name, func(ctx context.Context) error {
-		switch f := m.State.FlowByID(wanted.ID); {
-		case f == nil:
-			return state.NoSuchFlow(wanted.Name)
-		case carry(m.State, f.Paths) && bandwidth == f.Bandwidth:
-			return m.Log.Verify(ctx) // the step may have been long in coming
-		case carry(m.State, f.Paths) && bandwidth != 0 && bandwidth < f.Bandwidth:
-			err := m.placer.route(f, to, cheapestPart(f.Paths, bandwidth), cheapestPart(f.Backups, bandwidth))
-			return errors.Join(err, m.placer.releaseUnused(ctx, f.Name))
-		default:
-			_, err := m.placer.move(ctx, f, to)
-			return err
+		if f := m.State.FlowByID(wanted.ID); f != nil {
+			return m.placer.adjust(ctx, f, to)
 		}
+		return state.NoSuchFlow(wanted.Name)
 	})
 	// It may have been deleted right after.
 	return cmp.Or(m.State.FlowByID(wanted.ID), &state.Flow{FlowSpec: withBandwidth(wanted.FlowSpec, bandwidth)}), err

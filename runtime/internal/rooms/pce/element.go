@@ -93,6 +93,9 @@ func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.E
 	if e.RefuseOldPeers && slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return p.Domain == source && p.Epoch != peer.Epoch{} && !p.Binds }) {
 		return nil, peer.ErrRefused.Saying("domain %q refuses sources on an earlier release", e.Domain)
 	}
+	if err := e.CheckPayer(source, c); err != nil {
+		return nil, err
+	}
 	e.HoldKeys.Store(source, c.GetHoldKey())
 	own, err := e.protocol.Join(now, source, c)
 	if err != nil {

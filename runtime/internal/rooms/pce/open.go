@@ -1,6 +1,7 @@
 package pce
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -51,7 +52,7 @@ func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand 
 	call.Signature = ed25519.Sign(e.HoldKey, spec.signed(call.Path, call.GetCommit()))
 	e.openings.Store(call.Path, own)
 	defer e.openings.Delete(call.Path)
-	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src})()
+	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src, Payer: e.PayerOf(r)})()
 	if !a.Priced {
 		cost, err := e.price(ctx, r, a, call)
 		return state.Path{ID: call.Path, Cost: cost}, err
@@ -88,6 +89,9 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	own, _ := e.openings.Load(o.GetPath())
 	found, route, err := e.protocol.ToHost(spec.source, o, own.ingress, dst)
 	if err == nil {
+		err = e.AgreeToPay(spec.source, cmp.Or(spec.demand.GetPayer(), found.Claim.Payer))
+	}
+	if err == nil {
 		src := netip.MustParsePrefix(o.GetSrc()) // checked with dst
 		err = e.hold(ctx, found, o.GetPath(), signalling.HoldRequest{Route: route, Src: src, Dst: dst, Demand: spec.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
 	}
@@ -119,6 +123,9 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 		return nil, errUnbound
 	case !isBound(path) && e.RefuseOldPeers:
 		return nil, errUnbound
+	}
+	if spec.demand.GetPayer() != "" && peer.Caller(ctx) == spec.source {
+		return nil, peer.ErrNoBandwidth // it may have gone round the payer, which a search cannot
 	}
 	req := signalling.HoldRequest{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: spec.demand, Commit: x.GetCommit(), Signature: x.GetSignature()}
 	return &peerpb.Empty{}, e.hold(ctx, found, path, req)
@@ -172,7 +179,7 @@ func checkDemand(from *member.Result, demand *peerpb.Demand) error {
 	case demand == nil:
 		return nil
 	case demand.GetMbps() == 0 || demand.GetMbps() > uint64(topo.MaxDemand),
-		flow == "" && from.Claim.Flow == "", flow != "" && (!from.IsLasting() || peer.CheckIDs(flow) != nil):
+		flow == "" && (from.Claim.Flow == "" || demand.GetPayer() != ""), flow != "" && (!from.IsLasting() || peer.CheckIDs(flow) != nil):
 		return peer.ErrInvalid.Saying("the demand is malformed, or does not go with the result")
 	}
 	return nil

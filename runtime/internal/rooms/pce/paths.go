@@ -43,7 +43,7 @@ func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Pat
 		}
 		exact := *r
 		r, exact.Exact = &exact, true // no review will move it later
-		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt()}
+		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r)}
 	}
 	a, err := e.protocol.Find(ctx, r, state.Claim{Source: e.Domain})
 	if err == nil && demand != nil {
@@ -110,10 +110,14 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 	defer renewers.Wait()
 	defer stopRenewing()
 
-	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt()}
+	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r)}
+	first, _ := e.Now().HostPort(r.Src)
 	for missing := r.Bandwidth; missing > 0; {
 		if len(paths) == maxPaths {
 			return nil, fmt.Errorf("%w: it would need more than %d paths", ErrInsufficient, maxPaths)
+		}
+		if own := e.State.Books().Headroom(claim, r.Class, r.Disjoint.GetPaths()); own.Closes(own.FromHosts, first) {
+			return nil, fmt.Errorf("%w, and then this domain's own max_bandwidth, or the bandwidth of its hosts entry, was used up", e.explainShortfall(ctx, r, r.Bandwidth-missing))
 		}
 		var path state.Path
 		a, err := e.protocol.Find(ctx, r, claim)

@@ -20,6 +20,15 @@ import (
 
 type returnKey struct{ flow, domain string }
 
+// A wish is what can change of a return flow.
+type wish struct {
+	bandwidth topo.Mbps
+	class     string
+	protect   bool
+}
+
+func wishOf(spec state.FlowSpec) wish { return wish{spec.Bandwidth, spec.Class, spec.Protect} }
+
 func (k *Keeper) keyOf(f *state.Flow) returnKey { return returnKey{f.ID, k.Owner(f.Dst)} }
 
 // AddFlow is described in api.Service.
@@ -57,12 +66,12 @@ func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
 	}
 	defer unlock()
 	f := k.State.FlowByID(key.flow)
-	if f == nil || f.Admission != state.Granted {
+	if f == nil || !f.BothDirections || f.Admission != state.Granted {
 		k.kept.Delete(key)
 		k.standings.forget(key.flow)
 		_, err = k.mesh.To(key.domain).Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_WITHDRAW, Flow: key.flow})
-	} else if bandwidth, kept := k.kept.Load(key); !kept || bandwidth != f.Bandwidth {
-		err = k.keep(ctx, f, f.Bandwidth)
+	} else if agreed, kept := k.kept.Load(key); !kept || agreed != wishOf(f.FlowSpec) {
+		err = k.keep(ctx, f, wishOf(f.FlowSpec))
 	}
 	if k.failed.Delete(key); errors.Is(err, peer.ErrRefused) { // no epoch says that what was in its way has gone
 		k.asks.Later(key, signalling.AuditInterval)
@@ -76,20 +85,20 @@ func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
 }
 
 // keep asks for a flow's return. The caller holds its lock.
-func (k *Keeper) keep(ctx context.Context, f *state.Flow, bandwidth topo.Mbps) error {
+func (k *Keeper) keep(ctx context.Context, f *state.Flow, w wish) error {
 	k.kept.Delete(k.keyOf(f))
-	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, bandwidth)
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, w)
 	if err == nil && api.Cause(answer.GetCause()) == api.CauseRefused { // it may not have been stored
 		k.asks.Later(k.keyOf(f), signalling.AuditInterval)
 	} else if err == nil {
-		k.kept.Store(k.keyOf(f), bandwidth)
+		k.kept.Store(k.keyOf(f), w)
 	}
 	return err
 }
 
-func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, bandwidth topo.Mbps) (*peerpb.ReturnOutcome, error) {
+func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, w wish) (*peerpb.ReturnOutcome, error) {
 	message := &peerpb.ReturnFlow{
-		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: f.Class, Mbps: uint64(bandwidth), Protect: f.Protect,
+		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: w.class, Mbps: uint64(w.bandwidth), Protect: w.protect,
 	}
 	if f.DSCP != nil {
 		message.Dscp = new(uint32(*f.DSCP))
@@ -110,24 +119,40 @@ func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlo
 	return answer, err
 }
 
-// ResizeFlow is described in api.Service. It grows the return flow first. If ours
-// then fails, the job shrinks it again, and shrinking always succeeds.
-func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (flow api.Flow, err error) {
+// ResizeFlow is described in api.Service.
+func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
+	resize := func() (api.Flow, error) { return k.flows.ResizeFlow(ctx, name, bandwidth) }
 	f := k.State.Flow(name)
 	if f == nil || !f.BothDirections || bandwidth > topo.MaxDemand {
-		return k.flows.ResizeFlow(ctx, name, bandwidth)
+		return resize()
 	}
+	return k.change(ctx, f, wish{bandwidth, f.Class, f.Protect}, true, resize)
+}
+
+// ChangeFlow is flows.Manager.ChangeFlow, with the return flow.
+func (k *Keeper) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
+	change := func() (api.Flow, error) { return k.flows.ChangeFlow(ctx, spec) }
+	f := k.State.Flow(spec.Name)
+	if f == nil || !f.BothDirections && !spec.BothDirections {
+		return change()
+	}
+	return k.change(ctx, f, wishOf(state.FlowSpec(spec)), f.BothDirections && spec.BothDirections && len(f.Paths) > 0, change)
+}
+
+// change can have the return flow take its new paths first. If our own change then fails, the
+// job asks for the old wish again, and shrinking always succeeds.
+func (k *Keeper) change(ctx context.Context, f *state.Flow, w wish, returnFirst bool, own func() (api.Flow, error)) (flow api.Flow, err error) {
 	unlock, err := k.locks.Lock(ctx, f.ID)
 	if err != nil {
 		return flow, err
 	}
 	if current := k.State.FlowByID(f.ID); current == nil {
-		err = state.NoSuchFlow(name)
-	} else if bandwidth > current.Bandwidth {
-		err = flows.NotResized(name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, bandwidth) }))
+		err = state.NoSuchFlow(f.Name)
+	} else if returnFirst && (w.bandwidth > current.Bandwidth || w.class != current.Class) {
+		err = flows.NotResized(f.Name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, w) }))
 	}
 	if err == nil {
-		flow, err = k.flows.ResizeFlow(ctx, name, bandwidth)
+		flow, err = own()
 	}
 	unlock()
 	_ = workqueue.Await(ctx, k.asks.Add(k.keyOf(f))) // the outcome is settled; the job goes on
@@ -142,7 +167,7 @@ func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_QUERY, f.Bandwidth)
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_QUERY, wishOf(f.FlowSpec))
 	back := outcomeOf(answer.GetStatus(), answer.GetCause())
 	switch {
 	case err != nil && k.standings.load(f.ID).believed(): // as when our budget there is spent

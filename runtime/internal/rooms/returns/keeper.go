@@ -13,7 +13,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 // maxAsks is how many return flows are asked for at a time.
@@ -45,9 +44,9 @@ type Keeper struct {
 	reports    *workqueue.Queue[string]
 	telling    concurrent.Locks
 
-	// Each ask is charged, so none is repeated without a reason: kept has the bandwidth
-	// that the destination has agreed to, and failed those that an epoch may mend.
-	kept   concurrent.Map[returnKey, topo.Mbps]
+	// Each ask is charged, so none is repeated without a reason: kept has what
+	// the destination has agreed to, and failed those that an epoch may mend.
+	kept   concurrent.Map[returnKey, wish]
 	failed concurrent.Map[returnKey, struct{}]
 	// epochs has those of the last sweep.
 	epochs peer.Membership
@@ -106,7 +105,11 @@ func (k *Keeper) FlowChanged(before, after *state.Flow) {
 	if before != nil && (after == nil || before.Group != after.Group || before.Cause != after.Cause) {
 		k.reportSoon(before)
 	}
-	if before != nil && before.BothDirections && (after == nil || before.Admission != after.Admission || before.Bandwidth != after.Bandwidth) {
+	if before == nil {
+		return
+	}
+	if after != nil && before.BothDirections != after.BothDirections ||
+		before.BothDirections && (after == nil || before.Admission != after.Admission || wishOf(before.FlowSpec) != wishOf(after.FlowSpec)) {
 		k.asks.Add(k.keyOf(before))
 	}
 }

@@ -88,6 +88,8 @@ func TestAskerPaysForEachAnswerAndComputation(t *testing.T) {
 		charged("asking again", true, false)
 		send(peerpb.ReturnFlow_QUERY, 0)
 		charged("a query", true, false)
+		addBothWays(f, "real", "b/g1", 0) // or a would not pay for any reservation
+		charged("a flow of its own", true, true)
 		send(peerpb.ReturnFlow_KEEP, 15)
 		charged("a resize", true, true)
 	})

@@ -50,6 +50,8 @@ type Origin struct {
 	// Owner is the name under which the path is stored.
 	Owner string
 	Src   netip.Prefix
+	// Payer is the domain that asked for a return flow.
+	Payer string
 }
 
 // Expect lets a path start here, until done is called.
@@ -65,9 +67,9 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 		Key: state.Key{Path: path, Entry: req.Route.Entry}, Claim: req.Claim, Class: req.Class,
 		Exit: req.Exit, NextLabel: req.NextLabel, Src: req.Src, Dst: req.Dst, Protects: req.Protects,
 	}
+	origin, expected := s.opening.Load(path)
 	if seg.IsRoot() {
-		origin, ok := s.opening.Load(path)
-		if !ok {
+		if !expected {
 			return nil, peer.ErrStale // like any other, or a made-up path would show that it got this far
 		}
 		seg.Flow, seg.Src = origin.Owner, origin.Src
@@ -80,6 +82,10 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 	// An attempt gets its flow only now, so that no way was chosen by its free bandwidth before it has paid.
 	if flow := req.Demand.GetFlow(); flow != "" {
 		seg.Claim.Flow, seg.Claim.Attempt = flow, req.Demand.GetAttempt()
+		seg.Claim.Payer = req.Demand.GetPayer()
+	}
+	if expected && seg.Claim.Source == s.Domain {
+		seg.Claim.Payer = origin.Payer // which the others are not told of every path
 	}
 	if err := s.admission.admit(ctx, seg, req); err != nil {
 		return nil, err
@@ -132,7 +138,7 @@ func (s *Signaller) renew(ctx context.Context, key state.Key) error {
 	if !seg.Live() {
 		return errHoldLost
 	}
-	if seg.State == api.SegmentHeld {
+	if seg.State == api.SegmentHeld && seg.Fault != state.Forbidden {
 		s.deadlines.Store(key, time.Now().Add(s.Timers.Hold))
 	}
 	return s.forward(ctx, seg, peerpb.Step_RENEW, 0)

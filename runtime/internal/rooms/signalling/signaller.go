@@ -69,6 +69,7 @@ type Signaller struct {
 
 	admission *admission
 	repairer  *repairer
+	quotas    *quotaWatch
 
 	// opening has the Origin of each path that this domain is opening.
 	opening   concurrent.Map[string, Origin]
@@ -88,6 +89,7 @@ func New(setting *leadership.Setting, mesh Mesh, network Network, switches Switc
 	s := &Signaller{Setting: setting, mesh: mesh, network: network, switches: switches, listener: listener}
 	s.admission, s.repairer = &admission{Setting: setting, network: network}, &repairer{Setting: setting, network: network, switches: switches}
 	s.admission.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
+	s.quotas = newQuotaWatch(setting)
 	s.releases = workqueue.New(setting.Work, "release downstream", maxNotices, s.sendRelease)
 	s.reports = workqueue.New(setting.Work, "report a fault", maxNotices, s.reportUpstream)
 	s.withdrawals = workqueue.New(setting.Work, "withdraw a path", maxNotices, s.withdraw)
@@ -119,7 +121,10 @@ func (s *Signaller) Run() {
 }
 
 // NetworkChanged has every segment checked against the new network.
-func (s *Signaller) NetworkChanged() { s.check() }
+func (s *Signaller) NetworkChanged() {
+	s.check()
+	s.quotas.queue.Add(struct{}{})
+}
 
 // Met has the records compared with a domain's new or returning leader.
 func (s *Signaller) Met(domain string) { s.audits.Add(domain) }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"math/bits"
+	"reflect"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -66,8 +67,10 @@ func (n *Snapshot) transitCosts(view *topo.View) []topo.Cost {
 
 // endsSince compares the distances from the gateways to the prefixes.
 func (n *Snapshot) endsSince(then *Snapshot, gateways []string) peer.Trend {
+	// A host's allow_from also guards the wider prefixes on its port.
+	guarded := slices.ContainsFunc(n.Graph.Domain().Hosts, func(h topo.Host) bool { return h.AllowFrom != nil })
 	if !slices.EqualFunc(then.Graph.Domain().Hosts, n.Graph.Domain().Hosts, func(a, b topo.Host) bool {
-		return a.Prefix == b.Prefix && a.Switch == b.Switch
+		return a.Prefix == b.Prefix && a.Switch == b.Switch && reflect.DeepEqual(a.AllowFrom, b.AllowFrom) && (a.At() == b.At() || !guarded)
 	}) {
 		return peer.MaybeCheaper
 	}

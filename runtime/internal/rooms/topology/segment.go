@@ -41,6 +41,9 @@ func (n *Snapshot) walk(s *state.Segment) (cost topo.Cost, fault state.Fault) {
 		slices.ContainsFunc(s.Hops, func(hop state.Hop) bool { return slices.Contains(rule.Avoid, hop.Switch) }) {
 		return 0, state.Forbidden
 	}
+	if s.Exit == "" && !n.Graph.Admits(s.Claim.Source, s.Dst) || n.Denies(s.Claim.Payer, s.Class) {
+		return 0, state.Forbidden
+	}
 	if isTransit {
 		cost = rule.TransitCost
 	}
@@ -71,6 +74,11 @@ func (n *Snapshot) walk(s *state.Segment) (cost topo.Cost, fault state.Fault) {
 		at, cost, fault = arc.To, cost.Plus(arc.Cost), max(fault, n.exitFault(arc))
 	}
 	return cost, fault
+}
+
+// Denies reports whether the policy refuses the domain that asked for a return flow, if one did.
+func (n *Snapshot) Denies(payer, class string) bool {
+	return payer != "" && n.Graph.Domain().Rule(topo.Group{Source: payer, Class: class}).Deny
 }
 
 // start is the port by which a segment's packets arrive, or zero if it is gone.

@@ -27,7 +27,7 @@ func description(t *testing.T) *openapi3.T {
 
 func TestDescriptionListsExactlyTheRoutes(t *testing.T) {
 	served := []string{"GET /metrics"}
-	for _, route := range (&server{Options: Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}, History: struct{ History }{}}}).routes() {
+	for _, route := range (&server{Options: Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}, History: struct{ History }{}, Portfolio: struct{ Portfolio }{}}}).routes() {
 		served = append(served, strings.Replace(route.pattern, "...", "", 1))
 	}
 	var described []string
@@ -50,6 +50,7 @@ func TestDescriptionHasExactlyTheFieldsOfTheMessages(t *testing.T) {
 		reflect.TypeFor[api.Overview](), reflect.TypeFor[api.Cluster](), reflect.TypeFor[api.Error](),
 		reflect.TypeFor[api.Federation](), reflect.TypeFor[api.FederationProposal](),
 		reflect.TypeFor[api.SegmentPage](), reflect.TypeFor[api.LinkPage](), reflect.TypeFor[api.EventPage](),
+		reflect.TypeFor[api.FlowSet](), reflect.TypeFor[api.FlowChanges](), reflect.TypeFor[api.UsageReport](),
 	} {
 		compareFields(t, message.Name(), message, schemas[message.Name()].Value)
 	}

@@ -44,6 +44,8 @@ type Options struct {
 	Cluster Cluster
 	// Settings adds the operations on the federation and on revocations.
 	Settings Settings
+	// Portfolio adds sets of flows, and the usage.
+	Portfolio Portfolio
 	// History adds the events.
 	History History
 	// Forwarder passes on what only the leader can answer.

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -56,7 +57,7 @@ func (s *server) routes() []route {
 		{pattern: "GET /healthz", run: func(call) response { return plain("ok\n") }, where: here},
 		{pattern: "GET /readyz", run: s.ready, where: here},
 	}
-	routes = append(routes, s.settingsRoutes()...)
+	routes = slices.Concat(routes, s.settingsRoutes(), s.portfolioRoutes())
 	if s.History != nil {
 		routes = append(routes, route{pattern: "GET /v1/events", run: s.events, where: leaderIfAny, lists: true})
 	}

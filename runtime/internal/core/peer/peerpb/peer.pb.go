@@ -852,8 +852,10 @@ type Demand struct {
 	// The most, if the path's own computation was for a bandwidth. Otherwise the rate.
 	Mbps uint64 `protobuf:"varint,1,opt,name=mbps,proto3" json:"mbps,omitempty"`
 	// Set in the second case, and covered by the path's id.
-	Flow          string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
-	Attempt       uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	Flow    string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
+	Attempt uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// As in Computation.Tree, in the second case alone. It is the destination.
+	Payer         string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -907,6 +909,13 @@ func (x *Demand) GetAttempt() uint64 {
 		return x.Attempt
 	}
 	return 0
+}
+
+func (x *Demand) GetPayer() string {
+	if x != nil {
+		return x.Payer
+	}
+	return ""
 }
 
 type Price struct {
@@ -2051,8 +2060,10 @@ type Computation_Tree struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Class string                 `protobuf:"bytes,1,opt,name=class,proto3" json:"class,omitempty"`
 	// Set when the tree may use only links with room for this attempt of this flow.
-	Flow          string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
-	Attempt       uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	Flow    string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
+	Attempt uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// For a return flow: the member that asked for it, whose quotas apply.
+	Payer         string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2106,6 +2117,13 @@ func (x *Computation_Tree) GetAttempt() uint64 {
 		return x.Attempt
 	}
 	return 0
+}
+
+func (x *Computation_Tree) GetPayer() string {
+	if x != nil {
+		return x.Payer
+	}
+	return ""
 }
 
 type Computation_Bottleneck struct {
@@ -2481,7 +2499,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\x99\a\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\xaf\a\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -2496,11 +2514,12 @@ const file_peer_proto_rawDesc = "" +
 	"\rspare_reserve\x18\x0e \x01(\bR\fspareReserve\x12\x1d\n" +
 	"\n" +
 	"fresh_salt\x18\x0f \x01(\bR\tfreshSalt\x12\x19\n" +
-	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1aJ\n" +
+	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1a`\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
-	"\aattempt\x18\x03 \x01(\x04R\aattempt\x1a \n" +
+	"\aattempt\x18\x03 \x01(\x04R\aattempt\x12\x14\n" +
+	"\x05payer\x18\x04 \x01(\tR\x05payer\x1a \n" +
 	"\n" +
 	"Bottleneck\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x1aD\n" +
@@ -2529,11 +2548,12 @@ const file_peer_proto_rawDesc = "" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12#\n" +
 	"\rspare_reserve\x18\x06 \x01(\bR\fspareReserve\x12\x16\n" +
 	"\x06commit\x18\a \x01(\bR\x06commit\x12\x1c\n" +
-	"\tsignature\x18\b \x01(\fR\tsignature\"J\n" +
+	"\tsignature\x18\b \x01(\fR\tsignature\"`\n" +
 	"\x06Demand\x12\x12\n" +
 	"\x04mbps\x18\x01 \x01(\x04R\x04mbps\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
-	"\aattempt\x18\x03 \x01(\x04R\aattempt\"3\n" +
+	"\aattempt\x18\x03 \x01(\x04R\aattempt\x12\x14\n" +
+	"\x05payer\x18\x04 \x01(\tR\x05payer\"3\n" +
 	"\x05Price\x12\x12\n" +
 	"\x04cost\x18\x01 \x01(\x04R\x04cost\x12\x16\n" +
 	"\x06result\x18\x02 \x01(\tR\x06result\"^\n" +

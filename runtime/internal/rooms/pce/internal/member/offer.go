@@ -23,6 +23,8 @@ type Offer struct {
 	protected []*state.Segment
 	Network   *topology.Snapshot
 	View      *topo.View
+	// headroom is as of then, and nil unless the claim names a flow.
+	headroom *state.Headroom
 }
 
 // IsLasting is false for an offer that serves one path: of a bandwidth, or a backup.
@@ -30,14 +32,15 @@ func (o *Offer) IsLasting() bool { return o.Claim.Flow == "" && !o.Backup }
 
 // LastSwitch is empty if no path can end at the prefix.
 func (o *Offer) LastSwitch(dst netip.Prefix) string {
-	if port, _ := o.Network.HostPort(dst); o.Network.InService(port.Switch) {
-		return port.Switch
+	port, _ := o.Network.HostPort(dst)
+	if !o.Network.InService(port.Switch) || !o.Network.Graph.Admits(o.Claim.Source, dst) || o.headroom != nil && o.headroom.Closes(o.headroom.ToHosts, port) {
+		return ""
 	}
-	return ""
+	return port.Switch
 }
 
-// NewOffer admits the arcs with free bandwidth if the claim names a flow, and for a
-// backup those that are clear of the paths that it protects.
+// NewOffer admits the arcs with free bandwidth if the claim names a flow, and none if
+// its quota is spent. For a backup it admits those that are clear of the paths that it protects.
 func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
 	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, protected: m.State.LiveSegments(claim.Source, disjoint.GetPaths()), Network: now}
 	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
@@ -56,7 +59,10 @@ func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Clai
 		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
 	}
 	if claim.Flow != "" {
-		usable = now.WithFree(m.Federation, m.State.FreeByLane(claim), usable)
+		o.headroom = new(m.State.Books().Headroom(claim, class, o.Protects(m.State)))
+		if usable = now.WithFree(m.Federation, o.headroom.Lanes, usable); o.headroom.Quota == 0 {
+			usable = func(topo.Arc) bool { return false }
+		}
 	}
 	o.View = now.Graph.View(topo.Group{Source: claim.Source, Class: class}, usable)
 	return o

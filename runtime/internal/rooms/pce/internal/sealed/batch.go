@@ -186,7 +186,7 @@ func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*ques
 // leadPaths computes what is not kept, and notes what is kept afterwards.
 func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*result, err error) {
 	first, now := batch[0], p.Now()
-	spec := &peerpb.Computation_Paths{Over: &peerpb.Computation_Tree{Class: first.Class, Flow: claim.Flow, Attempt: claim.Attempt}}
+	spec := &peerpb.Computation_Paths{Over: p.Describe(first.Class, claim, members.Members())}
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
 	key, in := keyOfInputs(first.Class, members), &ownInputs{id: c.Id, computing: c.Computing}
@@ -213,7 +213,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	job, err := p.newJob(now, p.Domain, callFor(c, batch, p.Domain))
 	var epochs peer.Membership
 	if err == nil {
-		job.roots, job.questions, job.own = roots, batch, in
+		job.claim, job.roots, job.questions, job.own = claim, roots, batch, in
 		epochs, err = p.Lead(ctx, c, func(to string) *peerpb.Computation { return callFor(c, batch, to) },
 			p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) (err error) {
 				results, err = job.run(ctx, net)

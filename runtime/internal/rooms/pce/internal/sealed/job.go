@@ -57,11 +57,15 @@ func (p *protocol) Join(now *topology.Snapshot, source string, c *peerpb.Computa
 // each member a different story.
 func termsOf(source string, c *peerpb.Computation) garbled.Terms {
 	spec, over := c.GetPaths(), c.GetPaths().GetOver()
-	return garbled.Terms{
+	terms := garbled.Terms{
 		ID: c.GetId(), Source: source, Members: c.GetMembers(), Computing: c.GetComputing(), FreshSalt: c.GetFreshSalt(),
 		Context: fmt.Appendf(nil, "%q %q %d %q %q %q %t %q", over.GetClass(), over.GetFlow(), over.GetAttempt(), spec.GetInputs(), spec.GetTrees(),
 			c.GetDisjoint().GetPaths(), c.GetDisjoint().GetSwitches(), c.GetBottleneck().GetPath()),
 	}
+	if payer := over.GetPayer(); payer != "" {
+		terms.Context = fmt.Appendf(terms.Context, " %q", payer)
+	}
+	return terms
 }
 
 // IsLasting is false for inputs that serve one path: of a bandwidth, or a backup.
@@ -84,8 +88,9 @@ func treeID(c *peerpb.Computation, n int) string {
 // job is one member's part in a batch.
 type job struct {
 	*protocol
-	call *peerpb.Computation
-	now  *topology.Snapshot
+	call  *peerpb.Computation
+	now   *topology.Snapshot
+	claim state.Claim
 	garbled.Job
 	// offer is nil until the inputs are made, unless they were kept.
 	offer *member.Offer
@@ -105,7 +110,7 @@ func (p *protocol) newJob(now *topology.Snapshot, source string, c *peerpb.Compu
 	if err := checkPaths(spec); err != nil {
 		return nil, err
 	}
-	j := &job{protocol: p, call: c, now: now, dsts: make([]netip.Prefix, len(spec.GetQueries()))}
+	j := &job{protocol: p, call: c, now: now, claim: member.ClaimOf(source, spec.GetOver()), dsts: make([]netip.Prefix, len(spec.GetQueries()))}
 	j.Terms, j.Progress = termsOf(source, c), p.OnProgress
 	for i, query := range spec.GetQueries() {
 		j.Queries = append(j.Queries, garbled.Query{Tree: int(query.GetTree())})
@@ -170,8 +175,7 @@ func (j *job) run(ctx context.Context, net mpc.Net) ([]*result, error) {
 	}
 	kept.dropLabels(spec.GetObsolete())
 	if j.offer == nil {
-		over := spec.GetOver()
-		j.offer = j.NewOffer(j.now, over.GetClass(), state.Claim{Source: j.Source, Flow: over.GetFlow(), Attempt: over.GetAttempt()}, j.call.GetDisjoint())
+		j.offer = j.NewOffer(j.now, spec.GetOver().GetClass(), j.claim, j.call.GetDisjoint())
 		j.Summary = j.offer.View.Summary("")
 	}
 	results := j.giveEnds()
@@ -207,12 +211,13 @@ func (j *job) giveEnds() (results []*result) {
 		}
 	}
 	for i := range j.Queries {
-		query, r := &j.Queries[i], &result{Result: member.Result{Offer: j.offer, ID: nthID(j.call, i)}, members: j.Terms.Members}
+		query, r := &j.Queries[i], &result{Result: member.Result{Offer: j.offer, ID: nthID(j.call, i)}, members: j.Members, dst: j.dsts[i]}
 		if r.last = j.offer.LastSwitch(j.dsts[i]); r.last != "" {
 			query.ToLast = view.FromGateways(r.last)
 		}
 		if j.questions != nil {
 			r.first, r.destination, r.inputs = j.questions[i].Ingress, j.questions[i].Destination, j.own
+			r.src = j.questions[i].Src
 			query.Destination, query.Direct = r.destination, topo.Unreachable
 			if route, found := view.RouteToSwitch(r.first, nil, r.last); found {
 				query.Direct = route.Distance

@@ -18,7 +18,8 @@ type result struct {
 	member.Result
 	garbled.Path
 	members []string
-	// Only the destination knows the last switch, and only the source the rest.
+	// Only the destination knows the last switch and dst, and only the source the rest.
+	src, dst                 netip.Prefix
 	last, first, destination string
 	inputs                   *ownInputs
 }

@@ -173,18 +173,18 @@ func (p *protocol) answerFrom(r *result, members peer.Membership) (member.Answer
 // along another way, which counts even once it is released. So the source cannot
 // drop a domain out of a bottleneck, or have it measure another path.
 func (p *protocol) free(r *result) topo.Mbps {
-	var lanes []state.Lane
+	var segments []*state.Segment
+	protects := r.Protects(p.State)
 	for _, s := range r.Segments {
 		if held := r.HeldTo(s.Out); held != nil && r.Backup {
-			lanes = append(lanes, held.Lanes()...)
-			continue
-		}
-		route, _ := r.route(s)
-		for _, arc := range route.Hops {
-			lanes = append(lanes, state.LaneOf(arc))
+			segments = append(segments, held)
+		} else if route, ok := r.route(s); ok {
+			seg := &state.Segment{Key: state.Key{Entry: s.In}, Exit: s.Out, Claim: r.Claim, Class: r.Class, Protects: protects, Src: r.src, Dst: r.dst}
+			r.Network.Lay(seg, route)
+			segments = append(segments, seg)
 		}
 	}
-	return p.State.FreeOn(r.Claim, lanes...)
+	return p.State.Books().FreeFor(segments...)
 }
 
 // newComputation has yet to be given its kind.

@@ -111,7 +111,7 @@ func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, n
 	if topo.CheckName("class", spec.GetClass()) != nil || spec.GetFlow() != "" && peer.CheckIDs(spec.GetFlow()) != nil {
 		return peer.ErrInvalid.Saying("the tree's class or flow is malformed")
 	}
-	t := p.newTree(now, c.GetId(), spec.GetClass(), state.Claim{Source: round.Source, Flow: spec.GetFlow(), Attempt: spec.GetAttempt()}, c.GetDisjoint())
+	t := p.newTree(now, c.GetId(), spec.GetClass(), member.ClaimOf(round.Source, spec), c.GetDisjoint())
 	var err error
 	if t.entries, err = p.party.Tree(ctx, net, round, t.View.Summary("")); err == nil {
 		p.keep(t)
@@ -136,7 +136,7 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 	t.key = key
 	t.membership, err = p.Lead(ctx, &peerpb.Computation{
 		Id: t.ID, Members: members.Members(), Disjoint: r.Disjoint,
-		Kind: &peerpb.Computation_Tree_{Tree: &peerpb.Computation_Tree{Class: key.class, Flow: claim.Flow, Attempt: claim.Attempt}},
+		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(key.class, claim, members.Members())},
 	}, nil, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
 		round.Progress = p.OnProgress
 		t.entries, err = p.party.Tree(ctx, net, round, p.summaryFromRoot(t))

@@ -1,0 +1,159 @@
+package state
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// Headroom is what an attempt could still reserve. A lane or port without a limit is absent.
+type Headroom struct {
+	Lanes              map[Lane]topo.Mbps
+	FromHosts, ToHosts map[topo.Port]topo.Mbps
+	// Quota is MaxDemand if there is none.
+	Quota topo.Mbps
+}
+
+// Closes reports whether no path can use one of the ports in FromHosts or ToHosts.
+func (h Headroom) Closes(ports map[topo.Port]topo.Mbps, port topo.Port) bool {
+	free, limited := ports[port]
+	return h.Quota == 0 || limited && free == 0
+}
+
+// Books answers for a Machine's reservations.
+type Books struct{ m *Machine }
+
+// Books is always up to date.
+func (m *Machine) Books() Books { return Books{m} }
+
+// Headroom is for an attempt of some class, which may be a backup of some paths.
+func (b Books) Headroom(c Claim, class string, protects []string) Headroom {
+	return read(b.m, func() Headroom {
+		l, s := b.m.ledger, &Segment{Claim: c, Protects: protects}
+		h := Headroom{make(map[Lane]topo.Mbps, len(l.capacity)), map[topo.Port]topo.Mbps{}, map[topo.Port]topo.Mbps{}, topo.MaxDemand}
+		if quota, limited := l.quotaOf(c, class); limited {
+			h.Quota = l.free(quota, s)
+		}
+		for r := range l.capacity {
+			switch port := (topo.Port{Switch: r.lane.Switch, Number: r.lane.Port}); r.kind {
+			case fromHosts:
+				h.FromHosts[port] = l.free(r, s)
+			case toHosts:
+				h.ToHosts[port] = l.free(r, s)
+			default:
+				h.Lanes[r.lane] = l.free(r, s)
+			}
+		}
+		return h
+	})
+}
+
+// FreeFor is the rate that the segments of one path could gain, whether or not they are stored.
+func (b Books) FreeFor(segments ...*Segment) topo.Mbps {
+	return read(b.m, func() topo.Mbps { return b.m.ledger.freeFor(segments...) })
+}
+
+// ReservedBy is all that counts against a member here.
+func (b Books) ReservedBy(member string) topo.Mbps {
+	return read(b.m, func() topo.Mbps { return b.m.ledger.reserved(resource{kind: ofMember, member: member}) })
+}
+
+// Quota is a policy's limit on one member, and what counts against it.
+type Quota struct {
+	Match           topo.Match
+	Limit, Reserved topo.Mbps
+}
+
+// Quotas lists those that can apply to a member's flows, in the order of the policies.
+func (b Books) Quotas(member string) []Quota {
+	return read(b.m, func() (quotas []Quota) {
+		l, shadowed := b.m.ledger, map[string]bool{}
+		for _, p := range l.network.Policies {
+			if cmp.Or(p.Match.SrcDomain, member) != member || shadowed[p.Match.Class] || shadowed[""] {
+				continue
+			}
+			if shadowed[p.Match.Class] = true; p.MaxBandwidth != nil && !p.Deny {
+				quotas = append(quotas, Quota{p.Match, *p.MaxBandwidth, l.reserved(resource{kind: ofQuota, member: member, match: p.Match, limit: *p.MaxBandwidth})})
+			}
+		}
+		return quotas
+	})
+}
+
+// Excess picks segments without which every member is within its quotas. That is needed
+// after a quota has been lowered, and where old paths linger: the settled segments
+// have been there for longer than a move takes, and share no charge among them.
+// It keeps committed paths before held ones, paths before backups, and the largest first.
+func (b Books) Excess(settled map[Key]bool) []Key {
+	return read(b.m, func() (excess []Key) {
+		for quota, a := range b.m.ledger.accounts {
+			if quota.kind != ofQuota || a.total <= quota.limit {
+				continue
+			}
+			kept, unshared := newAccount(quota), topo.Mbps(0)
+			for _, attempt := range b.m.inOrderOfKeeping(a) {
+				lasting := unshared
+				for _, s := range attempt {
+					if kept.post(s, +1); settled[s.Key] {
+						lasting += s.Rate
+					}
+				}
+				if max(kept.reserved, lasting) <= quota.limit {
+					unshared = lasting
+					continue
+				}
+				for _, s := range attempt {
+					kept.post(s, -1)
+					excess = append(excess, s.Key)
+				}
+			}
+		}
+		return excess
+	})
+}
+
+// inOrderOfKeeping groups an account's segments by attempt, without those that are on their way out.
+func (t *tables) inOrderOfKeeping(a *account) (attempts [][]*Segment) {
+	type rank struct {
+		segments     []*Segment
+		held, backup int
+		rate         topo.Mbps
+	}
+	ranks := map[Claim]rank{}
+	for _, held := range a.flows {
+		for _, s := range held {
+			if s.Fault == Forbidden {
+				continue
+			}
+			r := ranks[s.Claim]
+			if r.segments, r.rate = append(r.segments, s), r.rate+s.Rate; s.State == api.SegmentHeld {
+				r.held = 1
+			}
+			if t.liveSegments(s.Claim.Source, s.Protects) != nil {
+				r.backup = 1
+			}
+			ranks[s.Claim] = r
+		}
+	}
+	for _, r := range slices.SortedFunc(maps.Values(ranks), func(a, b rank) int {
+		return cmp.Or(a.held-b.held, a.backup-b.backup, cmp.Compare(b.rate, a.rate), cmp.Compare(a.segments[0].Path, b.segments[0].Path))
+	}) {
+		attempts = append(attempts, r.segments)
+	}
+	return attempts
+}
+
+// AsksForReturns reports whether any of some flows goes in both directions.
+func (b Books) AsksForReturns(of func(*Flow) bool) bool {
+	return read(b.m, func() bool {
+		for _, f := range b.m.flows {
+			if f.BothDirections && of(f) {
+				return true
+			}
+		}
+		return false
+	})
+}

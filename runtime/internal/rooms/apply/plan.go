@@ -1,0 +1,144 @@
+package apply
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"reflect"
+	"strings"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// traffic is what no two flows may share.
+type traffic struct {
+	src, dst netip.Prefix
+	dscp     int
+}
+
+func trafficOf(spec *api.FlowSpec) traffic {
+	if spec.DSCP == nil {
+		return traffic{spec.Src, spec.Dst, -1}
+	}
+	return traffic{spec.Src, spec.Dst, int(*spec.DSCP)}
+}
+
+// A plan is the difference between a set and the stored flows, or else the set's faults.
+type plan struct {
+	api.FlowChanges
+	faults []string
+	// named and carried have the place in the set of each name, and of each traffic.
+	named   map[string]int
+	carried map[traffic]int
+	// total is how many flows there will be.
+	total int
+}
+
+func (p *plan) fault(i int, field, format string, args ...any) {
+	p.faults = append(p.faults, fmt.Sprintf("%s: %s", strings.TrimSuffix(fmt.Sprintf("flows[%d].%s", i, field), "."), fmt.Sprintf(format, args...)))
+}
+
+func (a *Applier) plan(set api.FlowSet) (*plan, error) {
+	p := &plan{FlowChanges: api.FlowChanges{Changes: []api.FlowChange{}, DryRun: set.DryRun}, named: map[string]int{}, carried: map[traffic]int{}}
+	if len(set.Flows) > a.Limits.Flows {
+		return nil, api.Errorf(api.CodeInvalid, "flows: there are %d, and this domain's limit is %d", len(set.Flows), a.Limits.Flows)
+	}
+	stored := map[string]api.Flow{}
+	var names []string
+	for flow := range a.flows.From("") {
+		flow.Class = cmp.Or(flow.Class, topo.DefaultClass)
+		stored[flow.Name], names = flow, append(names, flow.Name)
+	}
+	p.total = len(stored)
+	for i, spec := range set.Flows {
+		spec.Class = cmp.Or(spec.Class, topo.DefaultClass)
+		p.noteOnce(i, &spec, set.Flows)
+		a.compare(p, i, &spec, stored)
+	}
+	for _, name := range names {
+		p.consider(stored[name], set.Prune)
+	}
+	if p.total > max(a.Limits.Flows, len(stored)) {
+		p.faults = append(p.faults, fmt.Sprintf("flows: they would make %d with the others, and this domain's limit is %d", p.total, a.Limits.Flows))
+	}
+	if p.faults != nil {
+		return nil, api.Errorf(api.CodeInvalid, "%s", strings.Join(p.faults, "\n"))
+	}
+	return p, nil
+}
+
+// noteOnce refuses a name or a traffic that the set has already.
+func (p *plan) noteOnce(i int, spec *api.FlowSpec, all []api.FlowSpec) {
+	if _, seen := p.named[spec.Name]; seen && spec.Name != "" {
+		p.fault(i, "name", "an earlier flow is also named %q", spec.Name)
+	} else {
+		p.named[spec.Name] = i
+	}
+	if first, seen := p.carried[trafficOf(spec)]; seen && spec.Src.IsValid() && spec.Dst.IsValid() {
+		p.fault(i, "", "flow %.100q, further up, carries the same traffic", all[first].Name)
+	} else {
+		p.carried[trafficOf(spec)] = i
+	}
+}
+
+// compare does not check a flow that stays as it is, so a list of the present flows can always be applied.
+func (a *Applier) compare(p *plan, i int, spec *api.FlowSpec, stored map[string]api.Flow) {
+	change := api.FlowChange{Name: spec.Name, Action: api.ActionChange, After: spec}
+	flow, exists := stored[spec.Name]
+	switch before := flow.FlowSpec; {
+	case !exists:
+		change.Action = api.ActionAdd
+		p.total++
+	case !flow.Declared():
+		p.fault(i, "name", "%q is %s", spec.Name, describe(flow))
+	case reflect.DeepEqual(before, *spec):
+		if p.Unchanged++; flow.Status == api.FlowDown {
+			p.Down = append(p.Down, spec.Name)
+		}
+		return
+	case trafficOf(&before) != trafficOf(spec):
+		change.Action, change.Before = api.ActionReplace, &before
+	default:
+		change.Before = &before
+		if before.Bandwidth = spec.Bandwidth; !reflect.DeepEqual(before, *spec) && !a.Log.MayWrite(state.Format3) {
+			p.fault(i, "", "only its bandwidth can change in place until every replica runs this release")
+		}
+		before.Bandwidth = flow.Bandwidth
+	}
+	if spec.Protect && !a.Log.MayWrite(state.Format2) {
+		p.fault(i, "protect", "this needs a newer release on every replica")
+	}
+	for _, fault := range a.checker.SpecFaults(*spec) {
+		p.fault(i, fault.Path, "%s", fault.Message)
+	}
+	p.Changes = append(p.Changes, change)
+}
+
+// consider deals with a stored flow that the set does not name.
+func (p *plan) consider(flow api.Flow, prune bool) {
+	if _, listed := p.named[flow.Name]; listed && flow.Declared() {
+		return
+	}
+	if prune && flow.Declared() {
+		p.Changes, p.total = append(p.Changes, api.FlowChange{Name: flow.Name, Action: api.ActionDelete, Before: &flow.FlowSpec}), p.total-1
+		return
+	}
+	if flow.Declared() {
+		p.Unlisted++
+	}
+	if i, taken := p.carried[trafficOf(&flow.FlowSpec)]; taken && flow.Mesh == "" { // a mesh's flow gives way
+		p.fault(i, "", "the same traffic is carried by %q, %s", flow.Name, describe(flow))
+	}
+}
+
+func describe(flow api.Flow) string {
+	if flow.Mesh != "" {
+		return fmt.Sprintf("a flow of mesh %q", flow.Mesh)
+	}
+	if flow.RequestedBy != "" {
+		return fmt.Sprintf("a return flow that domain %q has asked for", flow.RequestedBy)
+	}
+	return "a flow that is not listed: list it, or prune it"
+}

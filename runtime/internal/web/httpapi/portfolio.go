@@ -1,0 +1,41 @@
+package httpapi
+
+import (
+	"context"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+)
+
+// maxFlowSetBody has room for the default limit of flows, at 512 bytes each.
+const maxFlowSetBody = 8 << 20
+
+// Portfolio is all of a domain's flows and reservations at once; see api.Client.
+type Portfolio interface {
+	ApplyFlows(context.Context, api.FlowSet) (api.FlowChanges, error)
+	Usage(context.Context, api.UsageQuery) (api.UsageReport, error)
+}
+
+func (s *server) portfolioRoutes() []route {
+	if s.Portfolio == nil {
+		return nil
+	}
+	return []route{
+		{pattern: "PUT /v1/flows", run: withBody(s.applyFlows), maxBody: maxFlowSetBody, repeatable: true},
+		{pattern: "GET /v1/usage", run: s.usage},
+	}
+}
+
+func (s *server) applyFlows(c call, set api.FlowSet) response {
+	if set.Flows == nil {
+		return failure(api.Errorf(api.CodeInvalid, "flows is missing; for no flows, give an empty list"))
+	}
+	return result(s.Portfolio.ApplyFlows(c.Context(), set))
+}
+
+func (s *server) usage(c call) response {
+	query, err := api.ParseUsageQuery(c.URL.Query())
+	if err != nil {
+		return failure(err)
+	}
+	return result(s.Portfolio.Usage(c.Context(), query))
+}
