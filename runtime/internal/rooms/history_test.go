@@ -224,6 +224,18 @@ func TestSilentDomainAndLostReturnFlowAreRecorded(t *testing.T) {
 	})
 }
 
+func TestANewLeaderNeitherRepeatsNorLeavesOpenASilence(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		silences, a := api.EventQuery{Kinds: []api.EventKind{"switch", "peer"}}, f.Domains["a"]
+		replaceLeader := func() { f.ReplaceLeader("a"); time.Sleep(time.Minute) }
+		expectEvents(f, "a", silences, func() { a.Switches.Silent.Store("s2", true); a.Topology.Refresh() }, "switch_down s2")
+		expectEvents(f, "a", silences, func() { f.Domains["y"].End(); time.Sleep(time.Minute) }, "peer_down")
+		expectEvents(f, "a", silences, replaceLeader)
+		expectEvents(f, "a", silences, func() { a.Switches.Silent.Delete("s2"); replaceLeader() }, "switch_up s2")
+		expectEvents(f, "a", silences, func() { f.ReplaceLeader("y"); time.Sleep(time.Minute) }, "peer_up")
+	})
+}
+
 // roomtest panics at a command that the older replica could not read.
 func TestEventsGoToTheLogAloneBesideAnOlderReplica(t *testing.T) {
 	var logged bytes.Buffer

@@ -11,7 +11,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -69,7 +68,7 @@ type Tracker struct {
 	stored, shown atomic.Uint64
 
 	refreshing sync.Mutex
-	silent     map[api.Event]api.EventKind
+	silent     silences
 	// unannounced is true while a change waits for its epoch.
 	unannounced bool
 	// announced is the network of the latest epoch, or nil if that has had several.
@@ -154,7 +153,7 @@ func (t *Tracker) refresh() {
 	next.Lost = t.switches.Lost()
 	next.Unseen = next.unseenSwitches()
 	peers := t.mesh.Peers()
-	t.recordSilence(next.Lost, peers)
+	t.recordSilence(next, peers)
 	for _, p := range peers {
 		for _, interlink := range p.Closed {
 			next.closed[state.Lane{Interlink: interlink}] = true
@@ -187,29 +186,4 @@ func (t *Tracker) refresh() {
 
 func (t *Tracker) recordDown(context.Context) error {
 	return t.Log.Apply(state.Command{SetDown: &state.SetDown{Lanes: t.probes.Down()}})
-}
-
-// recordSilence adds to the history the switches and domains that have stopped answering, or begun again.
-func (t *Tracker) recordSilence(lost map[string]bool, peers []peer.Status) {
-	silent := map[api.Event]api.EventKind{} // and what ends that
-	for name := range lost {
-		silent[api.Event{Kind: api.EventSwitchDown, Element: api.Element{Switch: name}}] = api.EventSwitchUp
-	}
-	for _, p := range peers {
-		if p.Silent {
-			silent[api.Event{Kind: api.EventPeerDown, Name: p.Domain}] = api.EventPeerUp
-		}
-	}
-	for e := range silent {
-		if t.silent[e] == "" {
-			t.History.Record(e)
-		}
-	}
-	for e, end := range t.silent {
-		if silent[e] == "" {
-			e.Kind = end
-			t.History.Record(e)
-		}
-	}
-	t.silent = silent
 }
