@@ -2,10 +2,14 @@ package history
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
+	"crypto/rand"
+	"errors"
 	"fmt"
 	"net/url"
 	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -38,7 +42,7 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func record(t *testing.T, m *state.Machine, events ...*api.Event) {
+func record(t testing.TB, m *state.Machine, events ...*api.Event) {
 	must(t, (&Log{Log: direct{m}, State: m, Logger: hclog.NewNullLogger()}).Apply(state.Command{Events: events}))
 }
 
@@ -183,4 +187,36 @@ func TestEveryKindAndCauseMakesASentence(t *testing.T) {
 	if text := sentence(&api.Event{Kind: "of_a_later_release", Name: "100%s"}); text != `of a later release "100%s"` {
 		t.Errorf("got %s", text)
 	}
+}
+
+// BenchmarkFullHistory fills every shelf with moves, which are the largest of the common events.
+func BenchmarkFullHistory(b *testing.B) {
+	heap := func() float64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return float64(stats.HeapAlloc) / 1e6
+	}
+	way := func() *api.Placement {
+		return &api.Placement{Cost: 100, Paths: []api.PlacedPath{{ID: rand.Text() + rand.Text(), Exit: "alpha-beta", Switches: []string{"edge", "core-1", "core-2", "gateway"}}}}
+	}
+	m, empty := state.NewMachine(), heap()
+	for _, e := range []api.Event{{Operator: "bob"}, {Operator: "bob", Flow: "payroll"}, {}, {Flow: "payroll"}, {Source: "beta"}} {
+		for h := (state.History{}); !h.Full(state.ShelfOf(&e)); h = state.HistoryOf(m) {
+			e.Kind, e.Cause, e.Interlink, e.Since, e.Old, e.New = api.EventFlowMoved, api.BecauseLinkDown, "alpha-beta", time.Now(), way(), way()
+			record(b, m, new(e))
+		}
+	}
+	full := heap()
+	for b.Loop() {
+		Page(state.HistoryOf(m), api.EventQuery{Flow: "another"})
+	}
+	var saved bytes.Buffer
+	zipped := gzip.NewWriter(&saved)
+	writer, err := m.Snapshot()
+	must(b, err)
+	_, err = writer.WriteTo(zipped)
+	must(b, errors.Join(err, zipped.Close()))
+	b.ReportMetric(full-empty, "heap-MB")
+	b.ReportMetric(float64(saved.Len())/1e6, "backup-MB")
 }
