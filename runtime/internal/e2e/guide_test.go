@@ -61,6 +61,7 @@ func TestDeploymentGuide(t *testing.T) {
 	wantText(t, site.Follow("Manage flows"), "This was a dry run", "800 Mbit/s")
 	wantText(t, site.Follow("Drain for maintenance"), `switch "core"; paths still on it: 0`)
 	wantText(t, site.Follow("Change the network or the policies"), "edge > gw, leaving by alpha-beta; cost 9 in all")
+	wantText(t, site.Follow("Explain a flow's moves"), `because switch "core" was drained`, "policy forbade the path", `switch "core" was undrained by admin`)
 	wantText(t, site.Follow("Monitor"), "ready")
 	site.Follow("Issue a certificate")
 	wantText(t, site.Follow("Renew a certificate"), "wrote alpha/peer.pem")

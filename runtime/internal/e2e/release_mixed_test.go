@@ -311,6 +311,7 @@ func testReleasedReplicaWorksBesideNewOnes(t *testing.T, released, current versi
 	m.addFlow(0, 2, 0, "")
 	m.deleteFirstFlow()
 	m.reroute()
+	wantText(t, m.Run(`for r in 1 2 3; do pycro events --address "https://127.1.1.$r:7402" --cert alpha/admin.pem --ca alpha/ca.crt 2>&1 || true; done`), "upgrade or start r1")
 
 	// A replica that met a command or snapshot that it cannot read never serves.
 	m.handOver(true)
