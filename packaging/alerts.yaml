@@ -76,6 +76,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} flows have no path. pycro flow list --status down names them."
+      - alert: PycroMeshIncomplete
+        expr: pycro_mesh_problems > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A mesh lacks sites or flows. pycro mesh list says why."
       - alert: PycroSwitchesDisconnected
         expr: pycro_switches - pycro_switches_connected > 0
         for: 1m

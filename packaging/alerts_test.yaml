@@ -132,6 +132,16 @@ tests:
             exp_annotations: {summary: "2 flows have no path. pycro flow list --status down names them."}
   - interval: 1m
     input_series:
+      - {series: pycro_mesh_problems, values: 0 1x15}
+    alert_rule_test:
+      - {alertname: PycroMeshIncomplete, eval_time: 5m}
+      - alertname: PycroMeshIncomplete
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A mesh lacks sites or flows. pycro mesh list says why."}
+  - interval: 1m
+    input_series:
       - {series: 'pycro_switches{instance="r1"}', values: 5x6}
       - {series: 'pycro_switches_connected{instance="r1"}', values: 5 3x5}
     alert_rule_test:

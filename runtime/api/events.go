@@ -102,6 +102,9 @@ const (
 	EventDrain   EventKind = "drain"
 	EventUndrain EventKind = "undrain"
 
+	EventMeshChanged   EventKind = "mesh_changed"
+	EventMeshSiteMoved EventKind = "mesh_site_moved"
+
 	EventNetworkChanged     EventKind = "network_changed"
 	EventFederationProposed EventKind = "federation_proposed"
 	EventFederationChanged  EventKind = "federation_changed"
@@ -117,6 +120,7 @@ var eventKinds = []EventKind{
 	EventFlowProtected, EventFlowUnprotected, EventReturnDown, EventReturnUp,
 	EventSegmentAdded, EventSegmentRepaired, EventSegmentRemoved,
 	EventLinkDown, EventLinkUp, EventSwitchDown, EventSwitchUp, EventPeerDown, EventPeerUp, EventDrain, EventUndrain,
+	EventMeshChanged, EventMeshSiteMoved,
 	EventNetworkChanged, EventFederationProposed, EventFederationChanged, EventRevocation,
 	EventClusterLeader, EventClusterChanged, EventClusterRestored,
 }

@@ -3,6 +3,7 @@ package trial
 import (
 	"context"
 	"net/netip"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/p4/fabric"
 )
@@ -54,7 +55,7 @@ type Journey struct {
 }
 
 // Send sends a packet from the host that has its source address.
-func (n *Network) Send(ctx context.Context, p Packet) (Journey, error) {
+func (n *Network) Send(ctx context.Context, p Packet) (journey Journey, err error) {
 	src, dst := p.Src.Addr(), p.Dst.Addr()
 	switch {
 	case !src.IsValid() || !dst.IsValid():
@@ -64,20 +65,29 @@ func (n *Network) Send(ctx context.Context, p Packet) (Journey, error) {
 	case p.DSCP > 63:
 		return Journey{}, badInput("DSCP %d is above 63", p.DSCP)
 	}
-	from, ok := n.hostPort(src)
-	if !ok {
+	ports := n.hostPorts(src)
+	if len(ports) == 0 {
 		return Journey{}, badInput("no host of the domains that are run here has the address %v", src)
 	}
-	return n.carry(ctx, from, fabric.UDPFrame(p.Src, p.Dst, p.DSCP, []byte("pycro test packet")), dst)
-}
-
-func (l *layout) hostPort(address netip.Addr) (fabric.Port, bool) {
-	for domain, graph := range l.graphs {
-		if host, ok := graph.Host(netip.PrefixFrom(address, address.BitLen())); ok {
-			return portOf(domain, host.Switch, host.At().Number), true
+	for _, from := range ports { // only the entry that serves a dual-homed site has flows
+		journey, err = n.carry(ctx, from, fabric.UDPFrame(p.Src, p.Dst, p.DSCP, []byte("pycro test packet")), dst)
+		if err != nil || journey.Outcome != Dropped || len(journey.Path) > 1 {
+			break
 		}
 	}
-	return fabric.Port{}, false
+	return journey, err
+}
+
+func (l *layout) hostPorts(address netip.Addr) (ports []fabric.Port) {
+	for domain, graph := range l.graphs {
+		longest, _ := graph.Host(netip.PrefixFrom(address, address.BitLen()))
+		for _, host := range graph.Domain().Hosts {
+			if host.Prefix == longest.Prefix {
+				ports = append(ports, portOf(domain, host.Switch, host.At().Number))
+			}
+		}
+	}
+	return ports
 }
 
 // carry gives a frame to a port and follows it to its end, here or at a peer.
@@ -97,10 +107,10 @@ func (n *Network) carry(ctx context.Context, from fabric.Port, frame []byte, dst
 	exit := fabric.Port{Switch: last.Switch, Number: last.Out}
 	far, linked := n.links[exit]
 	sent := n.transmit(exit, last.Frame)
-	switch host, _ := n.hostPort(dst); {
+	switch {
 	case trace.Looped:
 		journey.Outcome = Looped
-	case trace.Delivered && exit == host:
+	case trace.Delivered && slices.Contains(n.hostPorts(dst), exit):
 		journey.Outcome = Arrived
 	case trace.Delivered:
 		journey.Outcome = Misdelivered

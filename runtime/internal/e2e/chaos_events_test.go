@@ -123,7 +123,7 @@ func (r *replay) take(e api.Event) error {
 	case api.EventLinkDown, api.EventDrain:
 		r.troubles[troubleAt(string(e.Kind), e.Element)] = true
 	case api.EventFlowAdded:
-		if r.flows[e.Flow] = map[string]string{}; exists || e.Operator == "" {
+		if r.flows[e.Flow] = map[string]string{}; exists || e.Operator == "" && !strings.Contains(e.After, "for mesh") {
 			return errors.New("the flow exists, or nobody added it")
 		}
 	case api.EventFlowDeleted:
@@ -170,6 +170,10 @@ func (r *replay) explain(e api.Event) error {
 	case api.BecauseResized:
 		if e.Operator == "" {
 			return errors.New("nobody resized it")
+		}
+	case api.BecauseNetworkChange:
+		if !strings.Contains(e.Flow, "10.1.250.0/24") {
+			return errors.New("neither of its ends is the dual-homed site")
 		}
 	case api.BecauseAdded, api.BecausePathFound, api.BecauseCheaperPath:
 	default:

@@ -64,7 +64,7 @@ type chaos struct {
 
 func startChaos(t *testing.T, protocol topo.Protocol) *chaos {
 	site := NewSite(t)
-	site.Run(ringScript + "ring pycro 3 3 3" + chaosSettings)
+	site.Run(ringScript + chaosSites + "ring pycro 3 3 3" + chaosSettings)
 	site.Run(fmt.Sprintf(`sed -i '/^protocol:/d; $a protocol: %s' */federation.yaml`, protocol))
 	c := &chaos{ring: newRing(t, site), board: newSwitchboard(t, site.Dir), broken: map[string]bool{}}
 	shares, err := keys.Deal(ringDomains, 2048)
@@ -112,7 +112,9 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 		return fault{kind, fmt.Sprint(id), func() { c.board.set(id, parts) }, func() { c.board.set(id, nil) }}
 	}
 	link := chaosLinks[random.IntN(3)]
-	switch random.IntN(18) {
+	switch random.IntN(21) {
+	case 18, 19, 20:
+		return c.drawMeshFault(d, random.IntN(3) > 0)
 	case 17:
 		cheat := func() { c.cheat(d, time.Second) }
 		return fault{"cheating member", fmt.Sprint(id), cheat, cheat}
@@ -306,10 +308,13 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 	c.verifyAtRest(overviews, journeys)
 	c.verifyQuotas(overviews)
 	c.verifyEvents()
+	c.verifyMeshes(overviews)
 	for domain, w := range workloads {
 		w.verify(c.clients[domain])
 		for _, flow := range overviews[domain].Flows {
-			check(t, c.clients[domain].DeleteFlow(t.Context(), flow.Name))
+			if flow.Mesh == "" {
+				check(t, c.clients[domain].DeleteFlow(t.Context(), flow.Name))
+			}
 		}
 	}
 	c.verifyEmpty()

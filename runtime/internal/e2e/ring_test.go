@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,10 +20,11 @@ var ringDomains = []string{"alpha", "beta", "gamma"}
 
 // ringScript defines `ring PYCRO A B C`, which has that binary write the files
 // of three domains with so many replicas each, and starts their switches. The
-// ring is narrow enough for flows to compete.
+// ring is narrow enough for flows to compete. What more_network prints follows the first host.
 const ringScript = `
 start() { for r; do pycro serve -c $r.yaml 2>> $r.log & echo $! > $r.pid; done; }
 stop() { for r; do kill $(cat $r.pid); wait $(cat $r.pid); done; }
+more_network() { :; }
 ring() {
   local maker=$1 n=1
   echo interlinks: > interlinks.yaml
@@ -40,7 +42,9 @@ links:
   - {from: edge, to: core, bandwidth: 100}
   - {from: core, to: gw, bandwidth: 60}
   - {from: edge, to: gw, cost: 5, bandwidth: 40}
-hosts: [{prefix: 10.$n.0.0/16, switch: edge}]
+hosts:
+  - {prefix: 10.$n.0.0/16, switch: edge}
+$(more_network $n)
 END
     echo "  - {name: $domain, from: $domain/gw, to: ${pair#*:}/core}" >> interlinks.yaml
     n=$((n + 1))
@@ -88,6 +92,6 @@ func (r *ring) settle() (overviews []api.Overview) {
 
 func (r *ring) send(ctx context.Context, flow api.FlowSpec, port int) (trial.Journey, error) {
 	return r.switches.Send(ctx, trial.Packet{
-		Src: netip.AddrPortFrom(flow.Src.Addr(), uint16(1024+port%60000)), Dst: netip.AddrPortFrom(flow.Dst.Addr(), 9), DSCP: *flow.DSCP,
+		Src: netip.AddrPortFrom(flow.Src.Addr(), uint16(1024+port%60000)), Dst: netip.AddrPortFrom(flow.Dst.Addr(), 9), DSCP: *cmp.Or(flow.DSCP, new(uint8)),
 	})
 }

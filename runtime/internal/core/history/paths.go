@@ -48,6 +48,8 @@ func (w witness) eventsOf(c state.Command) []*api.Event {
 		return drainsChanged(w.Conditions(), c.SetDrained)
 	case c.SetNetwork != nil:
 		return networkChanged(w.Conditions(), c.SetNetwork.Domain)
+	case c.SetSites != nil:
+		return w.sitesSet(c.SetSites)
 	case c.SetSettings != nil:
 		return settingsChanged(w.Settings(), *c.SetSettings)
 	}
@@ -73,6 +75,9 @@ func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
 	f := w.FlowByID(c.ID)
 	if f == nil {
 		return nil
+	}
+	if len(c.Paths) > 0 {
+		events = w.displaced(f)
 	}
 	if c.Spec != nil {
 		changed := *f
@@ -269,6 +274,9 @@ func describeFlow(f *state.Flow) string {
 	}
 	if f.BothDirections {
 		text += ", both directions"
+	}
+	if f.Mesh != "" {
+		text += ", for mesh " + f.Mesh
 	}
 	if f.RequestedBy != "" {
 		text += ", a return flow for " + f.RequestedBy

@@ -34,6 +34,8 @@ var headlines = map[api.EventKind]string{
 	api.EventPeerUp:             "domain %s answers again",
 	api.EventDrain:              "%s was drained",
 	api.EventUndrain:            "%s was undrained",
+	api.EventMeshChanged:        "the sites of mesh %s have changed",
+	api.EventMeshSiteMoved:      "site %s moved to another entry",
 	api.EventNetworkChanged:     "%sthe network was changed",
 	api.EventFederationProposed: "%sthis domain agreed to a federation file",
 	api.EventFederationChanged:  "%sa new federation file is in force",

@@ -60,7 +60,7 @@ type Announcement struct {
 	Prefixes []netip.Prefix `json:"prefixes"`
 }
 
-// SetSites replaces a member's sites. Those that go take their routes with them.
+// SetSites replaces a member's sites, given in order. Those that go take their routes with them.
 type SetSites struct {
 	Member
 	Sites []netip.Prefix `json:"sites,omitempty"`
@@ -168,9 +168,16 @@ func (t *meshTables) withdraw(prefix netip.Prefix, w watchers) {
 // displace removes the mesh's flow for the traffic of another, which is about to get
 // paths. Until then the mesh's carries it, so a request that fails costs nothing.
 func (f *Flow) displace(m *Machine) {
-	if twin := m.meshFlows[f.Src][f.Dst]; twin != nil && f.Mesh == "" && f.DSCP == nil {
+	if twin := m.twinOf(f); twin != nil {
 		m.putFlow(twin, nil)
 	}
+}
+
+func (t *meshTables) twinOf(f *Flow) *Flow {
+	if f.Mesh != "" || f.DSCP != nil {
+		return nil
+	}
+	return t.meshFlows[f.Src][f.Dst]
 }
 
 // storedMeshes is the commands that make the tables again.

@@ -142,6 +142,9 @@ func (v Meshes) Flows(p Pair) (own, other *Flow) {
 	return v.m.meshFlows[p.Src][p.Dst], v.m.flowByTraffic[traffic{p.Src, p.Dst, -1}]
 }
 
+// Twin is the mesh's flow that another displaces when it gets paths, or nil.
+func (v Meshes) Twin(f *Flow) *Flow { return read(v.m, func() *Flow { return v.m.twinOf(f) }) }
+
 // Pairs lists those that have a mesh's flow from or to a prefix.
 func (v Meshes) Pairs(end netip.Prefix) []Pair {
 	return read(v.m, func() (pairs []Pair) {

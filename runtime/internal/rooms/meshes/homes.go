@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/topo"
@@ -15,23 +16,32 @@ type fitness int
 
 const (
 	dead fitness = iota
-	// An entry that is closed may forward, but its switch takes no new paths.
+	// An entry that is closed may forward, but few or no new paths reach its switch.
 	closed
 	fit
 )
 
 func fitnessOf(h topo.Host, now *topology.Snapshot, sessionsDown []netip.Addr) (_ fitness, problem string) {
-	linked, reachable := false, false
+	var links, linksUp, interlinksUp int
 	for _, arc := range now.Graph.Arcs() {
-		if arc.From.Switch == h.Switch {
-			linked, reachable = true, reachable || !now.Down[state.LaneOf(arc)]
+		switch up := !now.Down[state.LaneOf(arc)]; {
+		case arc.From.Switch != h.Switch:
+		case arc.Interlink == "":
+			if links++; up {
+				linksUp++
+			}
+		case up:
+			interlinksUp++
 		}
 	}
+	cutOff := links > 0 && linksUp == 0
 	switch {
 	case slices.Contains(sessionsDown, h.BGP.Address):
 		return dead, "its router has no session, or no routes"
-	case now.Unseen[h.Switch], linked && !reachable:
+	case now.Unseen[h.Switch], cutOff && interlinksUp == 0:
 		return dead, "its switch is down or cut off"
+	case cutOff: // a dead switch cannot probe its interlinks, and takes longer to count as lost
+		return closed, "its switch is cut off from the others"
 	case !now.InService(h.Switch):
 		return closed, "its switch is drained, or does not answer"
 	}
@@ -62,10 +72,12 @@ func (k *Keeper) chooseHomes(context.Context) error {
 	if len(best) == 0 {
 		return nil
 	}
-	change := new(state.Serve)
-	for _, h := range best {
-		k.Logger.Warn("a site moves to another entry", "site", h.Prefix.String(), "to", h.At().Describe())
-		change.Homes = append(change.Homes, state.HomeOf(h))
+	change := state.Command{Serve: new(state.Serve)}
+	for site, h := range best {
+		old, _ := now.Graph.Host(site)
+		_, problem := fitnessOf(old, now, conditions.SessionsDown)
+		change.Serve.Homes = append(change.Serve.Homes, state.HomeOf(h))
+		change.Events = append(change.Events, &api.Event{Kind: api.EventMeshSiteMoved, Name: site.String(), Detail: problem, Before: old.At().Describe(), After: h.At().Describe()})
 	}
-	return k.Log.Apply(state.Command{Serve: change})
+	return k.Log.Apply(change)
 }

@@ -316,6 +316,8 @@ func TestDualHomedSiteMovesOnlyWhenItMust(t *testing.T) {
 		f.SetLink("b/g1", "b/t", false)
 		f.SetLink("b/g2", "b/t", false)
 		servedBy("g2")
+		f.SetLink("b/g1", "b/t", true)
+		servedBy("t")
 	})
 }
 

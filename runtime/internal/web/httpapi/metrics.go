@@ -124,6 +124,7 @@ func (s samples) addStatus(status api.Status) {
 	if !status.Serving {
 		return
 	}
+	s.addMeshes(status.Meshes)
 	for state, count := range map[api.FlowStatus]int{api.FlowUp: status.Flows.Up, api.FlowDown: status.Flows.Down, api.FlowPending: status.Flows.Pending} {
 		s.gauge("flows", "Flows that start in this domain.", float64(count), labels{"status": string(state)})
 	}
