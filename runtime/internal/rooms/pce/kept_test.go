@@ -1,8 +1,10 @@
 package pce_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
@@ -75,4 +77,25 @@ func TestAMendBringsBackWhatWasComputedBeforeTheFailure(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestRepairsShareATreeAcrossAnEpochWithNothingCheaper(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
+		const flows = 5
+		for i := range flows {
+			f.Add(f.Spec(fmt.Sprint("f", i), "a/s", "b/t", 0))
+		}
+		f.Settle()
+		before := f.Domains["a"].Trees.Load()
+		f.Domains["y"].BeforeCompute.Store(new(func() { time.Sleep(time.Second) }))
+		f.SetLink("x/e", "b/g1", false)
+		time.Sleep(time.Second / 2)
+		f.Must(f.Edit("a", func(d *topo.Domain) { d.Links[2].Cost++ }))
+		for i := range flows {
+			f.Expect(fmt.Sprint("f", i), roomtest.ThroughY)
+		}
+		if trees := f.Domains["a"].Trees.Load() - before; trees != 1 {
+			t.Errorf("the repairs took %d trees", trees)
+		}
+	})
 }

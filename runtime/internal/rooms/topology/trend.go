@@ -41,16 +41,18 @@ func (n *Snapshot) Since(then, now peer.Membership, q Query) peer.Trend {
 	return trend
 }
 
-// Unchanged reports whether what was computed from a first switch under an earlier
-// membership would come out the same now. That must hold for every destination: the
-// members see whether it is used again, and could tell from that where a flow ends.
-func (n *Snapshot) Unchanged(then, now peer.Membership, class, ingress string) bool {
-	for destination := range now {
-		if n.Since(then, now, Query{class, ingress, destination}) != peer.Same {
-			return false
-		}
+// SinceAnywhere is Since for what was computed from a first switch, over every
+// destination: the members see whether it is used again, and could otherwise tell
+// from that where a flow ends.
+func (n *Snapshot) SinceAnywhere(then, now peer.Membership, class, ingress string) peer.Trend {
+	if len(now) == 0 {
+		return peer.MaybeCheaper
 	}
-	return len(now) > 0
+	trend := peer.Same
+	for destination := range now {
+		trend = max(trend, n.Since(then, now, Query{class, ingress, destination}))
+	}
+	return trend
 }
 
 // at is the network of an earlier epoch, or nil if that is not known.

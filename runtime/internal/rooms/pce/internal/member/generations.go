@@ -1,11 +1,38 @@
 package member
 
 import (
+	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 )
+
+// Vintage says when a source may use again what it has had computed.
+type Vintage struct {
+	// Membership is the one that it was computed under.
+	Membership peer.Membership
+	refused    atomic.Pointer[peer.Membership]
+}
+
+// Refuse follows a member's word that it lacks its part, or will not hold a path of it.
+// That holds until the next epoch, since word of a failure can overtake its epoch.
+func (v *Vintage) Refuse(under peer.Membership) { v.refused.Store(&under) }
+
+// Serves is peer.Membership.Serves, but also true if the costs have moved by no more than is tolerated.
+func (v *Vintage) Serves(now *topology.Snapshot, members peer.Membership, r *Request, exact bool, tolerated peer.Trend) bool {
+	switch refused := v.refused.Load(); {
+	case refused == nil && v.Membership.Serves(members, exact):
+		return true
+	case refused != nil && maps.Equal(*refused, members):
+		return false
+	}
+	return now.SinceAnywhere(v.Membership, members, r.Class, r.Ingress) <= tolerated
+}
 
 // generations is enough for two failures that overlap.
 const generations = 3

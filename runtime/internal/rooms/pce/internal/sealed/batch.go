@@ -41,6 +41,8 @@ type question struct {
 	member.Request
 	caller    context.Context
 	deferrals int
+	// inputs are those of its batch, or of the last that it has waited for.
+	inputs *ownInputs
 	// done says whether the question was deferred. If not, the outcome is set.
 	done   chan bool
 	answer member.Answer
@@ -50,16 +52,16 @@ type question struct {
 // ends is equal for questions that may turn out to be between the same two switches.
 func (q *question) ends() [2]string { return [2]string{q.Ingress, q.Destination} }
 
-// batchKey is equal for questions that can share a computation. One batch runs
-// at a time for each, so that a repair never queues behind a review.
+// batchKey is equal for questions that can share a computation, under whichever epochs
+// they came. One batch runs at a time for each, so that a repair never queues behind a review.
 type batchKey struct {
-	class, members string
-	priority       concurrent.Priority
+	inputsKey
+	priority concurrent.Priority
 }
 
 // ask waits for a question's batch, or for one whose answer it may be able to reuse.
 func (p *protocol) ask(q *question, members peer.Membership) (deferred bool, err error) {
-	key := batchKey{q.Class, members.Key(q.Exact), concurrent.PriorityOf(q.caller)}
+	key := batchKey{keyOfInputs(q.Class, members), concurrent.PriorityOf(q.caller)}
 	q.done = make(chan bool, 1)
 	p.mu.Lock()
 	queue, running := p.waiting[key]
@@ -134,16 +136,17 @@ func pairsOfWays(f *topo.Federation) (pairs int) {
 
 // finishBatch hands out the outcomes, and reports whether any question still waits.
 func (p *protocol) finishBatch(key batchKey, batch []*question) (more bool) {
-	answered := map[[2]string]bool{}
+	answered := map[[2]string]*ownInputs{}
 	for _, q := range batch {
-		answered[q.ends()] = true
+		answered[q.ends()] = q.inputs
 		q.done <- false
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.waiting[key] = slices.DeleteFunc(p.waiting[key], func(q *question) bool {
-		deferred := answered[q.ends()] && q.deferrals < maxDeferrals
-		if deferred {
+		inputs, deferred := answered[q.ends()]
+		if deferred = deferred && q.deferrals < maxDeferrals; deferred {
+			q.inputs = inputs
 			q.done <- true
 		}
 		return deferred
@@ -174,6 +177,7 @@ func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*ques
 	for i, q := range asked {
 		switch {
 		case err == nil:
+			q.inputs = results[i].inputs
 			q.answer, q.err = p.answerFrom(results[i], members)
 		case errors.Is(err, peer.ErrDenied) && errors.As(err, &failed) && failed.Member != q.Destination:
 			q.err = peer.ErrStale // another question's destination has refused
@@ -193,7 +197,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	if isLasting(c) {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })
 		if old := p.inputs.Latest(key, func(old *ownInputs) bool {
-			return slices.Equal(old.computing, c.Computing) && !slices.ContainsFunc(batch, func(q *question) bool { return !old.serves(&q.Request, now, members, exact) })
+			return slices.Equal(old.computing, c.Computing) && !slices.ContainsFunc(batch, func(q *question) bool { return !old.Serves(now, members, &q.Request, exact, peer.Same) })
 		}); old != nil {
 			in, spec.Inputs = old, old.id
 		} else if oldest := p.inputs.NextToGo(key); oldest != nil {
@@ -222,7 +226,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	}
 	if err != nil {
 		if errors.Is(err, peer.ErrStale) && spec.Inputs != "" {
-			in.forget(roots)
+			in.forget(roots, members)
 		} else if ctx.Err() == nil {
 			p.takeOver(c, err)
 		}
@@ -243,7 +247,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 		p.results.Add(resultKey{in.id, q.Ingress, q.Destination, netip.Prefix{}}, treeID(c, slices.Index(roots, q.Ingress)))
 	}
 	if spec.Inputs == "" {
-		epochs[p.Domain], in.membership = now.Epoch, epochs
+		epochs[p.Domain], in.Membership = now.Epoch, epochs
 		p.inputs.Add(key, in)
 	}
 	return results, nil
@@ -264,7 +268,7 @@ func callFor(c *peerpb.Computation, batch []*question, to string) *peerpb.Comput
 
 // forget follows a member's word that it lacks something. Trees leave a
 // cache before their inputs, so the trees are suspected first.
-func (in *ownInputs) forget(roots []string) {
+func (in *ownInputs) forget(roots []string, members peer.Membership) {
 	hadTree := false
 	for _, root := range roots {
 		_, had := in.trees.Load(root)
@@ -272,6 +276,6 @@ func (in *ownInputs) forget(roots []string) {
 		in.trees.Delete(root)
 	}
 	if !hadTree {
-		in.refused.Store(true)
+		in.Refuse(members)
 	}
 }

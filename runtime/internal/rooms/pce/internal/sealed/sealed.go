@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
-	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -21,7 +20,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce/internal/member"
-	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -50,16 +48,10 @@ type inputsKey struct{ class, members string }
 
 // ownInputs is what the source knows of inputs that the members keep.
 type ownInputs struct {
-	id         string
-	membership peer.Membership
-	computing  []string
-	trees      concurrent.Map[string, string] // the id for each root
-	// refused is set when a member lacks them, or will not hold a path that came from them.
-	refused atomic.Bool
-}
-
-func (in *ownInputs) serves(r *member.Request, now *topology.Snapshot, members peer.Membership, exact bool) bool {
-	return !in.refused.Load() && (in.membership.Serves(members, exact) || now.Unchanged(in.membership, members, r.Class, r.Ingress))
+	member.Vintage
+	id        string
+	computing []string
+	trees     concurrent.Map[string, string] // the id for each root
 }
 
 type resultKey struct {
@@ -105,8 +97,7 @@ func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Clai
 		if err != nil {
 			return member.Answer{}, err
 		}
-		// The batch that a question has waited for is recent enough, whatever epochs came since.
-		if a, found, err := p.reuse(ctx, r, members, r.Exact && q.deferrals == 0); found || err != nil {
+		if a, found, err := p.reuse(ctx, q, members); found || err != nil {
 			return a, err
 		}
 		if q.deferrals == 0 {
@@ -129,10 +120,16 @@ func keyOfInputs(class string, members peer.Membership) inputsKey {
 // reuse looks for a path that needs no computation. Only the destination knows
 // whether a new prefix is behind the same switch as an earlier one, and its
 // answer tells us that much.
-func (p *protocol) reuse(ctx context.Context, r *member.Request, members peer.Membership, exact bool) (_ member.Answer, found bool, err error) {
+func (p *protocol) reuse(ctx context.Context, q *question, members peer.Membership) (_ member.Answer, found bool, err error) {
+	r := &q.Request
 	in := p.inputs.Latest(keyOfInputs(r.Class, members), func(in *ownInputs) bool {
 		_, hasTree := in.trees.Load(r.Ingress)
-		return hasTree && in.serves(r, p.Now(), members, exact)
+		// The batch that a question has waited for is recent enough unless something is
+		// cheaper. So the far end's word of a cut does not have its repairs begin again.
+		if in == q.inputs {
+			return hasTree && in.Serves(p.Now(), members, r, false, peer.NoCheaper)
+		}
+		return hasTree && in.Serves(p.Now(), members, r, r.Exact, peer.Same)
 	})
 	if in == nil {
 		return member.Answer{}, false, nil
@@ -162,7 +159,7 @@ func (p *protocol) answerFrom(r *result, members peer.Membership) (member.Answer
 	if r.Total == topo.Unreachable {
 		return member.Answer{}, peer.ErrNoRoute
 	}
-	a := member.Answer{ID: r.ID, Members: members.Members(), Offset: r.Total, Priced: true, ReservesAtCommit: true, Forget: func() { r.inputs.refused.Store(true) }}
+	a := member.Answer{ID: r.ID, Members: members.Members(), Offset: r.Total, Priced: true, ReservesAtCommit: true, Forget: func() { r.inputs.Refuse(members) }}
 	if !r.Backup { // a backup's interior is chosen only when it is held
 		a.Free = func() topo.Mbps { return p.free(r) }
 	}

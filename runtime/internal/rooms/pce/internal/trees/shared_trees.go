@@ -46,7 +46,7 @@ func (p *protocol) sharedTrees(ctx context.Context, r *member.Request) (trees []
 		if err != nil {
 			return nil, err
 		}
-		if trees = append(trees, t); !slices.Equal(t.membership.Members(), trees[0].membership.Members()) {
+		if trees = append(trees, t); !slices.Equal(t.Membership.Members(), trees[0].Membership.Members()) {
 			return nil, peer.ErrStale
 		}
 	}
@@ -125,7 +125,7 @@ func (p *protocol) pickWithDestination(ctx context.Context, r *member.Request, t
 	})
 	if errors.Is(err, peer.ErrStale) {
 		for _, t := range trees {
-			p.forget(t)
+			p.own.Remove(t.key, t)
 		}
 	}
 	return index, total, err

@@ -15,9 +15,9 @@ type tree struct {
 	member.Result
 	entries []topo.Entry
 
-	// Only the source knows the key, and the membership that the tree is good for.
-	key        treeKey
-	membership peer.Membership
+	// Only the source knows the rest.
+	key treeKey
+	member.Vintage
 }
 
 // routeToHost is the last stretch of the cheapest path to a prefix of this domain.

@@ -72,7 +72,7 @@ func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Clai
 	if err != nil {
 		return member.Answer{}, err
 	}
-	return member.Answer{ID: c.ID, Members: c.membership.Members(), Offset: c.approach, Forget: func() { p.forget(c.tree) }}, nil
+	return member.Answer{ID: c.ID, Members: c.Membership.Members(), Offset: c.approach, Forget: func() { p.refuse(r, c.tree) }}, nil
 }
 
 func (p *protocol) Bottleneck(ctx context.Context, a member.Answer, path string, offer topo.Mbps) (rate topo.Mbps, err error) {
@@ -134,7 +134,7 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 	started := time.Now()
 	t := p.newTree(p.Now(), rand.Text(), key.class, claim, r.Disjoint)
 	t.key = key
-	t.membership, err = p.Lead(ctx, &peerpb.Computation{
+	t.Membership, err = p.Lead(ctx, &peerpb.Computation{
 		Id: t.ID, Members: members.Members(), Disjoint: r.Disjoint,
 		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(key.class, claim, members.Members())},
 	}, nil, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
@@ -146,7 +146,7 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 		return nil, fmt.Errorf("computing a tree: %w", err)
 	}
 	p.OnTree(time.Since(started))
-	t.membership[p.Domain] = t.Network.Epoch
+	t.Membership[p.Domain] = t.Network.Epoch
 	p.keep(t)
 	return t, nil
 }
@@ -156,7 +156,10 @@ func (p *protocol) cachedTree(r *member.Request, key treeKey) *tree {
 	// Shared trees serve every first switch, and are rebuilt together after each epoch.
 	members, _ := p.MembersFor(r)
 	return p.own.Latest(key, func(t *tree) bool {
-		return t.membership.Serves(members, r.Exact) || key.kind == fromSwitch && p.Now().Unchanged(t.membership, members, r.Class, r.Ingress)
+		if key.kind != fromSwitch {
+			return t.Membership.Serves(members, r.Exact)
+		}
+		return t.Serves(p.Now(), members, r, r.Exact, peer.Same)
 	})
 }
 
@@ -192,7 +195,7 @@ func (p *protocol) treeFrom(ctx context.Context, r *member.Request, key treeKey)
 		return t, err
 	}):
 		t := result.Val.(*tree)
-		if t != nil && !slices.Equal(t.membership.Members(), members.Members()) {
+		if t != nil && !slices.Equal(t.Membership.Members(), members.Members()) {
 			return nil, peer.ErrStale // it began while a domain was away, whose return may be past
 		}
 		return t, result.Err
@@ -216,5 +219,11 @@ func (p *protocol) keep(t *tree) {
 	}
 }
 
-// forget drops a tree of this domain that another no longer has.
-func (p *protocol) forget(t *tree) { p.own.Remove(t.key, t) }
+// refuse sets aside a tree of this domain that another no longer has, or will not hold a path of.
+func (p *protocol) refuse(r *member.Request, t *tree) {
+	if members, err := p.MembersFor(r); err == nil && t.key.kind == fromSwitch {
+		t.Refuse(members)
+	} else {
+		p.own.Remove(t.key, t)
+	}
+}
