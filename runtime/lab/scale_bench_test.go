@@ -153,18 +153,20 @@ func BenchmarkInterlinkCut(b *testing.B) {
 			links := slices.SortedStableFunc(slices.Values(s.Federation.Interlinks), func(a, b topo.Interlink) int { return crossing[a.Name] - crossing[b.Name] })
 			fewest := slices.IndexFunc(links, func(link topo.Interlink) bool { return crossing[link.Name] > 0 })
 			chosen := map[string]topo.Interlink{"idle": links[0], "light": links[fewest], "heavy": links[len(links)-1]}
-			for b.Loop() {
-				for _, name := range slices.Sorted(maps.Keys(chosen)) {
-					seconds, cut := l.set(chosen[name], false)
-					_, mended := l.set(chosen[name], true)
-					b.ReportMetric(float64(crossing[chosen[name].Name]), name+"-flows")
-					b.ReportMetric(seconds, name+"-back-s")
-					b.ReportMetric(cut, name+"-cut-MB")
-					b.ReportMetric(mended, name+"-mend-MB")
-				}
+			b.Logf("set up at %.0f a second, with %.0f MB", rate, setUp)
+			for _, name := range slices.Sorted(maps.Keys(chosen)) {
+				b.Run(name, func(b *testing.B) {
+					l.b = b
+					for b.Loop() {
+						seconds, cut := l.set(chosen[name], false)
+						_, mended := l.set(chosen[name], true)
+						b.ReportMetric(float64(crossing[chosen[name].Name]), "flows")
+						b.ReportMetric(seconds, "back-s")
+						b.ReportMetric(cut, "cut-MB")
+						b.ReportMetric(mended, "mend-MB")
+					}
+				})
 			}
-			b.ReportMetric(rate, "added/s")
-			b.ReportMetric(setUp, "set-up-MB")
 		})
 	}
 }

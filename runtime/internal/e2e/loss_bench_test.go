@@ -61,8 +61,8 @@ export PYCRO_CONFIG=d0/r1.yaml`
 type lossyWAN struct {
 	*Site
 	// lost is how many packets of 1,000 are dropped.
-	lost  atomic.Int32
-	flows int
+	lost          atomic.Int32
+	flows, failed int
 }
 
 func startLossyWAN(b *testing.B, bin string) *lossyWAN {
@@ -127,12 +127,12 @@ func (w *lossyWAN) reflect(device *os.File) {
 	}
 }
 
-// addFlow times one from a new switch. One that is not up after a minute counts as that.
+// addFlow times one from a new switch.
 func (w *lossyWAN) addFlow() time.Duration {
 	w.flows++
 	started := time.Now()
 	if w.Run(fmt.Sprintf("pycro flow add f%d 10.0.%[1]d.0/24 10.4.3.0/24 --timeout 1m > /dev/null 2>&1 || echo failed", w.flows)) != "" {
-		return time.Minute
+		w.failed++
 	}
 	return time.Since(started)
 }
@@ -170,6 +170,7 @@ func BenchmarkLossyWAN(b *testing.B) {
 					check(b, err)
 					b.ReportMetric(median(times).Seconds(), "median-s")
 					b.ReportMetric(slices.Max(times).Seconds(), "worst-s")
+					b.ReportMetric(float64(w.failed), "failed")
 					b.ReportMetric(float64(dead), "taken-for-dead")
 				})
 			}
