@@ -18,24 +18,24 @@ type backupHop struct {
 
 // followBackups keeps those of a flow's backups that lead to its host, and share
 // no link with the ways that its packets took.
-func (l *Lab) followBackups(flow *observedFlow, tables map[string][]p4.Rule) {
+func (w *wiring) followBackups(flow *observedFlow, tables map[string][]p4.Rule) {
 	taken := map[fabric.Port]bool{}
 	for _, trace := range flow.traces {
 		for _, hop := range trace.Hops {
 			out := fabric.Port{Switch: hop.Switch, Number: hop.Out}
-			if far, isLink := l.wiring.far[out]; isLink {
+			if far, isLink := w.far[out]; isLink {
 				taken[out], taken[far] = true, true
 			}
 		}
 	}
-	from, _ := l.wiring.serving(flow.domain, firstAddress(flow.Src))
+	from, _ := w.serving(flow.domain, firstAddress(flow.Src))
 	for _, path := range flow.Backups {
-		hops := l.followEntries(fabric.Port{Switch: from.port.Switch, Number: path.Port}, path.Label, tables)
+		hops := w.followEntries(fabric.Port{Switch: from.port.Switch, Number: path.Port}, path.Label, tables)
 		inBuckets := slices.ContainsFunc(tables[from.port.Switch], func(rule p4.Rule) bool {
 			bucket, ok := rule.(p4.BucketRule)
 			return ok && bucket.Next.Port == path.Port && bucket.Next.Label == path.Label
 		})
-		if inBuckets && hops[len(hops)-1].out == l.hostOf(flow.Flow).port && !slices.ContainsFunc(hops, func(h backupHop) bool { return taken[h.out] }) {
+		if inBuckets && hops[len(hops)-1].out == w.hostOf(flow.Flow).port && !slices.ContainsFunc(hops, func(h backupHop) bool { return taken[h.out] }) {
 			flow.backups = append(flow.backups, hops)
 		} else {
 			flow.backups, flow.Protected = append(flow.backups, nil), false
@@ -44,11 +44,11 @@ func (l *Lab) followBackups(flow *observedFlow, tables map[string][]p4.Rule) {
 }
 
 // followEntries ends at a host's port, or where an entry is missing.
-func (l *Lab) followEntries(out fabric.Port, label uint32, tables map[string][]p4.Rule) []backupHop {
+func (w *wiring) followEntries(out fabric.Port, label uint32, tables map[string][]p4.Rule) []backupHop {
 	const maxHops = 255
 	hops := []backupHop{{out: out}}
 	for label != 0 && len(hops) < maxHops {
-		in := l.wiring.far[hops[len(hops)-1].out]
+		in := w.far[hops[len(hops)-1].out]
 		i := slices.IndexFunc(tables[in.Switch], func(rule p4.Rule) bool {
 			entry, ok := rule.(p4.LabelRule)
 			return ok && entry.InPort == in.Number && entry.Label == label

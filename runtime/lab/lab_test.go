@@ -108,11 +108,11 @@ func TestLeftoversAreFound(t *testing.T) {
 	tables, err := l.readSwitches(t.Context())
 	l.must(err)
 
-	if found := l.leftovers([]observedFlow{seen}, overviews, tables); len(found) != 0 {
+	if found := l.wiring.leftovers([]observedFlow{seen}, overviews, tables); len(found) != 0 {
 		t.Errorf("a live flow's own records count as left over: %q", found)
 	}
 	// Without the flow: its rule and bucket, 6 label entries, 2 border meters, 3 segments, 6 reservations.
-	if found := l.leftovers(nil, overviews, tables); len(found) != 19 {
+	if found := l.wiring.leftovers(nil, overviews, tables); len(found) != 19 {
 		t.Errorf("found %d leftovers, want 19: %q", len(found), found)
 	}
 }

@@ -39,7 +39,7 @@ type flowUse struct {
 	dscp     int
 }
 
-func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) usage {
+func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview) usage {
 	u := usage{labels: map[labelUse]bool{}, flows: map[flowUse][]start{}, reserved: map[domainLane]topo.Mbps{}, standby: map[labelUse]bool{}, paths: map[string]bool{}}
 	type flowName struct{ domain, name string }
 	starts := map[flowName]int{}
@@ -56,7 +56,7 @@ func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) u
 			u.flows[use] = append(u.flows[use], startOf(trace))
 			starts[flowName{flow.domain, flow.Name}]++
 			for j, hop := range trace.Hops {
-				if lane, isLink := l.wiring.lanes[fabric.Port{Switch: hop.Switch, Number: hop.Out}]; isLink {
+				if lane, isLink := w.lanes[fabric.Port{Switch: hop.Switch, Number: hop.Out}]; isLink {
 					u.reserved[lane] += path.Bandwidth
 				}
 				if j > 0 {
@@ -67,7 +67,7 @@ func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) u
 		}
 		for i, hops := range flow.backups {
 			for j, hop := range hops {
-				if lane, isLink := l.wiring.lanes[hop.out]; isLink {
+				if lane, isLink := w.lanes[hop.out]; isLink {
 					u.reserved[lane] += flow.Backups[i].Bandwidth
 				}
 				if j > 0 {
@@ -92,8 +92,8 @@ func (l *Lab) usageOf(flows []observedFlow, overviews map[string]api.Overview) u
 }
 
 // leftovers describes each entry, label and reservation that no live flow uses.
-func (l *Lab) leftovers(flows []observedFlow, overviews map[string]api.Overview, tables map[string][]p4.Rule) []string {
-	u := l.usageOf(flows, overviews)
+func (w *wiring) leftovers(flows []observedFlow, overviews map[string]api.Overview, tables map[string][]p4.Rule) []string {
+	u := w.usageOf(flows, overviews)
 	var found []string
 	for domain, overview := range overviews {
 		for _, segment := range overview.Segments {

@@ -41,8 +41,8 @@ func firstAddress(prefix netip.Prefix) netip.Addr {
 }
 
 // hostOf is the host that a flow's packets are for.
-func (l *Lab) hostOf(flow api.Flow) host {
-	to, _ := l.wiring.serving(flow.Destination, firstAddress(flow.Dst))
+func (w *wiring) hostOf(flow api.Flow) host {
+	to, _ := w.serving(flow.Destination, firstAddress(flow.Dst))
 	return to
 }
 
@@ -66,7 +66,7 @@ func (l *Lab) sendPayload(ctx context.Context, domain string, flow api.Flow, tup
 	trace, err := l.fabric.Send(ctx, from.port, frame)
 	if trace.Delivered {
 		last := trace.Hops[len(trace.Hops)-1]
-		trace.Delivered = fabric.Port{Switch: last.Switch, Number: last.Out} == l.hostOf(flow).port &&
+		trace.Delivered = fabric.Port{Switch: last.Switch, Number: last.Out} == l.wiring.hostOf(flow).port &&
 			len(last.Frame) == len(frame) && bytes.HasSuffix(last.Frame, payload)
 	}
 	return trace, err

@@ -58,8 +58,8 @@ type sample struct {
 type flowKey [2]string
 
 // storedFlows leaves out those of a domain that has no leader.
-func (l *Lab) storedFlows(ctx context.Context) (flows []observedFlow) {
-	for _, s := range l.siteList() {
+func (t *traffic) storedFlows(ctx context.Context) (flows []observedFlow) {
+	for _, s := range t.lab.siteList() {
 		if _, leader := s.leader(); leader != nil {
 			overview, _ := leader.Overview(ctx) // empty if it has just been deposed
 			for _, flow := range overview.Flows {
@@ -73,7 +73,7 @@ func (l *Lab) storedFlows(ctx context.Context) (flows []observedFlow) {
 // startTraffic returns at the moment from which outages count.
 func (l *Lab) startTraffic(ctx context.Context) (_ *traffic, err error) {
 	t := &traffic{lab: l}
-	for _, flow := range l.storedFlows(ctx) {
+	for _, flow := range t.storedFlows(ctx) {
 		if flow.Status != api.FlowUp {
 			continue
 		}
@@ -115,7 +115,7 @@ func (t *traffic) capture() (stop func(), err error) {
 		}
 	}
 	for _, s := range t.streams {
-		port := t.lab.hostOf(s.Flow).port
+		port := t.lab.wiring.hostOf(s.Flow).port
 		if stops[port] != nil {
 			continue
 		}
@@ -123,7 +123,7 @@ func (t *traffic) capture() (stop func(), err error) {
 			t.mu.Lock()
 			defer t.mu.Unlock()
 			i := binary.BigEndian.Uint64(frame[len(frame)-8:]) - uint64(t.fault.UnixNano())
-			if i < uint64(len(t.samples)) && t.lab.hostOf(t.samples[i].stream.Flow).port == port {
+			if i < uint64(len(t.samples)) && t.lab.wiring.hostOf(t.samples[i].stream.Flow).port == port {
 				t.samples[i].delivered = true
 			}
 		})
@@ -191,7 +191,7 @@ func (t *traffic) stop(ctx context.Context) (longest time.Duration, down int) {
 		arrived[s], wasUp[flowKey{s.domain, s.Name}] = t.fault, true
 	}
 	installed, leftDown := map[flowKey]bool{}, map[flowKey]bool{}
-	for _, flow := range t.lab.storedFlows(ctx) {
+	for _, flow := range t.storedFlows(ctx) {
 		if key := (flowKey{flow.domain, flow.Name}); flow.Status == api.FlowUp {
 			installed[key] = true
 		} else if wasUp[key] || t.lab.leftDown[key] {

@@ -122,11 +122,11 @@ func (l *Lab) Report(ctx context.Context) (*Report, error) {
 			if err != nil {
 				return nil, err
 			}
-			l.followBackups(&seen, tables)
+			l.wiring.followBackups(&seen, tables)
 			flows = append(flows, seen)
 		}
 	}
-	leftovers := l.leftovers(flows, overviews, tables)
+	leftovers := l.wiring.leftovers(flows, overviews, tables)
 	report.Stats.Leftovers, report.Stats.LeftoverDetails = len(leftovers), leftovers
 
 	l.mu.Lock()

@@ -67,7 +67,7 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 	}
 	// An event runs to its end even if the browser leaves, so that a killed
 	// replica, say, always comes back.
-	own, err := s.listen(ctx, port, l.withRemoteRoutes(page.ForLab(domains, func(event topo.Event) error {
+	own, err := s.listen(ctx, port, withRemoteRoutes(l, page.ForLab(domains, func(event topo.Event) error {
 		err := s.apply(ctx, event)
 		if failed := (eventError{}); errors.As(err, &failed) {
 			return failed.cause // the page has its own words for the event
@@ -121,10 +121,10 @@ func (s *Server) apply(ctx context.Context, event topo.Event) error {
 	if event.Kind != topo.AddFlow && event.Kind != topo.DeleteFlow {
 		return l.Apply(ctx, event)
 	}
-	source, recorded := l.sourceOf(flow.Name)
+	source, recorded := s.sourceOf(flow.Name)
 	if recorded {
 		if _, err := l.Domain(source).Flow(ctx, flow.Name); api.CodeOf(err) == api.CodeNotFound {
-			l.forget(flow.Name)
+			s.forget(flow.Name)
 			recorded = false
 		}
 	}
@@ -143,10 +143,10 @@ func (s *Server) apply(ctx context.Context, event topo.Event) error {
 }
 
 // sourceOf names the domain in which the lab added a flow.
-func (l *Lab) sourceOf(name string) (domain string, recorded bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, flow := range l.flows {
+func (s *Server) sourceOf(name string) (domain string, recorded bool) {
+	s.lab.mu.Lock()
+	defer s.lab.mu.Unlock()
+	for _, flow := range s.lab.flows {
 		if flow.Name == name {
 			return flow.Src.Domain, true
 		}
@@ -154,8 +154,8 @@ func (l *Lab) sourceOf(name string) (domain string, recorded bool) {
 	return "", false
 }
 
-func (l *Lab) forget(name string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.flows = slices.DeleteFunc(l.flows, func(f addedFlow) bool { return f.Name == name })
+func (s *Server) forget(name string) {
+	s.lab.mu.Lock()
+	defer s.lab.mu.Unlock()
+	s.lab.flows = slices.DeleteFunc(s.lab.flows, func(f addedFlow) bool { return f.Name == name })
 }

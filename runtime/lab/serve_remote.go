@@ -23,7 +23,7 @@ type remoteService struct {
 	given   map[Traffic][2]netip.Prefix
 }
 
-func (l *Lab) withRemoteRoutes(page http.Handler) http.Handler {
+func withRemoteRoutes(l *Lab, page http.Handler) http.Handler {
 	s := &remoteService{Lab: l, given: map[Traffic][2]netip.Prefix{}}
 	mux := http.NewServeMux()
 	mux.Handle("/", page)
