@@ -28,6 +28,9 @@ func newMontgomeryEngine(k Kernel, n, root *big.Int) *montgomeryEngine {
 	if root != nil {
 		base, parts = root, 2
 	}
+	if limbsFor(base.BitLen()) < native.MinVectorLimbs {
+		k = GMP
+	}
 	r := radixFor(k, base.BitLen())
 	powerOfTwo := func(exponent int) []uint64 {
 		x := new(big.Int).Lsh(big.NewInt(1), uint(exponent))
@@ -50,6 +53,9 @@ func newMontgomeryEngine(k Kernel, n, root *big.Int) *montgomeryEngine {
 	if useFloats(&g.kernel[0], k, r.digits, base, powerOfTwo) {
 		g.partTime = 20 + r.digits*r.digits/2
 	}
+	if k == IFMA && parts == 1 {
+		usePairs(&g.kernel[0], r, n)
+	}
 	return g
 }
 
@@ -57,12 +63,38 @@ func newMontgomeryEngine(k Kernel, n, root *big.Int) *montgomeryEngine {
 // floating-point kernel, if k is one and n is long enough to gain by it.
 func useFloats(m *native.Modulus, k Kernel, limbs int, n *big.Int, powerOfTwo func(int) []uint64) bool {
 	lanes := floatLanes[k]
-	if lanes == 0 || limbs < native.MinFloatLimbs {
+	if lanes == 0 || limbs < native.MinVectorLimbs {
 		return false
 	}
 	digits, digitBits := native.FloatRadix(limbs)
 	m.UseFloats(lanes, limbsOf(negatedInverse(n, digits*digitBits)), powerOfTwo(digits*digitBits))
 	return true
+}
+
+// usePairs hands the powers of m, which is n in radix r, to the paired kernel, if n
+// is long enough to gain by it.
+func usePairs(m *native.Modulus, r radix, n *big.Int) {
+	if r.digits == native.Tile {
+		return
+	}
+	var paired radix
+	paired.digits, paired.digitBits = native.PairedRadix(n.BitLen())
+	digitsOf := func(x *big.Int) []uint64 {
+		digits, limbs := make([]uint64, paired.digits), limbsOf(x)
+		for i := range digits {
+			digits[i] = bitsAt(limbs, i*paired.digitBits) & paired.mask()
+		}
+		return digits
+	}
+	powerOfTwo := func(exponent int) []uint64 {
+		x := new(big.Int).Lsh(big.NewInt(1), uint(exponent))
+		return digitsOf(x.Mod(x, n))
+	}
+	// This multiple of n is one less than a multiple of the radix.
+	perRadix := new(big.Int).Mul(n, negatedInverse(n, paired.digitBits))
+	perRadix.Add(perRadix, big.NewInt(1)).Rsh(perRadix, uint(paired.digitBits))
+	m.UsePairs(digitsOf(n), digitsOf(perRadix),
+		powerOfTwo(paired.bits()), powerOfTwo(2*paired.bits()-r.bits()), powerOfTwo(r.bits()))
 }
 
 // negatedInverse returns −1/n mod 2^bits for an odd n. That may be a secret prime,

@@ -56,7 +56,7 @@ func TestEveryNumberOfLimbsMatchesMathBig(t *testing.T) {
 				n := []*big.Int{allOnes(bits), s.modulus(bits), s.modulus(bits - 61)}[s.IntN(3)]
 				for _, m := range withSquare(n, k) {
 					size := m.Bits()
-					xs := []*big.Int{s.uniform(size), allOnes(size), s.runs(size), new(big.Int).Sub(m.Int(), one)}
+					xs := []*big.Int{s.uniform(size), allOnes(size), s.runs(size), new(big.Int).Sub(m.Int(), one), s.runs(size)}
 					expectArithmetic(t, m, xs, 13, s.uniform(13))
 				}
 			})
@@ -108,10 +108,56 @@ func expectLargestColumns(t *testing.T, k bignum.Kernel, bits, digitBits int) {
 	}
 }
 
+// IFMA's kernels hold digits without a sign, so their columns are largest for all
+// ones. These are the longest moduli for each number of digits, of 51 bits and of
+// 52, and the shortest for the next.
+func TestFullestDigitsDoNotOverflow(t *testing.T) {
+	if _, err := bignum.Resolve(bignum.IFMA); err != nil {
+		t.Skip(err)
+	}
+	for _, r := range []struct{ first, step, spare int }{{51 * 13, 51 * 4, 4}, {520, 520, 4}} {
+		for rBits := r.first; rBits < bignum.MaxBits+r.step; rBits += r.step {
+			for _, bits := range []int{rBits - r.spare, rBits - r.spare + 1} {
+				bits = min(bits, bignum.MaxBits)
+				m := must(bignum.NewModulus(allOnes(bits), bignum.IFMA))
+				// Dividing by R cancels the change into the kernel's form.
+				perR := new(big.Int).ModInverse(powerOfTwo(rBits), m.Int())
+				var xs []*big.Int
+				for _, held := range []*big.Int{big.NewInt(-1), allOnes(bits - 1), powerOfTwo(bits - 1), repeated(allOnes(51), 102, bits)} {
+					xs = append(xs, new(big.Int).Mul(held, perR))
+				}
+				expectArithmetic(t, m, xs, 25, allOnes(25))
+			}
+		}
+	}
+}
+
+// A power on IFMA can end above 2n, if n is the longest for its digits and is 1 in
+// the lowest of them. Even then, only one in some thousands does.
+func TestLargestPowersAreFullyReduced(t *testing.T) {
+	if _, err := bignum.Resolve(bignum.IFMA); err != nil {
+		t.Skip(err)
+	}
+	const bits, digitBits, squarings = 21*51 - 4, 51, 12
+	for seed := range 4 {
+		s := newSource(seed)
+		n := new(big.Int).Sub(allOnes(bits-digitBits), s.uniform(bits-digitBits-8))
+		m := must(bignum.NewModulus(n.Lsh(n, digitBits).Add(n, one), bignum.IFMA))
+		v := m.FromInts(s.uniform(bits)).Repeat(8000).RunningProducts()
+		powers := v.ExpPublic(powerOfTwo(squarings))
+		for range squarings {
+			v = v.Mul(v)
+		}
+		if i := slices.Index(powers.Equal(v), false); i >= 0 {
+			t.Fatalf("modulo %x, power %d differs from repeated squaring", n, i)
+		}
+	}
+}
+
 // FuzzArithmetic repeats its bytes to the length of the modulus, so that short
 // inputs reach long numbers, and regular ones.
 func FuzzArithmetic(f *testing.F) {
-	for _, bits := range []uint16{2, 512, 704, 1472, 2076, 2944, 5824, bignum.MaxBits} {
+	for _, bits := range []uint16{2, 512, 704, 1067, 1472, 2076, 2944, 5824, bignum.MaxBits} {
 		f.Add(bits-2, []byte{0xff}, []byte{0xff}, []byte{0xff, 0xff, 0xff}, uint8(8))
 		f.Add(bits-2, []byte{0}, []byte{0x7f, 0xff, 0xff, 0xff, 0xff, 0xff}, []byte{0x80, 1}, uint8(bits%17))
 	}

@@ -8,10 +8,11 @@ type Kernel string
 const (
 	// Auto is the fastest kernel that this CPU and this build have.
 	Auto Kernel = "auto"
-	// IFMA computes eight numbers at once with AVX-512 IFMA instructions.
+	// IFMA computes eight numbers at once with AVX-512 IFMA instructions. It
+	// leaves a short modulus to GMP.
 	IFMA Kernel = "ifma"
-	// AVX512 is set aside for AVX-512F without IFMA. This version has no such
-	// kernel, and Resolve says so.
+	// AVX512 computes eight numbers at once with AVX-512F, for CPUs without IFMA.
+	// It leaves four or fewer to AVX2.
 	AVX512 Kernel = "avx512"
 	// AVX2 computes four numbers at once with AVX2 and FMA instructions. It leaves
 	// to GMP what is faster there: a lone number, or a short modulus.
@@ -27,15 +28,13 @@ const (
 func Resolve(k Kernel) (Kernel, error) {
 	switch k {
 	case Auto, "":
-		for _, candidate := range []Kernel{IFMA, AVX2, GMP} {
+		for _, candidate := range []Kernel{IFMA, AVX512, AVX2, GMP} {
 			if unavailable(candidate) == nil {
 				return candidate, nil
 			}
 		}
 		return Go, nil
-	case AVX512:
-		return "", fmt.Errorf("kernel %q is not available: this version has none for AVX-512 without IFMA; use avx2 or auto", k)
-	case IFMA, AVX2, GMP:
+	case IFMA, AVX512, AVX2, GMP:
 		if err := unavailable(k); err != nil {
 			return "", fmt.Errorf("kernel %q is not available: %w", k, err)
 		}
@@ -43,7 +42,7 @@ func Resolve(k Kernel) (Kernel, error) {
 	case Go:
 		return Go, nil
 	}
-	return "", fmt.Errorf("unknown kernel %q: choose auto, ifma, avx2, gmp or go", k)
+	return "", fmt.Errorf("unknown kernel %q: choose auto, ifma, avx512, avx2, gmp or go", k)
 }
 
 // ConstantTime reports whether k runs here and keeps secrets out of its timing.

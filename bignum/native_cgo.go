@@ -10,12 +10,14 @@ import (
 )
 
 // floatLanes has the width of each floating-point kernel.
-var floatLanes = map[Kernel]int{AVX2: 4}
+var floatLanes = map[Kernel]int{AVX2: 4, AVX512: 8}
 
 func unavailable(k Kernel) error {
 	switch {
 	case k == IFMA && !native.HasIFMA():
 		return errors.New("this CPU lacks the AVX-512 IFMA instructions")
+	case k == AVX512 && !native.HasAVX512():
+		return errors.New("this CPU lacks the AVX-512F instructions")
 	case k == AVX2 && !native.HasAVX2():
 		return errors.New("this CPU lacks the AVX2 or FMA instructions")
 	}

@@ -83,7 +83,7 @@ func must[T any](value T, err error) T {
 
 func eachKernel(t *testing.T, test func(t *testing.T, k bignum.Kernel)) {
 	t.Helper()
-	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP, bignum.Go} {
+	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP, bignum.Go} {
 		t.Run(string(k), func(t *testing.T) {
 			if _, err := bignum.Resolve(k); err != nil {
 				t.Skip(err)

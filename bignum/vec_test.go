@@ -133,8 +133,8 @@ func TestKernelsRunWhereTheCPUHasTheirInstructions(t *testing.T) {
 		present bool
 		lacking string
 	}{
-		{bignum.AVX512, false, "this version has none"},
 		{bignum.AVX2, x.HasAVX2 && x.HasFMA, "lacks the AVX2"},
+		{bignum.AVX512, x.HasAVX512F, "lacks the AVX-512F"},
 		{bignum.IFMA, x.HasAVX512IFMA, "lacks the AVX-512 IFMA"},
 	} {
 		_, err := bignum.NewModulus(big.NewInt(7), c.kernel)

@@ -95,7 +95,7 @@ func BenchmarkTree(b *testing.B) {
 // BenchmarkColdTreeAgainstGMP computes the same cr tree without pools on a kernel
 // and on gmp, in turn, and compares the best time of each.
 func BenchmarkColdTreeAgainstGMP(b *testing.B) {
-	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX2} {
+	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2} {
 		b.Run(string(kernel), func(b *testing.B) {
 			if _, err := bignum.Resolve(kernel); err != nil {
 				b.Skip("skipped: ", err)

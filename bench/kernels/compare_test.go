@@ -86,7 +86,7 @@ func rivals(b *testing.B, peers []peer, base, exponent, modulus, want *big.Int) 
 }
 
 func eachKernel(b *testing.B, bench func(b *testing.B, k bignum.Kernel)) {
-	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP, bignum.Go} {
+	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP, bignum.Go} {
 		b.Run(string(k), func(b *testing.B) {
 			if _, err := bignum.Resolve(k); err != nil {
 				b.Skip(err)

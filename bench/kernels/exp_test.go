@@ -5,7 +5,6 @@ package kernels
 import (
 	"fmt"
 	"maps"
-	"math"
 	"math/big"
 	"slices"
 	"testing"
@@ -58,27 +57,36 @@ func BenchmarkExpPartBatch(b *testing.B) {
 	}
 }
 
-// BenchmarkAutoAgainstGMP shows whether auto hands over at the right places. Each
-// figure is the least over batches of 1 to 9 elements, and should not be below 1
-// by more than the noise.
+// BenchmarkAutoAgainstGMP shows whether each kernel that auto may take hands over at
+// the right places. Each figure is the least over batches of 1 to 9 elements, and
+// should not be below 1 by more than the noise.
 func BenchmarkAutoAgainstGMP(b *testing.B) {
-	for _, bits := range []int{256, 512, 768, 1024, 2048, 4096} {
-		n := randomOdd(bits)
-		auto, gmp := operationsOn(n, bignum.Auto), operationsOn(n, bignum.GMP)
-		for _, name := range slices.Sorted(maps.Keys(auto)) {
-			b.Run(fmt.Sprintf("%d/%s", bits, name), func(b *testing.B) {
-				var pairs []contender
-				for count := 1; count <= fullBatch+1; count++ {
-					pairs = append(pairs, auto[name](count), gmp[name](count))
-				}
-				least := math.Inf(1)
-				for pair := range slices.Chunk(race(b, pairs[0], pairs[1:]...), 2) {
-					least = min(least, pair[1]/pair[0])
-				}
-				b.ReportMetric(least, "least×gmp")
-			})
+	eachKernel(b, func(b *testing.B, k bignum.Kernel) {
+		if k == bignum.GMP || k == bignum.Go {
+			b.Skip("auto takes it only for want of another")
 		}
+		for _, bits := range []int{256, 512, 576, 768, 1024, 2048, 4096} {
+			n := randomOdd(bits)
+			ours, gmp := operationsOn(n, k), operationsOn(n, bignum.GMP)
+			for _, name := range slices.Sorted(maps.Keys(ours)) {
+				b.Run(fmt.Sprintf("%d/%s", bits, name), func(b *testing.B) { compareBatches(b, ours[name], gmp[name]) })
+			}
+		}
+	})
+}
+
+func compareBatches(b *testing.B, ours, gmp func(count int) contender) {
+	var pairs []contender
+	for count := 1; count <= fullBatch+1; count++ {
+		pairs = append(pairs, ours(count), gmp(count))
 	}
+	var ratios []float64
+	for pair := range slices.Chunk(race(b, pairs[0], pairs[1:]...), 2) {
+		ratios = append(ratios, pair[1]/pair[0])
+	}
+	least := slices.Min(ratios)
+	b.ReportMetric(least, "least×gmp")
+	b.ReportMetric(float64(1+slices.Index(ratios, least)), "at-count")
 }
 
 func operationsOn(n *big.Int, k bignum.Kernel) map[string]func(count int) contender {

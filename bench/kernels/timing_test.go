@@ -95,7 +95,7 @@ func choiceExperiment(m *bignum.Modulus) experiment {
 
 func TestTimingDoesNotDependOnSecrets(t *testing.T) {
 	samples := timingSamples(t)
-	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP} {
+	for _, k := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP} {
 		t.Run(string(k), func(t *testing.T) {
 			if _, err := bignum.Resolve(k); err != nil {
 				t.Skip(err)
@@ -111,7 +111,12 @@ func TestTimingDoesNotDependOnSecrets(t *testing.T) {
 				experiments["exponent/batch"] = expExperiment(m, fullBatch)
 				experiments["exponent/batch-square"] = expExperiment(square, fullBatch)
 				experiments["table/batch"] = tableExperiment(m, fullBatch)
+				experiments["base/batch"] = baseExperiment(m, fullBatch)
 				experiments["base/batch-square"] = baseExperiment(square, fullBatch)
+			}
+			if k == bignum.IFMA { // it has other code for these lengths
+				experiments["exponent/batch-1536"] = expExperiment(randomModulus(1536, k), fullBatch)
+				experiments["exponent/batch-2048"] = expExperiment(randomModulus(2048, k), fullBatch)
 			}
 			for name, e := range experiments {
 				t.Run(name, func(t *testing.T) {

@@ -33,7 +33,7 @@ func (f *labFlags) addTo(cmd *cobra.Command) {
 	o, flags := &f.options, cmd.Flags()
 	flags.StringVar((*string)(&o.Protocol), "protocol", "", "cr, strict or sealed (default: the scenario's, else cr)")
 	flags.BoolVar(&o.SharedTrees, "shared-trees", false, "use gateway-rooted trees for every class; sealed has no need of them")
-	flags.StringVar((*string)(&o.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, avx2, gmp or go")
+	flags.StringVar((*string)(&o.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, avx512, avx2, gmp or go")
 	flags.BoolVar(&o.Cold, "cold", false, "use no precomputed randomness")
 	flags.IntVar(&o.Replicas, "replicas", 3, "Raft replicas in each domain")
 	flags.DurationVar(&o.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
@@ -42,7 +42,7 @@ func (f *labFlags) addTo(cmd *cobra.Command) {
 	flags.StringVar(&f.logLevel, "log-level", "off", "the controllers' log, on standard error: off, error, warn, info or debug")
 	for name, values := range map[string][]string{
 		"protocol": {"cr", "strict", "sealed"}, "switches": {"model", "stratum", "bmv2"},
-		"kernel":    {"auto", "ifma", "avx2", "gmp", "go"},
+		"kernel":    {"auto", "ifma", "avx512", "avx2", "gmp", "go"},
 		"log-level": {"off", "error", "warn", "info", "debug"},
 	} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))

@@ -41,7 +41,7 @@ func (f fixture) open(c Ciphertexts) []*big.Int {
 func repeated(m int64, count int) []*big.Int { return slices.Repeat([]*big.Int{big.NewInt(m)}, count) }
 
 func TestOperationsAgreeWithArithmeticInTheGroup(t *testing.T) {
-	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP, bignum.Go} {
+	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP, bignum.Go} {
 		t.Run(string(kernel), func(t *testing.T) {
 			f := newFixture(t, 512, kernel)
 			p, random := f.key.p, rand.New(rand.NewPCG(5, 6))

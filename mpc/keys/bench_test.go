@@ -26,7 +26,7 @@ var sevenDomains = []string{"a", "b", "c", "d", "e", "f", "g"}
 // length is a matter of luck, it also reports the mean that the measured rate
 // implies, as processor time of all domains together. Use -benchtime 5x.
 func BenchmarkCeremony(b *testing.B) {
-	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP, bignum.Go} {
+	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP, bignum.Go} {
 		for _, domains := range []int{2, 7} {
 			b.Run(fmt.Sprintf("%s/domains=%d", kernel, domains), func(b *testing.B) {
 				if _, err := bignum.Resolve(kernel); err != nil {

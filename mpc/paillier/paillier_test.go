@@ -54,7 +54,7 @@ func equal(a, b []*big.Int) bool {
 }
 
 func TestOperationsAgreeWithArithmeticModuloN(t *testing.T) {
-	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX2, bignum.GMP, bignum.Go} {
+	for _, kernel := range []bignum.Kernel{bignum.IFMA, bignum.AVX512, bignum.AVX2, bignum.GMP, bignum.Go} {
 		t.Run(string(kernel), func(t *testing.T) {
 			f := newFixture(t, 512, Options{Kernel: kernel, PoolSize: 16})
 			random := rand.New(rand.NewPCG(3, 4))

@@ -8,6 +8,9 @@
 // and has enough independent sums to hide their latency.
 #include "ifma.h"
 
+// A shorter exponent does not repay the two products that lead to the paired kernel and back.
+enum { MIN_PAIRED_EXPONENT = 12 };
+
 struct lanes {
 	struct unit unit;
 	size_t digits, parts;
@@ -182,10 +185,6 @@ KERNEL static void unit_sqr(const struct unit *unit, word *result, const word *x
 	reduce_pair(u, r, t, cross);
 }
 
-KERNEL static void unit_pick(const struct unit *u, word *r, const word *table, size_t entries, const word *index) {
-	pycro_pick((vec *)r, (const vec *)table, u->words / LANES, entries, _mm512_loadu_si512(index));
-}
-
 // Adds carry, 0 or 1, to x, then subtracts n in the lanes where x is not less.
 // It returns 1 in those lanes.
 KERNEL static vec subtract_once(const struct lanes *u, vec *x, vec carry) {
@@ -216,7 +215,7 @@ static struct operand field(struct moduli m, const word *first) {
 }
 
 KERNEL static void prepare(struct lanes *u, struct moduli m, size_t count) {
-	u->unit = (struct unit){element_words(m.at) * LANES, LANES, NULL, unit_mul, unit_sqr, unit_pick};
+	u->unit = (struct unit){element_words(m.at) * LANES, LANES, NULL, unit_mul, unit_sqr, pycro_pick_in_lanes};
 	u->digits = m.at->digits;
 	u->parts = m.at->parts;
 	pycro_to_lanes(&u->k0, field(m, &m.at->k0), count, 1);
@@ -240,9 +239,14 @@ KERNEL void pycro_lanes_exp(struct moduli m, size_t count, word *dst, struct ope
 	vec x[MAX_DIGITS], one[MAX_DIGITS];
 	prepare(&u, m, count);
 	pycro_to_lanes(x, base, count, element_words(m.at));
-	pycro_to_lanes(one, field(m, m.at->one), count, element_words(m.at));
-	u.unit.one = (word *)one;
-	pycro_power(&u.unit, (word *)x, count, e, scratch);
+	if (m.step == 0 && m.at->paired.digits && e.bits >= MIN_PAIRED_EXPONENT) {
+		pycro_paired_power(m.at, x, count, e, scratch);
+		subtract_once(&u, x, zero());
+	} else {
+		pycro_to_lanes(one, field(m, m.at->one), count, element_words(m.at));
+		u.unit.one = (word *)one;
+		pycro_power(&u.unit, (word *)x, count, e, scratch);
+	}
 	store(&u, dst, x, count);
 }
 

@@ -19,14 +19,17 @@ const (
 	Tile = C.TILE
 	// TableWindow is the number of exponent bits for each row of a table.
 	TableWindow = C.TABLE_WINDOW
-	// MinFloatLimbs is the least size of modulus for a floating-point kernel.
-	// Below it they gain little on GMP.
-	MinFloatLimbs = 8
+	// MinVectorLimbs is the least size of modulus for a kernel on vectors. Below
+	// it those in floating point gain little on GMP, and IFMA loses on a lone number.
+	MinVectorLimbs = 8
 )
 
 // HasIFMA reports whether the processor and the operating system can run the
 // IFMA kernel.
 func HasIFMA() bool { return bool(C.pycro_has_ifma()) }
+
+// HasAVX512 reports the same for the AVX-512F kernel.
+func HasAVX512() bool { return bool(C.pycro_has_avx512()) }
 
 // HasAVX2 reports the same for the AVX2 kernel.
 func HasAVX2() bool { return bool(C.pycro_has_avx2()) }
@@ -65,7 +68,7 @@ func FloatRadix(limbs int) (digits, digitBits int) {
 }
 
 // UseFloats lets the floating-point kernel with so many lanes take batches from
-// GMP. It follows Set, for at least MinFloatLimbs. With the R of FloatRadix,
+// GMP. It follows Set, for at least MinVectorLimbs. With the R of FloatRadix,
 // inverse is the limbs of −1/n mod R, and one is R in parts.
 func (m *Modulus) UseFloats(lanes int, inverse, one []uint64) {
 	digits, digitBits := FloatRadix(int(m.c.digits))
@@ -73,6 +76,26 @@ func (m *Modulus) UseFloats(lanes int, inverse, one []uint64) {
 	f.lanes, f.digits, f.digit_bits = C.word(lanes), C.word(digits), C.word(digitBits)
 	fill(f.inverse[:], inverse)
 	fill(f.one[:], one)
+}
+
+// PairedRadix returns how the paired kernel writes numbers below a modulus of so
+// many bits.
+func PairedRadix(bitLen int) (digits, digitBits int) {
+	const spareBits, blockBits = 4, C.PAIRED_BLOCK * C.PAIRED_BITS
+	blocks := max(2, (bitLen+spareBits-C.PAIRED_BITS+blockBits-1)/blockBits)
+	return 1 + blocks*C.PAIRED_BLOCK, C.PAIRED_BITS
+}
+
+// UsePairs lets the paired kernel take powers from the IFMA kernel. It follows Set,
+// for a modulus in one part. The numbers are in PairedRadix, as struct modulus has them.
+func (m *Modulus) UsePairs(n, perRadix, one, wayIn, wayOut []uint64) {
+	p := &m.c.paired
+	p.digits = C.word(len(n))
+	fill(p.n[:], n)
+	fill(p.m[:], perRadix)
+	fill(p.one[:], one)
+	fill(p.way_in[:], wayIn)
+	fill(p.way_out[:], wayOut)
 }
 
 func fill(dst []C.word, src []uint64) {
@@ -103,8 +126,9 @@ func (ms Moduli) Exp(dst, base, exponents []uint64, bits int, public bool) {
 	scratch := scratches.Get().(*[]uint64)
 	defer scratches.Put(scratch)
 	c := &ms[0].c
-	value := max(width*C.LANES, int(c.floats.digits*c.parts*c.floats.lanes))
-	if size := (1<<C.MAX_WINDOW + 1) * value; len(*scratch) < size {
+	paired := int(c.paired.digits)
+	value := max(max(width, paired)*C.LANES, int(c.floats.digits*c.parts*c.floats.lanes))
+	if size := (1<<C.MAX_WINDOW+1)*value + paired*paired; len(*scratch) < size {
 		*scratch = aligned(size)
 	}
 	C.pycro_exp(&ms[0].c, step(len(ms), 1, count), C.size_t(count), words(dst),

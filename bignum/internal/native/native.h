@@ -11,6 +11,9 @@ _Static_assert(sizeof(word) == 8, "the kernels need 64-bit limbs");
 enum {
 	MAX_DIGITS = 160, // in an element
 	MAX_FLOAT_DIGITS = 184, // in an element within a floating-point kernel
+	MAX_PAIRED_DIGITS = 161, // and within the paired kernel
+	PAIRED_BITS = 51, // in each of its digits
+	PAIRED_BLOCK = 4, // it takes one digit more than a multiple of this
 	LANES = 8,
 	TILE = 10,        // the IFMA kernel takes a multiple of this many digits
 	MAX_WINDOW = 5,   // exponent bits for each multiplication of a power
@@ -39,6 +42,13 @@ struct modulus {
 		word digits, digit_bits;
 		word inverse[MAX_DIGITS], one[MAX_DIGITS]; // −1/n mod R, and R, in limbs
 	} floats;
+	// The paired kernel may take over powers from IFMA's lanes. It has an R of its
+	// own, S, and these numbers are in its digits.
+	struct {
+		word digits; // or zero
+		word n[MAX_PAIRED_DIGITS], m[MAX_PAIRED_DIGITS]; // m is one over its radix, mod n
+		word one[MAX_PAIRED_DIGITS], way_in[MAX_PAIRED_DIGITS], way_out[MAX_PAIRED_DIGITS]; // S, S²/R and R, mod n
+	} paired;
 };
 
 // Each operand comes with a step: the distance from one element to the next,
@@ -73,6 +83,7 @@ void pycro_combine(size_t count, word *dst, const word *src, const word *n, size
 void pycro_look_up(word *dst, const word *table, size_t words, size_t entries, size_t index);
 
 bool pycro_has_ifma(void);
+bool pycro_has_avx512(void);
 bool pycro_has_avx2(void);
 
 #endif

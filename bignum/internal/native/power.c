@@ -51,9 +51,13 @@ static void secret_power(const struct unit *u, word *x, size_t count, struct exp
 	while (at > 0) {
 		at -= width;
 		pycro_windows(index, u->lanes, count, e, at, width);
-		u->pick(u, factor, table, entries, index);
-		for (size_t i = 0; i < width; i++)
-			u->sqr(u, x, x);
+		if (u->sqr_and_pick) {
+			u->sqr_and_pick(u, x, factor, table, width, index);
+		} else {
+			u->pick(u, factor, table, entries, index);
+			for (size_t i = 0; i < width; i++)
+				u->sqr(u, x, x);
+		}
 		u->mul(u, x, x, factor);
 	}
 }

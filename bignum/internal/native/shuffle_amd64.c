@@ -72,7 +72,9 @@ KERNEL void pycro_pick(vec *r, const vec *table, size_t size, size_t entries, ve
 		pick_block(r + at, table + at, size, entries, index, 1);
 }
 
-INLINE vec bit_mask(vec x, int bit) { return _mm512_srai_epi64(_mm512_slli_epi64(x, 63 - bit), 63); }
+KERNEL void pycro_pick_in_lanes(const struct unit *u, word *r, const word *table, size_t entries, const word *index) {
+	pycro_pick((vec *)r, (const vec *)table, u->words / LANES, entries, _mm512_loadu_si512(index));
+}
 
 // One permutation picks among 16 entries within registers, by the low four bits.
 KERNEL void pycro_pick_from_row(vec *r, const word *row, size_t digits, vec index) {

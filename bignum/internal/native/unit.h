@@ -13,6 +13,9 @@ struct unit {
 	void (*sqr)(const struct unit *, word *r, const word *a);
 	// pick copies entry index[lane] of a table for each lane, reading all entries.
 	void (*pick)(const struct unit *, word *r, const word *table, size_t entries, const word *index);
+	// sqr_and_pick squares x `width` times, and picks among 2^width entries meanwhile.
+	// It is NULL in a unit that gains nothing by that.
+	void (*sqr_and_pick)(const struct unit *, word *x, word *r, const word *table, size_t width, const word *index);
 };
 
 // The arguments of pycro_mul and pycro_exp.
@@ -75,7 +78,7 @@ struct float_kernel {
 	void (*lone_table_exp)(const struct modulus *m, word *dst, const word *table, struct exponents e);
 };
 
-extern const struct float_kernel pycro_avx2;
+extern const struct float_kernel pycro_avx2, pycro_avx512;
 
 void pycro_ifma_split(word *dst, size_t digits, const word *src, size_t limbs, size_t skip_bytes);
 void pycro_ifma_join(word *dst, size_t limbs, const word *src, size_t digits);
