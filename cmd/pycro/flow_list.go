@@ -90,7 +90,7 @@ func summarizeFlow(f api.Flow) string {
 	if f.Status == api.FlowUp && f.Protect && !f.Protected {
 		parts = append(parts, "no backup")
 	}
-	if f.Return != nil && f.Return.Status != api.FlowUp {
+	if f.Return != nil && (f.Return.Status != api.FlowUp || f.Return.Unprotected) {
 		parts = append(parts, "return "+briefOutcome(*f.Return))
 	}
 	if f.FormerCost > 0 {

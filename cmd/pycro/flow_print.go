@@ -73,6 +73,8 @@ func briefOutcome(o api.Outcome) string {
 	switch {
 	case o.Unknown:
 		return "unknown"
+	case o.Unprotected:
+		return "up without a backup"
 	case o.Cause != "":
 		return fmt.Sprintf("%s (%s)", o.Status, o.Cause)
 	}

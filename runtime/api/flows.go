@@ -124,7 +124,7 @@ func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
 }
 
 func (f Flow) hasFault() bool {
-	return f.Status != FlowUp || f.Protect && !f.Protected || f.Return != nil && f.Return.Status != FlowUp
+	return f.Status != FlowUp || f.Protect && !f.Protected || f.Return != nil && (f.Return.Status != FlowUp || f.Return.Unprotected)
 }
 
 func (q FlowQuery) matches(f Flow) bool {

@@ -568,6 +568,7 @@ components:
         cause: {type: string, enum: [unreachable, insufficient_bandwidth, refused, unavailable]}
         detail: {type: string}
         unknown: {type: boolean, description: "With `unavailable`: those who could tell do not answer, and the flow may well carry traffic."}
+        unprotected: {type: boolean, description: "In `return`: it is up, but lacks its backup."}
         cost: {type: integer, description: "The path's cost, or with a bandwidth the sum of bandwidth times cost, up to 2^64 - 1."}
     Flow:
       allOf:

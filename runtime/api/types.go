@@ -54,6 +54,8 @@ type Outcome struct {
 	// Unknown goes with CauseUnavailable, where those who could tell do not answer.
 	// The flow may well carry traffic.
 	Unknown bool `json:"unknown,omitempty"`
+	// Unprotected marks a Flow's Return that is up without the backup that was asked for.
+	Unprotected bool `json:"unprotected,omitempty"`
 	// Cost is the path's cost, or with a bandwidth the sum over the paths of
 	// bandwidth times cost. It stops at the largest uint64.
 	Cost uint64 `json:"cost"`

@@ -61,7 +61,7 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 		outcome = api.Outcome{Status: api.FlowDown, Cause: api.CauseRefused}
 	case spent != nil && keep && spec.Bandwidth > 0 && spec.Bandwidth < f.Bandwidth:
 		flow, err := k.flows.ResizeFlow(ctx, f.Name, spec.Bandwidth)
-		return &peerpb.ReturnOutcome{Status: string(flow.Status), Cause: string(flow.Cause), Reports: true}, err
+		return &peerpb.ReturnOutcome{Status: string(flow.Status), Cause: causeToTell(flow), Reports: true}, err
 	case spent != nil:
 		return nil, peer.ErrRefused.Saying("%v", spent)
 	case keep:
@@ -76,7 +76,9 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	} else if err != nil {
 		return nil, err
 	}
-	return &peerpb.ReturnOutcome{Status: string(outcome.Status), Cause: string(outcome.Cause), Cost: outcome.Cost, Reports: true}, nil
+	flow, _ := k.flows.Flow(ctx, k.nameOf(caller, asked.GetFlow())) // for its backup, if it is stored
+	flow.Outcome = outcome
+	return &peerpb.ReturnOutcome{Status: string(outcome.Status), Cause: causeToTell(flow), Cost: outcome.Cost, Reports: true}, nil
 }
 
 func (k *Keeper) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowSpec, error) {

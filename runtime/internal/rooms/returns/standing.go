@@ -90,11 +90,31 @@ func (k *Keeper) record(f *state.Flow, now api.Outcome, last recorded) recorded 
 	return last
 }
 
+// A keeper gives these in place of a cause. An earlier release takes the first for
+// CauseUnavailable, and overlooks the second.
+const (
+	saidUnknown     = "unknown"
+	saidUnprotected = "unprotected"
+)
+
+// causeToTell is what the source hears beside a return flow's status.
+func causeToTell(flow api.Flow) string {
+	switch {
+	case flow.Unknown:
+		return saidUnknown
+	case flow.Status == api.FlowUp && flow.Protect && !flow.Protected:
+		return saidUnprotected
+	}
+	return string(flow.Cause)
+}
+
 // outcomeOf takes from another domain only the words that we know.
 func outcomeOf(status, cause string) api.Outcome {
 	switch status, cause := api.FlowStatus(status), api.Cause(cause); {
 	case status == api.FlowUp || status == api.FlowPending:
-		return api.Outcome{Status: status}
+		return api.Outcome{Status: status, Unprotected: status == api.FlowUp && cause == saidUnprotected}
+	case cause == saidUnknown:
+		return unknown("the destination's domain cannot see whether its switches forward it")
 	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):
 		return api.Outcome{Status: api.FlowDown, Cause: cause}
 	}
@@ -223,7 +243,7 @@ func (k *Keeper) tell(ctx context.Context, domain string, ids []string, audit *p
 	for _, id := range ids {
 		report := &peerpb.ReturnState{Flow: id}
 		if flow, err := k.flows.Flow(ctx, k.nameOf(domain, id)); err == nil && flow.RequestedBy == domain {
-			report.Status, report.Cause = string(flow.Status), string(flow.Cause)
+			report.Status, report.Cause = string(flow.Status), causeToTell(flow)
 		}
 		audit.Returns = append(audit.Returns, report)
 	}

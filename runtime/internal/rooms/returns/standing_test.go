@@ -74,3 +74,29 @@ func TestReturnFlowThatWasNeverKeptIsListedAsDown(t *testing.T) {
 		expectListed(f, "beside a twin", api.FlowDown, api.CauseRefused, 1, 0)
 	})
 }
+
+func TestOwnerHearsThatItsReturnLacksABackupOrCannotBeSeen(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		spec := f.Spec("f", "a/s", "b/t", 0)
+		spec.BothDirections, spec.Protect = true, true
+		f.Add(spec)
+		a, b := f.Domains["a"], f.Domains["b"]
+		for _, transit := range []bool{false, true} {
+			f.Must(f.Edit("y", func(d *topo.Domain) {
+				d.Policies = []topo.Policy{{Match: topo.Match{SrcDomain: "b"}, Transit: &transit}}
+			}))
+			f.Settle()
+			listed := a.Returns.Flows()[0]
+			if shown := a.Returns.Describe(f.Context(), listed); !listed.Protected || listed.Return.Unprotected == transit || shown.Return.Unprotected == transit {
+				t.Errorf("with transit %t, %+v is listed with %+v and shown with %+v", transit, listed, *listed.Return, *shown.Return)
+			}
+		}
+
+		for _, name := range []string{"t", "g1", "g2"} {
+			b.Switches.Silent.Store(name, true)
+		}
+		b.Topology.Refresh()
+		time.Sleep(signalling.AuditInterval + time.Second)
+		expectListed(f, "with its keeper's switches silent", api.FlowDown, api.CauseUnavailable, 0, 1)
+	})
+}
