@@ -119,7 +119,7 @@ func addFlow(ctx context.Context, s session, spec api.FlowSpec, key string, dryR
 	if err != nil {
 		return err
 	}
-	s.warnOfClass(ctx, spec.Class)
+	s.warnOfClasses(ctx, spec)
 	if err := printFlow(s.printer, flow); err != nil {
 		return err
 	}

@@ -48,6 +48,7 @@ A file with faults changes nothing. The exit status is 1 if a change fails, or l
 		} else if err != nil {
 			return err
 		}
+		s.warnOfClasses(ctx, specs...)
 		return reportFlowChanges(s.printer, changes)
 	})
 	return cmd

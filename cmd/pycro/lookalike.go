@@ -3,7 +3,9 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
@@ -15,13 +17,17 @@ func (p printer) warnIfOdd(kind, name string) {
 	}
 }
 
-// warnOfClass knows this domain's policies alone. Another domain's status names its own.
-func (s session) warnOfClass(ctx context.Context, class string) {
-	if class == "" {
+// warnOfClasses knows this domain's policies alone. Another domain's status names its own.
+func (s session) warnOfClasses(ctx context.Context, specs ...api.FlowSpec) {
+	classes := slices.Compact(slices.Sorted(slices.Values(mapped(specs, func(spec api.FlowSpec) string { return spec.Class }))))
+	if classes = slices.DeleteFunc(classes, func(class string) bool { return class == "" }); len(classes) == 0 {
 		return
 	}
-	s.warnIfOdd("class", class)
+	for _, class := range classes {
+		s.warnIfOdd("class", class)
+	}
 	if network, err := s.Network(ctx); err == nil && network.Domain != nil {
-		s.warn(mapped(network.Domain.NearMisses(topo.Group{Source: network.Domain.Name, Class: class}), (*textfile.Error).Error))
+		groups := mapped(classes, func(class string) topo.Group { return topo.Group{Source: network.Domain.Name, Class: class} })
+		s.warn(mapped(network.Domain.NearMisses(groups...), (*textfile.Error).Error))
 	}
 }

@@ -13,6 +13,8 @@ func TestNamesThatOnlyLookAlikeAreWarnedOf(t *testing.T) {
 	operate(t, "flow add f 10.1.1.0/24 10.1.2.0/24 --class bulk", 0, "warning: "+missed)
 	operate(t, "status", 0, missed, `shared_trees: "BULK" does not match the flows in class "bulk"`)
 	operate(t, "flow add g 10.1.2.0/24 10.1.1.0/24 --class vid\u0435o", 0, `U+0435, which only looks like "e"`)
+	writeText(t, "flows.yaml", "flows: [{name: h, src: 10.1.1.1, dst: 10.1.2.1, class: bulk}]")
+	operate(t, "flow apply flows.yaml --dry-run", 0, "warning: "+missed)
 	operate(t, "revoke b\u043eb", 0, "warning: the name")
 
 	network, err := os.ReadFile(config.Network)

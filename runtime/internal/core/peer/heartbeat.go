@@ -142,10 +142,14 @@ func severity(err error) int {
 func (l *link) recordProblem(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.leader != nil {
-		return
+	if l.leader == nil {
+		l.problem = problemOf(err)
 	}
-	l.problem = strings.ReplaceAll(remoteText(err), context.DeadlineExceeded.Error(), "no answer came in time")
+}
+
+// problemOf words for an operator why a domain is not connected.
+func problemOf(err error) string {
+	return strings.ReplaceAll(remoteText(err), context.DeadlineExceeded.Error(), "no answer in time")
 }
 
 func (l *link) greet(ctx context.Context, r *replica) error {

@@ -163,7 +163,7 @@ func (l *link) suspect(leader *replica, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.leader == leader {
-		l.leader, l.found, l.problem = nil, make(chan struct{}), remoteText(cause)
+		l.leader, l.found, l.problem = nil, make(chan struct{}), problemOf(cause)
 		l.beatNow()
 	}
 }
