@@ -79,17 +79,23 @@ linters:
           files: ["${base-path}/runtime/internal/rooms/flows/**", "!$test"]
           deny:
             - &returns {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/returns, desc: the layers and rooms import one way; see docs/architecture.md}
+            - &meshes {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/meshes, desc: the layers and rooms import one way; see docs/architecture.md}
+            - &apply {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/apply, desc: the layers and rooms import one way; see docs/architecture.md}
         pce:
           list-mode: lax
           files: ["${base-path}/runtime/internal/rooms/pce/**"]
           deny:
             - *returns
+            - *meshes
+            - *apply
             - &flows {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/flows, desc: the layers and rooms import one way; see docs/architecture.md}
         signalling:
           list-mode: lax
           files: ["${base-path}/runtime/internal/rooms/signalling/**", "!$test"]
           deny:
             - *returns
+            - *meshes
+            - *apply
             - *flows
             - &pce {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/pce, desc: the layers and rooms import one way; see docs/architecture.md}
         topology:
@@ -97,6 +103,8 @@ linters:
           files: ["${base-path}/runtime/internal/rooms/{topology,icmp}/**"]
           deny:
             - *returns
+            - *meshes
+            - *apply
             - *flows
             - *pce
             - &signalling {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling, desc: the layers and rooms import one way; see docs/architecture.md}
@@ -105,6 +113,8 @@ linters:
           files: ["${base-path}/runtime/internal/rooms/federation/**"]
           deny:
             - *returns
+            - *meshes
+            - *apply
             - *flows
             - *pce
             - *signalling
