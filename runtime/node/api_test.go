@@ -22,6 +22,7 @@ import (
 	"github.com/pycro-sdn/pycro/internal/loopback"
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // inspector passes requests on, and holds them and their responses against the
@@ -94,6 +95,16 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 		t.Errorf("the follower says %+v, the leader %+v", local, leader)
 	}
 	exerciseFlows(t, client)
+	listed := flowToB("listed")
+	for _, listed.Bandwidth = range []topo.Mbps{3, 2} {
+		if c := must(client.ApplyFlows(ctx, api.FlowSet{Flows: []api.FlowSpec{listed}})).Changes; len(c) != 1 || c[0].Flow.Status != api.FlowUp {
+			t.Errorf("the changes are %+v", c)
+		}
+	}
+	if usage := must(client.Usage(ctx, api.UsageQuery{})); usage.Members[0].Reserved != 2 {
+		t.Errorf("the usage is %+v", usage)
+	}
+	must(client.ApplyFlows(ctx, api.FlowSet{Prune: true}))
 	network := must(client.Network(ctx))
 	network.Domain.Borders[0].Bandwidth = 100
 	must(client.ApplyNetwork(ctx, network))
