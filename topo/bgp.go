@@ -3,6 +3,7 @@ package topo
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
@@ -16,15 +17,36 @@ type BGP struct {
 type Neighbor struct {
 	Address netip.Addr `json:"neighbor" yaml:"neighbor"`
 	AS      uint32     `json:"as" yaml:"as" text:"positive"`
+	// MaxPrefixes is for each IP version. See Limit.
+	MaxPrefixes int `json:"max_prefixes,omitempty" yaml:"max_prefixes,omitempty" text:"positive"`
+	// MD5 requires signed TCP segments. The key is in each replica's own files.
+	MD5 bool `json:"md5,omitempty" yaml:"md5,omitempty"`
+}
+
+// Limit returns MaxPrefixes, or its default, which is what a mesh takes by default.
+func (n Neighbor) Limit() int {
+	_, routes := Mesh{}.Limits()
+	return cmp.Or(n.MaxPrefixes, routes)
+}
+
+// checkAS refuses AS_TRANS (RFC 6793).
+func checkAS(path string, as uint32) error {
+	if as == 23456 {
+		return textfile.Errorf(path, "%d only stands in for AS numbers of 4 bytes: give the real one", as)
+	}
+	return nil
 }
 
 func (c *domainCheck) neighbors() error {
-	seen := map[netip.Addr]Neighbor{}
+	if err := checkAS("bgp.as", c.BGP.AS); err != nil {
+		return err
+	}
+	seen, ways := map[netip.Addr]Neighbor{}, routerWays{}
 	for i, h := range c.Hosts {
 		if h.BGP == (Neighbor{}) {
 			continue
 		}
-		if err := c.neighbor(h, cmp.Or(seen[h.BGP.Address], h.BGP)); err != nil {
+		if err := cmp.Or(c.neighbor(h, cmp.Or(seen[h.BGP.Address], h.BGP)), ways.add(h)); err != nil {
 			return under(err, "hosts[%d].bgp", i)
 		}
 		seen[h.BGP.Address] = h.BGP
@@ -49,6 +71,28 @@ func (c *domainCheck) neighbor(h Host, earlier Neighbor) error {
 		return textfile.Errorf("", "only a site has BGP: give the entry a mesh")
 	case !h.Gateway.IsValid():
 		return textfile.Errorf("", "BGP needs the entry's gateway, which is the next hop that the router is told")
+	case h.Gateway.Is6() && h.Gateway.IsLinkLocalUnicast():
+		return textfile.Errorf("", "the gateway %s is link-local, and a multihop session needs a global next hop", h.Gateway)
 	}
-	return nil
+	return cmp.Or(checkAS("as", h.BGP.AS), checkCount("max_prefixes", h.BGP.MaxPrefixes, mostRoutes))
+}
+
+// routerWays has the entries so far of each router, for each IP version.
+type routerWays map[routerFamily][]Host
+
+type routerFamily struct {
+	router netip.Addr
+	is4    bool
+}
+
+// add refuses what would need two next hops in one session. Of a site's twin entries only one serves at a time.
+func (w routerWays) add(h Host) error {
+	key := routerFamily{h.BGP.Address, h.Prefix.Addr().Is4()}
+	earlier := w[key]
+	w[key] = append(earlier, h)
+	if len(earlier) == 0 || slices.ContainsFunc(earlier, func(e Host) bool { return e.Prefix == h.Prefix || e.At() == h.At() && e.Gateway == h.Gateway }) {
+		return nil
+	}
+	return textfile.Errorf("", "%s is also the router of %s, on another port or gateway, and a session has one next hop: "+
+		"have the router connect from a second address", key.router, earlier[0].Prefix)
 }

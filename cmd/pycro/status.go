@@ -188,6 +188,7 @@ func (s statusReport) describe(t *table) {
 			t.row("peer", p.Domain+": "+cmp.Or(p.Problem, "not connected"))
 		}
 	}
+	describeBGP(t, s.BGP)
 	describeChange(t, s.FederationChange)
 	for _, p := range s.Pools {
 		t.row("pool", fmt.Sprintf("%s: %d of %d", p.Name, p.Level, p.Capacity))

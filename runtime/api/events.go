@@ -99,6 +99,10 @@ const (
 	EventPeerDown   EventKind = "peer_down"
 	EventPeerUp     EventKind = "peer_up"
 
+	EventBGPUp      EventKind = "bgp_up"
+	EventBGPDown    EventKind = "bgp_down"
+	EventBGPRefused EventKind = "bgp_refused"
+
 	EventDrain   EventKind = "drain"
 	EventUndrain EventKind = "undrain"
 
@@ -122,6 +126,7 @@ var eventKinds = []EventKind{
 	EventLinkDown, EventLinkUp, EventSwitchDown, EventSwitchUp, EventPeerDown, EventPeerUp, EventDrain, EventUndrain,
 	EventMeshChanged, EventMeshSiteMoved,
 	EventNetworkChanged, EventFederationProposed, EventFederationChanged, EventRevocation,
+	EventBGPUp, EventBGPDown, EventBGPRefused,
 	EventClusterLeader, EventClusterChanged, EventClusterRestored,
 }
 

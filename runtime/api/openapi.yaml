@@ -658,6 +658,8 @@ components:
                     properties:
                       neighbor: {type: string}
                       as: {type: integer, format: int64}
+                      max_prefixes: {type: integer}
+                      md5: {type: boolean}
             policies: {type: array, items: {$ref: "#/components/schemas/Policy"}}
             meshes:
               type: array
@@ -848,6 +850,38 @@ components:
               name: {type: string}
               level: {type: integer}
               capacity: {type: integer}
+        bgp:
+          type: array
+          description: The routers of this domain's sites.
+          items:
+            type: object
+            properties:
+              neighbor: {type: string}
+              as: {type: integer, format: int64}
+              sites: {type: array, items: {$ref: "#/components/schemas/Prefix"}}
+              up: {type: boolean, description: It has a session with some replica.}
+              standby: {type: boolean, description: Other routers serve all its sites.}
+              sessions:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    replica: {type: string}
+                    up: {type: boolean}
+                    since: {type: string, format: date-time}
+                    problem: {type: string}
+              accepted: {type: integer, description: Of the routes that it announces.}
+              refused: {type: integer}
+              announced: {type: integer, description: The routes that it is told.}
+              refusals:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    reason: {type: string, description: "outside_site, other_entry, as_loop, bad_as_path or no_export. There may be more."}
+                    detail: {type: string}
+                    count: {type: integer}
+                    routes: {type: array, description: The first ten., items: {$ref: "#/components/schemas/Prefix"}}
         questions:
           type: array
           description: How much each other domain has asked of this replica since it started.

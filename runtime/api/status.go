@@ -38,6 +38,8 @@ type Status struct {
 	Peers    []Peer       `json:"peers"`
 	Pools    []Pool       `json:"pools"`
 	Totals   Totals       `json:"totals"`
+	// BGP has an entry for each router of a site.
+	BGP []BGPNeighbor `json:"bgp,omitempty"`
 	// Questions has an entry for each other domain.
 	Questions    []Questions  `json:"questions,omitempty"`
 	FailedChecks FailedChecks `json:"failed_checks,omitzero"`

@@ -33,6 +33,8 @@ type Config struct {
 	Keys         string       `yaml:"keys"`
 	Data         string       `yaml:"data"`
 	Certificates Certificates `yaml:"certificates"`
+	// BGPSecrets has the TCP MD5 keys of the sites' routers.
+	BGPSecrets string `yaml:"bgp_secrets"`
 
 	// Revoked names holders whose certificates open nothing. The replica passes them on to its cluster.
 	Revoked  []string `yaml:"revoked"`
@@ -65,12 +67,14 @@ type Replica struct {
 }
 
 // Listen holds the addresses to bind. The defaults are those of the replica's
-// own entry. Local is for plain HTTP with a token, and is off when empty.
+// own entry. Local is for plain HTTP with a token, and BGP for the sites' routers.
+// Each of those two is off when empty.
 type Listen struct {
 	Peer  string `yaml:"peer"`
 	Raft  string `yaml:"raft"`
 	API   string `yaml:"api"`
 	Local string `yaml:"local"`
+	BGP   string `yaml:"bgp"`
 }
 
 // Certificates are paths of files that each hold a certificate and its key.
@@ -138,7 +142,7 @@ func LoadConfig(path string) (*Config, error) {
 	c.Listen.Raft = cmp.Or(c.Listen.Raft, own.Raft)
 	c.Listen.API = cmp.Or(c.Listen.API, own.API)
 	paths := []*string{
-		&c.Federation, &c.Network, &c.Keys, &c.Data, &c.Switches.P4Info, &c.Switches.DeviceConfig,
+		&c.Federation, &c.Network, &c.Keys, &c.Data, &c.BGPSecrets, &c.Switches.P4Info, &c.Switches.DeviceConfig,
 		&c.Certificates.Peer, &c.Certificates.Replica, &c.Certificates.Operator,
 	}
 	if t := c.Switches.TLS; t != nil {

@@ -43,6 +43,10 @@ func prefixOf(domain string) netip.Prefix {
 
 func newEstate(t *testing.T) *estate {
 	t.Parallel()
+	return estateIn(t)
+}
+
+func estateIn(t testing.TB) *estate {
 	e := &estate{site: site{t, t.TempDir()}, cards: map[string]topo.Member{}, stops: map[string]func(){}, logs: map[string]*logBuffer{}}
 	t.Cleanup(e.showLogsOnFailure)
 	domains := []string{"a", "b", "c", "d"}

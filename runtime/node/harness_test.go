@@ -23,7 +23,7 @@ const testKeyBits = 1024
 // site holds the files of domains a (replicas r1 to r3) and b (r1), each with
 // one switch, s.
 type site struct {
-	t   *testing.T
+	t   testing.TB
 	dir string
 }
 
@@ -89,7 +89,7 @@ func (s site) client(settings api.ClientConfig) *api.Client {
 
 func (s site) operator(c *Config) *api.Client { return s.client(must(c.ClientConfig(""))) }
 
-func awaitStatus(t *testing.T, client *api.Client, wanted func(api.Status) bool) {
+func awaitStatus(t testing.TB, client *api.Client, wanted func(api.Status) bool) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
 		status, err := client.Status(t.Context())
@@ -106,7 +106,7 @@ func connected(s api.Status) bool {
 	return s.Settled && s.Switches.Connected == 1 && len(s.Peers) == 1 && s.Peers[0].Connected
 }
 
-func await(t *testing.T, what string, reached func() bool) {
+func await(t testing.TB, what string, reached func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); !reached(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {

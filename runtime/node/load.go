@@ -130,6 +130,9 @@ func (c *Config) load() (in inputs, err error) {
 	if cc.SwitchTLS, err = c.Switches.TLS.load(); err != nil {
 		return in, c.errorf("switches.tls", "%v", err)
 	}
+	if _, err = c.loadBGPSecrets(); err != nil {
+		return in, c.errorf("bgp_secrets", "%v", err)
+	}
 	if cc.Kernel, err = bignum.Resolve(cmp.Or(c.Kernel, bignum.Auto)); err != nil {
 		return in, c.errorf("kernel", "%v", err)
 	}
@@ -326,6 +329,9 @@ func (c *Config) warnings(in inputs) []string {
 	if network := in.controller.Network; network != nil {
 		for _, doubt := range network.Lookalikes() {
 			warn("%s: %v", c.Network, doubt)
+		}
+		if warning := c.bgpWarning(network); warning != "" {
+			warn("%s", warning)
 		}
 	}
 	warnings = append(append(warnings, lookalikeDomains(in.controller.Federation)...), c.oddSharedTrees()...)

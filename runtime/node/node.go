@@ -16,6 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/pycro-sdn/pycro/raft"
+	"github.com/pycro-sdn/pycro/runtime/internal/bgp"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -76,7 +77,7 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	peerListener, peerErr := n.listen("peer", c.Listen.Peer)
 	raftListener, raftErr := n.listen("raft", c.Listen.Raft)
 	apiListener, apiErr := n.listen("api", c.Listen.API)
-	if err := cmp.Or(peerErr, raftErr, apiErr); err != nil {
+	if err := cmp.Or(peerErr, raftErr, apiErr, c.tryBGPAddress()); err != nil {
 		return err
 	}
 	own, fellows := pki.NewCredential(in.replicaCert), pki.Only(c.Domain, pki.Replica)
@@ -94,6 +95,12 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	settings.OnSettings = func(s state.Settings) { n.settingsChanged(in.federationFile, s) }
 	settings.Raft = c.raftConfig(n.logger)
 	settings.Raft.Listener, settings.Raft.Dial = port.raft, dialReplica(toReplicas, n.trust, raftProtocol)
+	speaker := bgp.New(bgp.Config{
+		Domain: c.Domain, Replica: c.Replica, Listen: c.Listen.BGP, Secrets: c.loadBGPSecrets,
+		Dial: dialReplica(toReplicas, n.trust, routesProtocol), Logger: n.logger.Named("bgp"),
+	})
+	settings.Speaker = speaker
+	n.background.Go(func() { speaker.Serve(ctx, port.routes) })
 	var err error
 	if n.controller, err = controller.Start(settings); err != nil {
 		return err

@@ -13,10 +13,11 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 )
 
-// The Raft port carries two protocols, told apart in the TLS handshake.
+// The Raft port carries three protocols, told apart in the TLS handshake.
 const (
 	raftProtocol    = "pycro-raft/1"
 	forwardProtocol = "pycro-forward/1"
+	routesProtocol  = "pycro-routes/1"
 
 	handshakeTimeout = 5 * time.Second
 )
@@ -38,16 +39,17 @@ func dialReplica(config *tls.Config, trust *pki.Trust, protocol string) func(con
 // replicaPort authenticates connections before Raft or the API sees a byte of
 // them. It runs until its listener is closed.
 type replicaPort struct {
-	raft, forward *branch
-	trust         *pki.Trust
+	raft, forward, routes *branch
+	trust                 *pki.Trust
 }
 
 func newReplicaPort(listener net.Listener, config *tls.Config, trust *pki.Trust, logger hclog.Logger) *replicaPort {
-	config.NextProtos = []string{raftProtocol, forwardProtocol}
-	p := &replicaPort{newBranch(listener.Addr()), newBranch(listener.Addr()), trust}
+	config.NextProtos = []string{raftProtocol, forwardProtocol, routesProtocol}
+	p := &replicaPort{newBranch(listener.Addr()), newBranch(listener.Addr()), newBranch(listener.Addr()), trust}
 	go func() {
 		defer p.raft.Close()
 		defer p.forward.Close()
+		defer p.routes.Close()
 		for {
 			conn, err := listener.Accept()
 			if errors.Is(err, net.ErrClosed) {
@@ -81,6 +83,8 @@ func (p *replicaPort) admit(conn *tls.Conn) error {
 		p.raft.offer(p.trust.Track(conn, state))
 	case forwardProtocol:
 		p.forward.offer(p.trust.Track(conn, state))
+	case routesProtocol:
+		p.routes.offer(p.trust.Track(conn, state))
 	default:
 		return errors.New("it names no protocol of this port; is it meant for the API port?")
 	}

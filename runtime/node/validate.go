@@ -100,7 +100,7 @@ func (c *Config) validateReplicas() error {
 func (l Listen) validate() error {
 	err := cmp.Or(
 		checkAddress("listen.peer", l.Peer, true), checkAddress("listen.raft", l.Raft, true),
-		checkAddress("listen.api", l.API, true), checkAddress("listen.local", l.Local, true))
+		checkAddress("listen.api", l.API, true), checkAddress("listen.local", l.Local, true), checkBGPAddress(l.BGP))
 	if err != nil || l.Local == "" {
 		return err
 	}

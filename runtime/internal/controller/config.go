@@ -48,6 +48,9 @@ type Config struct {
 	// DialPeer replaces plain TCP to other domains.
 	DialPeer func(ctx context.Context, address string) (net.Conn, error)
 
+	// Speaker may be nil.
+	Speaker Speaker
+
 	// Pipeline is nil to leave the switches' loaded pipelines alone.
 	Pipeline  *p4.Pipeline
 	SwitchTLS *tls.Config

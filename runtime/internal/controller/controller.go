@@ -83,6 +83,7 @@ func Start(cfg Config) (*Controller, error) {
 		defer close(c.stopped)
 		var watching sync.WaitGroup
 		watching.Go(func() { c.health.watch(ctx, c.machine) })
+		watching.Go(func() { speakers{cfg.Speaker, c.store}.run(ctx, c.machine) })
 		c.store.Lead(ctx, c.serveTerm)
 		watching.Wait()
 	}()

@@ -19,6 +19,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/federation"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/icmp"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/routes"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/ping"
 )
 
@@ -31,6 +32,7 @@ type leader struct {
 
 	rooms      *rooms.Rooms
 	federation *federation.Keeper
+	routes     *routes.Keeper
 
 	applying sync.RWMutex
 	rebuilt  atomic.Bool
@@ -89,6 +91,7 @@ func newLeader(ctx context.Context, c *Controller, raftTerm uint64) (_ *leader, 
 	l.router = icmp.New(&term.Setting, term.Mesh, l.rooms.Topology, l.plane, l.neighbours)
 	l.pinger = ping.New(&term.Setting, term.Mesh, l.plane)
 	handler.Router, handler.Pinger = l.router, l.pinger
+	l.routes = routes.New(&term.Setting, speakers{cfg.Speaker, c.store}, l.rooms.Topology)
 	l.federation.Declare(term.Mesh)
 
 	if c.recordedTerm != raftTerm {
@@ -111,6 +114,7 @@ func (l *leader) run() {
 	running.Go(l.confirmWhenInStep)
 	running.Go(l.rooms.Signalling.Run)
 	running.Go(l.federation.Run)
+	running.Go(l.routes.Run)
 	l.runSwitchRooms(&running)
 	<-l.term.Context.Done()
 	l.machine.Observe(nil)

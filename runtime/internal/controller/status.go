@@ -51,6 +51,7 @@ func (c *Controller) status(l *leader) api.Status {
 	s.Flows, s.DownByCause = l.rooms.Flows.Counts()
 	s.Flows.ReturnsDown, s.Flows.ReturnsUnknown = l.rooms.Returns.Count()
 	s.Meshes = l.rooms.Meshes.Summaries()
+	s.BGP = l.routes.Describe()
 	s.FederationChange = l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
 		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p), Old: p.Connected && !p.Binds})

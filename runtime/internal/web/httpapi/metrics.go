@@ -113,6 +113,7 @@ func (s samples) addStatus(status api.Status) {
 	})
 	s.addProblems(status)
 	s.addQuestions(status)
+	s.addBGP(status.BGP)
 	s.gauge("serving", "1 on the leader while it takes requests.", flag(status.Serving), nil)
 	s.counter("comparisons_total", "Secure comparisons.", float64(status.Totals.Comparisons), nil)
 	s.counter("pool_cpu_seconds_total", "CPU time spent on precomputed randomness.", status.Totals.PoolSeconds, nil)

@@ -1,0 +1,201 @@
+package bgp
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/routes"
+)
+
+const (
+	// connectTime is how long a router's stored routes outlast a restart of all replicas.
+	connectTime = 30 * time.Second
+	// A new session has brought all its routes once it has been quiet for a while. Not
+	// every router marks the end, and one that is never quiet gets connectTime.
+	quietTime = 2 * time.Second
+	// reportEvery is the longest time between two reports.
+	reportEvery = 500 * time.Millisecond
+)
+
+// heard is what the routers have told this replica.
+type heard struct {
+	mu        sync.Mutex
+	problem   string
+	sessions  map[netip.Addr]*session
+	ends      uint64
+	followers map[*follower]struct{}
+}
+
+type session struct {
+	routes.Session
+	routes map[netip.Prefix]routes.Route
+	// updated is when the last route came, and overLimit when there were too many.
+	updated, overLimit time.Time
+}
+
+type follower struct {
+	wake   chan struct{}
+	unsent map[netip.Addr]prefixSet
+}
+
+func newHeard() *heard {
+	return &heard{sessions: map[netip.Addr]*session{}, followers: map[*follower]struct{}{}}
+}
+
+func (h *heard) change(edit func()) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	edit()
+	for f := range h.followers {
+		signal(f.wake)
+	}
+}
+
+func (h *heard) reset(problem string) {
+	h.change(func() { h.problem, h.sessions = problem, map[netip.Addr]*session{} })
+}
+
+func (h *heard) remove(address netip.Addr) { h.change(func() { delete(h.sessions, address) }) }
+
+// replace needs the lock. It drops the routes of the session before.
+func (h *heard) replace(address netip.Addr, s routes.Session) *session {
+	h.ends++
+	s.Number, s.Since = h.ends, time.Now()
+	h.sessions[address] = &session{Session: s, routes: map[netip.Prefix]routes.Route{}}
+	return h.sessions[address]
+}
+
+// await follows GoBGP's taking a neighbour, which may have connected since.
+func (h *heard) await(address netip.Addr) {
+	h.change(func() {
+		if s := h.sessions[address]; s == nil || !s.Up {
+			h.replace(address, routes.Session{Learning: s == nil, Problem: "the router has not connected, or has another MD5 key"})
+		}
+	})
+}
+
+// refuse says why GoBGP is not given a neighbour.
+func (h *heard) refuse(address netip.Addr, problem string) {
+	h.change(func() {
+		if s := h.sessions[address]; s == nil || s.Problem != problem {
+			h.replace(address, routes.Session{Problem: problem})
+		}
+	})
+}
+
+func (h *heard) established(address netip.Addr) {
+	h.change(func() { h.replace(address, routes.Session{Up: true, Learning: true}) })
+}
+
+// ended reports whether that is news.
+func (h *heard) ended(address netip.Addr, why string, overLimit bool) (news bool) {
+	h.change(func() {
+		s := h.sessions[address]
+		if news = s != nil && (s.Up || why != "" && why != s.Problem); news {
+			s = h.replace(address, routes.Session{Problem: cmp.Or(why, "its settings have changed")})
+		}
+		if s != nil && overLimit {
+			s.overLimit = time.Now()
+		}
+	})
+	return news
+}
+
+// overLimitFor is 0 unless GoBGP keeps a neighbour out for its number of prefixes.
+func (h *heard) overLimitFor(address netip.Addr) time.Duration {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if s := h.sessions[address]; s != nil && !s.overLimit.IsZero() {
+		return time.Since(s.overLimit)
+	}
+	return 0
+}
+
+func (h *heard) update(changes []routes.Change) {
+	now := time.Now()
+	h.change(func() {
+		for _, c := range changes {
+			s := h.sessions[c.Neighbor]
+			if s == nil || !s.Up {
+				continue
+			}
+			if s.updated = now; c.Withdrawn {
+				delete(s.routes, c.Prefix)
+			} else {
+				s.routes[c.Prefix] = c.Route
+			}
+			for f := range h.followers {
+				f.owe(c.Neighbor, c.Prefix)
+			}
+		}
+	})
+}
+
+func (h *heard) setAnnounced(counts map[netip.Addr]int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for address, s := range h.sessions {
+		s.Announced = counts[address]
+	}
+}
+
+func (f *follower) owe(address netip.Addr, prefix netip.Prefix) {
+	if f.unsent[address] == nil {
+		f.unsent[address] = prefixSet{}
+	}
+	f.unsent[address][prefix] = struct{}{}
+}
+
+// follow sends reports until that fails or ctx ends. A slow follower gets only each route's latest state.
+func (h *heard) follow(ctx context.Context, send func(routes.Report) error) error {
+	f := &follower{wake: make(chan struct{}, 1), unsent: map[netip.Addr]prefixSet{}}
+	h.change(func() {
+		h.followers[f] = struct{}{}
+		for address, s := range h.sessions {
+			for prefix := range s.routes {
+				f.owe(address, prefix)
+			}
+		}
+	})
+	defer h.change(func() { delete(h.followers, f) })
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-f.wake:
+		case <-time.After(reportEvery):
+		}
+		if err := send(h.report(f)); err != nil {
+			return err
+		}
+	}
+}
+
+func (h *heard) report(f *follower) routes.Report {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	report := routes.Report{Problem: h.problem, Sessions: map[netip.Addr]routes.Session{}}
+	for address, s := range h.sessions {
+		s.Learning = s.Learning && time.Since(s.Since) < connectTime && (s.updated.IsZero() || time.Since(s.updated) < quietTime)
+		report.Sessions[address] = s.Session
+	}
+	for address, prefixes := range f.unsent {
+		for prefix := range prefixes {
+			if report.More = len(report.Changes) == state.RoutesPerCommand; report.More {
+				signal(f.wake)
+				return report
+			}
+			delete(prefixes, prefix)
+			if s := h.sessions[address]; s != nil {
+				route, stands := s.routes[prefix]
+				report.Changes = append(report.Changes, routes.Change{Neighbor: address, Prefix: prefix, Withdrawn: !stands, Route: route})
+			}
+		}
+		delete(f.unsent, address)
+	}
+	return report
+}

@@ -1,0 +1,60 @@
+package routes
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+// neighbor is a router, and the verdict on each route that any replica hears from it.
+type neighbor struct {
+	entries []topo.Host
+	standing
+	routes  map[netip.Prefix]state.ASPath
+	refused map[netip.Prefix]api.RouteFault
+	// failedAt is when it last stopped serving with a twin at hand.
+	failedAt time.Time
+	recorded
+}
+
+// recorded is what the events have said of a neighbour.
+type recorded struct {
+	begun, wasUp bool
+	// newlyRefused is a route that has been refused since refusedAt, if any.
+	newlyRefused netip.Prefix
+	refusedAt    time.Time
+}
+
+// newNeighbor takes the same router under the network before, or nil.
+func newNeighbor(before *neighbor) *neighbor {
+	n := &neighbor{routes: map[netip.Prefix]state.ASPath{}, refused: map[netip.Prefix]api.RouteFault{}}
+	if before != nil {
+		n.standing, n.recorded, n.refused = before.standing, before.recorded, before.refused
+	}
+	return n
+}
+
+func (n *neighbor) address() netip.Addr { return n.entries[0].BGP.Address }
+
+func (n *neighbor) accepted() int { return len(n.routes) }
+
+func (n *neighbor) forget(prefix netip.Prefix) {
+	delete(n.routes, prefix)
+	delete(n.refused, prefix)
+}
+
+func (n *neighbor) put(prefix netip.Prefix, route Route) {
+	if route.Fault == "" {
+		delete(n.refused, prefix)
+		n.routes[prefix] = route.ASPath
+		return
+	}
+	if n.refused[prefix] != route.Fault {
+		n.newlyRefused = prefix
+	}
+	delete(n.routes, prefix)
+	n.refused[prefix] = route.Fault
+}
