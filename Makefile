@@ -23,7 +23,7 @@ CC_amd64 ?= x86_64-linux-gnu-gcc
 RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/base/workqueue ./runtime/internal/web/httpapi ./runtime/node ./runtime/ceremony \
 	./bignum ./mpc ./runtime/internal/core/peer $(addprefix ./runtime/internal/rooms/,topology signalling pce flows)
 
-.PHONY: demo build install dist test race compat test-bmv2 test-qemu chaos linearizable fuzz bench lint generate tofino cross gmp clean
+.PHONY: demo build install dist test race compat test-bgp test-bmv2 test-qemu chaos linearizable fuzz bench lint generate tofino cross gmp clean
 
 demo: build
 	bin/pycro demo
@@ -63,6 +63,10 @@ bin/release-%/pycro: | gmp
 $(APIDIFF):
 	GOBIN='$(TOOLS)' $(GO) install golang.org/x/exp/cmd/apidiff@v0.0.0-20261009195045-ca0d7ba23607
 	mv '$(TOOLS)/apidiff' '$@'
+
+# Needs root, BIRD and a quiet machine: unlike `test`, this holds the routers to their 2 s.
+test-bgp: gmp
+	$(GO) test -count=1 -v -run BIRD ./runtime/internal/e2e -within 2s
 
 # Needs root, and simple_switch_grpc on PATH.
 test-bmv2: gmp

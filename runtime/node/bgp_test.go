@@ -241,6 +241,12 @@ func TestOnlyAConfiguredRouterGetsASession(t *testing.T) {
 		refused("a router with another key", routerSettings{signing.from, signing.as, "guess"})
 		signing.connect(t, at)
 	}
+	hosts[2].BGP.MaxPrefixes = 1
+	r.setHosts("b", hosts...)
+	r.awaitSaying("b", "or has another MD5 key")
+	s := signing.connect(t, at)
+	s.announce(sequence(signing.as), "2001:db8:1::/48", "2001:db8:2::/48")
+	await(t, "the limit on a signed session", func() bool { _, _, ended := s.count(); return fmt.Sprint(ended) == "notification 6/1" })
 	hosts[2].BGP.MD5 = false
 	r.setHosts("b", hosts...)
 	unsigned.connect(t, at)
@@ -311,6 +317,7 @@ func BenchmarkBGPRoutes(b *testing.B) {
 				return float64(stats.HeapAlloc)
 			}
 			seconds(1, func(s *router) { s.announce(sequence(west.as), "10.1.0.0/16") })
+			time.Sleep(3 * time.Second) // a new session's withdrawals wait until it has been quiet
 			before := heap()
 			for b.Loop() {
 				b.ReportMetric(seconds(size+1, func(s *router) {

@@ -23,6 +23,9 @@ const (
 
 // heard is what the routers have told this replica.
 type heard struct {
+	// updates is signalled when routes have come.
+	updates chan struct{}
+
 	mu        sync.Mutex
 	problem   string
 	sessions  map[netip.Addr]*session
@@ -33,6 +36,8 @@ type heard struct {
 type session struct {
 	routes.Session
 	routes map[netip.Prefix]routes.Route
+	// of4 counts those of IPv4.
+	of4 int
 	// updated is when the last route came, and overLimit when there were too many.
 	updated, overLimit time.Time
 }
@@ -43,7 +48,7 @@ type follower struct {
 }
 
 func newHeard() *heard {
-	return &heard{sessions: map[netip.Addr]*session{}, followers: map[*follower]struct{}{}}
+	return &heard{updates: make(chan struct{}, 1), sessions: map[netip.Addr]*session{}, followers: map[*follower]struct{}{}}
 }
 
 func (h *heard) change(edit func()) {
@@ -123,16 +128,31 @@ func (h *heard) update(changes []routes.Change) {
 			if s == nil || !s.Up {
 				continue
 			}
+			before := len(s.routes)
 			if s.updated = now; c.Withdrawn {
 				delete(s.routes, c.Prefix)
 			} else {
 				s.routes[c.Prefix] = c.Route
+			}
+			if c.Prefix.Addr().Is4() {
+				s.of4 += len(s.routes) - before
 			}
 			for f := range h.followers {
 				f.owe(c.Neighbor, c.Prefix)
 			}
 		}
 	})
+	signal(h.updates)
+}
+
+// prefixes counts a neighbour's routes of the IP version of which it has more.
+func (h *heard) prefixes(address netip.Addr) int {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if s := h.sessions[address]; s != nil {
+		return max(s.of4, len(s.routes)-s.of4)
+	}
+	return 0
 }
 
 func (h *heard) setAnnounced(counts map[netip.Addr]int) {

@@ -124,10 +124,8 @@ func (s *server) openSessions() error {
 
 func (s *server) open(n *neighbor, key string) error {
 	n.key = key
-	peer := s.peer(n)
-	peer.Conf.AdminDown = key != "" // until the kernel has the key
 	s.log.md5Failed.Store(false)
-	if err := s.bgp.AddPeer(s.ctx, &gobgp.AddPeerRequest{Peer: peer}); err != nil {
+	if err := s.bgp.AddPeer(s.ctx, &gobgp.AddPeerRequest{Peer: s.peer(n)}); err != nil {
 		return err
 	}
 	if n.open = true; s.log.md5Failed.Load() {
@@ -154,11 +152,30 @@ func (s *server) close(n *neighbor) error {
 	return s.bgp.DeletePeer(s.ctx, &gobgp.DeletePeerRequest{Address: n.Address.String()})
 }
 
+// enforceLimits gives GoBGP a router's limit only once that is passed, and GoBGP then ends the
+// session. With a limit it copies the router's whole table for each UPDATE.
+func (s *server) enforceLimits() error {
+	for address, n := range s.neighbors {
+		if !n.open || s.heard.prefixes(address) <= n.Limit() {
+			continue
+		}
+		peer := s.peer(n)
+		for _, family := range peer.AfiSafis {
+			family.PrefixLimits = &gobgp.PrefixLimit{Family: family.Config.Family, MaxPrefixes: uint32(n.Limit())}
+		}
+		if _, err := s.bgp.UpdatePeer(s.ctx, &gobgp.UpdatePeerRequest{Peer: peer}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (s *server) peer(n *neighbor) *gobgp.Peer {
 	external := n.AS != s.as
 	peer := &gobgp.Peer{
 		Conf: &gobgp.PeerConf{
 			NeighborAddress: n.Address.String(), PeerAsn: n.AS, AuthPassword: n.key,
+			AdminDown: n.key != "", // until the kernel has the key
 			// GoBGP would drop a route with a loop, and not tell us that the one before it has gone.
 			AllowOwnAsn: math.MaxUint8,
 			// Sites may share an AS. No loop can come of it, since a router's routes lie within its site.
@@ -170,10 +187,7 @@ func (s *server) peer(n *neighbor) *gobgp.Peer {
 		Timers:       &gobgp.Timers{Config: &gobgp.TimersConfig{HoldTime: uint64(holdTime.Seconds())}},
 	}
 	for _, family := range families {
-		peer.AfiSafis = append(peer.AfiSafis, &gobgp.AfiSafi{
-			Config:       &gobgp.AfiSafiConfig{Family: family, Enabled: true},
-			PrefixLimits: &gobgp.PrefixLimit{Family: family, MaxPrefixes: uint32(n.Limit())},
-		})
+		peer.AfiSafis = append(peer.AfiSafis, &gobgp.AfiSafi{Config: &gobgp.AfiSafiConfig{Family: family, Enabled: true}})
 	}
 	return peer
 }

@@ -118,9 +118,12 @@ func (s *Speaker) speak(ctx context.Context, machine *state.Machine, as uint32) 
 			return nil
 		case <-a.changes.wake:
 		case <-ticker.C:
-			if err := server.openSessions(); err != nil {
-				return err
-			}
+			err = server.openSessions()
+		case <-s.heard.updates:
+			err = server.enforceLimits()
+		}
+		if err != nil {
+			return err
 		}
 	}
 }

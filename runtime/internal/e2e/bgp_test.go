@@ -169,7 +169,14 @@ func (b birds) timed(what string, act func()) {
 }
 
 func TestHostsBehindBIRDRoutersReachEachOther(t *testing.T) {
-	b := birds{tutorialSite(t, "bird", "sysctl"), t}
+	if *within > 0 {
+		t.Cleanup(func() {
+			if t.Skipped() {
+				t.Error("the test cannot run here, and so has timed nothing")
+			}
+		})
+	}
+	b := birds{tutorialSite(t, "bird", "birdc", "sysctl"), t}
 	b.Run(birdScript)
 	b.awaitRoutes(11, 2, 3)
 	b.awaitRoutes(21, 1, 3)
