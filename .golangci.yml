@@ -80,6 +80,7 @@ linters:
           deny:
             - &returns {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/returns, desc: the layers and rooms import one way; see docs/architecture.md}
             - &meshes {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/meshes, desc: the layers and rooms import one way; see docs/architecture.md}
+            - &routes {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/routes, desc: the layers and rooms import one way; see docs/architecture.md}
             - &apply {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/apply, desc: the layers and rooms import one way; see docs/architecture.md}
         pce:
           list-mode: lax
@@ -87,6 +88,7 @@ linters:
           deny:
             - *returns
             - *meshes
+            - *routes
             - *apply
             - &flows {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/flows, desc: the layers and rooms import one way; see docs/architecture.md}
         signalling:
@@ -95,6 +97,7 @@ linters:
           deny:
             - *returns
             - *meshes
+            - *routes
             - *apply
             - *flows
             - &pce {pkg: github.com/pycro-sdn/pycro/runtime/internal/rooms/pce, desc: the layers and rooms import one way; see docs/architecture.md}
@@ -104,6 +107,7 @@ linters:
           deny:
             - *returns
             - *meshes
+            - *routes
             - *apply
             - *flows
             - *pce
@@ -114,6 +118,7 @@ linters:
           deny:
             - *returns
             - *meshes
+            - *routes
             - *apply
             - *flows
             - *pce

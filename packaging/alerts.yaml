@@ -130,6 +130,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Domain {{ $labels.peer }} is not connected. pycro status says why."
+      - alert: PycroBGPSessionDown
+        expr: pycro_bgp_session_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Router {{ $labels.neighbor }} has no session with replica {{ $labels.speaker }}. pycro status says why."
       - alert: PycroPoolEmpty
         expr: pycro_pool_level / pycro_pool_capacity < 0.05
         for: 15m

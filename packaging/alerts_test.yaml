@@ -257,3 +257,14 @@ tests:
             exp_annotations: {summary: "The link from a to b is 95% reserved or loaded."}
           - exp_labels: {severity: warning, switch: b, neighbor: a}
             exp_annotations: {summary: "The link from b to a is 100% reserved or loaded."}
+  - interval: 1m
+    input_series:
+      - {series: 'pycro_bgp_session_up{neighbor="198.51.100.7", speaker="r1"}', values: 1x10}
+      - {series: 'pycro_bgp_session_up{neighbor="198.51.100.7", speaker="r2"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: PycroBGPSessionDown, eval_time: 2m}
+      - alertname: PycroBGPSessionDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, neighbor: 198.51.100.7, speaker: r2}
+            exp_annotations: {summary: "Router 198.51.100.7 has no session with replica r2. pycro status says why."}

@@ -184,7 +184,7 @@ func (c Config) settings() *hraft.Config {
 	s.LocalID = hraft.ServerID(c.ID)
 	s.Logger = cmp.Or(c.Logger, hclog.NewNullLogger())
 	s.HeartbeatTimeout, s.ElectionTimeout, s.LeaderLeaseTimeout = timeout, timeout, timeout
-	// Only idle followers wait for this timer, and nothing reads from them.
+	// Only idle followers wait for this timer. Whoever needs them prompt follows a change with another entry.
 	s.CommitTimeout = timeout / 3
 	s.MaxAppendEntries = 512
 	s.BatchApplyCh = true // lets a gathering queue a whole group without yielding
