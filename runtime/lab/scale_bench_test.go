@@ -84,7 +84,8 @@ func (l *loaded) set(link topo.Interlink, up bool) (seconds, megabytes float64) 
 	before, started, settled := l.megabytes(), time.Now(), make(chan error, 1)
 	l.must(lab.SetLinks(l.Lab, link.From, link.To, up))
 	go func() { settled <- l.Settle(l.b.Context()) }()
-	for tick := time.Tick(25 * time.Millisecond); ; <-tick {
+	// Status counts every flow, so asking often would slow many down.
+	for tick := time.Tick(time.Duration(2500+l.flows) * 10 * time.Microsecond); ; <-tick {
 		done := len(settled) > 0
 		status, err := l.Domain(l.source).Status(l.b.Context())
 		if l.must(err); status.Flows.Up < l.flows {
