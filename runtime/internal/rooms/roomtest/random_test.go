@@ -240,7 +240,9 @@ func (w *workload) check() {
 		if flow.Bandwidth > 0 {
 			continue
 		}
-		if cheapest, found := w.distance(flow.Name, nil); found && (flow.Cost() != uint64(cheapest) || w.Domains["a"].State.Segment(state.Key{Path: flow.Paths[0].ID}).Fault != state.Sound) {
+		cheapest, found := w.distance(flow.Name, nil)
+		dearer := found && flow.Cost() != uint64(cheapest) && (backup == nil || !w.blocksBackups(flow.Name, w.ends[flow.Name][0], cheapest, nil))
+		if found && (dearer || w.Domains["a"].State.Segment(state.Key{Path: flow.Paths[0].ID}).Fault != state.Sound) {
 			w.Errorf("%s could cost %d, and is %+v", flow.Name, cheapest, flow)
 		}
 		if _, found := w.distance(flow.Name, working); found && flow.Protect && backup == nil && w.Domains["x"].Upgraded() && w.Domains["b"].Upgraded() {
@@ -299,6 +301,20 @@ func (w *workload) checkPaths(flow *state.Flow, paths []state.Path) (links []str
 		w.Errorf("%s has %+v for %d Mbit/s", flow.Name, paths, uint64(flow.Bandwidth))
 	}
 	return links
+}
+
+// blocksBackups reports whether some way on from a switch, within a cost, leaves a flow
+// no backup. A protected flow does not move to such a path.
+func (w *workload) blocksBackups(flow, at string, within topo.Cost, links []string) bool {
+	if at == w.ends[flow][1] {
+		_, found := w.distance(flow, links)
+		return !found
+	}
+	return slices.ContainsFunc(w.edges(), func(e edge) bool {
+		link := linkName(e.from, e.to)
+		return e.from == at && e.Cost <= within && e.domain.Topology.Now().Usable(e.Arc) && !slices.Contains(links, link) &&
+			w.blocksBackups(flow, e.to, within-e.Cost, append(slices.Clip(links), link))
+	})
 }
 
 func linkName(a, b string) string { return min(a, b) + "-" + max(a, b) }
