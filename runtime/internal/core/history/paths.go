@@ -38,8 +38,10 @@ func (w witness) eventsOf(c state.Command) []*api.Event {
 		return w.repriced(c.Reprice)
 	case c.Reroute != nil:
 		return w.repaired(c.Reroute)
+	case c.Hold != nil && c.Hold.Commit:
+		return committed(&c.Hold.Segment)
 	case c.Commit != nil:
-		return w.committed(*c.Commit)
+		return committed(w.Segment(*c.Commit))
 	case c.Release != nil:
 		return w.released(c.Release)
 	case c.SetDown != nil:
@@ -223,9 +225,9 @@ func (w witness) repaired(c *state.Reroute) []*api.Event {
 }
 
 // committed and released leave out a path's first segment, which its flow's events cover.
-func (w witness) committed(key state.Key) []*api.Event {
-	s := w.Segment(key)
-	if s == nil || s.IsRoot() || s.State != api.SegmentHeld {
+// committed takes a segment as it was before, which is without a state if it is new.
+func committed(s *state.Segment) []*api.Event {
+	if s == nil || s.IsRoot() || s.State != api.SegmentHeld && s.State != "" {
 		return nil
 	}
 	return []*api.Event{{Kind: api.EventSegmentAdded, Source: s.Claim.Source, New: placementOf(s)}}

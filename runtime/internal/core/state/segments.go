@@ -23,6 +23,8 @@ type Hold struct {
 	Segment  Segment `json:"segment"`
 	MaxPaths int     `json:"max_paths"`
 	MaxHolds int     `json:"max_holds"`
+	// Commit commits it too, which saves a set-up in one pass a write.
+	Commit bool `json:"commit,omitempty" format:"3"`
 }
 
 func (c *Hold) applyTo(m *Machine) error {
@@ -40,7 +42,9 @@ func (c *Hold) applyTo(m *Machine) error {
 	if err := m.checkDisjoint(s); err != nil {
 		return err
 	}
-	s.State, s.Rate = api.SegmentHeld, 0
+	if s.State, s.Rate = api.SegmentHeld, 0; c.Commit {
+		s.State = api.SegmentCommitted
+	}
 	m.putSegment(nil, s)
 	return nil
 }

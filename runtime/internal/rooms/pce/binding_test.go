@@ -333,7 +333,7 @@ func TestOnlyTheSourceCanHaveAPathProgrammed(t *testing.T) {
 			f.Must(f.Domains["a"].Flows.DeleteFlow(f.Context(), "f"))
 			f.Settle()
 			x.BeforeApply.Store(new(func(c state.Command) {
-				if c.Commit != nil || strict && c.Hold != nil {
+				if c.Commit != nil || c.Hold != nil && (strict || c.Hold.Commit) {
 					f.Errorf("on b's word x stores %+v", c)
 				}
 			}))

@@ -50,8 +50,8 @@ func (a *admission) lock(ctx context.Context, key state.Key) (unlock func(), err
 	return a.stepping.Lock(ctx, key.Path+" "+key.Entry)
 }
 
-// admit stores a segment, with its grant.
-func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldRequest) error {
+// admit stores a segment, with its grant. One that is to be committed joins passing first.
+func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldRequest, passing *keySet) error {
 	unlock, err := a.lock(ctx, seg.Key)
 	if err != nil {
 		return err
@@ -63,19 +63,23 @@ func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldReque
 	if a.grants.Delete(seg.Key); seg.Claim.Flow != "" {
 		a.grants.Store(seg.Key, grantFor(req))
 	}
-	if err = a.storeHold(seg); err != nil {
+	if req.Commit {
+		passing.Store(seg.Key, true)
+	}
+	if err = a.storeHold(seg, req.Commit && a.Log.MayWrite(state.Format3)); err != nil {
 		a.grants.Delete(seg.Key)
+		passing.Delete(seg.Key)
 	}
 	return err
 }
 
 // storeHold draws the label at random: a counter would tell the domain
 // upstream how many paths we carry.
-func (a *admission) storeHold(seg *state.Segment) error {
+func (a *admission) storeHold(seg *state.Segment, commit bool) error {
 	limits := a.Limits
 	for range 64 {
 		seg.Label = randomLabel()
-		err := a.Log.Apply(state.Command{Hold: &state.Hold{Segment: *seg, MaxPaths: limits.PeerPaths, MaxHolds: limits.PeerHolds}})
+		err := a.Log.Apply(state.Command{Hold: &state.Hold{Segment: *seg, MaxPaths: limits.PeerPaths, MaxHolds: limits.PeerHolds, Commit: commit}})
 		switch {
 		case errors.Is(err, state.ErrLabelTaken):
 			continue

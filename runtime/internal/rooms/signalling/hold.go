@@ -87,11 +87,12 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 	if expected && seg.Claim.Source == s.Domain {
 		seg.Claim.Payer = origin.Payer // which the others are not told of every path
 	}
-	if err := s.admission.admit(ctx, seg, req); err != nil {
+	// Only the source can have bandwidth taken in its name, so that needs a second pass.
+	req.Commit = req.Commit && seg.Claim.Flow == ""
+	if err := s.admission.admit(ctx, seg, req, &s.passing); err != nil {
 		return nil, err
 	}
-	// Only the source can have bandwidth taken in its name, so that needs a second pass.
-	if req.Commit = req.Commit && seg.Claim.Flow == ""; req.Commit {
+	if req.Commit {
 		return seg, s.passCommitted(ctx, seg, req)
 	}
 	if err := s.extend(ctx, seg, req); err != nil {

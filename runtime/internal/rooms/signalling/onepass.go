@@ -15,9 +15,8 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
 
-// passCommitted commits a held segment, and has the domain upstream take it.
+// passCommitted commits and programs a segment that is passing, and has the domain upstream take it.
 func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, req HoldRequest) error {
-	s.passing.Store(seg.Key, true)
 	defer s.passing.Delete(seg.Key)
 	release := state.Command{Release: &state.Release{Key: seg.Key, Known: true}}
 	if err := s.commitHere(ctx, seg.Key); err != nil {

@@ -111,3 +111,20 @@ func TestAPathWhoseAnswerIsLostIsWithdrawn(t *testing.T) {
 		}
 	})
 }
+
+func TestOnePassTakesATransitOneWriteUnlessAReplicaIsOlder(t *testing.T) {
+	for format, want := range map[int]int{state.Format3: 1, state.Format2: 2} {
+		roomtest.Run(t, sealedDiamond, func(d *roomtest.Domain) { d.Format = format }, func(f *roomtest.Federation) {
+			writes := 0
+			f.Domains["x"].BeforeApply.Store(new(func(c state.Command) {
+				if c.Hold != nil || c.Commit != nil {
+					writes++
+				}
+			}))
+			f.Add(f.Spec("f", "a/s", "b/t", 0))
+			if f.Expect("f", roomtest.ThroughX); writes != want {
+				t.Errorf("in format %d it took %d writes, want %d", format, writes, want)
+			}
+		})
+	}
+}
