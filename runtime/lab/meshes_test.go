@@ -48,16 +48,18 @@ func BenchmarkMesh(b *testing.B) {
 	if shared == "" {
 		b.Skip("skipped: PYCRO_SHARED does not name the folder with the scenarios")
 	}
-	for _, sites := range []int{30, 100} {
-		b.Run(fmt.Sprint(sites), func(b *testing.B) {
-			for b.Loop() {
-				benchmarkMesh(b, filepath.Join(shared, "scenarios", "europe.json"), sites)
-			}
-		})
+	for _, protocol := range []topo.Protocol{topo.Sealed, topo.CR} {
+		for _, sites := range []int{30, 100} {
+			b.Run(fmt.Sprint(protocol, "/", sites), func(b *testing.B) {
+				for b.Loop() {
+					benchmarkMesh(b, filepath.Join(shared, "scenarios", "europe.json"), protocol, sites)
+				}
+			})
+		}
 	}
 }
 
-func benchmarkMesh(b *testing.B, path string, count int) {
+func benchmarkMesh(b *testing.B, path string, protocol topo.Protocol, count int) {
 	s, err := topo.LoadScenario(path)
 	if err != nil {
 		b.Fatal(err)
@@ -70,8 +72,12 @@ func benchmarkMesh(b *testing.B, path string, count int) {
 			}
 		}
 	}
-	s.Events, s.Meshes = nil, []topo.ScenarioMesh{{Name: "research", Sites: sites[:count]}}
-	l := startLoaded(b, s, "", 3)
+	s.Flows, s.Meshes = nil, []topo.ScenarioMesh{{Name: "research", Sites: sites[:count]}}
+	started, err := lab.Start(b.Context(), s, lab.Options{Protocol: protocol, RTT: 30 * time.Millisecond, Rate: 1000})
+	if err != nil {
+		b.Fatal(err)
+	}
+	l := &loaded{Lab: started, b: b}
 	defer l.Close()
 	heap := func() float64 {
 		var stats runtime.MemStats
@@ -85,10 +91,10 @@ func benchmarkMesh(b *testing.B, path string, count int) {
 	b.ReportMetric(sent, "sent-MB")
 	b.ReportMetric(heap()-idle, "heap-MB")
 
-	started := time.Now()
+	began := time.Now()
 	l.must(lab.SetSites(l.Lab, b.Context(), "research", true, sites[count]))
 	l.must(l.Settle(b.Context()))
-	b.ReportMetric(time.Since(started).Seconds(), "one-more-s")
+	b.ReportMetric(time.Since(began).Seconds(), "one-more-s")
 	b.ReportMetric(l.megabytes()-sent, "one-more-MB")
 
 	report, err := l.Report(b.Context())

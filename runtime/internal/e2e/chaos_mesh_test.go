@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 
@@ -33,11 +34,14 @@ func (c *chaos) editNetwork(domain int, change func(*topo.Domain)) error {
 
 // drawMeshFault edits in the background, and an edit may be lost. So the run ends
 // with whatever networks are stored, and holds the flows against those.
-func (c *chaos) drawMeshFault(domain int, ofSite bool) fault {
+func (c *chaos) drawMeshFault(domain int, random *rand.Rand) fault {
 	edit := func(change func(*topo.Domain)) func() {
 		return func() { c.draining.Go(func() { _ = c.editNetwork(domain, change) }) }
 	}
-	if ofSite {
+	switch random.IntN(4) {
+	case 0: // one of the dual-homed site's
+		return c.restart(topo.Endpoint{Domain: "alpha", Switch: chaosSwitches[random.IntN(2)]})
+	case 1, 2:
 		return fault{"a site comes or goes", fmt.Sprint("mesh of ", domain), edit(func(d *topo.Domain) {
 			last := &d.Hosts[len(d.Hosts)-1]
 			last.Mesh = map[string]string{"": "research"}[last.Mesh]

@@ -105,7 +105,7 @@ func (c *chaos) victim(domain int, random *rand.Rand) string {
 }
 
 func (c *chaos) draw(id int, random *rand.Rand) fault {
-	ctx, d := c.t.Context(), random.IntN(len(ringDomains))
+	d := random.IntN(len(ringDomains))
 	domain, next, replica := ringDomains[d], ringDomains[(d+1)%len(ringDomains)], c.victim(d, random)
 	in := func(domain, replica string) bool { return strings.HasPrefix(replica, domain+"/") }
 	partition := func(kind string, parts func(a, b string) bool) fault {
@@ -114,7 +114,7 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 	link := chaosLinks[random.IntN(3)]
 	switch random.IntN(21) {
 	case 18, 19, 20:
-		return c.drawMeshFault(d, random.IntN(3) > 0)
+		return c.drawMeshFault(d, random)
 	case 17:
 		cheat := func() { c.cheat(d, time.Second) }
 		return fault{"cheating member", fmt.Sprint(id), cheat, cheat}
@@ -136,13 +136,16 @@ func (c *chaos) draw(id int, random *rand.Rand) fault {
 	case 5:
 		return partition("partition of a replica from all", func(a, _ string) bool { return a == replica })
 	case 6:
-		sw := topo.Endpoint{Domain: domain, Switch: chaosSwitches[random.IntN(3)]}
-		set := func(on bool) func() { return func() { check(c.t, c.switches.SetPower(ctx, sw, on)) } }
-		return fault{"switch restart", sw.String(), set(false), set(true)}
+		return c.restart(topo.Endpoint{Domain: domain, Switch: chaosSwitches[random.IntN(3)]})
 	case 7:
 		return c.flapInterlink(d)
 	}
 	return c.flap(topo.Endpoint{Domain: domain, Switch: link[0]}, topo.Endpoint{Domain: domain, Switch: link[1]})
+}
+
+func (c *chaos) restart(sw topo.Endpoint) fault {
+	set := func(on bool) func() { return func() { check(c.t, c.switches.SetPower(c.t.Context(), sw, on)) } }
+	return fault{"switch restart", sw.String(), set(false), set(true)}
 }
 
 func (c *chaos) flap(a, b topo.Endpoint) fault {

@@ -116,9 +116,11 @@ func (p *pairs) add(ctx context.Context, pair state.Pair) error {
 	if p.State.Flow(f.Name) != nil { // an operator has taken the name
 		f.Name += "-" + f.ID[:8]
 	}
-	p.waiting.Store(pair, mesh) // before the check, so that no deletion is missed
-	if api.CodeOf(p.State.Admit(f.FlowSpec, p.Limits.MeshFlows())) == api.CodeLimit {
-		return nil
+	full := func() bool { return api.CodeOf(p.State.Admit(f.FlowSpec, p.Limits.MeshFlows())) == api.CodeLimit }
+	if full() {
+		if p.waiting.Store(pair, mesh); full() { // a deletion before now has not woken it
+			return nil
+		}
 	}
 	p.waiting.Delete(pair)
 	_, err := p.Flows.Keep(ctx, f) // if others have taken the room, the next try waits
