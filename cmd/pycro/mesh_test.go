@@ -24,6 +24,7 @@ func TestMeshCommands(t *testing.T) {
 	operate(t, "drain switch t", 0)
 	operate(t, "status --wait", 0)
 	operate(t, "events", 0, `flow "own" takes its place`, `site "10.1.2.0/24" moved`, `mesh "research" have changed`)
+	operate(t, "undrain switch t", 0)
 	operate(t, "topology apply a/network.yaml", 0)
 	operate(t, "status --wait", 0, "1 up, 0 down")
 }

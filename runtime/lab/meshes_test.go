@@ -48,18 +48,24 @@ func BenchmarkMesh(b *testing.B) {
 	if shared == "" {
 		b.Skip("skipped: PYCRO_SHARED does not name the folder with the scenarios")
 	}
-	for _, protocol := range []topo.Protocol{topo.Sealed, topo.CR} {
-		for _, sites := range []int{30, 100} {
-			b.Run(fmt.Sprint(protocol, "/", sites), func(b *testing.B) {
-				for b.Loop() {
-					benchmarkMesh(b, filepath.Join(shared, "scenarios", "europe.json"), protocol, sites)
-				}
-			})
-		}
+	for _, c := range []struct {
+		name    string
+		sites   int
+		options lab.Options
+	}{
+		{"sealed", 30, lab.Options{Protocol: topo.Sealed}},
+		{"sealed", 100, lab.Options{Protocol: topo.Sealed}},
+		{"cr", 30, lab.Options{Protocol: topo.CR}},
+	} {
+		b.Run(fmt.Sprint(c.name, "/", c.sites), func(b *testing.B) {
+			for b.Loop() {
+				benchmarkMesh(b, filepath.Join(shared, "scenarios", "europe.json"), c.options, c.sites)
+			}
+		})
 	}
 }
 
-func benchmarkMesh(b *testing.B, path string, protocol topo.Protocol, count int) {
+func benchmarkMesh(b *testing.B, path string, options lab.Options, count int) {
 	s, err := topo.LoadScenario(path)
 	if err != nil {
 		b.Fatal(err)
@@ -73,7 +79,8 @@ func benchmarkMesh(b *testing.B, path string, protocol topo.Protocol, count int)
 		}
 	}
 	s.Flows, s.Meshes = nil, []topo.ScenarioMesh{{Name: "research", Sites: sites[:count]}}
-	started, err := lab.Start(b.Context(), s, lab.Options{Protocol: protocol, RTT: 30 * time.Millisecond, Rate: 1000})
+	options.RTT, options.Rate = 30*time.Millisecond, 1000
+	started, err := lab.Start(b.Context(), s, options)
 	if err != nil {
 		b.Fatal(err)
 	}
