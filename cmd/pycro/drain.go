@@ -28,11 +28,14 @@ func init() {
 func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Command {
 	t := newTarget(g, cmd)
 	var dryRun bool
+	var during topo.Interval
+	var port portFlag
 	addDryRunFlag(cmd, &dryRun)
+	addIntervalFlags(cmd.PersistentFlags(), &during, map[bool]string{true: "drain it", false: "cancel its maintenance"}[drained])
 	drain := func(what func(args []string) api.Drain) func(*cobra.Command, []string) error {
 		return t.run(func(ctx context.Context, s session, args []string) error {
 			d := what(args)
-			d.Drained = drained
+			d.Drained, d.Interval, d.Port, d.VLAN = drained, during, port.number, port.vlan
 			if err := s.dropOwnDomain(ctx, &d.Switch, &d.Neighbor); err != nil {
 				return err
 			}
@@ -42,14 +45,16 @@ func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Comman
 			return applyDrain(ctx, s, d)
 		})
 	}
+	link := &cobra.Command{
+		Use: "link SWITCH SWITCH", Short: "Every link between two switches, or one of them",
+		Args: cobra.MatchAll(cobra.ExactArgs(2), namedNeighbor), ValidArgsFunction: t.complete(2, switchNames),
+		RunE: drain(func(args []string) api.Drain { return api.Drain{Switch: args[0], Neighbor: args[1]} }),
+	}
+	link.Flags().Var(&port, "port", "only the link that leaves the first switch by this port, like 3, or 3.100 with a VLAN")
 	cmd.AddCommand(&cobra.Command{
 		Use: "switch NAME", Short: "A switch", Args: cobra.ExactArgs(1), ValidArgsFunction: t.complete(1, switchNames),
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Switch: args[0]} }),
-	}, &cobra.Command{
-		Use: "link SWITCH SWITCH", Short: "Every link between two switches",
-		Args: cobra.MatchAll(cobra.ExactArgs(2), namedNeighbor), ValidArgsFunction: t.complete(2, switchNames),
-		RunE: drain(func(args []string) api.Drain { return api.Drain{Switch: args[0], Neighbor: args[1]} }),
-	}, &cobra.Command{
+	}, link, &cobra.Command{
 		Use: "interlink NAME", Short: "A link to another domain", Args: cobra.ExactArgs(1), ValidArgsFunction: t.complete(1, interlinkNames),
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Interlink: args[0]} }),
 	})
@@ -67,6 +72,8 @@ func applyDrain(ctx context.Context, s session, d api.Drain) error {
 		return cmp.Or(what.mustExist(before), err) // ours has a suggestion
 	case err != nil:
 		return err
+	case d.Timed() || d.Port != 0:
+		return confirmWindow(ctx, s, d)
 	case d.Drained:
 		s.awaitSettled(ctx)
 		after, _ := s.Overview(ctx)
@@ -75,9 +82,9 @@ func applyDrain(ctx context.Context, s session, d api.Drain) error {
 		}
 		return s.confirm("drained %s", what)
 	case !slices.ContainsFunc(newStatusReport(before.Status, before).Drained, func(e drainedElement) bool { return e.element == what }):
-		return s.confirm("%s was not drained; nothing has changed", what)
+		return s.confirm("%s was not drained; nothing has changed%s", what, stillPlanned(before, what))
 	}
-	return s.confirm("undrained %s", what)
+	return s.confirm("undrained %s%s", what, stillPlanned(before, what))
 }
 
 func previewDrain(ctx context.Context, s session, verb string, d api.Drain) error {

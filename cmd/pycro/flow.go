@@ -36,6 +36,10 @@ func newFlowCommand(g *globals) *cobra.Command {
 A flow with a bandwidth stays on the detour that a failure or a drain gave it,
 until this command moves it. A best-effort flow moves by itself.`,
 		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(reoptimizeFlow),
+	}, &cobra.Command{
+		Use: "extend NAME END", Short: "Give a flow a later or an earlier end, without a gap",
+		Example: "  pycro flow extend backup 2030-02-01T06:00:00Z",
+		Args:    cobra.ExactArgs(2), ValidArgsFunction: flowNames, RunE: t.run(extendFlow),
 	}, newFlowPingCommand(t, flowNames), newFlowDeleteCommand(t, flowNames))
 	return cmd
 }
@@ -52,7 +56,7 @@ func newFlowAddCommand(t *target) *cobra.Command {
 		Short: "Add a flow from a prefix of this domain to a prefix of any domain",
 		Long: `Add a flow from a prefix of this domain to a prefix of any domain.
 
-The exit status is 1 unless the flow is up. One that is down stays until it is deleted,
+The exit status is 1 unless the flow is up or booked. One that is down stays until it is deleted,
 and "pycro flow show" says why it is down.
 
 In "pycro lab up", SOURCE and DESTINATION may be switches, like campus/lab.`,
@@ -66,6 +70,7 @@ In "pycro lab up", SOURCE and DESTINATION may be switches, like campus/lab.`,
 	flags.BoolVar(&spec.BothDirections, "both-directions", false, "also ask the destination's domain for the return flow")
 	flags.BoolVar(&spec.Protect, "protect", false, "also set up a backup that shares no link with the flow's paths")
 	flags.StringVar(&key, "idempotency-key", "", "repeating the command with the same key gives the same flow")
+	addIntervalFlags(flags, &spec.Interval, "book it")
 	addDryRunFlag(cmd, &dryRun)
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
 		spec.Name = args[0]
@@ -134,13 +139,15 @@ func checkUp(flow api.Flow, state string) error {
 	switch {
 	case flow.Status == api.FlowDown:
 		return fmt.Errorf("flow %q %s: %s", flow.Name, state, flow.Cause)
-	case flow.Status != api.FlowUp:
+	case flow.Status == api.FlowEnded:
+		return fmt.Errorf("flow %q has ended", flow.Name)
+	case !flow.Status.Placed():
 		return fmt.Errorf("flow %q is stored, but not up yet", flow.Name)
 	case flow.Return != nil && unanswered(*flow.Return):
 		return fmt.Errorf("the return direction of flow %q is not known to be up: %s", flow.Name, printable(flow.Return.Detail))
 	case flow.Return != nil && flow.Return.Status == api.FlowDown:
 		return fmt.Errorf("the return direction of flow %q %s: %s", flow.Name, state, flow.Return.Cause)
-	case flow.Return != nil && flow.Return.Status != api.FlowUp:
+	case flow.Return != nil && !flow.Return.Status.Placed():
 		return fmt.Errorf("the return direction of flow %q is not up yet", flow.Name)
 	}
 	return nil
@@ -189,9 +196,21 @@ func resizeFlow(ctx context.Context, s session, args []string) error {
 	return checkUp(flow, "is resized, but down")
 }
 
+func extendFlow(ctx context.Context, s session, args []string) error {
+	end, err := topo.ParseInstant(args[1])
+	if err != nil {
+		return err
+	}
+	flow, err := s.ExtendFlow(ctx, args[0], end)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(printFlow(s.printer, flow), checkUp(flow, "has its new end, but is down"))
+}
+
 func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Command {
 	var dryRun bool
-	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a flow", Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames}
+	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a flow, or cancel a booking", Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames}
 	addDryRunFlag(cmd, &dryRun)
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
 		if dryRun {
@@ -204,7 +223,7 @@ func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Comm
 		if err := s.DeleteFlow(ctx, args[0]); err != nil {
 			return err
 		}
-		if len(before.Paths) > 0 {
+		if len(before.Paths) > 0 && before.Status != api.FlowBooked {
 			if first := before.Paths[0].Switches[0]; s.unprogrammed(ctx, first) != nil {
 				return s.confirm("deleted flow %q, but its first switch, %q, may carry it until it answers again", args[0], first)
 			}

@@ -137,6 +137,7 @@ func describeDifference(c api.FlowChange) string {
 		return [][2]string{
 			{"src", spec.Src.String()}, {"dst", spec.Dst.String()}, {"dscp", dscp}, {"class", cmp.Or(spec.Class, topo.DefaultClass)},
 			{"bandwidth", describeBandwidth(spec.Bandwidth)}, {"both_directions", fmt.Sprint(spec.BothDirections)}, {"protect", fmt.Sprint(spec.Protect)},
+			{"start", cmp.Or(spec.Start.String(), "none")}, {"end", cmp.Or(spec.End.String(), "none")},
 		}
 	}
 	both, before := c.Before != nil && c.After != nil, fields(api.FlowSpec{})

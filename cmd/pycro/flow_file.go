@@ -21,14 +21,16 @@ type flowFile struct {
 
 // flowEntry refuses an empty value, which is more likely a template's gap than a default.
 type flowEntry struct {
-	Name           string     `yaml:"name"`
-	Src            flowEnd    `yaml:"src"`
-	Dst            flowEnd    `yaml:"dst"`
-	DSCP           *uint8     `yaml:"dscp,omitempty" text:"filled"`
-	Class          string     `yaml:"class,omitempty" text:"filled"`
-	Bandwidth      *topo.Mbps `yaml:"bandwidth,omitempty" text:"filled"`
-	BothDirections bool       `yaml:"both_directions,omitempty"`
-	Protect        bool       `yaml:"protect,omitempty"`
+	Name           string       `yaml:"name"`
+	Src            flowEnd      `yaml:"src"`
+	Dst            flowEnd      `yaml:"dst"`
+	DSCP           *uint8       `yaml:"dscp,omitempty" text:"filled"`
+	Class          string       `yaml:"class,omitempty" text:"filled"`
+	Bandwidth      *topo.Mbps   `yaml:"bandwidth,omitempty" text:"filled"`
+	BothDirections bool         `yaml:"both_directions,omitempty"`
+	Protect        bool         `yaml:"protect,omitempty"`
+	Start          topo.Instant `yaml:"start,omitempty" text:"filled"`
+	End            topo.Instant `yaml:"end,omitempty" text:"filled"`
 }
 
 // flowEnd is a prefix, or an address that stands for its own.
@@ -61,6 +63,7 @@ func parseFlowFile(name string, data []byte) (specs []api.FlowSpec, doc *textfil
 		return api.FlowSpec{
 			Name: e.Name, Src: e.Src.prefix, Dst: e.Dst.prefix, DSCP: e.DSCP, Class: e.Class,
 			Bandwidth: *cmp.Or(e.Bandwidth, new(topo.Mbps)), BothDirections: e.BothDirections, Protect: e.Protect,
+			Interval: topo.Interval{Start: e.Start, End: e.End},
 		}
 	}), doc, faults
 }
@@ -73,6 +76,7 @@ func formatFlowFile(specs []api.FlowSpec) ([]byte, error) {
 	file := bytes.NewBufferString("flows:\n")
 	for _, spec := range specs {
 		e := flowEntry{Name: spec.Name, Src: flowEnd{spec.Src}, Dst: flowEnd{spec.Dst}, DSCP: spec.DSCP, BothDirections: spec.BothDirections, Protect: spec.Protect}
+		e.Start, e.End = spec.Start, spec.End
 		if spec.Class != topo.DefaultClass {
 			e.Class = spec.Class
 		}

@@ -22,8 +22,8 @@ func newFlowListCommand(t *target) *cobra.Command {
 	}
 	filters := newListFlags("name")
 	filters.String("name-prefix", "", "only flows whose names begin with this `text`")
-	filters.String("status", "", "only flows in this `state`: up, down or pending")
-	filters.Bool("faults", false, "only flows that are not up, or lack their backup or return flow")
+	filters.String("status", "", "only flows in this `state`: up, down, pending, booked or ended")
+	filters.Bool("faults", false, "only flows that are down, pending or at risk, or lack their backup or return flow")
 	filters.String("class", "", "only flows of this `class`")
 	filters.String("mesh", "", "only the flows that this `mesh` keeps")
 	filters.String("destination", "", "only flows to this `domain`")
@@ -87,10 +87,13 @@ func listFlows(ctx context.Context, s session, query api.FlowQuery) error {
 // summarizeFlow is a flow's status, and whatever else it lacks.
 func summarizeFlow(f api.Flow) string {
 	parts := []string{briefOutcome(f.Outcome)}
-	if f.Status == api.FlowUp && f.Protect && !f.Protected {
+	if f.Status.Placed() && f.Timed() {
+		parts[0] += " " + f.When()
+	}
+	if f.Status.Placed() && f.Protect && !f.Protected {
 		parts = append(parts, "no backup")
 	}
-	if f.Return != nil && (f.Return.Status != api.FlowUp || f.Return.Unprotected) {
+	if f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected) {
 		parts = append(parts, "return "+briefOutcome(*f.Return))
 	}
 	if f.FormerCost > 0 {

@@ -19,13 +19,16 @@ func printFlow(p printer, f api.Flow) error {
 		}
 		t.row("class", cmp.Or(f.Class, topo.DefaultClass))
 		t.row("bandwidth", describeBandwidth(f.Bandwidth))
+		if f.Timed() {
+			t.row("booked", f.When())
+		}
 		for _, path := range f.Paths {
 			t.row("path", describePath(path))
 		}
 		for _, path := range f.Backups {
 			t.row("backup", describePath(path))
 		}
-		if f.Protect && !f.Protected {
+		if f.Protect && !f.Protected && f.Status != api.FlowEnded {
 			t.row("backup", "none at present")
 		}
 		if f.FormerCost > 0 {

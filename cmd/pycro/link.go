@@ -34,7 +34,7 @@ the same count.`,
 		}),
 	}
 	list.Flags().AddFlagSet(filters)
-	cmd.AddCommand(list)
+	cmd.AddCommand(list, newCalendarCommand(t))
 	return cmd
 }
 

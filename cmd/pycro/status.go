@@ -107,7 +107,8 @@ type statusReport struct {
 	Drained []drainedElement `json:"drained"`
 	Down    []downElement    `json:"down"`
 	// Closed has the interlinks that work, and that the neighbour has taken out of service.
-	Closed []drainedElement `json:"closed,omitempty"`
+	Closed      []drainedElement `json:"closed,omitempty"`
+	Maintenance []api.Window     `json:"maintenance,omitempty"`
 }
 
 type drainedElement struct {
@@ -122,7 +123,7 @@ type downElement struct {
 }
 
 func newStatusReport(status api.Status, o api.Overview) statusReport {
-	r := statusReport{Status: status, Drained: []drainedElement{}, Down: []downElement{}}
+	r := statusReport{Status: status, Drained: []drainedElement{}, Down: []downElement{}, Maintenance: o.Maintenance}
 	paths := pathCounts(o)
 	for _, sw := range o.Switches {
 		what := element{Switch: sw.Name}
@@ -168,6 +169,9 @@ func (s statusReport) describe(t *table) {
 	if s.Flows.Unknown > 0 {
 		flows += fmt.Sprintf(", %d unknown", s.Flows.Unknown)
 	}
+	if s.Flows.Booked+s.Flows.Ended > 0 {
+		flows += fmt.Sprintf(", %d booked, %d ended", s.Flows.Booked, s.Flows.Ended)
+	}
 	t.row("flows", flows)
 	if s.Flows.ReturnsDown+s.Flows.ReturnsUnknown > 0 {
 		t.row("return flows", fmt.Sprintf("%d down, %d unknown; `pycro flow list --faults` names them", s.Flows.ReturnsDown, s.Flows.ReturnsUnknown))
@@ -205,6 +209,9 @@ func (s statusReport) describe(t *table) {
 	}
 	for _, d := range s.Down {
 		faults = append(faults, []string{"down", strings.TrimSuffix(d.String()+": "+d.Problem, ": ")})
+	}
+	for _, w := range s.Maintenance {
+		faults = append(faults, []string{"maintenance", describeWindow(w) + ", " + w.When()})
 	}
 	for _, fault := range faults[:min(len(faults), maxStatusFaults)] {
 		t.row(fault...)

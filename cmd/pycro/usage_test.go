@@ -33,7 +33,7 @@ func TestAWrongCommandLineIsExplained(t *testing.T) {
 		"help flw":               {`did you mean "flow"`},
 		"help flow lsit":         {`did you mean "list"`},
 		"topo show":              {`did you mean "topology"`},
-		"flow lsit":              {`unknown command "lsit" for "pycro flow" (did you mean "list"?)`, "pycro flow add|apply|delete|list"},
+		"flow lsit":              {`unknown command "lsit" for "pycro flow" (did you mean "list"?)`, "pycro flow add|apply|delete|extend|list"},
 		"flow ad x --class bulk": {`did you mean "add"`},
 		"cluster snapshot safe":  {`did you mean "save"`},
 		"keygen shwo":            {`did you mean "show"`},

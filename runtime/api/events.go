@@ -79,6 +79,9 @@ const (
 	EventFlowResized     EventKind = "flow_resized"
 	EventFlowChanged     EventKind = "flow_changed"
 	EventFlowDeleted     EventKind = "flow_deleted"
+	EventFlowBooked      EventKind = "flow_booked"
+	EventFlowAtRisk      EventKind = "flow_at_risk"
+	EventFlowEnded       EventKind = "flow_ended"
 	EventFlowUp          EventKind = "flow_up"
 	EventFlowMoved       EventKind = "flow_moved"
 	EventFlowDown        EventKind = "flow_down"
@@ -109,6 +112,9 @@ const (
 	EventMeshChanged   EventKind = "mesh_changed"
 	EventMeshSiteMoved EventKind = "mesh_site_moved"
 
+	EventMaintenancePlanned   EventKind = "maintenance_planned"
+	EventMaintenanceCancelled EventKind = "maintenance_cancelled"
+
 	EventNetworkChanged     EventKind = "network_changed"
 	EventFederationProposed EventKind = "federation_proposed"
 	EventFederationChanged  EventKind = "federation_changed"
@@ -121,6 +127,7 @@ const (
 
 var eventKinds = []EventKind{
 	EventFlowAdded, EventFlowResized, EventFlowChanged, EventFlowDeleted, EventFlowUp, EventFlowMoved, EventFlowDown, EventFlowRepriced,
+	EventFlowBooked, EventFlowAtRisk, EventFlowEnded, EventMaintenancePlanned, EventMaintenanceCancelled,
 	EventFlowProtected, EventFlowUnprotected, EventReturnDown, EventReturnUp,
 	EventSegmentAdded, EventSegmentRepaired, EventSegmentRemoved,
 	EventLinkDown, EventLinkUp, EventSwitchDown, EventSwitchUp, EventPeerDown, EventPeerUp, EventDrain, EventUndrain,
@@ -136,6 +143,7 @@ type EventCause string
 // The causes of events. There will be more.
 const (
 	BecauseAdded         EventCause = "added"
+	BecauseStarted       EventCause = "start" // of a booking
 	BecauseResized       EventCause = "resize"
 	BecauseChanged       EventCause = "change"
 	BecauseReoptimized   EventCause = "reoptimize"

@@ -29,7 +29,7 @@ type FlowQuery struct {
 	Destination string
 	// Src and Dst pick the flows whose own prefixes overlap them.
 	Src, Dst netip.Prefix
-	// Faults picks those that are not up, or lack the backup or return flow that they ask for.
+	// Faults picks those that are down or pending, bookings with a Detail, and those that lack the backup or return flow that they ask for.
 	Faults bool
 }
 
@@ -54,8 +54,8 @@ func ParseFlowQuery(values url.Values) (q FlowQuery, err error) {
 		case "name_prefix":
 			q.NamePrefix = value
 		case "status":
-			if q.Status = FlowStatus(value); !slices.Contains([]FlowStatus{FlowUp, FlowDown, FlowPending}, q.Status) {
-				return q, Errorf(CodeInvalid, "status is %q, and must be up, down or pending", value)
+			if q.Status = FlowStatus(value); !slices.Contains([]FlowStatus{FlowUp, FlowDown, FlowPending, FlowBooked, FlowEnded}, q.Status) {
+				return q, Errorf(CodeInvalid, "status is %q, and must be up, down, pending, booked or ended", value)
 			}
 		case "class":
 			q.Class = value
@@ -124,7 +124,8 @@ func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
 }
 
 func (f Flow) hasFault() bool {
-	return f.Status != FlowUp || f.Protect && !f.Protected || f.Return != nil && (f.Return.Status != FlowUp || f.Return.Unprotected)
+	return f.Status != FlowEnded && (!f.Status.Placed() || f.Status == FlowBooked && f.Detail != "" ||
+		f.Protect && !f.Protected || f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected))
 }
 
 func (q FlowQuery) matches(f Flow) bool {

@@ -29,7 +29,7 @@ paths:
         - {name: limit, in: query, description: The most flows to list., schema: {type: integer, minimum: 1}}
         - {name: after, in: query, description: "Start after this name, usually the previous page's `next`.", schema: {type: string}}
         - {name: name_prefix, in: query, schema: {type: string}}
-        - {name: status, in: query, schema: {type: string, enum: [up, down, pending]}}
+        - {name: status, in: query, schema: {type: string, enum: [up, down, pending, booked, ended]}}
         - {name: faults, in: query, description: "Only flows that are not up, or lack the backup or return flow that they ask for.", schema: {type: boolean}}
         - {name: class, in: query, schema: {type: string}}
         - {name: mesh, in: query, schema: {type: string}}
@@ -90,7 +90,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     patch:
       operationId: resizeFlow
-      summary: Change a flow's bandwidth in service
+      summary: Change a flow's bandwidth, or else its end, in service
       description: If the bandwidth does not fit, the code is `no_capacity` and the flow is as it was.
       requestBody:
         required: true
@@ -98,8 +98,8 @@ paths:
           application/json:
             schema:
               type: object
-              required: [bandwidth]
               properties:
+                end: {$ref: "#/components/schemas/Time"}
                 bandwidth: {$ref: "#/components/schemas/Bandwidth"}
       responses:
         "200": {$ref: "#/components/responses/Flow"}
@@ -294,6 +294,23 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/LinkPage"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/calendars:
+    get:
+      operationId: listCalendars
+      summary: What is reserved and planned on each direction of each link, over time
+      parameters:
+        - {name: switch, in: query, schema: {type: string}}
+        - {name: neighbor, in: query, description: "With switch, the links between the two.", schema: {type: string}}
+        - {name: interlink, in: query, schema: {type: string}}
+        - {name: start, in: query, schema: {$ref: "#/components/schemas/Time"}}
+        - {name: end, in: query, schema: {$ref: "#/components/schemas/Time"}}
+      responses:
+        "200":
+          description: Unless a link is named, only those with something reserved or planned.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/CalendarList"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/usage:
     get:
       operationId: getUsage
@@ -480,6 +497,7 @@ components:
     Count: {type: integer, format: int64, minimum: 0}
     Names: {type: array, nullable: true, items: {type: string}}
     Lookalikes: {type: array, items: {type: string}, description: "What a filter left out, though it looks like what was asked for."}
+    Time: {type: string, format: date-time, description: "With its zone. Left out, that end of an interval is open."}
     Prefix: {type: string, example: 10.1.0.0/24}
     Prefixes: {type: array, nullable: true, items: {$ref: "#/components/schemas/Prefix"}}
     Bandwidth:
@@ -506,6 +524,8 @@ components:
         bandwidth: {$ref: "#/components/schemas/Bandwidth"}
         both_directions: {type: boolean, description: Also ask the destination's domain for the return flow.}
         protect: {type: boolean, description: Also set up a backup that shares no link with the flow's paths.}
+        start: {$ref: "#/components/schemas/Time"}
+        end: {$ref: "#/components/schemas/Time"}
     FlowSet:
       type: object
       required: [flows]
@@ -564,7 +584,7 @@ components:
       type: object
       required: [status, cost]
       properties:
-        status: {type: string, enum: [pending, up, down]}
+        status: {type: string, enum: [pending, up, down, booked, ended]}
         cause: {type: string, enum: [unreachable, insufficient_bandwidth, refused, unavailable]}
         detail: {type: string}
         unknown: {type: boolean, description: "With `unavailable`: those who could tell do not answer, and the flow may well carry traffic."}
@@ -770,7 +790,56 @@ components:
         switch: {type: string}
         neighbor: {type: string, description: "With switch, every link between the two."}
         interlink: {type: string}
-        drained: {type: boolean, description: False takes it back into service.}
+        port: {type: integer, description: "With neighbor, only the link that leaves switch by this port."}
+        vlan: {type: integer}
+        start: {$ref: "#/components/schemas/Time"}
+        end: {$ref: "#/components/schemas/Time"}
+        drained: {type: boolean, description: "False takes it back into service, or with a start or an end cancels the windows that overlap them."}
+    Windows:
+      type: array
+      description: Drains with a start or an end.
+      items:
+        type: object
+        properties:
+          switch: {type: string}
+          neighbor: {type: string}
+          interlink: {type: string}
+          port: {type: integer}
+          vlan: {type: integer}
+          start: {$ref: "#/components/schemas/Time"}
+          end: {$ref: "#/components/schemas/Time"}
+          domain: {type: string, description: "The neighbour that has planned it, unless this domain has."}
+    CalendarList:
+      type: object
+      properties:
+        calendars:
+          type: array
+          items:
+            allOf:
+              - $ref: "#/components/schemas/Arc"
+              - type: object
+                properties:
+                  maintenance: {$ref: "#/components/schemas/Windows"}
+                  periods:
+                    type: array
+                    description: What is reserved in all, wherever that is anything.
+                    items:
+                      type: object
+                      properties:
+                        start: {$ref: "#/components/schemas/Time"}
+                        end: {$ref: "#/components/schemas/Time"}
+                        reserved: {$ref: "#/components/schemas/Count"}
+                  bookings:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        start: {$ref: "#/components/schemas/Time"}
+                        end: {$ref: "#/components/schemas/Time"}
+                        bandwidth: {$ref: "#/components/schemas/Count"}
+                        path: {type: string}
+                        source: {type: string}
+                        flow: {type: string, description: Known only in its source domain.}
     Status:
       type: object
       required: [domain, replica, leader, serving]
@@ -823,6 +892,8 @@ components:
             returns_unknown: {type: integer}
             down: {type: integer}
             pending: {type: integer}
+            booked: {type: integer}
+            ended: {type: integer}
             protected: {type: integer}
             unprotected: {type: integer}
         segments: {type: integer}
@@ -917,6 +988,7 @@ components:
       type: object
       properties:
         status: {$ref: "#/components/schemas/Status"}
+        maintenance: {$ref: "#/components/schemas/Windows"}
         sites:
           type: array
           items:
@@ -1080,6 +1152,8 @@ components:
         src: {$ref: "#/components/schemas/Prefix"}
         dst: {$ref: "#/components/schemas/Prefix"}
         backup: {type: boolean, description: The path stands by.}
+        start: {$ref: "#/components/schemas/Time"}
+        end: {$ref: "#/components/schemas/Time"}
     Replica:
       type: object
       required: [name, address]

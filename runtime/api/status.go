@@ -53,6 +53,8 @@ type FlowCounts struct {
 	Up      int `json:"up"`
 	Down    int `json:"down"`
 	Pending int `json:"pending"`
+	Booked  int `json:"booked,omitempty"`
+	Ended   int `json:"ended,omitempty"`
 	// Of those that are up and ask for a backup, these have one and lack one.
 	Protected   int `json:"protected,omitempty"`
 	Unprotected int `json:"unprotected,omitempty"`
@@ -108,6 +110,8 @@ type Overview struct {
 	Flows      []Flow           `json:"flows"`
 	Segments   []Segment        `json:"segments"`
 	Sites      []Site           `json:"sites,omitempty"`
+	// Maintenance has this domain's windows, and its neighbours' for their interlinks with it.
+	Maintenance []Window `json:"maintenance,omitempty"`
 }
 
 // Domain is the public face of a domain.
@@ -199,4 +203,6 @@ type Segment struct {
 	// Backup is true of a path that stands by. Only its source knows for sure:
 	// elsewhere, it is true while the path that it protects crosses the domain too.
 	Backup bool `json:"backup,omitempty"`
+	// Interval is a booking's.
+	topo.Interval
 }

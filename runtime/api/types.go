@@ -22,6 +22,9 @@ type FlowSpec struct {
 	BothDirections bool `json:"both_directions,omitempty"`
 	// Protect also sets up a backup that shares no link with the flow's paths.
 	Protect bool `json:"protect,omitempty"`
+	// Interval, with a start or an end, makes it a booking: it holds its paths and
+	// bandwidth for that time alone, and carries traffic only then.
+	topo.Interval
 }
 
 // FlowStatus says whether a flow carries traffic.
@@ -32,6 +35,8 @@ const (
 	FlowPending FlowStatus = "pending"
 	FlowUp      FlowStatus = "up"
 	FlowDown    FlowStatus = "down"
+	FlowBooked  FlowStatus = "booked" // it has its paths, and waits for its start
+	FlowEnded   FlowStatus = "ended"  // it holds nothing, and stays until it is deleted
 )
 
 // Cause says why a flow is down.
@@ -117,6 +122,12 @@ type Drain struct {
 	Switch    string `json:"switch,omitempty"`
 	Neighbor  string `json:"neighbor,omitempty"`
 	Interlink string `json:"interlink,omitempty"`
-	// Drained is false to take it back into service.
+	// Port, with its VLAN if it has one, picks the link to Neighbor that leaves Switch by it.
+	Port uint32 `json:"port,omitempty"`
+	VLAN uint16 `json:"vlan,omitempty"`
+	// Interval, with a start or an end, makes it a window of maintenance.
+	topo.Interval
+	// Drained is false to take it back into service. That ends the windows which
+	// have begun, or with an Interval cancels those which overlap that.
 	Drained bool `json:"drained"`
 }

@@ -115,3 +115,15 @@ func (l leaderOf) Usage(ctx context.Context, q api.UsageQuery) (api.UsageReport,
 		return controller.PortfolioOf(s).Usage(ctx, q)
 	})
 }
+
+func (l leaderOf) Calendars(ctx context.Context, q api.CalendarQuery) (api.CalendarList, error) {
+	return ask(ctx, l.site, func(s *controller.Controller) (api.CalendarList, error) {
+		return controller.PortfolioOf(s).Calendars(ctx, q)
+	})
+}
+
+func (l leaderOf) ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error) {
+	return ask(ctx, l.site, func(s *controller.Controller) (api.Flow, error) {
+		return controller.PortfolioOf(s).ExtendFlow(ctx, name, end)
+	})
+}

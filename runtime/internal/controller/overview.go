@@ -37,6 +37,7 @@ func (l *leader) outline(ctx context.Context) api.Overview {
 	o := api.Overview{
 		Status: l.status(l), Interlinks: append([]topo.Interlink{}, l.term.Federation.Interlinks...),
 		Switches: l.describeSwitches(now), Arcs: l.describeArcs(now, l.loadOfUsedPorts(ctx, now)), Sites: l.rooms.Meshes.Sites(),
+		Maintenance: now.Windows(func(state.Window) bool { return true }),
 	}
 	for _, member := range l.term.Federation.Domains {
 		o.Domains = append(o.Domains, api.Domain{Name: member.Name, Prefixes: append([]netip.Prefix{}, member.Prefixes...)})
@@ -92,7 +93,7 @@ func (l *leader) describeSegments() []api.Segment {
 	for _, s := range l.machine.Segments() {
 		segment := api.Segment{
 			Path: s.Path, Source: s.Claim.Source, Class: s.Class, Entry: s.Entry, Exit: s.Exit,
-			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State, Fault: segmentFaults[s.Fault],
+			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State, Fault: segmentFaults[s.Fault], Interval: s.Claim.Interval,
 		}
 		if s.Exit == "" {
 			segment.Src, segment.Dst = s.Src, s.Dst

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // Portfolio takes the requests that concern all of a domain's flows and reservations at once.
@@ -20,4 +21,20 @@ func (p Portfolio) ApplyFlows(ctx context.Context, set api.FlowSet) (api.FlowCha
 // Usage is described in api.Client.
 func (p Portfolio) Usage(ctx context.Context, q api.UsageQuery) (api.UsageReport, error) {
 	return ask(ctx, p.c, func(l *leader) (api.UsageReport, error) { return l.rooms.Usage.Report(q) })
+}
+
+// Calendars is described in api.Client.
+func (p Portfolio) Calendars(ctx context.Context, q api.CalendarQuery) (api.CalendarList, error) {
+	return ask(ctx, p.c, func(l *leader) (api.CalendarList, error) {
+		now := l.rooms.Topology.Now()
+		return l.rooms.Bookings.Calendars(q, now, l.describeArcs(now, nil))
+	})
+}
+
+// ExtendFlow is described in api.Client.
+func (p Portfolio) ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error) {
+	return ask(ctx, p.c, func(l *leader) (api.Flow, error) {
+		flow, err := l.rooms.Bookings.Extend(ctx, name, end)
+		return l.written(ctx, flow, err)
+	})
 }

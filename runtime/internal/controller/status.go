@@ -2,6 +2,7 @@ package controller
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -54,6 +55,9 @@ func (c *Controller) status(l *leader) api.Status {
 	s.BGP = l.routes.Describe()
 	s.FederationChange = l.federation.Change()
 	for _, p := range l.term.Mesh.Peers() {
+		if problem := p.ClockProblem(); problem != "" && p.Connected {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("domain %q %s", p.Domain, problem))
+		}
 		s.Peers = append(s.Peers, api.Peer{Domain: p.Domain, Connected: p.Connected, Problem: l.term.Mesh.Explain(p), Old: p.Connected && !p.Binds})
 	}
 	for _, pool := range l.rooms.PCE.Stats().Pools {

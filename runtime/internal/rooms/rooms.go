@@ -10,6 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/apply"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/bookings"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/meshes"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
@@ -23,6 +24,7 @@ import (
 type Rooms struct {
 	Usage      *usage.Meter
 	Applier    *apply.Applier
+	Bookings   *bookings.Timekeeper
 	Meshes     *meshes.Keeper
 	Returns    *returns.Keeper
 	Flows      *flows.Manager
@@ -74,6 +76,7 @@ func (r *Rooms) Wire(cfg Config) (err error) {
 	r.Returns = returns.New(r.Flows, term.Mesh, r.PCE, cfg.ReturnFlows)
 	r.Meshes = meshes.New(meshes.Config{Setting: setting, Flows: r.Flows, Peers: term.Mesh, Network: r.Topology})
 	r.Applier, r.Usage = apply.New(setting, r.Returns, r.Flows), usage.New(setting)
+	r.Bookings = bookings.New(setting, r.Returns)
 	*handler = Handler{r.Returns, r.PCE, r.Signalling, r.Meshes}
 	return nil
 }
@@ -111,6 +114,7 @@ func (r *Rooms) FlowChanged(before, after *state.Flow) {
 	r.Flows.FlowChanged(before, after)
 	r.Returns.FlowChanged(before, after)
 	r.Meshes.FlowChanged(before, after)
+	r.Bookings.FlowChanged(before, after)
 }
 
 // SegmentChanged implements state.Observer.

@@ -116,7 +116,7 @@ func (l *Log) report(e *api.Event) {
 	}
 	level := hclog.Info
 	switch e.Kind {
-	case api.EventFlowDown, api.EventFlowUnprotected, api.EventReturnDown, api.EventLinkDown, api.EventSwitchDown, api.EventPeerDown:
+	case api.EventFlowDown, api.EventFlowAtRisk, api.EventFlowUnprotected, api.EventReturnDown, api.EventLinkDown, api.EventSwitchDown, api.EventPeerDown:
 		level = hclog.Warn
 	case api.EventSegmentAdded, api.EventSegmentRemoved:
 		level = hclog.Debug

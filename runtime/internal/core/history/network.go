@@ -84,6 +84,36 @@ func drainsChanged(before state.Conditions, c *state.SetDrained) (events []*api.
 	return events
 }
 
+func windowsChanged(before, after []state.Window, now topo.Instant) (events []*api.Event) {
+	add := func(kind api.EventKind, w state.Window) {
+		e := &api.Event{Kind: kind, Element: w.Element, Detail: w.When()}
+		if w.Port != 0 {
+			e.Detail += ", on " + topo.Port{Switch: w.Switch, Number: w.Port}.Describe()
+		}
+		events = append(events, e)
+	}
+	has := func(windows []state.Window, w state.Window) bool {
+		other := w
+		other.Begun = !w.Begun
+		return slices.Contains(windows, w) || slices.Contains(windows, other)
+	}
+	for _, w := range after {
+		if w.Begun && !slices.Contains(before, w) {
+			add(api.EventDrain, w)
+		} else if !has(before, w) {
+			add(api.EventMaintenancePlanned, w)
+		}
+	}
+	for _, w := range before {
+		if !has(after, w) && (w.Begun || w.Until() <= now) {
+			add(api.EventUndrain, w)
+		} else if !has(after, w) {
+			add(api.EventMaintenanceCancelled, w)
+		}
+	}
+	return events
+}
+
 func networkChanged(before state.Conditions, after *topo.Domain) []*api.Event {
 	e := &api.Event{Kind: api.EventNetworkChanged, Detail: fmt.Sprintf("revision %d", before.Revision+1)}
 	if before.Domain == nil {

@@ -30,6 +30,10 @@ func (w witness) eventsOf(c state.Command) []*api.Event {
 		return w.flowDeleted(c.DeleteFlow.Name)
 	case c.SetPaths != nil:
 		return w.pathsSet(c.SetPaths)
+	case c.Tick != nil:
+		return w.ticked(c.Tick)
+	case c.SetWindows != nil:
+		return windowsChanged(w.Conditions().Windows, c.SetWindows.Windows, topo.InstantOf(w.now))
 	case c.SwitchOver != nil:
 		return w.switchedOver(c.SwitchOver)
 	case c.Protect != nil:
@@ -78,7 +82,11 @@ func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
 	if f == nil {
 		return nil
 	}
-	if len(c.Paths) > 0 {
+	then := *f
+	if c.Spec != nil && c.Spec.Interval != f.Interval {
+		then.Phase = c.Phase
+	}
+	if len(c.Paths) > 0 && then.Phase == state.Running {
 		events = w.displaced(f)
 	}
 	if c.Spec != nil {
@@ -89,7 +97,7 @@ func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
 		events = append(events, &api.Event{Kind: api.EventFlowResized, Flow: f.Name, Before: describeBandwidth(f.Bandwidth), After: describeBandwidth(c.Bandwidth)})
 	}
 	if len(c.Paths) == 0 && c.Cause != "" || !samePaths(f.Paths, c.Paths) {
-		events = append(events, w.moved(f, c.Paths))
+		events = append(events, w.moved(&then, c.Paths))
 	}
 	if len(c.Paths) == 0 && c.Cause != "" {
 		events[len(events)-1].Detail = string(c.Cause) + ": " + c.Detail
@@ -97,6 +105,18 @@ func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
 		events = append(events, w.backupsSet(f, c.Backups)...)
 	}
 	return events
+}
+
+func (w witness) ticked(c *state.Tick) []*api.Event {
+	switch f := w.FlowByID(c.ID); {
+	case f == nil:
+		return nil
+	case state.PhaseAt(f.Interval, c.Now) == state.Ended:
+		return []*api.Event{{Kind: api.EventFlowEnded, Flow: f.Name, Old: w.placement(f.Paths)}}
+	case len(f.Paths) > 0:
+		return append(w.displaced(f), &api.Event{Kind: api.EventFlowUp, Flow: f.Name, Cause: api.BecauseStarted, New: w.placement(f.Paths)})
+	}
+	return nil
 }
 
 func samePaths(a, b []state.Path) bool {
@@ -135,6 +155,11 @@ func (w witness) moved(f *state.Flow, paths []state.Path) *api.Event {
 	}
 	if e.Kind == api.EventFlowUp && !f.DownSince.IsZero() {
 		e.Since, e.DownSeconds = f.DownSince, w.secondsSince(f.DownSince)
+	}
+	if f.Phase == state.Booked {
+		if e.DownSeconds = 0; e.Kind == api.EventFlowUp { // it carries nothing yet
+			e.Kind = api.EventFlowBooked
+		}
 	}
 	return e
 }
@@ -212,7 +237,7 @@ func (w witness) repaired(c *state.Reroute) []*api.Event {
 		return nil
 	}
 	e := &api.Event{Kind: api.EventSegmentRepaired, Source: s.Claim.Source, Old: placementOf(s), New: placementOf(s.Via(c.Route))}
-	if w.blame(e, nil); e.Cause == api.BecauseLinkDown && !e.Since.IsZero() {
+	if w.blame(e, nil); e.Cause == api.BecauseLinkDown && !e.Since.IsZero() && s.Claim.Covers(topo.InstantOf(w.now)) {
 		e.DownSeconds = w.secondsSince(e.Since)
 	}
 	if f := w.Flow(s.Flow); s.IsRoot() && f != nil {
@@ -270,6 +295,9 @@ func describeFlow(f *state.Flow) string {
 	text := fmt.Sprintf("%s to %s, %s, class %s", f.Src, f.Dst, describeBandwidth(f.Bandwidth), cmp.Or(f.Class, topo.DefaultClass))
 	if f.DSCP != nil {
 		text += fmt.Sprintf(", DSCP %d", *f.DSCP)
+	}
+	if f.Timed() {
+		text += ", " + f.When()
 	}
 	if f.Protect {
 		text += ", protected"

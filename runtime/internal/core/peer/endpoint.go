@@ -50,8 +50,10 @@ type Config struct {
 	// Backups, unless nil, reports whether this domain can hold backups.
 	Backups func() bool
 	// Binds, unless nil, reports whether it binds each path to its computation.
-	Binds  func() bool
-	Logger hclog.Logger
+	Binds func() bool
+	// ClockError lets a test show other domains a wrong clock.
+	ClockError time.Duration
+	Logger     hclog.Logger
 }
 
 // Handler is the controller's half of the service. Caller names who is asking.

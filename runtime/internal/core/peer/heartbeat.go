@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // searchPause is the pause between rounds of asking every replica.
@@ -30,12 +31,22 @@ func (m *Mesh) advertOf(from string, g *peerpb.Greeting) advert {
 			n.closed = append(n.closed, name)
 		}
 	}
+	for _, w := range g.GetWindows() {
+		if m.Neighbor(w.GetInterlink()) == from && CheckIntervals(w.GetDuring()) == nil && len(n.windows) < MaxWindows {
+			n.windows = append(n.windows, Window{w.GetInterlink(), IntervalOf(w.GetDuring()), w.GetCloses()})
+		}
+	}
 	return n
 }
 
 func (m *Mesh) greeting(to string) *peerpb.Greeting {
 	m.mu.Lock()
-	g := &peerpb.Greeting{Epoch: m.epoch.Message()}
+	g := &peerpb.Greeting{Epoch: m.epoch.Message(), Clock: int64(m.endpoint.now())}
+	for _, w := range m.windows {
+		if m.Neighbor(w.Interlink) == to {
+			g.Windows = append(g.Windows, &peerpb.Window{Interlink: w.Interlink, During: IntervalMessage(w.Interval), Closes: w.Closes})
+		}
+	}
 	for _, name := range m.closed {
 		if m.Neighbor(name) == to {
 			g.Closed = append(g.Closed, name)
@@ -153,9 +164,11 @@ func problemOf(err error) string {
 }
 
 func (l *link) greet(ctx context.Context, r *replica) error {
+	sent := l.mesh.endpoint.now()
 	reply, err := peerpb.NewPeerClient(r.calls).Hello(l.mesh.endpoint.withParams(ctx), l.mesh.greeting(l.domain))
 	if err != nil {
 		return err
 	}
+	l.noteClock(sent, topo.Instant(reply.GetClock()), l.mesh.endpoint.now())
 	return l.hear(l.mesh.advertOf(l.domain, reply), true, r)
 }

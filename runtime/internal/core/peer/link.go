@@ -36,6 +36,8 @@ type link struct {
 	problem string
 	advert  advert
 	found   chan struct{} // closed when a search ends, either way
+	// skew is how far its clock is ahead of ours, or zero if that is within MaxSkew.
+	skew time.Duration
 	// heardAt is the last sign of life.
 	heardAt time.Time
 	// alive lasts as long as the same leader keeps answering.
@@ -47,6 +49,7 @@ type link struct {
 type advert struct {
 	epoch          Epoch
 	silent, closed []string
+	windows        []Window
 	features
 }
 
@@ -198,7 +201,7 @@ func (l *link) hear(n advert, complete bool, answerer *replica) error {
 	if !newLeader && n.epoch.Change < known.epoch.Change && !l.silent {
 		n = known
 	} else if !complete {
-		n.silent, n.closed, n.features = known.silent, known.closed, known.features
+		n.silent, n.closed, n.windows, n.features = known.silent, known.closed, known.windows, known.features
 	}
 	l.advert = n
 
@@ -230,7 +233,8 @@ func (l *link) hear(n advert, complete bool, answerer *replica) error {
 	if returned || newLeader {
 		l.mesh.events.Met(l.domain)
 	}
-	if returned || n.epoch != known.epoch || n.features != known.features || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) {
+	if returned || n.epoch != known.epoch || n.features != known.features || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) ||
+		!slices.Equal(n.windows, known.windows) {
 		l.mesh.changed()
 	}
 	return nil

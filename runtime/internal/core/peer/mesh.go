@@ -45,6 +45,7 @@ type Mesh struct {
 	mu      sync.Mutex
 	epoch   Epoch
 	closed  []string
+	windows []Window
 	leftOut map[string]bool
 }
 
@@ -151,12 +152,12 @@ func (m *Mesh) Announce(next Epoch, begin func(Epoch)) {
 	m.beatNow()
 }
 
-// SetClosed tells each neighbour which of its interlinks are closed here.
-func (m *Mesh) SetClosed(interlinks []string) {
+// SetClosed tells each neighbour which of its interlinks are closed here, or will be.
+func (m *Mesh) SetClosed(interlinks []string, windows ...Window) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if !slices.Equal(m.closed, interlinks) {
-		m.closed = interlinks
+	if !slices.Equal(m.closed, interlinks) || !slices.Equal(m.windows, windows) {
+		m.closed, m.windows = interlinks, windows
 		m.beatNow()
 	}
 }
@@ -196,6 +197,8 @@ type Status struct {
 	Epoch             Epoch
 	// Closed lists the interlinks to here on which it takes no new path.
 	Closed      []string
+	Windows     []Window
+	skew        time.Duration
 	unreachable []string
 	features
 }
@@ -203,7 +206,7 @@ type Status struct {
 func (l *link) status() Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.silent, l.advert.features}
+	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.windows, l.skew, l.advert.silent, l.advert.features}
 }
 
 // Peers lists the other domains by name.

@@ -1,12 +1,13 @@
 package state
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// account is what is reserved of one resource.
+// account is what is reserved of one resource, at each instant.
 //
 // A flow's attempts never carry traffic at the same time, so a link or port is charged
 // for the largest. A member's attempts can lie on different links, so its account is
@@ -15,8 +16,9 @@ import (
 type account struct {
 	pooled   bool
 	segments int
-	// reserved adds up the flows' charges, and total the segments' rates.
-	reserved, total topo.Mbps
+	// reserved adds up the flows' charges, and total the segments' rates, whenever they are for.
+	reserved calendar
+	total    topo.Mbps
 	// flows has each flow's segments with a rate.
 	flows map[flowKey][]*Segment
 }
@@ -35,21 +37,46 @@ func (a *account) post(s *Segment, sign int) {
 	}
 	key := s.Claim.flowKey()
 	held := a.flows[key]
-	a.reserved -= a.charge(held)
+	a.enter(held, -1)
 	if sign > 0 {
 		held, a.total = append(held, s), a.total+s.Rate
 	} else {
 		held, a.total = slices.DeleteFunc(held, func(other *Segment) bool { return other.Key == s.Key }), a.total-s.Rate
 	}
-	a.reserved += a.charge(held)
+	a.enter(held, +1)
 	if a.flows[key] = held; len(held) == 0 {
 		delete(a.flows, key)
 	}
 }
 
-// charge is what one flow's segments count for.
+// enter puts one flow's charges in the calendar, or with a negative sign takes them out.
+func (a *account) enter(held []*Segment, sign int64) {
+	for piece, then := range piecesOf(topo.Interval{}, held) {
+		a.reserved.add(piece, sign*int64(a.charge(then)))
+	}
+}
+
+// piecesOf cuts an interval where some segments start or end, and yields those of each piece.
+func piecesOf(whole topo.Interval, held []*Segment) iter.Seq2[topo.Interval, []*Segment] {
+	return func(yield func(topo.Interval, []*Segment) bool) {
+		intervals := make([]topo.Interval, len(held))
+		for i, s := range held {
+			intervals[i] = s.Claim.Interval
+		}
+		for _, piece := range cut(whole, intervals) {
+			if !yield(piece, slices.DeleteFunc(slices.Clone(held), func(s *Segment) bool { return !s.Claim.Overlaps(piece) })) {
+				return
+			}
+		}
+	}
+}
+
+// charge is what one flow's segments count for, while they are all in force.
 func (a *account) charge(held []*Segment) (charge topo.Mbps) {
-	if len(held) == 1 {
+	switch len(held) {
+	case 0:
+		return 0
+	case 1:
 		return held[0].Rate
 	}
 	attempts, total := a.attemptsOf(held)
@@ -62,10 +89,18 @@ func (a *account) charge(held []*Segment) (charge topo.Mbps) {
 	return charge
 }
 
-// free is how much a segment, stored or not, can gain before the account exceeds a limit.
+// free is how much a segment, stored or not, can gain before the account exceeds a limit
+// at some instant of its interval.
 func (a *account) free(limit topo.Mbps, s *Segment) topo.Mbps {
-	held := a.flows[s.Claim.flowKey()]
-	left := minus(limit, a.reserved-a.charge(held))
+	least := limit
+	for piece, held := range piecesOf(s.Claim.Interval, a.flows[s.Claim.flowKey()]) {
+		least = min(least, a.freeBeside(held, minus(limit, a.reserved.peak(piece)-a.charge(held)), s))
+	}
+	return least
+}
+
+// freeBeside takes the segments of the same flow, and what the other flows leave.
+func (a *account) freeBeside(held []*Segment, left topo.Mbps, s *Segment) topo.Mbps {
 	if len(held) == 0 {
 		return left
 	}

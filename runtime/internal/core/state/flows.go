@@ -33,19 +33,19 @@ func (c *AddFlow) applyTo(m *Machine) error {
 	if m.spent[flow.Idempotency] {
 		return api.Errorf(api.CodeConflict, "idempotency key %q made a flow that has since been deleted", flow.Idempotency)
 	}
-	if err := m.admit(flow.FlowSpec, c.Limit); err != nil {
+	if err := m.admit(flow, c.Limit); err != nil {
 		return err
 	}
 	m.putFlow(nil, flow)
 	return nil
 }
 
-func (t *tables) admit(spec FlowSpec, limit int) error {
-	if t.flows[spec.Name] != nil {
-		return api.Errorf(api.CodeConflict, "there is already a flow named %q", spec.Name)
+func (t *tables) admit(f *Flow, limit int) error {
+	if t.flows[f.Name] != nil {
+		return api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
 	}
-	if twin := t.flowByTraffic[trafficOf(spec)]; twin != nil {
-		return api.Errorf(api.CodeConflict, "flow %q already carries the traffic from %s to %s", twin.Name, spec.Src, spec.Dst)
+	if err := t.checkTraffic(f); err != nil {
+		return err
 	}
 	if len(t.flows) >= limit {
 		return api.Errorf(api.CodeLimit, "this domain has reached its limit of %d flows", limit)
@@ -65,8 +65,10 @@ type SetPaths struct {
 	Group  uint32    `json:"group,omitempty"`
 	Cause  api.Cause `json:"cause,omitempty"`
 	Detail string    `json:"detail,omitempty"`
-	// Spec, unless nil, also gives the flow its class, protection and direction.
-	Spec *FlowSpec `json:"spec,omitempty" format:"3"`
+	// Spec, unless nil, also gives the flow its class, protection, direction and interval.
+	// Phase is for an interval that differs.
+	Spec  *FlowSpec `json:"spec,omitempty" format:"3"`
+	Phase Phase     `json:"phase,omitempty" format:"3"`
 	// DownSince is for a flow that loses its paths.
 	DownSince time.Time `json:"down_since,omitzero" format:"3"`
 }
@@ -85,20 +87,24 @@ func (c *SetPaths) applyTo(m *Machine) error {
 	if after.Admission = c.Admission; c.Spec != nil {
 		after.Class, after.Protect, after.BothDirections = c.Spec.Class, c.Spec.Protect, c.Spec.BothDirections
 	}
+	if c.Spec != nil && c.Spec.Interval != before.Interval {
+		after.Interval, after.Phase = c.Spec.Interval, c.Phase
+		if err := m.checkTraffic(&after); err != nil {
+			return err
+		}
+	}
+	if after.Phase == Ended {
+		return ErrEnded
+	}
 	if len(c.Paths)+len(before.Paths) > 0 {
 		after.DownSince = c.DownSince
 	}
-	if len(c.Paths) == 0 {
-		after.Ingress, after.Slot, after.Group = "", 0, 0
-	} else {
-		before.displace(m)
-		if after.Group = c.Group; c.Group == 0 {
-			after.Group = m.nextGroup()
-		}
-		if ingress := m.segment(Key{Path: c.Paths[0].ID}).Hops[0].Switch; ingress != before.Ingress {
-			after.Ingress, after.Slot = ingress, m.slotsOf(ingress).lowestFree()
-		}
+	if after.Group = c.Group; len(c.Paths) == 0 {
+		after.Group = 0
+	} else if c.Group == 0 {
+		after.Group = m.nextGroup()
 	}
+	m.seat(&after)
 	m.setBackups(&after, c.Backups)
 	m.putFlow(before, &after)
 	return nil

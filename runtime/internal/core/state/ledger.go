@@ -99,11 +99,18 @@ func (l *ledger) post(s *Segment, sign int) {
 	}
 }
 
-func (l *ledger) reserved(r resource) topo.Mbps {
+// reserved is the most at any instant of an interval.
+func (l *ledger) reserved(r resource, during topo.Interval) topo.Mbps {
 	if a := l.accounts[r]; a != nil {
-		return a.reserved
+		return a.reserved.peak(during)
 	}
 	return 0
+}
+
+// present is for those who read. No command depends on a replica's clock.
+func present() topo.Interval {
+	now := topo.Now()
+	return topo.Interval{Start: now, End: now + 1}
 }
 
 // free is how much more a segment's attempt can reserve of a resource, up to MaxDemand.

@@ -45,7 +45,9 @@ type Command struct {
 	SetSessions  *SetSessions  `json:"set_sessions,omitempty" format:"3"`
 	Serve        *Serve        `json:"serve,omitempty" format:"3"`
 
-	Meter *Meter `json:"meter,omitempty" format:"3"`
+	Meter      *Meter      `json:"meter,omitempty" format:"3"`
+	Tick       *Tick       `json:"tick,omitempty" format:"3"`
+	SetWindows *SetWindows `json:"set_windows,omitempty" format:"3"`
 
 	Events []*api.Event `json:"events,omitempty" format:"3"`
 	// By names the operator who asked, and Why says what the state does not show.
@@ -122,7 +124,7 @@ func (m *Machine) Apply(data []byte) error {
 		err = m.dispatch(entry.Command)
 	}
 	// These may come twice, and the second then changes nothing.
-	repeated := (entry.AddFlow != nil || entry.Commit != nil || entry.Release != nil) && m.notifications == nil
+	repeated := (entry.AddFlow != nil || entry.Commit != nil || entry.Release != nil || entry.Tick != nil) && m.notifications == nil
 	if err == nil && !repeated {
 		m.history.record(entry.Events)
 	}
@@ -192,6 +194,10 @@ func (m *Machine) dispatch(c Command) error {
 		return c.Protect.applyTo(m)
 	case c.Meter != nil:
 		c.Meter.applyTo(m)
+	case c.Tick != nil:
+		return c.Tick.applyTo(m)
+	case c.SetWindows != nil:
+		c.SetWindows.applyTo(m)
 	case c.Count != nil:
 		c.Count.applyTo(m)
 	case c.SetSites != nil:

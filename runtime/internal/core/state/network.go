@@ -39,7 +39,7 @@ func (m *Machine) checkNetwork(c *SetNetwork) error {
 		if r.kind != onLink {
 			remedy = "shrink its flows, or give their domains a max_bandwidth, first"
 		}
-		if reserved := m.ledger.reserved(r); bandwidth < reserved {
+		if reserved := m.ledger.reserved(r, topo.Interval{}); bandwidth < reserved {
 			return api.Errorf(api.CodeConflict, "%s has %d Mbit/s reserved, more than its new bandwidth of %d: %s", r.lane, reserved, bandwidth, remedy)
 		}
 	}

@@ -56,9 +56,9 @@ func (b Books) FreeFor(segments ...*Segment) topo.Mbps {
 	return read(b.m, func() topo.Mbps { return b.m.ledger.freeFor(segments...) })
 }
 
-// ReservedBy is all that counts against a member here.
+// ReservedBy is all that counts against a member here, now.
 func (b Books) ReservedBy(member string) topo.Mbps {
-	return read(b.m, func() topo.Mbps { return b.m.ledger.reserved(resource{kind: ofMember, member: member}) })
+	return read(b.m, func() topo.Mbps { return b.m.ledger.reserved(resource{kind: ofMember, member: member}, present()) })
 }
 
 // Quota is a policy's limit on one member, and what counts against it.
@@ -76,7 +76,7 @@ func (b Books) Quotas(member string) []Quota {
 				continue
 			}
 			if shadowed[p.Match.Class] = true; p.MaxBandwidth != nil && !p.Deny {
-				quotas = append(quotas, Quota{p.Match, *p.MaxBandwidth, l.reserved(resource{kind: ofQuota, member: member, match: p.Match, limit: *p.MaxBandwidth})})
+				quotas = append(quotas, Quota{p.Match, *p.MaxBandwidth, l.reserved(resource{kind: ofQuota, member: member, match: p.Match, limit: *p.MaxBandwidth}, present())})
 			}
 		}
 		return quotas
@@ -93,20 +93,21 @@ func (b Books) Excess(settled map[Key]bool) []Key {
 			if quota.kind != ofQuota || a.total <= quota.limit {
 				continue
 			}
-			kept, unshared := newAccount(quota), topo.Mbps(0)
-			for _, attempt := range b.m.inOrderOfKeeping(a) {
-				lasting := unshared
+			kept, unshared := newAccount(quota), calendar{}
+			post := func(attempt []*Segment, sign int) {
 				for _, s := range attempt {
-					if kept.post(s, +1); settled[s.Key] {
-						lasting += s.Rate
+					if kept.post(s, sign); settled[s.Key] {
+						unshared.add(s.Claim.Interval, int64(sign)*int64(s.Rate))
 					}
 				}
-				if max(kept.reserved, lasting) <= quota.limit {
-					unshared = lasting
+			}
+			for _, attempt := range b.m.inOrderOfKeeping(a) {
+				post(attempt, +1)
+				if during := attempt[0].Claim.Interval; max(kept.reserved.peak(during), unshared.peak(during)) <= quota.limit {
 					continue
 				}
+				post(attempt, -1)
 				for _, s := range attempt {
-					kept.post(s, -1)
 					excess = append(excess, s.Key)
 				}
 			}

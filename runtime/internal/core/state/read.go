@@ -34,7 +34,7 @@ func (m *Machine) Flows() []*Flow {
 
 // Admit returns why a flow could not be added now, or nil.
 func (m *Machine) Admit(spec FlowSpec, limit int) error {
-	return read(m, func() error { return m.admit(spec, limit) })
+	return read(m, func() error { return m.admit(&Flow{FlowSpec: spec, Phase: PhaseAt(spec.Interval, topo.Now())}, limit) })
 }
 
 // Segment returns nil for an unknown key.
@@ -95,13 +95,13 @@ func (m *Machine) Free(source, path string) topo.Mbps {
 	})
 }
 
-// Reserved has an entry, perhaps zero, for each lane that a live segment uses.
+// Reserved is as of now. It has an entry, perhaps zero, for each lane that a live segment uses.
 func (m *Machine) Reserved() map[Lane]topo.Mbps {
 	return read(m, func() map[Lane]topo.Mbps {
 		reserved := make(map[Lane]topo.Mbps, len(m.ledger.accounts))
 		for r, a := range m.ledger.accounts {
 			if r.kind == onLink {
-				reserved[r.lane] = a.reserved
+				reserved[r.lane] = a.reserved.at(topo.Now())
 			}
 		}
 		return reserved

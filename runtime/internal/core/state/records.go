@@ -72,7 +72,12 @@ type Claim struct {
 	Attempt uint64 `json:"attempt,omitempty"`
 	// Payer is the domain that asked for a return flow, where that is known.
 	Payer string `json:"payer,omitempty" format:"3"`
+	// Interval is a booking's. It may be set without a Flow, for one that reserves nothing.
+	topo.Interval
 }
+
+// IsGeneral is true of a claim for which a path is the cheapest of all, whatever is free or planned.
+func (c Claim) IsGeneral() bool { return c.Flow == "" && !c.Timed() }
 
 // Member is the domain that the reservation counts against.
 func (c Claim) Member() string { return cmp.Or(c.Payer, c.Source) }
@@ -180,6 +185,7 @@ type FlowSpec struct {
 	Bandwidth      topo.Mbps    `json:"bandwidth,omitempty"`
 	BothDirections bool         `json:"both_directions,omitempty"`
 	Protect        bool         `json:"protect,omitempty"`
+	topo.Interval
 }
 
 // Flow is what is wanted, and the paths that serve it.
@@ -198,8 +204,9 @@ type Flow struct {
 	// Mesh names the mesh that keeps it.
 	Mesh string `json:"mesh,omitempty" format:"3"`
 
+	Phase Phase  `json:"phase,omitempty" format:"3"`
 	Paths []Path `json:"paths,omitempty"`
-	// Ingress is the switch that has its meter and counter, at index Slot.
+	// Ingress is the switch that has its meter and counter, at index Slot, while it runs.
 	Ingress string `json:"ingress,omitempty"`
 	Slot    uint32 `json:"slot,omitempty"`
 	// Group names its buckets. It changes with the paths, so that one write
@@ -218,7 +225,7 @@ type Flow struct {
 	BackupGroup uint32 `json:"backup_group,omitempty"`
 }
 
-// traffic is what a flow matches. No two flows match the same.
+// traffic is what a flow matches. No two flows match the same at one time.
 type traffic struct {
 	src, dst netip.Prefix
 	dscp     int
@@ -239,6 +246,7 @@ type Conditions struct {
 	Down            []Lane       `json:"down,omitempty"`
 	DrainedLanes    []Lane       `json:"drained_lanes,omitempty"`
 	DrainedSwitches []string     `json:"drained_switches,omitempty"`
+	Windows         []Window     `json:"windows,omitempty" format:"3"`
 	// Standby has the entries of dual-homed sites that do not serve them.
 	Standby      []Home       `json:"standby,omitempty" format:"3"`
 	SessionsDown []netip.Addr `json:"sessions_down,omitempty" format:"3"`

@@ -25,7 +25,8 @@ type tables struct {
 	flowByID      map[string]*Flow
 	flowByKey     map[string]*Flow
 	spent         map[string]bool
-	flowByTraffic map[traffic]*Flow
+	flowByTraffic map[traffic]*Flow // those that run
+	trafficTimes  map[traffic]calendar
 	groups        map[uint32]bool
 	slots         map[string]*slotSet        // by switch
 	roots         map[string]map[string]bool // paths, by flow name
@@ -47,6 +48,7 @@ func newTables() tables {
 		flowByKey:     map[string]*Flow{},
 		spent:         map[string]bool{},
 		flowByTraffic: map[traffic]*Flow{},
+		trafficTimes:  map[traffic]calendar{},
 		groups:        map[uint32]bool{},
 		slots:         map[string]*slotSet{},
 		roots:         map[string]map[string]bool{},
@@ -76,11 +78,11 @@ func (t *tables) indexFlow(before, after *Flow) {
 		if f.Mesh != "" {
 			deleteNested(t.meshFlows, f.Src, f.Dst)
 		} else {
-			delete(t.flowByTraffic, trafficOf(f.FlowSpec))
+			t.indexTraffic(f, -1)
 		}
+		delete(t.groups, f.Group)
+		delete(t.groups, f.BackupGroup)
 		if f.Ingress != "" {
-			delete(t.groups, f.Group)
-			delete(t.groups, f.BackupGroup)
 			t.slots[f.Ingress].free(f.Slot)
 		}
 	}
@@ -91,13 +93,13 @@ func (t *tables) indexFlow(before, after *Flow) {
 		if f.Mesh != "" {
 			putNested(t.meshFlows, f.Src, f.Dst, f)
 		} else {
-			t.flowByTraffic[trafficOf(f.FlowSpec)] = f
+			t.indexTraffic(f, +1)
 		}
 		if f.Idempotency != "" {
 			t.flowByKey[f.Idempotency] = f
 		}
+		t.groups[f.Group], t.groups[f.BackupGroup] = true, true // 0 is no group
 		if f.Ingress != "" {
-			t.groups[f.Group], t.groups[f.BackupGroup] = true, true // 0 is no group
 			t.slotsOf(f.Ingress).take(f.Slot)
 		}
 	}

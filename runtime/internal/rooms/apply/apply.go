@@ -78,13 +78,14 @@ func (a *Applier) carryOut(ctx context.Context, p *plan) error {
 	for i := range p.Changes {
 		switch c := &p.Changes[i]; c.Action {
 		case api.ActionDelete:
-			if _, taken := p.carried[trafficOf(c.Before)]; taken || crowded || c.Before.Bandwidth > 0 {
+			if _, taken := p.carrier(c.Before); taken || crowded || c.Before.Bandwidth > 0 {
 				later(freeing, c, a.delete)
 			} else {
 				later(pruning, c, a.delete)
 			}
 		case api.ActionChange:
-			if c.After.Bandwidth < c.Before.Bandwidth || c.Before.Protect && !c.After.Protect && c.After.Bandwidth == c.Before.Bandwidth {
+			if c.After.Bandwidth < c.Before.Bandwidth || c.After.Start > c.Before.Start || c.After.Until() < c.Before.Until() ||
+				c.Before.Protect && !c.After.Protect && c.After.Bandwidth == c.Before.Bandwidth {
 				later(freeing, c, a.change)
 			} else {
 				later(changing, c, a.change)

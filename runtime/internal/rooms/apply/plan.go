@@ -12,7 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// traffic is what no two flows may share.
+// traffic is what no two flows may share at one time.
 type traffic struct {
 	src, dst netip.Prefix
 	dscp     int
@@ -31,7 +31,8 @@ type plan struct {
 	faults []string
 	// named and carried have the place in the set of each name, and of each traffic.
 	named   map[string]int
-	carried map[traffic]int
+	carried map[traffic][]int
+	specs   []api.FlowSpec
 	// total is how many flows there will be.
 	total int
 }
@@ -41,7 +42,7 @@ func (p *plan) fault(i int, field, format string, args ...any) {
 }
 
 func (a *Applier) plan(set api.FlowSet) (*plan, error) {
-	p := &plan{FlowChanges: api.FlowChanges{Changes: []api.FlowChange{}, DryRun: set.DryRun}, named: map[string]int{}, carried: map[traffic]int{}}
+	p := &plan{FlowChanges: api.FlowChanges{Changes: []api.FlowChange{}, DryRun: set.DryRun}, named: map[string]int{}, carried: map[traffic][]int{}, specs: set.Flows}
 	if len(set.Flows) > a.Limits.Flows {
 		return nil, api.Errorf(api.CodeInvalid, "flows: there are %d, and this domain's limit is %d", len(set.Flows), a.Limits.Flows)
 	}
@@ -54,7 +55,7 @@ func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 	p.total = len(stored)
 	for i, spec := range set.Flows {
 		spec.Class = cmp.Or(spec.Class, topo.DefaultClass)
-		p.noteOnce(i, &spec, set.Flows)
+		p.noteOnce(i, &spec)
 		a.compare(p, i, &spec, stored)
 	}
 	for _, name := range names {
@@ -70,17 +71,27 @@ func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 }
 
 // noteOnce refuses a name or a traffic that the set has already.
-func (p *plan) noteOnce(i int, spec *api.FlowSpec, all []api.FlowSpec) {
+func (p *plan) noteOnce(i int, spec *api.FlowSpec) {
 	if _, seen := p.named[spec.Name]; seen && spec.Name != "" {
 		p.fault(i, "name", "an earlier flow is also named %q", spec.Name)
 	} else {
 		p.named[spec.Name] = i
 	}
-	if first, seen := p.carried[trafficOf(spec)]; seen && spec.Src.IsValid() && spec.Dst.IsValid() {
-		p.fault(i, "", "flow %.100q, further up, carries the same traffic", all[first].Name)
+	if first, seen := p.carrier(spec); seen && spec.Src.IsValid() && spec.Dst.IsValid() {
+		p.fault(i, "", "flow %.100q, further up, carries the same traffic", p.specs[first].Name)
 	} else {
-		p.carried[trafficOf(spec)] = i
+		p.carried[trafficOf(spec)] = append(p.carried[trafficOf(spec)], i)
 	}
+}
+
+// carrier is the place in the set of a flow that has the same traffic at some time.
+func (p *plan) carrier(spec *api.FlowSpec) (_ int, found bool) {
+	for _, i := range p.carried[trafficOf(spec)] {
+		if p.specs[i].Overlaps(spec.Interval) {
+			return i, true
+		}
+	}
+	return 0, false
 }
 
 // compare does not check a flow that stays as it is, so a list of the present flows can always be applied.
@@ -128,7 +139,7 @@ func (p *plan) consider(flow api.Flow, prune bool) {
 	if flow.Declared() {
 		p.Unlisted++
 	}
-	if i, taken := p.carried[trafficOf(&flow.FlowSpec)]; taken && flow.Mesh == "" { // a mesh's flow gives way
+	if i, taken := p.carrier(&flow.FlowSpec); taken && flow.Status != api.FlowEnded && flow.Mesh == "" { // a mesh's flow gives way
 		p.fault(i, "", "the same traffic is carried by %q, %s", flow.Name, describe(flow))
 	}
 }

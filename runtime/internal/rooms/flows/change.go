@@ -1,26 +1,32 @@
 package flows
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
-// ChangeFlow gives a flow the bandwidth, class, protection and direction of a spec that has
-// been checked. One that is up keeps carrying traffic, and stays as it was if that cannot
+// ChangeFlow gives a flow the bandwidth, class, protection, direction and interval of a spec.
+// One that is up keeps carrying traffic, and stays as it was if that cannot
 // be done. One that is down takes the spec, and is tried as if it were new.
 func (m *Manager) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
 	f := m.State.Flow(spec.Name)
 	if f == nil {
 		return api.Flow{}, state.NoSuchFlow(spec.Name)
 	}
-	if err := checkOwner(f); err != nil {
+	err := checkOwner(f)
+	if spec.Interval != f.Interval {
+		err = cmp.Or(err, m.CheckSpec(&spec))
+	}
+	if err != nil {
 		return api.Flow{}, err
 	}
-	f, err := m.change(ctx, f, state.FlowSpec(spec))
+	f, err = m.change(ctx, f, state.FlowSpec(spec))
 	if err != nil {
 		return api.Flow{}, NotResized(spec.Name, err)
 	}
@@ -34,13 +40,19 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 		if f == nil {
 			return state.NoSuchFlow(asked.Name)
 		}
-		if to.spec = nil; f.Class != spec.Class || f.Protect != spec.Protect || f.BothDirections != spec.BothDirections {
+		if to.spec = nil; f.Class != spec.Class || f.Protect != spec.Protect || f.BothDirections != spec.BothDirections || f.Interval != spec.Interval {
 			to.spec = &spec
+		}
+		if err := m.State.Books().CheckTraffic(withSpec(f, to.spec)); err != nil && f.Interval != spec.Interval {
+			return err
 		}
 		if carry(m.State, f.Paths) {
 			return m.placer.adjust(ctx, f, to)
 		}
 		change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Spec: to.spec}
+		if to.spec != nil {
+			change.Phase = withSpec(f, to.spec).Phase
+		}
 		if f.Admission == state.Granted {
 			change.Admission = state.Granted
 		}
@@ -57,7 +69,7 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 // Otherwise it allocates anew, with what the flow holds counted as free.
 func (p placer) adjust(ctx context.Context, f *state.Flow, to move) error {
 	wanted, paths, backups := withSpec(f, to.spec), f.Paths, f.Backups
-	if !carry(p.State, paths) || wanted.Class != f.Class || to.bandwidth > f.Bandwidth || to.bandwidth == 0 && f.Bandwidth > 0 {
+	if !carry(p.State, paths) || wanted.Class != f.Class || wanted.Interval != f.Interval || to.bandwidth > f.Bandwidth || to.bandwidth == 0 && f.Bandwidth > 0 {
 		_, err := p.move(ctx, f, to)
 		return err
 	}
@@ -79,6 +91,8 @@ func withSpec(f *state.Flow, spec *state.FlowSpec) *state.Flow {
 		return f
 	}
 	changed := *f
-	changed.FlowSpec = *spec
+	if changed.FlowSpec = *spec; spec.Interval != f.Interval {
+		changed.Phase = state.PhaseAt(spec.Interval, topo.Now())
+	}
 	return &changed
 }

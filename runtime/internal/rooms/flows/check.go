@@ -2,6 +2,7 @@ package flows
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 
@@ -36,6 +37,10 @@ func (c *Config) SpecFaults(spec api.FlowSpec) (faults []*textfile.Error) {
 	note("name", topo.CheckName("flow", spec.Name))
 	note("class", topo.CheckName("class", spec.Class))
 	note("bandwidth", checkDemand(spec.Bandwidth))
+	note("end", spec.CheckTimes(topo.Now()))
+	if spec.Timed() && !c.Log.MayWrite(state.Format3) {
+		note("start", errors.New("a start or an end needs this release on every replica"))
+	}
 	src, dst := note("src", checkPrefix("src", spec.Src)), note("dst", checkPrefix("dst", spec.Dst))
 	if src && dst && spec.Src.Addr().Is4() != spec.Dst.Addr().Is4() {
 		note("dst", fmt.Errorf("src %s and dst %s are of different IP versions", spec.Src, spec.Dst))

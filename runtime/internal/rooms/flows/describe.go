@@ -12,7 +12,23 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 )
 
+const atRisk = "its path is drained or has changed within its interval, here or in another domain, and it has found no other"
+
 func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
+	if f.Phase == state.Ended {
+		return api.Outcome{Status: api.FlowEnded}
+	}
+	o := m.outcomeOnPaths(f)
+	if o.Status == api.FlowUp && f.Timed() && faultOf(m.State, f.Paths) == state.Stale && m.records.failure(f.Name, recheck) != nil {
+		o.Detail = atRisk
+	}
+	if o.Status == api.FlowUp && f.Phase == state.Booked {
+		o.Status = api.FlowBooked
+	}
+	return o
+}
+
+func (m *Manager) outcomeOnPaths(f *state.Flow) api.Outcome {
 	switch fault, unseen := faultOf(m.State, f.Paths), unseenOn(m.Config, f.Paths); {
 	case f.Cause != "":
 		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}
@@ -80,7 +96,7 @@ func (m *Manager) describe(f *state.Flow) api.Flow {
 		FlowSpec: api.FlowSpec(f.FlowSpec), Outcome: m.outcomeOf(f), Destination: m.Owner(f.Dst),
 		RequestedBy: f.RequestedBy, Mesh: f.Mesh, Paths: describePaths(f.Paths, roots),
 	}
-	if flow.Status == api.FlowUp {
+	if flow.Status.Placed() {
 		flow.FormerCost, _ = m.detours.Load(f.ID)
 	}
 	if flow.Protected = carry(m.State, f.Backups); flow.Protected {

@@ -93,6 +93,10 @@ func (c *tally) add(outcome api.Outcome, wantsBackup, hasBackup bool) {
 		if outcome.Unknown {
 			c.counts.Unknown++
 		}
+	case api.FlowBooked:
+		c.counts.Booked++
+	case api.FlowEnded:
+		c.counts.Ended++
 	case api.FlowPending:
 		c.counts.Pending++
 	}

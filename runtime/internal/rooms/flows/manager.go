@@ -43,6 +43,7 @@ type PCE interface {
 	InTurn(ctx context.Context, do func() error) error
 	Allocate(context.Context, *pce.Request) ([]state.Path, error)
 	Quote(context.Context, *pce.Request) (topo.Cost, error)
+	Excluded(*pce.Request) []string
 	MembershipChanged()
 }
 
@@ -189,8 +190,13 @@ func (m *Manager) FlowChanged(before, after *state.Flow) {
 	if before != nil && before.Group != after.Group {
 		m.records.moved(after.Name)
 	}
+	if before != nil && before.Phase != after.Phase {
+		m.records.add(after.Name, place)
+	}
 	roots := rootsOf(m.State, after.Paths)
-	if roots != nil {
+	if after.Phase != state.Running {
+		roots = nil
+	} else if roots != nil {
 		roots = append(roots, rootsOf(m.State, after.Backups)...)
 	}
 	m.Switches.SetFlow(after, roots)

@@ -38,7 +38,7 @@ func causeOf(err error) (cause api.Cause, final bool) {
 	case errors.Is(err, peer.ErrRefused), errors.Is(err, peer.ErrDenied), errors.Is(err, peer.ErrInvalid):
 		return api.CauseRefused, true
 	}
-	return api.CauseUnavailable, errors.Is(err, errAbsent) || api.CodeOf(err) == api.CodeNotFound
+	return api.CauseUnavailable, errors.Is(err, errAbsent) || api.CodeOf(err) == api.CodeNotFound || api.CodeOf(err) == api.CodeConflict
 }
 
 // IsFinal reports whether trying again at once is pointless.

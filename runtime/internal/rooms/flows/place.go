@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -30,7 +31,7 @@ type placer struct {
 
 // newRequest refuses at once what no computation could help.
 func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, error) {
-	now := p.Network.Now()
+	now := p.Network.Now().During(f.Interval)
 	port, _ := now.HostPort(f.Src)
 	r := &pce.Request{
 		FlowSpec: api.FlowSpec(withBandwidth(f.FlowSpec, bandwidth)), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
@@ -38,6 +39,8 @@ func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, er
 		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
 	}
 	switch {
+	case f.Phase == state.Ended:
+		return nil, state.ErrEnded
 	case r.Ingress == "":
 		return nil, peer.ErrNoRoute.Saying("no switch here serves %s", r.Src)
 	case r.Destination == "":
@@ -83,7 +86,10 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 		}
 		b = basisOf(p.Config, topology.Query{Class: r.Class, Ingress: r.Ingress, Destination: r.Destination}, version, members)
 		if errors.Is(err, peer.ErrNoRoute) {
-			err = unreachable(p.Network.Now().WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
+			err = unreachable(p.Network.Now().During(f.Interval).WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
+		}
+		if foundNoPath(err) && p.PCE.Excluded(r) != nil {
+			err = fmt.Errorf("%w; no path could use some domains: %s", err, strings.Join(p.PCE.Excluded(r), "; "))
 		}
 		if foundNoPath(err) && missing != nil {
 			return fmt.Errorf("%w, %w: %q", err, errIncomplete, missing)
@@ -176,6 +182,9 @@ func (p placer) commit(ctx context.Context, paths []state.Path) error {
 // them when it returns.
 func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error {
 	change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Spec: to.spec, Paths: paths, Backups: backups, Admission: state.Granted}
+	if to.spec != nil {
+		change.Phase = withSpec(f, to.spec).Phase
+	}
 	if err := p.Log.Apply(state.Command{SetPaths: &change, By: to.by, Why: state.Reason{Cause: to.why}}); err != nil {
 		return err
 	}
@@ -189,7 +198,7 @@ func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error
 			back.Backups = f.Backups
 		}
 		if to.spec != nil {
-			back.Spec = &f.FlowSpec
+			back.Spec, back.Phase = &f.FlowSpec, f.Phase
 		}
 		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: &back, Why: refusedBy(routed)}))
 	}
@@ -202,6 +211,9 @@ func refusedBy(f *state.Flow) state.Reason {
 
 // refusal waits for a flow's ingress switch, and is nil unless that refuses the flow.
 func (p placer) refusal(ctx context.Context, f *state.Flow) error {
+	if f.Phase != state.Running {
+		return nil
+	}
 	if err := p.Signaller.SwitchRefusal(p.Switches.AwaitFlow(ctx, f.Name, f.Ingress)); errors.Is(err, peer.ErrRefused) {
 		return err
 	}

@@ -68,7 +68,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 	f, version := m.State.Flow(name), m.Members.Version()
 	var err error
 	switch {
-	case f == nil:
+	case f == nil || f.Phase == state.Ended:
 		m.records.forget(name)
 		return nil
 	case faultOf(m.State, f.Paths) == state.Sound:
@@ -89,8 +89,11 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		m.records.placed(name)
 		return nil
 	}
-	if f = m.State.FlowByID(f.ID); f == nil || ctx.Err() != nil {
+	if f = m.State.FlowByID(f.ID); f == nil || f.Phase == state.Ended || ctx.Err() != nil {
 		return ctx.Err()
+	}
+	if f.Timed() && carry(m.State, f.Paths) && m.records.failure(name, recheck) == nil {
+		m.History.Record(api.Event{Kind: api.EventFlowAtRisk, Flow: name, Detail: atRisk + ": " + err.Error()})
 	}
 	if cause, _ := causeOf(err); isRefusal(f, err) {
 		m.records.placed(name)
@@ -122,7 +125,7 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 	var err error
 	if len(f.Paths) == 0 && lacksBandwidth(last) {
 		port, _ := m.Network.Now().HostPort(f.Src)
-		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, m.Members.Version(), m.freed.Load()}, search)
+		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, f.Interval, m.Members.Version(), m.freed.Load()}, search)
 	} else {
 		err = search()
 	}
@@ -168,7 +171,7 @@ func (m *Manager) takeDown(ctx context.Context, f *state.Flow, reason error) err
 	if faultOf(m.State, f.Paths) == state.Sound {
 		why = refusedBy(f) // nothing else takes down a flow whose paths are sound
 	}
-	if err := m.Log.Apply(state.Command{SetPaths: &route, Why: why}); err != nil && api.CodeOf(err) != api.CodeNotFound {
+	if err := m.Log.Apply(state.Command{SetPaths: &route, Why: why}); err != nil && api.CodeOf(err) != api.CodeNotFound && !errors.Is(err, state.ErrEnded) {
 		return err
 	}
 	return m.placer.releaseUnused(ctx, f.Name)

@@ -14,6 +14,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // AddFlow is described in api.Service, but leaves the return flow to the room above.
@@ -41,7 +42,7 @@ func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey
 }
 
 // Keep is for a room that states what is wanted. It adds the flow, or gives the
-// one of that name its bandwidth, class and protection, and says how it then stands.
+// one of that name its bandwidth, class, protection and interval, and says how it then stands.
 func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, err error) {
 	f := m.State.Flow(wanted.Name)
 	switch {
@@ -49,7 +50,7 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 		f, err = m.add(ctx, wanted)
 	case f.RequestedBy != wanted.RequestedBy || f.Mesh != wanted.Mesh:
 		err = api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
-	case (f.Class != wanted.Class || f.Protect != wanted.Protect) && m.Log.MayWrite(state.Format3):
+	case (f.Class != wanted.Class || f.Protect != wanted.Protect || f.Interval != wanted.Interval) && m.Log.MayWrite(state.Format3):
 		f, err = m.change(ctx, f, wanted.FlowSpec)
 	case f.Bandwidth != wanted.Bandwidth:
 		f, err = m.resize(ctx, f, wanted.Bandwidth)
@@ -64,6 +65,7 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 
 // add stores a flow, and returns it once it is up, or known to be down.
 func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
+	f.Phase = state.PhaseAt(f.Interval, topo.Now())
 	limit := m.Limits.Flows
 	if f.Mesh != "" {
 		limit = m.Limits.MeshFlows()
@@ -104,7 +106,7 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 		return api.Flow{}, err
 	}
 
-	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text()}
+	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), Phase: state.PhaseAt(spec.Interval, topo.Now())}
 	owner := "\n" + trial.ID // no flow can have this name
 	var result api.Flow
 	err := m.records.do(ctx, owner, func(ctx context.Context) error {

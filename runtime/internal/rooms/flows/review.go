@@ -80,7 +80,11 @@ func (m *Manager) confirm(ctx context.Context, f *state.Flow) (unbeaten bool) {
 // review asks what a flow's cheapest path costs. For one that was refused its
 // bandwidth, and is not tried again, that keeps the cause true.
 func (m *Manager) review(ctx context.Context, f *state.Flow) error {
-	if f.Admission != state.Refused && (f.Bandwidth > 0 || len(f.Paths) == 0) {
+	// No kept result answers for a booking's interval, so only one that runs is worth a computation.
+	if f.Phase == state.Booked {
+		m.records.rest(f.Name, nil) // which has it reviewed at its start
+	}
+	if f.Admission != state.Refused && (f.Bandwidth > 0 || len(f.Paths) == 0) || f.Timed() && (f.Phase != state.Running || len(f.Paths) == 0) {
 		m.records.clear(f.Name, review)
 		return nil
 	}

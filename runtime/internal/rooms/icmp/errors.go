@@ -90,7 +90,7 @@ func (r *Router) startBack(seg *state.Segment, e *peerpb.PacketError, ip packet)
 // flowOf prefers the longest destination, since a wider flow may end at another port.
 func (r *Router) flowOf(src, dst netip.Addr) (best *state.Flow) {
 	for _, f := range r.State.Flows() {
-		if len(f.Paths) > 0 && f.Src.Contains(src) && f.Dst.Contains(dst) && (best == nil || f.Dst.Bits() > best.Dst.Bits()) {
+		if f.Ingress != "" && f.Src.Contains(src) && f.Dst.Contains(dst) && (best == nil || f.Dst.Bits() > best.Dst.Bits()) {
 			best = f
 		}
 	}

@@ -96,7 +96,7 @@ func (p *pairs) consider(pair state.Pair) {
 
 func (p *pairs) flowChanged(before, after *state.Flow) {
 	switch f := cmp.Or(after, before); {
-	case after == nil:
+	case after == nil, before != nil && before.Phase == state.Running && after.Phase != state.Running:
 		p.adds.Add(state.Pair{Src: f.Src, Dst: f.Dst})
 		p.retry()
 	case before == nil && f.Mesh != "": // a site may have gone meanwhile

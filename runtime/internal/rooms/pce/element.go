@@ -83,11 +83,16 @@ func New(setting *leadership.Setting, cfg Config, mesh member.Mesh, network memb
 
 // Compute implements peer.Handler.
 func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
-	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint())); err != nil {
+	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint()), peer.CheckIntervals(c.GetTree().GetDuring(), c.GetPaths().GetOver().GetDuring())); err != nil {
 		return nil, err
 	}
 	if key := c.GetHoldKey(); len(key) > 0 && len(key) != ed25519.PublicKeySize {
 		return nil, peer.ErrInvalid.Saying("the key is malformed")
+	}
+	if c.GetTree().GetDuring() != nil || c.GetPaths().GetOver().GetDuring() != nil {
+		if !e.Log.MayWrite(state.Format3) {
+			return nil, errNoBookings
+		}
 	}
 	source, now := peer.Caller(ctx), e.Now()
 	if e.RefuseOldPeers && slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return p.Domain == source && p.Epoch != peer.Epoch{} && !p.Binds }) {
@@ -106,6 +111,8 @@ func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.E
 	}
 	return now.Epoch.Message(), e.TakePart(ctx, source, c, own)
 }
+
+var errNoBookings = peer.ErrRefused.Saying("a domain has a replica on a release that has no bookings")
 
 func checkDisjoint(d *peerpb.Disjoint) error {
 	if len(d.GetPaths()) > maxPaths {

@@ -133,8 +133,11 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 
 // hold completes a leg from the result that it was read off, and has it held.
 func (e *Element) hold(ctx context.Context, from *member.Result, path string, req signalling.HoldRequest) error {
-	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, req.Demand)); err != nil {
+	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, req.Demand), peer.CheckIntervals(req.Demand.GetDuring())); err != nil {
 		return err
+	}
+	if req.Demand.GetDuring() != nil && !e.Log.MayWrite(state.Format3) {
+		return errNoBookings
 	}
 	// A released domain drops the signature, and all else that rests on it.
 	if source := e.sources[from.Claim.Source]; !isSigned(from, path, req) || !source.holds.add(path+" "+req.Exit) {

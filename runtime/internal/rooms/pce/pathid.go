@@ -54,5 +54,6 @@ func (t pathSpec) owns(id string) bool {
 // signed is what the source signs to show that it has asked for a path, since
 // any domain that knows the result can make an id.
 func (t pathSpec) signed(id string, commit bool) []byte {
-	return fmt.Appendf(nil, "pycro hold %q %q %q %d %q %d %q %t", id, t.source, t.result, t.demand.GetMbps(), t.demand.GetFlow(), t.demand.GetAttempt(), t.demand.GetPayer(), commit)
+	return fmt.Appendf(nil, "pycro hold %q %q %q %d %q %d %q %d %d %t", id, t.source, t.result, t.demand.GetMbps(), t.demand.GetFlow(), t.demand.GetAttempt(), t.demand.GetPayer(),
+		t.demand.GetDuring().GetStart(), t.demand.GetDuring().GetEnd(), commit)
 }

@@ -31,21 +31,27 @@ var ErrInsufficient = errors.New("the bandwidth is not available")
 // that path, there is none better. Otherwise it, or the commit, fails with
 // peer.ErrNoBandwidth, and the caller releases what was held and tries Allocate.
 func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
-	defer func() { err = e.NoteReserve(ctx, err) }()
+	defer func() {
+		if err = e.NoteReserve(ctx, err); errors.Is(err, peer.ErrNoRoute) && r.Timed() && r.Bandwidth > 0 {
+			err = peer.ErrNoBandwidth // what is drained now may be back by then
+		}
+	}()
 	var demand *peerpb.Demand
+	claim := state.Claim{Source: e.Domain, Interval: r.Interval}
 	if r.Bandwidth > 0 {
 		members, err := e.MembersFor(r)
 		if err != nil {
 			return err
 		}
-		if r.Disjoint != nil || !e.AllBind(members.Members()) {
+		if r.Disjoint != nil || !e.AllBind(members.Members()) || r.Timed() && e.Excluded(r) != nil {
 			return peer.ErrNoBandwidth
 		}
 		exact := *r
 		r, exact.Exact = &exact, true // no review will move it later
-		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r)}
+		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), During: peer.IntervalMessage(r.Interval)}
+		claim.Interval = topo.Interval{} // a kept path will do, and its domains check the interval
 	}
-	a, err := e.protocol.Find(ctx, r, state.Claim{Source: e.Domain})
+	a, err := e.protocol.Find(ctx, r, claim)
 	if err == nil && demand != nil {
 		err = e.ChargePayer(ctx, r)
 	}
@@ -78,7 +84,7 @@ func (e *Element) Quote(ctx context.Context, r *Request) (_ topo.Cost, err error
 	}
 	var a member.Answer
 	err = concurrent.Limited(ctx, e.quotes, func() (err error) {
-		a, err = e.protocol.Find(ctx, r, state.Claim{Source: e.Domain})
+		a, err = e.protocol.Find(ctx, r, state.Claim{Source: e.Domain, Interval: r.Interval})
 		return err
 	})
 	if err != nil || a.Priced {
@@ -110,7 +116,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 	defer renewers.Wait()
 	defer stopRenewing()
 
-	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r)}
+	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), Interval: r.Interval}
 	first, _ := e.Now().HostPort(r.Src)
 	for missing := r.Bandwidth; missing > 0; {
 		if len(paths) == maxPaths {

@@ -52,6 +52,8 @@ func (m mutator) mutate(call protoreflect.Message) {
 func (m mutator) value(field protoreflect.FieldDescriptor) protoreflect.Value {
 	number := pick[uint64](m, 0, 1, 3, 100, math.MaxUint32, math.MaxUint64)
 	switch field.Default().Interface().(type) {
+	case int64:
+		return protoreflect.ValueOfInt64(int64(number))
 	case bool:
 		return protoreflect.ValueOfBool(m.IntN(2) == 0)
 	case uint32:

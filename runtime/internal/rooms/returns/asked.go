@@ -25,9 +25,12 @@ type wish struct {
 	bandwidth topo.Mbps
 	class     string
 	protect   bool
+	during    topo.Interval
 }
 
-func wishOf(spec state.FlowSpec) wish { return wish{spec.Bandwidth, spec.Class, spec.Protect} }
+func wishOf(spec state.FlowSpec) wish {
+	return wish{spec.Bandwidth, spec.Class, spec.Protect, spec.Interval}
+}
 
 func (k *Keeper) keyOf(f *state.Flow) returnKey { return returnKey{f.ID, k.Owner(f.Dst)} }
 
@@ -99,9 +102,14 @@ func (k *Keeper) keep(ctx context.Context, f *state.Flow, w wish) error {
 func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, w wish) (*peerpb.ReturnOutcome, error) {
 	message := &peerpb.ReturnFlow{
 		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: w.class, Mbps: uint64(w.bandwidth), Protect: w.protect,
+		During: peer.IntervalMessage(w.during),
 	}
 	if f.DSCP != nil {
 		message.Dscp = new(uint32(*f.DSCP))
+	}
+	// An earlier release would ignore the interval, and keep the return flow at all times.
+	if w.during.Timed() && slices.ContainsFunc(k.mesh.Peers(), func(p peer.Status) bool { return p.Domain == k.Owner(f.Dst) && p.Connected && !p.Binds }) {
+		return nil, peer.ErrRefused.Saying("the destination's domain runs a release that has no bookings")
 	}
 	reports := k.standings.load(f.ID).reports
 	answer, err := k.mesh.To(k.Owner(f.Dst)).Return(ctx, message)
@@ -126,14 +134,14 @@ func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	if f == nil || !f.BothDirections || bandwidth > topo.MaxDemand {
 		return resize()
 	}
-	return k.change(ctx, f, wish{bandwidth, f.Class, f.Protect}, true, resize)
+	return k.change(ctx, f, wish{bandwidth, f.Class, f.Protect, f.Interval}, true, resize)
 }
 
 // ChangeFlow is flows.Manager.ChangeFlow, with the return flow.
 func (k *Keeper) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
 	change := func() (api.Flow, error) { return k.flows.ChangeFlow(ctx, spec) }
 	f := k.State.Flow(spec.Name)
-	if f == nil || !f.BothDirections && !spec.BothDirections {
+	if f == nil || !f.BothDirections && !spec.BothDirections || spec.CheckTimes(topo.Now()) != nil {
 		return change()
 	}
 	return k.change(ctx, f, wishOf(state.FlowSpec(spec)), f.BothDirections && spec.BothDirections && len(f.Paths) > 0, change)
@@ -148,7 +156,7 @@ func (k *Keeper) change(ctx context.Context, f *state.Flow, w wish, returnFirst 
 	}
 	if current := k.State.FlowByID(f.ID); current == nil {
 		err = state.NoSuchFlow(f.Name)
-	} else if returnFirst && (w.bandwidth > current.Bandwidth || w.class != current.Class) {
+	} else if returnFirst && (w.bandwidth > current.Bandwidth || w.class != current.Class || w.during != current.Interval) {
 		err = flows.NotResized(f.Name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, w) }))
 	}
 	if err == nil {
@@ -162,7 +170,7 @@ func (k *Keeper) change(ctx context.Context, f *state.Flow, w wish, returnFirst 
 // Describe adds how a flow's return flow stands, which it asks the destination.
 func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 	f := k.State.Flow(flow.Name)
-	if f == nil || !f.BothDirections {
+	if f == nil || !f.BothDirections || f.Phase == state.Ended {
 		return flow
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
@@ -176,7 +184,7 @@ func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 		back = failureOf(err)
 	case back.Status == api.FlowPending:
 		k.askAgain(k.keyOf(f)) // its keeper's operator may have deleted it
-	case back.Status == api.FlowUp:
+	case back.Status.Placed():
 		back.Cost = answer.GetCost()
 	}
 	flow.Return = &back
@@ -187,6 +195,6 @@ func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 func (k *Keeper) Withdrawn(domain string, ids []string) []string {
 	return slices.DeleteFunc(ids, func(id string) bool {
 		f := k.State.FlowByID(id)
-		return f != nil && f.BothDirections && k.Owner(f.Dst) == domain
+		return f != nil && f.BothDirections && f.Phase != state.Ended && k.Owner(f.Dst) == domain
 	})
 }

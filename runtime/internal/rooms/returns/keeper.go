@@ -102,7 +102,8 @@ func (k *Keeper) MembershipChanged() { k.sweep() }
 
 // FlowChanged has the destination follow a flow that goes both ways, and the source its return.
 func (k *Keeper) FlowChanged(before, after *state.Flow) {
-	if before != nil && (after == nil || before.Group != after.Group || before.Cause != after.Cause || len(before.Backups) != len(after.Backups) || before.BackupGroup != after.BackupGroup) {
+	if before != nil && (after == nil || before.Group != after.Group || before.Phase != after.Phase || before.Cause != after.Cause ||
+		len(before.Backups) != len(after.Backups) || before.BackupGroup != after.BackupGroup) {
 		k.reportSoon(before)
 	}
 	if before == nil {

@@ -81,7 +81,7 @@ func (k *Keeper) record(f *state.Flow, now api.Outcome, last recorded) recorded 
 	switch {
 	case !last.down && now.Status == api.FlowDown && !now.Unknown && time.Since(last.downAt) >= k.Timers.Hold:
 		e.Detail, last = strings.TrimSuffix(string(now.Cause)+": "+now.Detail, ": "), recorded{true, time.Now()}
-	case last.down && now.Status == api.FlowUp:
+	case last.down && now.Status.Placed():
 		e.Kind, last.down = api.EventReturnUp, false
 	default:
 		return last
@@ -102,7 +102,7 @@ func causeToTell(flow api.Flow) string {
 	switch {
 	case flow.Unknown:
 		return saidUnknown
-	case flow.Status == api.FlowUp && flow.Protect && !flow.Protected:
+	case flow.Status.Placed() && flow.Protect && !flow.Protected:
 		return saidUnprotected
 	}
 	return string(flow.Cause)
@@ -111,8 +111,8 @@ func causeToTell(flow api.Flow) string {
 // outcomeOf takes from another domain only the words that we know.
 func outcomeOf(status, cause string) api.Outcome {
 	switch status, cause := api.FlowStatus(status), api.Cause(cause); {
-	case status == api.FlowUp || status == api.FlowPending:
-		return api.Outcome{Status: status, Unprotected: status == api.FlowUp && cause == saidUnprotected}
+	case status.Placed() || status == api.FlowPending || status == api.FlowEnded:
+		return api.Outcome{Status: status, Unprotected: status.Placed() && cause == saidUnprotected}
 	case cause == saidUnknown:
 		return unknown("the destination's domain cannot see whether its switches forward it")
 	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):
@@ -152,7 +152,7 @@ func (k *Keeper) standingOf(f *state.Flow) api.Outcome {
 func (k *Keeper) From(name string) iter.Seq[api.Flow] {
 	return func(yield func(api.Flow) bool) {
 		for flow := range k.flows.From(name) {
-			if flow.BothDirections {
+			if flow.BothDirections && flow.Status != api.FlowEnded {
 				if f := k.State.Flow(flow.Name); f != nil {
 					flow.Return = new(k.standingOf(f))
 				}

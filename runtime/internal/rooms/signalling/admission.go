@@ -119,7 +119,7 @@ func (a *admission) chargeNewCost(seg *state.Segment, req HoldRequest) bool {
 
 // reserve has a spent budget read as a lack of free bandwidth, which names nobody.
 func (a *admission) reserve(key state.Key, rate topo.Mbps, granted grant) error {
-	if isAttempt := granted.pay != nil; isAttempt && (!granted.pay() || a.hasFullerTwin(a.State.Segment(key), rate)) {
+	if isAttempt := granted.pay != nil; isAttempt && (!granted.pay() || a.meetsMaintenance(a.State.Segment(key)) || a.hasFullerTwin(a.State.Segment(key), rate)) {
 		return peer.ErrNoBandwidth
 	}
 	err := a.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
@@ -130,6 +130,11 @@ func (a *admission) reserve(key state.Key, rate topo.Mbps, granted grant) error 
 		return errHoldLost
 	}
 	return err
+}
+
+// meetsMaintenance reports whether a booking's segment, which may be nil, is drained within its interval.
+func (a *admission) meetsMaintenance(seg *state.Segment) bool {
+	return seg != nil && seg.Claim.Timed() && a.network.Now().Obstacle(seg) == state.Stale
 }
 
 // hasFullerTwin reports whether a parallel link of the same cost would take the
@@ -150,7 +155,7 @@ func (a *admission) hasFullerTwin(seg *state.Segment, rate topo.Mbps) bool {
 	for _, hop := range seg.Hops {
 		own, ok := now.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
 		if ok && slices.ContainsFunc(now.Graph.Arcs(), func(arc topo.Arc) bool {
-			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && farEnd(arc) == farEnd(own) && now.Usable(arc) && rate <= free(arc) && free(arc) < free(own)
+			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && farEnd(arc) == farEnd(own) && now.During(seg.Claim.Interval).Usable(arc) && rate <= free(arc) && free(arc) < free(own)
 		}) {
 			return true
 		}

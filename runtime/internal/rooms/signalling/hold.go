@@ -79,10 +79,10 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 		!req.Network.Lay(seg, req.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, req) {
 		return nil, peer.ErrStale
 	}
-	// An attempt gets its flow only now, so that no way was chosen by its free bandwidth before it has paid.
+	// An attempt gets its flow and interval only now, so that no way was chosen by what is free or planned before it has paid.
 	if flow := req.Demand.GetFlow(); flow != "" {
 		seg.Claim.Flow, seg.Claim.Attempt = flow, req.Demand.GetAttempt()
-		seg.Claim.Payer = req.Demand.GetPayer()
+		seg.Claim.Payer, seg.Claim.Interval = req.Demand.GetPayer(), peer.IntervalOf(req.Demand.GetDuring())
 	}
 	if expected && seg.Claim.Source == s.Domain {
 		seg.Claim.Payer = origin.Payer // which the others are not told of every path

@@ -50,6 +50,9 @@ func (r *repairer) checkSegments(context.Context) error {
 			continue
 		}
 		fault := now.Fault(seg)
+		if fault == state.Stale && seg.State == api.SegmentHeld && seg.Claim.Timed() {
+			continue // its commit finds out, and pays for the answer
+		}
 		if fault > seg.Fault && !r.mayRepair(now, seg) {
 			t := trouble{fault, now.Why(seg, fault)}
 			worse[t] = append(worse[t], seg.Key)

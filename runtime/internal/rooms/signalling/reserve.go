@@ -15,6 +15,8 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
+var errUnasked = peer.ErrDenied.Saying("the source has not asked for that rate on the path")
+
 // takeUp is a RESERVE or COMMIT of the domain upstream. Either uses up the grant.
 func (s *Signaller) takeUp(ctx context.Context, key state.Key, action peerpb.Step_Action, rate topo.Mbps) error {
 	unlock, err := s.admission.lock(ctx, key)
@@ -31,13 +33,15 @@ func (s *Signaller) takeUp(ctx context.Context, key state.Key, action peerpb.Ste
 	switch seg := s.State.Segment(key); {
 	case !seg.Live():
 		return errHoldLost
+	case seg.Claim.Timed() && unused && rate < granted.least: // a commit without it would ask about maintenance for free
+		err = errUnasked
 	case rate <= seg.Rate || seg.State != api.SegmentHeld:
 		if action == peerpb.Step_COMMIT {
 			return s.Commit(ctx, key)
 		}
 		return s.forward(ctx, seg, action, seg.Rate)
 	case seg.Claim.Flow == "" || unused && (rate < granted.least || rate > granted.most):
-		err = peer.ErrDenied.Saying("the source has not asked for that rate on the path")
+		err = errUnasked
 	case !unused:
 		err = errHoldLost
 	default:

@@ -69,6 +69,7 @@ type Signaller struct {
 
 	admission *admission
 	repairer  *repairer
+	timetable *timetable
 	quotas    *quotaWatch
 
 	// opening has the Origin of each path that this domain is opening.
@@ -89,7 +90,7 @@ func New(setting *leadership.Setting, mesh Mesh, network Network, switches Switc
 	s := &Signaller{Setting: setting, mesh: mesh, network: network, switches: switches, listener: listener}
 	s.admission, s.repairer = &admission{Setting: setting, network: network}, &repairer{Setting: setting, network: network, switches: switches}
 	s.admission.paidFor, _ = lru.New[newCost, struct{}](maxNewCosts) // fails only for a size below 1
-	s.quotas = newQuotaWatch(setting)
+	s.quotas, s.timetable = newQuotaWatch(setting), newTimetable(setting, switches)
 	s.releases = workqueue.New(setting.Work, "release downstream", maxNotices, s.sendRelease)
 	s.reports = workqueue.New(setting.Work, "report a fault", maxNotices, s.reportUpstream)
 	s.withdrawals = workqueue.New(setting.Work, "withdraw a path", maxNotices, s.withdraw)
@@ -139,7 +140,7 @@ func (s *Signaller) SegmentChanged(before, after *state.Segment) {
 	}
 	if (before.State == api.SegmentCommitted) != (after.State == api.SegmentCommitted) || after.State == api.SegmentCommitted &&
 		(before.Interior != after.Interior || before.Alternate != after.Alternate || before.Rate != after.Rate) {
-		s.switches.SetSegment(after.Key, after)
+		s.timetable.program(after.Key)
 	}
 	s.followUp(before, after)
 }

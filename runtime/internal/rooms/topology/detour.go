@@ -32,6 +32,7 @@ func (n *Snapshot) Obstacle(s *state.Segment) state.Fault {
 // is nil, it narrows the usable arcs. A broken segment that has no other way may
 // stay on the drained links and switches that it is on, but gains none.
 func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.Route, state.Fault) {
+	n = n.During(s.Claim.Interval)
 	first, last := s.Hops[0], s.Hops[len(s.Hops)-1]
 	e := ends{s.Group(), first.Switch, last.Switch}
 	route := n.route(e, allowed)
@@ -55,6 +56,7 @@ func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.
 // sparing is the network without the drains that a segment is on.
 func (n *Snapshot) sparing(s *state.Segment) *Snapshot {
 	spared := *n
+	spared.plans = plans{}
 	spared.Drained, spared.DrainedSwitches = maps.Clone(n.Drained), maps.Clone(n.DrainedSwitches)
 	for _, lane := range s.Lanes() {
 		delete(spared.Drained, lane)

@@ -35,6 +35,7 @@ func (n *Snapshot) Fault(s *state.Segment) state.Fault {
 
 // walk follows a segment, and returns what it costs now.
 func (n *Snapshot) walk(s *state.Segment) (cost topo.Cost, fault state.Fault) {
+	n = n.During(s.Claim.Interval)
 	rule := n.Graph.Domain().Rule(s.Group())
 	isTransit := !s.IsRoot() && s.Exit != ""
 	if rule.Deny || isTransit && rule.Transit != nil && !*rule.Transit ||

@@ -31,6 +31,8 @@ type Snapshot struct {
 	// Unseen are those of the lost switches of which nothing shows whether they forward.
 	Unseen map[string]bool
 
+	plans plans
+
 	// hostSwitches follows from the Graph.
 	hostSwitches []int
 	// past has the networks of the epochs before this one, the latest first. One
@@ -145,7 +147,7 @@ func (n *Snapshot) hasGraphOf(other *Snapshot) bool {
 }
 
 func (n *Snapshot) sameAs(other *Snapshot) bool {
-	return n.hasGraphOf(other) && maps.Equal(n.Down, other.Down) && maps.Equal(n.Drained, other.Drained) &&
+	return n.hasGraphOf(other) && n.plans.equal(other.plans) && maps.Equal(n.Down, other.Down) && maps.Equal(n.Drained, other.Drained) &&
 		maps.Equal(n.closed, other.closed) && maps.Equal(n.unwatched, other.unwatched) &&
 		maps.Equal(n.DrainedSwitches, other.DrainedSwitches) && maps.Equal(n.Lost, other.Lost)
 }

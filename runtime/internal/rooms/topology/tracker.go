@@ -6,11 +6,11 @@ package topology
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -43,7 +43,7 @@ type Listener interface {
 // Mesh carries this domain's epochs to the others, and brings theirs.
 type Mesh interface {
 	Announce(next peer.Epoch, begin func(peer.Epoch))
-	SetClosed(interlinks []string)
+	SetClosed(interlinks []string, windows ...peer.Window)
 	Flush(context.Context)
 	Learn(domain string, message *peerpb.Epoch) peer.Epoch
 	Membership(wanted ...string) peer.Membership
@@ -67,6 +67,11 @@ type Tracker struct {
 	// stored counts the changes of the stored conditions, and shown those that now has.
 	stored, shown atomic.Uint64
 
+	// planning is held while the windows are edited, and agenda has the next that begins or ends.
+	planning sync.Mutex
+	agenda   *clock.Agenda[struct{}]
+	replan   func() <-chan struct{}
+
 	refreshing sync.Mutex
 	silent     silences
 	// unannounced is true while a change waits for its epoch.
@@ -82,6 +87,8 @@ func New(setting *leadership.Setting, switches Switches, probes Probes, listener
 	t := &Tracker{Setting: setting, switches: switches, probes: probes, listener: listener}
 	t.refreshes = workqueue.New(setting.Work, "refresh the topology", 0, func(context.Context, struct{}) error { t.Refresh(); return nil })
 	t.record = workqueue.Single(setting.Work, "record links that are down", t.recordDown)
+	t.replan = workqueue.Single(setting.Work, "begin and end maintenance", t.keepWindows)
+	t.agenda = clock.NewAgenda(setting.Context, func(struct{}) { t.replan() })
 	return t
 }
 
@@ -159,6 +166,7 @@ func (t *Tracker) refresh() {
 			next.closed[state.Lane{Interlink: interlink}] = true
 		}
 	}
+	next.plan(conditions.Windows, peers)
 	for _, border := range next.Graph.Domain().Borders {
 		if t.mesh.Silent(t.mesh.Neighbor(border.Interlink)) {
 			next.unwatched[state.Lane{Interlink: border.Interlink}] = true
@@ -169,13 +177,11 @@ func (t *Tracker) refresh() {
 		return
 	}
 
-	var closing []string
-	for _, lane := range slices.Concat(conditions.Down, conditions.DrainedLanes) {
-		if lane.Interlink != "" {
-			closing = append(closing, lane.Interlink)
-		}
+	closed, windows := notices(conditions)
+	t.mesh.SetClosed(closed, windows...)
+	if len(conditions.Windows) > 0 {
+		t.replan()
 	}
-	t.mesh.SetClosed(closing)
 	if old != nil {
 		next.Epoch, next.past = old.Epoch, old.past
 	}

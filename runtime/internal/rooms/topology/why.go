@@ -10,6 +10,7 @@ import (
 
 // Why names the first thing on a segment's way that gives it a fault.
 func (n *Snapshot) Why(s *state.Segment, fault state.Fault) state.Reason {
+	n = n.During(s.Claim.Interval)
 	because := func(cause api.EventCause, where api.Element) state.Reason {
 		return state.Reason{Cause: cause, Element: where, At: n.taken}
 	}

@@ -5,6 +5,7 @@
 package usage
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"math"
@@ -13,9 +14,11 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // gather is how long a change waits for others to share its write. They count from its time.
@@ -25,6 +28,8 @@ const gather = time.Second
 type Meter struct {
 	*leadership.Setting
 	writes *workqueue.Queue[struct{}]
+	// starts has the bookings, which count from their start.
+	starts *clock.Agenda[start]
 
 	// writing keeps a report from missing the readings that are on their way to the store.
 	writing sync.Mutex
@@ -32,10 +37,19 @@ type Meter struct {
 	pending map[string]state.Reading
 }
 
+type start struct {
+	state.Key
+	member string
+}
+
 // New takes the readings that the last leader did not store.
 func New(setting *leadership.Setting) *Meter {
 	m := &Meter{Setting: setting, pending: map[string]state.Reading{}}
 	m.writes = workqueue.New(setting.Work, "store the usage", 0, m.write)
+	m.starts = clock.NewAgenda(setting.Context, func(s start) { m.read(s.member) })
+	for _, s := range m.State.Segments() {
+		m.awaitStart(s, s.Live())
+	}
 	stored := m.State.Books().Readings()
 	for _, member := range m.members(stored) {
 		var last state.Reading
@@ -56,11 +70,23 @@ func (m *Meter) members(stored map[string]state.Readings) []string {
 
 // SegmentChanged follows a change of a stored segment.
 func (m *Meter) SegmentChanged(before, after *state.Segment) {
+	s := cmp.Or(after, before)
+	if m.awaitStart(s, after.Live()); topo.Now() < s.Claim.Start {
+		return
+	}
 	if before.Live() && before.Rate > 0 && (!after.Live() || after.Rate != before.Rate) {
 		m.read(before.Claim.Member())
 	} else if after.Live() && after.Rate > 0 && (before == nil || before.Rate == 0) {
 		m.read(after.Claim.Member())
 	}
+}
+
+func (m *Meter) awaitStart(s *state.Segment, live bool) {
+	var at topo.Instant
+	if live && s.Rate > 0 && topo.Now() < s.Claim.Start {
+		at = s.Claim.Start
+	}
+	m.starts.Set(start{s.Key, s.Claim.Member()}, at)
 }
 
 func (m *Meter) read(member string) {

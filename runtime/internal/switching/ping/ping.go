@@ -133,7 +133,7 @@ func (p *Pinger) Ping(ctx context.Context, name string) (api.Ping, error) {
 	switch {
 	case f == nil:
 		return api.Ping{}, state.NoSuchFlow(name)
-	case len(f.Paths) == 0:
+	case len(f.Paths) == 0 || f.Phase != state.Running:
 		return api.Ping{}, api.Errorf(api.CodeConflict, "flow %q is not up, so it has no path to test", name)
 	}
 	if err := p.switches.AwaitFlow(ctx, name, f.Ingress); err != nil {

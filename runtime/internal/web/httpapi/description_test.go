@@ -50,7 +50,7 @@ func TestDescriptionHasExactlyTheFieldsOfTheMessages(t *testing.T) {
 		reflect.TypeFor[api.Overview](), reflect.TypeFor[api.Cluster](), reflect.TypeFor[api.Error](),
 		reflect.TypeFor[api.Federation](), reflect.TypeFor[api.FederationProposal](),
 		reflect.TypeFor[api.SegmentPage](), reflect.TypeFor[api.LinkPage](), reflect.TypeFor[api.EventPage](),
-		reflect.TypeFor[api.FlowSet](), reflect.TypeFor[api.FlowChanges](), reflect.TypeFor[api.UsageReport](),
+		reflect.TypeFor[api.FlowSet](), reflect.TypeFor[api.FlowChanges](), reflect.TypeFor[api.UsageReport](), reflect.TypeFor[api.CalendarList](),
 	} {
 		compareFields(t, message.Name(), message, schemas[message.Name()].Value)
 	}

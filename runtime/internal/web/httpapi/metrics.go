@@ -126,7 +126,8 @@ func (s samples) addStatus(status api.Status) {
 		return
 	}
 	s.addMeshes(status.Meshes)
-	for state, count := range map[api.FlowStatus]int{api.FlowUp: status.Flows.Up, api.FlowDown: status.Flows.Down, api.FlowPending: status.Flows.Pending} {
+	for state, count := range map[api.FlowStatus]int{api.FlowUp: status.Flows.Up, api.FlowDown: status.Flows.Down, api.FlowPending: status.Flows.Pending,
+		api.FlowBooked: status.Flows.Booked, api.FlowEnded: status.Flows.Ended} {
 		s.gauge("flows", "Flows that start in this domain.", float64(count), labels{"status": string(state)})
 	}
 	for _, cause := range []api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused, api.CauseUnavailable} {

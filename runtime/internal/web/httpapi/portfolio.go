@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // maxFlowSetBody has room for the default limit of flows, at 512 bytes each.
@@ -13,6 +14,8 @@ const maxFlowSetBody = 8 << 20
 type Portfolio interface {
 	ApplyFlows(context.Context, api.FlowSet) (api.FlowChanges, error)
 	Usage(context.Context, api.UsageQuery) (api.UsageReport, error)
+	Calendars(context.Context, api.CalendarQuery) (api.CalendarList, error)
+	ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error)
 }
 
 func (s *server) portfolioRoutes() []route {
@@ -22,6 +25,7 @@ func (s *server) portfolioRoutes() []route {
 	return []route{
 		{pattern: "PUT /v1/flows", run: withBody(s.applyFlows), maxBody: maxFlowSetBody, repeatable: true},
 		{pattern: "GET /v1/usage", run: s.usage},
+		{pattern: "GET /v1/calendars", run: s.calendars, lists: true},
 	}
 }
 
@@ -38,4 +42,12 @@ func (s *server) usage(c call) response {
 		return failure(err)
 	}
 	return result(s.Portfolio.Usage(c.Context(), query))
+}
+
+func (s *server) calendars(c call) response {
+	query, err := api.ParseCalendarQuery(c.URL.Query())
+	if err != nil {
+		return failure(err)
+	}
+	return result(s.Portfolio.Calendars(c.Context(), query))
 }

@@ -92,11 +92,17 @@ func (s *server) flow(c call) response {
 }
 
 type resize struct {
-	Bandwidth *topo.Mbps `json:"bandwidth"`
+	Bandwidth *topo.Mbps   `json:"bandwidth"`
+	End       topo.Instant `json:"end"`
 }
 
 func (s *server) resizeFlow(c call, body resize) response {
-	if body.Bandwidth == nil {
+	switch {
+	case body.End != 0 && body.Bandwidth != nil:
+		return failure(api.Errorf(api.CodeInvalid, "change the bandwidth or the end, one at a time"))
+	case body.End != 0 && s.Portfolio != nil:
+		return result(s.Portfolio.ExtendFlow(c.Context(), c.PathValue("name"), body.End))
+	case body.Bandwidth == nil:
 		return failure(api.Errorf(api.CodeInvalid, "bandwidth is missing"))
 	}
 	return result(s.Service.ResizeFlow(c.Context(), c.PathValue("name"), *body.Bandwidth))

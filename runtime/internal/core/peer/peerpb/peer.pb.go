@@ -80,7 +80,7 @@ func (x Step_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step_Action.Descriptor instead.
 func (Step_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{13, 0}
+	return file_peer_proto_rawDescGZIP(), []int{15, 0}
 }
 
 type ReturnFlow_Action int32
@@ -132,7 +132,7 @@ func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReturnFlow_Action.Descriptor instead.
 func (ReturnFlow_Action) EnumDescriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{20, 0}
+	return file_peer_proto_rawDescGZIP(), []int{22, 0}
 }
 
 type Empty struct {
@@ -380,8 +380,12 @@ type Greeting struct {
 	// The sender can compute and hold backups.
 	Backups bool `protobuf:"varint,13,opt,name=backups,proto3" json:"backups,omitempty"`
 	// Every replica of the sender binds paths to their results, and reads Demand
-	// and fresh_salt.
-	Binds         bool `protobuf:"varint,14,opt,name=binds,proto3" json:"binds,omitempty"`
+	// and fresh_salt. It also keeps bookings to their Interval.
+	Binds bool `protobuf:"varint,14,opt,name=binds,proto3" json:"binds,omitempty"`
+	// The sender's clock, in milliseconds since 1970.
+	Clock int64 `protobuf:"varint,15,opt,name=clock,proto3" json:"clock,omitempty"`
+	// When the sender will drain the interlinks between these two domains.
+	Windows       []*Window `protobuf:"bytes,16,rep,name=windows,proto3" json:"windows,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -451,6 +455,134 @@ func (x *Greeting) GetBinds() bool {
 	return false
 }
 
+func (x *Greeting) GetClock() int64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
+func (x *Greeting) GetWindows() []*Window {
+	if x != nil {
+		return x.Windows
+	}
+	return nil
+}
+
+// In milliseconds since 1970. Zero leaves an end open.
+type Interval struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Start         int64                  `protobuf:"varint,1,opt,name=start,proto3" json:"start,omitempty"`
+	End           int64                  `protobuf:"varint,2,opt,name=end,proto3" json:"end,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Interval) Reset() {
+	*x = Interval{}
+	mi := &file_peer_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Interval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Interval) ProtoMessage() {}
+
+func (x *Interval) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Interval.ProtoReflect.Descriptor instead.
+func (*Interval) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Interval) GetStart() int64 {
+	if x != nil {
+		return x.Start
+	}
+	return 0
+}
+
+func (x *Interval) GetEnd() int64 {
+	if x != nil {
+		return x.End
+	}
+	return 0
+}
+
+type Window struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Interlink string                 `protobuf:"bytes,1,opt,name=interlink,proto3" json:"interlink,omitempty"`
+	During    *Interval              `protobuf:"bytes,2,opt,name=during,proto3" json:"during,omitempty"`
+	// The interlink is listed as closed for no other reason than a window.
+	Closes        bool `protobuf:"varint,3,opt,name=closes,proto3" json:"closes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Window) Reset() {
+	*x = Window{}
+	mi := &file_peer_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Window) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Window) ProtoMessage() {}
+
+func (x *Window) ProtoReflect() protoreflect.Message {
+	mi := &file_peer_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Window.ProtoReflect.Descriptor instead.
+func (*Window) Descriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Window) GetInterlink() string {
+	if x != nil {
+		return x.Interlink
+	}
+	return ""
+}
+
+func (x *Window) GetDuring() *Interval {
+	if x != nil {
+		return x.During
+	}
+	return nil
+}
+
+func (x *Window) GetCloses() bool {
+	if x != nil {
+		return x.Closes
+	}
+	return false
+}
+
 type Frame struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The first frame of a stream names the computation.
@@ -463,7 +595,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -475,7 +607,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[5]
+	mi := &file_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -488,7 +620,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{5}
+	return file_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Frame) GetSource() string {
@@ -538,7 +670,7 @@ type Computation struct {
 
 func (x *Computation) Reset() {
 	*x = Computation{}
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -550,7 +682,7 @@ func (x *Computation) String() string {
 func (*Computation) ProtoMessage() {}
 
 func (x *Computation) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[6]
+	mi := &file_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -563,7 +695,7 @@ func (x *Computation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation.ProtoReflect.Descriptor instead.
 func (*Computation) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6}
+	return file_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Computation) GetId() string {
@@ -698,7 +830,7 @@ type Disjoint struct {
 
 func (x *Disjoint) Reset() {
 	*x = Disjoint{}
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -710,7 +842,7 @@ func (x *Disjoint) String() string {
 func (*Disjoint) ProtoMessage() {}
 
 func (x *Disjoint) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[7]
+	mi := &file_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -723,7 +855,7 @@ func (x *Disjoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Disjoint.ProtoReflect.Descriptor instead.
 func (*Disjoint) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{7}
+	return file_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Disjoint) GetPaths() []string {
@@ -761,7 +893,7 @@ type Opening struct {
 
 func (x *Opening) Reset() {
 	*x = Opening{}
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -773,7 +905,7 @@ func (x *Opening) String() string {
 func (*Opening) ProtoMessage() {}
 
 func (x *Opening) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[8]
+	mi := &file_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -786,7 +918,7 @@ func (x *Opening) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opening.ProtoReflect.Descriptor instead.
 func (*Opening) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{8}
+	return file_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Opening) GetTree() string {
@@ -855,14 +987,16 @@ type Demand struct {
 	Flow    string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
 	Attempt uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
 	// As in Computation.Tree, in the second case alone. It is the destination.
-	Payer         string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
+	Payer string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
+	// For a booking, in the second case alone.
+	During        *Interval `protobuf:"bytes,5,opt,name=during,proto3" json:"during,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Demand) Reset() {
 	*x = Demand{}
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -874,7 +1008,7 @@ func (x *Demand) String() string {
 func (*Demand) ProtoMessage() {}
 
 func (x *Demand) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[9]
+	mi := &file_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -887,7 +1021,7 @@ func (x *Demand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Demand.ProtoReflect.Descriptor instead.
 func (*Demand) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{9}
+	return file_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Demand) GetMbps() uint64 {
@@ -918,6 +1052,13 @@ func (x *Demand) GetPayer() string {
 	return ""
 }
 
+func (x *Demand) GetDuring() *Interval {
+	if x != nil {
+		return x.During
+	}
+	return nil
+}
+
 type Price struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Cost  uint64                 `protobuf:"varint,1,opt,name=cost,proto3" json:"cost,omitempty"`
@@ -930,7 +1071,7 @@ type Price struct {
 
 func (x *Price) Reset() {
 	*x = Price{}
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -942,7 +1083,7 @@ func (x *Price) String() string {
 func (*Price) ProtoMessage() {}
 
 func (x *Price) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[10]
+	mi := &file_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -955,7 +1096,7 @@ func (x *Price) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Price.ProtoReflect.Descriptor instead.
 func (*Price) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{10}
+	return file_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Price) GetCost() uint64 {
@@ -986,7 +1127,7 @@ type Crossing struct {
 
 func (x *Crossing) Reset() {
 	*x = Crossing{}
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -998,7 +1139,7 @@ func (x *Crossing) String() string {
 func (*Crossing) ProtoMessage() {}
 
 func (x *Crossing) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[11]
+	mi := &file_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1011,7 +1152,7 @@ func (x *Crossing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Crossing.ProtoReflect.Descriptor instead.
 func (*Crossing) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{11}
+	return file_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Crossing) GetPath() string {
@@ -1052,7 +1193,7 @@ type Extension struct {
 
 func (x *Extension) Reset() {
 	*x = Extension{}
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1064,7 +1205,7 @@ func (x *Extension) String() string {
 func (*Extension) ProtoMessage() {}
 
 func (x *Extension) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[12]
+	mi := &file_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1077,7 +1218,7 @@ func (x *Extension) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Extension.ProtoReflect.Descriptor instead.
 func (*Extension) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{12}
+	return file_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Extension) GetCrossing() *Crossing {
@@ -1140,7 +1281,7 @@ type Step struct {
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1152,7 +1293,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[13]
+	mi := &file_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1165,7 +1306,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{13}
+	return file_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Step) GetCrossing() *Crossing {
@@ -1202,7 +1343,7 @@ type Trouble struct {
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1214,7 +1355,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[14]
+	mi := &file_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1227,7 +1368,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{14}
+	return file_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Trouble) GetCrossing() *Crossing {
@@ -1263,7 +1404,7 @@ type Tally struct {
 
 func (x *Tally) Reset() {
 	*x = Tally{}
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1275,7 +1416,7 @@ func (x *Tally) String() string {
 func (*Tally) ProtoMessage() {}
 
 func (x *Tally) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[15]
+	mi := &file_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1288,7 +1429,7 @@ func (x *Tally) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tally.ProtoReflect.Descriptor instead.
 func (*Tally) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{15}
+	return file_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Tally) GetCrossing() *Crossing {
@@ -1316,7 +1457,7 @@ type PathSince struct {
 
 func (x *PathSince) Reset() {
 	*x = PathSince{}
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1328,7 +1469,7 @@ func (x *PathSince) String() string {
 func (*PathSince) ProtoMessage() {}
 
 func (x *PathSince) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[16]
+	mi := &file_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1341,7 +1482,7 @@ func (x *PathSince) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathSince.ProtoReflect.Descriptor instead.
 func (*PathSince) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{16}
+	return file_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *PathSince) GetPath() string {
@@ -1370,7 +1511,7 @@ type EndComparison struct {
 
 func (x *EndComparison) Reset() {
 	*x = EndComparison{}
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1382,7 +1523,7 @@ func (x *EndComparison) String() string {
 func (*EndComparison) ProtoMessage() {}
 
 func (x *EndComparison) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[17]
+	mi := &file_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1395,7 +1536,7 @@ func (x *EndComparison) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EndComparison.ProtoReflect.Descriptor instead.
 func (*EndComparison) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{17}
+	return file_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *EndComparison) GetNoCloser() bool {
@@ -1427,7 +1568,7 @@ type Inventory struct {
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1439,7 +1580,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[18]
+	mi := &file_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1452,7 +1593,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{18}
+	return file_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Inventory) GetSent() []*Crossing {
@@ -1495,7 +1636,7 @@ type ReturnState struct {
 
 func (x *ReturnState) Reset() {
 	*x = ReturnState{}
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1507,7 +1648,7 @@ func (x *ReturnState) String() string {
 func (*ReturnState) ProtoMessage() {}
 
 func (x *ReturnState) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[19]
+	mi := &file_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1520,7 +1661,7 @@ func (x *ReturnState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnState.ProtoReflect.Descriptor instead.
 func (*ReturnState) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{19}
+	return file_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ReturnState) GetFlow() string {
@@ -1549,19 +1690,20 @@ type ReturnFlow struct {
 	Action ReturnFlow_Action      `protobuf:"varint,1,opt,name=action,proto3,enum=pycro.peer.v1.ReturnFlow_Action" json:"action,omitempty"`
 	Flow   string                 `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
 	// The return flow's own source, at the callee, and its destination.
-	Src           string  `protobuf:"bytes,3,opt,name=src,proto3" json:"src,omitempty"`
-	Dst           string  `protobuf:"bytes,4,opt,name=dst,proto3" json:"dst,omitempty"`
-	Dscp          *uint32 `protobuf:"varint,5,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
-	Class         string  `protobuf:"bytes,6,opt,name=class,proto3" json:"class,omitempty"`
-	Mbps          uint64  `protobuf:"varint,7,opt,name=mbps,proto3" json:"mbps,omitempty"`
-	Protect       bool    `protobuf:"varint,8,opt,name=protect,proto3" json:"protect,omitempty"`
+	Src           string    `protobuf:"bytes,3,opt,name=src,proto3" json:"src,omitempty"`
+	Dst           string    `protobuf:"bytes,4,opt,name=dst,proto3" json:"dst,omitempty"`
+	Dscp          *uint32   `protobuf:"varint,5,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
+	Class         string    `protobuf:"bytes,6,opt,name=class,proto3" json:"class,omitempty"`
+	Mbps          uint64    `protobuf:"varint,7,opt,name=mbps,proto3" json:"mbps,omitempty"`
+	Protect       bool      `protobuf:"varint,8,opt,name=protect,proto3" json:"protect,omitempty"`
+	During        *Interval `protobuf:"bytes,9,opt,name=during,proto3" json:"during,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReturnFlow) Reset() {
 	*x = ReturnFlow{}
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1573,7 +1715,7 @@ func (x *ReturnFlow) String() string {
 func (*ReturnFlow) ProtoMessage() {}
 
 func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[20]
+	mi := &file_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1586,7 +1728,7 @@ func (x *ReturnFlow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnFlow.ProtoReflect.Descriptor instead.
 func (*ReturnFlow) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{20}
+	return file_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ReturnFlow) GetAction() ReturnFlow_Action {
@@ -1645,6 +1787,13 @@ func (x *ReturnFlow) GetProtect() bool {
 	return false
 }
 
+func (x *ReturnFlow) GetDuring() *Interval {
+	if x != nil {
+		return x.During
+	}
+	return nil
+}
+
 type ReturnOutcome struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Status string                 `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
@@ -1658,7 +1807,7 @@ type ReturnOutcome struct {
 
 func (x *ReturnOutcome) Reset() {
 	*x = ReturnOutcome{}
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1670,7 +1819,7 @@ func (x *ReturnOutcome) String() string {
 func (*ReturnOutcome) ProtoMessage() {}
 
 func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[21]
+	mi := &file_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1683,7 +1832,7 @@ func (x *ReturnOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReturnOutcome.ProtoReflect.Descriptor instead.
 func (*ReturnOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{21}
+	return file_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ReturnOutcome) GetStatus() string {
@@ -1735,7 +1884,7 @@ type SiteNews struct {
 
 func (x *SiteNews) Reset() {
 	*x = SiteNews{}
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1747,7 +1896,7 @@ func (x *SiteNews) String() string {
 func (*SiteNews) ProtoMessage() {}
 
 func (x *SiteNews) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[22]
+	mi := &file_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1760,7 +1909,7 @@ func (x *SiteNews) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteNews.ProtoReflect.Descriptor instead.
 func (*SiteNews) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{22}
+	return file_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *SiteNews) GetMesh() []byte {
@@ -1830,7 +1979,7 @@ type SiteReceipt struct {
 
 func (x *SiteReceipt) Reset() {
 	*x = SiteReceipt{}
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1842,7 +1991,7 @@ func (x *SiteReceipt) String() string {
 func (*SiteReceipt) ProtoMessage() {}
 
 func (x *SiteReceipt) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[23]
+	mi := &file_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1855,7 +2004,7 @@ func (x *SiteReceipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteReceipt.ProtoReflect.Descriptor instead.
 func (*SiteReceipt) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{23}
+	return file_peer_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *SiteReceipt) GetListed() bool {
@@ -1890,7 +2039,7 @@ type PacketError struct {
 
 func (x *PacketError) Reset() {
 	*x = PacketError{}
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1902,7 +2051,7 @@ func (x *PacketError) String() string {
 func (*PacketError) ProtoMessage() {}
 
 func (x *PacketError) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[24]
+	mi := &file_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1915,7 +2064,7 @@ func (x *PacketError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketError.ProtoReflect.Descriptor instead.
 func (*PacketError) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{24}
+	return file_peer_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *PacketError) GetCrossing() *Crossing {
@@ -1970,7 +2119,7 @@ type Test struct {
 
 func (x *Test) Reset() {
 	*x = Test{}
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1982,7 +2131,7 @@ func (x *Test) String() string {
 func (*Test) ProtoMessage() {}
 
 func (x *Test) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[25]
+	mi := &file_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1995,7 +2144,7 @@ func (x *Test) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Test.ProtoReflect.Descriptor instead.
 func (*Test) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{25}
+	return file_peer_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Test) GetPath() string {
@@ -2021,7 +2170,7 @@ type TestOutcome struct {
 
 func (x *TestOutcome) Reset() {
 	*x = TestOutcome{}
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2033,7 +2182,7 @@ func (x *TestOutcome) String() string {
 func (*TestOutcome) ProtoMessage() {}
 
 func (x *TestOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[26]
+	mi := &file_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2046,7 +2195,7 @@ func (x *TestOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TestOutcome.ProtoReflect.Descriptor instead.
 func (*TestOutcome) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{26}
+	return file_peer_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *TestOutcome) GetArrived() bool {
@@ -2063,14 +2212,16 @@ type Computation_Tree struct {
 	Flow    string `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
 	Attempt uint64 `protobuf:"varint,3,opt,name=attempt,proto3" json:"attempt,omitempty"`
 	// For a return flow: the member that asked for it, whose quotas apply.
-	Payer         string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
+	Payer string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
+	// For a booking: the tree may use only what is free and in service for all of this time.
+	During        *Interval `protobuf:"bytes,5,opt,name=during,proto3" json:"during,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Computation_Tree) Reset() {
 	*x = Computation_Tree{}
-	mi := &file_peer_proto_msgTypes[27]
+	mi := &file_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2082,7 +2233,7 @@ func (x *Computation_Tree) String() string {
 func (*Computation_Tree) ProtoMessage() {}
 
 func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[27]
+	mi := &file_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2095,7 +2246,7 @@ func (x *Computation_Tree) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Tree.ProtoReflect.Descriptor instead.
 func (*Computation_Tree) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6, 0}
+	return file_peer_proto_rawDescGZIP(), []int{8, 0}
 }
 
 func (x *Computation_Tree) GetClass() string {
@@ -2126,6 +2277,13 @@ func (x *Computation_Tree) GetPayer() string {
 	return ""
 }
 
+func (x *Computation_Tree) GetDuring() *Interval {
+	if x != nil {
+		return x.During
+	}
+	return nil
+}
+
 type Computation_Bottleneck struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A held path, or under sealed a result.
@@ -2136,7 +2294,7 @@ type Computation_Bottleneck struct {
 
 func (x *Computation_Bottleneck) Reset() {
 	*x = Computation_Bottleneck{}
-	mi := &file_peer_proto_msgTypes[28]
+	mi := &file_peer_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2148,7 +2306,7 @@ func (x *Computation_Bottleneck) String() string {
 func (*Computation_Bottleneck) ProtoMessage() {}
 
 func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[28]
+	mi := &file_peer_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2161,7 +2319,7 @@ func (x *Computation_Bottleneck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Bottleneck.ProtoReflect.Descriptor instead.
 func (*Computation_Bottleneck) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6, 1}
+	return file_peer_proto_rawDescGZIP(), []int{8, 1}
 }
 
 func (x *Computation_Bottleneck) GetPath() string {
@@ -2182,7 +2340,7 @@ type Computation_PickRoot struct {
 
 func (x *Computation_PickRoot) Reset() {
 	*x = Computation_PickRoot{}
-	mi := &file_peer_proto_msgTypes[29]
+	mi := &file_peer_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2194,7 +2352,7 @@ func (x *Computation_PickRoot) String() string {
 func (*Computation_PickRoot) ProtoMessage() {}
 
 func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[29]
+	mi := &file_peer_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2207,7 +2365,7 @@ func (x *Computation_PickRoot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_PickRoot.ProtoReflect.Descriptor instead.
 func (*Computation_PickRoot) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6, 2}
+	return file_peer_proto_rawDescGZIP(), []int{8, 2}
 }
 
 func (x *Computation_PickRoot) GetTrees() []string {
@@ -2248,7 +2406,7 @@ type Computation_Paths struct {
 
 func (x *Computation_Paths) Reset() {
 	*x = Computation_Paths{}
-	mi := &file_peer_proto_msgTypes[30]
+	mi := &file_peer_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2260,7 +2418,7 @@ func (x *Computation_Paths) String() string {
 func (*Computation_Paths) ProtoMessage() {}
 
 func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[30]
+	mi := &file_peer_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2273,7 +2431,7 @@ func (x *Computation_Paths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Paths.ProtoReflect.Descriptor instead.
 func (*Computation_Paths) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6, 3}
+	return file_peer_proto_rawDescGZIP(), []int{8, 3}
 }
 
 func (x *Computation_Paths) GetOver() *Computation_Tree {
@@ -2322,7 +2480,7 @@ type Computation_Query struct {
 
 func (x *Computation_Query) Reset() {
 	*x = Computation_Query{}
-	mi := &file_peer_proto_msgTypes[31]
+	mi := &file_peer_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2334,7 +2492,7 @@ func (x *Computation_Query) String() string {
 func (*Computation_Query) ProtoMessage() {}
 
 func (x *Computation_Query) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[31]
+	mi := &file_peer_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2347,7 +2505,7 @@ func (x *Computation_Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Computation_Query.ProtoReflect.Descriptor instead.
 func (*Computation_Query) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{6, 4}
+	return file_peer_proto_rawDescGZIP(), []int{8, 4}
 }
 
 func (x *Computation_Query) GetTree() uint32 {
@@ -2373,7 +2531,7 @@ type SiteNews_List struct {
 
 func (x *SiteNews_List) Reset() {
 	*x = SiteNews_List{}
-	mi := &file_peer_proto_msgTypes[32]
+	mi := &file_peer_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2385,7 +2543,7 @@ func (x *SiteNews_List) String() string {
 func (*SiteNews_List) ProtoMessage() {}
 
 func (x *SiteNews_List) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[32]
+	mi := &file_peer_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2398,7 +2556,7 @@ func (x *SiteNews_List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteNews_List.ProtoReflect.Descriptor instead.
 func (*SiteNews_List) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{22, 0}
+	return file_peer_proto_rawDescGZIP(), []int{24, 0}
 }
 
 func (x *SiteNews_List) GetPrefixes() []string {
@@ -2419,7 +2577,7 @@ type SiteNews_Routes struct {
 
 func (x *SiteNews_Routes) Reset() {
 	*x = SiteNews_Routes{}
-	mi := &file_peer_proto_msgTypes[33]
+	mi := &file_peer_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2431,7 +2589,7 @@ func (x *SiteNews_Routes) String() string {
 func (*SiteNews_Routes) ProtoMessage() {}
 
 func (x *SiteNews_Routes) ProtoReflect() protoreflect.Message {
-	mi := &file_peer_proto_msgTypes[33]
+	mi := &file_peer_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2444,7 +2602,7 @@ func (x *SiteNews_Routes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteNews_Routes.ProtoReflect.Descriptor instead.
 func (*SiteNews_Routes) Descriptor() ([]byte, []int) {
-	return file_peer_proto_rawDescGZIP(), []int{22, 1}
+	return file_peer_proto_rawDescGZIP(), []int{24, 1}
 }
 
 func (x *SiteNews_Routes) GetSite() string {
@@ -2489,17 +2647,26 @@ const file_peer_proto_rawDesc = "" +
 	"Comparison\x12\x12\n" +
 	"\x04same\x18\x01 \x01(\x06R\x04same\x12\x1d\n" +
 	"\n" +
-	"no_cheaper\x18\x02 \x01(\x06R\tnoCheaper\"\x96\x01\n" +
+	"no_cheaper\x18\x02 \x01(\x06R\tnoCheaper\"\xdd\x01\n" +
 	"\bGreeting\x12*\n" +
 	"\x05epoch\x18\x01 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\x12\x16\n" +
 	"\x06silent\x18\x02 \x03(\tR\x06silent\x12\x16\n" +
 	"\x06closed\x18\x03 \x03(\tR\x06closed\x12\x18\n" +
 	"\abackups\x18\r \x01(\bR\abackups\x12\x14\n" +
-	"\x05binds\x18\x0e \x01(\bR\x05binds\"I\n" +
+	"\x05binds\x18\x0e \x01(\bR\x05binds\x12\x14\n" +
+	"\x05clock\x18\x0f \x01(\x03R\x05clock\x12/\n" +
+	"\awindows\x18\x10 \x03(\v2\x15.pycro.peer.v1.WindowR\awindows\"2\n" +
+	"\bInterval\x12\x14\n" +
+	"\x05start\x18\x01 \x01(\x03R\x05start\x12\x10\n" +
+	"\x03end\x18\x02 \x01(\x03R\x03end\"o\n" +
+	"\x06Window\x12\x1c\n" +
+	"\tinterlink\x18\x01 \x01(\tR\tinterlink\x12/\n" +
+	"\x06during\x18\x02 \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\x12\x16\n" +
+	"\x06closes\x18\x03 \x01(\bR\x06closes\"I\n" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\xaf\a\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\xe1\a\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -2514,12 +2681,13 @@ const file_peer_proto_rawDesc = "" +
 	"\rspare_reserve\x18\x0e \x01(\bR\fspareReserve\x12\x1d\n" +
 	"\n" +
 	"fresh_salt\x18\x0f \x01(\bR\tfreshSalt\x12\x19\n" +
-	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1a`\n" +
+	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1a\x91\x01\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
 	"\aattempt\x18\x03 \x01(\x04R\aattempt\x12\x14\n" +
-	"\x05payer\x18\x04 \x01(\tR\x05payer\x1a \n" +
+	"\x05payer\x18\x04 \x01(\tR\x05payer\x12/\n" +
+	"\x06during\x18\x05 \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\x1a \n" +
 	"\n" +
 	"Bottleneck\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x1aD\n" +
@@ -2548,12 +2716,13 @@ const file_peer_proto_rawDesc = "" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12#\n" +
 	"\rspare_reserve\x18\x06 \x01(\bR\fspareReserve\x12\x16\n" +
 	"\x06commit\x18\a \x01(\bR\x06commit\x12\x1c\n" +
-	"\tsignature\x18\b \x01(\fR\tsignature\"`\n" +
+	"\tsignature\x18\b \x01(\fR\tsignature\"\x91\x01\n" +
 	"\x06Demand\x12\x12\n" +
 	"\x04mbps\x18\x01 \x01(\x04R\x04mbps\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
 	"\aattempt\x18\x03 \x01(\x04R\aattempt\x12\x14\n" +
-	"\x05payer\x18\x04 \x01(\tR\x05payer\"3\n" +
+	"\x05payer\x18\x04 \x01(\tR\x05payer\x12/\n" +
+	"\x06during\x18\x05 \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\"3\n" +
 	"\x05Price\x12\x12\n" +
 	"\x04cost\x18\x01 \x01(\x04R\x04cost\x12\x16\n" +
 	"\x06result\x18\x02 \x01(\tR\x06result\"^\n" +
@@ -2604,7 +2773,7 @@ const file_peer_proto_rawDesc = "" +
 	"\vReturnState\x12\x12\n" +
 	"\x04flow\x18\x01 \x01(\tR\x04flow\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x14\n" +
-	"\x05cause\x18\x03 \x01(\tR\x05cause\"\xa2\x02\n" +
+	"\x05cause\x18\x03 \x01(\tR\x05cause\"\xd3\x02\n" +
 	"\n" +
 	"ReturnFlow\x128\n" +
 	"\x06action\x18\x01 \x01(\x0e2 .pycro.peer.v1.ReturnFlow.ActionR\x06action\x12\x12\n" +
@@ -2614,7 +2783,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x04dscp\x18\x05 \x01(\rH\x00R\x04dscp\x88\x01\x01\x12\x14\n" +
 	"\x05class\x18\x06 \x01(\tR\x05class\x12\x12\n" +
 	"\x04mbps\x18\a \x01(\x04R\x04mbps\x12\x18\n" +
-	"\aprotect\x18\b \x01(\bR\aprotect\"<\n" +
+	"\aprotect\x18\b \x01(\bR\aprotect\x12/\n" +
+	"\x06during\x18\t \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\"<\n" +
 	"\x06Action\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\b\n" +
 	"\x04KEEP\x10\x01\x12\t\n" +
@@ -2689,7 +2859,7 @@ func file_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_peer_proto_goTypes = []any{
 	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
 	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
@@ -2698,98 +2868,105 @@ var file_peer_proto_goTypes = []any{
 	(*Epoch)(nil),                  // 4: pycro.peer.v1.Epoch
 	(*Comparison)(nil),             // 5: pycro.peer.v1.Comparison
 	(*Greeting)(nil),               // 6: pycro.peer.v1.Greeting
-	(*Frame)(nil),                  // 7: pycro.peer.v1.Frame
-	(*Computation)(nil),            // 8: pycro.peer.v1.Computation
-	(*Disjoint)(nil),               // 9: pycro.peer.v1.Disjoint
-	(*Opening)(nil),                // 10: pycro.peer.v1.Opening
-	(*Demand)(nil),                 // 11: pycro.peer.v1.Demand
-	(*Price)(nil),                  // 12: pycro.peer.v1.Price
-	(*Crossing)(nil),               // 13: pycro.peer.v1.Crossing
-	(*Extension)(nil),              // 14: pycro.peer.v1.Extension
-	(*Step)(nil),                   // 15: pycro.peer.v1.Step
-	(*Trouble)(nil),                // 16: pycro.peer.v1.Trouble
-	(*Tally)(nil),                  // 17: pycro.peer.v1.Tally
-	(*PathSince)(nil),              // 18: pycro.peer.v1.PathSince
-	(*EndComparison)(nil),          // 19: pycro.peer.v1.EndComparison
-	(*Inventory)(nil),              // 20: pycro.peer.v1.Inventory
-	(*ReturnState)(nil),            // 21: pycro.peer.v1.ReturnState
-	(*ReturnFlow)(nil),             // 22: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 23: pycro.peer.v1.ReturnOutcome
-	(*SiteNews)(nil),               // 24: pycro.peer.v1.SiteNews
-	(*SiteReceipt)(nil),            // 25: pycro.peer.v1.SiteReceipt
-	(*PacketError)(nil),            // 26: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 27: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 28: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 29: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 30: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 31: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 32: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 33: pycro.peer.v1.Computation.Query
-	(*SiteNews_List)(nil),          // 34: pycro.peer.v1.SiteNews.List
-	(*SiteNews_Routes)(nil),        // 35: pycro.peer.v1.SiteNews.Routes
+	(*Interval)(nil),               // 7: pycro.peer.v1.Interval
+	(*Window)(nil),                 // 8: pycro.peer.v1.Window
+	(*Frame)(nil),                  // 9: pycro.peer.v1.Frame
+	(*Computation)(nil),            // 10: pycro.peer.v1.Computation
+	(*Disjoint)(nil),               // 11: pycro.peer.v1.Disjoint
+	(*Opening)(nil),                // 12: pycro.peer.v1.Opening
+	(*Demand)(nil),                 // 13: pycro.peer.v1.Demand
+	(*Price)(nil),                  // 14: pycro.peer.v1.Price
+	(*Crossing)(nil),               // 15: pycro.peer.v1.Crossing
+	(*Extension)(nil),              // 16: pycro.peer.v1.Extension
+	(*Step)(nil),                   // 17: pycro.peer.v1.Step
+	(*Trouble)(nil),                // 18: pycro.peer.v1.Trouble
+	(*Tally)(nil),                  // 19: pycro.peer.v1.Tally
+	(*PathSince)(nil),              // 20: pycro.peer.v1.PathSince
+	(*EndComparison)(nil),          // 21: pycro.peer.v1.EndComparison
+	(*Inventory)(nil),              // 22: pycro.peer.v1.Inventory
+	(*ReturnState)(nil),            // 23: pycro.peer.v1.ReturnState
+	(*ReturnFlow)(nil),             // 24: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 25: pycro.peer.v1.ReturnOutcome
+	(*SiteNews)(nil),               // 26: pycro.peer.v1.SiteNews
+	(*SiteReceipt)(nil),            // 27: pycro.peer.v1.SiteReceipt
+	(*PacketError)(nil),            // 28: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 29: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 30: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 31: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 32: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 33: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 34: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 35: pycro.peer.v1.Computation.Query
+	(*SiteNews_List)(nil),          // 36: pycro.peer.v1.SiteNews.List
+	(*SiteNews_Routes)(nil),        // 37: pycro.peer.v1.SiteNews.Routes
 }
 var file_peer_proto_depIdxs = []int32{
 	5,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
 	5,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
 	4,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	29, // 3: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	30, // 4: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	31, // 5: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	32, // 6: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
-	9,  // 7: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
-	11, // 8: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
-	13, // 9: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
-	11, // 10: pycro.peer.v1.Extension.demand:type_name -> pycro.peer.v1.Demand
-	13, // 11: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
-	0,  // 12: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
-	13, // 13: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
-	13, // 14: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
-	4,  // 15: pycro.peer.v1.PathSince.epoch:type_name -> pycro.peer.v1.Epoch
-	4,  // 16: pycro.peer.v1.EndComparison.epoch:type_name -> pycro.peer.v1.Epoch
-	13, // 17: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	13, // 18: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	21, // 19: pycro.peer.v1.Inventory.returns:type_name -> pycro.peer.v1.ReturnState
-	1,  // 20: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	34, // 21: pycro.peer.v1.SiteNews.sites:type_name -> pycro.peer.v1.SiteNews.List
-	35, // 22: pycro.peer.v1.SiteNews.announced:type_name -> pycro.peer.v1.SiteNews.Routes
-	13, // 23: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	29, // 24: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	33, // 25: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	6,  // 26: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	7,  // 27: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 28: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	8,  // 29: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	10, // 30: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	14, // 31: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	15, // 32: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	16, // 33: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	17, // 34: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	18, // 35: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
-	20, // 36: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	22, // 37: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	24, // 38: pycro.peer.v1.Peer.ShareSites:input_type -> pycro.peer.v1.SiteNews
-	26, // 39: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	27, // 40: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	6,  // 41: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 42: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 43: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	4,  // 44: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	12, // 45: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 46: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 47: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 48: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 49: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	19, // 50: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
-	20, // 51: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	23, // 52: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	25, // 53: pycro.peer.v1.Peer.ShareSites:output_type -> pycro.peer.v1.SiteReceipt
-	2,  // 54: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	28, // 55: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	41, // [41:56] is the sub-list for method output_type
-	26, // [26:41] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	8,  // 3: pycro.peer.v1.Greeting.windows:type_name -> pycro.peer.v1.Window
+	7,  // 4: pycro.peer.v1.Window.during:type_name -> pycro.peer.v1.Interval
+	31, // 5: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	32, // 6: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	33, // 7: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	34, // 8: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	11, // 9: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
+	13, // 10: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
+	7,  // 11: pycro.peer.v1.Demand.during:type_name -> pycro.peer.v1.Interval
+	15, // 12: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
+	13, // 13: pycro.peer.v1.Extension.demand:type_name -> pycro.peer.v1.Demand
+	15, // 14: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
+	0,  // 15: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
+	15, // 16: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
+	15, // 17: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
+	4,  // 18: pycro.peer.v1.PathSince.epoch:type_name -> pycro.peer.v1.Epoch
+	4,  // 19: pycro.peer.v1.EndComparison.epoch:type_name -> pycro.peer.v1.Epoch
+	15, // 20: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	15, // 21: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	23, // 22: pycro.peer.v1.Inventory.returns:type_name -> pycro.peer.v1.ReturnState
+	1,  // 23: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	7,  // 24: pycro.peer.v1.ReturnFlow.during:type_name -> pycro.peer.v1.Interval
+	36, // 25: pycro.peer.v1.SiteNews.sites:type_name -> pycro.peer.v1.SiteNews.List
+	37, // 26: pycro.peer.v1.SiteNews.announced:type_name -> pycro.peer.v1.SiteNews.Routes
+	15, // 27: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	7,  // 28: pycro.peer.v1.Computation.Tree.during:type_name -> pycro.peer.v1.Interval
+	31, // 29: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	35, // 30: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	6,  // 31: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	9,  // 32: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	2,  // 33: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	10, // 34: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	12, // 35: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	16, // 36: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	17, // 37: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	18, // 38: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	19, // 39: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	20, // 40: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
+	22, // 41: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	24, // 42: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	26, // 43: pycro.peer.v1.Peer.ShareSites:input_type -> pycro.peer.v1.SiteNews
+	28, // 44: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	29, // 45: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	6,  // 46: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	2,  // 47: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	2,  // 48: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	4,  // 49: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	14, // 50: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	2,  // 51: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	2,  // 52: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	2,  // 53: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	2,  // 54: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	21, // 55: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
+	22, // 56: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	25, // 57: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	27, // 58: pycro.peer.v1.Peer.ShareSites:output_type -> pycro.peer.v1.SiteReceipt
+	2,  // 59: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	30, // 60: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	46, // [46:61] is the sub-list for method output_type
+	31, // [31:46] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -2797,21 +2974,21 @@ func file_peer_proto_init() {
 	if File_peer_proto != nil {
 		return
 	}
-	file_peer_proto_msgTypes[6].OneofWrappers = []any{
+	file_peer_proto_msgTypes[8].OneofWrappers = []any{
 		(*Computation_Tree_)(nil),
 		(*Computation_Bottleneck_)(nil),
 		(*Computation_PickRoot_)(nil),
 		(*Computation_Paths_)(nil),
 	}
-	file_peer_proto_msgTypes[11].OneofWrappers = []any{}
-	file_peer_proto_msgTypes[20].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[13].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   34,
+			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

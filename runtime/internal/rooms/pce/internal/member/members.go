@@ -20,20 +20,34 @@ func (m *Member) MembersFor(r *Request, needed ...string) (peer.Membership, erro
 			return nil, fmt.Errorf("%w: domain %q has not been reached yet", peer.ErrUnavailable, p.Domain)
 		}
 		if delete(members, p.Domain); p.Domain == r.Destination {
-			return nil, peer.ErrRefused.Saying("domain %q runs a release that %s", p.Domain, lack)
+			return nil, peer.ErrRefused.Saying("domain %q %s", p.Domain, lack)
 		}
 	}
 	return members, nil
 }
 
-// lackOf says why a domain's release keeps it out, if it does. One that knows no
-// backups would ignore what to leave out.
+// Excluded says, for each domain that answers and yet cannot compute for a request, why not.
+func (m *Member) Excluded(r *Request) (reasons []string) {
+	for _, p := range m.Mesh.Peers() {
+		if lack := m.lackOf(p, r); lack != "" && p.Connected {
+			reasons = append(reasons, fmt.Sprintf("domain %q %s", p.Domain, lack))
+		}
+	}
+	return reasons
+}
+
+// lackOf says what keeps a domain out, if anything. A release that knows no backups would
+// ignore what to leave out, and one that knows no bookings their interval.
 func (m *Member) lackOf(p peer.Status, r *Request) string {
 	switch {
 	case r.Disjoint != nil && !p.Backups:
-		return "has no backups"
+		return "runs a release that has no backups"
 	case m.RefuseOldPeers && !p.Binds:
-		return "this domain refuses (refuse_old_peers)"
+		return "runs a release that this domain refuses (refuse_old_peers)"
+	case r.Timed() && !p.Binds:
+		return "runs a release that has no bookings"
+	case r.Timed():
+		return p.ClockProblem()
 	}
 	return ""
 }

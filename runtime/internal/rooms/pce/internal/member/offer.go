@@ -27,8 +27,8 @@ type Offer struct {
 	headroom *state.Headroom
 }
 
-// IsLasting is false for an offer that serves one path: of a bandwidth, or a backup.
-func (o *Offer) IsLasting() bool { return o.Claim.Flow == "" && !o.Backup }
+// IsLasting is false for an offer that serves one path: of a bandwidth, a booking, or a backup.
+func (o *Offer) IsLasting() bool { return o.Claim.IsGeneral() && !o.Backup }
 
 // LastSwitch is empty if no path can end at the prefix.
 func (o *Offer) LastSwitch(dst netip.Prefix) string {
@@ -42,6 +42,7 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 // NewOffer admits the arcs with free bandwidth if the claim names a flow, and none if
 // its quota is spent. For a backup it admits those that are clear of the paths that it protects.
 func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
+	now = now.During(claim.Interval)
 	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, protected: m.State.LiveSegments(claim.Source, disjoint.GetPaths()), Network: now}
 	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
 	usable := now.Usable

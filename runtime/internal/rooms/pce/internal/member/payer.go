@@ -22,7 +22,7 @@ func (m *Member) PayerOf(r *Request) string {
 
 // Describe is what the members are told of a claim. An earlier release among them knows no payer.
 func (m *Member) Describe(class string, claim state.Claim, members []string) *peerpb.Computation_Tree {
-	over := &peerpb.Computation_Tree{Class: class, Flow: claim.Flow, Attempt: claim.Attempt}
+	over := &peerpb.Computation_Tree{Class: class, Flow: claim.Flow, Attempt: claim.Attempt, During: peer.IntervalMessage(claim.Interval)}
 	if m.AllBind(members) {
 		over.Payer = claim.Payer
 	}
@@ -31,7 +31,7 @@ func (m *Member) Describe(class string, claim state.Claim, members []string) *pe
 
 // ClaimOf is the inverse of Describe.
 func ClaimOf(source string, over *peerpb.Computation_Tree) state.Claim {
-	return state.Claim{Source: source, Flow: over.GetFlow(), Attempt: over.GetAttempt(), Payer: over.GetPayer()}
+	return state.Claim{Source: source, Flow: over.GetFlow(), Attempt: over.GetAttempt(), Payer: over.GetPayer(), Interval: peer.IntervalOf(over.GetDuring())}
 }
 
 // CheckPayer is for a computation. Without it, a source could measure another domain's quotas.

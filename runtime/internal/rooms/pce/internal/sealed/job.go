@@ -65,12 +65,15 @@ func termsOf(source string, c *peerpb.Computation) garbled.Terms {
 	if payer := over.GetPayer(); payer != "" {
 		terms.Context = fmt.Appendf(terms.Context, " %q", payer)
 	}
+	if during := peer.IntervalOf(over.GetDuring()); during.Timed() {
+		terms.Context = fmt.Appendf(terms.Context, " %d %d", during.Start, during.End)
+	}
 	return terms
 }
 
-// IsLasting is false for inputs that serve one path: of a bandwidth, or a backup.
+// IsLasting is false for inputs that serve one path: of a bandwidth, a booking, or a backup.
 func isLasting(c *peerpb.Computation) bool {
-	return c.GetPaths().GetOver().GetFlow() == "" && c.GetDisjoint() == nil
+	return member.ClaimOf("", c.GetPaths().GetOver()).IsGeneral() && c.GetDisjoint() == nil
 }
 
 // nthID names a tree or a result of a computation, and is itself a valid id.

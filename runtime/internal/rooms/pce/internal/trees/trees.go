@@ -59,7 +59,7 @@ func (p *protocol) MembershipChanged() {
 func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Claim) (_ member.Answer, err error) {
 	var c choice
 	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred}); {
-	case claim.Flow != "" || r.Disjoint != nil:
+	case !claim.IsGeneral() || r.Disjoint != nil:
 		err = p.Alone(ctx, r, func() (err error) {
 			c.tree, err = p.computeTree(ctx, r, key, claim)
 			return err
