@@ -32,6 +32,8 @@ type damper struct {
 	blamed   []string // the domains with news in the last sweep
 	charged  []string // the same for the last sweep that caused work
 	accounts map[string]futile
+	// lastEpochs is heeded, with the domains that have since left it.
+	lastEpochs peer.Membership
 	// trusted says that the last news came from a domain within its trustedEpochs.
 	trusted bool
 }
@@ -55,7 +57,9 @@ func (d *damper) admit(version uint64, members peer.Membership, firstHand bool) 
 		if left := d.pauseLeft(domain); blamed == nil || left < pause {
 			pause = left
 		}
-		blamed, trusted = append(blamed, domain), trusted || d.standing(domain) < trustedEpochs
+		// That we leave a domain out, or take it back, is no news of its own.
+		announced := members[domain] != peer.Epoch{} && members[domain] != d.lastEpochs[domain]
+		blamed, trusted = append(blamed, domain), trusted || announced && d.standing(domain) < trustedEpochs
 	}
 	if firstHand {
 		pause, trusted = 0, true
@@ -64,6 +68,10 @@ func (d *damper) admit(version uint64, members peer.Membership, firstHand bool) 
 		blamed, pause = []string{epochless}, d.pauseLeft(epochless)
 	}
 	if pause <= 0 {
+		if d.lastEpochs == nil {
+			d.lastEpochs = peer.Membership{}
+		}
+		maps.Copy(d.lastEpochs, members)
 		if d.heeded, d.version, d.blamed = members, version, blamed; firstHand || blamed != nil {
 			d.trusted = trusted
 		}
