@@ -281,11 +281,12 @@ func FuzzBGPSecrets(f *testing.F) {
 	})
 }
 
-// BenchmarkBGPRoutes has a router announce routes to three replicas, ten to an AS path, until a
-// router in another domain has them all. The memory is that of all four replicas.
+// BenchmarkBGPRoutes has a router announce routes to three replicas, ten to an AS path, until
+// routers in another domain have them all. The memory is that of all four replicas, and those routers.
 func BenchmarkBGPRoutes(b *testing.B) {
-	for _, size := range []int{10_000, 100_000} {
-		b.Run(fmt.Sprint(size), func(b *testing.B) {
+	for _, c := range [][2]int{{10_000, 1}, {100_000, 1}, {10_000, 30}} {
+		size, listeners := c[0], c[1]
+		b.Run(fmt.Sprintf("%dx%d", size, listeners), func(b *testing.B) {
 			var prefixes []string
 			for bits := 32; len(prefixes) < size; bits-- {
 				for at := 0; at < 1<<16 && len(prefixes) < size; at += 1 << (32 - bits) {
@@ -294,19 +295,27 @@ func BenchmarkBGPRoutes(b *testing.B) {
 			}
 			r := newRouted(estateIn(b), "a", "b")
 			r.setHosts("a", siteOf("10.1.0.0/16", 1, west))
-			r.setHosts("b", siteOf("10.2.0.0/16", 1, east))
-			var sessions []*router
+			var sites []topo.Host
+			for i := range listeners {
+				sites = append(sites, siteOf(fmt.Sprintf("10.2.%d.0/24", i), byte(21+i), routerSettings{from: fmt.Sprint("127.0.1.", 1+i), as: 64600}))
+			}
+			r.setHosts("b", sites...)
+			var sessions, far []*router
 			for _, replica := range r.replicas("a") {
 				sessions = append(sessions, west.connect(b, r.speakers[replica]))
 			}
-			far := east.connect(b, r.speakers["b/r1"])
+			for _, site := range sites {
+				far = append(far, routerSettings{from: site.BGP.Address.String(), as: site.BGP.AS}.connect(b, r.speakers["b/r1"]))
+			}
 			seconds := func(until int, send func(*router)) float64 {
 				start := time.Now()
 				for _, session := range sessions {
 					go send(session)
 				}
-				for has := -1; has != until; has, _, _ = far.count() {
-					time.Sleep(time.Millisecond)
+				for _, listener := range far {
+					for has, _, _ := listener.count(); has != until; has, _, _ = listener.count() {
+						time.Sleep(time.Millisecond)
+					}
 				}
 				return time.Since(start).Seconds()
 			}
