@@ -15,7 +15,15 @@ func PortfolioOf(c *Controller) Portfolio { return Portfolio{c} }
 
 // ApplyFlows is described in api.Client.
 func (p Portfolio) ApplyFlows(ctx context.Context, set api.FlowSet) (api.FlowChanges, error) {
-	return ask(ctx, p.c, func(l *leader) (api.FlowChanges, error) { return l.rooms.Applier.Apply(ctx, set) })
+	return ask(ctx, p.c, func(l *leader) (api.FlowChanges, error) {
+		changes, err := l.rooms.Applier.Apply(ctx, set)
+		for _, c := range changes.Changes {
+			if c.Flow != nil && err == nil {
+				*c.Flow, err = l.written(ctx, *c.Flow, nil)
+			}
+		}
+		return changes, err
+	})
 }
 
 // Usage is described in api.Client.

@@ -90,6 +90,27 @@ func TestAFlowCanMoveAndGrowWithinItsQuotaAndItsBackupCounts(t *testing.T) {
 	})
 }
 
+func TestAPathThatPassesTwiceCountsTwice(t *testing.T) {
+	const scenario = `
+domains:
+  - {name: a, switches: [s]}
+  - {name: x, switches: [p, q]}
+  - {name: m, switches: [m]}
+  - {name: b, switches: [t]}
+interlinks: [{from: a/s, to: x/p}, {from: x/p, to: m/m}, {from: m/m, to: x/q}, {from: x/q, to: b/t}, {from: a/s, to: b/t, cost: 9}]
+`
+	for _, protocol := range []string{"cr", "sealed"} {
+		roomtest.Run(t, "protocol: "+protocol+scenario, nil, func(f *roomtest.Federation) {
+			setPolicies(f, "x", quota("a", 5))
+			f.Add(f.Spec("f", "a/s", "b/t", 3))
+			f.Expect("f", "2: a/s x/p m/m x/q b/t, 1: a/s b/t")
+			f.Add(f.Spec("g", "a/s", "b/t", 1))
+			f.Expect("g", "1: a/s b/t")
+			expectReserved(f, "x", "a", 4)
+		})
+	}
+}
+
 func TestALoweredQuotaMovesWhatExceedsIt(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		for _, rate := range []topo.Mbps{5, 3, 1} {

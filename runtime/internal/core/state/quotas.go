@@ -35,7 +35,9 @@ func (b Books) Headroom(c Claim, class string, protects []string) Headroom {
 		l, s := b.m.ledger, &Segment{Claim: c, Protects: protects}
 		h := Headroom{make(map[Lane]topo.Mbps, len(l.capacity)), map[topo.Port]topo.Mbps{}, map[topo.Port]topo.Mbps{}, topo.MaxDemand}
 		if quota, limited := l.quotaOf(c, class); limited {
-			h.Quota = l.free(quota, s)
+			if h.Quota = l.free(quota, s); h.Quota > 0 && h.Quota <= topo.Mbps(len(l.network.Borders)+1) && h.Quota < b.m.mostPasses(c) {
+				h.Quota = 0 // too little for each pass to get any, so the search would find that path for ever
+			}
 		}
 		for r := range l.capacity {
 			switch port := (topo.Port{Switch: r.lane.Switch, Number: r.lane.Port}); r.kind {
@@ -49,6 +51,18 @@ func (b Books) Headroom(c Claim, class string, protects []string) Headroom {
 		}
 		return h
 	})
+}
+
+// mostPasses is the most segments that one path of an attempt has here.
+func (t *tables) mostPasses(c Claim) (most topo.Mbps) {
+	for _, parts := range t.segments {
+		for _, s := range parts {
+			if s.Claim.flowKey() == c.flowKey() && s.Claim.Attempt == c.Attempt {
+				most = max(most, topo.Mbps(len(parts)))
+			}
+		}
+	}
+	return most
 }
 
 // FreeFor is the rate that the segments of one path could gain, whether or not they are stored.

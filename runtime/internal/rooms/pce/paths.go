@@ -118,7 +118,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 
 	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), Interval: r.Interval}
 	first, _ := e.Now().HostPort(r.Src)
-	for missing := r.Bandwidth; missing > 0; {
+	for missing, metEmpty := r.Bandwidth, false; missing > 0; {
 		if len(paths) == maxPaths {
 			return nil, fmt.Errorf("%w: it would need more than %d paths", ErrInsufficient, maxPaths)
 		}
@@ -137,6 +137,9 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 		case errors.Is(err, peer.ErrNoRoute):
 			return nil, e.explainShortfall(ctx, r, r.Bandwidth-missing)
 		case err != nil:
+		case path.Rate == 0 && !metEmpty:
+			metEmpty = true // a domain that it passes twice sees from the holds that its quota cannot be shared out
+			continue
 		case path.Rate == 0 || path.Rate > missing:
 			err = peer.ErrNoBandwidth // taken since the path was computed
 		case path.Rate == missing && a.ReservesAtCommit:
