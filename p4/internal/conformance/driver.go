@@ -1,6 +1,11 @@
 // Package conformance checks that the model switch answers as bmv2 does. Its
 // tests run each case against both, with the same expectations. The package
 // itself is their driver: plain P4Runtime calls, with none of package p4.
+//
+// Package p4 allows for these departures of bmv2 from the specification. It
+// refuses a full range in shortest form, and reads an omitted range back as an
+// explicit one. It promotes a backup when the primary leaves, and forgets past
+// election ids. It has no distinct error for a full table.
 package conformance
 
 import (

@@ -49,7 +49,7 @@ func TestDeploymentGuide(t *testing.T) {
 		}
 		return atAReadersPace.Replace(script)
 	}
-	for _, heading := range []string{"Create the domains", "Describe the networks", "Agree on the federation file", "Make the keys"} {
+	for _, heading := range []string{"Create the domains", "Describe the networks", "Agree on the federation file"} {
 		site.Follow(heading)
 	}
 	wantText(t, site.Follow("Start"), cheapestPath+": arrived")
@@ -78,12 +78,21 @@ func TestDeploymentGuide(t *testing.T) {
 	wantService(t, site, 3, "r1", "r2", "r4")
 	site.Follow("Back up and restore")
 	wantService(t, site, 4, "r1", "r2", "r4")
-	wantNoSecrets(t, site)
 	site.Follow("Recover after all addresses changed")
 	wantService(t, site, 5, "r1", "r2", "r4")
 	site.Follow("Recover after a lost quorum")
 	wantService(t, site, 6, "r1")
 	changeFederation(t, site)
+	site.Follow("Keys for `cr` and `strict`")
+	WaitFor(t, "cr to be in force", func() error {
+		if file := site.Run("pycro federation show"); !strings.Contains(file, "protocol: cr") {
+			return fmt.Errorf("the federation is\n%s", file)
+		}
+		return nil
+	})
+	site.Run("for domain in alpha beta gamma delta; do pycro status --wait --timeout 2m -c $domain/r1.yaml; done")
+	wantService(t, site, 7, "r1")
+	site.Run("rm alpha.snapshot; pycro cluster snapshot save alpha.snapshot") // one from a domain that has keys
 	wantNoSecrets(t, site)
 
 	if rest := site.Unfollowed(); rest != nil {
