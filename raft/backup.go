@@ -107,7 +107,7 @@ func (s *Store[R]) restorable(ctx context.Context, state []byte) (_ []byte, err 
 	}
 	// A member that a rebuilt cluster has never heard may be gone for good, and must not
 	// hold up the restore. If it is too old after all, it stops at that entry, and loses nothing.
-	if old := slices.DeleteFunc(s.Below(s.formatOf(state)), s.neverHeard); len(old) > 0 {
+	if old := slices.DeleteFunc(s.Below(s.formatOf(state)), func(id string) bool { return s.formatRead(id) == 0 }); len(old) > 0 {
 		return nil, fmt.Errorf("%w: the snapshot needs a newer release on %s", ErrRefused, strings.Join(old, ", "))
 	}
 	return state, nil

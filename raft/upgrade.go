@@ -49,8 +49,6 @@ func (s *Store[R]) formatRead(id string) int {
 	return s.disk.Roster.Get().Format(id)
 }
 
-func (s *Store[R]) neverHeard(id string) bool { return s.formatRead(id) == 0 }
-
 func (c Config) formatOf(snapshot []byte) int {
 	switch {
 	case c.FormatOf != nil:
@@ -63,8 +61,9 @@ func (c Config) formatOf(snapshot []byte) int {
 
 // awaitFirstAnswers lets a new cluster's first leader start out upgraded.
 func (s *Store[R]) awaitFirstAnswers(ctx context.Context) {
+	neverHeard := func(id string) bool { return s.formatRead(id) == 0 }
 	for range 20 {
-		if !slices.ContainsFunc(s.NotUpgraded(), s.neverHeard) || !wait.Sleep(ctx, min(s.timeout/100, 10*time.Millisecond)) {
+		if !slices.ContainsFunc(s.NotUpgraded(), neverHeard) || !wait.Sleep(ctx, min(s.timeout/100, 10*time.Millisecond)) {
 			return
 		}
 	}

@@ -28,7 +28,7 @@ func checkBGPAddress(address string) error {
 }
 
 // tryBGPAddress finds a bad address at the start. The speaker binds it only once the network has an AS.
-func (c *Config) tryBGPAddress() error {
+func tryBGPAddress(c *Config) error {
 	if c.Listen.BGP == "" {
 		return nil
 	}

@@ -77,7 +77,7 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	peerListener, peerErr := n.listen("peer", c.Listen.Peer)
 	raftListener, raftErr := n.listen("raft", c.Listen.Raft)
 	apiListener, apiErr := n.listen("api", c.Listen.API)
-	if err := cmp.Or(peerErr, raftErr, apiErr, c.tryBGPAddress()); err != nil {
+	if err := cmp.Or(peerErr, raftErr, apiErr, tryBGPAddress(c)); err != nil {
 		return err
 	}
 	own, fellows := pki.NewCredential(in.replicaCert), pki.Only(c.Domain, pki.Replica)

@@ -102,14 +102,14 @@ func (c *Config) staleFileWarning(file *topo.Federation, s state.Settings) strin
 func (c *Config) updateTrust(trust *pki.Trust, file *topo.Federation, s state.Settings) error {
 	cas := pki.Authorities(cmp.Or(s.Federation, file), s.Next())
 	// A snapshot from before the domain had its present CA must not lock everybody out.
-	if ofFile := pki.Authorities(file); !c.vouchedForBy(cas) && c.vouchedForBy(ofFile) {
+	if ofFile := pki.Authorities(file); !vouchedFor(c, cas) && vouchedFor(c, ofFile) {
 		cas[c.Domain] += ofFile[c.Domain]
 	}
 	return trust.Update(cas, slices.Concat(c.Revoked, s.Revoked))
 }
 
-// vouchedForBy reports whether the replica's certificate comes from one of these authorities.
-func (c *Config) vouchedForBy(cas map[string]string) bool {
+// vouchedFor reports whether the replica's certificate comes from one of these authorities.
+func vouchedFor(c *Config, cas map[string]string) bool {
 	trust, err := pki.NewTrust(cas)
 	if err == nil {
 		_, err = c.certificate(trust, pki.Replica, c.Certificates.Replica)

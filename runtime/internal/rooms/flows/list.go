@@ -48,18 +48,17 @@ type tally struct {
 
 // Counts counts the flows by their status, and those that are down by their cause.
 func (m *Manager) Counts() (api.FlowCounts, map[api.Cause]int) {
-	all, _ := m.count()
+	all, _ := m.counted.of(m)
 	return all.counts, maps.Clone(all.causes)
 }
 
 // CountsOf counts a mesh's flows by their status.
 func (m *Manager) CountsOf(mesh string) api.FlowCounts {
-	_, byMesh := m.count()
+	_, byMesh := m.counted.of(m)
 	return cmp.Or(byMesh[mesh], new(tally)).counts
 }
 
-func (m *Manager) count() (all tally, byMesh map[string]*tally) {
-	c := &m.counted
+func (c *countCache) of(m *Manager) (all tally, byMesh map[string]*tally) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if applied, network := m.State.Applied(), m.Network.Now(); c.network != network || c.applied != applied {

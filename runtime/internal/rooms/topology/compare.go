@@ -15,9 +15,10 @@ import (
 
 // compare is what a new epoch says of the ones in past, the latest first.
 func (n *Snapshot) compare(past []*Snapshot, last peer.Epoch, gateways []string) (transit, ends peer.Comparison) {
-	transit = compareBy(past, last, func(e peer.Epoch) peer.Comparison { return e.Transit }, n.transitSince)
+	transit = compareBy(past, last, func(e peer.Epoch) peer.Comparison { return e.Transit },
+		func(then *Snapshot) peer.Trend { return transitTrend(then, n) })
 	ends = compareBy(past, last, func(e peer.Epoch) peer.Comparison { return e.Ends },
-		func(then *Snapshot) peer.Trend { return n.endsSince(then, gateways) })
+		func(then *Snapshot) peer.Trend { return endsTrend(then, n, gateways) })
 	return transit, ends
 }
 
@@ -43,19 +44,20 @@ func compareBy(past []*Snapshot, last peer.Epoch, kind func(peer.Epoch) peer.Com
 	return peer.Comparison{}
 }
 
-// transitSince compares what this domain gives to the trees of others.
-func (n *Snapshot) transitSince(then *Snapshot) peer.Trend {
+// transitTrend compares what this domain gives to the trees of others.
+func transitTrend(then, n *Snapshot) peer.Trend {
+	borders := n.Graph.Domain().Borders
 	return n.underEveryPolicy(then, func(before, after *topo.View) peer.Trend {
-		return trendOf(n.transitCosts(before), n.transitCosts(after))
+		return trendOf(transitCosts(before, borders), transitCosts(after, borders))
 	})
 }
 
 // transitCosts counts an open exit as free, and a closed one as unreachable. It
-// names the exits by n's borders, which every network of one federation has.
-func (n *Snapshot) transitCosts(view *topo.View) []topo.Cost {
+// names the exits by the borders, which every network of one federation has.
+func transitCosts(view *topo.View, borders []topo.Border) []topo.Cost {
 	summary := view.Summary("")
 	costs := append(slices.Concat(summary.Inner...), summary.Transit)
-	for _, border := range n.Graph.Domain().Borders {
+	for _, border := range borders {
 		cost := topo.Unreachable
 		if summary.Exits[border.Interlink] {
 			cost = 0
@@ -65,8 +67,8 @@ func (n *Snapshot) transitCosts(view *topo.View) []topo.Cost {
 	return costs
 }
 
-// endsSince compares the distances from the gateways to the prefixes.
-func (n *Snapshot) endsSince(then *Snapshot, gateways []string) peer.Trend {
+// endsTrend compares the distances from the gateways to the prefixes.
+func endsTrend(then, n *Snapshot, gateways []string) peer.Trend {
 	// A host's allow_from also guards the wider prefixes on its port.
 	guarded := slices.ContainsFunc(n.Graph.Domain().Hosts, func(h topo.Host) bool { return h.AllowFrom != nil })
 	if !slices.EqualFunc(then.Graph.Domain().Hosts, n.Graph.Domain().Hosts, func(a, b topo.Host) bool {

@@ -94,13 +94,13 @@ func (n *Snapshot) trendAt(e end) peer.Trend {
 	defer n.trends.mu.Unlock()
 	trend, known := n.trends.known[e]
 	if !known {
-		trend = trendOf(e.then.distances(e), n.distances(e))
+		trend = trendOf(e.distancesIn(e.then), e.distancesIn(n))
 		n.trends.known[e] = trend
 	}
 	return trend
 }
 
-func (n *Snapshot) distances(e end) []topo.Cost {
+func (e end) distancesIn(n *Snapshot) []topo.Cost {
 	switch view := n.Graph.View(e.group, n.Usable); e.reach {
 	case toGateways:
 		return view.ToGateways(e.name)

@@ -90,14 +90,14 @@ func (n *Snapshot) explore(start string, rule topo.Policy) (reached map[string]b
 		}
 	}
 	for _, arc := range blocked {
-		if obstacle := n.obstacle(arc); !reached[arc.To.Switch] && !slices.Contains(obstacles, obstacle) {
+		if obstacle := describeObstacle(n, arc); !reached[arc.To.Switch] && !slices.Contains(obstacles, obstacle) {
 			obstacles = append(obstacles, obstacle)
 		}
 	}
 	return reached, exits, obstacles
 }
 
-func (n *Snapshot) obstacle(arc topo.Arc) string {
+func describeObstacle(n *Snapshot, arc topo.Arc) string {
 	lane, link := state.LaneOf(arc), fmt.Sprintf("the link from %q to %q", arc.From.Switch, arc.To.Switch)
 	if arc.Interlink != "" {
 		link = lane.String()
