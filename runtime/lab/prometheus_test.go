@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -86,6 +87,8 @@ func TestPrometheusFindsWhatTheDashboardAndTheAlertsAskFor(t *testing.T) {
 	}
 	l.must(json.Unmarshal([]byte(l.packaged("dashboard.json")), &dashboard))
 	queries := regexp.MustCompile(`pycro_\w+`).FindAllString(l.packaged("alerts.yaml"), -1)
+	// The lab has no BGP speakers. The tests of package node look for those series.
+	queries = slices.DeleteFunc(queries, func(query string) bool { return strings.HasPrefix(query, "pycro_bgp_") })
 	for _, panel := range dashboard.Panels {
 		queries = append(queries, strings.NewReplacer("$job", "pycro", "$__rate_interval", "1m").Replace(panel.Targets[0].Expr))
 	}

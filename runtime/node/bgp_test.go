@@ -129,8 +129,15 @@ func TestRoutersHearTheSitesThatFlowsReach(t *testing.T) {
 	}; !slices.Equal(refusals, want) {
 		t.Errorf("the refusals are %q, want %q", refusals, want)
 	}
-	if metrics := r.metrics(leader); !strings.Contains(metrics, `pycro_bgp_refused_routes{neighbor="127.0.0.11",reason="outside_site"} 5`) {
-		t.Errorf("the metrics:\n%s", metrics)
+	metrics := r.metrics(leader)
+	for _, want := range []string{
+		`pycro_bgp_refused_routes{neighbor="127.0.0.11",reason="outside_site"} 5`,
+		fmt.Sprintf(`pycro_bgp_session_up{neighbor="127.0.0.11",speaker=%q} 0`, strings.TrimPrefix(leader, "a/")),
+		fmt.Sprintf(`pycro_bgp_session_up{neighbor="127.0.0.11",speaker=%q} 1`, strings.TrimPrefix(followers[0], "a/")),
+	} {
+		if !strings.Contains(metrics, want) {
+			t.Errorf("the metrics lack %s:\n%s", want, metrics)
+		}
 	}
 
 	t.Log("a new leader withdraws nothing")
