@@ -68,7 +68,8 @@ type Link struct {
 	VLAN        uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
 	// MTU is that of the link's interfaces, and has to hold the label too. Without
 	// it, probes find out whether the link carries full-size packets.
-	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	MTU   uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	Risks Risks  `json:"risks,omitempty" yaml:"risks,omitempty" format:"3"`
 }
 
 // Ends returns the link's two ports, with its VLAN.
@@ -83,7 +84,8 @@ type Border struct {
 	Bandwidth Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive"`
 	VLAN      uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
 	// MTU is as for a link.
-	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	MTU   uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	Risks Risks  `json:"risks,omitempty" yaml:"risks,omitempty" format:"3"`
 }
 
 // At returns the border's port, with its VLAN, given the switch at which the interlink ends.

@@ -15,7 +15,8 @@ func classDoubt(policy int, format string, args ...any) *textfile.Error {
 }
 
 // Lookalikes points out the policies whose class has an odd character, or only
-// looks like the default or an earlier policy's, and the meshes with an odd name. They are no fault.
+// looks like the default or an earlier policy's, the meshes with an odd name, and the risks
+// that only look like another. They are no fault.
 func (d *Domain) Lookalikes() (doubts []*textfile.Error) {
 	first := map[string]string{DefaultClass: DefaultClass} // by skeleton
 	for i, p := range d.Policies {
@@ -32,7 +33,29 @@ func (d *Domain) Lookalikes() (doubts []*textfile.Error) {
 			doubts = append(doubts, textfile.Errorf(fmt.Sprintf("meshes[%d].name", i), "%s has %s, and joins only a mesh whose name has it too", textfile.Quote(m.Name), oddity))
 		}
 	}
+	doubts = append(doubts, d.lookalikeRisks()...)
 	return doubts[:min(len(doubts), mostDoubts)]
+}
+
+func (d *Domain) lookalikeRisks() (doubts []*textfile.Error) {
+	first, seen := map[string]string{}, map[string]bool{}
+	consider := func(list string, i int, risks Risks) {
+		for _, name := range risks.Names() {
+			skeleton := textfile.Skeleton(name)
+			if first[skeleton] = cmp.Or(first[skeleton], name); first[skeleton] != name && !seen[name] {
+				doubts = append(doubts, textfile.Errorf(fmt.Sprintf("%s[%d].risks", list, i),
+					"%s is another risk than %s, so a path may take one and its backup the other", textfile.Spell(name), textfile.Spell(first[skeleton])))
+			}
+			seen[name] = true
+		}
+	}
+	for i, l := range d.Links {
+		consider("links", i, l.Risks)
+	}
+	for i, b := range d.Borders {
+		consider("borders", i, b.Risks)
+	}
+	return doubts
 }
 
 // NearMisses points out the policies that seem to be for a group, but whose class

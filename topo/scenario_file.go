@@ -33,7 +33,8 @@ type domainEntry struct {
 
 type interlinkEntry struct {
 	Interlink `yaml:",inline"`
-	Bandwidth Mbps `yaml:"bandwidth,omitempty" text:"positive"`
+	Bandwidth Mbps  `yaml:"bandwidth,omitempty" text:"positive"`
+	Risks     Risks `yaml:"risks,omitempty"`
 }
 
 // eventEntry has exactly one field set.
@@ -109,9 +110,6 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 				s.Warnings = append(s.Warnings, doc.Locate(under(doubt, "domains[%d]", i)).Error())
 			}
 		}
-		for _, doubt := range slices.Concat(entry.Lookalikes(), entry.NearMisses(groups...)) {
-			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %v", name, entry.Name, doubt))
-		}
 		f.Domains = append(f.Domains, Member{Name: entry.Name})
 		s.Domains = append(s.Domains, &entry.Domain)
 		switch entry.Require {
@@ -144,8 +142,14 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 		}
 	}
 	for i, l := range f.Interlinks {
-		s.Domain(l.From.Domain).defaultBandwidth(l.Name, file.Interlinks[i].Bandwidth)
-		s.Domain(l.To.Domain).defaultBandwidth(l.Name, file.Interlinks[i].Bandwidth)
+		both := Border{Interlink: l.Name, Bandwidth: file.Interlinks[i].Bandwidth, Risks: file.Interlinks[i].Risks}
+		s.Domain(l.From.Domain).completeBorder(both)
+		s.Domain(l.To.Domain).completeBorder(both)
+	}
+	for _, d := range s.Domains {
+		for _, doubt := range slices.Concat(d.Lookalikes(), d.NearMisses(groups...)) {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %v", name, d.Name, doubt))
+		}
 	}
 	for i, entry := range file.Events {
 		event, err := entry.event()
@@ -157,12 +161,14 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 	return s, nil
 }
 
-// defaultBandwidth gives a border a bandwidth, unless it states its own.
-func (d *Domain) defaultBandwidth(interlink string, bandwidth Mbps) {
-	if i := slices.IndexFunc(d.Borders, func(b Border) bool { return b.Interlink == interlink }); i >= 0 {
-		d.Borders[i].Bandwidth = cmp.Or(d.Borders[i].Bandwidth, bandwidth)
+// completeBorder gives a border its interlink's risks, and its bandwidth unless it states its own.
+func (d *Domain) completeBorder(both Border) {
+	if i := slices.IndexFunc(d.Borders, func(b Border) bool { return b.Interlink == both.Interlink }); i >= 0 {
+		own := &d.Borders[i]
+		own.Bandwidth = cmp.Or(own.Bandwidth, both.Bandwidth)
+		_ = own.Risks.SetList(append(own.Risks.Names(), both.Risks.Names()...)) // both have been checked
 	} else {
-		d.Borders = append(d.Borders, Border{Interlink: interlink, Bandwidth: bandwidth})
+		d.Borders = append(d.Borders, both)
 	}
 }
 

@@ -148,6 +148,7 @@ const (
 	BecauseChanged       EventCause = "change"
 	BecauseReoptimized   EventCause = "reoptimize"
 	BecauseCheaperPath   EventCause = "cheaper_path"
+	BecauseBackup        EventCause = "backup"     // its old path blocked every backup
 	BecausePathFound     EventCause = "path_found" // for a flow that was down
 	BecauseLinkDown      EventCause = "link_down"
 	BecauseDrain         EventCause = "drain"

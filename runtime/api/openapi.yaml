@@ -523,7 +523,7 @@ components:
         class: {type: string, default: default, description: What the domains' policies match.}
         bandwidth: {$ref: "#/components/schemas/Bandwidth"}
         both_directions: {type: boolean, description: Also ask the destination's domain for the return flow.}
-        protect: {type: boolean, description: Also set up a backup that shares no link with the flow's paths.}
+        protect: {type: boolean, description: Also set up a backup that shares no link or known risk with the flow's paths.}
         start: {$ref: "#/components/schemas/Time"}
         end: {$ref: "#/components/schemas/Time"}
     FlowSet:
@@ -656,6 +656,7 @@ components:
                   bandwidth: {$ref: "#/components/schemas/Bandwidth"}
                   vlan: {type: integer}
                   mtu: {type: integer}
+                  risks: {$ref: "#/components/schemas/Names"}
             borders: {$ref: "#/components/schemas/Borders"}
             hosts:
               type: array
@@ -715,6 +716,7 @@ components:
         properties:
           interlink: {type: string}
           port: {type: integer}
+          risks: {$ref: "#/components/schemas/Names"}
           vlan: {type: integer}
           mtu: {type: integer}
           bandwidth: {$ref: "#/components/schemas/Bandwidth"}

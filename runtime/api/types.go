@@ -20,7 +20,7 @@ type FlowSpec struct {
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
 	// BothDirections also asks the destination's domain for the return flow.
 	BothDirections bool `json:"both_directions,omitempty"`
-	// Protect also sets up a backup that shares no link with the flow's paths.
+	// Protect also sets up a backup that shares no link or known risk with the flow's paths.
 	Protect bool `json:"protect,omitempty"`
 	// Interval, with a start or an end, makes it a booking: it holds its paths and
 	// bandwidth for that time alone, and carries traffic only then.

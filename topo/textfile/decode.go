@@ -17,7 +17,7 @@ import (
 //
 // A field's text tag may be "positive", which refuses a stated zero; "filled",
 // which refuses an empty value; or "bare", which lets a scalar stand for the
-// whole struct and fill that field.
+// whole struct and fill that field. A type with a method SetList([]string) error reads a list.
 func Decode[T any](name string, data []byte, into *T) (*Doc, error) {
 	doc, faults := decode(name, data, into, 0)
 	if faults != nil {
@@ -137,6 +137,16 @@ func (d *decoder) value(n *yaml.Node, v reflect.Value) *Error {
 			v.Set(reflect.New(v.Type().Elem()))
 		}
 		return d.value(n, v.Elem())
+	}
+	if list, isList := v.Addr().Interface().(interface{ SetList([]string) error }); isList {
+		var items []string
+		if err := d.list(n, reflect.ValueOf(&items).Elem()); err != nil {
+			return err
+		}
+		if err := list.SetList(items); err != nil {
+			return faultAt(n, "%v", err)
+		}
+		return nil
 	}
 	if _, isText := v.Addr().Interface().(encoding.TextUnmarshaler); !isText {
 		switch v.Kind() {

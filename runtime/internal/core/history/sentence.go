@@ -60,6 +60,7 @@ var causes = map[api.EventCause]string{
 	api.BecauseChanged:       "%sit was changed",
 	api.BecauseReoptimized:   "%sit was reoptimized",
 	api.BecauseCheaperPath:   "%sa cheaper path appeared",
+	api.BecauseBackup:        "%sits path blocked every backup",
 	api.BecausePathFound:     "%sa path was found",
 	api.BecauseLinkDown:      "%s went down",
 	api.BecauseDrain:         "%s was drained",

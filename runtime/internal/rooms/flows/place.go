@@ -14,6 +14,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
@@ -126,6 +127,8 @@ type move struct {
 	spec *state.FlowSpec
 	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
 	ifCheaper, ifProtected bool
+	// apart, unless nil, keeps the new paths off part of the old.
+	apart *peerpb.Disjoint
 }
 
 // move makes new paths, switches the flow over, and then breaks the old ones. If it
@@ -137,7 +140,7 @@ func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error
 		if p.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
-		r.HoldOnly, waiting = to.ifCheaper, nil
+		r.HoldOnly, r.Disjoint, waiting = to.ifCheaper, to.apart, nil
 		return p.withPaths(ctx, r, func(paths []state.Path) error {
 			if to.ifCheaper && !state.Cheaper(paths, f.Paths) {
 				return nil

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
@@ -38,6 +39,10 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 		}
 		return nil
 	})
+	if foundNoPath(err) && !known && !carry(m.State, f.Backups) && m.placer.findPair(ctx, f) {
+		m.records.add(f.Name, place)
+		err = nil
+	}
 	switch {
 	case err == nil:
 		m.records.clear(f.Name, protect)
@@ -55,16 +60,31 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 	return nil
 }
 
-// withBackups commits a backup for some paths of a flow, and hands it to use. It keeps
-// off their switches, or failing that, their links alone.
-func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Path, use func([]state.Path) error) error {
-	var working []string
-	for _, path := range paths {
-		working = append(working, path.ID)
+// findPair moves a flow whose paths block every backup to others that have one, if it
+// finds any. Of two paths that share nothing, one at least avoids the present first link.
+func (p placer) findPair(ctx context.Context, f *state.Flow) bool {
+	for _, part := range []peerpb.Disjoint_Part{peerpb.Disjoint_FIRST_LINK, peerpb.Disjoint_OTHER_LINKS} {
+		apart := &peerpb.Disjoint{Paths: idsOf(f.Paths), Part: part}
+		if _, err := p.move(ctx, f, move{bandwidth: f.Bandwidth, why: api.BecauseBackup, ifProtected: true, apart: apart}); !errors.Is(err, errLosesBackup) {
+			return err == nil
+		}
 	}
+	return false
+}
+
+func idsOf(paths []state.Path) (ids []string) {
+	for _, path := range paths {
+		ids = append(ids, path.ID)
+	}
+	return ids
+}
+
+// withBackups commits a backup for some paths of a flow, and hands it to use. It keeps
+// off their switches, or failing that, their links and risks alone.
+func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Path, use func([]state.Path) error) error {
 	_, err := p.attempt(ctx, f, f.Bandwidth, func(r *pce.Request) (err error) {
 		for _, switches := range []bool{true, false} {
-			r.Disjoint = &peerpb.Disjoint{Paths: working, Switches: switches}
+			r.Disjoint = &peerpb.Disjoint{Paths: idsOf(paths), Switches: switches}
 			err = p.withPaths(ctx, r, func(backups []state.Path) error {
 				if err := p.commit(ctx, backups); err != nil {
 					return err
@@ -103,9 +123,9 @@ func whyUnprotected(failure error) string {
 	case failure == nil:
 		return "it is unprotected, and a backup is being looked for"
 	case errors.Is(failure, peer.ErrNoRoute):
-		return "it is unprotected: every other path shares a link with it, or is down, drained or forbidden"
+		return "it is unprotected: every other path shares a link or a risk with it, or is down, drained or forbidden"
 	case lacksBandwidth(failure):
-		return "it is unprotected: every other path shares a link with it, or lacks the bandwidth, or is down, drained or forbidden"
+		return "it is unprotected: every other path shares a link or a risk with it, or lacks the bandwidth, or is down, drained or forbidden"
 	}
 	return "it is unprotected: " + failure.Error()
 }

@@ -157,7 +157,7 @@ func TestLogDoesNotBlameOtherDomainsForAMissingBackup(t *testing.T) {
 	roomtest.Run(t, oneLink, func(d *roomtest.Domain) { d.Logger = logger }, func(f *roomtest.Federation) {
 		addProtected(f, "a/s", "a/t", 0)
 	})
-	if want := "every other path shares a link with it"; !strings.Contains(log.String(), want) {
+	if want := "every other path shares a link or a risk with it"; !strings.Contains(log.String(), want) {
 		t.Errorf("want %q in:\n%s", want, &log)
 	}
 }
@@ -231,7 +231,7 @@ func TestRepairThatMakesRoomForABackupIsFollowedByOne(t *testing.T) {
 func TestReservedFlowWithNoBackupSaysWhyAndAsksEverLessOften(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		a := f.Domains["a"]
-		if flow := addProtected(f, "a/s2", "b/t", 1); !strings.Contains(flow.Detail, "shares a link with it, or lacks the bandwidth") {
+		if flow := addProtected(f, "a/s2", "b/t", 1); !strings.Contains(flow.Detail, "shares a link or a risk with it, or lacks the bandwidth") {
 			t.Errorf("got %+v", flow.Outcome)
 		}
 		f.Settle()

@@ -105,7 +105,7 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 	if err := e.Mesh.CheckCrossing(ctx, x.GetCrossing()); err != nil {
 		return nil, err
 	}
-	if x.GetLabel() < p4.MinLabel || x.GetLabel() > p4.MaxLabel {
+	if !x.GetShun() && (x.GetLabel() < p4.MinLabel || x.GetLabel() > p4.MaxLabel) {
 		return nil, peer.ErrInvalid.Saying("label %d is out of range", x.GetLabel())
 	}
 	if _, known := e.Federation.Member(x.GetSource()); !known {
@@ -117,6 +117,9 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 	switch {
 	case err != nil:
 		return nil, err
+	case x.GetShun():
+		e.Shun(found.Offer, exit)
+		return &peerpb.Empty{}, nil
 	case route.Entry == "" && !isOwn: // signalling refuses a path that starts here and is not expected
 	case isBound(path) && !spec.binds(path):
 		e.NoteFailedCheck(fmt.Sprintf("domain %q passed on a path whose id is for another result, so it, a domain beyond it or the source, %q, has cheated or is faulty", peer.Caller(ctx), spec.source))
@@ -154,6 +157,9 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, re
 	if !from.ClaimExit(req.Exit) {
 		return peer.ErrStale.Saying("the result has been held already")
 	}
+	if entry := req.Route.Entry; from.Shuns(entry) {
+		return e.haveShunned(ctx, from, &peerpb.Crossing{Path: path, Interlink: entry})
+	}
 	req.Result, req.Claim, req.Class, req.Network, req.Protects = from.ID, from.Claim, from.Class, from.Network, from.Protects(e.State)
 	if from.IsLasting() {
 		req.Charge = func() bool { return e.Spend(from.Claim.Source, budget.Computations, 1, true) == nil }
@@ -170,6 +176,17 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, re
 		}
 	}
 	return nil
+}
+
+// haveShunned refuses a backup, which is worth another try if the neighbour will keep it off the interlink.
+func (e *Element) haveShunned(ctx context.Context, from *member.Result, entry *peerpb.Crossing) error {
+	ctx, cancel := e.WithinHold(ctx)
+	defer cancel()
+	_, err := e.Mesh.To(from.Network.Graph.Neighbor(entry.GetInterlink())).Extend(ctx, &peerpb.Extension{Crossing: entry, Source: from.Claim.Source, Tree: from.ID, Shun: true})
+	if errors.Is(err, peer.ErrInvalid) { // an earlier release misses the label
+		return peer.ErrNoRoute
+	}
+	return peer.ErrStale
 }
 
 func isSigned(from *member.Result, path string, req signalling.HoldRequest) bool {

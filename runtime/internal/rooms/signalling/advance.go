@@ -96,7 +96,7 @@ func (s *Signaller) commitHere(ctx context.Context, key state.Key) error {
 // sound is true of a segment with no known fault, and of one that is gone.
 func (s *Signaller) sound(key state.Key) bool {
 	seg := s.State.Segment(key)
-	return seg == nil || seg.Fault == state.Sound && s.network.Now().Fault(seg) == state.Sound
+	return seg == nil || seg.Fault == state.Sound && s.network.Now().Fault(seg) == state.Sound && !s.repairer.isExposed(s.network.Now(), seg)
 }
 
 // SwitchRefusal tells a switch's refusal from its absence. The switch's name

@@ -49,6 +49,9 @@ func (r *repairer) checkSegments(context.Context) error {
 		if !seg.Live() {
 			continue
 		}
+		if r.isExposed(now, seg) {
+			r.queue.Add(seg.Key)
+		}
 		fault := now.Fault(seg)
 		if fault == state.Stale && seg.State == api.SegmentHeld && seg.Claim.Timed() {
 			continue // its commit finds out, and pays for the answer
@@ -66,6 +69,11 @@ func (r *repairer) checkSegments(context.Context) error {
 		}
 	}
 	return nil
+}
+
+// isExposed reports whether a backup has come to share a risk with the path that it protects.
+func (r *repairer) isExposed(now *topology.Snapshot, seg *state.Segment) bool {
+	return seg.Protects != nil && seg.Fault < state.Broken && now.SharesRisk(seg, r.State.LiveSegments(seg.Claim.Source, seg.Protects))
 }
 
 // mayRepair leaves a change of policy or cost to the source, which may well
@@ -96,6 +104,14 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	if seg = r.State.Segment(key); !seg.Live() {
 		return nil
 	}
+	if r.isExposed(r.network.Now(), seg) {
+		return mark(r.Log, []state.Key{key}, state.Broken, state.Reason{Cause: api.BecauseNetworkChange})
+	}
+	for _, partner := range r.State.Partners(seg) {
+		if r.isExposed(now, partner) { // both have moved at once
+			r.queue.Add(partner.Key)
+		}
+	}
 	// The route that it has now was found on this network. A later one gets its own check.
 	if fault := now.Fault(seg); fault > seg.Fault {
 		if err := mark(r.Log, []state.Key{key}, fault, now.Why(seg, fault)); err != nil {
@@ -109,7 +125,7 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	return r.dropAlternate(ctx, seg)
 }
 
-// findRoute looks for a route with free bandwidth that shares no link with the segment's
+// findRoute looks for a route with free bandwidth that shares no risk with the segment's
 // partners, and if it can no switch.
 func (r *repairer) findRoute(now *topology.Snapshot, seg *state.Segment) (route state.Route, fault state.Fault) {
 	need := seg.Rate
@@ -132,7 +148,7 @@ func (r *repairer) findRoute(now *topology.Snapshot, seg *state.Segment) (route 
 		}
 	}
 	for _, switches := range []bool{true, false} {
-		disjoint := topology.ClearOf(partners, switches, seg.Hops[0].Switch, seg.Hops[len(seg.Hops)-1].Switch)
+		disjoint := now.ClearOf(partners, switches, seg.Hops[0].Switch, seg.Hops[len(seg.Hops)-1].Switch)
 		if route, fault = now.Detour(seg, func(arc topo.Arc) bool { return disjoint(arc) && fits(state.LaneOf(arc)) }); fault < state.Broken {
 			break
 		}
@@ -216,5 +232,5 @@ func (r *repairer) refit(seg *state.Segment) bool {
 		seg.Repriced = 1
 	}
 	seg.Hops, seg.Cost = route.Hops, route.Cost
-	return fault == state.Sound && (seg.Repriced == 0 || r.Log.MayWrite(state.Format2))
+	return fault == state.Sound && !r.isExposed(now, seg) && (seg.Repriced == 0 || r.Log.MayWrite(state.Format2))
 }

@@ -84,21 +84,3 @@ func (n *Snapshot) route(e ends, allowed func(topo.Arc) bool) *topo.Route {
 	}
 	return n.detours.routes[e]
 }
-
-// ClearOf admits the arcs that share no link with the segments, and if switches
-// is set, no switch either but the spared ones.
-func ClearOf(segments []*state.Segment, switches bool, spared ...string) func(topo.Arc) bool {
-	links, avoided := map[state.Lane]bool{}, map[string]bool{}
-	for _, s := range segments {
-		maps.Copy(links, setOf(s.Links()))
-		if switches {
-			maps.Copy(avoided, setOf(s.Switches()))
-		}
-	}
-	for _, name := range spared {
-		delete(avoided, name)
-	}
-	return func(arc topo.Arc) bool {
-		return !links[state.LaneOf(arc)] && !avoided[arc.From.Switch] && !avoided[arc.To.Switch]
-	}
-}

@@ -25,6 +25,55 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Disjoint_Part int32
+
+const (
+	Disjoint_WHOLE       Disjoint_Part = 0
+	Disjoint_FIRST_LINK  Disjoint_Part = 1
+	Disjoint_OTHER_LINKS Disjoint_Part = 2
+)
+
+// Enum value maps for Disjoint_Part.
+var (
+	Disjoint_Part_name = map[int32]string{
+		0: "WHOLE",
+		1: "FIRST_LINK",
+		2: "OTHER_LINKS",
+	}
+	Disjoint_Part_value = map[string]int32{
+		"WHOLE":       0,
+		"FIRST_LINK":  1,
+		"OTHER_LINKS": 2,
+	}
+)
+
+func (x Disjoint_Part) Enum() *Disjoint_Part {
+	p := new(Disjoint_Part)
+	*p = x
+	return p
+}
+
+func (x Disjoint_Part) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Disjoint_Part) Descriptor() protoreflect.EnumDescriptor {
+	return file_peer_proto_enumTypes[0].Descriptor()
+}
+
+func (Disjoint_Part) Type() protoreflect.EnumType {
+	return &file_peer_proto_enumTypes[0]
+}
+
+func (x Disjoint_Part) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Disjoint_Part.Descriptor instead.
+func (Disjoint_Part) EnumDescriptor() ([]byte, []int) {
+	return file_peer_proto_rawDescGZIP(), []int{9, 0}
+}
+
 type Step_Action int32
 
 const (
@@ -67,11 +116,11 @@ func (x Step_Action) String() string {
 }
 
 func (Step_Action) Descriptor() protoreflect.EnumDescriptor {
-	return file_peer_proto_enumTypes[0].Descriptor()
+	return file_peer_proto_enumTypes[1].Descriptor()
 }
 
 func (Step_Action) Type() protoreflect.EnumType {
-	return &file_peer_proto_enumTypes[0]
+	return &file_peer_proto_enumTypes[1]
 }
 
 func (x Step_Action) Number() protoreflect.EnumNumber {
@@ -119,11 +168,11 @@ func (x ReturnFlow_Action) String() string {
 }
 
 func (ReturnFlow_Action) Descriptor() protoreflect.EnumDescriptor {
-	return file_peer_proto_enumTypes[1].Descriptor()
+	return file_peer_proto_enumTypes[2].Descriptor()
 }
 
 func (ReturnFlow_Action) Type() protoreflect.EnumType {
-	return &file_peer_proto_enumTypes[1]
+	return &file_peer_proto_enumTypes[2]
 }
 
 func (x ReturnFlow_Action) Number() protoreflect.EnumNumber {
@@ -818,12 +867,15 @@ func (*Computation_PickRoot_) isComputation_Kind() {}
 
 func (*Computation_Paths_) isComputation_Kind() {}
 
-// Asks each member to leave out the links that some of the source's paths use there.
+// Asks each member to leave out the links that some of the source's paths use there,
+// and those that share a risk with them.
 type Disjoint struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Paths []string               `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
 	// And their switches, but for the first and the last.
-	Switches      bool `protobuf:"varint,2,opt,name=switches,proto3" json:"switches,omitempty"`
+	Switches bool `protobuf:"varint,2,opt,name=switches,proto3" json:"switches,omitempty"`
+	// Any but WHOLE asks for no backup, but for a path that may take their place.
+	Part          Disjoint_Part `protobuf:"varint,3,opt,name=part,proto3,enum=pycro.peer.v1.Disjoint_Part" json:"part,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -870,6 +922,13 @@ func (x *Disjoint) GetSwitches() bool {
 		return x.Switches
 	}
 	return false
+}
+
+func (x *Disjoint) GetPart() Disjoint_Part {
+	if x != nil {
+		return x.Part
+	}
+	return Disjoint_WHOLE
 }
 
 type Opening struct {
@@ -1185,8 +1244,10 @@ type Extension struct {
 	Label  uint32  `protobuf:"varint,4,opt,name=label,proto3" json:"label,omitempty"`
 	Demand *Demand `protobuf:"bytes,5,opt,name=demand,proto3" json:"demand,omitempty"`
 	// The path is programmed from here on. Commit it before passing it upstream.
-	Commit        bool   `protobuf:"varint,6,opt,name=commit,proto3" json:"commit,omitempty"`
-	Signature     []byte `protobuf:"bytes,7,opt,name=signature,proto3" json:"signature,omitempty"`
+	Commit    bool   `protobuf:"varint,6,opt,name=commit,proto3" json:"commit,omitempty"`
+	Signature []byte `protobuf:"bytes,7,opt,name=signature,proto3" json:"signature,omitempty"`
+	// Hold nothing. At the caller's end, the interlink shares a risk with what the result is a backup of.
+	Shun          bool `protobuf:"varint,8,opt,name=shun,proto3" json:"shun,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1268,6 +1329,13 @@ func (x *Extension) GetSignature() []byte {
 		return x.Signature
 	}
 	return nil
+}
+
+func (x *Extension) GetShun() bool {
+	if x != nil {
+		return x.Shun
+	}
+	return false
 }
 
 type Step struct {
@@ -2704,10 +2772,16 @@ const file_peer_proto_rawDesc = "" +
 	"\x05Query\x12\x12\n" +
 	"\x04tree\x18\x01 \x01(\rR\x04tree\x12\x12\n" +
 	"\x04ends\x18\x02 \x01(\fR\x04endsB\x06\n" +
-	"\x04kind\"<\n" +
+	"\x04kind\"\xa2\x01\n" +
 	"\bDisjoint\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x1a\n" +
-	"\bswitches\x18\x02 \x01(\bR\bswitches\"\xdf\x01\n" +
+	"\bswitches\x18\x02 \x01(\bR\bswitches\x120\n" +
+	"\x04part\x18\x03 \x01(\x0e2\x1c.pycro.peer.v1.Disjoint.PartR\x04part\"2\n" +
+	"\x04Part\x12\t\n" +
+	"\x05WHOLE\x10\x00\x12\x0e\n" +
+	"\n" +
+	"FIRST_LINK\x10\x01\x12\x0f\n" +
+	"\vOTHER_LINKS\x10\x02\"\xdf\x01\n" +
 	"\aOpening\x12\x12\n" +
 	"\x04tree\x18\x01 \x01(\tR\x04tree\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
@@ -2730,7 +2804,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tinterlink\x18\x02 \x01(\tR\tinterlink\x12\x17\n" +
 	"\x04mbps\x18\x03 \x01(\x04H\x00R\x04mbps\x88\x01\x01B\a\n" +
-	"\x05_mbps\"\xe7\x01\n" +
+	"\x05_mbps\"\xfb\x01\n" +
 	"\tExtension\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x12\n" +
@@ -2738,7 +2812,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x05label\x18\x04 \x01(\rR\x05label\x12-\n" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12\x16\n" +
 	"\x06commit\x18\x06 \x01(\bR\x06commit\x12\x1c\n" +
-	"\tsignature\x18\a \x01(\fR\tsignature\"\xdb\x01\n" +
+	"\tsignature\x18\a \x01(\fR\tsignature\x12\x12\n" +
+	"\x04shun\x18\b \x01(\bR\x04shun\"\xdb\x01\n" +
 	"\x04Step\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x122\n" +
 	"\x06action\x18\x02 \x01(\x0e2\x1a.pycro.peer.v1.Step.ActionR\x06action\x12\x12\n" +
@@ -2858,115 +2933,117 @@ func file_peer_proto_rawDescGZIP() []byte {
 	return file_peer_proto_rawDescData
 }
 
-var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
 var file_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_peer_proto_goTypes = []any{
-	(Step_Action)(0),               // 0: pycro.peer.v1.Step.Action
-	(ReturnFlow_Action)(0),         // 1: pycro.peer.v1.ReturnFlow.Action
-	(*Empty)(nil),                  // 2: pycro.peer.v1.Empty
-	(*Cause)(nil),                  // 3: pycro.peer.v1.Cause
-	(*Epoch)(nil),                  // 4: pycro.peer.v1.Epoch
-	(*Comparison)(nil),             // 5: pycro.peer.v1.Comparison
-	(*Greeting)(nil),               // 6: pycro.peer.v1.Greeting
-	(*Interval)(nil),               // 7: pycro.peer.v1.Interval
-	(*Window)(nil),                 // 8: pycro.peer.v1.Window
-	(*Frame)(nil),                  // 9: pycro.peer.v1.Frame
-	(*Computation)(nil),            // 10: pycro.peer.v1.Computation
-	(*Disjoint)(nil),               // 11: pycro.peer.v1.Disjoint
-	(*Opening)(nil),                // 12: pycro.peer.v1.Opening
-	(*Demand)(nil),                 // 13: pycro.peer.v1.Demand
-	(*Price)(nil),                  // 14: pycro.peer.v1.Price
-	(*Crossing)(nil),               // 15: pycro.peer.v1.Crossing
-	(*Extension)(nil),              // 16: pycro.peer.v1.Extension
-	(*Step)(nil),                   // 17: pycro.peer.v1.Step
-	(*Trouble)(nil),                // 18: pycro.peer.v1.Trouble
-	(*Tally)(nil),                  // 19: pycro.peer.v1.Tally
-	(*PathSince)(nil),              // 20: pycro.peer.v1.PathSince
-	(*EndComparison)(nil),          // 21: pycro.peer.v1.EndComparison
-	(*Inventory)(nil),              // 22: pycro.peer.v1.Inventory
-	(*ReturnState)(nil),            // 23: pycro.peer.v1.ReturnState
-	(*ReturnFlow)(nil),             // 24: pycro.peer.v1.ReturnFlow
-	(*ReturnOutcome)(nil),          // 25: pycro.peer.v1.ReturnOutcome
-	(*SiteNews)(nil),               // 26: pycro.peer.v1.SiteNews
-	(*SiteReceipt)(nil),            // 27: pycro.peer.v1.SiteReceipt
-	(*PacketError)(nil),            // 28: pycro.peer.v1.PacketError
-	(*Test)(nil),                   // 29: pycro.peer.v1.Test
-	(*TestOutcome)(nil),            // 30: pycro.peer.v1.TestOutcome
-	(*Computation_Tree)(nil),       // 31: pycro.peer.v1.Computation.Tree
-	(*Computation_Bottleneck)(nil), // 32: pycro.peer.v1.Computation.Bottleneck
-	(*Computation_PickRoot)(nil),   // 33: pycro.peer.v1.Computation.PickRoot
-	(*Computation_Paths)(nil),      // 34: pycro.peer.v1.Computation.Paths
-	(*Computation_Query)(nil),      // 35: pycro.peer.v1.Computation.Query
-	(*SiteNews_List)(nil),          // 36: pycro.peer.v1.SiteNews.List
-	(*SiteNews_Routes)(nil),        // 37: pycro.peer.v1.SiteNews.Routes
+	(Disjoint_Part)(0),             // 0: pycro.peer.v1.Disjoint.Part
+	(Step_Action)(0),               // 1: pycro.peer.v1.Step.Action
+	(ReturnFlow_Action)(0),         // 2: pycro.peer.v1.ReturnFlow.Action
+	(*Empty)(nil),                  // 3: pycro.peer.v1.Empty
+	(*Cause)(nil),                  // 4: pycro.peer.v1.Cause
+	(*Epoch)(nil),                  // 5: pycro.peer.v1.Epoch
+	(*Comparison)(nil),             // 6: pycro.peer.v1.Comparison
+	(*Greeting)(nil),               // 7: pycro.peer.v1.Greeting
+	(*Interval)(nil),               // 8: pycro.peer.v1.Interval
+	(*Window)(nil),                 // 9: pycro.peer.v1.Window
+	(*Frame)(nil),                  // 10: pycro.peer.v1.Frame
+	(*Computation)(nil),            // 11: pycro.peer.v1.Computation
+	(*Disjoint)(nil),               // 12: pycro.peer.v1.Disjoint
+	(*Opening)(nil),                // 13: pycro.peer.v1.Opening
+	(*Demand)(nil),                 // 14: pycro.peer.v1.Demand
+	(*Price)(nil),                  // 15: pycro.peer.v1.Price
+	(*Crossing)(nil),               // 16: pycro.peer.v1.Crossing
+	(*Extension)(nil),              // 17: pycro.peer.v1.Extension
+	(*Step)(nil),                   // 18: pycro.peer.v1.Step
+	(*Trouble)(nil),                // 19: pycro.peer.v1.Trouble
+	(*Tally)(nil),                  // 20: pycro.peer.v1.Tally
+	(*PathSince)(nil),              // 21: pycro.peer.v1.PathSince
+	(*EndComparison)(nil),          // 22: pycro.peer.v1.EndComparison
+	(*Inventory)(nil),              // 23: pycro.peer.v1.Inventory
+	(*ReturnState)(nil),            // 24: pycro.peer.v1.ReturnState
+	(*ReturnFlow)(nil),             // 25: pycro.peer.v1.ReturnFlow
+	(*ReturnOutcome)(nil),          // 26: pycro.peer.v1.ReturnOutcome
+	(*SiteNews)(nil),               // 27: pycro.peer.v1.SiteNews
+	(*SiteReceipt)(nil),            // 28: pycro.peer.v1.SiteReceipt
+	(*PacketError)(nil),            // 29: pycro.peer.v1.PacketError
+	(*Test)(nil),                   // 30: pycro.peer.v1.Test
+	(*TestOutcome)(nil),            // 31: pycro.peer.v1.TestOutcome
+	(*Computation_Tree)(nil),       // 32: pycro.peer.v1.Computation.Tree
+	(*Computation_Bottleneck)(nil), // 33: pycro.peer.v1.Computation.Bottleneck
+	(*Computation_PickRoot)(nil),   // 34: pycro.peer.v1.Computation.PickRoot
+	(*Computation_Paths)(nil),      // 35: pycro.peer.v1.Computation.Paths
+	(*Computation_Query)(nil),      // 36: pycro.peer.v1.Computation.Query
+	(*SiteNews_List)(nil),          // 37: pycro.peer.v1.SiteNews.List
+	(*SiteNews_Routes)(nil),        // 38: pycro.peer.v1.SiteNews.Routes
 }
 var file_peer_proto_depIdxs = []int32{
-	5,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
-	5,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
-	4,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
-	8,  // 3: pycro.peer.v1.Greeting.windows:type_name -> pycro.peer.v1.Window
-	7,  // 4: pycro.peer.v1.Window.during:type_name -> pycro.peer.v1.Interval
-	31, // 5: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
-	32, // 6: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
-	33, // 7: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
-	34, // 8: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
-	11, // 9: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
-	13, // 10: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
-	7,  // 11: pycro.peer.v1.Demand.during:type_name -> pycro.peer.v1.Interval
-	15, // 12: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
-	13, // 13: pycro.peer.v1.Extension.demand:type_name -> pycro.peer.v1.Demand
-	15, // 14: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
-	0,  // 15: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
-	15, // 16: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
-	15, // 17: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
-	4,  // 18: pycro.peer.v1.PathSince.epoch:type_name -> pycro.peer.v1.Epoch
-	4,  // 19: pycro.peer.v1.EndComparison.epoch:type_name -> pycro.peer.v1.Epoch
-	15, // 20: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
-	15, // 21: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
-	23, // 22: pycro.peer.v1.Inventory.returns:type_name -> pycro.peer.v1.ReturnState
-	1,  // 23: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
-	7,  // 24: pycro.peer.v1.ReturnFlow.during:type_name -> pycro.peer.v1.Interval
-	36, // 25: pycro.peer.v1.SiteNews.sites:type_name -> pycro.peer.v1.SiteNews.List
-	37, // 26: pycro.peer.v1.SiteNews.announced:type_name -> pycro.peer.v1.SiteNews.Routes
-	15, // 27: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
-	7,  // 28: pycro.peer.v1.Computation.Tree.during:type_name -> pycro.peer.v1.Interval
-	31, // 29: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
-	35, // 30: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
-	6,  // 31: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
-	9,  // 32: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
-	2,  // 33: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
-	10, // 34: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
-	12, // 35: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
-	16, // 36: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
-	17, // 37: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
-	18, // 38: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
-	19, // 39: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
-	20, // 40: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
-	22, // 41: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
-	24, // 42: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
-	26, // 43: pycro.peer.v1.Peer.ShareSites:input_type -> pycro.peer.v1.SiteNews
-	28, // 44: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
-	29, // 45: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
-	6,  // 46: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
-	2,  // 47: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
-	2,  // 48: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
-	4,  // 49: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
-	14, // 50: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
-	2,  // 51: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
-	2,  // 52: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
-	2,  // 53: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
-	2,  // 54: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
-	21, // 55: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
-	22, // 56: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
-	25, // 57: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
-	27, // 58: pycro.peer.v1.Peer.ShareSites:output_type -> pycro.peer.v1.SiteReceipt
-	2,  // 59: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
-	30, // 60: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
-	46, // [46:61] is the sub-list for method output_type
-	31, // [31:46] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	6,  // 0: pycro.peer.v1.Epoch.transit:type_name -> pycro.peer.v1.Comparison
+	6,  // 1: pycro.peer.v1.Epoch.ends:type_name -> pycro.peer.v1.Comparison
+	5,  // 2: pycro.peer.v1.Greeting.epoch:type_name -> pycro.peer.v1.Epoch
+	9,  // 3: pycro.peer.v1.Greeting.windows:type_name -> pycro.peer.v1.Window
+	8,  // 4: pycro.peer.v1.Window.during:type_name -> pycro.peer.v1.Interval
+	32, // 5: pycro.peer.v1.Computation.tree:type_name -> pycro.peer.v1.Computation.Tree
+	33, // 6: pycro.peer.v1.Computation.bottleneck:type_name -> pycro.peer.v1.Computation.Bottleneck
+	34, // 7: pycro.peer.v1.Computation.pick_root:type_name -> pycro.peer.v1.Computation.PickRoot
+	35, // 8: pycro.peer.v1.Computation.paths:type_name -> pycro.peer.v1.Computation.Paths
+	12, // 9: pycro.peer.v1.Computation.disjoint:type_name -> pycro.peer.v1.Disjoint
+	0,  // 10: pycro.peer.v1.Disjoint.part:type_name -> pycro.peer.v1.Disjoint.Part
+	14, // 11: pycro.peer.v1.Opening.demand:type_name -> pycro.peer.v1.Demand
+	8,  // 12: pycro.peer.v1.Demand.during:type_name -> pycro.peer.v1.Interval
+	16, // 13: pycro.peer.v1.Extension.crossing:type_name -> pycro.peer.v1.Crossing
+	14, // 14: pycro.peer.v1.Extension.demand:type_name -> pycro.peer.v1.Demand
+	16, // 15: pycro.peer.v1.Step.crossing:type_name -> pycro.peer.v1.Crossing
+	1,  // 16: pycro.peer.v1.Step.action:type_name -> pycro.peer.v1.Step.Action
+	16, // 17: pycro.peer.v1.Trouble.crossing:type_name -> pycro.peer.v1.Crossing
+	16, // 18: pycro.peer.v1.Tally.crossing:type_name -> pycro.peer.v1.Crossing
+	5,  // 19: pycro.peer.v1.PathSince.epoch:type_name -> pycro.peer.v1.Epoch
+	5,  // 20: pycro.peer.v1.EndComparison.epoch:type_name -> pycro.peer.v1.Epoch
+	16, // 21: pycro.peer.v1.Inventory.sent:type_name -> pycro.peer.v1.Crossing
+	16, // 22: pycro.peer.v1.Inventory.received:type_name -> pycro.peer.v1.Crossing
+	24, // 23: pycro.peer.v1.Inventory.returns:type_name -> pycro.peer.v1.ReturnState
+	2,  // 24: pycro.peer.v1.ReturnFlow.action:type_name -> pycro.peer.v1.ReturnFlow.Action
+	8,  // 25: pycro.peer.v1.ReturnFlow.during:type_name -> pycro.peer.v1.Interval
+	37, // 26: pycro.peer.v1.SiteNews.sites:type_name -> pycro.peer.v1.SiteNews.List
+	38, // 27: pycro.peer.v1.SiteNews.announced:type_name -> pycro.peer.v1.SiteNews.Routes
+	16, // 28: pycro.peer.v1.PacketError.crossing:type_name -> pycro.peer.v1.Crossing
+	8,  // 29: pycro.peer.v1.Computation.Tree.during:type_name -> pycro.peer.v1.Interval
+	32, // 30: pycro.peer.v1.Computation.Paths.over:type_name -> pycro.peer.v1.Computation.Tree
+	36, // 31: pycro.peer.v1.Computation.Paths.queries:type_name -> pycro.peer.v1.Computation.Query
+	7,  // 32: pycro.peer.v1.Peer.Hello:input_type -> pycro.peer.v1.Greeting
+	10, // 33: pycro.peer.v1.Peer.Deliver:input_type -> pycro.peer.v1.Frame
+	3,  // 34: pycro.peer.v1.Peer.Turn:input_type -> pycro.peer.v1.Empty
+	11, // 35: pycro.peer.v1.Peer.Compute:input_type -> pycro.peer.v1.Computation
+	13, // 36: pycro.peer.v1.Peer.Open:input_type -> pycro.peer.v1.Opening
+	17, // 37: pycro.peer.v1.Peer.Extend:input_type -> pycro.peer.v1.Extension
+	18, // 38: pycro.peer.v1.Peer.Advance:input_type -> pycro.peer.v1.Step
+	19, // 39: pycro.peer.v1.Peer.Report:input_type -> pycro.peer.v1.Trouble
+	20, // 40: pycro.peer.v1.Peer.Reprice:input_type -> pycro.peer.v1.Tally
+	21, // 41: pycro.peer.v1.Peer.CompareEnd:input_type -> pycro.peer.v1.PathSince
+	23, // 42: pycro.peer.v1.Peer.Audit:input_type -> pycro.peer.v1.Inventory
+	25, // 43: pycro.peer.v1.Peer.Return:input_type -> pycro.peer.v1.ReturnFlow
+	27, // 44: pycro.peer.v1.Peer.ShareSites:input_type -> pycro.peer.v1.SiteNews
+	29, // 45: pycro.peer.v1.Peer.RelayError:input_type -> pycro.peer.v1.PacketError
+	30, // 46: pycro.peer.v1.Peer.AwaitTest:input_type -> pycro.peer.v1.Test
+	7,  // 47: pycro.peer.v1.Peer.Hello:output_type -> pycro.peer.v1.Greeting
+	3,  // 48: pycro.peer.v1.Peer.Deliver:output_type -> pycro.peer.v1.Empty
+	3,  // 49: pycro.peer.v1.Peer.Turn:output_type -> pycro.peer.v1.Empty
+	5,  // 50: pycro.peer.v1.Peer.Compute:output_type -> pycro.peer.v1.Epoch
+	15, // 51: pycro.peer.v1.Peer.Open:output_type -> pycro.peer.v1.Price
+	3,  // 52: pycro.peer.v1.Peer.Extend:output_type -> pycro.peer.v1.Empty
+	3,  // 53: pycro.peer.v1.Peer.Advance:output_type -> pycro.peer.v1.Empty
+	3,  // 54: pycro.peer.v1.Peer.Report:output_type -> pycro.peer.v1.Empty
+	3,  // 55: pycro.peer.v1.Peer.Reprice:output_type -> pycro.peer.v1.Empty
+	22, // 56: pycro.peer.v1.Peer.CompareEnd:output_type -> pycro.peer.v1.EndComparison
+	23, // 57: pycro.peer.v1.Peer.Audit:output_type -> pycro.peer.v1.Inventory
+	26, // 58: pycro.peer.v1.Peer.Return:output_type -> pycro.peer.v1.ReturnOutcome
+	28, // 59: pycro.peer.v1.Peer.ShareSites:output_type -> pycro.peer.v1.SiteReceipt
+	3,  // 60: pycro.peer.v1.Peer.RelayError:output_type -> pycro.peer.v1.Empty
+	31, // 61: pycro.peer.v1.Peer.AwaitTest:output_type -> pycro.peer.v1.TestOutcome
+	47, // [47:62] is the sub-list for method output_type
+	32, // [32:47] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_peer_proto_init() }
@@ -2987,7 +3064,7 @@ func file_peer_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_peer_proto_rawDesc), len(file_peer_proto_rawDesc)),
-			NumEnums:      2,
+			NumEnums:      3,
 			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   1,

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/pycro-sdn/pycro/mpc"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -143,6 +145,8 @@ type Member struct {
 	HoldKeys concurrent.Map[string, ed25519.PublicKey]
 
 	spoilers spoilers
+	// shunned says until when.
+	shunned *lru.Cache[shunnedExit, time.Time]
 	// lowSince is when a domain last had only its reserve left for us.
 	lowSince atomic.Pointer[time.Time]
 }
@@ -151,7 +155,7 @@ type Member struct {
 func New(setting *leadership.Setting, cfg Config, mesh Mesh, network Network) *Member {
 	m := &Member{Setting: setting, Config: cfg, Mesh: mesh, Network: network, Computations: concurrent.NewLimiter(min(ownComputations, setting.Limits.PeerComputations))}
 	public, private, _ := ed25519.GenerateKey(nil) // crypto/rand never fails
-	m.HoldKey = private
+	m.HoldKey, m.shunned = private, NewLRU[shunnedExit, time.Time](maxShunned)
 	m.HoldKeys.Store(setting.Domain, public)
 	return m
 }

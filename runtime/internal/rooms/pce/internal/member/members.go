@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 )
 
 // MembersFor are the domains that compute for a request.
@@ -40,7 +41,7 @@ func (m *Member) Excluded(r *Request) (reasons []string) {
 // ignore what to leave out, and one that knows no bookings their interval.
 func (m *Member) lackOf(p peer.Status, r *Request) string {
 	switch {
-	case r.Disjoint != nil && !p.Backups:
+	case r.Disjoint != nil && !p.Backups, r.Disjoint.GetPart() != peerpb.Disjoint_WHOLE && !p.Binds:
 		return "runs a release that has no backups"
 	case m.RefuseOldPeers && !p.Binds:
 		return "runs a release that this domain refuses (refuse_old_peers)"

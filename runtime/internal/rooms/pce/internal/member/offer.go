@@ -19,8 +19,9 @@ type Offer struct {
 	Backup bool
 	// HoldKey is the source's at the time, so that it cannot change it at one domain to find it on a path.
 	HoldKey ed25519.PublicKey
-	// protected has the segments here that a backup was kept clear of.
+	// protected has the segments here that a backup was kept clear of, and beside names all their paths.
 	protected []*state.Segment
+	beside    string
 	Network   *topology.Snapshot
 	View      *topo.View
 	// headroom is as of then, and nil unless the claim names a flow.
@@ -43,20 +44,11 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 // its quota is spent. For a backup it admits those that are clear of the paths that it protects.
 func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
 	now = now.During(claim.Interval)
-	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, protected: m.State.LiveSegments(claim.Source, disjoint.GetPaths()), Network: now}
+	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, Network: now}
 	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
 	usable := now.Usable
-	if o.protected != nil {
-		var ends []string
-		for _, s := range o.protected {
-			if s.IsRoot() {
-				ends = append(ends, s.Hops[0].Switch)
-			}
-			if s.Exit == "" {
-				ends = append(ends, s.Hops[len(s.Hops)-1].Switch)
-			}
-		}
-		clearOf := topology.ClearOf(o.protected, disjoint.GetSwitches(), ends...)
+	if o.Backup {
+		clearOf := m.keepClear(o, disjoint)
 		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
 	}
 	if claim.Flow != "" {

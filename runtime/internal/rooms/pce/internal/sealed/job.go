@@ -68,6 +68,9 @@ func termsOf(source string, c *peerpb.Computation) garbled.Terms {
 	if during := peer.IntervalOf(over.GetDuring()); during.Timed() {
 		terms.Context = fmt.Appendf(terms.Context, " %d %d", during.Start, during.End)
 	}
+	if part := c.GetDisjoint().GetPart(); part != peerpb.Disjoint_WHOLE {
+		terms.Context = fmt.Appendf(terms.Context, " part %d", part)
+	}
 	return terms
 }
 
