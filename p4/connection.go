@@ -5,6 +5,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"regexp"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -133,8 +135,14 @@ func (e callError) Unwrap() error { return e.cause }
 
 func (e callError) Error() string {
 	s := status.Convert(e.cause)
+	if s.Code() == codes.Unavailable && plumbing.MatchString(s.Message()) {
+		return e.doing + ": " + strings.ReplaceAll(strings.TrimSuffix(plumbing.ReplaceAllString(s.Message(), ""), `"`), `\"`, `"`)
+	}
 	return fmt.Sprintf("%s: %v", e.doing, refusal(s.Code(), s.Message()))
 }
+
+// plumbing is what gRPC and Go's sockets put before the cause of a failed connection.
+var plumbing = regexp.MustCompile(`connection error: desc = "(transport: )?(Error while dialing: )?(dial tcp( \S+)?: (connect: )?)?`)
 
 func refusal(code codes.Code, message string) error {
 	if message == "" {
