@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -52,7 +53,11 @@ A kind is one that the list shows, or its first word: flow, segment, link, switc
 	show := t.run(func(ctx context.Context, s session, _ []string) error {
 		query, err := eventQueryOf(filters)
 		if err == nil {
-			err = s.dropOwnDomain(ctx, &query.Switch)
+			from, to, isLink := strings.Cut(query.Link, ",")
+			if err = s.dropOwnDomain(ctx, &query.Switch); isLink && err == nil {
+				err = s.dropOwnDomain(ctx, &from, &to)
+				query.Link = from + "," + to
+			}
 		}
 		if err != nil {
 			return err
@@ -109,6 +114,7 @@ func listEvents(ctx context.Context, s session, query api.EventQuery) error {
 	s.warn(page.Gaps)
 	switch {
 	case len(page.Events) == 0:
+		s.warn(unknownElements(ctx, s, query))
 		fmt.Fprintln(s.notes, "No event matches.")
 	case page.Next != 0:
 		s.noteNextPage(fmt.Sprint(page.Next))
@@ -116,6 +122,23 @@ func listEvents(ctx context.Context, s session, query api.EventQuery) error {
 		fmt.Fprintf(s.notes, "There are earlier ones: go back with --before %d\n", page.Previous)
 	}
 	return err
+}
+
+// unknownElements keeps a misspelt name from looking like a quiet night. One that has been removed may have events.
+func unknownElements(ctx context.Context, s session, query api.EventQuery) (warnings []string) {
+	link := element{Interlink: query.Link}
+	if from, to, isLink := strings.Cut(query.Link, ","); isLink {
+		link = linkBetween(from, to)
+	}
+	for _, named := range []element{{Switch: query.Switch}, link} {
+		if named == (element{}) {
+			continue
+		}
+		if outline, err := s.Outline(ctx); err == nil && named.mustExist(outline) != nil {
+			warnings = append(warnings, named.mustExist(outline).Error())
+		}
+	}
+	return warnings
 }
 
 func eventTime(e api.Event) string { return e.Time.Local().Format(eventTimeLayout) }
