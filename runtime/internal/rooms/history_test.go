@@ -91,6 +91,20 @@ func TestEachMoveOfAFlowNamesItsCause(t *testing.T) {
 	})
 }
 
+func TestACutThatTheFarEndReportsFirstIsStillOurOwn(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		a := f.Domains["a"]
+		expectEvents(f, "a", ofFlow, func() {
+			resume := a.Stall(func(c state.Command) bool { return c.SetPaths != nil || c.Hold != nil })
+			f.Must(a.Signalling.Mark([]state.Key{{Path: a.State.Flow("f").Paths[0].ID}}, state.Broken))
+			f.SetLink("a/g1", "x/w", false)
+			time.Sleep(time.Second)
+			resume()
+		}, "flow_moved link_down ax")
+	})
+}
+
 func TestTimeDownOutlivesALeader(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		f.Add(f.Spec("f", "a/s2", "b/t", 0))

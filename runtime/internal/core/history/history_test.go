@@ -184,6 +184,13 @@ func TestEveryKindAndCauseMakesASentence(t *testing.T) {
 			}
 		}
 	}
+	old := &api.Placement{Cost: 3, Paths: []api.PlacedPath{{ID: "p", Switches: []string{"s"}}}}
+	if text := sentence(&api.Event{Kind: api.EventFlowDeleted, Flow: "f", Before: "best effort", Old: old}); text != `flow "f" was deleted; before: best effort, on s (path p), cost 3` {
+		t.Errorf("got %s", text)
+	}
+	if text := sentence(&api.Event{Kind: api.EventSegmentRemoved, Old: old}); !strings.HasSuffix(text, "cost 3 here") {
+		t.Errorf("got %s", text)
+	}
 	if text := sentence(&api.Event{Kind: "of_a_later_release", Name: "100%s"}); text != `of a later release "100%s"` {
 		t.Errorf("got %s", text)
 	}

@@ -185,6 +185,10 @@ func (w witness) blame(e *api.Event, s *state.Segment) {
 	if reason.Cause == "" && ofFault != nil {
 		if reason = *ofFault; reason.Cause == api.BecauseRemoteFailure || reason.Cause == api.BecauseRemoteChange {
 			reason.Interlink = cmp.Or(reason.Interlink, s.Exit)
+			// The far end of a cut interlink may have reported it before our own probes did.
+			if slices.Contains(w.Conditions().Down, state.Lane{Interlink: reason.Interlink}) {
+				reason.Cause = api.BecauseLinkDown
+			}
 		}
 	}
 	e.Cause, e.Element, e.Since = cmp.Or(reason.Cause, api.BecauseUnrecorded), reason.Element, reason.At

@@ -103,11 +103,20 @@ func sentence(e *api.Event) string {
 	} else if e.Time.Sub(e.Since) > time.Minute && !e.Since.IsZero() {
 		parts = append(parts, "that was "+e.Time.Sub(e.Since).Round(time.Second).String()+" earlier")
 	}
-	for _, side := range [][2]string{{"before", e.Before}, {"before", describePlacement(e.Old)}, {"now", e.After}, {"now", describePlacement(e.New)}} {
-		if side[1] != "" {
-			parts = append(parts, side[0]+": "+strings.ReplaceAll(side[1], "\n", ", "))
+	side := func(name, text string, p *api.Placement) {
+		way := describePlacement(p)
+		if p != nil && strings.HasPrefix(string(e.Kind), "segment_") {
+			way += " here" // a flow's cost is that of its whole paths
+		}
+		if text != "" && way != "" {
+			text += ", on "
+		}
+		if text += way; text != "" {
+			parts = append(parts, name+": "+strings.ReplaceAll(text, "\n", ", "))
 		}
 	}
+	side("before", e.Before, e.Old)
+	side("now", e.After, e.New)
 	return strings.Join(parts, "; ")
 }
 
