@@ -6,9 +6,11 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
 )
 
 // putOff is records.putOff for a step that began under a version of the membership.
@@ -128,6 +130,9 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, f.Interval, m.Members.Version(), m.freed.Load()}, search)
 	} else {
 		err = search()
+	}
+	if err != nil && carry(m.State, f.Paths) && faultOf(m.State, f.Backups) == state.Sound {
+		clock.Sleep(ctx, signalling.Linger) // a drain of a switch at either end hits the backup too, and that word may be on its way
 	}
 	if err != nil && ctx.Err() == nil && faultOf(m.State, f.Backups) == state.Sound {
 		m.records.add(f.Name, place) // which releases the old paths
