@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -27,20 +28,20 @@ func init() {
 
 func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Command {
 	t := newTarget(g, cmd)
-	var dryRun bool
+	var trial whatIf
 	var during topo.Interval
 	var port portFlag
-	addDryRunFlag(cmd, &dryRun)
+	trial.addFlags(cmd)
 	addIntervalFlags(cmd.PersistentFlags(), &during, map[bool]string{true: "drain it", false: "cancel its maintenance"}[drained])
 	drain := func(what func(args []string) api.Drain) func(*cobra.Command, []string) error {
 		return t.run(func(ctx context.Context, s session, args []string) error {
 			d := what(args)
 			d.Drained, d.Interval, d.Port, d.VLAN = drained, during, port.number, port.vlan
-			if err := s.dropOwnDomain(ctx, &d.Switch, &d.Neighbor); err != nil {
+			if err := cmp.Or(trial.check(), s.dropOwnDomain(ctx, &d.Switch, &d.Neighbor)); err != nil {
 				return err
 			}
-			if dryRun {
-				return previewDrain(ctx, s, cmd.Name(), d)
+			if trial.dryRun {
+				return previewDrain(ctx, s, cmd.Name(), d, trial)
 			}
 			return applyDrain(ctx, s, d)
 		})
@@ -87,7 +88,7 @@ func applyDrain(ctx context.Context, s session, d api.Drain) error {
 	return s.confirm("undrained %s%s", what, stillPlanned(before, what))
 }
 
-func previewDrain(ctx context.Context, s session, verb string, d api.Drain) error {
+func previewDrain(ctx context.Context, s session, verb string, d api.Drain, trial whatIf) error {
 	overview, err := s.Overview(ctx)
 	if err != nil {
 		return err
@@ -96,7 +97,23 @@ func previewDrain(ctx context.Context, s session, verb string, d api.Drain) erro
 	if err := what.mustExist(overview); err != nil {
 		return err
 	}
-	return s.confirm("would %s %s; paths on it: %d. %s", verb, what, pathCounts(overview)[what], dryRunNote)
+	forecast, err := trial.forecast(ctx, s, api.ForecastQuery{Drain: &d})
+	if err != nil {
+		return err
+	}
+	headline := fmt.Sprintf("would %s %s; paths on it: %d", verb, what, pathCounts(overview)[what])
+	if d.Port != 0 {
+		headline = fmt.Sprintf("would %s one %s", verb, what)
+	}
+	return printResult(s.printer, previewedDrain{headline + ". " + dryRunNote, forecast}, func(t *table) {
+		t.row(headline)
+		describeForecast(t, forecast)
+	})
+}
+
+type previewedDrain struct {
+	Done     string        `json:"done"`
+	Forecast *api.Forecast `json:"forecast,omitempty"`
 }
 
 // namedNeighbor keeps an empty shell variable from draining a whole switch.

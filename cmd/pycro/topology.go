@@ -26,7 +26,7 @@ func newTopologyCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "topology", Short: "Show or replace a running domain's network"}
 	t := newTarget(g, cmd)
 	var revision uint64
-	var dryRun bool
+	var trial whatIf
 	apply := &cobra.Command{
 		Use:   "apply FILE",
 		Short: "Replace the network, and move the flows that must move",
@@ -38,11 +38,11 @@ Policies in the file replace the present ones. A file without the key
 		Example: "  pycro topology apply network.yaml --dry-run\n  generate-network | pycro topology apply -",
 		Args:    cobra.ExactArgs(1),
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
-			return applyTopology(ctx, s, args[0], revision, dryRun)
+			return applyTopology(ctx, s, args[0], revision, trial)
 		}),
 	}
 	apply.Flags().Uint64Var(&revision, "revision", 0, "fail unless this is the present revision")
-	addDryRunFlag(apply, &dryRun)
+	trial.addFlags(apply)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the network as a file that apply takes",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showTopology),
@@ -53,7 +53,7 @@ Policies in the file replace the present ones. A file without the key
 func newPolicyCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{Use: "policy", Short: "Show or replace a running domain's policies"}
 	t := newTarget(g, cmd)
-	var dryRun bool
+	var trial whatIf
 	apply := &cobra.Command{
 		Use: "apply FILE", Short: "Replace the policies, and move the flows that must move",
 		Long: `Replace the policies, and move the flows that must move. The file is like
@@ -64,10 +64,10 @@ func newPolicyCommand(g *globals) *cobra.Command {
 and "policies: []" removes them all. The file "-" is standard input.`,
 		Args: cobra.ExactArgs(1),
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
-			return applyPolicies(ctx, s, args[0], dryRun)
+			return applyPolicies(ctx, s, args[0], trial)
 		}),
 	}
-	addDryRunFlag(apply, &dryRun)
+	trial.addFlags(apply)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the policies as a file that apply takes",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showPolicies),
@@ -108,7 +108,7 @@ func showPolicies(ctx context.Context, s session, _ []string) error {
 	return errors.Join(encoder.Encode(file), encoder.Close())
 }
 
-func applyTopology(ctx context.Context, s session, path string, revision uint64, dryRun bool) error {
+func applyTopology(ctx context.Context, s session, path string, revision uint64, trial whatIf) error {
 	var domain topo.Domain
 	doc, err := decodeFile(path, &domain)
 	if err != nil {
@@ -121,10 +121,10 @@ func applyTopology(ctx context.Context, s session, path string, revision uint64,
 	if !doc.Has("policies") {
 		domain.Policies = network.Domain.Policies
 	}
-	return applyNetwork(ctx, s, doc, network.Domain, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain, DryRun: dryRun})
+	return applyNetwork(ctx, s, doc, network.Domain, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain}, trial)
 }
 
-func applyPolicies(ctx context.Context, s session, path string, dryRun bool) error {
+func applyPolicies(ctx context.Context, s session, path string, trial whatIf) error {
 	var file policyFile
 	doc, err := decodeFile(path, &file)
 	if err != nil {
@@ -138,13 +138,17 @@ func applyPolicies(ctx context.Context, s session, path string, dryRun bool) err
 		return err
 	}
 	before := network.Domain.Clone()
-	network.Domain.Policies, network.DryRun = file.Policies, dryRun
-	return applyNetwork(ctx, s, doc, before, network)
+	network.Domain.Policies = file.Policies
+	return applyNetwork(ctx, s, doc, before, network, trial)
 }
 
 // applyNetwork leaves validation to the domain, which knows the federation, and
 // points its complaint at a line of the file.
-func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *topo.Domain, network api.Network) error {
+func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *topo.Domain, network api.Network, trial whatIf) error {
+	if err := trial.check(); err != nil {
+		return err
+	}
+	network.DryRun = trial.dryRun
 	applied, err := s.ApplyNetwork(ctx, network)
 	if api.CodeOf(err) == api.CodeInvalid {
 		complaint := printable(err.Error())
@@ -165,10 +169,13 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 	if err != nil {
 		return err
 	}
+	var forecast *api.Forecast
 	if !applied.DryRun {
 		defer s.noteUnprogrammed(ctx)
+	} else if forecast, err = trial.forecast(ctx, s, api.ForecastQuery{Network: &network}); err != nil {
+		return err
 	}
-	return printResult(s.printer, appliedNetwork{applied, changes}, func(t *table) {
+	return printResult(s.printer, appliedNetwork{applied, changes, forecast}, func(t *table) {
 		d := applied.Domain
 		counts := fmt.Sprintf("(switches %d, links %d, policies %d)", len(d.Switches), len(d.Links), len(d.Policies))
 		if !applied.DryRun {
@@ -183,13 +190,14 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 		} else {
 			t.row("would be accepted " + counts)
 		}
-		t.row(dryRunNote)
+		describeForecast(t, forecast)
 	})
 }
 
 type appliedNetwork struct {
 	api.Network
-	Changes []netdiff.Change `json:"changes"`
+	Changes  []netdiff.Change `json:"changes"`
+	Forecast *api.Forecast    `json:"forecast,omitempty"`
 }
 
 // complaintForm matches a message that starts with a place, like "links[3].cost: ".

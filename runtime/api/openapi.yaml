@@ -186,6 +186,22 @@ paths:
       responses:
         "204": {$ref: "#/components/responses/Done"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/forecasts:
+    post:
+      operationId: forecast
+      summary: Say what a drain or another network would do to the paths here, and change nothing
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/ForecastQuery"}
+      responses:
+        "200":
+          description: The forecast.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Forecast"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/federation:
     get:
       operationId: getFederation
@@ -797,6 +813,44 @@ components:
         start: {$ref: "#/components/schemas/Time"}
         end: {$ref: "#/components/schemas/Time"}
         drained: {type: boolean, description: "False takes it back into service, or with a start or an end cancels the windows that overlap them."}
+    ForecastQuery:
+      type: object
+      description: It has either a drain or a network.
+      properties:
+        drain: {$ref: "#/components/schemas/Drain"}
+        network: {$ref: "#/components/schemas/Network"}
+        ask: {type: boolean, description: "Have the other domains compute the new paths of this domain's flows, against its budgets."}
+    Forecast:
+      type: object
+      required: [impacts, summary, unknown]
+      properties:
+        impacts:
+          type: array
+          description: One for each flow, each flow's backup, and each segment of another domain's path that is touched. The worst is first.
+          items:
+            type: object
+            required: [fate, cause, switches, message]
+            properties:
+              flow: {type: string, description: For a flow that starts here.}
+              source: {type: string, description: "With path, for any other."}
+              path: {type: string}
+              backup: {type: boolean, description: "It is about a backup, which carries no traffic."}
+              bandwidth: {type: integer}
+              start: {$ref: "#/components/schemas/Time"}
+              end: {$ref: "#/components/schemas/Time"}
+              fate: {type: string, enum: [down, stays, new_path, backup, repaired]}
+              breaks_booking: {type: boolean}
+              cause: {type: string, description: "As in an event, with switch, neighbor and interlink."}
+              switch: {type: string}
+              neighbor: {type: string}
+              interlink: {type: string}
+              switches: {type: array, items: {type: string}, description: The way that is touched.}
+              detour: {type: array, items: {type: string}}
+              cost: {type: integer, description: "Of the flow's cheapest path afterwards, if the other domains were asked."}
+              message: {type: string, description: For people. Its wording may change.}
+        summary: {type: string}
+        unknown: {type: array, items: {type: string}, description: What the forecast cannot know.}
+        computations: {type: integer, description: How many the other domains were asked for.}
     Windows:
       type: array
       description: Drains with a start or an end.

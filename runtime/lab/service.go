@@ -127,3 +127,9 @@ func (l leaderOf) ExtendFlow(ctx context.Context, name string, end topo.Instant)
 		return controller.PortfolioOf(s).ExtendFlow(ctx, name, end)
 	})
 }
+
+func (l leaderOf) Forecast(ctx context.Context, q api.ForecastQuery) (api.Forecast, error) {
+	return ask(ctx, l.site, func(s *controller.Controller) (api.Forecast, error) {
+		return controller.PortfolioOf(s).Forecast(ctx, q)
+	})
+}

@@ -12,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/apply"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/bookings"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/forecast"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/meshes"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/returns"
@@ -23,6 +24,7 @@ import (
 // Rooms are those of one leadership. Each calls only those listed after it.
 type Rooms struct {
 	Usage      *usage.Meter
+	Forecaster *forecast.Forecaster
 	Applier    *apply.Applier
 	Bookings   *bookings.Timekeeper
 	Meshes     *meshes.Keeper
@@ -77,6 +79,7 @@ func (r *Rooms) Wire(cfg Config) (err error) {
 	r.Meshes = meshes.New(meshes.Config{Setting: setting, Flows: r.Flows, Peers: term.Mesh, Network: r.Topology})
 	r.Applier, r.Usage = apply.New(setting, r.Returns, r.Flows), usage.New(setting)
 	r.Bookings = bookings.New(setting, r.Returns)
+	r.Forecaster = forecast.New(setting, r.Topology, r.Flows)
 	*handler = Handler{r.Returns, r.PCE, r.Signalling, r.Meshes}
 	return nil
 }

@@ -68,6 +68,15 @@ func (m *Machine) Restore(r io.Reader) error {
 		return fmt.Errorf("the snapshot cannot be read: %w", err)
 	}
 
+	t := s.tables()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.watchers.restored(&m.meshTables, &t.meshTables)
+	m.tables, m.unreadable = t, nil
+	return nil
+}
+
+func (s *snapshot) tables() tables {
 	t := newTables()
 	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
 	t.settings, t.history = s.Settings, historyOf(s.Events)
@@ -83,12 +92,7 @@ func (m *Machine) Restore(r io.Reader) error {
 	for _, segment := range s.Segments {
 		t.indexSegment(nil, segment)
 	}
-
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.watchers.restored(&m.meshTables, &t.meshTables)
-	m.tables, m.unreadable = t, nil
-	return nil
+	return t
 }
 
 // check refuses what would crash the indexes.

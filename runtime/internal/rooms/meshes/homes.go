@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/topo"
@@ -48,14 +49,16 @@ func fitnessOf(h topo.Host, now *topology.Snapshot, sessionsDown []netip.Addr) (
 	return fit, ""
 }
 
-// chooseHomes moves a dual-homed site only to an entry that is fitter than the one
+func (k *Keeper) chooseHomes(context.Context) error { return ChooseHomes(k.Setting, k.Network.Now()) }
+
+// ChooseHomes moves a dual-homed site only to an entry that is fitter than the one
 // that serves it, since each move costs packets.
-func (k *Keeper) chooseHomes(context.Context) error {
-	conditions := k.State.Conditions()
+func ChooseHomes(setting *leadership.Setting, now *topology.Snapshot) error {
+	conditions := setting.State.Conditions()
 	if len(conditions.Standby) == 0 {
 		return nil
 	}
-	now, best := k.Network.Now(), map[netip.Prefix]topo.Host{}
+	best := map[netip.Prefix]topo.Host{}
 	for _, h := range conditions.Domain.Hosts {
 		if conditions.Serves(h) {
 			continue
@@ -79,5 +82,5 @@ func (k *Keeper) chooseHomes(context.Context) error {
 		change.Serve.Homes = append(change.Serve.Homes, state.HomeOf(h))
 		change.Events = append(change.Events, &api.Event{Kind: api.EventMeshSiteMoved, Name: site.String(), Detail: problem, Before: old.At().Describe(), After: h.At().Describe()})
 	}
-	return k.Log.Apply(change)
+	return setting.Log.Apply(change)
 }

@@ -39,6 +39,9 @@ type (
 	Config = member.Config
 )
 
+// ErrSharedTrees means that a quote was refused before any other domain was asked.
+var ErrSharedTrees = trees.ErrShared
+
 // Signaller holds the paths that are found.
 type Signaller interface {
 	Expect(path string, origin signalling.Origin) (done func())

@@ -40,6 +40,11 @@ func (r *repairer) checkSegments(context.Context) error {
 	for _, check := range r.programming.All() {
 		check(now)
 	}
+	return r.triage(now, func(key state.Key) { r.queue.Add(key) })
+}
+
+// triage marks the segments that no repair could help, and hands the others that need work to repair.
+func (r *repairer) triage(now *topology.Snapshot, repair func(state.Key)) error {
 	type trouble struct {
 		fault state.Fault
 		why   state.Reason
@@ -60,7 +65,7 @@ func (r *repairer) checkSegments(context.Context) error {
 			t := trouble{fault, now.Why(seg, fault)}
 			worse[t] = append(worse[t], seg.Key)
 		} else if fault > seg.Fault || seg.Alternate != nil {
-			r.queue.Add(seg.Key)
+			repair(seg.Key)
 		}
 	}
 	for t, keys := range worse {
@@ -83,9 +88,25 @@ func (r *repairer) mayRepair(now *topology.Snapshot, seg *state.Segment) bool {
 	return seg.State == api.SegmentCommitted && obstacle > seg.Fault && obstacle != state.Forbidden && r.Log.MayWrite(state.Format2)
 }
 
-// repair moves a segment off what is down or drained, or else records its fault.
 func (r *repairer) repair(ctx context.Context, key state.Key) error {
-	now, seg := r.network.Now(), r.State.Segment(key)
+	now := r.network.Now()
+	if err := r.moveOrMark(ctx, now, key); err != nil {
+		return err
+	}
+	seg := r.State.Segment(key)
+	if !seg.Live() {
+		return nil
+	}
+	if r.network.Now().Fault(seg) > max(seg.Fault, now.Fault(seg)) {
+		r.queue.Add(key)
+		return nil
+	}
+	return r.dropAlternate(ctx, seg)
+}
+
+// moveOrMark moves a segment off what is down or drained, or else records its fault.
+func (r *repairer) moveOrMark(ctx context.Context, now *topology.Snapshot, key state.Key) error {
+	seg := r.State.Segment(key)
 	if seg.Live() && r.mayRepair(now, seg) {
 		if route, fault := r.findRoute(now, seg); fault < now.Obstacle(seg) {
 			obstacle := now.Obstacle(seg)
@@ -114,15 +135,9 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	}
 	// The route that it has now was found on this network. A later one gets its own check.
 	if fault := now.Fault(seg); fault > seg.Fault {
-		if err := mark(r.Log, []state.Key{key}, fault, now.Why(seg, fault)); err != nil {
-			return err
-		}
+		return mark(r.Log, []state.Key{key}, fault, now.Why(seg, fault))
 	}
-	if r.network.Now().Fault(seg) > max(seg.Fault, now.Fault(seg)) {
-		r.queue.Add(key)
-		return nil
-	}
-	return r.dropAlternate(ctx, seg)
+	return nil
 }
 
 // findRoute looks for a route with free bandwidth that shares no risk with the segment's

@@ -51,6 +51,7 @@ func TestDescriptionHasExactlyTheFieldsOfTheMessages(t *testing.T) {
 		reflect.TypeFor[api.Federation](), reflect.TypeFor[api.FederationProposal](),
 		reflect.TypeFor[api.SegmentPage](), reflect.TypeFor[api.LinkPage](), reflect.TypeFor[api.EventPage](),
 		reflect.TypeFor[api.FlowSet](), reflect.TypeFor[api.FlowChanges](), reflect.TypeFor[api.UsageReport](), reflect.TypeFor[api.CalendarList](),
+		reflect.TypeFor[api.ForecastQuery](), reflect.TypeFor[api.Forecast](),
 	} {
 		compareFields(t, message.Name(), message, schemas[message.Name()].Value)
 	}

@@ -15,6 +15,7 @@ type Portfolio interface {
 	ApplyFlows(context.Context, api.FlowSet) (api.FlowChanges, error)
 	Usage(context.Context, api.UsageQuery) (api.UsageReport, error)
 	Calendars(context.Context, api.CalendarQuery) (api.CalendarList, error)
+	Forecast(context.Context, api.ForecastQuery) (api.Forecast, error)
 	ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error)
 }
 
@@ -24,6 +25,7 @@ func (s *server) portfolioRoutes() []route {
 	}
 	return []route{
 		{pattern: "PUT /v1/flows", run: withBody(s.applyFlows), maxBody: maxFlowSetBody, repeatable: true},
+		{pattern: "POST /v1/forecasts", run: withBody(s.forecast), maxBody: maxNetworkBody, repeatable: true},
 		{pattern: "GET /v1/usage", run: s.usage},
 		{pattern: "GET /v1/calendars", run: s.calendars, lists: true},
 	}
@@ -50,4 +52,20 @@ func (s *server) calendars(c call) response {
 		return failure(err)
 	}
 	return result(s.Portfolio.Calendars(c.Context(), query))
+}
+
+type forecastBody struct {
+	api.ForecastQuery
+	Drain *drainBody `json:"drain"`
+}
+
+func (s *server) forecast(c call, body forecastBody) response {
+	if body.Drain != nil {
+		if body.Drain.Drained == nil {
+			return failure(api.Errorf(api.CodeInvalid, "drain.drained is missing"))
+		}
+		body.ForecastQuery.Drain = &body.Drain.Drain
+		body.ForecastQuery.Drain.Drained = *body.Drain.Drained
+	}
+	return result(s.Portfolio.Forecast(c.Context(), body.ForecastQuery))
 }

@@ -93,6 +93,28 @@ func TestLabPageInABrowser(t *testing.T) {
 		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Switch: "detour"}))
 		b.await(`!shows("#problems", "drained")`)
 	})
+	b.step("a drain and a policy are forecast", func() {
+		b.find("x/short")
+		b.press("#details button", "What if it is drained?")
+		b.see("#forecast", "west > short > east becomes west > detour > east")
+		suppose := func(file string) {
+			b.await(`(document.querySelector("#suppose").elements.file.value = %q, true)`, file)
+			b.press("#suppose button", "")
+		}
+		suppose("policies: [{deny: true}]")
+		b.see("#forecast", "Choose a domain's view")
+		view("a", "What a knows")
+		suppose("policies: [{deny: true}]")
+		b.see("#forecast", "1 would go down")
+		b.await(`shows("#forecast", "hit=1") && !window.hit`)
+		suppose("policies: [{avoid: [nowhere]}]")
+		b.see("#forecast .problem", `unknown switch "nowhere"`)
+		suppose("policies: [{transit_cost: 2, match: {class: other}}]")
+		b.see("#forecast", "No flow or segment would have to move")
+		b.press("#forecast button", "×")
+		b.do(chromedp.Click(chromedp.CSS(`#views input[value=""]`)))
+		b.await(`shows("#caption", "The whole lab") && !shows("#forecast", "") && (document.activeElement.blur(), true)`)
+	})
 	b.step("a link is cut and mended", func() {
 		b.find("east - short")
 		b.see("#details h3", "x/short")

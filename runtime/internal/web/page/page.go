@@ -73,6 +73,7 @@ func newHandler(s *server) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(files))
 	mux.HandleFunc("GET /page/view", s.serveView)
+	mux.HandleFunc("POST /page/forecasts", s.serveForecast)
 	if s.apply != nil {
 		mux.HandleFunc("POST /page/events", s.serveAction)
 	}

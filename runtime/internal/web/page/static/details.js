@@ -1,6 +1,7 @@
 // The panel about what is chosen.
 
 import { bar, button, element, facts, named } from './dom.js';
+import { drainButton } from './forecast.js';
 import { badge, heading, ofKind, rows } from './lists.js';
 import { aboutMesh } from './mesh.js';
 import { count, flowState, flowTitle, plain, rate, sentence, verdict } from './words.js';
@@ -50,6 +51,7 @@ function aboutSwitch(context, i) {
   const { model, lab } = context;
   const node = model.scene.nodes[i];
   const key = model.keys.switch[i];
+  const domain = model.scene.domains[node.domain];
   return [
     title(context, node.gateway ? 'Gateway' : 'Switch', named(key)),
     facts([
@@ -58,6 +60,7 @@ function aboutSwitch(context, i) {
       ['Prefixes', node.prefixes?.join(', ')],
     ]),
     lab && actions(button('', () => lab.propose('src', key), 'Flow from here'), button('', () => lab.propose('dst', key), 'Flow to here')),
+    domain.open && actions(drainButton(domain.name, { switch: node.name, drained: true }, `switch ${node.name}`)),
     heading('Links', model.linksAt[i].length),
     ...rows(context, ofKind('link', model.linksAt[i])),
     ...flowsOver(context, [i]),
@@ -76,8 +79,19 @@ function aboutLink(context, i) {
     ...arcs.map((arc) => aboutArc(context, arc)),
     closed > 0 && element('p', 'note', "Each direction's bandwidth and load are known only to the domain that sends."),
     lab && closed < 2 && actions(state.endsWith('down') ? lab.mendButton(a, b) : lab.cutButton(a, b)),
+    actions(...drainButtons(context, i)),
     ...flowsOver(context, ends),
   ];
+}
+
+/** Each domain knows what its own drain would do. @param {Context} context @param {number} i @returns {Child[]} */
+function drainButtons({ model: { scene } }, i) {
+  const { ends, names } = scene.links[i];
+  const [a, b] = ends.map((end) => scene.nodes[end]);
+  const owners = [a, b].map((node) => scene.domains[node.domain]).filter((domain) => domain.open);
+  if (!names) return [drainButton(scene.domains[a.domain].name, { switch: a.name, neighbor: b.name, drained: true }, `link ${a.name} – ${b.name}`)];
+  return owners.flatMap((owner) => names.map((interlink) =>
+    drainButton(owner.name, { interlink, drained: true }, `interlink ${interlink}`, `What if ${owner.name} drains ${names.length > 1 ? interlink : 'it'}?`)));
 }
 
 /** @param {Context} context @param {Arc} arc */

@@ -3,6 +3,7 @@
 import { details } from './details.js';
 import { byID, element, patch } from './dom.js';
 import { Feed } from './feed.js';
+import { takeFiles } from './forecast.js';
 import { health } from './health.js';
 import { Lab } from './lab.js';
 import { detours, flowList, fullest, problems, results } from './lists.js';
@@ -152,7 +153,7 @@ function switchTheme() {
 /** @param {KeyboardEvent} event */
 function press(event) {
   const { target, key } = event;
-  const typing = target instanceof HTMLInputElement && target.type !== 'radio' && target.type !== 'checkbox';
+  const typing = target instanceof HTMLTextAreaElement || target instanceof HTMLInputElement && target.type !== 'radio' && target.type !== 'checkbox';
   const firstResult = byID('results').querySelector('button');
   const row = target instanceof Element ? target.closest('.rows li') : null;
   if (key === '/' && !typing) search.focus();
@@ -172,6 +173,7 @@ byID('theme').onclick = switchTheme;
 byID('zoom-in').onclick = () => map.zoom(1);
 byID('zoom-out').onclick = () => map.zoom(-1);
 byID('zoom-fit').onclick = () => map.frame(null);
+takeFiles(() => view?.viewer ?? '');
 search.oninput = render;
 document.onkeydown = press;
 window.onhashchange = followAddress;

@@ -34,6 +34,10 @@
  *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, bandwidth: string | null, protect: boolean}}} LabEvent
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
+ * @typedef {{domain: string, drain?: {switch?: string, neighbor?: string, interlink?: string, drained: true}, file?: string, ask?: boolean}} Supposition
+ * @typedef {{flow?: string, backup?: boolean, fate: 'down' | 'stays' | 'new_path' | 'backup' | 'repaired', breaks_booking?: boolean, message: string}} Impact
+ * @typedef {{summary: string, impacts: Impact[], more: number, unknown: string[]}} Forecast
+ *
  * @typedef {'domain' | 'switch' | 'link' | 'flow'} Kind
  * @typedef {{kind: Kind, key: string}} Choice A thing by a name that outlasts updates.
  *

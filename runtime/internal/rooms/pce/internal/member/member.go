@@ -41,6 +41,8 @@ type Request struct {
 	Payer string
 	// HoldOnly keeps a path that may not be used from being programmed while it is held.
 	HoldOnly bool
+	// Supposed, for a quote, stands in for this domain's network. The result serves no other request.
+	Supposed *topology.Snapshot
 }
 
 // Protocol is a way to compute paths together. Where a path starts here, from is its first switch.

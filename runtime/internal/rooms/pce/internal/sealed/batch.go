@@ -4,6 +4,7 @@ package sealed
 // and the members' inputs.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -189,12 +190,13 @@ func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*ques
 
 // leadPaths computes what is not kept, and notes what is kept afterwards.
 func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*result, err error) {
-	first, now := batch[0], p.Now()
+	first, now := batch[0], cmp.Or(batch[0].Supposed, p.Now())
 	spec := &peerpb.Computation_Paths{Over: p.Describe(first.Class, claim, members.Members())}
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
 	key, in := keyOfInputs(first.Class, members), &ownInputs{id: c.Id, computing: c.Computing}
-	if isLasting(c) {
+	lasting := isLasting(c) && first.Supposed == nil
+	if lasting {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })
 		if old := p.inputs.Latest(key, func(old *ownInputs) bool {
 			return slices.Equal(old.computing, c.Computing) && !slices.ContainsFunc(batch, func(q *question) bool { return !old.Serves(now, members, &q.Request, exact, peer.Same) })
@@ -239,7 +241,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 			p.OnTree(time.Since(started))
 		}
 	}
-	if !isLasting(c) {
+	if !lasting {
 		return results, nil
 	}
 	for i, q := range batch {

@@ -85,7 +85,7 @@ func (p *protocol) Close()                           {}
 
 func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Claim) (member.Answer, error) {
 	q := &question{Request: *r, caller: ctx}
-	if !claim.IsGeneral() || r.Disjoint != nil {
+	if !claim.IsGeneral() || r.Disjoint != nil || r.Supposed != nil {
 		err := p.Alone(ctx, r, func() error {
 			p.compute(ctx, claim, []*question{q})
 			return q.err

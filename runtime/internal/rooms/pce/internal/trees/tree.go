@@ -17,6 +17,8 @@ type tree struct {
 
 	// Only the source knows the rest.
 	key treeKey
+	// supposed means that it is over a network which this domain does not have.
+	supposed bool
 	member.Vintage
 }
 

@@ -3,8 +3,10 @@
 package trees
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -54,12 +56,17 @@ func (p *protocol) MembershipChanged() {
 	}
 }
 
+// ErrShared refuses a quote on a supposed network, which needs a tree from the ingress.
+var ErrShared = errors.New("its class has shared trees")
+
 // Find has a class with shared trees wait for them all: a tree from the
 // ingress, set beside them, would show the other domains its distance to a gateway.
 func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Claim) (_ member.Answer, err error) {
 	var c choice
 	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred}); {
-	case !claim.IsGeneral() || r.Disjoint != nil:
+	case r.Supposed != nil && slices.Contains(p.SharedTrees, r.Class):
+		err = ErrShared
+	case !claim.IsGeneral() || r.Disjoint != nil || r.Supposed != nil:
 		err = p.Alone(ctx, r, func() (err error) {
 			c.tree, err = p.computeTree(ctx, r, key, claim)
 			return err
@@ -132,8 +139,8 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 		return nil, err
 	}
 	started := time.Now()
-	t := p.newTree(p.Now(), rand.Text(), key.class, claim, r.Disjoint)
-	t.key = key
+	t := p.newTree(cmp.Or(r.Supposed, p.Now()), rand.Text(), key.class, claim, r.Disjoint)
+	t.key, t.supposed = key, r.Supposed != nil
 	t.Membership, err = p.Lead(ctx, &peerpb.Computation{
 		Id: t.ID, Members: members.Members(), Disjoint: r.Disjoint,
 		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(key.class, claim, members.Members())},
@@ -214,7 +221,7 @@ func (p *protocol) keptTree(source, id string) (*tree, error) {
 }
 
 func (p *protocol) keep(t *tree) {
-	if p.kept[t.Claim.Source].Add(t.ID, t, t.IsLasting()); t.IsLasting() && t.key.root != "" {
+	if p.kept[t.Claim.Source].Add(t.ID, t, t.IsLasting()); t.IsLasting() && t.key.root != "" && !t.supposed {
 		p.own.Add(t.key, t)
 	}
 }

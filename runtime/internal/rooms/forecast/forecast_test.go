@@ -1,0 +1,141 @@
+package forecast_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
+	"github.com/pycro-sdn/pycro/topo"
+)
+
+func drainOf(name string, ask bool) api.ForecastQuery {
+	return api.ForecastQuery{Drain: &api.Drain{Switch: name, Drained: true}, Ask: ask}
+}
+
+// expect wants each impact as "FLOW FATE", and then some words in its message.
+func expect(f *roomtest.Federation, domain string, q api.ForecastQuery, want ...string) api.Forecast {
+	f.Helper()
+	forecast, err := f.Domains[domain].Forecaster.Forecast(f.Context(), q)
+	f.Must(err)
+	if !slices.EqualFunc(forecast.Impacts, want, func(i api.Impact, want string) bool {
+		gist, words, _ := strings.Cut(want, ": ")
+		return gist == fmt.Sprint(i.Flow, i.Source, " ", i.Fate) && strings.Contains(i.Message, words)
+	}) {
+		f.Fatalf("got %+v, want %q", forecast.Impacts, want)
+	}
+	return forecast
+}
+
+func doubts(forecast api.Forecast, words string) bool {
+	return strings.Contains(strings.Join(forecast.Unknown, "\n"), words)
+}
+
+func TestAForecastChangesNothingAndAsksNobody(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 4))
+		f.Settle()
+		traces := func() (all string) {
+			for _, name := range []string{"a", "x", "y", "b"} {
+				d := f.Domains[name]
+				all += fmt.Sprintln(d.State.Applied(), d.Topology.Now().Epoch, d.LastComputation.Load().GetId(), d.Mesh.Membership())
+				for _, p := range d.Mesh.Peers() {
+					all += fmt.Sprint(p.Closed)
+				}
+			}
+			return all
+		}
+		before := traces()
+		if forecast := expect(f, "a", drainOf("g1", false), "f new_path: without one it stays"); !doubts(forecast, "no other domain was asked") {
+			t.Errorf("it claims to know all but %q", forecast.Unknown)
+		}
+		expect(f, "a", drainOf("s", false), `f stays: its first switch, "s", is drained`)
+		expect(f, "x", drainOf("m", false), "a repaired: w > m > e becomes w > e, at +3")
+		expect(f, "x", api.ForecastQuery{Drain: &api.Drain{Interlink: "xb", Drained: true}, Ask: true}, "a new_path")
+		expect(f, "b", drainOf("t", false), "a stays: no new path could end")
+		expect(f, "y", drainOf("w", true))
+		if f.Settle(); traces() != before {
+			t.Errorf("the domains went from\n%s\nto\n%s", before, traces())
+		}
+		f.Expect("f", "4: "+roomtest.ThroughX)
+	})
+}
+
+func TestAnswersAboutASupposedNetworkServeNoRealFlow(t *testing.T) {
+	for _, protocol := range []string{"cr", "strict", "sealed"} {
+		roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			f.Add(f.Spec("f", "a/s", "b/t", 0))
+			f.Add(f.Spec("g", "a/s", "b/t", 0))
+			if forecast := expect(f, "a", drainOf("g1", true), "f new_path: costs 13", "g new_path: costs 13"); forecast.Computations != 1 {
+				t.Errorf("%s: two flows with the same ends took %d computations", protocol, forecast.Computations)
+			}
+			f.Add(f.Spec("h", "a/s", "b/t", 0))
+			f.Expect("h", roomtest.ThroughX)
+			f.SetLink("y/w", "y/e", false)
+			f.Settle()
+			expect(f, "a", drainOf("g1", true), "f stays", "g stays", "h stays")
+		})
+	}
+}
+
+func TestAClassWithSharedTreesIsNotAskedAbout(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) { d.PCEConfig.SharedTrees = []string{topo.DefaultClass} }, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		f.Settle()
+		trees := f.Domains["a"].Trees.Load()
+		if forecast := expect(f, "a", drainOf("g1", true), "f new_path: shared trees"); forecast.Computations != 0 || f.Domains["a"].Trees.Load() != trees {
+			t.Error("a tree was computed from the first switch")
+		}
+	})
+}
+
+func TestAWindowBreaksOnlyTheBookingsThatItOverlaps(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		hours := func(from, until time.Duration) topo.Interval {
+			return topo.Interval{Start: topo.Now().Add(from * time.Hour), End: topo.Now().Add(until * time.Hour)}
+		}
+		for name, during := range map[string]topo.Interval{"early": hours(1, 2), "late": hours(3, 4), "open": {}} {
+			spec := f.Spec(name, "a/s", "b/t", 2)
+			spec.Interval = during
+			f.Add(spec)
+		}
+		q := drainOf("g1", false)
+		q.Drain.Interval = hours(3, 5)
+		forecast := expect(f, "a", q, "late new_path: breaks its booking", "open new_path")
+		if !forecast.Impacts[0].BreaksBooking || forecast.Impacts[1].BreaksBooking || !doubts(forecast, "when the window begins") {
+			t.Errorf("got %+v", forecast)
+		}
+		q.Drain.Switch = "m"
+		if forecast := expect(f, "x", q, "a repaired", "a repaired"); strings.Contains(forecast.Summary, "booking") {
+			t.Errorf("a repair breaks no booking, yet: %s", forecast.Summary)
+		}
+	})
+}
+
+func TestAForecastKnowsBackupsQuotasAndScarceDetours(t *testing.T) {
+	roomtest.Run(t, strings.Replace(roomtest.Diamond, "cost: 5, bandwidth: 10", "cost: 5, bandwidth: 5", 1), nil, func(f *roomtest.Federation) {
+		spec := f.Spec("safe", "a/s", "b/t", 3)
+		spec.Protect = true
+		f.Add(spec)
+		f.Add(f.Spec("plain", "a/s", "b/t", 4))
+		f.Settle()
+		expect(f, "a", drainOf("g1", false), "plain new_path", "safe backup")
+		expect(f, "a", drainOf("g2", false), "safe new_path: the backup of")
+		if forecast := expect(f, "x", drainOf("m", false), "a new_path", "a repaired"); !doubts(forecast, "no room for all") {
+			t.Errorf("it claims to know all but %q", forecast.Unknown)
+		}
+		network := f.Domains["x"].Topology.Stored()
+		network.Domain.Policies = []topo.Policy{{MaxBandwidth: new(topo.Mbps(5))}}
+		expect(f, "x", api.ForecastQuery{Network: &network}, "a new_path: quota")
+
+		network.Domain.Links[0].Bandwidth = 1
+		for text, q := range map[string]api.ForecastQuery{"either": {}, "no switch": drainOf("nowhere", false), "drain it first": {Network: &network}, "must be that of": {Network: &api.Network{}}} {
+			if _, err := f.Domains["x"].Forecaster.Forecast(f.Context(), q); err == nil || !strings.Contains(err.Error(), text) {
+				t.Errorf("got %v, want %q", err, text)
+			}
+		}
+	})
+}

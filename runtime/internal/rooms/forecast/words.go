@@ -1,0 +1,134 @@
+package forecast
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+)
+
+// fates has the worst first.
+var fates = []api.Fate{api.FateDown, api.FateStays, api.FateNewPath, api.FateBackup, api.FateRepaired}
+
+var headlines = map[api.Fate]string{
+	api.FateDown:     "go down",
+	api.FateStays:    "stay for lack of another path",
+	api.FateNewPath:  "need a new path",
+	api.FateBackup:   "switch to the backup",
+	api.FateRepaired: "be repaired in place",
+}
+
+func (s *subject) impact() api.Impact {
+	i := api.Impact{
+		Backup: s.backup, Bandwidth: s.before.Rate, Interval: s.before.Claim.Interval,
+		Fate: s.fate(), Cause: s.why.Cause, Element: s.why.Element, Switches: s.before.Switches(), Cost: s.cost,
+	}
+	name := fmt.Sprintf("path %.12s from domain %q", s.before.Path, s.before.Claim.Source)
+	if s.flow == nil {
+		i.Source, i.Path = s.before.Claim.Source, s.before.Path
+	} else if i.Flow, i.Bandwidth, name = s.flow.Name, s.flow.Bandwidth, fmt.Sprintf("flow %q", s.flow.Name); s.backup {
+		name = "the backup of " + name
+	}
+	if i.Fate == api.FateRepaired {
+		i.Detour = s.after.Switches()
+	}
+	parts := append([]string{name + " would " + headlines[i.Fate] + s.because()}, s.sequel(i)...)
+	if i.BreaksBooking = i.Timed() && !(s.backup && s.flow != nil) && i.Fate != api.FateRepaired && i.Fate != api.FateBackup; i.BreaksBooking {
+		parts = append(parts, "that breaks its booking "+i.When()+map[bool]string{true: ", unless it is placed again"}[i.Fate == api.FateNewPath])
+	}
+	i.Message = strings.Join(parts, "; ")
+	return i
+}
+
+// because is empty for a drain, which the operator has just named.
+func (s *subject) because() string {
+	switch {
+	case s.why.Cause == api.BecausePolicy:
+		return ", since a policy or its quota forbids its way"
+	case s.why.Cause == api.BecauseDrain:
+		return ""
+	case s.obstacle == state.Sound:
+		return ", since the cost of its way changes"
+	}
+	return ", since a link, port or host on its way is gone or changed"
+}
+
+func (s *subject) sequel(i api.Impact) (parts []string) {
+	add := func(format string, args ...any) { parts = append(parts, fmt.Sprintf(format, args...)) }
+	switch {
+	case i.Fate == api.FateRepaired:
+		add("%s becomes %s, at %+d in cost", strings.Join(i.Switches, " > "), strings.Join(i.Detour, " > "), s.dearer)
+	case i.Fate == api.FateBackup && s.fault == state.Stale:
+		add("it takes a new path instead if that has a backup too")
+	case i.Fate == api.FateBackup:
+	case i.Fate != api.FateNewPath:
+		add("%v", s.none)
+	case s.backup && s.flow != nil && s.fault >= state.Broken:
+		add("without one the flow is unprotected")
+	case s.cost != nil:
+		add("the cheapest costs %d", uint64(*s.cost))
+	case s.fault == state.Stale:
+		add("without one it stays")
+	default:
+		add("without one it goes down")
+	}
+	if i.Fate == api.FateRepaired && s.cost != nil && int64(*s.cost) < int64(s.flow.Paths[0].Cost)+s.dearer {
+		add("a path that costs %d is then cheaper", uint64(*s.cost))
+	}
+	if s.unasked != nil {
+		add("no path could be computed now: %v", s.unasked)
+	}
+	if s.obstacle == state.Broken && i.Fate != api.FateDown && !s.backup {
+		add("it loses packets until then")
+	}
+	return parts
+}
+
+func summarize(impacts []api.Impact) string {
+	counts, bookings := map[api.Fate]int{}, 0
+	for _, i := range impacts {
+		if counts[i.Fate]++; i.BreaksBooking {
+			bookings++
+		}
+	}
+	var parts []string
+	for _, fate := range fates {
+		if counts[fate] > 0 {
+			parts = append(parts, fmt.Sprintf("%d would %s", counts[fate], headlines[fate]))
+		}
+	}
+	if bookings > 0 {
+		parts = append(parts, fmt.Sprintf("%d of them would break a booking", bookings))
+	}
+	if parts == nil {
+		return "no flow or segment would have to move"
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (r rehearsal) unknowns(q api.ForecastQuery, subjects []*subject) []string {
+	unknown := []string{}
+	note := func(applies bool, text string) {
+		if applies {
+			unknown = append(unknown, text)
+		}
+	}
+	some := func(is func(*subject) bool) bool { return slices.ContainsFunc(subjects, is) }
+	note(!q.Ask && some(func(s *subject) bool { return s.seeksPath() && s.fate() == api.FateNewPath }),
+		"whether the new paths exist, since no other domain was asked")
+	note(!q.Ask && some(func(s *subject) bool { return s.seeksPath() && s.fate() == api.FateRepaired }),
+		"whether a best-effort flow would leave its dearer detour for another path, since no other domain was asked")
+	note(some(func(s *subject) bool { return s.seeksPath() && s.flow.Bandwidth > 0 }),
+		"whether a new path has the bandwidth, which shows only when it is reserved")
+	note(some(func(s *subject) bool { return s.flow != nil && s.flow.Protect && s.fault != state.Sound }),
+		"whether a protected flow would find a new backup")
+	note(some(func(s *subject) bool { return s.flow == nil }),
+		"what other domains would do with their paths: only a path's source knows whether it has a backup or another way")
+	note(r.compete, "which reservations would get the detours that have no room for all: the repairs run side by side")
+	note(q.Drain == nil || !q.Drain.Drained,
+		"which flows would gain: best-effort flows move to a path that has become cheaper, and those that are down try again")
+	note(r.drained.Start != 0, "how flows and other drains will stand when the window begins: this is as they stand now, though only bookings move before then")
+	return unknown
+}

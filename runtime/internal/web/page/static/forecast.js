@@ -1,0 +1,68 @@
+// What a drain or a file would do. Nothing here changes anything.
+
+import { button, byID, element, patch } from './dom.js';
+import { badge } from './lists.js';
+import { sentence } from './words.js';
+
+/** @import {Child} from './dom.js' */
+/** @import {Forecast, Supposition} from './types.js' */
+
+const TONES = { down: 'down', stays: 'down', new_path: 'pending', backup: 'pending', repaired: 'up' };
+
+let latest = 0;
+
+/** @param {string} domain @param {Supposition['drain']} drain @param {string} name */
+export const drainButton = (domain, drain, name, label = 'What if it is drained?') =>
+  button('', () => suppose(`What if ${name} is drained?`, { domain, drain }), label);
+
+/** @param {() => string} viewer */
+export function takeFiles(viewer) {
+  const form = /** @type {HTMLFormElement} */ (byID('suppose'));
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    const title = 'What if this file is applied?';
+    if (viewer()) suppose(title, { domain: viewer(), file: String(new FormData(form).get('file')) });
+    else show(title, [problem("choose a domain's view first")]);
+  };
+}
+
+/** @param {string} title @param {Supposition} change */
+async function suppose(title, change) {
+  const own = ++latest;
+  show(title, [element('p', 'note', 'Working it out…')]);
+  let shown;
+  try {
+    const response = await fetch('page/forecasts', { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(change) });
+    const answer = await response.json();
+    shown = response.ok ? describe(answer, change.ask ? null : () => suppose(title, { ...change, ask: true })) : [problem(answer.message)];
+  } catch {
+    shown = [problem('the controller did not answer')];
+  }
+  if (own === latest) show(title, shown);
+}
+
+/** @param {string} text */
+const problem = (text) => element('p', 'problem', sentence(text));
+
+/** @param {Forecast} forecast @param {(() => void) | null} ask @returns {Child[]} */
+function describe({ summary, impacts, more, unknown }, ask) {
+  const mayAsk = impacts.some(({ flow, backup, fate }) => flow && !backup && (fate === 'new_path' || fate === 'repaired'));
+  return [
+    element('p', '', sentence(summary)),
+    element('ul', 'events', ...impacts.map(({ fate, breaks_booking: breaks, message }) =>
+      element('li', '', badge(breaks ? 'down' : TONES[fate], breaks ? 'breaks a booking' : fate.replace('_', ' ')), ' ', sentence(message)))),
+    more > 0 && element('p', 'note', `And ${more.toLocaleString('en')} more, which `, element('code', '', '--dry-run'), ' lists.'),
+    ...unknown.map((text) => element('p', 'note', `Not known: ${text}.`)),
+    ask && mayAsk && element('div', 'actions', button('', ask, 'Ask the other domains')),
+  ];
+}
+
+/** @param {string} title @param {Child[]} children */
+function show(title, children) {
+  const panel = byID('forecast');
+  const close = button('close', () => (latest++, (panel.hidden = true)), '×');
+  close.ariaLabel = 'Close';
+  patch(panel, [element('div', 'title', element('h3', '', title), close), ...children]);
+  panel.hidden = false;
+  panel.scrollIntoView({ block: 'nearest' });
+}
