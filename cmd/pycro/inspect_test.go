@@ -119,6 +119,12 @@ func feedStandardInput(t *testing.T, text string) {
 	})
 }
 
+func TestDryRunBesideAnEarlierReleaseStillCountsThePaths(t *testing.T) {
+	serveTroubledDomain(t)
+	operate(t, "drain switch s --dry-run", 0, "paths on it: 2", "makes no forecasts")
+	operate(t, "drain switch s --dry-run --ask", 1, "makes no forecasts")
+}
+
 func TestDryRunsChangeNothing(t *testing.T) {
 	startLoneDomain(t)
 	operate(t, "flow add web 10.1.1.0/24 10.1.2.0/24 --bandwidth 50", 0)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // fates has the worst first.
@@ -80,7 +81,7 @@ func (s *subject) sequel(i api.Impact) (parts []string) {
 	if s.unasked != nil {
 		add("no path could be computed now: %v", s.unasked)
 	}
-	if s.obstacle == state.Broken && i.Fate != api.FateDown && !s.backup {
+	if s.obstacle == state.Broken && i.Fate != api.FateDown && !s.backup && i.Covers(topo.Now()) {
 		add("it loses packets until then")
 	}
 	return parts
@@ -99,11 +100,11 @@ func summarize(impacts []api.Impact) string {
 			parts = append(parts, fmt.Sprintf("%d would %s", counts[fate], headlines[fate]))
 		}
 	}
-	if bookings > 0 {
-		parts = append(parts, fmt.Sprintf("%d of them would break a booking", bookings))
-	}
-	if parts == nil {
+	switch {
+	case parts == nil:
 		return "no flow or segment would have to move"
+	case bookings > 0:
+		return fmt.Sprintf("%s; bookings that would break: %d", strings.Join(parts, ", "), bookings)
 	}
 	return strings.Join(parts, ", ")
 }

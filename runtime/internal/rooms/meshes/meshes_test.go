@@ -310,6 +310,10 @@ func TestDualHomedSiteMovesOnlyWhenItMust(t *testing.T) {
 		f.ReplaceLeader("b")
 		f.Must(f.Edit("b", func(d *topo.Domain) { d.Links[0].Cost++ }))
 		servedBy("g2")
+		forecast, err := f.Domains["b"].Forecaster.Forecast(f.Context(), api.ForecastQuery{Drain: &api.Drain{Switch: "g2", Drained: true}})
+		if f.Must(err); forecast.Summary != "4 would need a new path" {
+			t.Errorf("the site's move is not foreseen: %+v", forecast)
+		}
 		f.Must(f.Domains["b"].Topology.Drain(f.Context(), api.Drain{Switch: "g2", Drained: true}))
 		servedBy("t")
 		f.Must(f.Domains["b"].Topology.Drain(f.Context(), api.Drain{Switch: "g2"}))
