@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -136,6 +137,26 @@ func TestAForecastKnowsBackupsQuotasAndScarceDetours(t *testing.T) {
 			if _, err := f.Domains["x"].Forecaster.Forecast(f.Context(), q); err == nil || !strings.Contains(err.Error(), text) {
 				t.Errorf("got %v, want %q", err, text)
 			}
+		}
+	})
+}
+
+// Among so many, some detours draw a label that is taken.
+func TestThousandsOfRepairsAreForecast(t *testing.T) {
+	const copies = 4000
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(f.Spec("f", "a/s", "b/t", 0))
+		x := f.Domains["x"]
+		x.State.Observe(nil) // or it would find that no neighbour has the copies
+		s := *x.State.Segments()[0]
+		first := s.Label
+		for i := range uint32(copies) {
+			s.Path, s.Label, s.State = fmt.Sprint("copy", i), first+1+i, api.SegmentHeld
+			f.Must(x.Apply(state.Command{Hold: &state.Hold{Segment: s, MaxPaths: 2 * copies, MaxHolds: 2 * copies, Commit: true}}))
+		}
+		forecast, err := x.Forecaster.Forecast(f.Context(), drainOf("m", false))
+		if f.Must(err); forecast.Summary != fmt.Sprint(copies+1, " would be repaired in place") {
+			t.Error(forecast.Summary)
 		}
 	})
 }

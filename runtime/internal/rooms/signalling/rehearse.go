@@ -3,6 +3,7 @@ package signalling
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -23,7 +24,11 @@ func Rehearse(ctx context.Context, draft *leadership.Setting, network Network) (
 	reserving, crowded := 0, false
 	for _, key := range keys {
 		seg := draft.State.Segment(key)
-		if err := cmp.Or(ctx.Err(), r.moveOrMark(ctx, now, key)); err != nil {
+		err := state.ErrLabelTaken
+		for errors.Is(err, state.ErrLabelTaken) { // as the queue of real repairs tries again
+			err = cmp.Or(ctx.Err(), r.moveOrMark(ctx, now, key))
+		}
+		if err != nil {
 			return false, err
 		}
 		if seg.Rate == 0 {
