@@ -27,6 +27,9 @@ type Flow struct {
 	Bandwidth Mbps     `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty"`
 	// Protect asks for a backup.
 	Protect bool `json:"protect,omitempty" yaml:"protect,omitempty"`
+	// Start and End make it a booking.
+	Start Moment `json:"start,omitempty" yaml:"start,omitempty"`
+	End   Moment `json:"end,omitempty" yaml:"end,omitempty"`
 	// Expect, if set, is the status that the flow must end with.
 	Expect string `json:"expect,omitempty" yaml:"expect,omitempty"`
 }
@@ -45,6 +48,8 @@ const (
 	DeleteFlow    EventKind = "delete_flow"    // Flow.Name
 	AddSite       EventKind = "add_site"       // Site
 	RemoveSite    EventKind = "remove_site"    // Site
+	Drain         EventKind = "drain"          // Drain
+	WaitUntil     EventKind = "wait_until"     // Until
 )
 
 // Event is one step of a scenario.
@@ -55,6 +60,8 @@ type Event struct {
 	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
 	Flow   Flow        `json:"flow,omitzero" yaml:"flow,omitempty"`
 	Site   Site        `json:"site,omitzero" yaml:"site,omitempty"`
+	Drain  Maintenance `json:"drain,omitzero" yaml:"drain,omitempty"`
+	Until  Moment      `json:"until,omitempty" yaml:"until,omitempty"`
 }
 
 // Requires returns the only protocol that a domain accepts, or "" if it takes any.

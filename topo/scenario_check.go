@@ -117,17 +117,19 @@ func (c *scenarioCheck) endpoint(e Endpoint) error {
 	return textfile.Errorf("", "unknown switch %q: no link or `switches` entry of domain %q names %q%s", e, e.Domain, e.Switch, hint)
 }
 
-var statuses = []string{"installed", "unreachable", "insufficient_bandwidth"}
+var statuses = []string{"installed", "unreachable", "insufficient_bandwidth", "booked", "ended"}
 
 func (c *scenarioCheck) addFlow(f *Flow) error {
 	if f.Class == "" {
 		f.Class = DefaultClass
 	}
+	_, timing := Between(f.Start, f.End, Now())
 	err := cmp.Or(
 		under(CheckName("flow", f.Name), "name"),
 		under(c.endpoint(f.Src), "src"),
 		under(c.endpoint(f.Dst), "dst"),
 		under(CheckName("class", f.Class), "class"),
+		timing,
 	)
 	switch {
 	case err != nil:
@@ -155,6 +157,11 @@ func (c *scenarioCheck) event(e *Event) error {
 		return c.addSite(e.Site)
 	case RemoveSite:
 		return c.removeSite(e.Site)
+	case Drain:
+		return c.drain(e.Drain)
+	case WaitUntil:
+		_, err := e.Until.At(Now())
+		return err
 	case AddFlow:
 		return c.addFlow(&e.Flow)
 	case DeleteFlow:

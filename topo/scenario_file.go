@@ -48,6 +48,8 @@ type eventEntry struct {
 	DeleteFlow    *string      `yaml:"delete_flow,omitempty"`
 	AddSite       *Site        `yaml:"add_site,omitempty"`
 	RemoveSite    *Site        `yaml:"remove_site,omitempty"`
+	Drain         *Maintenance `yaml:"drain,omitempty"`
+	WaitUntil     *Moment      `yaml:"wait_until,omitempty"`
 }
 
 // LoadScenario reads and parses the scenario at a path.
@@ -241,6 +243,12 @@ func (e eventEntry) event() (Event, error) {
 	}
 	if e.RemoveSite != nil {
 		found = append(found, Event{Kind: RemoveSite, Site: *e.RemoveSite})
+	}
+	if e.Drain != nil {
+		found = append(found, Event{Kind: Drain, Drain: *e.Drain})
+	}
+	if e.WaitUntil != nil {
+		found = append(found, Event{Kind: WaitUntil, Until: *e.WaitUntil})
 	}
 	switch len(found) {
 	case 0:

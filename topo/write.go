@@ -86,6 +86,8 @@ func (e Event) entry() eventEntry {
 		DeleteFlow:    {DeleteFlow: &e.Flow.Name},
 		AddSite:       {AddSite: &e.Site},
 		RemoveSite:    {RemoveSite: &e.Site},
+		Drain:         {Drain: &e.Drain},
+		WaitUntil:     {WaitUntil: &e.Until},
 	}[e.Kind]
 }
 

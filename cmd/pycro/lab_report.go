@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -69,7 +70,7 @@ func describeLabFlows(t *table, flows []lab.FlowReport) {
 			outcome += ", with a backup"
 		}
 		if flow.Status != lab.Installed {
-			outcome = fmt.Sprintf("%s (%s)", flow.Status, flow.Detail)
+			outcome = fmt.Sprintf("%s (%s)", flow.Status, cmp.Or(flow.Detail, flow.When()))
 		}
 		t.row(fmt.Sprintf("%s (%s): %s", flow.Name, kind, outcome))
 		for _, path := range flow.Paths {

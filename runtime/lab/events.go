@@ -30,6 +30,13 @@ func subjectOf(event topo.Event) string {
 		return event.Link[0].String() + " - " + event.Link[1].String()
 	case topo.KillLeader, topo.RestartDomain:
 		return event.Domain
+	case topo.Drain:
+		if link := event.Drain.Link; link[0].Domain != "" {
+			return link[0].String() + " - " + link[1].String()
+		}
+		return event.Drain.Switch.String()
+	case topo.WaitUntil:
+		return string(event.Until)
 	case topo.RestartSwitch:
 		return event.Switch.String()
 	case topo.AddSite, topo.RemoveSite:
@@ -86,6 +93,10 @@ func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, 
 		err = l.addFlow(ctx, event.Flow)
 	case topo.AddSite, topo.RemoveSite:
 		err = l.setSites(ctx, event.Site.Mesh, event.Kind == topo.AddSite, event.Site.At)
+	case topo.Drain:
+		err = l.times.drain(ctx, event.Drain)
+	case topo.WaitUntil:
+		err = l.times.waitUntil(ctx, event.Until)
 	case topo.DeleteFlow:
 		err = l.deleteFlow(ctx, event.Flow.Name)
 	default:
@@ -215,6 +226,9 @@ func (l *Lab) nextAddressPair(from, to topo.Endpoint) (src, dst netip.Prefix, er
 
 func (l *Lab) addFlow(ctx context.Context, flow topo.Flow) (err error) {
 	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth, Protect: flow.Protect}
+	if spec.Interval, err = l.times.between(flow.Start, flow.End); err != nil {
+		return err
+	}
 	spec.Src, spec.Dst, err = l.nextAddressPair(flow.Src, flow.Dst)
 	l.mu.Lock()
 	taken := slices.ContainsFunc(l.flows, func(f addedFlow) bool { return f.Name == flow.Name })

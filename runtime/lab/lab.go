@@ -117,6 +117,7 @@ type Lab struct {
 	stepping sync.Mutex
 	// leftDown, under stepping, has the flows that events have taken down.
 	leftDown map[flowKey]bool
+	times    timeline
 
 	mu     sync.Mutex
 	flows  []addedFlow
@@ -161,6 +162,7 @@ func Start(ctx context.Context, s *topo.Scenario, options Options) (_ *Lab, err 
 			err = errors.Join(err, l.Close())
 		}
 	}()
+	l.times.Lab = l
 	if l.wiring, err = wire(s); err != nil {
 		return nil, err
 	}

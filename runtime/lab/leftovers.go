@@ -12,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/p4/fabric"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/dataplane"
 	"github.com/pycro-sdn/pycro/topo"
@@ -26,6 +27,8 @@ type usage struct {
 	standby map[labelUse]bool
 	// paths has the ids of their paths.
 	paths map[string]bool
+	// early has the labels of the bookings that are about to start.
+	early map[uint32]bool
 }
 
 type labelUse struct {
@@ -40,10 +43,12 @@ type flowUse struct {
 }
 
 func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview) usage {
-	u := usage{labels: map[labelUse]bool{}, flows: map[flowUse][]start{}, reserved: map[domainLane]topo.Mbps{}, standby: map[labelUse]bool{}, paths: map[string]bool{}}
+	u := usage{labels: map[labelUse]bool{}, flows: map[flowUse][]start{}, reserved: map[domainLane]topo.Mbps{}, standby: map[labelUse]bool{}, paths: map[string]bool{}, early: map[uint32]bool{}}
 	type flowName struct{ domain, name string }
 	starts := map[flowName]int{}
+	booked := map[flowName]bool{}
 	for _, flow := range flows {
+		booked[flowName{flow.domain, flow.Name}] = flow.Status == api.FlowBooked
 		for i, path := range flow.Paths {
 			trace := flow.traces[i]
 			if len(trace.Hops) == 0 {
@@ -80,10 +85,11 @@ func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview
 		}
 	}
 	// A flow accounts for as many first segments as it was seen to have paths and backups.
+	// No packet can vouch for those of one that has yet to start.
 	for domain, overview := range overviews {
 		for _, segment := range overview.Segments {
 			name := flowName{domain, segment.Flow}
-			if segment.Entry == "" && segment.State == api.SegmentCommitted && starts[name] > 0 {
+			if segment.Entry == "" && segment.State == api.SegmentCommitted && (starts[name] > 0 || booked[name]) {
 				u.paths[segment.Path], starts[name] = true, starts[name]-1
 			}
 		}
@@ -97,6 +103,9 @@ func (w *wiring) leftovers(flows []observedFlow, overviews map[string]api.Overvi
 	var found []string
 	for domain, overview := range overviews {
 		for _, segment := range overview.Segments {
+			if u.paths[segment.Path] && segment.Start > topo.Now() && segment.Start <= topo.Now().Add(controller.Timers{}.WithDefaults().Silence) {
+				u.early[segment.Label] = true
+			}
 			if !u.paths[segment.Path] || segment.State != api.SegmentCommitted {
 				found = append(found, fmt.Sprintf("domain %q: label %d, %s", domain, segment.Label, segment.State))
 			}
@@ -170,7 +179,7 @@ func (u usage) unused(sw string, rules []p4.Rule) []p4.Rule {
 			return slices.Contains(groups[rule.Group], start{rule.Next.Port, rule.Next.Label}) ||
 				u.standby[labelUse{fabric.Port{Switch: sw, Number: rule.Next.Port}, rule.Next.Label}]
 		case p4.LabelRule:
-			return u.labels[labelUse{fabric.Port{Switch: sw, Number: rule.InPort}, rule.Label}]
+			return u.early[rule.Label] || u.labels[labelUse{fabric.Port{Switch: sw, Number: rule.InPort}, rule.Label}]
 		}
 		return dataplane.ServesPort(rule)
 	})

@@ -83,6 +83,9 @@ func startOf(trace fabric.Trace) start {
 // observe sends packets with one 5-tuple after another until it has seen as
 // many paths as the controller claims. One is sent into a flow that is down, too.
 func (l *Lab) observe(ctx context.Context, domain string, flow api.Flow) (observedFlow, error) {
+	if flow.Status == api.FlowBooked { // any path that a packet takes is one too many
+		flow.Paths, flow.Backups = nil, nil
+	}
 	seen := observedFlow{Flow: flow, domain: domain, traces: make([]fabric.Trace, len(flow.Paths))}
 	var starts []start
 	for _, path := range flow.Paths {

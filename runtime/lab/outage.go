@@ -194,7 +194,7 @@ func (t *traffic) stop(ctx context.Context) (longest time.Duration, down int) {
 	for _, flow := range t.storedFlows(ctx) {
 		if key := (flowKey{flow.domain, flow.Name}); flow.Status == api.FlowUp {
 			installed[key] = true
-		} else if wasUp[key] || t.lab.leftDown[key] {
+		} else if (wasUp[key] || t.lab.leftDown[key]) && flow.Status != api.FlowEnded {
 			leftDown[key] = true
 		}
 	}

@@ -35,7 +35,9 @@ func (l *Lab) WriteSVG(ctx context.Context, w io.Writer, report *Report) error {
 			flow.Source, flow.Destination, namesakes[observed.Name] = claimed[0].Source, claimed[0].Destination, claimed[1:]
 		}
 		flow.Class, flow.Bandwidth, flow.Cost, flow.Status = observed.Class, observed.Bandwidth, observed.Cost, api.FlowUp
-		if observed.Status != Installed {
+		if status := api.FlowStatus(observed.Status); status == api.FlowBooked || status == api.FlowEnded {
+			flow.Status = status
+		} else if observed.Status != Installed {
 			flow.Status, flow.Cause = api.FlowDown, api.Cause(observed.Status)
 		}
 		for _, path := range observed.Paths {

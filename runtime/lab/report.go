@@ -11,7 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Installed is the Status of a flow that is up. Any other is an api.Cause, or "pending".
+// Installed is the Status of a flow that is up. Any other is an api.Cause, "pending", "booked" or "ended".
 const Installed = "installed"
 
 // Report is the state of a lab.
@@ -33,10 +33,11 @@ type FlowReport struct {
 	Mesh      string    `json:"mesh,omitempty"`
 	Class     string    `json:"class"`
 	Bandwidth topo.Mbps `json:"bandwidth"`
-	Status    string    `json:"status"`
-	Detail    string    `json:"detail,omitempty"`
-	Expect    string    `json:"expect,omitempty"`
-	Cost      uint64    `json:"cost"`
+	topo.Interval
+	Status string `json:"status"`
+	Detail string `json:"detail,omitempty"`
+	Expect string `json:"expect,omitempty"`
+	Cost   uint64 `json:"cost"`
 	// Seconds runs from the request to its answer.
 	Seconds float64 `json:"seconds"`
 	// Protected says that the switches hold a backup, which Paths and Cost leave out.
@@ -162,7 +163,7 @@ func reportFlows(flows []observedFlow, added []addedFlow) []FlowReport {
 
 func (f observedFlow) report() FlowReport {
 	report := FlowReport{
-		Name: f.Name, Mesh: f.Mesh, Class: f.Class, Bandwidth: f.Bandwidth, Status: cmp.Or(string(f.Cause), string(f.Status)),
+		Name: f.Name, Mesh: f.Mesh, Class: f.Class, Bandwidth: f.Bandwidth, Interval: f.Interval, Status: cmp.Or(string(f.Cause), string(f.Status)),
 		Detail: f.Detail, Cost: f.Cost, Protected: f.Protected, Paths: []PathReport{},
 	}
 	if f.Status == api.FlowUp {

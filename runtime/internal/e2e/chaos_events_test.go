@@ -122,6 +122,10 @@ func (r *replay) take(e api.Event) error {
 	switch e.Kind {
 	case api.EventLinkDown, api.EventDrain:
 		r.troubles[troubleAt(string(e.Kind), e.Element)] = true
+	case api.EventMaintenancePlanned:
+		r.troubles[troubleAt(string(api.EventDrain), e.Element)] = true
+	case api.EventFlowEnded:
+		r.flows[e.Flow] = map[string]string{}
 	case api.EventFlowAdded:
 		if r.flows[e.Flow] = map[string]string{}; exists || e.Operator == "" && !strings.Contains(e.After, "for mesh") {
 			return errors.New("the flow exists, or nobody added it")
@@ -135,7 +139,10 @@ func (r *replay) take(e api.Event) error {
 			ways[p.ID] = r.ways[p.ID]
 		}
 		return r.explain(e)
-	case api.EventFlowUp, api.EventFlowMoved, api.EventFlowDown:
+	case api.EventFlowUp, api.EventFlowBooked, api.EventFlowMoved, api.EventFlowDown:
+		if e.Cause == api.BecauseStarted { // on the paths that it has
+			return nil
+		}
 		r.flows[e.Flow] = map[string]string{}
 		for _, p := range pathsOf(e.New) {
 			// A repair in place may have overtaken the move on their way to the log.
@@ -167,7 +174,7 @@ func (r *replay) explain(e api.Event) error {
 		}) {
 			return errors.New("its cause is not on its old way")
 		}
-	case api.BecauseResized:
+	case api.BecauseResized, api.BecauseChanged:
 		if e.Operator == "" {
 			return errors.New("nobody resized it")
 		}

@@ -277,6 +277,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 				})
 			}
 		}
+		running.Go(func() { c.book(ctx, domain, rand.New(rand.NewPCG(seed, uint64(1000+domain)))) })
 		running.Go(func() { c.watch(ctx, c.clients[domain], &arrived) })
 	}
 	for _, w := range workloads {
@@ -307,6 +308,7 @@ func runChaos(t *testing.T, protocol topo.Protocol, faults int, seed uint64) {
 	if t.Logf("%d repairs in place, %d switch-overs", repairs, switchOvers); faults >= faultsPerLull && min(repairs, switchOvers) == 0 {
 		t.Error("the faults never met the flows")
 	}
+	c.verifyBookings()
 	overviews, journeys := c.sendAtRest()
 	c.verifyAtRest(overviews, journeys)
 	c.verifyQuotas(overviews)

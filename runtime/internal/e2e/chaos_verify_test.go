@@ -124,7 +124,7 @@ func (c *chaos) verifyAtRest(overviews []api.Overview, journeys map[[2]string]tr
 func reservedByMember(o api.Overview) map[string]topo.Mbps {
 	rates := map[string]topo.Mbps{}
 	for _, segment := range o.Segments {
-		if segment.State != api.SegmentReleasing {
+		if segment.State != api.SegmentReleasing && segment.Covers(topo.Now()) {
 			rates[segment.Source] += segment.Bandwidth
 		}
 	}

@@ -18,7 +18,7 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 	if f.Phase == state.Ended {
 		return api.Outcome{Status: api.FlowEnded}
 	}
-	o := m.outcomeOnPaths(f)
+	o := outcomeOnPaths(m, f)
 	if o.Status == api.FlowUp && f.Timed() && faultOf(m.State, f.Paths) == state.Stale && m.records.failure(f.Name, recheck) != nil {
 		o.Detail = atRisk
 	}
@@ -28,7 +28,7 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 	return o
 }
 
-func (m *Manager) outcomeOnPaths(f *state.Flow) api.Outcome {
+func outcomeOnPaths(m *Manager, f *state.Flow) api.Outcome {
 	switch fault, unseen := faultOf(m.State, f.Paths), unseenOn(m.Config, f.Paths); {
 	case f.Cause != "":
 		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}

@@ -186,6 +186,18 @@ func TestFlowAddedByHandWins(t *testing.T) {
 	})
 }
 
+func TestABookingWinsForItsIntervalAlone(t *testing.T) {
+	run(t, nil, func(f federation) {
+		p, during := f.pair("a/s", "b/t"), topo.Interval{Start: topo.Now().Add(5 * time.Second), End: topo.Now().Add(10 * time.Second)}
+		f.Add(api.FlowSpec{Name: "f", Src: p.Src, Dst: p.Dst, Bandwidth: 5, Interval: during})
+		f.expect(all)
+		time.Sleep(time.Until(during.Start.Time()))
+		f.expect(strings.Replace(all, "a/s>b/t", "", 1))
+		time.Sleep(time.Until(during.End.Time()))
+		f.expect(all)
+	})
+}
+
 type pairWatcher struct {
 	state.Watcher
 	pair  state.Pair

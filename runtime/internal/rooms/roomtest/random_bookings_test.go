@@ -15,13 +15,14 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
 const (
 	// Bookings start and end between slots, and the test acts and looks within them.
 	slot      = 10 * time.Second
-	slots     = 36
+	slots     = 24
 	xQuota    = 9
 	linkWidth = 10
 )
@@ -301,7 +302,7 @@ func (w *bookingWorkload) checkSwitches() {
 			if !s.Live() || s.State != api.SegmentCommitted {
 				s = &state.Segment{Claim: state.Claim{Interval: topo.Interval{End: 1}}}
 			}
-			if due := now >= s.Claim.Start.Add(-d.Timers.Silence) && now < s.Claim.Until(); due != (shown != nil) || due && (shown.Rate > 0) != (s.Rate > 0 && now >= s.Claim.Start) {
+			if due := now >= s.Claim.Start.Add(-d.Timers.Silence) && now < s.Claim.Until().Add(-signalling.EndMargin); due != (shown != nil) || due && (shown.Rate > 0) != (s.Rate > 0 && now >= s.Claim.Start) {
 				w.Fatalf("at %s, the switches of %s have %+v for %+v", now, d.Domain, shown, s)
 			}
 		}

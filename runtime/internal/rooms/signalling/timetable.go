@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -13,6 +14,9 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
+
+// EndMargin is how long before its end a booking's entries are taken away, so that they are gone by then.
+const EndMargin = 200 * time.Millisecond
 
 // timetable gives the switches the segments. A booking's has its labels from a little
 // before its start, which outlasts an election, and its bandwidth from the start.
@@ -49,14 +53,18 @@ func (t *timetable) program(key state.Key) *state.Segment {
 	var shown *state.Segment
 	var next topo.Instant
 	if seg != nil && seg.State == api.SegmentCommitted {
-		switch ready := seg.Claim.Start.Add(-t.Timers.Silence); {
+		switch ready, closed := seg.Claim.Start.Add(-t.Timers.Silence), seg.Claim.Until().Add(-EndMargin); {
 		case now < ready:
 			next = ready
 		case now < seg.Claim.Start:
 			early := *seg
 			early.Rate, shown, next = 0, &early, seg.Claim.Start
-		case now < seg.Claim.Until():
-			shown, next = seg, seg.Claim.End
+		case seg.Claim.End == 0:
+			shown = seg
+		case now < closed:
+			shown, next = seg, closed
+		case now < seg.Claim.End:
+			next = seg.Claim.End
 		case !seg.IsRoot():
 			next = now.Add(t.Timers.Heartbeat) // until it is released
 		}

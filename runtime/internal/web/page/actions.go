@@ -67,7 +67,7 @@ func (s *server) act(ctx context.Context, event topo.Event) (done result, err er
 	name := strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
 	if err := get(ctx, source.api, "/v1/flows/"+name, &done.Flow); err != nil {
 		done.Flow = &flowResult{Outcome: api.Outcome{Status: api.FlowPending, Detail: err.Error()}}
-	} else if done.Flow.Status == api.FlowUp && done.Flow.Protected == event.Flow.Protect {
+	} else if done.Flow.Status.Placed() && done.Flow.Protected == event.Flow.Protect {
 		done.Flow = nil
 	}
 	done.Warnings = s.doubtsOfClass(ctx, topo.Group{Source: source.name, Class: event.Flow.Class})

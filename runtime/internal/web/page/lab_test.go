@@ -183,6 +183,17 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.see("#form-problem", "Flow ../big was refused: insufficient bandwidth")
 		b.await(`!shows("#outcome", "settled")`)
 	})
+	b.step("a flow is booked, and a link shows its maintenance", func() {
+		add("later", "start", "2099-01-31T22:00", "end", "2099-02-01T04:00")
+		b.press("#flows button", "later")
+		b.await(`shows("#details", "booked") && shows("#details", "2099") && !shows("#form-problem", "")`)
+		b.fill("start", "", "end", "")
+		remove("later")
+		window := api.Drain{Switch: "east", Neighbor: "short", Interval: topo.Interval{Start: topo.MaxInstant}, Drained: true}
+		must(b.t, l.Domain("x").Drain(b.ctx, window))
+		b.find("east - short")
+		b.see("#details", "Maintenance from")
+	})
 	b.step("a protected flow shows its backup", func() {
 		add("safe", "protect", "on")
 		b.press("#flows button", "protected")

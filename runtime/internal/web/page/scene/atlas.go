@@ -124,8 +124,20 @@ func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]to
 		s.link(from, to).add(Arc{
 			From: from, Port: arc.Port, Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: arc.Reserved,
 			VLAN: arc.VLAN, Traffic: arc.Traffic, Problem: cmp.Or(arc.Problem, farEnds[arc.FarEnd]), State: state,
+			Maintenance: maintenanceOf(arc, o),
 		})
 	}
+}
+
+func maintenanceOf(arc api.Arc, o api.Overview) (windows []topo.Interval) {
+	for _, w := range o.Maintenance {
+		leaves := w.Switch == arc.From && cmp.Or(w.Neighbor, arc.To) == arc.To && (w.Port == 0 || w.Port == arc.Port && w.VLAN == arc.VLAN)
+		arrives := w.Switch == arc.To && cmp.Or(w.Neighbor, arc.From) == arc.From && w.Port == 0
+		if w.Interlink != "" && w.Interlink == arc.Interlink || w.Interlink == "" && (leaves || arrives) {
+			windows = append(windows, w.Interval)
+		}
+	}
+	return windows
 }
 
 var farEnds = map[api.FarEnd]string{

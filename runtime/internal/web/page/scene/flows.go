@@ -34,7 +34,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 				Key: key, Name: f.Name, Source: domain, Destination: f.Destination, Src: f.Src, Dst: f.Dst, Class: f.Class,
 				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, Cost: f.Cost, Paths: []Path{},
 				Protect: f.Protect, Protected: f.Protected, Unknown: f.Unknown, Return: f.Return, RequestedBy: f.RequestedBy, FormerCost: f.FormerCost,
-				keptBy: f.Mesh,
+				Interval: f.Interval, keptBy: f.Mesh,
 			})
 		}
 		for _, segment := range o.Segments {
@@ -73,7 +73,11 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 			i, owners[v.path], flowAt["/"+v.path] = len(flows), "/"+v.path, len(flows)
 			flows = append(flows, Flow{
 				Key: "/" + v.path, Source: segment.Source, Class: segment.Class, Bandwidth: segment.Bandwidth, Status: api.FlowUp,
+				Interval: segment.Interval,
 			})
+			if segment.Start > topo.Now() {
+				flows[i].Status = api.FlowBooked
+			}
 		}
 		flow, last := &flows[i], t.segments[end]
 		flow.Paths = append(flow.Paths, path)

@@ -101,6 +101,8 @@ type Arc struct {
 	VLAN    uint16  `json:"vlan,omitempty"`
 	Problem string  `json:"problem,omitempty"`
 	State   State   `json:"state"`
+	// Maintenance has the windows of the link and of its switches.
+	Maintenance []topo.Interval `json:"maintenance,omitempty"`
 }
 
 // Flow is a flow of an open domain, or else one path of a closed domain's,
@@ -121,6 +123,7 @@ type Flow struct {
 	Unknown     bool           `json:"unknown,omitempty"`
 	Return      *api.Outcome   `json:"return,omitempty"`
 	RequestedBy string         `json:"requested_by,omitempty"`
+	topo.Interval
 	// Protect says that it asks for a backup, and Protected that it has one.
 	Protect   bool `json:"protect,omitempty"`
 	Protected bool `json:"protected,omitempty"`

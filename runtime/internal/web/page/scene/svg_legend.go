@@ -92,6 +92,8 @@ func (p *picture) summarize(flow Flow) (summary, colour string) {
 	}
 	colour = alarmInk
 	switch {
+	case flow.Status == api.FlowBooked || flow.Status == api.FlowEnded:
+		parts, colour = append(parts, string(flow.Status)), faintInk
 	case flow.Status != api.FlowUp:
 		parts = append(parts, strings.ReplaceAll(cmp.Or(string(flow.Cause), string(flow.Status)), "_", " "))
 	case lost:

@@ -4,7 +4,7 @@ import { bar, button, element, facts, named } from './dom.js';
 import { drainButton } from './forecast.js';
 import { badge, heading, ofKind, rows } from './lists.js';
 import { aboutMesh } from './mesh.js';
-import { count, flowState, flowTitle, plain, rate, sentence, verdict } from './words.js';
+import { count, flowState, flowTitle, placed, plain, rate, sentence, verdict, when } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Arc, Context, Flow, Outcome, Path} from './types.js' */
@@ -95,7 +95,7 @@ function drainButtons({ model: { scene } }, i) {
 }
 
 /** @param {Context} context @param {Arc} arc */
-function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state }) {
+function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state, maintenance = [] }) {
   const load = bandwidth ? `${rate(reserved)} of ${rate(bandwidth)} reserved` : `${rate(reserved)} reserved, no limit`;
   return element('div', 'card',
     element('div', '', 'From ', named(model.scene.nodes[from].name), `, port ${port}${vlan ? `, VLAN ${vlan}` : ''}, cost ${cost} `, state !== 'up' && badge(state)),
@@ -103,6 +103,7 @@ function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, 
     bandwidth ? bar(reserved, bandwidth, load) : null,
     element('div', '', element('small', '', `${rate(traffic)} of traffic`)),
     bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
+    ...maintenance.map((window) => element('p', 'note', `Maintenance ${when(window)}.`)),
     problem ? element('p', 'note', sentence(problem)) : null);
 }
 
@@ -122,14 +123,15 @@ function aboutFlow(context, i) {
       ['To', [flow.destination ?? 'hidden', flow.dst].filter(Boolean).join(', ')],
       ['Class', named(flow.class)],
       ['Bandwidth', flow.bandwidth ? rate(flow.bandwidth) : 'best effort'],
-      ['Backup', flow.protect && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
-      ['Cost', flow.name && flow.status === 'up' && BigInt(flow.cost).toLocaleString('en') + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],
+      ['Booked', when(flow)],
+      ['Backup', flow.protect && flow.status !== 'ended' && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
+      ['Cost', flow.name && placed(flow) && BigInt(flow.cost).toLocaleString('en') + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],
     ]),
     flow.former_cost && element('p', 'note', `It is on a detour, and once cost ${BigInt(flow.former_cost).toLocaleString('en')}. It stays there until `,
       context.lab ? 'you reoptimize it.' : element('span', '', 'you run ', element('code', '', 'pycro flow reoptimize'), '.')),
     ...flow.paths.map((path) => aboutPath(context, path)),
     !flow.name && element('p', 'note', `The controller is not told this flow's name${flow.destination ? '' : ' or addresses'}, or its way through other domains.`),
-    flow.name && context.lab && actions(Boolean(flow.bandwidth) && flow.status === 'up' && context.lab.reoptimizeButton(flow), context.lab.deleteButton(flow.source, flow.name)),
+    flow.name && context.lab && actions(Boolean(flow.bandwidth) && placed(flow) && context.lab.reoptimizeButton(flow), context.lab.deleteButton(flow.source, flow.name)),
     ...aboutHistory(context, flow),
   ];
 }

@@ -1,7 +1,7 @@
 // What a person can do to a lab. Actions run one at a time, in the order that they were asked for.
 
 import { button, byID, element, patch } from './dom.js';
-import { count, sentence, shortfall } from './words.js';
+import { count, placed, sentence, shortfall } from './words.js';
 
 /** @import {Model} from './model.js' */
 /** @import {Flow, LabEvent, Result} from './types.js' */
@@ -106,7 +106,8 @@ export class Lab {
 
   #filledIn() {
     const [name, src, dst, group, bandwidth] = ['name', 'src', 'dst', 'class', 'bandwidth'].map((field) => this.#field(field).value.trim());
-    return { name, src, dst, class: group, bandwidth: BEST_EFFORT.test(bandwidth) ? null : bandwidth, protect: this.#field('protect').checked };
+    const [start, end] = ['start', 'end'].map((field) => this.#field(field).value).map((local) => local && new Date(local).toISOString());
+    return { name, src, dst, start, end, class: group, bandwidth: BEST_EFFORT.test(bandwidth) ? null : bandwidth, protect: this.#field('protect').checked };
   }
 
   #addFlow() {
@@ -124,7 +125,7 @@ export class Lab {
       if (JSON.stringify(this.#filledIn()) === key) this.#field('name').value = this.#field('dst').value = '';
       const lacking = outcome && shortfall(name, outcome, flow.protect);
       const remarks = [...(lacking ? [lacking] : []), ...warnings.map(sentence)];
-      if (remarks.length) this.#remark(outcome && outcome.status !== 'up' ? '' : 'warning', remarks);
+      if (remarks.length) this.#remark(outcome && !placed(outcome) ? '' : 'warning', remarks);
     });
   }
 

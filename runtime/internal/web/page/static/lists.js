@@ -93,11 +93,12 @@ export function fullest(context) {
 /** Flows that lack something come first. @param {Context} context @returns {Child[]} */
 export function flowList(context) {
   const { flows, crowded } = context.model.scene;
-  const failing = indexesWhere(flows, (flow) => verdict(flow)[0] !== 'up');
+  const fine = (/** @type {import('./types.js').Flow} */ flow) => ['up', 'booked', 'ended'].includes(verdict(flow)[0]);
+  const failing = indexesWhere(flows, (flow) => !fine(flow));
   return [
     heading('Flows', flows.length),
     !flows.length && element('p', 'note', 'No flow starts, ends or passes here.'),
     crowded && element('p', 'note', `${failing.length.toLocaleString('en')} with a fault. A thicker link carries more paths; choose a flow to trace it.`),
-    ...rows(context, ofKind('flow', [...failing, ...indexesWhere(flows, (flow) => verdict(flow)[0] === 'up')])),
+    ...rows(context, ofKind('flow', [...failing, ...indexesWhere(flows, fine)])),
   ];
 }

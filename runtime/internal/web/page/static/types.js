@@ -7,15 +7,15 @@
  * @typedef {Point & {name: string, domain: number, gateway?: boolean, state: State, problem?: string,
  *   prefixes?: string[], label_angle: number}} Switch
  * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, traffic?: number,
- *   vlan?: number, problem?: string, state: State}} Arc
+ *   vlan?: number, problem?: string, state: State, maintenance?: {start?: string, end?: string}[]}} Arc
  * @typedef {{ends: [number, number], interlink?: boolean, names?: string[], state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
  * @typedef {{nodes: number[], bandwidth?: number, count?: number, lanes?: number[], backup?: boolean}} Path
- * @typedef {{status: 'up' | 'down' | 'pending', cause?: string, detail?: string, unknown?: boolean, unprotected?: boolean}} Outcome
+ * @typedef {{status: 'up' | 'down' | 'pending' | 'booked' | 'ended', cause?: string, detail?: string, unknown?: boolean, unprotected?: boolean}} Outcome
  * @typedef {{members: {domain: string, sites: number, routes: number}[] | null, sites?: string[], nodes?: number[], arriving?: number,
  *   flows: {up: number, down: number, pending: number, unknown?: number}, faults?: Flow[], problems?: string[]}} Mesh
  * @typedef {Outcome & {key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,
- *   class: string, bandwidth?: number, return?: Outcome, requested_by?: string,
+ *   class: string, bandwidth?: number, return?: Outcome, requested_by?: string, start?: string, end?: string,
  *   protect?: boolean, protected?: boolean, cost: string, former_cost?: string, paths: Path[], mesh?: Mesh}} Flow
  * @typedef {{domains: Domain[], nodes: Switch[], links: Link[], flows: Flow[], crowded: boolean}} Scene
  *
@@ -31,7 +31,7 @@
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
  *   {kind: 'delete_flow' | 'reoptimize', domain: string, flow: {name: string}} |
- *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, bandwidth: string | null, protect: boolean}}} LabEvent
+ *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, start: string, end: string, bandwidth: string | null, protect: boolean}}} LabEvent
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
  * @typedef {{domain: string, drain?: {switch?: string, neighbor?: string, interlink?: string, drained: true}, file?: string, ask?: boolean}} Supposition

@@ -9,6 +9,15 @@ export const count = (n, one, many = one + 's') => `${n.toLocaleString('en')} ${
 /** @param {number} mbps */
 export const rate = (mbps) => (mbps >= 1000 && mbps % 10 === 0 ? `${mbps / 1000} Gbit/s` : `${mbps} Mbit/s`);
 
+/** In the reader's own zone. @param {{start?: string, end?: string}} interval */
+export function when({ start, end }) {
+  const at = (/** @type {string} */ time) => new Date(time).toLocaleString(undefined, { timeZoneName: 'short' });
+  return [start && `from ${at(start)}`, end && `until ${at(end)}`].filter(Boolean).join(' ');
+}
+
+/** Whether it has its paths. @param {Outcome} outcome */
+export const placed = ({ status }) => status === 'up' || status === 'booked';
+
 /** Says 0% or 100% only when it is so. @param {number} share */
 export function percent(share) {
   return `${share <= 0 || share >= 1 ? Math.round(share * 100) : Math.min(Math.max(Math.round(share * 100), 1), 99)}%`;
@@ -24,10 +33,11 @@ export const flowState = (flow) => (flow.unknown ? 'unknown' : flow.cause?.repla
 export function verdict(flow) {
   const back = flow.return;
   if (flow.mesh) return meshVerdict(flow.mesh);
-  if (flow.status !== 'up') return [flow.unknown ? 'pending' : flow.status, flowState(flow)];
-  if (back && back.status !== 'up') return back.unknown ? ['pending', 'return unknown'] : [back.status, `return ${back.status}`];
-  if (flow.protect && !flow.protected) return ['pending', 'up, no backup'];
-  return back?.unprotected ? ['pending', 'no return backup'] : ['up', 'up'];
+  if (!placed(flow)) return [flow.unknown ? 'pending' : flow.status, flowState(flow)];
+  if (back && !placed(back)) return back.unknown ? ['pending', 'return unknown'] : [back.status, `return ${back.status}`];
+  if (flow.protect && !flow.protected) return ['pending', `${flow.status}, no backup`];
+  if (flow.status === 'booked' && flow.name && flow.detail) return ['pending', 'at risk'];
+  return back?.unprotected ? ['pending', 'no return backup'] : [flow.status, flow.status];
 }
 
 /** @param {Mesh} mesh @returns {[string, string]} */
@@ -54,13 +64,13 @@ export const sentence = (text) => plain(text).replace(/^\p{Ll}/u, (first) => fir
 /** @param {Flow} flow */
 export function protection(flow) {
   if (!flow.name) return flow.paths.some((path) => path.backup) && 'backup';
-  return flow.protect && flow.status === 'up' && flow.protected && 'protected';
+  return flow.protect && placed(flow) && flow.protected && 'protected';
 }
 
 /** What a new flow did not get, if anything. @param {string} name @param {Outcome & {protected: boolean}} outcome @param {boolean} protect */
 export function shortfall(name, outcome, protect) {
   const why = outcome.detail ? ` ${sentence(outcome.detail.replace(/^it is unprotected: /, ''))}` : '';
-  if (outcome.status === 'up') return protect && !outcome.protected && `Flow ${name} is up, but has no backup.${why}`;
+  if (placed(outcome)) return protect && !outcome.protected && `Flow ${name} is ${outcome.status}, but has no backup.${why}`;
   const state = outcome.status === 'down' ? `was refused: ${flowState(outcome)}` : 'is not up yet';
   return `Flow ${name} ${state}.${why} It stays in the list until you delete it.`;
 }
@@ -75,6 +85,7 @@ export function flowSummary(flow) {
     protection(flow),
     flow.class !== 'default' && flow.class,
     flow.bandwidth ? rate(flow.bandwidth) : 'best effort',
+    when(flow),
   ].filter(Boolean).join(' · ');
 }
 

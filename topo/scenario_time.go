@@ -1,0 +1,59 @@
+package topo
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/pycro-sdn/pycro/topo/textfile"
+)
+
+// Moment is a time in a scenario: a duration like "90s" from its first step that has one,
+// or a time in RFC 3339. Empty is no time.
+type Moment string
+
+// At takes the instant from which durations count.
+func (m Moment) At(origin Instant) (Instant, error) {
+	after, err := time.ParseDuration(string(m))
+	switch {
+	case m == "":
+		return 0, nil
+	case err == nil && after >= 0:
+		return origin.Add(after), nil
+	case len(m) < len(time.DateOnly):
+		return 0, textfile.Errorf("", "time %s is not understood; write it like 90s or 2h, or like 2030-01-31T22:00:00Z", textfile.Quote(string(m)))
+	}
+	return ParseInstant(string(m))
+}
+
+// Between is the interval of two moments, which may have passed.
+func Between(start, end Moment, origin Instant) (v Interval, _ error) {
+	var startErr, endErr error
+	v.Start, startErr = start.At(origin)
+	v.End, endErr = end.At(origin)
+	if err := cmp.Or(under(startErr, "start"), under(endErr, "end")); err != nil {
+		return v, err
+	}
+	if v.Until() <= v.Start {
+		return v, textfile.Errorf("end", "the end, %s, is not after the start, %s", end, start)
+	}
+	return v, nil
+}
+
+// Maintenance drains a switch, or every link between two. The first one's domain does so.
+type Maintenance struct {
+	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
+	Link   [2]Endpoint `json:"link,omitzero" yaml:"link,omitempty"`
+	Start  Moment      `json:"start,omitempty" yaml:"start,omitempty"`
+	End    Moment      `json:"end,omitempty" yaml:"end,omitempty"`
+}
+
+func (c *scenarioCheck) drain(m Maintenance) error {
+	_, err := Between(m.Start, m.End, Now())
+	switch hasSwitch := (m.Switch != Endpoint{}); {
+	case hasSwitch == (m.Link != [2]Endpoint{}):
+		return textfile.Errorf("", "name a switch or a link, as in `drain: {link: [a/s, a/g], start: 1h, end: 2h}`")
+	case hasSwitch:
+		return cmp.Or(under(c.endpoint(m.Switch), "switch"), err)
+	}
+	return cmp.Or(under(c.link(m.Link), "link"), err)
+}
