@@ -14,7 +14,7 @@ import (
 func (k *Timekeeper) Calendars(q api.CalendarQuery, now *topology.Snapshot, arcs []api.Arc) (api.CalendarList, error) {
 	list := api.CalendarList{Calendars: []api.Calendar{}}
 	if q.Element != (api.Element{}) {
-		if err := now.CheckElement(q.Element, 0); err != nil {
+		if err := topology.CheckElement(now, q.Element, 0); err != nil {
 			return list, err
 		}
 	}

@@ -110,7 +110,7 @@ func drain(ctx context.Context, network *topology.Tracker, d api.Drain) (state.W
 	if err := network.Drain(ctx, d); err != nil || !d.Drained {
 		return state.Window{}, err
 	}
-	asked, err := network.Now().WindowOf(d)
+	asked, err := topology.WindowOf(network.Now(), d)
 	if err != nil || !asked.Timed() {
 		return asked, err
 	}

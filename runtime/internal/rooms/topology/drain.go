@@ -12,7 +12,7 @@ import (
 )
 
 // CheckElement says why a switch, link or interlink is not this domain's. port is as for Touches.
-func (n *Snapshot) CheckElement(e api.Element, port uint32) error {
+func CheckElement(n *Snapshot, e api.Element, port uint32) error {
 	switch _, isBorder := n.Graph.Border(e.Interlink); {
 	case (e.Interlink == "") == (e.Switch == ""), e.Interlink != "" && e.Neighbor != "":
 		return api.Errorf(api.CodeInvalid, "name a switch, a switch and its neighbor, or an interlink")
@@ -22,16 +22,16 @@ func (n *Snapshot) CheckElement(e api.Element, port uint32) error {
 		return api.Errorf(api.CodeNotFound, "this domain has no interlink named %q", e.Interlink)
 	case e.Interlink == "" && !n.Graph.HasSwitch(e.Switch):
 		return api.Errorf(api.CodeNotFound, "this domain has no switch named %q", e.Switch)
-	case e.Neighbor != "" && n.lanesOf(e, 0) == nil:
+	case e.Neighbor != "" && lanesOf(n, e, 0) == nil:
 		return api.Errorf(api.CodeNotFound, "there is no link between %q and %q", e.Switch, e.Neighbor)
-	case e.Neighbor != "" && n.lanesOf(e, port) == nil:
+	case e.Neighbor != "" && lanesOf(n, e, port) == nil:
 		return api.Errorf(api.CodeNotFound, "there is no link to %q on %s", e.Neighbor, topo.Port{Switch: e.Switch, Number: port}.Describe())
 	}
 	return nil
 }
 
 // WindowOf checks a drain. The interval is open for one that has no times.
-func (n *Snapshot) WindowOf(drain api.Drain) (state.Window, error) {
+func WindowOf(n *Snapshot, drain api.Drain) (state.Window, error) {
 	w := state.Window{Element: api.Element{Switch: drain.Switch, Neighbor: drain.Neighbor, Interlink: drain.Interlink}, Interval: drain.Interval}
 	if w.Port = drain.Port | uint32(drain.VLAN)<<16; drain.VLAN != 0 && (drain.Port == 0 || drain.Port>>16 != 0) {
 		return w, api.Errorf(api.CodeInvalid, "a vlan needs a port from 1 to 65535")
@@ -43,23 +43,23 @@ func (n *Snapshot) WindowOf(drain api.Drain) (state.Window, error) {
 	if err := w.CheckTimes(now); err != nil {
 		return w, api.Errorf(api.CodeInvalid, "%v", err)
 	}
-	return w, n.CheckElement(w.Element, w.Port)
+	return w, CheckElement(n, w.Element, w.Port)
 }
 
 // Drain is described in api.Service.
 func (t *Tracker) Drain(ctx context.Context, drain api.Drain) error {
 	now, by := t.Now(), history.Operator(ctx)
-	asked, err := now.WindowOf(drain)
+	asked, err := WindowOf(now, drain)
 	if err != nil {
 		return err
 	}
 	if asked.Timed() && !t.Log.MayWrite(state.Format3) {
 		return api.Errorf(api.CodeConflict, "a drain with a start or an end needs this release on every replica")
 	}
-	lanes := now.lanesOf(asked.Element, asked.Port)
+	lanes := lanesOf(now, asked.Element, asked.Port)
 	// named reports whether a window's element lies within the drain's.
 	named := func(w state.Window) bool {
-		own := now.lanesOf(w.Element, w.Port)
+		own := lanesOf(now, w.Element, w.Port)
 		return w.Element == asked.Element && isSwitch(w.Element) || own != nil && !slices.ContainsFunc(own, func(l state.Lane) bool { return !slices.Contains(lanes, l) })
 	}
 	err = t.editWindows(by, func(windows []state.Window) ([]state.Window, error) {
@@ -111,7 +111,7 @@ func (t *Tracker) keepWindows(context.Context) error {
 	return t.editWindows("", func(windows []state.Window) (kept []state.Window, _ error) {
 		network, now, next := t.Now(), topo.Now(), topo.Interval{}
 		for _, w := range windows {
-			if w.Begun = w.Begun || w.Start <= now; w.Until() <= now || network.CheckElement(w.Element, w.Port) != nil {
+			if w.Begun = w.Begun || w.Start <= now; w.Until() <= now || CheckElement(network, w.Element, w.Port) != nil {
 				continue
 			}
 			due := w.Start

@@ -166,7 +166,7 @@ func (t *Tracker) refresh() {
 			next.closed[state.Lane{Interlink: interlink}] = true
 		}
 	}
-	next.plan(conditions.Windows, peers)
+	plan(next, conditions.Windows, peers)
 	for _, border := range next.Graph.Domain().Borders {
 		if t.mesh.Silent(t.mesh.Neighbor(border.Interlink)) {
 			next.unwatched[state.Lane{Interlink: border.Interlink}] = true

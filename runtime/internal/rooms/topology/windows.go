@@ -42,7 +42,7 @@ func Touches(e api.Element, port uint32, arc topo.Arc) bool {
 func isSwitch(e api.Element) bool { return e.Neighbor == "" && e.Interlink == "" }
 
 // lanesOf is empty for a switch.
-func (n *Snapshot) lanesOf(e api.Element, port uint32) (lanes []state.Lane) {
+func lanesOf(n *Snapshot, e api.Element, port uint32) (lanes []state.Lane) {
 	for _, arc := range n.Graph.Arcs() {
 		if !isSwitch(e) && Touches(e, port, arc) {
 			lanes = append(lanes, state.LaneOf(arc))
@@ -52,10 +52,10 @@ func (n *Snapshot) lanesOf(e api.Element, port uint32) (lanes []state.Lane) {
 }
 
 // plan takes in the windows, and adds to the drains those that have begun.
-func (n *Snapshot) plan(own []state.Window, peers []peer.Status) {
+func plan(n *Snapshot, own []state.Window, peers []peer.Status) {
 	p := plans{lanes: n.Drained, closed: n.closed, switches: n.DrainedSwitches}
 	for _, w := range own {
-		p.windows = append(p.windows, window{w, "", n.lanesOf(w.Element, w.Port)})
+		p.windows = append(p.windows, window{w, "", lanesOf(n, w.Element, w.Port)})
 	}
 	for _, neighbour := range peers {
 		for _, w := range neighbour.Windows {
@@ -67,11 +67,11 @@ func (n *Snapshot) plan(own []state.Window, peers []peer.Status) {
 		}
 	}
 	n.plans = p
-	n.drain(func(w window) bool { return w.Begun })
+	setDrains(n, func(w window) bool { return w.Begun })
 }
 
-// drain sets the drains to those without a window, and those of some windows.
-func (n *Snapshot) drain(applies func(window) bool) {
+// setDrains sets the drains to those without a window, and those of some windows.
+func setDrains(n *Snapshot, applies func(window) bool) {
 	n.Drained, n.closed, n.DrainedSwitches = maps.Clone(n.plans.lanes), maps.Clone(n.plans.closed), maps.Clone(n.plans.switches)
 	for _, w := range n.plans.windows {
 		switch {
@@ -93,7 +93,7 @@ func (n *Snapshot) During(v topo.Interval) *Snapshot {
 		return n
 	}
 	then := *n
-	then.drain(func(w window) bool { return w.Overlaps(v) })
+	setDrains(&then, func(w window) bool { return w.Overlaps(v) })
 	then.plans, then.detours = plans{}, &detours{routes: map[ends]*topo.Route{}}
 	return &then
 }
