@@ -89,7 +89,8 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 		if errors.Is(err, peer.ErrNoRoute) {
 			err = unreachable(p.Network.Now().During(f.Interval).WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
 		}
-		if foundNoPath(err) && p.PCE.Excluded(r) != nil {
+		// Under sealed, too few may be left to compute at all.
+		if (foundNoPath(err) || errors.Is(err, peer.ErrBusy) || errors.Is(err, peer.ErrUnavailable)) && p.PCE.Excluded(r) != nil {
 			err = fmt.Errorf("%w; no path could use some domains: %s", err, strings.Join(p.PCE.Excluded(r), "; "))
 		}
 		if foundNoPath(err) && missing != nil {

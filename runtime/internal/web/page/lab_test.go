@@ -188,7 +188,8 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.press("#flows button", "later")
 		b.await(`shows("#details", "booked") && shows("#details", "2099") && !shows("#form-problem", "")`)
 		b.fill("start", "", "end", "")
-		remove("later")
+		b.press("#details button", "Delete flow")
+		idle()
 		window := api.Drain{Switch: "east", Neighbor: "short", Interval: topo.Interval{Start: topo.MaxInstant}, Drained: true}
 		must(b.t, l.Domain("x").Drain(b.ctx, window))
 		b.find("east - short")
