@@ -59,7 +59,8 @@ func TestDeploymentGuide(t *testing.T) {
 	}
 
 	wantText(t, site.Follow("Manage flows"), "This was a dry run", "800 Mbit/s")
-	wantText(t, site.Follow("Drain for maintenance"), `switch "core"; paths still on it: 0`)
+	wantText(t, site.Follow("Book a flow"), "until 2099-02-01T06:00:00Z", `booked: 100 Mbit/s for flow "night"`)
+	wantText(t, site.Follow("Drain for maintenance"), "cancelled the maintenance", `switch "core"; paths still on it: 0`)
 	wantText(t, site.Follow("Change the network or the policies"), "edge > gw, leaving by alpha-beta; cost 9 in all")
 	wantText(t, site.Follow("Explain a flow's moves"), `because switch "core" was drained`, "policy forbade the path", `switch "core" was undrained by admin`)
 	wantText(t, site.Follow("Monitor"), "ready")
