@@ -174,6 +174,8 @@ type Round struct {
 	// Members are the domains that take part, sorted, the source included.
 	// They may be any part of the federation.
 	Members []string
+	// Metric is for a Tree, and must be that of the summary's graph.
+	Metric topo.Metric
 	// Progress, unless nil, is called during Tree on the caller's goroutine. A
 	// member that is not at work hears nothing until the end, and a tree that no
 	// interlink can carry ends without a call.

@@ -21,7 +21,7 @@ func (p *Party) Tree(ctx context.Context, net Net, r Round, local topo.Summary) 
 	if err := layout.CheckSummary(local, len(p.federation.Gateways(p.self)), p.self == r.Source); err != nil {
 		return nil, err
 	}
-	m := layout.New(p.federation, r.Members)
+	m := layout.New(p.federation.Under(r.Metric), r.Members)
 	job := &layout.Job{
 		Map:      m,
 		Self:     slices.Index(m.Members, p.self),

@@ -65,6 +65,7 @@ type Link struct {
 	Cost        Cost   `json:"cost,omitempty" yaml:"cost,omitempty" text:"positive"`
 	ReverseCost Cost   `json:"reverse_cost,omitempty" yaml:"reverse_cost,omitempty" text:"positive"`
 	Bandwidth   Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive"`
+	Delay       Delay  `json:"delay,omitempty" yaml:"delay,omitempty" format:"3"`
 	VLAN        uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
 	// MTU is that of the link's interfaces, and has to hold the label too. Without
 	// it, probes find out whether the link carries full-size packets.

@@ -106,6 +106,7 @@ func (c *domainCheck) link(l *Link) error {
 	return cmp.Or(
 		fillCosts(&l.Cost, &l.ReverseCost, c.limit),
 		checkBandwidth(l.Bandwidth),
+		checkDelay("delay", l.Delay),
 		checkMTU(l.MTU, leastLinkMTU),
 		c.claim("from_port", Port{l.From, l.FromPort}, l.VLAN, "link"),
 		c.claim("to_port", Port{l.To, l.ToPort}, l.VLAN, "link"),

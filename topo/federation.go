@@ -69,6 +69,7 @@ type Interlink struct {
 	To          Endpoint `json:"to" yaml:"to"`
 	Cost        Cost     `json:"cost,omitempty" yaml:"cost,omitempty" text:"positive"`
 	ReverseCost Cost     `json:"reverse_cost,omitempty" yaml:"reverse_cost,omitempty" text:"positive"`
+	Delay       Delay    `json:"delay,omitempty" yaml:"delay,omitempty" format:"3"`
 }
 
 // Leaving returns the ends and the cost of the direction that leaves a domain.
@@ -163,6 +164,9 @@ func (f *Federation) Digests() map[string]string {
 		near, far, out := l.Leaving(min(l.From.Domain, l.To.Domain))
 		_, _, back := l.Leaving(far.Domain)
 		interlinks = append(interlinks, fmt.Sprintf("%q %q %q %d %d", l.Name, near, far, out, back))
+		if l.Delay > 0 {
+			interlinks = append(interlinks, fmt.Sprintf("%q delay %s", l.Name, l.Delay))
+		}
 	}
 	settings := []string{fmt.Sprintf("%s %d %d", cmp.Or(f.Protocol, CR), f.Limit(), cmp.Or(f.KeyBits, defaultKeyBits))}
 	for _, name := range f.ComputingDomains {

@@ -57,6 +57,9 @@ func (f *Federation) facts() map[string]string {
 		if back != out {
 			text += fmt.Sprintf(" and %d back", back)
 		}
+		if l.Delay > 0 {
+			text += ", delay " + l.Delay.String()
+		}
 		facts["interlink "+l.Name] = text
 	}
 	return facts

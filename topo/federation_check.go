@@ -193,7 +193,7 @@ func (l *Interlink) check(domains []string, limit Cost) error {
 			return under(err, "name")
 		}
 	}
-	return fillCosts(&l.Cost, &l.ReverseCost, limit)
+	return cmp.Or(fillCosts(&l.Cost, &l.ReverseCost, limit), checkDelay("delay", l.Delay))
 }
 
 func (e Endpoint) checkIn(domains []string) error {

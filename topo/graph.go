@@ -13,6 +13,7 @@ type Arc struct {
 	Bandwidth Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty"`
 	Interlink string `json:"interlink,omitempty" yaml:"interlink,omitempty"`
 	MTU       uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty"`
+	Delay     Delay  `json:"delay,omitempty" yaml:"delay,omitempty"`
 }
 
 // Graph is one domain, indexed. It is immutable and safe for concurrent use;
@@ -20,6 +21,7 @@ type Arc struct {
 type Graph struct {
 	domain   *Domain
 	limit    Cost
+	metric   Metric
 	switches map[string]int
 	gateways []int // in the order of Federation.Gateways
 	arcs     []Arc
@@ -61,14 +63,14 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 	}
 	for _, l := range d.Links {
 		from, to := l.Ends()
-		g.add(Arc{From: from, To: to, Cost: l.Cost, Bandwidth: l.Bandwidth, MTU: l.MTU})
-		g.add(Arc{From: to, To: from, Cost: l.ReverseCost, Bandwidth: l.Bandwidth, MTU: l.MTU})
+		g.add(Arc{From: from, To: to, Cost: l.Cost, Delay: l.Delay, Bandwidth: l.Bandwidth, MTU: l.MTU})
+		g.add(Arc{From: to, To: from, Cost: l.ReverseCost, Delay: l.Delay, Bandwidth: l.Bandwidth, MTU: l.MTU})
 	}
 	for _, b := range d.Borders {
 		l, _ := f.Interlink(b.Interlink)
 		near, far, cost := l.Leaving(d.Name)
 		g.beyond[l.Name] = far.Domain
-		g.add(Arc{From: b.At(near.Switch), Cost: cost, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
+		g.add(Arc{From: b.At(near.Switch), Cost: cost, Delay: l.Delay, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
 	}
 	for _, h := range slices.Backward(d.Hosts) {
 		g.hosts[h.Prefix] = h

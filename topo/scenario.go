@@ -27,6 +27,8 @@ type Flow struct {
 	Bandwidth Mbps     `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty"`
 	// Protect asks for a backup.
 	Protect bool `json:"protect,omitempty" yaml:"protect,omitempty"`
+	// MaxDelay, if set, bounds the delay of each of its paths.
+	MaxDelay Delay `json:"max_delay,omitempty" yaml:"max_delay,omitempty" text:"positive"`
 	// Start and End make it a booking.
 	Start Moment `json:"start,omitempty" yaml:"start,omitempty"`
 	End   Moment `json:"end,omitempty" yaml:"end,omitempty"`

@@ -129,6 +129,7 @@ func (c *scenarioCheck) addFlow(f *Flow) error {
 		under(c.endpoint(f.Src), "src"),
 		under(c.endpoint(f.Dst), "dst"),
 		under(CheckName("class", f.Class), "class"),
+		checkDelay("max_delay", f.MaxDelay),
 		timing,
 	)
 	switch {

@@ -152,6 +152,9 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 		for _, doubt := range slices.Concat(d.Lookalikes(), d.NearMisses(groups...)) {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %v", name, d.Name, doubt))
 		}
+		for _, gap := range d.MissingDelays(f) {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %s", name, d.Name, gap))
+		}
 	}
 	for i, entry := range file.Events {
 		event, err := entry.event()

@@ -19,7 +19,7 @@ func (g *Graph) View(group Group, usable func(Arc) bool) *View {
 		graph:   g,
 		barred:  slices.Repeat([]bool{rule.Deny}, len(g.edges)),
 		usable:  make([]bool, len(g.arcs)),
-		transit: rule.TransitCost,
+		transit: g.metric.weigh(rule.TransitCost, 0, g.limit),
 	}
 	if rule.Deny || rule.Transit != nil && !*rule.Transit {
 		v.transit = Unreachable

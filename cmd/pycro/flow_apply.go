@@ -130,13 +130,17 @@ func reportFlowChanges(p printer, changes api.FlowChanges) error {
 // describeDifference gives the fields that differ, or those that a new or deleted flow states.
 func describeDifference(c api.FlowChange) string {
 	fields := func(spec api.FlowSpec) [][2]string {
-		dscp := "any"
+		dscp, bound := "any", "none"
+		if spec.MaxDelay > 0 {
+			bound = spec.MaxDelay.String()
+		}
 		if spec.DSCP != nil {
 			dscp = fmt.Sprint(*spec.DSCP)
 		}
 		return [][2]string{
 			{"src", spec.Src.String()}, {"dst", spec.Dst.String()}, {"dscp", dscp}, {"class", cmp.Or(spec.Class, topo.DefaultClass)},
 			{"bandwidth", describeBandwidth(spec.Bandwidth)}, {"both_directions", fmt.Sprint(spec.BothDirections)}, {"protect", fmt.Sprint(spec.Protect)},
+			{"max_delay", bound},
 			{"start", cmp.Or(spec.Start.String(), "none")}, {"end", cmp.Or(spec.End.String(), "none")},
 		}
 	}

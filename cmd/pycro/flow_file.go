@@ -29,6 +29,7 @@ type flowEntry struct {
 	Bandwidth      *topo.Mbps   `yaml:"bandwidth,omitempty" text:"filled"`
 	BothDirections bool         `yaml:"both_directions,omitempty"`
 	Protect        bool         `yaml:"protect,omitempty"`
+	MaxDelay       topo.Delay   `yaml:"max_delay,omitempty" text:"filled"`
 	Start          topo.Instant `yaml:"start,omitempty" text:"filled"`
 	End            topo.Instant `yaml:"end,omitempty" text:"filled"`
 }
@@ -62,7 +63,7 @@ func parseFlowFile(name string, data []byte) (specs []api.FlowSpec, doc *textfil
 	return mapped(file.Flows, func(e flowEntry) api.FlowSpec {
 		return api.FlowSpec{
 			Name: e.Name, Src: e.Src.prefix, Dst: e.Dst.prefix, DSCP: e.DSCP, Class: e.Class,
-			Bandwidth: *cmp.Or(e.Bandwidth, new(topo.Mbps)), BothDirections: e.BothDirections, Protect: e.Protect,
+			Bandwidth: *cmp.Or(e.Bandwidth, new(topo.Mbps)), BothDirections: e.BothDirections, Protect: e.Protect, MaxDelay: e.MaxDelay,
 			Interval: topo.Interval{Start: e.Start, End: e.End},
 		}
 	}), doc, faults
@@ -75,7 +76,7 @@ func formatFlowFile(specs []api.FlowSpec) ([]byte, error) {
 	}
 	file := bytes.NewBufferString("flows:\n")
 	for _, spec := range specs {
-		e := flowEntry{Name: spec.Name, Src: flowEnd{spec.Src}, Dst: flowEnd{spec.Dst}, DSCP: spec.DSCP, BothDirections: spec.BothDirections, Protect: spec.Protect}
+		e := flowEntry{Name: spec.Name, Src: flowEnd{spec.Src}, Dst: flowEnd{spec.Dst}, DSCP: spec.DSCP, BothDirections: spec.BothDirections, Protect: spec.Protect, MaxDelay: spec.MaxDelay}
 		e.Start, e.End = spec.Start, spec.End
 		if spec.Class != topo.DefaultClass {
 			e.Class = spec.Class

@@ -22,6 +22,11 @@ func printFlow(p printer, f api.Flow) error {
 		if f.Timed() {
 			t.row("booked", f.When())
 		}
+		if f.MaxDelay > 0 && len(f.Paths) > 0 {
+			t.row("delay", fmt.Sprintf("%s, of at most %s", f.Delay, f.MaxDelay))
+		} else if f.MaxDelay > 0 {
+			t.row("delay", "at most "+f.MaxDelay.String())
+		}
 		for _, path := range f.Paths {
 			t.row("path", describePath(path))
 		}
@@ -60,6 +65,9 @@ func describePath(path api.Path) string {
 		text += ", leaving by " + path.Exit
 	}
 	text += fmt.Sprintf("; cost %d in all", path.Cost)
+	if path.Delay != 0 {
+		text += "; delay " + path.Delay.String()
+	}
 	if path.Bandwidth != 0 {
 		text += "; " + describeBandwidth(path.Bandwidth)
 	}

@@ -12,6 +12,7 @@ type link struct {
 	from, to topo.Endpoint
 	cost     topo.Cost
 	capacity int64
+	delay    topo.Delay
 }
 
 func liveLinks(s *topo.Scenario) []link {
@@ -23,25 +24,25 @@ func liveLinks(s *topo.Scenario) []link {
 		}
 	}
 	var links []link
-	add := func(from, to topo.Endpoint, cost topo.Cost, bandwidth topo.Mbps) {
+	add := func(from, to topo.Endpoint, cost topo.Cost, bandwidth topo.Mbps, delay topo.Delay) {
 		if !down[[2]topo.Endpoint{from, to}] {
-			links = append(links, link{from, to, cost, cmp.Or(int64(bandwidth), unlimited)})
+			links = append(links, link{from, to, cost, cmp.Or(int64(bandwidth), unlimited), delay})
 		}
 	}
 	outgoing := map[[2]string]topo.Mbps{}
 	for _, d := range s.Domains {
 		for _, l := range d.Links {
 			from, to := topo.Endpoint{Domain: d.Name, Switch: l.From}, topo.Endpoint{Domain: d.Name, Switch: l.To}
-			add(from, to, l.Cost, l.Bandwidth)
-			add(to, from, l.ReverseCost, l.Bandwidth)
+			add(from, to, l.Cost, l.Bandwidth, l.Delay)
+			add(to, from, l.ReverseCost, l.Bandwidth, l.Delay)
 		}
 		for _, b := range d.Borders {
 			outgoing[[2]string{d.Name, b.Interlink}] = b.Bandwidth
 		}
 	}
 	for _, l := range s.Federation.Interlinks {
-		add(l.From, l.To, l.Cost, outgoing[[2]string{l.From.Domain, l.Name}])
-		add(l.To, l.From, l.ReverseCost, outgoing[[2]string{l.To.Domain, l.Name}])
+		add(l.From, l.To, l.Cost, outgoing[[2]string{l.From.Domain, l.Name}], l.Delay)
+		add(l.To, l.From, l.ReverseCost, outgoing[[2]string{l.To.Domain, l.Name}], l.Delay)
 	}
 	return links
 }

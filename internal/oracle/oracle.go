@@ -37,6 +37,7 @@ type arc struct {
 	cost       int64
 	link       int
 	capacity   int64
+	delay      topo.Delay
 }
 
 const (
@@ -57,7 +58,7 @@ func newNetwork(s *topo.Scenario, f topo.Flow) *network {
 		inside := l.from.Domain == l.to.Domain
 		add := func(crossed bool, toll topo.Cost) {
 			tail, head := n.id(node{l.from, crossed}), n.id(node{l.to, crossed || !inside})
-			n.arcs = append(n.arcs, arc{tail, head, int64(l.cost + toll), link, l.capacity})
+			n.arcs = append(n.arcs, arc{tail, head, int64(l.cost + toll), link, l.capacity, l.delay})
 		}
 		if crossingMatters && l.from.Domain == f.Src.Domain {
 			add(false, 0)
@@ -70,7 +71,7 @@ func newNetwork(s *topo.Scenario, f topo.Flow) *network {
 	}
 	if rules.allow(f.Dst) {
 		for _, crossed := range []bool{false, true} {
-			n.arcs = append(n.arcs, arc{n.id(node{f.Dst, crossed}), n.sink, 0, noLink, unlimited})
+			n.arcs = append(n.arcs, arc{n.id(node{f.Dst, crossed}), n.sink, 0, noLink, unlimited, 0})
 		}
 	}
 	return n

@@ -50,6 +50,15 @@ func NewParty(f *topo.Federation, self string) (*Party, error) {
 	return &Party{federation: f, self: self, digest: federationDigest(f), gateways: len(f.Gateways(self))}, nil
 }
 
+// Under returns the party for a metric, which thereby is among the terms. The summaries must be of a graph under it.
+func (p *Party) Under(m topo.Metric) *Party {
+	under := *p
+	if under.federation = p.federation.Under(m); under.federation != p.federation {
+		under.digest = digest(fmt.Sprintf("%x %d", federationDigest(under.federation), m))
+	}
+	return &under
+}
+
 // Terms are the public arguments of a computation. Unless all members have the
 // same, it fails before anything is garbled.
 type Terms struct {

@@ -158,6 +158,7 @@ const (
 	BecauseRemoteFailure EventCause = "remote_failure" // in another domain, which does not say what or where
 	BecauseRemoteChange  EventCause = "remote_change"  // likewise, but the path still carries traffic
 	BecauseRepair        EventCause = "repair"
+	BecauseTooSlow       EventCause = "too_slow"   // after a repair in place, or an edit of a delay
 	BecauseRefused       EventCause = "refused"    // by its first switch
 	BecauseUnrecorded    EventCause = "unrecorded" // while a replica ran an earlier release
 )

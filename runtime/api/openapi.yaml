@@ -540,6 +540,7 @@ components:
         bandwidth: {$ref: "#/components/schemas/Bandwidth"}
         both_directions: {type: boolean, description: Also ask the destination's domain for the return flow.}
         protect: {type: boolean, description: Also set up a backup that shares no link or known risk with the flow's paths.}
+        max_delay: {$ref: "#/components/schemas/Delay"}
         start: {$ref: "#/components/schemas/Time"}
         end: {$ref: "#/components/schemas/Time"}
     FlowSet:
@@ -615,6 +616,7 @@ components:
           properties:
             destination: {type: string, description: The domain that owns dst.}
             paths: {type: array, nullable: true, items: {$ref: "#/components/schemas/Path"}}
+            delay: {$ref: "#/components/schemas/Delay"}
             protected: {type: boolean, description: The flow has a backup now.}
             backups: {type: array, items: {$ref: "#/components/schemas/Path"}}
             requested_by: {type: string, description: The domain whose flow this one is the return of.}
@@ -633,6 +635,7 @@ components:
       type: object
       description: One path, as far as this domain's border.
       properties:
+        delay: {$ref: "#/components/schemas/Delay"}
         cost: {$ref: "#/components/schemas/Count"}
         bandwidth: {$ref: "#/components/schemas/Count"}
         switches: {$ref: "#/components/schemas/Names"}
@@ -669,6 +672,7 @@ components:
                   to_port: {type: integer}
                   cost: {$ref: "#/components/schemas/Count"}
                   reverse_cost: {$ref: "#/components/schemas/Count"}
+                  delay: {$ref: "#/components/schemas/Delay"}
                   bandwidth: {$ref: "#/components/schemas/Bandwidth"}
                   vlan: {type: integer}
                   mtu: {type: integer}
@@ -747,6 +751,11 @@ components:
           to: {type: string}
           cost: {$ref: "#/components/schemas/Count"}
           reverse_cost: {$ref: "#/components/schemas/Count"}
+          delay: {$ref: "#/components/schemas/Delay"}
+    Delay:
+      type: string
+      example: 1.5ms
+      description: One way, in whole microseconds from 1us to 60s. A flow has the delay of its slowest path, and only with a max_delay.
     FederationFile:
       type: object
       required: [domains]

@@ -26,7 +26,7 @@ type Status struct {
 
 	// Problems are those of this replica, and on a leader those of the others too.
 	Problems []Problem `json:"problems,omitempty"`
-	// Warnings are what this replica's host does less well than it could.
+	// Warnings are what this replica's host does less well than it could, and on a leader the links that lack a delay.
 	Warnings []string `json:"warnings,omitempty"`
 
 	// DownByCause divides Flows.Down, and leaves out the causes that no flow has.

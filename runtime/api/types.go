@@ -22,6 +22,8 @@ type FlowSpec struct {
 	BothDirections bool `json:"both_directions,omitempty"`
 	// Protect also sets up a backup that shares no link or known risk with the flow's paths.
 	Protect bool `json:"protect,omitempty"`
+	// MaxDelay, unless zero, bounds the one-way delay of each path and backup.
+	MaxDelay topo.Delay `json:"max_delay,omitempty"`
 	// Interval, with a start or an end, makes it a booking: it holds its paths and
 	// bandwidth for that time alone, and carries traffic only then.
 	topo.Interval
@@ -73,6 +75,8 @@ type Flow struct {
 	// Destination is the domain that owns Dst.
 	Destination string `json:"destination"`
 	Paths       []Path `json:"paths"`
+	// Delay is that of the slowest of the Paths. Only a flow with a MaxDelay knows it.
+	Delay topo.Delay `json:"delay,omitempty"`
 	// Protected says that the flow has a backup now, on the paths in Backups.
 	Protected bool   `json:"protected,omitempty"`
 	Backups   []Path `json:"backups,omitempty"`
@@ -90,9 +94,10 @@ type Flow struct {
 
 // Path is one of a flow's paths. The source sees it as far as its own border.
 type Path struct {
-	Cost      topo.Cost `json:"cost"`
-	Bandwidth topo.Mbps `json:"bandwidth"`
-	Switches  []string  `json:"switches"`
+	Cost      topo.Cost  `json:"cost"`
+	Delay     topo.Delay `json:"delay,omitempty"`
+	Bandwidth topo.Mbps  `json:"bandwidth"`
+	Switches  []string   `json:"switches"`
 	// Exit is the interlink by which it leaves, if it does.
 	Exit string `json:"exit,omitempty"`
 	// Port and Label are what the ingress switch sends its packets by and with.

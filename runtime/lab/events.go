@@ -225,7 +225,7 @@ func (l *Lab) nextAddressPair(from, to topo.Endpoint) (src, dst netip.Prefix, er
 }
 
 func (l *Lab) addFlow(ctx context.Context, flow topo.Flow) (err error) {
-	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth, Protect: flow.Protect}
+	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth, Protect: flow.Protect, MaxDelay: flow.MaxDelay}
 	if spec.Interval, err = l.times.between(flow.Start, flow.End); err != nil {
 		return err
 	}

@@ -38,6 +38,8 @@ type FlowReport struct {
 	Detail string `json:"detail,omitempty"`
 	Expect string `json:"expect,omitempty"`
 	Cost   uint64 `json:"cost"`
+	// Delay is what the source has added up, for a flow with a bound.
+	Delay topo.Delay `json:"delay,omitempty"`
 	// Seconds runs from the request to its answer.
 	Seconds float64 `json:"seconds"`
 	// Protected says that the switches hold a backup, which Paths and Cost leave out.
@@ -164,7 +166,7 @@ func reportFlows(flows []observedFlow, added []addedFlow) []FlowReport {
 func (f observedFlow) report() FlowReport {
 	report := FlowReport{
 		Name: f.Name, Mesh: f.Mesh, Class: f.Class, Bandwidth: f.Bandwidth, Interval: f.Interval, Status: cmp.Or(string(f.Cause), string(f.Status)),
-		Detail: f.Detail, Cost: f.Cost, Protected: f.Protected, Paths: []PathReport{},
+		Detail: f.Detail, Cost: f.Cost, Delay: f.Delay, Protected: f.Protected, Paths: []PathReport{},
 	}
 	if f.Status == api.FlowUp {
 		report.Status = Installed

@@ -330,6 +330,7 @@ func (c *Config) warnings(in inputs) []string {
 		for _, doubt := range network.Lookalikes() {
 			warn("%s: %v", c.Network, doubt)
 		}
+		warnings = append(warnings, network.MissingDelays(in.controller.Federation)...)
 		if warning := c.bgpWarning(network); warning != "" {
 			warn("%s", warning)
 		}

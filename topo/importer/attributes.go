@@ -96,6 +96,7 @@ func (s *survey) edge(from, to string, r record) edge {
 	e.weightFault = cmp.Or(out, back)
 	e.length, e.lengthFault = r.number(0, 1e9, "distance", "km", "dist")
 	e.bandwidth, e.speedFault = s.speed(r)
+	e.delay, e.delayFault = s.delay(r)
 	return e
 }
 

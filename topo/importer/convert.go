@@ -50,6 +50,9 @@ func (s *survey) result(name string) (*Result, error) {
 	if r.Cost, err = s.setCosts(r.Domain.Links); err != nil {
 		return nil, err
 	}
+	if err := s.setDelays(r.Domain.Links); err != nil {
+		return nil, err
+	}
 	if err := r.Domain.Validate(nil); err != nil {
 		return nil, s.locate(err)
 	}
@@ -144,6 +147,7 @@ func (s *survey) pairDirections() {
 			l := &links[queue[0]]
 			l.directed, l.reverse, waiting[opposite] = false, e.weight, queue[1:]
 			l.weightFault, l.speedFault = cmp.Or(l.weightFault, e.weightFault), cmp.Or(l.speedFault, e.speedFault)
+			l.delay, l.delayFault = max(l.delay, e.delay), cmp.Or(l.delayFault, e.delayFault)
 			if l.bandwidth != e.bandwidth {
 				l.bandwidth = min(cmp.Or(l.bandwidth, e.bandwidth), cmp.Or(e.bandwidth, l.bandwidth))
 				s.count("links whose directions differ in speed, given the lower", s.describe(e))

@@ -175,7 +175,7 @@ func normalise(r record, columns []column, mark rune) {
 		} else if strings.Contains(number, ".") {
 			number = strings.TrimSuffix(strings.TrimRight(number, "0"), ".")
 		}
-		if c.role == "bandwidth" && suffix == "" {
+		if (c.role == "bandwidth" || c.role == "delay") && suffix == "" {
 			suffix = c.unit
 		}
 		r.set(c.role, number+suffix)

@@ -30,7 +30,7 @@ func parseColumns(text string) (c columnChoice, err error) {
 		column := parseHeading(name)
 		switch skipped := !named && strings.Trim(name, " -") == ""; {
 		case column.role == "" && !skipped:
-			return c, faultAt(0, "--columns: %s is not from, to, cost, reverse_cost, bandwidth, distance or a coordinate like from_lat%s",
+			return c, faultAt(0, "--columns: %s is not from, to, cost, reverse_cost, bandwidth, delay, distance or a coordinate like from_lat%s",
 				textfile.Quote(name), textfile.Suggest(name, slices.Sorted(maps.Keys(roles))))
 		case chosen[column.role] && !skipped:
 			return c, faultAt(0, "--columns names %s twice", column.role)

@@ -33,6 +33,7 @@ var roles = func() map[string]string {
 	add("cost", "weight", "metric")
 	add("reverse_cost", "reverse_weight", "reverse_metric")
 	add("bandwidth", "capacity", "speed")
+	add("delay", "latency")
 	add("distance", "length", "km")
 	return all
 }()
@@ -43,7 +44,7 @@ type column struct {
 }
 
 var (
-	unitSuffix = regexp.MustCompile(`^(.+?)(?:\s*[(\[](.*)[)\]]|[_ ]((?i:[kmgt]bps|[kmgt]bit/s|km)))$`)
+	unitSuffix = regexp.MustCompile(`^(.+?)(?:\s*[(\[](.*)[)\]]|[_ ]((?i:[kmgt]bps|[kmgt]bit/s|km|ms|us)))$`)
 	wordBreak  = regexp.MustCompile(`[\s\p{Zs}_-]+`)
 )
 
@@ -141,8 +142,10 @@ func (h *header) check(s *survey) error {
 			s.count("columns of NetBox's export not used", heading)
 		case c.role == "" && parseHeading(heading).role == "":
 			s.note("column %s is not used%s", textfile.Quote(heading), textfile.Suggest(heading, slices.Sorted(maps.Keys(roles))))
-		case c.role == "" || !s.options.mayUse(c.role):
+		case c.role == "":
 			s.note("column %s is not used", textfile.Quote(heading))
+		case !s.options.mayUse(c.role):
+			s.note("column %s is not used for costs", textfile.Quote(heading))
 		case first != i:
 			return faultAt(h.line, "columns %s and %s are ambiguous: both give the %s; choose one with --columns", textfile.Quote(cell(h.headings[first])), textfile.Quote(heading), c.role)
 		case c.role == "distance" && c.unit != "" && !strings.EqualFold(c.unit, "km"):
@@ -155,7 +158,7 @@ func (h *header) check(s *survey) error {
 // mayUse is false for a source of cost other than the one that was chosen.
 func (o Options) mayUse(role string) bool {
 	switch role {
-	case "from", "to", "bandwidth", "type", "status":
+	case "from", "to", "bandwidth", "delay", "type", "status":
 		return true
 	case "cost", "reverse_cost":
 		return cmp.Or(o.Cost, Weight) == Weight

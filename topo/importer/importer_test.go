@@ -41,13 +41,34 @@ func link(from, to string, cost, reverse topo.Cost, bandwidth topo.Mbps) topo.Li
 
 func check(t *testing.T, r *importer.Result, links []topo.Link, notes ...string) {
 	t.Helper()
-	if !slices.Equal(r.Domain.Links, links) {
+	if !slices.EqualFunc(r.Domain.Links, links, func(got, want topo.Link) bool { got.Delay = 0; return got == want }) {
 		t.Errorf("links:\n got %v\nwant %v", r.Domain.Links, links)
 	}
 	for _, note := range notes {
 		if !strings.Contains(strings.Join(r.Notes, "\n"), note) {
 			t.Errorf("no note says %q in %q", note, r.Notes)
 		}
+	}
+}
+
+func TestDelayIsStatedOrFollowsFromDistance(t *testing.T) {
+	const rows = "a,b,1.5,10\nb,c,200us,\nc,d,,100\nd,e,,\n"
+	for heading, first := range map[string]topo.Delay{"delay": 1500, "Latency (ms)": 1500, "delay_us": 2} {
+		r := load(t, "map.csv", "from,to,"+heading+",km\n"+rows, importer.Options{})
+		for i, want := range []topo.Delay{first, 200, 500, 0} {
+			if got := r.Domain.Links[i].Delay; got != want {
+				t.Errorf("under %q, link %d has %s, want %s", heading, i, got, want)
+			}
+		}
+		if notes := strings.Join(r.Notes, "\n"); !strings.Contains(notes, "unknown delay, which counts as none: 1") || strings.Contains(notes, "as milliseconds") != (heading == "delay") {
+			t.Errorf("under %q, the notes are %s", heading, notes)
+		}
+	}
+	if got := load(t, "map.graphml", "", importer.Options{Cost: importer.Hops}).Domain.Links[0].Delay; got != 556 {
+		t.Errorf("a degree of the equator takes %s", got)
+	}
+	if _, err := importer.Import("map.csv", []byte("from,to,delay\na,b,-3ms\n"), importer.Options{}); err == nil || !strings.Contains(err.Error(), `"-3ms" is not a time`) {
+		t.Errorf("got %v", err)
 	}
 }
 

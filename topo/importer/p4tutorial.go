@@ -93,6 +93,9 @@ func (s *survey) addTutorialLink(link textfile.Value, hosts map[string]*tutorial
 		}
 	}
 	r := newRecord(link.Line())
+	if len(fields) > 2 {
+		r.set("delay", fields[2].Text())
+	}
 	if len(fields) > 3 {
 		r.set("mbps", fields[3].Text())
 	}

@@ -73,6 +73,7 @@ func (s *survey) addRepetitaEdge(fields []string, line int) error {
 	r := newRecord(line)
 	r.set("weight", fields[3])
 	r.set("bw (kbit/s)", fields[4])
+	r.set("delay", fields[5]+"us")
 	e := s.edge(fields[1], fields[2], r)
 	e.directed = true
 	return s.addEdge(e)

@@ -51,11 +51,12 @@ type edge struct {
 	weight, reverse float64 // 0 when absent
 	length          *float64
 	bandwidth       topo.Mbps
+	delay           topo.Delay
 	ports           [2]uint32 // 0 when absent
 	directed        bool
 	line            int
 	// A fault is reported only if the value comes to be used.
-	weightFault, lengthFault, speedFault error
+	weightFault, lengthFault, speedFault, delayFault error
 }
 
 type attachment struct {

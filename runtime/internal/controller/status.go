@@ -49,6 +49,7 @@ func (c *Controller) status(l *leader) api.Status {
 	s.Settled, s.Switches = l.settled()
 	s.Settled = s.Settled && !l.monitor.HoldsDown()
 	s.Faults = l.faults()
+	s.Warnings = append(s.Warnings, l.rooms.Topology.Now().Graph.Domain().MissingDelays(l.term.Federation)...)
 	s.Flows, s.DownByCause = l.rooms.Flows.Counts()
 	s.Flows.ReturnsDown, s.Flows.ReturnsUnknown = l.rooms.Returns.Count()
 	s.Meshes = l.rooms.Meshes.Summaries()

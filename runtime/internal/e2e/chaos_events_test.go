@@ -182,7 +182,7 @@ func (r *replay) explain(e api.Event) error {
 		if !strings.Contains(e.Flow, "10.1.250.0/24") {
 			return errors.New("neither of its ends is the dual-homed site")
 		}
-	case api.BecauseAdded, api.BecausePathFound, api.BecauseCheaperPath:
+	case api.BecauseAdded, api.BecausePathFound, api.BecauseCheaperPath, api.BecauseBackup, api.BecauseTooSlow:
 	default:
 		return fmt.Errorf("no fault of the run has the cause %q", e.Cause)
 	}

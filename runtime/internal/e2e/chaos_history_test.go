@@ -115,7 +115,7 @@ func (w *workload) spec(flow int, value flowValue) api.FlowSpec {
 	}
 	return api.FlowSpec{
 		Name: fmt.Sprint("f", flow), Src: host(w.domain), Dst: host(w.domain + 1 + flow%2),
-		DSCP: &value.dscp, Bandwidth: value.bandwidth, Protect: flow%3 == 0,
+		DSCP: &value.dscp, Bandwidth: value.bandwidth, Protect: flow%3 == 0, MaxDelay: map[int]topo.Delay{0: chaosBound}[flow%5],
 	}
 }
 

@@ -38,9 +38,10 @@ func chaosReplicas() (replicas []string) {
 }
 
 // The replicas listen behind the switchboard, and have short timers. With equal
-// costs, a flow's cheapest path leaves a way round the ring for its backup.
+// costs, a flow's cheapest path leaves a way round the ring for its backup. The link from
+// edge to gw is the cheap way, and too slow for chaosBound.
 const chaosSettings = `
-sed -i -e 's/cost: 5, //' -e '$a policies: [{max_bandwidth: 50}]' */network.yaml
+sed -i -e 's/cost: 5, /delay: 1ms, /' -e '/from: \(edge, to: core\|core\)/s/}/, delay: 100us}/' -e '$a policies: [{max_bandwidth: 50}]' */network.yaml
 n=1
 for domain in alpha beta gamma; do
   for r in 1 2 3; do
@@ -49,6 +50,8 @@ for domain in alpha beta gamma; do
   done
   n=$((n + 1))
 done`
+
+const chaosBound topo.Delay = 900
 
 // chaosQuota is each member's in each domain, as chaosSettings has it.
 const chaosQuota = 50

@@ -94,6 +94,7 @@ func (c *chaos) verifyAtRest(overviews []api.Overview, journeys map[[2]string]tr
 		}
 	}
 	c.verifyBackups(overviews)
+	c.verifyBounds(overviews)
 	for _, o := range overviews {
 		load := map[[2]string]topo.Mbps{}
 		for _, segment := range o.Segments {
@@ -116,6 +117,39 @@ func (c *chaos) verifyAtRest(overviews []api.Overview, journeys map[[2]string]tr
 			}
 			if flow.Protected && bandwidthOf(flow.Backups) != flow.Bandwidth {
 				c.t.Errorf("%s/%s has backups of another bandwidth: %+v", o.Status.Domain, flow.Name, flow)
+			}
+		}
+	}
+}
+
+// verifyBounds adds up the delays of each bounded flow's paths and backups, from every domain's segments.
+func (c *chaos) verifyBounds(overviews []api.Overview) {
+	delays := map[string]topo.Delay{}
+	for _, o := range overviews {
+		for _, segment := range o.Segments {
+			for i := 1; i < len(segment.Switches); i++ {
+				if delays[segment.Path] += 100; !slices.Contains(segment.Switches[i-1:i+1], "core") {
+					delays[segment.Path] += 900
+				}
+			}
+		}
+	}
+	for _, o := range overviews {
+		for _, flow := range o.Flows {
+			var slowest topo.Delay
+			for _, segment := range o.Segments {
+				if flow.MaxDelay == 0 || segment.Flow != flow.Name {
+					continue
+				}
+				if delays[segment.Path] > flow.MaxDelay {
+					c.t.Errorf("%s/%s has a path that takes %s: %+v", o.Status.Domain, flow.Name, delays[segment.Path], segment)
+				}
+				if !segment.Backup {
+					slowest = max(slowest, delays[segment.Path])
+				}
+			}
+			if slowest != flow.Delay {
+				c.t.Errorf("%s/%s takes %s, and says %s", o.Status.Domain, flow.Name, slowest, flow.Delay)
 			}
 		}
 	}

@@ -303,6 +303,9 @@ func describeFlow(f *state.Flow) string {
 	if f.Timed() {
 		text += ", " + f.When()
 	}
+	if f.MaxDelay > 0 {
+		text += ", within " + f.MaxDelay.String()
+	}
 	if f.Protect {
 		text += ", protected"
 	}

@@ -70,6 +70,7 @@ var causes = map[api.EventCause]string{
 	api.BecauseRemoteFailure: "the path broke or was forbidden in another domain, at or beyond %s",
 	api.BecauseRemoteChange:  "of a drain or another change in another domain, at or beyond %s",
 	api.BecauseRepair:        "%sa domain on the path repaired it in place",
+	api.BecauseTooSlow:       "%sa repair or an edit on the path left it without its bound on delay",
 	api.BecauseRefused:       "%sa switch of this domain refused it",
 	api.BecauseUnrecorded:    "%sof a fault whose reason is not on record",
 }

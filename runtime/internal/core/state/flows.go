@@ -65,7 +65,7 @@ type SetPaths struct {
 	Group  uint32    `json:"group,omitempty"`
 	Cause  api.Cause `json:"cause,omitempty"`
 	Detail string    `json:"detail,omitempty"`
-	// Spec, unless nil, also gives the flow its class, protection, direction and interval.
+	// Spec, unless nil, also gives the flow its class, protection, direction, bound and interval.
 	// Phase is for an interval that differs.
 	Spec  *FlowSpec `json:"spec,omitempty" format:"3"`
 	Phase Phase     `json:"phase,omitempty" format:"3"`
@@ -85,7 +85,7 @@ func (c *SetPaths) applyTo(m *Machine) error {
 	after := *before
 	after.Bandwidth, after.Paths, after.Cause, after.Detail = c.Bandwidth, c.Paths, c.Cause, c.Detail
 	if after.Admission = c.Admission; c.Spec != nil {
-		after.Class, after.Protect, after.BothDirections = c.Spec.Class, c.Spec.Protect, c.Spec.BothDirections
+		after.Class, after.Protect, after.BothDirections, after.MaxDelay = c.Spec.Class, c.Spec.Protect, c.Spec.BothDirections, c.Spec.MaxDelay
 	}
 	if c.Spec != nil && c.Spec.Interval != before.Interval {
 		after.Interval, after.Phase = c.Spec.Interval, c.Phase

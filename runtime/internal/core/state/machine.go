@@ -37,6 +37,7 @@ type Command struct {
 	SetAlternate *SetAlternate `json:"set_spare,omitempty"`
 	Reroute      *Reroute      `json:"reroute,omitempty"`
 	Reprice      *Reprice      `json:"reprice,omitempty"`
+	SetDelay     *SetDelay     `json:"set_delay,omitempty" format:"3"`
 	Protect      *Protect      `json:"protect,omitempty"`
 	SwitchOver   *SwitchOver   `json:"switch_over,omitempty"`
 	Count        *Count        `json:"count,omitempty"`
@@ -190,6 +191,8 @@ func (m *Machine) dispatch(c Command) error {
 		return c.Reroute.applyTo(m)
 	case c.Reprice != nil:
 		c.Reprice.applyTo(m)
+	case c.SetDelay != nil:
+		c.SetDelay.applyTo(m)
 	case c.Protect != nil:
 		return c.Protect.applyTo(m)
 	case c.Meter != nil:

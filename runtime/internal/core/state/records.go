@@ -92,6 +92,9 @@ type Segment struct {
 	Exit string `json:"exit,omitempty"`
 	// Cost is what the segment cost when it was chosen.
 	Cost topo.Cost `json:"cost"`
+	// Measured is set on the path of a flow with a bound, which alone keeps its Delay.
+	Measured bool       `json:"measured,omitempty" format:"3"`
+	Delay    topo.Delay `json:"delay,omitempty" format:"3"`
 	// Packets arrive with Label, and leave with NextLabel. The links in between
 	// take Label too, until a repair gives them the label Interior.
 	Label     uint32 `json:"label"`
@@ -100,7 +103,7 @@ type Segment struct {
 	// Alternate is programmed and reserved beside the segment's own route, while a
 	// repair makes before it breaks: first the new route, and then the old.
 	Alternate *Route `json:"spare,omitempty"`
-	// Repriced counts the changes of cost, here or downstream, that have yet to be
+	// Repriced counts the changes of cost or delay, here or downstream, that have yet to be
 	// passed upstream, or where the path starts to be added up.
 	Repriced uint64 `json:"repriced,omitempty"`
 	// Protects lists the paths that this one was set up as a backup of.
@@ -162,6 +165,8 @@ type Path struct {
 	ID   string    `json:"id"`
 	Cost topo.Cost `json:"cost"`
 	Rate topo.Mbps `json:"rate,omitempty"`
+	// Delay is known only for a flow with a bound.
+	Delay topo.Delay `json:"delay,omitempty" format:"3"`
 }
 
 // Admission is the answer to a flow's demand; empty until there is one.
@@ -185,6 +190,7 @@ type FlowSpec struct {
 	Bandwidth      topo.Mbps    `json:"bandwidth,omitempty"`
 	BothDirections bool         `json:"both_directions,omitempty"`
 	Protect        bool         `json:"protect,omitempty"`
+	MaxDelay       topo.Delay   `json:"max_delay,omitempty" format:"3"`
 	topo.Interval
 }
 

@@ -91,11 +91,12 @@ func (t *tables) admitRoute(s *Segment, r Route) error {
 }
 
 // Reprice records that a segment's changes of cost have been dealt with, as far
-// as Seen of them. Where the path starts, it gives the path's new cost.
+// as Seen of them. Where the path starts, it gives the path's new cost and delay.
 type Reprice struct {
 	Key
-	Seen uint64    `json:"seen"`
-	Cost topo.Cost `json:"cost,omitempty"`
+	Seen  uint64     `json:"seen"`
+	Cost  topo.Cost  `json:"cost,omitempty"`
+	Delay topo.Delay `json:"delay,omitempty" format:"3"`
 }
 
 func (c *Reprice) applyTo(m *Machine) {
@@ -106,17 +107,29 @@ func (c *Reprice) applyTo(m *Machine) {
 	m.editSegment(s, func(s *Segment) { s.Repriced -= min(s.Repriced, c.Seen) })
 	if before := m.flows[s.Flow]; s.IsRoot() && before != nil {
 		after := *before
-		after.Paths, after.Backups = withCost(before.Paths, s.Path, c.Cost), withCost(before.Backups, s.Path, c.Cost)
+		after.Paths, after.Backups = c.edit(before.Paths), c.edit(before.Backups)
 		m.putFlow(before, &after)
 	}
 }
 
-func withCost(paths []Path, id string, cost topo.Cost) []Path {
+func (c *Reprice) edit(paths []Path) []Path {
 	paths = slices.Clone(paths)
 	for i := range paths {
-		if paths[i].ID == id {
-			paths[i].Cost = cost
+		if paths[i].ID == c.Path {
+			paths[i].Cost, paths[i].Delay = c.Cost, c.Delay
 		}
 	}
 	return paths
+}
+
+// SetDelay records what a repair or an edit has made of a measured segment's delay.
+type SetDelay struct {
+	Key
+	Delay topo.Delay `json:"delay,omitempty"`
+}
+
+func (c *SetDelay) applyTo(m *Machine) {
+	if s := m.segment(c.Key); s.Live() {
+		m.editSegment(s, func(s *Segment) { s.Delay, s.Repriced = c.Delay, s.Repriced+1 })
+	}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// ChangeFlow gives a flow the bandwidth, class, protection, direction and interval of a spec.
+// ChangeFlow gives a flow the bandwidth, class, protection, direction, bound and interval of a spec.
 // One that is up keeps carrying traffic, and stays as it was if that cannot
 // be done. One that is down takes the spec, and is tried as if it were new.
 func (m *Manager) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
@@ -40,7 +40,7 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 		if f == nil {
 			return state.NoSuchFlow(asked.Name)
 		}
-		if to.spec = nil; f.Class != spec.Class || f.Protect != spec.Protect || f.BothDirections != spec.BothDirections || f.Interval != spec.Interval {
+		if to.spec = nil; f.Class != spec.Class || f.Protect != spec.Protect || f.BothDirections != spec.BothDirections || f.MaxDelay != spec.MaxDelay || f.Interval != spec.Interval {
 			to.spec = &spec
 		}
 		if err := m.State.Books().CheckTraffic(withSpec(f, to.spec)); err != nil && f.Interval != spec.Interval {
@@ -69,7 +69,7 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 // Otherwise it allocates anew, with what the flow holds counted as free.
 func (p placer) adjust(ctx context.Context, f *state.Flow, to move) error {
 	wanted, paths, backups := withSpec(f, to.spec), f.Paths, f.Backups
-	if !carry(p.State, paths) || wanted.Class != f.Class || wanted.Interval != f.Interval || to.bandwidth > f.Bandwidth || to.bandwidth == 0 && f.Bandwidth > 0 {
+	if !carry(p.State, paths) || wanted.Class != f.Class || wanted.MaxDelay != f.MaxDelay || wanted.Interval != f.Interval || to.bandwidth > f.Bandwidth || to.bandwidth == 0 && f.Bandwidth > 0 {
 		_, err := p.move(ctx, f, to)
 		return err
 	}

@@ -41,6 +41,11 @@ func (c *Config) SpecFaults(spec api.FlowSpec) (faults []*textfile.Error) {
 	if spec.Timed() && !c.Log.MayWrite(state.Format3) {
 		note("start", errors.New("a start or an end needs this release on every replica"))
 	}
+	if spec.MaxDelay > topo.MaxDelay {
+		note("max_delay", fmt.Errorf("max_delay %s is above the limit of 60s", spec.MaxDelay))
+	} else if spec.MaxDelay > 0 && !c.Log.MayWrite(state.Format3) {
+		note("max_delay", errors.New("max_delay needs this release on every replica"))
+	}
 	src, dst := note("src", checkPrefix("src", spec.Src)), note("dst", checkPrefix("dst", spec.Dst))
 	if src && dst && spec.Src.Addr().Is4() != spec.Dst.Addr().Is4() {
 		note("dst", fmt.Errorf("src %s and dst %s are of different IP versions", spec.Src, spec.Dst))

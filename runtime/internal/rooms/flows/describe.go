@@ -41,6 +41,8 @@ func outcomeOnPaths(m *Manager, f *state.Flow) api.Outcome {
 			Status: api.FlowDown, Cause: api.CauseUnavailable, Unknown: true, Cost: f.Cost(),
 			Detail: fmt.Sprintf("switch %q does not answer, and no switch that does can see whether it forwards", unseen),
 		}
+	case f.MaxDelay > 0 && slices.ContainsFunc(rootsOf(m.State, f.Paths), needsPrice):
+		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "a path has changed, and its delay has yet to be added up again"}
 	case fault == state.Stale:
 		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
 	case m.Network.Now().Lost[f.Ingress]:
@@ -99,6 +101,9 @@ func (m *Manager) describe(f *state.Flow) api.Flow {
 	if flow.Status.Placed() {
 		flow.FormerCost, _ = m.detours.Load(f.ID)
 	}
+	for _, path := range flow.Paths {
+		flow.Delay = max(flow.Delay, path.Delay)
+	}
 	if flow.Protected = carry(m.State, f.Backups); flow.Protected {
 		flow.Backups = describePaths(f.Backups, rootsOf(m.State, f.Backups))
 	}
@@ -110,7 +115,7 @@ func describePaths(paths []state.Path, roots []*state.Segment) []api.Path {
 	for i, root := range roots {
 		first := dataplane.NextAt(root, 0)
 		described = append(described, api.Path{
-			Cost: paths[i].Cost, Bandwidth: paths[i].Rate, Switches: root.Switches(), Exit: root.Exit,
+			Cost: paths[i].Cost, Delay: paths[i].Delay, Bandwidth: paths[i].Rate, Switches: root.Switches(), Exit: root.Exit,
 			Port: first.Port, Label: first.Label,
 		})
 	}

@@ -53,7 +53,7 @@ type Signaller interface {
 	Shrink(context.Context, state.Key, topo.Mbps) error
 	Release(context.Context, state.Key) error
 	Mark([]state.Key, state.Fault) error
-	Price(ctx context.Context, path, destination string) (topo.Cost, error)
+	Price(ctx context.Context, path, destination string, measured bool) (topo.Cost, topo.Delay, error)
 	SwitchRefusal(error) error
 }
 

@@ -79,8 +79,8 @@ func (w *world) change() string {
 	return fmt.Sprintf("%s: %+v", d.Name, policies)
 }
 
-// check compares every flow with the oracle, and counts those that have a path.
-func (w *world) check(after string) (up int) {
+// catchUp waits for rest, and tells the oracle which links are closed.
+func (w *world) catchUp() {
 	w.Settle()
 	w.plain.Events = nil
 	for _, closed := range []map[[2]topo.Endpoint]bool{w.cut, w.drained} {
@@ -90,6 +90,11 @@ func (w *world) check(after string) (up int) {
 			}
 		}
 	}
+}
+
+// check compares every flow with the oracle, and counts those that have a path.
+func (w *world) check(after string) (up int) {
+	w.catchUp()
 	for _, wanted := range w.plain.Flows {
 		flow, err := w.Domains[wanted.Src.Domain].Flows.Flow(w.Context(), wanted.Name)
 		w.Must(err)

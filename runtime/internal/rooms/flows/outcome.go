@@ -25,6 +25,7 @@ type unreachable string
 func (u unreachable) Error() string { return string(u) }
 func (unreachable) Unwrap() error   { return peer.ErrNoRoute }
 
+func isTooSlow(err error) bool      { return errors.As(err, new(pce.TooSlow)) }
 func lacksBandwidth(err error) bool { return errors.Is(err, pce.ErrInsufficient) }
 func foundNoPath(err error) bool    { return errors.Is(err, peer.ErrNoRoute) || lacksBandwidth(err) }
 

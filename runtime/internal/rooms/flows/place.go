@@ -82,11 +82,11 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps,
 				err = try(r)
 			}
 		}
-		if r.Preferred != "" {
-			members = nil // the answer is another membership's
+		if r.Preferred != "" || r.MaxDelay > 0 {
+			members = nil // the answer is another membership's, or rests on delays, which epochs do not compare
 		}
 		b = basisOf(p.Config, topology.Query{Class: r.Class, Ingress: r.Ingress, Destination: r.Destination}, version, members)
-		if errors.Is(err, peer.ErrNoRoute) {
+		if errors.Is(err, peer.ErrNoRoute) && !isTooSlow(err) {
 			err = unreachable(p.Network.Now().During(f.Interval).WhyUnreachable(p.Federation, f.Class, f.Src, f.Dst))
 		}
 		// Under sealed, too few may be left to compute at all.

@@ -122,6 +122,8 @@ func whyUnprotected(failure error) string {
 	switch {
 	case failure == nil:
 		return "it is unprotected, and a backup is being looked for"
+	case isTooSlow(failure):
+		return "it is unprotected: of those that could be a backup, " + failure.Error()
 	case errors.Is(failure, peer.ErrNoRoute):
 		return "it is unprotected: every other path shares a link or a risk with it, or is down, drained or forbidden"
 	case lacksBandwidth(failure):

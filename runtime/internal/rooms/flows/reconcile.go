@@ -122,12 +122,15 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 		if err == nil {
 			m.rest(f, b)
 		}
+		if err == nil && f.MaxDelay > 0 && f.Admission == state.Granted && !carry(m.State, f.Paths) {
+			m.records.add(f.Name, review) // a repair takes the first path that meets the bound
+		}
 		return err
 	}
 	var err error
 	if len(f.Paths) == 0 && lacksBandwidth(last) {
 		port, _ := m.Network.Now().HostPort(f.Src)
-		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, f.Interval, m.Members.Version(), m.freed.Load()}, search)
+		err = m.shortfalls.search(ctx, demand{port.Switch, f.Class, f.Dst, f.Bandwidth, f.MaxDelay, f.Interval, m.Members.Version(), m.freed.Load()}, search)
 	} else {
 		err = search()
 	}

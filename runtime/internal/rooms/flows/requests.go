@@ -42,7 +42,7 @@ func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey
 }
 
 // Keep is for a room that states what is wanted. It adds the flow, or gives the
-// one of that name its bandwidth, class, protection and interval, and says how it then stands.
+// one of that name its bandwidth, class, protection, bound and interval, and says how it then stands.
 func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, err error) {
 	f := m.State.Flow(wanted.Name)
 	switch {
@@ -50,7 +50,7 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, 
 		f, err = m.add(ctx, wanted)
 	case f.RequestedBy != wanted.RequestedBy || f.Mesh != wanted.Mesh:
 		err = api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
-	case (f.Class != wanted.Class || f.Protect != wanted.Protect || f.Interval != wanted.Interval) && m.Log.MayWrite(state.Format3):
+	case (f.Class != wanted.Class || f.Protect != wanted.Protect || f.MaxDelay != wanted.MaxDelay || f.Interval != wanted.Interval) && m.Log.MayWrite(state.Format3):
 		f, err = m.change(ctx, f, wanted.FlowSpec)
 	case f.Bandwidth != wanted.Bandwidth:
 		f, err = m.resize(ctx, f, wanted.Bandwidth)

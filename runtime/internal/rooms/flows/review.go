@@ -19,7 +19,8 @@ import (
 
 func needsPrice(root *state.Segment) bool { return root.Repriced > 0 && root.Fault < state.Broken }
 
-// price adds up the cost of those paths of a flow that have been repaired.
+// price adds up the cost of those paths of a flow that have been repaired. One that is no
+// longer known to meet its bound counts as broken.
 func (m *Manager) price(ctx context.Context, f *state.Flow) error {
 	var failure error
 	version := m.Members.Version()
@@ -28,13 +29,17 @@ func (m *Manager) price(ctx context.Context, f *state.Flow) error {
 			continue
 		}
 		var cost topo.Cost
+		var delay topo.Delay
 		err := concurrent.Limited(ctx, m.pricings, func() (err error) {
-			cost, err = m.Signaller.Price(ctx, root.Path, m.Owner(f.Dst))
+			cost, delay, err = m.Signaller.Price(ctx, root.Path, m.Owner(f.Dst), f.MaxDelay > 0)
 			return err
 		})
 		switch {
+		case delay > f.MaxDelay, f.MaxDelay > 0 && errors.Is(err, peer.ErrRefused):
+			late := state.Mark{Keys: []state.Key{root.Key}, Fault: state.Broken}
+			err = m.Log.Apply(state.Command{Mark: &late, Why: state.Reason{Cause: api.BecauseTooSlow}})
 		case err == nil:
-			err = m.Log.Apply(state.Command{Reprice: &state.Reprice{Key: root.Key, Seen: root.Repriced, Cost: cost}})
+			err = m.Log.Apply(state.Command{Reprice: &state.Reprice{Key: root.Key, Seen: root.Repriced, Cost: cost, Delay: delay}})
 		case errors.Is(err, peer.ErrRefused): // a new path has a known cost
 			err = m.Signaller.Mark([]state.Key{root.Key}, state.Stale)
 		case ctx.Err() == nil:
@@ -94,6 +99,12 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	var cost topo.Cost
 	version := m.Members.Version()
 	b, err := m.placer.attempt(ctx, f, 0, func(r *pce.Request) (err error) {
+		if unbounded := *r; r.MaxDelay > 0 && len(f.Paths) > 0 { // which holds nothing, and often settles it
+			unbounded.MaxDelay = 0
+			if cost, err = m.PCE.Quote(ctx, &unbounded); err != nil || cost >= f.Paths[0].Cost {
+				return err
+			}
+		}
 		cost, err = m.PCE.Quote(ctx, r)
 		return err
 	})

@@ -14,6 +14,7 @@ type demand struct {
 	ingress, class string
 	dst            netip.Prefix
 	bandwidth      topo.Mbps
+	maxDelay       topo.Delay
 	during         topo.Interval
 	version, freed uint64
 }

@@ -35,6 +35,7 @@ func Suppose(m *Manager, network *topology.Snapshot, f *state.Flow) (Supposition
 		return Supposition{}, err
 	}
 	r.Supposed, r.Payer = network, "" // the domain that asked for a return flow has not asked this
+	r.MaxDelay = 0                    // a search for a bound would hold real paths
 	s := Supposition{&config, r}
 	if topology.Confines(network.During(f.Interval), f.Class, f.Src, f.Dst) {
 		return s, s.whyUnreachable()
@@ -42,7 +43,7 @@ func Suppose(m *Manager, network *topology.Snapshot, f *state.Flow) (Supposition
 	return s, nil
 }
 
-// Quote has the federation compute the cost of the cheapest path, whatever its bandwidth.
+// Quote has the federation compute the cost of the cheapest path, whatever its bandwidth and delay.
 func (s Supposition) Quote(ctx context.Context) (topo.Cost, error) {
 	cost, err := s.config.PCE.Quote(ctx, s.request)
 	if errors.Is(err, peer.ErrNoRoute) {

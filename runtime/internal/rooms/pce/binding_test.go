@@ -151,7 +151,7 @@ func TestABackupSaysNothingOfAPathThatItWasNotComputedFor(t *testing.T) {
 			}
 			f.Must(holdAgain(f, "a", sharing, slot))
 			holdBackup()
-			if now, err := a.Signalling.Price(f.Context(), backup, "b"); now != computed {
+			if now, _, err := a.Signalling.Price(f.Context(), backup, "b", false); now != computed {
 				f.Errorf("the backup was computed at %d, and is held at %d (%v)", computed, now, err)
 			}
 		})

@@ -30,6 +30,8 @@ const (
 	ownSetups = 64
 	// Looking for cheaper paths leaves room for repairs.
 	ownQuotes = 2
+	// Each flow with a bound holds up to two paths while it searches.
+	ownSearches = ownSetups / 2
 )
 
 type (
@@ -50,6 +52,8 @@ type Signaller interface {
 	KeepHeld(context.Context, state.Key)
 	Reserve(context.Context, state.Key, topo.Mbps) error
 	ReserveHere(state.Key, topo.Mbps) error
+	Release(context.Context, state.Key) error
+	Price(ctx context.Context, path, destination string, measured bool) (topo.Cost, topo.Delay, error)
 }
 
 // Element is one domain's part in path computation.
@@ -62,7 +66,7 @@ type Element struct {
 	openings concurrent.Map[string, opening] // by path
 	sources  map[string]*source
 
-	setups, quotes, allocations *concurrent.Limiter
+	setups, searches, quotes, allocations *concurrent.Limiter
 }
 
 // New starts precomputing, until Close.
@@ -70,6 +74,7 @@ func New(setting *leadership.Setting, cfg Config, mesh member.Mesh, network memb
 	e := &Element{
 		Member: member.New(setting, cfg, mesh, network), signaller: signaller, sources: map[string]*source{},
 		setups: concurrent.NewLimiter(ownSetups), quotes: concurrent.NewLimiter(ownQuotes), allocations: concurrent.NewLimiter(1),
+		searches: concurrent.NewLimiter(ownSearches),
 	}
 	for _, name := range setting.Federation.Names() {
 		e.sources[name] = new(source)

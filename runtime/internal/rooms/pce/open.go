@@ -45,11 +45,15 @@ func (e *Element) price(ctx context.Context, r *Request, a member.Answer, call *
 
 // open has a path held from the destination back to here.
 func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand *peerpb.Demand) (path state.Path, err error) {
+	if a.Held != nil {
+		return *a.Held, nil
+	}
 	own := opening{r.Ingress, make(chan error, 2)}
 	call := e.newOpening(ctx, r, a)
 	spec := pathSpec{e.Domain, a.ID, demand}
 	call.Path, call.Demand, call.Commit = spec.newID(), demand, demand == nil && !r.HoldOnly
-	call.Signature = ed25519.Sign(e.HoldKey, spec.signed(call.Path, call.GetCommit()))
+	call.Measure = r.MaxDelay > 0
+	call.Signature = ed25519.Sign(e.HoldKey, spec.signed(call.Path, call.GetCommit(), call.GetMeasure()))
 	e.openings.Store(call.Path, own)
 	defer e.openings.Delete(call.Path)
 	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src, Payer: e.PayerOf(r)})()
@@ -93,7 +97,7 @@ func (e *Element) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, e
 	}
 	if err == nil {
 		src := netip.MustParsePrefix(o.GetSrc()) // checked with dst
-		err = e.hold(ctx, found, o.GetPath(), signalling.HoldRequest{Route: route, Src: src, Dst: dst, Demand: spec.demand, Commit: o.GetCommit(), Signature: o.GetSignature()})
+		err = e.hold(ctx, found, o.GetPath(), signalling.HoldRequest{Route: route, Src: src, Dst: dst, Demand: spec.demand, Commit: o.GetCommit(), Measure: o.GetMeasure(), Signature: o.GetSignature()})
 	}
 	return &peerpb.Price{Cost: uint64(route.Distance)}, err
 }
@@ -130,7 +134,7 @@ func (e *Element) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empt
 	if spec.demand.GetPayer() != "" && peer.Caller(ctx) == spec.source {
 		return nil, peer.ErrNoBandwidth // it may have gone round the payer, which a search cannot
 	}
-	req := signalling.HoldRequest{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: spec.demand, Commit: x.GetCommit(), Signature: x.GetSignature()}
+	req := signalling.HoldRequest{Route: route, Exit: exit, NextLabel: x.GetLabel(), Demand: spec.demand, Commit: x.GetCommit(), Measure: x.GetMeasure(), Signature: x.GetSignature()}
 	return &peerpb.Empty{}, e.hold(ctx, found, path, req)
 }
 
@@ -152,7 +156,7 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, re
 		if !ok {
 			return peer.ErrBusy.Saying("a domain on the path has reached its limit of unsigned holds from one neighbour")
 		}
-		req.Commit, req.Signature = false, nil
+		req.Commit, req.Measure, req.Signature = false, false, nil
 	}
 	if !from.ClaimExit(req.Exit) {
 		return peer.ErrStale.Saying("the result has been held already")
@@ -190,7 +194,7 @@ func (e *Element) haveShunned(ctx context.Context, from *member.Result, entry *p
 }
 
 func isSigned(from *member.Result, path string, req signalling.HoldRequest) bool {
-	return len(from.HoldKey) > 0 && ed25519.Verify(from.HoldKey, pathSpec{from.Claim.Source, from.ID, req.Demand}.signed(path, req.Commit), req.Signature)
+	return len(from.HoldKey) > 0 && ed25519.Verify(from.HoldKey, pathSpec{from.Claim.Source, from.ID, req.Demand}.signed(path, req.Commit, req.Measure), req.Signature)
 }
 
 // checkDemand lets a demand name a flow only where the result has none, and is lasting.

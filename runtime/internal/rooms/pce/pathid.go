@@ -53,7 +53,7 @@ func (t pathSpec) owns(id string) bool {
 
 // signed is what the source signs to show that it has asked for a path, since
 // any domain that knows the result can make an id.
-func (t pathSpec) signed(id string, commit bool) []byte {
-	return fmt.Appendf(nil, "pycro hold %q %q %q %d %q %d %q %d %d %t", id, t.source, t.result, t.demand.GetMbps(), t.demand.GetFlow(), t.demand.GetAttempt(), t.demand.GetPayer(),
-		t.demand.GetDuring().GetStart(), t.demand.GetDuring().GetEnd(), commit)
+func (t pathSpec) signed(id string, commit, measure bool) []byte {
+	return fmt.Appendf(nil, "pycro hold %q %q %q %d %q %d %q %d %d %t %t", id, t.source, t.result, t.demand.GetMbps(), t.demand.GetFlow(), t.demand.GetAttempt(), t.demand.GetPayer(),
+		t.demand.GetDuring().GetStart(), t.demand.GetDuring().GetEnd(), commit, measure)
 }

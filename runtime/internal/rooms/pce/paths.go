@@ -25,12 +25,19 @@ const maxPaths = 64
 // ErrInsufficient means that there are paths, but not with the bandwidth.
 var ErrInsufficient = errors.New("the bandwidth is not available")
 
-// WithPath holds the cheapest path, and hands it to use.
+// WithPath holds the cheapest path within the bound, if any, and hands it to use.
 //
 // With a bandwidth this is an attempt, which needs no turn: if all of it fits on
 // that path, there is none better. Otherwise it, or the commit, fails with
 // peer.ErrNoBandwidth, and the caller releases what was held and tries Allocate.
-func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
+func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) error {
+	if r.MaxDelay > 0 {
+		return concurrent.Limited(ctx, e.searches, func() error { return e.withPath(ctx, r, use) })
+	}
+	return e.withPath(ctx, r, use)
+}
+
+func (e *Element) withPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
 	defer func() {
 		if err = e.NoteReserve(ctx, err); errors.Is(err, peer.ErrNoRoute) && r.Timed() && r.Bandwidth > 0 {
 			err = peer.ErrNoBandwidth // what is drained now may be back by then
@@ -51,7 +58,7 @@ func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Pat
 		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), During: peer.IntervalMessage(r.Interval)}
 		claim.Interval = topo.Interval{} // a kept path will do, and its domains check the interval
 	}
-	a, err := e.protocol.Find(ctx, r, claim)
+	a, err := e.find(ctx, r, claim, demand)
 	if err == nil && demand != nil {
 		err = e.ChargePayer(ctx, r)
 	}
@@ -84,9 +91,12 @@ func (e *Element) Quote(ctx context.Context, r *Request) (_ topo.Cost, err error
 	}
 	var a member.Answer
 	err = concurrent.Limited(ctx, e.quotes, func() (err error) {
-		a, err = e.protocol.Find(ctx, r, state.Claim{Source: e.Domain, Interval: r.Interval})
+		a, err = e.find(ctx, r, state.Claim{Source: e.Domain, Interval: r.Interval}, nil)
 		return err
 	})
+	if err == nil && a.Held != nil {
+		return a.Held.Cost, e.signaller.Release(ctx, state.Key{Path: a.Held.ID})
+	}
 	if err != nil || a.Priced {
 		return a.Offset, err
 	}
@@ -126,7 +136,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 			return nil, fmt.Errorf("%w, and then this domain's own max_bandwidth, or the bandwidth of its hosts entry, was used up", e.explainShortfall(ctx, r, r.Bandwidth-missing))
 		}
 		var path state.Path
-		a, err := e.protocol.Find(ctx, r, claim)
+		a, err := e.find(ctx, r, claim, &peerpb.Demand{Mbps: uint64(missing)})
 		if err == nil {
 			path, err = e.holdAndMeasure(ctx, r, a, missing, func(key state.Key) {
 				renewers.Go(func() { e.signaller.KeepHeld(renewing, key) })

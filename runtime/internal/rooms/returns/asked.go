@@ -26,10 +26,11 @@ type wish struct {
 	class     string
 	protect   bool
 	during    topo.Interval
+	maxDelay  topo.Delay
 }
 
 func wishOf(spec state.FlowSpec) wish {
-	return wish{spec.Bandwidth, spec.Class, spec.Protect, spec.Interval}
+	return wish{spec.Bandwidth, spec.Class, spec.Protect, spec.Interval, spec.MaxDelay}
 }
 
 func (k *Keeper) keyOf(f *state.Flow) returnKey { return returnKey{f.ID, k.Owner(f.Dst)} }
@@ -102,14 +103,14 @@ func (k *Keeper) keep(ctx context.Context, f *state.Flow, w wish) error {
 func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, w wish) (*peerpb.ReturnOutcome, error) {
 	message := &peerpb.ReturnFlow{
 		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: w.class, Mbps: uint64(w.bandwidth), Protect: w.protect,
-		During: peer.IntervalMessage(w.during),
+		During: peer.IntervalMessage(w.during), MaxDelay: uint64(w.maxDelay),
 	}
 	if f.DSCP != nil {
 		message.Dscp = new(uint32(*f.DSCP))
 	}
-	// An earlier release would ignore the interval, and keep the return flow at all times.
-	if w.during.Timed() && slices.ContainsFunc(k.mesh.Peers(), func(p peer.Status) bool { return p.Domain == k.Owner(f.Dst) && p.Connected && !p.Binds }) {
-		return nil, peer.ErrRefused.Saying("the destination's domain runs a release that has no bookings")
+	// An earlier release would ignore the interval or the bound, and keep the return flow without.
+	if (w.during.Timed() || w.maxDelay > 0) && slices.ContainsFunc(k.mesh.Peers(), func(p peer.Status) bool { return p.Domain == k.Owner(f.Dst) && p.Connected && !p.Binds }) {
+		return nil, peer.ErrRefused.Saying("the destination's domain runs a release that has no bookings or bounds on delay")
 	}
 	reports := k.standings.load(f.ID).reports
 	answer, err := k.mesh.To(k.Owner(f.Dst)).Return(ctx, message)
@@ -134,7 +135,7 @@ func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	if f == nil || !f.BothDirections || bandwidth > topo.MaxDemand {
 		return resize()
 	}
-	return k.change(ctx, f, wish{bandwidth, f.Class, f.Protect, f.Interval}, true, resize)
+	return k.change(ctx, f, wish{bandwidth, f.Class, f.Protect, f.Interval, f.MaxDelay}, true, resize)
 }
 
 // ChangeFlow is flows.Manager.ChangeFlow, with the return flow.
@@ -156,7 +157,7 @@ func (k *Keeper) change(ctx context.Context, f *state.Flow, w wish, returnFirst 
 	}
 	if current := k.State.FlowByID(f.ID); current == nil {
 		err = state.NoSuchFlow(f.Name)
-	} else if returnFirst && (w.bandwidth > current.Bandwidth || w.class != current.Class || w.during != current.Interval) {
+	} else if returnFirst && (w.bandwidth > current.Bandwidth || w.class != current.Class || w.during != current.Interval || w.maxDelay != current.MaxDelay) {
 		err = flows.NotResized(f.Name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, w) }))
 	}
 	if err == nil {

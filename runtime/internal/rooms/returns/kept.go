@@ -93,7 +93,7 @@ func (k *Keeper) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowSp
 		Name: k.nameOf(caller, asked.GetFlow()), Src: src, Dst: netip.MustParsePrefix(asked.GetDst()),
 		Class: asked.GetClass(), Bandwidth: topo.Mbps(asked.GetMbps()), Protect: asked.GetProtect() && k.Log.MayWrite(state.Format2),
 	}
-	spec.Interval = peer.IntervalOf(asked.GetDuring())
+	spec.Interval, spec.MaxDelay = peer.IntervalOf(asked.GetDuring()), topo.Delay(asked.GetMaxDelay())
 	if asked.Dscp != nil {
 		spec.DSCP = new(uint8(min(asked.GetDscp(), math.MaxUint8)))
 	}

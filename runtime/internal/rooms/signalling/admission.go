@@ -155,7 +155,7 @@ func (a *admission) hasFullerTwin(seg *state.Segment, rate topo.Mbps) bool {
 	for _, hop := range seg.Hops {
 		own, ok := now.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
 		if ok && slices.ContainsFunc(now.Graph.Arcs(), func(arc topo.Arc) bool {
-			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && farEnd(arc) == farEnd(own) && now.During(seg.Claim.Interval).Usable(arc) && rate <= free(arc) && free(arc) < free(own)
+			return arc.From.Switch == hop.Switch && arc.Cost == own.Cost && arc.Delay == own.Delay && farEnd(arc) == farEnd(own) && now.During(seg.Claim.Interval).Usable(arc) && rate <= free(arc) && free(arc) < free(own)
 		}) {
 			return true
 		}

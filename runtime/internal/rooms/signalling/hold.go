@@ -41,6 +41,8 @@ type HoldRequest struct {
 	Charge func() bool
 	// Commit means that the path is programmed downstream, and is to be here too.
 	Commit bool
+	// Measure means that the source will add up the path's delay.
+	Measure bool
 	// Signature is the source's, for the domains upstream.
 	Signature []byte
 }
@@ -66,6 +68,7 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 	seg := &state.Segment{
 		Key: state.Key{Path: path, Entry: req.Route.Entry}, Claim: req.Claim, Class: req.Class,
 		Exit: req.Exit, NextLabel: req.NextLabel, Src: req.Src, Dst: req.Dst, Protects: req.Protects,
+		Measured: req.Measure && s.Log.MayWrite(state.Format3),
 	}
 	origin, expected := s.opening.Load(path)
 	if seg.IsRoot() {
@@ -111,7 +114,7 @@ func (s *Signaller) extend(ctx context.Context, seg *state.Segment, req HoldRequ
 	defer cancel()
 	_, err := s.mesh.To(s.mesh.Neighbor(seg.Entry)).Extend(ctx, &peerpb.Extension{
 		Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry},
-		Source:   req.Claim.Source, Tree: req.Result, Label: seg.Label, Demand: req.Demand, Commit: req.Commit, Signature: req.Signature,
+		Source:   req.Claim.Source, Tree: req.Result, Label: seg.Label, Demand: req.Demand, Commit: req.Commit, Measure: req.Measure, Signature: req.Signature,
 	})
 	return err
 }

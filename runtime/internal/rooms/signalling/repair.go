@@ -54,7 +54,7 @@ func (r *repairer) triage(now *topology.Snapshot, repair func(state.Key)) error 
 		if !seg.Live() {
 			continue
 		}
-		if r.isExposed(now, seg) {
+		if r.isExposed(now, seg) || delayDiffers(now, seg) {
 			r.queue.Add(seg.Key)
 		}
 		fault := now.Fault(seg)
@@ -81,6 +81,10 @@ func (r *repairer) isExposed(now *topology.Snapshot, seg *state.Segment) bool {
 	return seg.Protects != nil && seg.Fault < state.Broken && now.SharesRisk(seg, r.State.LiveSegments(seg.Claim.Source, seg.Protects))
 }
 
+func delayDiffers(now *topology.Snapshot, seg *state.Segment) bool {
+	return seg.Measured && seg.Fault < state.Broken && now.Delay(seg) != seg.Delay
+}
+
 // mayRepair leaves a change of policy or cost to the source, which may well
 // want another path.
 func (r *repairer) mayRepair(now *topology.Snapshot, seg *state.Segment) bool {
@@ -97,6 +101,11 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 	if !seg.Live() {
 		return nil
 	}
+	if latest := r.network.Now(); delayDiffers(latest, seg) {
+		if err := r.Log.Apply(state.Command{SetDelay: &state.SetDelay{Key: key, Delay: latest.Delay(seg)}}); err != nil {
+			return err
+		}
+	}
 	if r.network.Now().Fault(seg) > max(seg.Fault, now.Fault(seg)) {
 		r.queue.Add(key)
 		return nil
@@ -108,8 +117,9 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 func (r *repairer) moveOrMark(ctx context.Context, now *topology.Snapshot, key state.Key) error {
 	seg := r.State.Segment(key)
 	if seg.Live() && r.mayRepair(now, seg) {
-		if route, fault := r.findRoute(now, seg); fault < now.Obstacle(seg) {
-			obstacle := now.Obstacle(seg)
+		route, fault := r.findRoute(now, seg)
+		// Only the source knows the bound, so a path that still works takes no slower way unasked.
+		if obstacle := now.Obstacle(seg); fault < obstacle && (obstacle == state.Broken || !seg.Measured || now.Delay(seg.Via(route)) <= seg.Delay) {
 			why := now.Why(seg, obstacle)
 			switch err := r.reroute(ctx, seg, route, obstacle == state.Broken, why); {
 			case errors.Is(err, state.ErrLabelTaken), errors.Is(err, state.ErrNoBandwidth), errors.Is(err, state.ErrShared), errors.Is(err, errOvertaken):
@@ -239,6 +249,10 @@ func (r *repairer) dropAlternate(ctx context.Context, seg *state.Segment) error 
 // partners' switches here, where it can.
 func (r *repairer) refit(seg *state.Segment) bool {
 	now := r.network.Now()
+	if seg.Measured { // another route would not be the one that its metric chose
+		seg.Delay = now.Delay(seg)
+		return now.Fault(seg) == state.Sound && !r.isExposed(now, seg)
+	}
 	if now.Fault(seg) == state.Sound && seg.Protects == nil {
 		return true
 	}

@@ -159,10 +159,10 @@ func TestOnlyItsSourceCanPriceAPath(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		f.Add(f.Spec("f", "a/s", "b/t", 0))
 		path := segmentIn(f, "x").Path
-		if cost, err := f.Domains["a"].Signalling.Price(f.Context(), path, "b"); cost != 6 || err != nil {
+		if cost, _, err := f.Domains["a"].Signalling.Price(f.Context(), path, "b", false); cost != 6 || err != nil {
 			t.Errorf("the source got %d, %v", cost, err)
 		}
-		if _, err := f.Domains["x"].Signalling.Price(f.Context(), path, "b"); !errors.Is(err, peer.ErrStale) {
+		if _, _, err := f.Domains["x"].Signalling.Price(f.Context(), path, "b", false); !errors.Is(err, peer.ErrStale) {
 			t.Errorf("a transit domain got %v", err)
 		}
 	})

@@ -78,7 +78,7 @@ type Signaller struct {
 	// passing has the committed segments that the domain upstream has yet to take.
 	passing keySet
 	// tallies has the paths that this domain is pricing.
-	tallies concurrent.Map[string, chan uint64]
+	tallies concurrent.Map[string, chan *peerpb.Tally]
 
 	releases, reports, expiries, withdrawals *workqueue.Queue[state.Key]
 	audits                                   *workqueue.Queue[string]

@@ -5,6 +5,7 @@ package topology
 // spacing. Its own segments are always held against the latest Snapshot.
 
 import (
+	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -64,11 +65,12 @@ func (t *Tracker) Announced() bool {
 }
 
 // keepsDistances reports whether all that has changed is the loss of some links,
-// each with a way round that costs no more under every policy.
+// each with a way round that costs no more under every policy. Where links have
+// delays, that way might be slower.
 func (n *Snapshot) keepsDistances(old *Snapshot) bool {
 	links := *n
 	links.Down, links.Drained, links.closed = old.Down, old.Drained, old.closed
-	if !links.sameAs(old) {
+	if !links.sameAs(old) || slices.ContainsFunc(n.Graph.Domain().Links, func(l topo.Link) bool { return l.Delay > 0 }) {
 		return false
 	}
 	var lost []topo.Arc

@@ -24,6 +24,15 @@ func (n *Snapshot) Lay(s *state.Segment, route topo.Route) bool {
 	return fault == state.Sound
 }
 
+// Delay is what a segment's own route takes now.
+func (n *Snapshot) Delay(s *state.Segment) (delay topo.Delay) {
+	for _, hop := range s.Hops {
+		arc, _ := n.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
+		delay += arc.Delay
+	}
+	return delay
+}
+
 // Fault says what is wrong with a segment on this network.
 func (n *Snapshot) Fault(s *state.Segment) state.Fault {
 	cost, fault := n.walk(s)

@@ -95,12 +95,13 @@ func (n *Snapshot) Usable(arc topo.Arc) bool {
 }
 
 // WithFree narrows the usable arcs for a flow with a demand. Of parallel arcs
-// with the same cost it offers only the fullest, which keeps wide ones for wide flows.
+// with the same cost and delay it offers only the fullest, which keeps wide ones for wide flows.
 func (n *Snapshot) WithFree(f *topo.Federation, free map[state.Lane]topo.Mbps, usable func(topo.Arc) bool) func(topo.Arc) bool {
 	type bundle struct {
-		from string
-		to   topo.Endpoint
-		cost topo.Cost
+		from  string
+		to    topo.Endpoint
+		cost  topo.Cost
+		delay topo.Delay
 	}
 	type offer struct {
 		port topo.Port
@@ -112,7 +113,7 @@ func (n *Snapshot) WithFree(f *topo.Federation, free map[state.Lane]topo.Mbps, u
 		if !limited {
 			free = topo.MaxDemand + 1
 		}
-		b := bundle{arc.From.Switch, topo.Endpoint{Switch: arc.To.Switch}, arc.Cost}
+		b := bundle{arc.From.Switch, topo.Endpoint{Switch: arc.To.Switch}, arc.Cost, arc.Delay}
 		if arc.Interlink != "" {
 			interlink, _ := f.Interlink(arc.Interlink)
 			_, b.to, _ = interlink.Leaving(n.Graph.Domain().Name)

@@ -944,8 +944,10 @@ type Opening struct {
 	SpareReserve bool `protobuf:"varint,6,opt,name=spare_reserve,json=spareReserve,proto3" json:"spare_reserve,omitempty"`
 	// Commit the path before passing it upstream.
 	Commit bool `protobuf:"varint,7,opt,name=commit,proto3" json:"commit,omitempty"`
-	// The source's, over the path's id, the result, the demand and commit.
-	Signature     []byte `protobuf:"bytes,8,opt,name=signature,proto3" json:"signature,omitempty"`
+	// The source's, over the path's id, the result, the demand, commit and measure.
+	Signature []byte `protobuf:"bytes,8,opt,name=signature,proto3" json:"signature,omitempty"`
+	// Keep the delay of the path, for a Tally, and report each change of it.
+	Measure       bool `protobuf:"varint,9,opt,name=measure,proto3" json:"measure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1034,6 +1036,13 @@ func (x *Opening) GetSignature() []byte {
 		return x.Signature
 	}
 	return nil
+}
+
+func (x *Opening) GetMeasure() bool {
+	if x != nil {
+		return x.Measure
+	}
+	return false
 }
 
 // What the source will reserve on a path. It travels upstream with the hold, so a
@@ -1248,6 +1257,7 @@ type Extension struct {
 	Signature []byte `protobuf:"bytes,7,opt,name=signature,proto3" json:"signature,omitempty"`
 	// Hold nothing. At the caller's end, the interlink shares a risk with what the result is a backup of.
 	Shun          bool `protobuf:"varint,8,opt,name=shun,proto3" json:"shun,omitempty"`
+	Measure       bool `protobuf:"varint,9,opt,name=measure,proto3" json:"measure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1334,6 +1344,13 @@ func (x *Extension) GetSignature() []byte {
 func (x *Extension) GetShun() bool {
 	if x != nil {
 		return x.Shun
+	}
+	return false
+}
+
+func (x *Extension) GetMeasure() bool {
+	if x != nil {
+		return x.Measure
 	}
 	return false
 }
@@ -1465,7 +1482,9 @@ type Tally struct {
 	// The source leaves out the interlink.
 	Crossing *Crossing `protobuf:"bytes,1,opt,name=crossing,proto3" json:"crossing,omitempty"`
 	// The source's random mask plus the costs downstream, modulo 2^64.
-	Sum           uint64 `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
+	Sum uint64 `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
+	// Likewise of the delays, under a mask of its own. A domain that does not measure the path leaves it out.
+	Delays        *uint64 `protobuf:"fixed64,3,opt,name=delays,proto3,oneof" json:"delays,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1510,6 +1529,13 @@ func (x *Tally) GetCrossing() *Crossing {
 func (x *Tally) GetSum() uint64 {
 	if x != nil {
 		return x.Sum
+	}
+	return 0
+}
+
+func (x *Tally) GetDelays() uint64 {
+	if x != nil && x.Delays != nil {
+		return *x.Delays
 	}
 	return 0
 }
@@ -1758,13 +1784,15 @@ type ReturnFlow struct {
 	Action ReturnFlow_Action      `protobuf:"varint,1,opt,name=action,proto3,enum=pycro.peer.v1.ReturnFlow_Action" json:"action,omitempty"`
 	Flow   string                 `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
 	// The return flow's own source, at the callee, and its destination.
-	Src           string    `protobuf:"bytes,3,opt,name=src,proto3" json:"src,omitempty"`
-	Dst           string    `protobuf:"bytes,4,opt,name=dst,proto3" json:"dst,omitempty"`
-	Dscp          *uint32   `protobuf:"varint,5,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
-	Class         string    `protobuf:"bytes,6,opt,name=class,proto3" json:"class,omitempty"`
-	Mbps          uint64    `protobuf:"varint,7,opt,name=mbps,proto3" json:"mbps,omitempty"`
-	Protect       bool      `protobuf:"varint,8,opt,name=protect,proto3" json:"protect,omitempty"`
-	During        *Interval `protobuf:"bytes,9,opt,name=during,proto3" json:"during,omitempty"`
+	Src     string    `protobuf:"bytes,3,opt,name=src,proto3" json:"src,omitempty"`
+	Dst     string    `protobuf:"bytes,4,opt,name=dst,proto3" json:"dst,omitempty"`
+	Dscp    *uint32   `protobuf:"varint,5,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
+	Class   string    `protobuf:"bytes,6,opt,name=class,proto3" json:"class,omitempty"`
+	Mbps    uint64    `protobuf:"varint,7,opt,name=mbps,proto3" json:"mbps,omitempty"`
+	Protect bool      `protobuf:"varint,8,opt,name=protect,proto3" json:"protect,omitempty"`
+	During  *Interval `protobuf:"bytes,9,opt,name=during,proto3" json:"during,omitempty"`
+	// In microseconds.
+	MaxDelay      uint64 `protobuf:"varint,10,opt,name=max_delay,json=maxDelay,proto3" json:"max_delay,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1860,6 +1888,13 @@ func (x *ReturnFlow) GetDuring() *Interval {
 		return x.During
 	}
 	return nil
+}
+
+func (x *ReturnFlow) GetMaxDelay() uint64 {
+	if x != nil {
+		return x.MaxDelay
+	}
+	return 0
 }
 
 type ReturnOutcome struct {
@@ -2282,7 +2317,10 @@ type Computation_Tree struct {
 	// For a return flow: the member that asked for it, whose quotas apply.
 	Payer string `protobuf:"bytes,4,opt,name=payer,proto3" json:"payer,omitempty"`
 	// For a booking: the tree may use only what is free and in service for all of this time.
-	During        *Interval `protobuf:"bytes,5,opt,name=during,proto3" json:"during,omitempty"`
+	During *Interval `protobuf:"bytes,5,opt,name=during,proto3" json:"during,omitempty"`
+	// Unless both are zero, a link weighs so much for each unit of cost and each microsecond.
+	PerCost       uint64 `protobuf:"varint,6,opt,name=per_cost,json=perCost,proto3" json:"per_cost,omitempty"`
+	PerDelay      uint64 `protobuf:"varint,7,opt,name=per_delay,json=perDelay,proto3" json:"per_delay,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2350,6 +2388,20 @@ func (x *Computation_Tree) GetDuring() *Interval {
 		return x.During
 	}
 	return nil
+}
+
+func (x *Computation_Tree) GetPerCost() uint64 {
+	if x != nil {
+		return x.PerCost
+	}
+	return 0
+}
+
+func (x *Computation_Tree) GetPerDelay() uint64 {
+	if x != nil {
+		return x.PerDelay
+	}
+	return 0
 }
 
 type Computation_Bottleneck struct {
@@ -2734,7 +2786,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x05Frame\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\"\xe1\a\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"\x99\b\n" +
 	"\vComputation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\amembers\x18\x02 \x03(\tR\amembers\x125\n" +
@@ -2749,13 +2801,15 @@ const file_peer_proto_rawDesc = "" +
 	"\rspare_reserve\x18\x0e \x01(\bR\fspareReserve\x12\x1d\n" +
 	"\n" +
 	"fresh_salt\x18\x0f \x01(\bR\tfreshSalt\x12\x19\n" +
-	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1a\x91\x01\n" +
+	"\bhold_key\x18\x10 \x01(\fR\aholdKey\x1a\xc9\x01\n" +
 	"\x04Tree\x12\x14\n" +
 	"\x05class\x18\x01 \x01(\tR\x05class\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
 	"\aattempt\x18\x03 \x01(\x04R\aattempt\x12\x14\n" +
 	"\x05payer\x18\x04 \x01(\tR\x05payer\x12/\n" +
-	"\x06during\x18\x05 \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\x1a \n" +
+	"\x06during\x18\x05 \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\x12\x19\n" +
+	"\bper_cost\x18\x06 \x01(\x04R\aperCost\x12\x1b\n" +
+	"\tper_delay\x18\a \x01(\x04R\bperDelay\x1a \n" +
 	"\n" +
 	"Bottleneck\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x1aD\n" +
@@ -2781,7 +2835,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x05WHOLE\x10\x00\x12\x0e\n" +
 	"\n" +
 	"FIRST_LINK\x10\x01\x12\x0f\n" +
-	"\vOTHER_LINKS\x10\x02\"\xdf\x01\n" +
+	"\vOTHER_LINKS\x10\x02\"\xf9\x01\n" +
 	"\aOpening\x12\x12\n" +
 	"\x04tree\x18\x01 \x01(\tR\x04tree\x12\x10\n" +
 	"\x03src\x18\x02 \x01(\tR\x03src\x12\x10\n" +
@@ -2790,7 +2844,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12#\n" +
 	"\rspare_reserve\x18\x06 \x01(\bR\fspareReserve\x12\x16\n" +
 	"\x06commit\x18\a \x01(\bR\x06commit\x12\x1c\n" +
-	"\tsignature\x18\b \x01(\fR\tsignature\"\x91\x01\n" +
+	"\tsignature\x18\b \x01(\fR\tsignature\x12\x18\n" +
+	"\ameasure\x18\t \x01(\bR\ameasure\"\x91\x01\n" +
 	"\x06Demand\x12\x12\n" +
 	"\x04mbps\x18\x01 \x01(\x04R\x04mbps\x12\x12\n" +
 	"\x04flow\x18\x02 \x01(\tR\x04flow\x12\x18\n" +
@@ -2804,7 +2859,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tinterlink\x18\x02 \x01(\tR\tinterlink\x12\x17\n" +
 	"\x04mbps\x18\x03 \x01(\x04H\x00R\x04mbps\x88\x01\x01B\a\n" +
-	"\x05_mbps\"\xfb\x01\n" +
+	"\x05_mbps\"\x95\x02\n" +
 	"\tExtension\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x12\n" +
@@ -2813,7 +2868,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x06demand\x18\x05 \x01(\v2\x15.pycro.peer.v1.DemandR\x06demand\x12\x16\n" +
 	"\x06commit\x18\x06 \x01(\bR\x06commit\x12\x1c\n" +
 	"\tsignature\x18\a \x01(\fR\tsignature\x12\x12\n" +
-	"\x04shun\x18\b \x01(\bR\x04shun\"\xdb\x01\n" +
+	"\x04shun\x18\b \x01(\bR\x04shun\x12\x18\n" +
+	"\ameasure\x18\t \x01(\bR\ameasure\"\xdb\x01\n" +
 	"\x04Step\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x122\n" +
 	"\x06action\x18\x02 \x01(\x0e2\x1a.pycro.peer.v1.Step.ActionR\x06action\x12\x12\n" +
@@ -2830,10 +2886,12 @@ const file_peer_proto_rawDesc = "" +
 	"\aTrouble\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
 	"\x06broken\x18\x02 \x01(\bR\x06broken\x12\x1a\n" +
-	"\brepriced\x18\x03 \x01(\bR\brepriced\"N\n" +
+	"\brepriced\x18\x03 \x01(\bR\brepriced\"v\n" +
 	"\x05Tally\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x10\n" +
-	"\x03sum\x18\x02 \x01(\x06R\x03sum\"K\n" +
+	"\x03sum\x18\x02 \x01(\x06R\x03sum\x12\x1b\n" +
+	"\x06delays\x18\x03 \x01(\x06H\x00R\x06delays\x88\x01\x01B\t\n" +
+	"\a_delays\"K\n" +
 	"\tPathSince\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12*\n" +
 	"\x05epoch\x18\x02 \x01(\v2\x14.pycro.peer.v1.EpochR\x05epoch\"X\n" +
@@ -2848,7 +2906,7 @@ const file_peer_proto_rawDesc = "" +
 	"\vReturnState\x12\x12\n" +
 	"\x04flow\x18\x01 \x01(\tR\x04flow\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x14\n" +
-	"\x05cause\x18\x03 \x01(\tR\x05cause\"\xd3\x02\n" +
+	"\x05cause\x18\x03 \x01(\tR\x05cause\"\xf0\x02\n" +
 	"\n" +
 	"ReturnFlow\x128\n" +
 	"\x06action\x18\x01 \x01(\x0e2 .pycro.peer.v1.ReturnFlow.ActionR\x06action\x12\x12\n" +
@@ -2859,7 +2917,9 @@ const file_peer_proto_rawDesc = "" +
 	"\x05class\x18\x06 \x01(\tR\x05class\x12\x12\n" +
 	"\x04mbps\x18\a \x01(\x04R\x04mbps\x12\x18\n" +
 	"\aprotect\x18\b \x01(\bR\aprotect\x12/\n" +
-	"\x06during\x18\t \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\"<\n" +
+	"\x06during\x18\t \x01(\v2\x17.pycro.peer.v1.IntervalR\x06during\x12\x1b\n" +
+	"\tmax_delay\x18\n" +
+	" \x01(\x04R\bmaxDelay\"<\n" +
 	"\x06Action\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\b\n" +
 	"\x04KEEP\x10\x01\x12\t\n" +
@@ -3058,6 +3118,7 @@ func file_peer_proto_init() {
 		(*Computation_Paths_)(nil),
 	}
 	file_peer_proto_msgTypes[13].OneofWrappers = []any{}
+	file_peer_proto_msgTypes[17].OneofWrappers = []any{}
 	file_peer_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

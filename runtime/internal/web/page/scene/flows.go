@@ -34,7 +34,7 @@ func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Int
 				Key: key, Name: f.Name, Source: domain, Destination: f.Destination, Src: f.Src, Dst: f.Dst, Class: f.Class,
 				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, Cost: f.Cost, Paths: []Path{},
 				Protect: f.Protect, Protected: f.Protected, Unknown: f.Unknown, Return: f.Return, RequestedBy: f.RequestedBy, FormerCost: f.FormerCost,
-				Interval: f.Interval, keptBy: f.Mesh,
+				Interval: f.Interval, Delay: f.Delay, MaxDelay: f.MaxDelay, keptBy: f.Mesh,
 			})
 		}
 		for _, segment := range o.Segments {

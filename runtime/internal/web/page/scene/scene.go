@@ -123,6 +123,8 @@ type Flow struct {
 	Unknown     bool           `json:"unknown,omitempty"`
 	Return      *api.Outcome   `json:"return,omitempty"`
 	RequestedBy string         `json:"requested_by,omitempty"`
+	Delay       topo.Delay     `json:"delay,omitempty"`
+	MaxDelay    topo.Delay     `json:"max_delay,omitempty"`
 	topo.Interval
 	// Protect says that it asks for a backup, and Protected that it has one.
 	Protect   bool `json:"protect,omitempty"`

@@ -123,6 +123,7 @@ function aboutFlow(context, i) {
       ['To', [flow.destination ?? 'hidden', flow.dst].filter(Boolean).join(', ')],
       ['Class', named(flow.class)],
       ['Bandwidth', flow.bandwidth ? rate(flow.bandwidth) : 'best effort'],
+      ['Delay', flow.max_delay && (flow.paths.length ? `${flow.delay ?? '0us'}, of at most ${flow.max_delay}` : `at most ${flow.max_delay}`)],
       ['Booked', when(flow)],
       ['Backup', flow.protect && flow.status !== 'ended' && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
       ['Cost', flow.name && placed(flow) && BigInt(flow.cost).toLocaleString('en') + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],

@@ -107,7 +107,8 @@ export class Lab {
   #filledIn() {
     const [name, src, dst, group, bandwidth] = ['name', 'src', 'dst', 'class', 'bandwidth'].map((field) => this.#field(field).value.trim());
     const [start, end] = ['start', 'end'].map((field) => this.#field(field).value).map((local) => local && new Date(local).toISOString());
-    return { name, src, dst, start, end, class: group, bandwidth: BEST_EFFORT.test(bandwidth) ? null : bandwidth, protect: this.#field('protect').checked };
+    const bound = this.#field('max_delay').value.trim() || null;
+    return { name, src, dst, start, end, class: group, bandwidth: BEST_EFFORT.test(bandwidth) ? null : bandwidth, max_delay: bound, protect: this.#field('protect').checked };
   }
 
   #addFlow() {

@@ -16,7 +16,7 @@
  *   flows: {up: number, down: number, pending: number, unknown?: number}, faults?: Flow[], problems?: string[]}} Mesh
  * @typedef {Outcome & {key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,
  *   class: string, bandwidth?: number, return?: Outcome, requested_by?: string, start?: string, end?: string,
- *   protect?: boolean, protected?: boolean, cost: string, former_cost?: string, paths: Path[], mesh?: Mesh}} Flow
+ *   protect?: boolean, protected?: boolean, delay?: string, max_delay?: string, cost: string, former_cost?: string, paths: Path[], mesh?: Mesh}} Flow
  * @typedef {{domains: Domain[], nodes: Switch[], links: Link[], flows: Flow[], crowded: boolean}} Scene
  *
  * @typedef {{protocol: string, kernel: string, key_bits: number, settled: boolean,
@@ -31,7 +31,7 @@
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
  *   {kind: 'delete_flow' | 'reoptimize', domain: string, flow: {name: string}} |
- *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, start: string, end: string, bandwidth: string | null, protect: boolean}}} LabEvent
+ *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, start: string, end: string, bandwidth: string | null, max_delay: string | null, protect: boolean}}} LabEvent
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
  * @typedef {{domain: string, drain?: {switch?: string, neighbor?: string, interlink?: string, drained: true}, file?: string, ask?: boolean}} Supposition

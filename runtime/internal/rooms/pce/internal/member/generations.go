@@ -10,6 +10,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // Vintage says when a source may use again what it has had computed.
@@ -24,6 +25,7 @@ type Vintage struct {
 func (v *Vintage) Refuse(under peer.Membership) { v.refused.Store(&under) }
 
 // Serves is peer.Membership.Serves, but also true if the costs have moved by no more than is tolerated.
+// Epochs compare costs alone, so what was computed under a metric lasts for one.
 func (v *Vintage) Serves(now *topology.Snapshot, members peer.Membership, r *Request, exact bool, tolerated peer.Trend) bool {
 	switch refused := v.refused.Load(); {
 	case refused == nil && v.Membership.Serves(members, exact):
@@ -31,7 +33,7 @@ func (v *Vintage) Serves(now *topology.Snapshot, members peer.Membership, r *Req
 	case refused != nil && maps.Equal(*refused, members):
 		return false
 	}
-	return now.SinceAnywhere(v.Membership, members, r.Class, r.Ingress) <= tolerated
+	return r.Metric == topo.Metric{} && now.SinceAnywhere(v.Membership, members, r.Class, r.Ingress) <= tolerated
 }
 
 // generations is enough for two failures that overlap.

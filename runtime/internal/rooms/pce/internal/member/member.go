@@ -43,6 +43,8 @@ type Request struct {
 	HoldOnly bool
 	// Supposed, for a quote, stands in for this domain's network. The result serves no other request.
 	Supposed *topology.Snapshot
+	// Metric is that of one search for a flow with a bound.
+	Metric topo.Metric
 }
 
 // Protocol is a way to compute paths together. Where a path starts here, from is its first switch.
@@ -85,6 +87,8 @@ type Answer struct {
 	ReservesAtCommit bool
 	// Free, unless nil, is this domain's offer to the bottleneck, which then needs no held path.
 	Free func() topo.Mbps
+	// Held is set for a flow with a bound, whose path had to be held to be measured.
+	Held *state.Path
 	// Forget is called when some member no longer has its part.
 	Forget func()
 }

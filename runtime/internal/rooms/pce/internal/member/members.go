@@ -45,6 +45,8 @@ func (m *Member) lackOf(p peer.Status, r *Request) string {
 		return "runs a release that has no backups"
 	case m.RefuseOldPeers && !p.Binds:
 		return "runs a release that this domain refuses (refuse_old_peers)"
+	case r.MaxDelay > 0 && !p.Binds:
+		return "runs a release that has no bounds on delay"
 	case r.Timed() && !p.Binds:
 		return "runs a release that has no bookings"
 	case r.Timed():

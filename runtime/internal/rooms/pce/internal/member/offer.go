@@ -42,7 +42,7 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 
 // NewOffer admits the arcs with free bandwidth if the claim names a flow, and none if
 // its quota is spent. For a backup it admits those that are clear of the paths that it protects.
-func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
+func (m *Member) NewOffer(now *topology.Snapshot, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
 	now = now.During(claim.Interval)
 	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, Network: now}
 	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
@@ -57,7 +57,7 @@ func (m *Member) NewOffer(now *topology.Snapshot, class string, claim state.Clai
 			usable = func(topo.Arc) bool { return false }
 		}
 	}
-	o.View = now.Graph.View(topo.Group{Source: claim.Source, Class: class}, usable)
+	o.View = now.Graph.Under(metric).View(topo.Group{Source: claim.Source, Class: class}, usable)
 	return o
 }
 

@@ -62,7 +62,7 @@ type batchKey struct {
 
 // ask waits for a question's batch, or for one whose answer it may be able to reuse.
 func (p *protocol) ask(q *question, members peer.Membership) (deferred bool, err error) {
-	key := batchKey{keyOfInputs(q.Class, members), concurrent.PriorityOf(q.caller)}
+	key := batchKey{keyOfInputs(&q.Request, members), concurrent.PriorityOf(q.caller)}
 	q.done = make(chan bool, 1)
 	p.mu.Lock()
 	queue, running := p.waiting[key]
@@ -100,13 +100,14 @@ func (p *protocol) runBatches(key batchKey) {
 // thousand flows between two switches need one path, not a thousand.
 func (p *protocol) takeBatch(key batchKey) (batch []*question) {
 	roots, alike := map[string]bool{}, map[[2]string]int{}
+	mostRoots, mostQueries := batchLimits(p.party.Under(key.metric), p.Federation)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.waiting[key] = slices.DeleteFunc(p.waiting[key], func(q *question) bool {
 		if q.caller.Err() != nil {
 			return true
 		}
-		if len(batch) == p.batchQueries || len(roots) == p.batchRoots && !roots[q.Ingress] || alike[q.ends()] >= 1<<(2*q.deferrals) {
+		if len(batch) == mostQueries || len(roots) == mostRoots && !roots[q.Ingress] || alike[q.ends()] >= 1<<(2*q.deferrals) {
 			return false
 		}
 		batch, roots[q.Ingress] = append(batch, q), true
@@ -191,10 +192,10 @@ func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*ques
 // leadPaths computes what is not kept, and notes what is kept afterwards.
 func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*result, err error) {
 	first, now := batch[0], cmp.Or(batch[0].Supposed, p.Now())
-	spec := &peerpb.Computation_Paths{Over: p.Describe(first.Class, claim, members.Members())}
+	spec := &peerpb.Computation_Paths{Over: p.Describe(first.Class, first.Metric, claim, members.Members())}
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
-	key, in := keyOfInputs(first.Class, members), &ownInputs{id: c.Id, computing: c.Computing}
+	key, in := keyOfInputs(&first.Request, members), &ownInputs{id: c.Id, computing: c.Computing}
 	lasting := isLasting(c) && first.Supposed == nil
 	if lasting {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })

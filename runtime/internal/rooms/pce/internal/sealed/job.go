@@ -180,12 +180,13 @@ func (j *job) run(ctx context.Context, net mpc.Net) ([]*result, error) {
 		}
 	}
 	kept.dropLabels(spec.GetObsolete())
+	metric := member.MetricOf(spec.GetOver())
 	if j.offer == nil {
-		j.offer = j.NewOffer(j.now, spec.GetOver().GetClass(), j.claim, j.call.GetDisjoint())
+		j.offer = j.NewOffer(j.now, spec.GetOver().GetClass(), metric, j.claim, j.call.GetDisjoint())
 		j.Summary = j.offer.View.Summary("")
 	}
 	results := j.giveEnds()
-	outcome, err := j.party.Paths(ctx, net, j.Job)
+	outcome, err := j.party.Under(metric).Paths(ctx, net, j.Job)
 	if err != nil {
 		return nil, err
 	}

@@ -35,8 +35,6 @@ type protocol struct {
 	results *lru.Cache[resultKey, string]
 	roles   roles
 
-	batchRoots, batchQueries int
-
 	mu      sync.Mutex
 	waiting map[batchKey][]*question
 }
@@ -44,7 +42,10 @@ type protocol struct {
 // keptBytes bounds the labels that are kept for one source.
 const keptBytes = 256 << 20
 
-type inputsKey struct{ class, members string }
+type inputsKey struct {
+	class, members string
+	metric         topo.Metric
+}
 
 // ownInputs is what the source knows of inputs that the members keep.
 type ownInputs struct {
@@ -74,7 +75,6 @@ func New(e *member.Member) (member.Protocol, error) {
 	for _, source := range e.Federation.Names() {
 		p.kept[source] = newKeptFor(e.Limits.CachedTrees, keptBytes)
 	}
-	p.batchRoots, p.batchQueries = batchLimits(party, e.Federation)
 	return p, nil
 }
 
@@ -113,8 +113,8 @@ func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Clai
 	}
 }
 
-func keyOfInputs(class string, members peer.Membership) inputsKey {
-	return inputsKey{class, fmt.Sprintf("%q", members.Members())}
+func keyOfInputs(r *member.Request, members peer.Membership) inputsKey {
+	return inputsKey{r.Class, fmt.Sprintf("%q", members.Members()), r.Metric}
 }
 
 // reuse looks for a path that needs no computation. Only the destination knows
@@ -122,7 +122,7 @@ func keyOfInputs(class string, members peer.Membership) inputsKey {
 // answer tells us that much.
 func (p *protocol) reuse(ctx context.Context, q *question, members peer.Membership) (_ member.Answer, found bool, err error) {
 	r := &q.Request
-	in := p.inputs.Latest(keyOfInputs(r.Class, members), func(in *ownInputs) bool {
+	in := p.inputs.Latest(keyOfInputs(r, members), func(in *ownInputs) bool {
 		_, hasTree := in.trees.Load(r.Ingress)
 		// The batch that a question has waited for is recent enough unless something is
 		// cheaper. So the far end's word of a cut does not have its repairs begin again.

@@ -42,7 +42,7 @@ type choice struct {
 // sharedTrees returns a tree for every gateway.
 func (p *protocol) sharedTrees(ctx context.Context, r *member.Request) (trees []*tree, err error) {
 	for _, gateway := range p.Federation.Gateways(p.Domain) {
-		t, err := p.treeFrom(ctx, r, treeKey{fromGateway, gateway, r.Class, r.Preferred})
+		t, err := p.treeFrom(ctx, r, treeKey{fromGateway, gateway, r.Class, r.Preferred, topo.Metric{}})
 		if err != nil {
 			return nil, err
 		}
@@ -58,7 +58,7 @@ func (p *protocol) insideTree(r *member.Request) *tree {
 	if t := p.own.Latest(key, func(t *tree) bool { return t.Network == now }); t != nil {
 		return t
 	}
-	t := p.newTree(now, rand.Text(), r.Class, state.Claim{Source: p.Domain}, nil)
+	t := p.newTree(now, rand.Text(), r.Class, topo.Metric{}, state.Claim{Source: p.Domain}, nil)
 	t.key = key
 	p.keep(t)
 	return t

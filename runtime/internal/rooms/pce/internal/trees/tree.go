@@ -80,6 +80,7 @@ type treeKey struct {
 	root, class string
 	// preferred is a domain that a partition would otherwise have left out.
 	preferred string
+	metric    topo.Metric
 }
 
 type treeKind int

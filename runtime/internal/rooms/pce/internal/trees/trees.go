@@ -63,7 +63,7 @@ var ErrShared = errors.New("its class has shared trees")
 // ingress, set beside them, would show the other domains its distance to a gateway.
 func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Claim) (_ member.Answer, err error) {
 	var c choice
-	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred}); {
+	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred, r.Metric}); {
 	case r.Supposed != nil && slices.Contains(p.SharedTrees, r.Class):
 		err = ErrShared
 	case !claim.IsGeneral() || r.Disjoint != nil || r.Supposed != nil:
@@ -71,7 +71,7 @@ func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Clai
 			c.tree, err = p.computeTree(ctx, r, key, claim)
 			return err
 		})
-	case slices.Contains(p.SharedTrees, r.Class):
+	case slices.Contains(p.SharedTrees, r.Class) && r.Metric == topo.Metric{}:
 		c, err = p.pickRoot(ctx, r)
 	default:
 		c.tree, err = p.treeFrom(ctx, r, key)
@@ -118,7 +118,8 @@ func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, n
 	if topo.CheckName("class", spec.GetClass()) != nil || spec.GetFlow() != "" && peer.CheckIDs(spec.GetFlow()) != nil {
 		return peer.ErrInvalid.Saying("the tree's class or flow is malformed")
 	}
-	t := p.newTree(now, c.GetId(), spec.GetClass(), member.ClaimOf(round.Source, spec), c.GetDisjoint())
+	round.Metric = member.MetricOf(spec)
+	t := p.newTree(now, c.GetId(), spec.GetClass(), round.Metric, member.ClaimOf(round.Source, spec), c.GetDisjoint())
 	var err error
 	if t.entries, err = p.party.Tree(ctx, net, round, t.View.Summary("")); err == nil {
 		p.keep(t)
@@ -127,8 +128,8 @@ func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, n
 }
 
 // newTree is a tree that has yet to be computed.
-func (p *protocol) newTree(now *topology.Snapshot, id, class string, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
-	return &tree{Result: member.Result{Offer: p.NewOffer(now, class, claim, disjoint), ID: id}}
+func (p *protocol) newTree(now *topology.Snapshot, id, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
+	return &tree{Result: member.Result{Offer: p.NewOffer(now, class, metric, claim, disjoint), ID: id}}
 }
 
 // computeTree computes a tree from one of this domain's switches. It runs to its
@@ -139,13 +140,13 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 		return nil, err
 	}
 	started := time.Now()
-	t := p.newTree(cmp.Or(r.Supposed, p.Now()), rand.Text(), key.class, claim, r.Disjoint)
+	t := p.newTree(cmp.Or(r.Supposed, p.Now()), rand.Text(), key.class, key.metric, claim, r.Disjoint)
 	t.key, t.supposed = key, r.Supposed != nil
 	t.Membership, err = p.Lead(ctx, &peerpb.Computation{
 		Id: t.ID, Members: members.Members(), Disjoint: r.Disjoint,
-		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(key.class, claim, members.Members())},
+		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(key.class, key.metric, claim, members.Members())},
 	}, nil, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
-		round.Progress = p.OnProgress
+		round.Metric, round.Progress = key.metric, p.OnProgress
 		t.entries, err = p.party.Tree(ctx, net, round, p.summaryFromRoot(t))
 		return err
 	})
