@@ -64,6 +64,7 @@ const (
 	FateNewPath  Fate = "new_path" // it needs one
 	FateBackup   Fate = "backup"   // it has a backup to switch to
 	FateRepaired Fate = "repaired" // in place
+	FateSlower   Fate = "slower"   // it has a bound on its delay, and keeps its way
 )
 
 // Forecast says what a change would do, and changes nothing. It refuses what Drain or ApplyNetwork would.

@@ -847,7 +847,7 @@ components:
               bandwidth: {type: integer}
               start: {$ref: "#/components/schemas/Time"}
               end: {$ref: "#/components/schemas/Time"}
-              fate: {type: string, enum: [down, stays, new_path, backup, repaired]}
+              fate: {type: string, enum: [down, stays, new_path, backup, repaired, slower]}
               breaks_booking: {type: boolean}
               cause: {type: string, description: "As in an event, with switch, neighbor and interlink."}
               switch: {type: string}

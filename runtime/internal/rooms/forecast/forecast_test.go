@@ -160,3 +160,26 @@ func TestThousandsOfRepairsAreForecast(t *testing.T) {
 		}
 	})
 }
+
+func TestAForecastKnowsDelaysAndRisks(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		spec := f.Spec("f", "a/s", "b/t", 0)
+		spec.Protect, spec.MaxDelay = true, 10*millisecond
+		f.Add(spec)
+		f.Settle()
+		edited := func(domain string, edit func([]topo.Link)) api.ForecastQuery {
+			network := f.Domains[domain].Topology.Stored()
+			edit(network.Domain.Links)
+			return api.ForecastQuery{Network: &network}
+		}
+		slower := func(by topo.Delay) func([]topo.Link) {
+			return func(links []topo.Link) { links[0].Delay = by * millisecond }
+		}
+		expect(f, "a", edited("a", slower(10)), "f slower: grows by 10ms")
+		expect(f, "a", edited("a", slower(11)), "f backup: exceed its bound")
+		if forecast := expect(f, "x", edited("x", slower(11)), "a slower"); !doubts(forecast, "within its bound") {
+			t.Errorf("it claims to know all but %q", forecast.Unknown)
+		}
+		expect(f, "a", edited("a", func(links []topo.Link) { links[0].Risks, links[1].Risks = "duct", "duct" }), "f new_path: share a risk")
+	})
+}

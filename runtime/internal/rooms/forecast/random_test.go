@@ -21,10 +21,10 @@ import (
 const meshed = `
 domains:
   - name: a
-    links: [{from: s, to: g1, cost: 3, bandwidth: 6}, {from: s, to: g2, cost: 3, bandwidth: 10}, {from: s, to: m, bandwidth: 10},
+    links: [{from: s, to: g1, cost: 3, bandwidth: 6, delay: 12ms}, {from: s, to: g2, cost: 3, bandwidth: 10}, {from: s, to: m, bandwidth: 10},
             {from: m, to: g1, bandwidth: 10}, {from: m, to: g2, cost: 4, bandwidth: 10}]
   - name: x
-    links: [{from: w, to: m, bandwidth: 10}, {from: m, to: e, bandwidth: 10}, {from: w, to: e, cost: 5, bandwidth: 4},
+    links: [{from: w, to: m, bandwidth: 10}, {from: m, to: e, bandwidth: 10}, {from: w, to: e, cost: 5, bandwidth: 4, delay: 3ms},
             {from: w, to: n, bandwidth: 6}, {from: n, to: m, bandwidth: 10}]
   - name: b
     links: [{from: g1, to: t, bandwidth: 10}, {from: g2, to: t, cost: 2, bandwidth: 10}, {from: g1, to: g2, bandwidth: 8}]
@@ -60,6 +60,8 @@ func TestForecastsComeTrue(t *testing.T) {
 	}
 }
 
+const millisecond = topo.Delay(time.Millisecond / time.Microsecond)
+
 type world struct {
 	*roomtest.Federation
 	*rand.Rand
@@ -74,6 +76,9 @@ func (w *world) addFlows() {
 		spec := w.Spec(fmt.Sprint("f", i), ends[0], ends[1], pick[topo.Mbps](w, 0, 0, 2, 3))
 		if spec.Protect = i%3 == 0; i == 5 {
 			spec.Start = topo.Now().Add(24 * time.Hour)
+		}
+		if i == 1 || i == 3 {
+			spec.MaxDelay = 15 * millisecond
 		}
 		_, err := w.Domains[ends[0][:1]].Flows.AddFlow(w.Context(), spec, "")
 		w.Must(err)
@@ -103,6 +108,8 @@ func (w *world) change(d *roomtest.Domain) api.ForecastQuery {
 	pick(w,
 		func() { network.Links = slices.Delete(network.Links, i, i+1) },
 		func() { network.Links = slices.Delete(network.Links, i, i+1) },
+		func() { network.Links[i].Delay = pick(w, 2*millisecond, 20*millisecond) },
+		func() { network.Links[i].Risks, network.Links[w.IntN(len(network.Links))].Risks = "duct", "duct" },
 		func() { network.Links[i].Cost = pick[topo.Cost](w, 1, 2, 7) },
 		func() { network.Policies = []topo.Policy{{Avoid: []string{sw}}} },
 		func() {
@@ -137,7 +144,7 @@ func (o *outcome) note(c state.Command) {
 		o.repairs[c.Reroute.Path] = append(o.repairs[c.Reroute.Path], fmt.Sprint((&state.Segment{Hops: c.Reroute.Route.Hops}).Switches()))
 	case c.SwitchOver != nil:
 		o.switched[c.SwitchOver.ID] = true
-	case c.Mark != nil && slices.Contains([]api.EventCause{api.BecauseDrain, api.BecausePolicy, api.BecauseNetworkChange}, c.Why.Cause):
+	case c.Mark != nil && slices.Contains([]api.EventCause{api.BecauseDrain, api.BecausePolicy, api.BecauseNetworkChange, api.BecauseTooSlow}, c.Why.Cause):
 		for _, key := range c.Mark.Keys {
 			o.marked[key.Path] = true
 		}
@@ -224,13 +231,17 @@ func (w *world) refute(impact api.Impact, o *outcome, paths []string, before *st
 		if !some(func(path string) bool { return slices.Contains(o.repairs[path], fmt.Sprint(impact.Detour)) }) {
 			return fmt.Sprint("the repairs were ", o.repairs)
 		}
+	case impact.Fate == api.FateSlower:
+		if some(func(path string) bool { return o.marked[path] }) {
+			return "a fault was found on it"
+		}
 	case !some(func(path string) bool { return o.marked[path] || faulty[path] }):
 		return "no fault was found on it"
 	case !foreseeable:
 	case impact.Fate == api.FateBackup && !o.switched[before.ID] && (stayed || len(after.Backups) == 0),
 		impact.Fate == api.FateStays && !stayed,
 		impact.Fate == api.FateDown && len(after.Paths) > 0,
-		impact.Fate == api.FateNewPath && impact.Flow != "" && impact.Bandwidth == 0 && (stayed || impact.Cost == nil || after.Cost() != uint64(*impact.Cost)):
+		impact.Fate == api.FateNewPath && impact.Flow != "" && impact.Bandwidth == 0 && before.MaxDelay == 0 && (stayed || impact.Cost == nil || after.Cost() != uint64(*impact.Cost)):
 		return fmt.Sprintf("the flow is %+v", after)
 	}
 	return ""

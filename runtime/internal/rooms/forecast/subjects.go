@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
@@ -35,6 +36,8 @@ type subject struct {
 	standby state.Fault
 	// dearer is what the repairs add to the cost.
 	dearer int64
+	// slower is what the change adds to the delay of a path with a bound.
+	slower time.Duration
 	answer
 }
 
@@ -58,6 +61,9 @@ func (r rehearsal) subjects() (subjects []*subject) {
 		}
 	}
 	for _, f := range r.draft.Flows() {
+		for _, path := range slices.Concat(f.Paths, f.Backups) {
+			checkBound(f, path, own[path.ID])
+		}
 		for i, paths := range [][]state.Path{f.Paths, f.Backups} {
 			var parts []*subject
 			for _, path := range paths {
@@ -74,12 +80,27 @@ func (r rehearsal) subjects() (subjects []*subject) {
 					s.dearer, s.none = s.dearer+part.dearer, cmp.Or(s.none, part.none)
 				}
 			}
-			s.flow, s.backup, s.standby = f, i == 1, r.faultOf(f.Backups)
+			s.flow, s.backup, s.standby = f, i == 1, r.faultOf(f.Backups, own)
 			subjects = append(subjects, s)
 		}
 	}
 	return subjects
 }
+
+// checkBound breaks a path that has become too slow, as its flow would on adding up its delay.
+func checkBound(f *state.Flow, path state.Path, parts []*subject) {
+	delay := duration(path.Delay)
+	for _, s := range parts {
+		delay += s.slower
+	}
+	for _, s := range parts {
+		if f.MaxDelay > 0 && delay > duration(f.MaxDelay) && s.fault < state.Broken {
+			s.fault, s.why = state.Broken, state.Reason{Cause: api.BecauseTooSlow}
+		}
+	}
+}
+
+func duration(d topo.Delay) time.Duration { return time.Duration(d) * time.Microsecond }
 
 // touch is nil for a segment that the change leaves alone.
 func (r rehearsal) touch(before *state.Segment) *subject {
@@ -88,6 +109,9 @@ func (r rehearsal) touch(before *state.Segment) *subject {
 	}
 	after, obstacle := r.draft.Segment(before.Key), r.after.Obstacle(before)
 	s := &subject{before: before, after: after, fault: after.Fault, obstacle: obstacle, standby: state.Broken, backup: before.Protects != nil}
+	if after.Measured && after.Fault < state.Broken {
+		s.slower = duration(r.after.Delay(after)) - duration(before.Delay)
+	}
 	switch {
 	case !slices.Equal(before.Hops, after.Hops):
 		s.why, s.dearer = r.after.Why(before, obstacle), int64(after.Cost)-int64(before.Cost)
@@ -95,6 +119,8 @@ func (r rehearsal) touch(before *state.Segment) *subject {
 		s.why = r.after.Why(before, after.Fault)
 	case obstacle != state.Sound && r.drained.Element != (api.Element{}) && r.drained.Overlaps(before.Claim.Interval) && topology.Crosses(r.after, before, r.drained.Element, r.drained.Port):
 		s.why = state.Reason{Cause: api.BecauseDrain, Element: r.drained.Element} // it had that fault already
+	case s.slower > 0:
+		s.why = state.Reason{Cause: api.BecauseNetworkChange}
 	default:
 		return nil
 	}
@@ -107,7 +133,7 @@ func (r rehearsal) touch(before *state.Segment) *subject {
 }
 
 // faultOf counts what the first segment has yet to hear from a later one here.
-func (r rehearsal) faultOf(paths []state.Path) (worst state.Fault) {
+func (r rehearsal) faultOf(paths []state.Path, touched map[string][]*subject) (worst state.Fault) {
 	if len(paths) == 0 {
 		return state.Broken
 	}
@@ -115,12 +141,17 @@ func (r rehearsal) faultOf(paths []state.Path) (worst state.Fault) {
 		for _, s := range r.draft.SegmentsOf(path.ID) {
 			worst = max(worst, s.Fault)
 		}
+		for _, s := range touched[path.ID] {
+			worst = max(worst, s.fault)
+		}
 	}
 	return worst
 }
 
 func (s *subject) fate() api.Fate {
 	switch hasBackup := s.flow != nil && !s.backup && s.standby < state.Broken; {
+	case s.fault == state.Sound && slices.Equal(s.before.Hops, s.after.Hops):
+		return api.FateSlower
 	case s.fault == state.Sound:
 		return api.FateRepaired
 	case hasBackup && (s.standby == state.Sound || s.fault >= state.Broken):
@@ -136,7 +167,7 @@ func (s *subject) fate() api.Fate {
 // seeksPath reports whether a flow of this domain would compute one.
 func (s *subject) seeksPath() bool {
 	fate := s.fate()
-	return s.flow != nil && !s.backup && (fate == api.FateNewPath || fate == api.FateRepaired && s.flow.Bandwidth == 0 && s.dearer > 0)
+	return s.flow != nil && !s.backup && (fate == api.FateNewPath || fate == api.FateRepaired && s.flow.Bandwidth == 0 && s.flow.MaxDelay == 0 && s.dearer > 0)
 }
 
 // seekPaths finds out what can be known of the flows' new paths, and returns how many computations it has asked for.

@@ -11,7 +11,7 @@ import (
 )
 
 // fates has the worst first.
-var fates = []api.Fate{api.FateDown, api.FateStays, api.FateNewPath, api.FateBackup, api.FateRepaired}
+var fates = []api.Fate{api.FateDown, api.FateStays, api.FateNewPath, api.FateBackup, api.FateRepaired, api.FateSlower}
 
 var headlines = map[api.Fate]string{
 	api.FateDown:     "go down",
@@ -19,6 +19,7 @@ var headlines = map[api.Fate]string{
 	api.FateNewPath:  "need a new path",
 	api.FateBackup:   "switch to the backup",
 	api.FateRepaired: "be repaired in place",
+	api.FateSlower:   "get slower",
 }
 
 func (s *subject) impact() api.Impact {
@@ -36,7 +37,7 @@ func (s *subject) impact() api.Impact {
 		i.Detour = s.after.Switches()
 	}
 	parts := append([]string{name + " would " + headlines[i.Fate] + s.because()}, s.sequel(i)...)
-	if i.BreaksBooking = i.Timed() && !(s.backup && s.flow != nil) && i.Fate != api.FateRepaired && i.Fate != api.FateBackup; i.BreaksBooking {
+	if i.BreaksBooking = i.Timed() && !(s.backup && s.flow != nil) && s.fault != state.Sound && i.Fate != api.FateBackup; i.BreaksBooking {
 		parts = append(parts, "that breaks its booking "+i.When()+map[bool]string{true: ", unless it is placed again"}[i.Fate == api.FateNewPath])
 	}
 	i.Message = strings.Join(parts, "; ")
@@ -48,8 +49,12 @@ func (s *subject) because() string {
 	switch {
 	case s.why.Cause == api.BecausePolicy:
 		return ", since a policy or its quota forbids its way"
-	case s.why.Cause == api.BecauseDrain:
+	case s.why.Cause == api.BecauseTooSlow:
+		return ", since its delay would exceed its bound"
+	case s.why.Cause == api.BecauseDrain, s.fate() == api.FateSlower:
 		return ""
+	case s.obstacle < state.Broken && s.fault == state.Broken:
+		return ", since it would share a risk with the path that it protects"
 	case s.obstacle == state.Sound:
 		return ", since the cost of its way changes"
 	}
@@ -63,7 +68,7 @@ func (s *subject) sequel(i api.Impact) (parts []string) {
 		add("%s becomes %s, at %+d in cost", strings.Join(i.Switches, " > "), strings.Join(i.Detour, " > "), s.dearer)
 	case i.Fate == api.FateBackup && s.fault == state.Stale:
 		add("it takes a new path instead if that has a backup too")
-	case i.Fate == api.FateBackup:
+	case i.Fate == api.FateBackup, i.Fate == api.FateSlower:
 	case i.Fate != api.FateNewPath:
 		add("%v", s.none)
 	case s.backup && s.flow != nil && s.fault >= state.Broken:
@@ -77,6 +82,9 @@ func (s *subject) sequel(i api.Impact) (parts []string) {
 	}
 	if i.Fate == api.FateRepaired && s.cost != nil && int64(*s.cost) < int64(s.flow.Paths[0].Cost)+s.dearer {
 		add("a path that costs %d is then cheaper", uint64(*s.cost))
+	}
+	if s.slower > 0 && s.fault == state.Sound {
+		add("its delay grows by %v", s.slower)
 	}
 	if s.unasked != nil {
 		add("no path could be computed now: %v", s.unasked)
@@ -123,6 +131,8 @@ func (r rehearsal) unknowns(q api.ForecastQuery, subjects []*subject) []string {
 		"whether a best-effort flow would leave its dearer detour for another path, since no other domain was asked")
 	note(some(func(s *subject) bool { return s.seeksPath() && s.flow.Bandwidth > 0 }),
 		"whether a new path has the bandwidth, which shows only when it is reserved")
+	note(some(func(s *subject) bool { return s.seeksPath() && s.flow.MaxDelay > 0 }), "whether a new path meets its flow's bound on delay")
+	note(some(func(s *subject) bool { return s.flow == nil && s.slower > 0 }), "whether another domain's path stays within its bound on delay")
 	note(some(func(s *subject) bool { return s.flow != nil && s.flow.Protect && s.fault != state.Sound }),
 		"whether a protected flow would find a new backup")
 	note(some(func(s *subject) bool { return s.flow == nil }),

@@ -15,14 +15,16 @@ import (
 // change of the network. Real repairs run side by side, so each old route stays reserved here too.
 // It reports whether they compete for bandwidth, so that another order could end otherwise.
 func Rehearse(ctx context.Context, draft *leadership.Setting, network Network) (compete bool, _ error) {
-	r, now := &repairer{Setting: draft, network: network, switches: obliging{}}, network.Now()
 	var keys []state.Key
-	if err := r.triage(now, func(key state.Key) { keys = append(keys, key) }); err != nil {
+	r, now := &repairer{Setting: draft, network: network, switches: obliging{}}, network.Now()
+	r.enqueue = func(key state.Key) { keys = append(keys, key) }
+	if err := r.triage(now); err != nil {
 		return false, err
 	}
 	slices.SortFunc(keys, func(a, b state.Key) int { return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Entry, b.Entry)) })
 	reserving, crowded := 0, false
-	for _, key := range keys {
+	for keys = slices.Compact(keys); len(keys) > 0; keys = keys[1:] { // a repair may add more
+		key := keys[0]
 		seg := draft.State.Segment(key)
 		err := state.ErrLabelTaken
 		for errors.Is(err, state.ErrLabelTaken) { // as the queue of real repairs tries again

@@ -14,7 +14,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
-	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
@@ -29,7 +28,8 @@ type repairer struct {
 	*leadership.Setting
 	network  Network
 	switches Switches
-	queue    *workqueue.Queue[state.Key]
+	// enqueue has a segment repaired, soon.
+	enqueue func(state.Key)
 	// programming has a check of the network for each repair that waits for switches.
 	programming concurrent.Map[state.Key, func(*topology.Snapshot)]
 }
@@ -40,11 +40,11 @@ func (r *repairer) checkSegments(context.Context) error {
 	for _, check := range r.programming.All() {
 		check(now)
 	}
-	return r.triage(now, func(key state.Key) { r.queue.Add(key) })
+	return r.triage(now)
 }
 
-// triage marks the segments that no repair could help, and hands the others that need work to repair.
-func (r *repairer) triage(now *topology.Snapshot, repair func(state.Key)) error {
+// triage marks the segments that no repair could help, and queues the others that need work.
+func (r *repairer) triage(now *topology.Snapshot) error {
 	type trouble struct {
 		fault state.Fault
 		why   state.Reason
@@ -55,7 +55,7 @@ func (r *repairer) triage(now *topology.Snapshot, repair func(state.Key)) error 
 			continue
 		}
 		if r.isExposed(now, seg) || delayDiffers(now, seg) {
-			r.queue.Add(seg.Key)
+			r.enqueue(seg.Key)
 		}
 		fault := now.Fault(seg)
 		if fault == state.Stale && seg.State == api.SegmentHeld && seg.Claim.Timed() {
@@ -65,7 +65,7 @@ func (r *repairer) triage(now *topology.Snapshot, repair func(state.Key)) error 
 			t := trouble{fault, now.Why(seg, fault)}
 			worse[t] = append(worse[t], seg.Key)
 		} else if fault > seg.Fault || seg.Alternate != nil {
-			repair(seg.Key)
+			r.enqueue(seg.Key)
 		}
 	}
 	for t, keys := range worse {
@@ -107,7 +107,7 @@ func (r *repairer) repair(ctx context.Context, key state.Key) error {
 		}
 	}
 	if r.network.Now().Fault(seg) > max(seg.Fault, now.Fault(seg)) {
-		r.queue.Add(key)
+		r.enqueue(key)
 		return nil
 	}
 	return r.dropAlternate(ctx, seg)
@@ -140,7 +140,7 @@ func (r *repairer) moveOrMark(ctx context.Context, now *topology.Snapshot, key s
 	}
 	for _, partner := range r.State.Partners(seg) {
 		if r.isExposed(now, partner) { // both have moved at once
-			r.queue.Add(partner.Key)
+			r.enqueue(partner.Key)
 		}
 	}
 	// The route that it has now was found on this network. A later one gets its own check.

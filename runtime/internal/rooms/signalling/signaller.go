@@ -95,7 +95,8 @@ func New(setting *leadership.Setting, mesh Mesh, network Network, switches Switc
 	s.reports = workqueue.New(setting.Work, "report a fault", maxNotices, s.reportUpstream)
 	s.withdrawals = workqueue.New(setting.Work, "withdraw a path", maxNotices, s.withdraw)
 	s.expiries = workqueue.New(setting.Work, "expire a segment", maxNotices, s.expire)
-	s.repairer.queue = workqueue.New(setting.Work, "repair a segment", 0, s.repairer.repair)
+	repairs := workqueue.New(setting.Work, "repair a segment", 0, s.repairer.repair)
+	s.repairer.enqueue = func(key state.Key) { repairs.Add(key) }
 	s.audits = workqueue.New(setting.Work, "audit a neighbour", 0, s.auditWith)
 	s.check = workqueue.Single(setting.Work, "check the segments", s.repairer.checkSegments)
 	return s

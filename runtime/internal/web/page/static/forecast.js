@@ -7,7 +7,7 @@ import { sentence } from './words.js';
 /** @import {Child} from './dom.js' */
 /** @import {Forecast, Supposition} from './types.js' */
 
-const TONES = { down: 'down', stays: 'down', new_path: 'pending', backup: 'pending', repaired: 'up' };
+const TONES = { down: 'down', stays: 'down', new_path: 'pending', backup: 'pending', repaired: 'up', slower: 'pending' };
 
 let latest = 0;
 

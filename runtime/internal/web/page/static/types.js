@@ -35,7 +35,7 @@
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
  * @typedef {{domain: string, drain?: {switch?: string, neighbor?: string, interlink?: string, drained: true}, file?: string, ask?: boolean}} Supposition
- * @typedef {{flow?: string, backup?: boolean, fate: 'down' | 'stays' | 'new_path' | 'backup' | 'repaired', breaks_booking?: boolean, message: string}} Impact
+ * @typedef {{flow?: string, backup?: boolean, fate: 'down' | 'stays' | 'new_path' | 'backup' | 'repaired' | 'slower', breaks_booking?: boolean, message: string}} Impact
  * @typedef {{summary: string, impacts: Impact[], more: number, unknown: string[]}} Forecast
  *
  * @typedef {'domain' | 'switch' | 'link' | 'flow'} Kind
