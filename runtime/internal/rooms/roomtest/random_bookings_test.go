@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -288,6 +289,7 @@ func (w *bookingWorkload) checkCalendars() {
 }
 
 func (w *bookingWorkload) checkSwitches() {
+	synctest.Wait() // for what is due at this very instant
 	a, now := w.Domains["a"], topo.Now()
 	for name, spec := range w.asked {
 		f := a.State.Flow(name)
