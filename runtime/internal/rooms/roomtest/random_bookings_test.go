@@ -2,6 +2,7 @@ package roomtest_test
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -42,7 +43,7 @@ func TestBookingsAgreeWithAPlainCalendar(t *testing.T) {
 				roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {
 					w := &bookingWorkload{
 						workload: &workload{Federation: f, Rand: rand.New(rand.NewPCG(uint64(seed), uint64(200+i)))},
-						origin:   topo.Now(), asked: map[string]api.FlowSpec{}, down: map[[2]string]bool{}, answers: answers,
+						origin:   topo.Now(), asked: map[string]api.FlowSpec{}, down: map[[2]string]bool{}, answers: answers, holds: map[string]topo.Instant{},
 					}
 					w.run()
 				})
@@ -61,6 +62,8 @@ type bookingWorkload struct {
 	down    map[[2]string]bool
 	windows []plainWindow
 	answers map[bool]int
+	// holds has when each was first seen at rest.
+	holds map[string]topo.Instant
 }
 
 type plainWindow struct {
@@ -115,7 +118,21 @@ func (w *bookingWorkload) nextSlot() {
 	w.checkSwitches()
 	w.Settle()
 	w.checkCalendars()
-	w.ExpectNothingLeftOver()
+	// A set-up that a start or an end cuts short can leave a hold, without bandwidth, which must expire.
+	held := false
+	for _, d := range w.Domains {
+		for _, s := range d.State.Segments() {
+			if s.State == api.SegmentHeld && s.Rate == 0 {
+				held, w.holds[s.Path] = true, cmp.Or(w.holds[s.Path], topo.Now())
+				if topo.Now() > w.holds[s.Path].Add(d.Timers.Hold) {
+					w.Fatalf("a hold of %s never expires: %+v", d.Domain, s)
+				}
+			}
+		}
+	}
+	if !held {
+		w.ExpectNothingLeftOver()
+	}
 }
 
 func (w *bookingWorkload) drawInterval() topo.Interval {
