@@ -246,6 +246,16 @@ func testReleasedDomainWorksBesideNewOnes(t *testing.T, released, current versio
 				t.Fatalf("the federation runs %s", got)
 			}
 			m.addFlows()
+			for _, dst := range []string{"10.2.200.1", "10.3.200.1"} {
+				// The way to gamma goes round beta, but under sealed two do not compute while a third is there.
+				want := "no bounds on delay"
+				if dst == "10.3.200.1" && protocol != topo.Sealed {
+					want = "of at most 1ms"
+				}
+				if said := m.Run("pycro -c alpha/r1.yaml --timeout 2m flow add f 10.1.200.1 " + dst + " --max-delay 1ms --dry-run 2>&1 || true"); !strings.Contains(said, want) {
+					t.Errorf("a bounded flow got %s", said)
+				}
+			}
 			m.reroute()
 			m.resize()
 			m.deleteFlows()
