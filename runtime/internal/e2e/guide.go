@@ -11,7 +11,7 @@ import (
 )
 
 // deploymentGuide names the pages of the manual that share one running example.
-var deploymentGuide = []string{"deployment.md", "operations.md", "history.md", "access.md", "replicas.md", "federation.md"}
+var deploymentGuide = []string{"deployment.md", "flows.md", "maintenance.md", "monitoring.md", "access.md", "replicas.md", "federation.md"}
 
 // A section of the manual has a heading and the steps under it.
 type section struct {
