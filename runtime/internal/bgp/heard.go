@@ -21,6 +21,10 @@ const (
 	reportEvery = 500 * time.Millisecond
 )
 
+// notConnected also follows a session that we ended for new settings. The kernel drops
+// segments with the wrong key unseen, so the two cannot be told apart.
+const notConnected = "the router has not connected, or has another MD5 key"
+
 // heard is what the routers have told this replica.
 type heard struct {
 	// updates is signalled when routes have come.
@@ -78,7 +82,7 @@ func (h *heard) replace(address netip.Addr, s routes.Session) *session {
 func (h *heard) await(address netip.Addr) {
 	h.change(func() {
 		if s := h.sessions[address]; s == nil || !s.Up {
-			h.replace(address, routes.Session{Learning: s == nil, Problem: "the router has not connected, or has another MD5 key"})
+			h.replace(address, routes.Session{Learning: s == nil, Problem: notConnected})
 		}
 	})
 }
@@ -101,7 +105,7 @@ func (h *heard) ended(address netip.Addr, why string, overLimit bool) (news bool
 	h.change(func() {
 		s := h.sessions[address]
 		if news = s != nil && (s.Up || why != "" && why != s.Problem); news {
-			s = h.replace(address, routes.Session{Problem: cmp.Or(why, "its settings have changed")})
+			s = h.replace(address, routes.Session{Problem: cmp.Or(why, notConnected)})
 		}
 		if s != nil && overLimit {
 			s.overLimit = time.Now()

@@ -37,6 +37,7 @@ func whyEnded(peer apiutil.PeerState, overLimit bool) string {
 	switch reason := peer.DisconnectReason; {
 	case overLimit:
 		return fmt.Sprintf("the router announced more than its max_prefixes, and is kept out for %.0f s", limitPause.Seconds())
+	case peer.AdminState == gobgp.PeerState_ADMIN_STATE_DOWN:
 	case reason == gobgp.PeerState_DISCONNECT_REASON_BAD_PEER_AS:
 		return "the router has another AS than its hosts entry states"
 	case reason == gobgp.PeerState_DISCONNECT_REASON_HOLD_TIMER_EXPIRED:
