@@ -32,11 +32,11 @@ func TestFlowApplyAndUsage(t *testing.T) {
   - name: backup
     src: 10.1.1.1/24
     dst: 10.1.2.0/24
-    bandwith: 1G
+    bandwdh: 1G
   - {name: b, dst: 10.1.2.0/24}
 `)
 	operate(t, "flow apply bad.yaml --prune", 2, "6 faults", "bad.yaml:3: flows[1].src", "bad.yaml:3: flows[1].dst", "bad.yaml:4: flows[2].name",
-		"bad.yaml:5: flows[2].src", `bad.yaml:7: flows[2]: unknown field "bandwith"`, "bad.yaml:8: flows[3].src")
+		"bad.yaml:5: flows[2].src", `bad.yaml:7: flows[2]: unknown field "bandwdh"`, "bad.yaml:8: flows[3].src")
 	for _, cut := range []string{"", "flows:\n"} {
 		writeText(t, "cut.yaml", cut)
 		operate(t, "flow apply cut.yaml --prune", 2, "cut.yaml")

@@ -111,7 +111,14 @@ func TestFollowerAnswersEveryOperationAsDescribed(t *testing.T) {
 	if _, err := client.ApplyNetwork(ctx, network); api.CodeOf(err) != api.CodeConflict {
 		t.Errorf("an old revision: %v", err)
 	}
-	check(t, client.Drain(ctx, api.Drain{Interlink: "ab", Drained: true}))
+	drain := api.Drain{Interlink: "ab", Drained: true}
+	if forecast := must(client.Forecast(ctx, api.ForecastQuery{Drain: &drain})); forecast.Summary == "" {
+		t.Errorf("the forecast is %+v", forecast)
+	}
+	if list := must(client.Calendars(ctx, api.CalendarQuery{Element: api.Element{Interlink: "ab"}})); len(list.Calendars) != 1 {
+		t.Errorf("the calendars are %+v", list)
+	}
+	check(t, client.Drain(ctx, drain))
 	if !must(client.Overview(ctx)).Arcs[0].Drained {
 		t.Error("the interlink is not drained")
 	}
