@@ -51,7 +51,16 @@ func FuzzNetwork(f *testing.F) {
 			must(topo.NewGraph(d, federation)).View(topo.Group{Source: "a"}, nil).Summary("s")
 		}
 		return d, err
-	})
+	}, `name: a
+switches: [s, Köln]
+bgp: {as: 4200000001}
+meshes: [{name: m, domains: [a, b], max_sites: 9, max_routes: 99}]
+hosts:
+  - {prefix: 10.1.8.0/21, switch: s, port: 8, mesh: m, gateway: 192.0.2.1, next_hop: 192.0.2.2, bgp: {neighbor: 198.51.100.7, as: 64511, md5: true, max_prefixes: 5}}
+  - {prefix: 10.1.8.0/21, switch: Köln, port: 8, mesh: m}
+  - {prefix: "2001:db8:1::/64", switch: s, port: 9, bandwidth: 1G, allow_from: [b]}
+policies: [{match: {src_domain: b}, max_bandwidth: 2G}, {max_bandwidth: 0}]
+`)
 }
 
 func FuzzFederation(f *testing.F) { fuzzParser(f, "federation.yaml", topo.ParseFederation) }

@@ -48,6 +48,11 @@ A file with faults changes nothing. The exit status is 1 if a change fails, or l
 		} else if err != nil {
 			return err
 		}
+		for _, c := range changes.Changes {
+			if c.Action == api.ActionAdd {
+				s.warnIfOdd("flow", c.Name)
+			}
+		}
 		s.warnOfClasses(ctx, specs...)
 		return reportFlowChanges(s.printer, changes)
 	})

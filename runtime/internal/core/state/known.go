@@ -3,7 +3,9 @@ package state
 import "net/netip"
 
 // HasLabel reports whether a segment uses the label.
-func (m *Machine) HasLabel(label uint32) bool { return read(m, func() bool { return m.labels[label] }) }
+func (m *Machine) HasLabel(label uint32) bool {
+	return read(m, func() bool { return m.labels[label] != nil })
+}
 
 // IngressOf is the first switch of the flow that carries exactly that traffic,
 // or empty. A negative DSCP stands for any.

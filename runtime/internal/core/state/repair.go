@@ -78,7 +78,7 @@ func (c *Reroute) applyTo(m *Machine) error {
 }
 
 func (t *tables) admitRoute(s *Segment, r Route) error {
-	if t.labels[r.Label] {
+	if t.labels[r.Label] != nil {
 		return ErrLabelTaken
 	}
 	moved, held := s.Via(r), s.Lanes()

@@ -36,7 +36,7 @@ func (c *Hold) applyTo(m *Machine) error {
 		return ErrTooManyPaths
 	case m.holds[s.Claim.Source] >= c.MaxHolds:
 		return ErrTooManyHolds
-	case m.labels[s.Label]:
+	case m.labels[s.Label] != nil:
 		return ErrLabelTaken
 	}
 	if err := m.checkDisjoint(s); err != nil {

@@ -2,6 +2,7 @@ package state
 
 import (
 	"math/bits"
+	"net/netip"
 
 	"github.com/google/btree"
 
@@ -31,9 +32,11 @@ type tables struct {
 	slots         map[string]*slotSet        // by switch
 	roots         map[string]map[string]bool // paths, by flow name
 	protectors    map[string]map[string]int  // segments, by the path that they protect and their own
-	labels        map[uint32]bool
-	paths, holds  map[string]int // by source domain
-	returns       map[string]int // by requesting domain
+	labels        map[uint32]*Segment
+	flowsTo       map[netip.Prefix]map[string]*Flow // by name
+	endingAt      map[netip.Prefix]map[Key]*Segment // those with no exit
+	paths, holds  map[string]int                    // by source domain
+	returns       map[string]int                    // by requesting domain
 	ledger        *ledger
 }
 
@@ -53,7 +56,9 @@ func newTables() tables {
 		slots:         map[string]*slotSet{},
 		roots:         map[string]map[string]bool{},
 		protectors:    map[string]map[string]int{},
-		labels:        map[uint32]bool{},
+		labels:        map[uint32]*Segment{},
+		flowsTo:       map[netip.Prefix]map[string]*Flow{},
+		endingAt:      map[netip.Prefix]map[Key]*Segment{},
 		paths:         map[string]int{},
 		holds:         map[string]int{},
 		returns:       map[string]int{},
@@ -74,6 +79,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 		delete(t.flows, f.Name)
 		t.returns[f.RequestedBy]--
 		delete(t.flowByID, f.ID)
+		deleteNested(t.flowsTo, f.Dst.Masked(), f.Name)
 		delete(t.flowByKey, f.Idempotency)
 		if f.Mesh != "" {
 			deleteNested(t.meshFlows, f.Src, f.Dst)
@@ -90,6 +96,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 		t.flows[f.Name] = f
 		t.returns[f.RequestedBy]++
 		t.flowByID[f.ID] = f
+		putNested(t.flowsTo, f.Dst.Masked(), f.Name, f)
 		if f.Mesh != "" {
 			putNested(t.meshFlows, f.Src, f.Dst, f)
 		} else {
@@ -108,6 +115,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 func (t *tables) indexSegment(before, after *Segment) {
 	if s := before; s != nil {
 		deleteNested(t.segments, s.Path, s.Entry)
+		deleteNested(t.endingAt, s.Dst.Masked(), s.Key)
 		for _, label := range s.labels() {
 			delete(t.labels, label)
 		}
@@ -119,7 +127,10 @@ func (t *tables) indexSegment(before, after *Segment) {
 	if s := after; s != nil {
 		putNested(t.segments, s.Path, s.Entry, s)
 		for _, label := range s.labels() {
-			t.labels[label] = true
+			t.labels[label] = s
+		}
+		if s.Exit == "" {
+			putNested(t.endingAt, s.Dst.Masked(), s.Key, s)
 		}
 		if s.IsRoot() {
 			putNested(t.roots, s.Flow, s.Path, true)

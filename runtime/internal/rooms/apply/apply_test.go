@@ -81,6 +81,27 @@ func TestASecondRunChangesNothingAndPruningSparesOthersFlows(t *testing.T) {
 	})
 }
 
+func TestANameThatOnlyLooksLikeAnotherIsRefused(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		named := func(name string, dscp uint8) api.FlowSpec {
+			spec := f.Spec(name, "a/s", "b/t", 0)
+			spec.DSCP = &dscp
+			return spec
+		}
+		present := []api.FlowSpec{named("K\u00f6ln", 1), named("Zu\u0308rich", 2), named("k\u00f6ln", 3)}
+		expect(f, setOf(present...), "add K\u00f6ln, add Zu\u0308rich, add k\u00f6ln")
+		for _, set := range [][]api.FlowSpec{
+			{named("Ko\u0308ln", 1)},
+			{named("Z\u00fcrich", 2)},
+			{named("a b", 4), named("a\u00a0b", 5)},
+		} {
+			_, err := f.Domains["a"].Applier.Apply(f.Context(), api.FlowSet{Flows: set, Prune: true})
+			f.WantCode(err, api.CodeInvalid, "only looks like")
+		}
+		expect(f, api.FlowSet{Flows: present, Prune: true}, "")
+	})
+}
+
 func TestAChangeInPlaceLeavesNoGap(t *testing.T) {
 	for _, protocol := range []string{"cr", "sealed"} {
 		roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {

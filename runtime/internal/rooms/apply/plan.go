@@ -10,6 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 // traffic is what no two flows may share at one time.
@@ -53,6 +54,7 @@ func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 		stored[flow.Name], names = flow, append(names, flow.Name)
 	}
 	p.total = len(stored)
+	p.refuseLookalikes(names, stored)
 	for i, spec := range set.Flows {
 		spec.Class = cmp.Or(spec.Class, topo.DefaultClass)
 		p.noteOnce(i, &spec)
@@ -68,6 +70,32 @@ func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 		return nil, api.Errorf(api.CodeInvalid, "%s", strings.Join(p.faults, "\n"))
 	}
 	return p, nil
+}
+
+// refuseLookalikes keeps an editor that encodes a name anew from replacing its flow with another.
+func (p *plan) refuseLookalikes(names []string, stored map[string]api.Flow) {
+	// Plain names that differ in letter case or spacing are told apart by eye.
+	plain, odd := map[string]string{}, map[string]string{}
+	note := func(name string) (like string) {
+		skeleton := textfile.Skeleton(name)
+		if textfile.Oddity(name) == "" {
+			plain[skeleton] = name
+			return odd[skeleton]
+		}
+		like, odd[skeleton] = cmp.Or(plain[skeleton], odd[skeleton]), name
+		return like
+	}
+	for _, name := range names {
+		note(name)
+	}
+	for i, spec := range p.specs {
+		if _, exists := stored[spec.Name]; exists || topo.CheckName("flow", spec.Name) != nil {
+			continue
+		}
+		if like := note(spec.Name); like != "" && like != spec.Name {
+			p.fault(i, "name", "%s only looks like the name of flow %s: write it the same way, or delete that flow first", textfile.Spell(spec.Name), textfile.Spell(like))
+		}
+	}
 }
 
 // noteOnce refuses a name or a traffic that the set has already.

@@ -54,7 +54,7 @@ func (r *Router) wayBack(p punt, ip packet) func(ip []byte) {
 		return nil
 	}
 	if _, here := r.network.Now().Graph.Host(only(ip.src)); here {
-		if r.flowOf(ip.src, ip.dst) == nil { // another domain has forged the source
+		if r.stored.Flow(ip.src, ip.dst) == nil { // another domain has forged the source
 			return nil
 		}
 		return func(answer []byte) { r.neighbours.Deliver(ip.src, answer, nil) }
@@ -64,7 +64,7 @@ func (r *Router) wayBack(p punt, ip packet) func(ip []byte) {
 
 // alongFlow is nil if no flow carries such packets.
 func (r *Router) alongFlow(src, dst netip.Addr) func(ip []byte) {
-	if f := r.flowOf(src, dst); f != nil {
+	if f := r.stored.Flow(src, dst); f != nil {
 		if root := r.State.Segment(state.Key{Path: f.Paths[0].ID}); root != nil {
 			return func(ip []byte) { _ = r.switches.SendAlong(root, math.MaxUint8, ip) } // a packet may be lost
 		}

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"math"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -27,25 +26,9 @@ func (r *Router) refuse(p punt, ip packet, why kinds, detail uint32) {
 		r.reply(p, encode(r.originOf(e, ip), e, ip))
 		return
 	}
-	if seg := r.findSegment(func(s *state.Segment) bool { return carries(s, p, label) }); seg != nil {
+	if seg := r.stored.Carrying(label, p.sw, p.Port); seg != nil {
 		r.startBack(seg, e, ip)
 	}
-}
-
-func carries(s *state.Segment, p punt, label uint32) bool {
-	if first := s.Hops[0]; label == s.Label && first.Switch == p.sw && first.In == p.Port {
-		return true
-	}
-	return label == s.Route().Label && slices.ContainsFunc(s.Hops[1:], func(hop state.Hop) bool { return hop.Switch == p.sw && hop.In == p.Port })
-}
-
-func (r *Router) findSegment(wanted func(*state.Segment) bool) *state.Segment {
-	for _, s := range r.State.Segments() {
-		if s.Live() && wanted(s) {
-			return s
-		}
-	}
-	return nil
 }
 
 // passBack takes an error from a host or router on a port. It must be about a
@@ -55,12 +38,7 @@ func (r *Router) passBack(p punt, outer packet) {
 	if !ok || ip.src != outer.dst || !ip.deservesError() || !r.allow(p.in()) {
 		return
 	}
-	source := r.Owner(only(ip.src))
-	seg := r.findSegment(func(s *state.Segment) bool {
-		last := s.Hops[len(s.Hops)-1]
-		return s.Exit == "" && last.Switch == p.sw && last.Out == p.Port && s.Dst.Contains(ip.dst) && s.Claim.Source == source
-	})
-	if seg != nil {
+	if seg := r.stored.Delivering(r.Owner(only(ip.src)), ip.dst, p.sw, p.Port); seg != nil {
 		e := errorAbout(ip, kind{outer.icmp[0], outer.icmp[1]}, binary.BigEndian.Uint32(outer.icmp[4:]))
 		e.FromDestination = outer.src == ip.dst
 		r.startBack(seg, e, ip)
@@ -87,21 +65,11 @@ func (r *Router) startBack(seg *state.Segment, e *peerpb.PacketError, ip packet)
 	})
 }
 
-// flowOf prefers the longest destination, since a wider flow may end at another port.
-func (r *Router) flowOf(src, dst netip.Addr) (best *state.Flow) {
-	for _, f := range r.State.Flows() {
-		if f.Ingress != "" && f.Src.Contains(src) && f.Dst.Contains(dst) && (best == nil || f.Dst.Bits() > best.Dst.Bits()) {
-			best = f
-		}
-	}
-	return best
-}
-
 // sendBack does not tell the domain downstream whether the error fitted a flow.
 func (r *Router) sendBack(ctx context.Context, seg *state.Segment, e *peerpb.PacketError, ip packet) error {
 	if seg.IsRoot() {
 		// The last domain cannot tell apart our flows to one prefix, so any of their paths will do.
-		if f := r.State.Flow(seg.Flow); f != nil && f.Dst.Contains(ip.dst) && r.flowOf(ip.src, ip.dst) != nil {
+		if f := r.State.Flow(seg.Flow); f != nil && f.Dst.Contains(ip.dst) && r.stored.Flow(ip.src, ip.dst) != nil {
 			r.neighbours.Deliver(ip.src, encode(r.originOf(e, ip), e, ip), nil)
 		}
 		return nil

@@ -66,6 +66,7 @@ type Router struct {
 	network    Network
 	switches   Switches
 	neighbours Neighbours
+	stored     state.Packets
 
 	queue    chan punt
 	limiters *lru.Cache[topo.Port, *rate.Limiter]
@@ -88,7 +89,7 @@ func (p punt) out() topo.Port { return topo.Port{Switch: p.sw, Number: p.OutPort
 func New(setting *leadership.Setting, mesh Mesh, network Network, switches Switches, neighbours Neighbours) *Router {
 	limiters, _ := lru.New[topo.Port, *rate.Limiter](maxLimiters) // the size is positive
 	return &Router{
-		Setting: setting, mesh: mesh, network: network, switches: switches, neighbours: neighbours,
+		Setting: setting, mesh: mesh, network: network, switches: switches, neighbours: neighbours, stored: state.PacketsOf(setting.State),
 		queue: make(chan punt, maxQueued), limiters: limiters, pings: newReassembler(), relays: make(chan struct{}, maxRelays),
 	}
 }
