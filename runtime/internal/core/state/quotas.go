@@ -70,9 +70,30 @@ func (b Books) FreeFor(segments ...*Segment) topo.Mbps {
 	return read(b.m, func() topo.Mbps { return b.m.ledger.freeFor(segments...) })
 }
 
-// ReservedBy is all that counts against a member here, now.
+// ReservedBy is all that counts against a member here, now, up to the most that can be stored.
 func (b Books) ReservedBy(member string) topo.Mbps {
-	return read(b.m, func() topo.Mbps { return b.m.ledger.reserved(resource{kind: ofMember, member: member}, present()) })
+	return read(b.m, func() topo.Mbps {
+		return min(b.m.ledger.reserved(resource{kind: ofMember, member: member}, present()), topo.MaxBandwidth)
+	})
+}
+
+// maxCrowding bounds one flow's segments with a rate times their intervals, which is the work of entering
+// each in an account. A flow of 64 paths and 64 backups has half as much while it is extended.
+const maxCrowding = 1024
+
+// IsCrowded reports whether one more reservation under a claim would exceed maxCrowding.
+func (b Books) IsCrowded(c Claim) bool {
+	return read(b.m, func() bool {
+		a := b.m.ledger.accounts[resource{kind: ofMember, member: c.Member()}]
+		if a == nil {
+			return false
+		}
+		held, intervals := a.flows[c.flowKey()], map[topo.Interval]bool{c.Interval: true}
+		for _, s := range held {
+			intervals[s.Claim.Interval] = true
+		}
+		return (len(held)+1)*len(intervals) > maxCrowding
+	})
 }
 
 // Quota is a policy's limit on one member, and what counts against it.
@@ -161,11 +182,11 @@ func (t *tables) inOrderOfKeeping(a *account) (attempts [][]*Segment) {
 	return attempts
 }
 
-// AsksForReturns reports whether any of some flows goes in both directions.
+// AsksForReturns reports whether any of some flows goes in both directions, and has not ended.
 func (b Books) AsksForReturns(of func(*Flow) bool) bool {
 	return read(b.m, func() bool {
 		for _, f := range b.m.flows {
-			if f.BothDirections && of(f) {
+			if f.BothDirections && f.Phase != Ended && of(f) {
 				return true
 			}
 		}

@@ -82,6 +82,9 @@ func (c Claim) IsGeneral() bool { return c.Flow == "" && !c.Timed() }
 // Member is the domain that the reservation counts against.
 func (c Claim) Member() string { return cmp.Or(c.Payer, c.Source) }
 
+// Microseconds is a sum of delays. That can exceed topo.MaxDelay, and as a topo.Delay could then not be read back.
+type Microseconds uint64
+
 // Segment is this domain's part of one path.
 type Segment struct {
 	Key
@@ -93,8 +96,8 @@ type Segment struct {
 	// Cost is what the segment cost when it was chosen.
 	Cost topo.Cost `json:"cost"`
 	// Measured is set on the path of a flow with a bound, which alone keeps its Delay.
-	Measured bool       `json:"measured,omitempty" format:"3"`
-	Delay    topo.Delay `json:"delay,omitempty" format:"3"`
+	Measured bool         `json:"measured,omitempty" format:"3"`
+	Delay    Microseconds `json:"delay,omitempty" format:"3"`
 	// Packets arrive with Label, and leave with NextLabel. The links in between
 	// take Label too, until a repair gives them the label Interior.
 	Label     uint32 `json:"label"`

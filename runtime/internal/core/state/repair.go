@@ -125,7 +125,7 @@ func (c *Reprice) edit(paths []Path) []Path {
 // SetDelay records what a repair or an edit has made of a measured segment's delay.
 type SetDelay struct {
 	Key
-	Delay topo.Delay `json:"delay,omitempty"`
+	Delay Microseconds `json:"delay,omitempty"`
 }
 
 func (c *SetDelay) applyTo(m *Machine) {

@@ -110,7 +110,7 @@ func (r rehearsal) touch(before *state.Segment) *subject {
 	after, obstacle := r.draft.Segment(before.Key), r.after.Obstacle(before)
 	s := &subject{before: before, after: after, fault: after.Fault, obstacle: obstacle, standby: state.Broken, backup: before.Protects != nil}
 	if after.Measured && after.Fault < state.Broken {
-		s.slower = duration(r.after.Delay(after)) - duration(before.Delay)
+		s.slower = duration(topo.Delay(r.after.Delay(after))) - duration(topo.Delay(before.Delay))
 	}
 	switch {
 	case !slices.Equal(before.Hops, after.Hops):

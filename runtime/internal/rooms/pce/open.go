@@ -143,6 +143,9 @@ func (e *Element) hold(ctx context.Context, from *member.Result, path string, re
 	if err := errors.Join(peer.CheckIDs(path), checkDemand(from, req.Demand), peer.CheckIntervals(req.Demand.GetDuring())); err != nil {
 		return err
 	}
+	if payer := req.Demand.GetPayer(); payer != "" && (e.sources[payer] == nil || payer == from.Claim.Source) {
+		return peer.ErrInvalid.Saying("the payer must be another member") // each name has a quota of its own
+	}
 	if req.Demand.GetDuring() != nil && !e.Log.MayWrite(state.Format3) {
 		return errNoBookings
 	}

@@ -47,6 +47,8 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	switch {
 	case f != nil && f.RequestedBy != caller:
 		return nil, peer.ErrDenied
+	case f != nil && (f.Src != spec.Src || f.Dst != spec.Dst): // a change would find paths for other ends than the stored ones
+		return nil, peer.ErrInvalid.Saying("a return flow keeps its prefixes")
 	case f == nil && k.State.Admit(state.FlowSpec(spec), k.Limits.Flows) != nil:
 		return nil, peer.ErrRefused.Saying("the destination's domain has a flow for that traffic already, or is at its limit")
 	case f == nil && k.State.ReturnsFor(caller) >= k.returnsForOne():

@@ -22,6 +22,8 @@ type admission struct {
 	network  Network
 	grants   concurrent.Map[state.Key, grant]
 	stepping concurrent.Locks
+	// reserving is by source and flow, so that reservations at one time cannot all pass for the last that fits.
+	reserving concurrent.Locks
 	// paidFor has the new costs of old results that their sources have been charged for.
 	paidFor *lru.Cache[newCost, struct{}]
 }
@@ -119,10 +121,22 @@ func (a *admission) chargeNewCost(seg *state.Segment, req HoldRequest) bool {
 
 // reserve has a spent budget read as a lack of free bandwidth, which names nobody.
 func (a *admission) reserve(key state.Key, rate topo.Mbps, granted grant) error {
-	if isAttempt := granted.pay != nil; isAttempt && (!granted.pay() || a.meetsMaintenance(a.State.Segment(key)) || a.hasFullerTwin(a.State.Segment(key), rate)) {
+	seg := a.State.Segment(key)
+	if isAttempt := granted.pay != nil; isAttempt && (!granted.pay() || a.meetsMaintenance(seg) || a.hasFullerTwin(seg, rate)) {
 		return peer.ErrNoBandwidth
 	}
-	err := a.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
+	if seg == nil {
+		return errHoldLost
+	}
+	unlock, err := a.reserving.Lock(a.Context, seg.Claim.Source+" "+seg.Claim.Flow)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if seg.Rate == 0 && a.State.Books().IsCrowded(seg.Claim) {
+		return peer.ErrNoBandwidth
+	}
+	err = a.Log.Apply(state.Command{SetRate: &state.SetRate{Key: key, Rate: rate}})
 	switch {
 	case errors.Is(err, state.ErrNoBandwidth):
 		return peer.ErrNoBandwidth

@@ -25,10 +25,10 @@ func (n *Snapshot) Lay(s *state.Segment, route topo.Route) bool {
 }
 
 // Delay is what a segment's own route takes now.
-func (n *Snapshot) Delay(s *state.Segment) (delay topo.Delay) {
+func (n *Snapshot) Delay(s *state.Segment) (delay state.Microseconds) {
 	for _, hop := range s.Hops {
 		arc, _ := n.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
-		delay += arc.Delay
+		delay += state.Microseconds(arc.Delay)
 	}
 	return delay
 }
