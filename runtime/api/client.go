@@ -143,7 +143,7 @@ func fetch[T any](ctx context.Context, c *Client, r request) (result T, err erro
 }
 
 // send makes a request that has no result.
-func (c *Client) send(ctx context.Context, r request) error {
+func send(ctx context.Context, c *Client, r request) error {
 	_, err := c.do(ctx, r)
 	return err
 }

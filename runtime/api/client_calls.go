@@ -62,7 +62,7 @@ func (c *Client) ReoptimizeFlow(ctx context.Context, name string) (Flow, error) 
 
 // DeleteFlow implements [Service].
 func (c *Client) DeleteFlow(ctx context.Context, name string) error {
-	return c.send(ctx, request{method: http.MethodDelete, path: "/v1/flows/" + segment(name)})
+	return send(ctx, c, request{method: http.MethodDelete, path: "/v1/flows/" + segment(name)})
 }
 
 // Network implements [Service].
@@ -77,7 +77,7 @@ func (c *Client) ApplyNetwork(ctx context.Context, network Network) (Network, er
 
 // Drain implements [Service].
 func (c *Client) Drain(ctx context.Context, drain Drain) error {
-	return c.send(ctx, jsonRequest(http.MethodPost, "/v1/drains", drain))
+	return send(ctx, c, jsonRequest(http.MethodPost, "/v1/drains", drain))
 }
 
 // Status implements [Service]. The leader answers if it can be reached.
@@ -108,17 +108,17 @@ func (c *Client) Cluster(ctx context.Context) (Cluster, error) {
 
 // Join adds a running replica once it has caught up, or changes a member's address.
 func (c *Client) Join(ctx context.Context, replica Replica) error {
-	return c.send(ctx, jsonRequest(http.MethodPost, "/v1/cluster/members", replica))
+	return send(ctx, c, jsonRequest(http.MethodPost, "/v1/cluster/members", replica))
 }
 
 // Remove takes a replica out, unless those left would have no quorum.
 func (c *Client) Remove(ctx context.Context, name string) error {
-	return c.send(ctx, request{method: http.MethodDelete, path: "/v1/cluster/members/" + segment(name)})
+	return send(ctx, c, request{method: http.MethodDelete, path: "/v1/cluster/members/" + segment(name)})
 }
 
 // StepDown makes the leader hand over to another replica.
 func (c *Client) StepDown(ctx context.Context) error {
-	return c.send(ctx, request{method: http.MethodPost, path: "/v1/cluster/step-down"})
+	return send(ctx, c, request{method: http.MethodPost, path: "/v1/cluster/step-down"})
 }
 
 // SaveSnapshot returns the domain's state. It holds the private topology, and no key.
@@ -128,5 +128,5 @@ func (c *Client) SaveSnapshot(ctx context.Context) ([]byte, error) {
 
 // RestoreSnapshot replaces the domain's state, and keeps its replicas.
 func (c *Client) RestoreSnapshot(ctx context.Context, snapshot []byte) error {
-	return c.send(ctx, request{method: http.MethodPut, path: "/v1/cluster/snapshot", body: snapshot, contentType: "application/octet-stream"})
+	return send(ctx, c, request{method: http.MethodPut, path: "/v1/cluster/snapshot", body: snapshot, contentType: "application/octet-stream"})
 }

@@ -29,5 +29,5 @@ const (
 
 // WipeSwitches ends a [ProblemUnknownFlows], by letting the cluster remove those flows.
 func (c *Client) WipeSwitches(ctx context.Context) error {
-	return c.send(ctx, request{method: http.MethodPost, path: "/v1/cluster/wipe-switches"})
+	return send(ctx, c, request{method: http.MethodPost, path: "/v1/cluster/wipe-switches"})
 }

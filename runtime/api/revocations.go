@@ -14,10 +14,10 @@ func (c *Client) Revoked(ctx context.Context) ([]string, error) {
 // Revoke has every replica refuse the certificates of a name, in any letter case
 // and of any role. DOMAIN/NAME covers only those of one domain.
 func (c *Client) Revoke(ctx context.Context, name string) error {
-	return c.send(ctx, request{method: http.MethodPut, path: "/v1/revocations/" + segment(name)})
+	return send(ctx, c, request{method: http.MethodPut, path: "/v1/revocations/" + segment(name)})
 }
 
 // Unrevoke undoes Revoke.
 func (c *Client) Unrevoke(ctx context.Context, name string) error {
-	return c.send(ctx, request{method: http.MethodDelete, path: "/v1/revocations/" + segment(name)})
+	return send(ctx, c, request{method: http.MethodDelete, path: "/v1/revocations/" + segment(name)})
 }

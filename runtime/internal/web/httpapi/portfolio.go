@@ -19,39 +19,41 @@ type Portfolio interface {
 	ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error)
 }
 
-func (s *server) portfolioRoutes() []route {
-	if s.Portfolio == nil {
+type portfolioHandlers struct{ portfolio Portfolio }
+
+func (h portfolioHandlers) routes() []route {
+	if h.portfolio == nil {
 		return nil
 	}
 	return []route{
-		{pattern: "PUT /v1/flows", run: withBody(s.applyFlows), maxBody: maxFlowSetBody, repeatable: true},
-		{pattern: "POST /v1/forecasts", run: withBody(s.forecast), maxBody: maxNetworkBody, repeatable: true},
-		{pattern: "GET /v1/usage", run: s.usage},
-		{pattern: "GET /v1/calendars", run: s.calendars, lists: true},
+		{pattern: "PUT /v1/flows", run: withBody(h.applyFlows), maxBody: maxFlowSetBody, repeatable: true},
+		{pattern: "POST /v1/forecasts", run: withBody(h.forecast), maxBody: maxNetworkBody, repeatable: true},
+		{pattern: "GET /v1/usage", run: h.usage},
+		{pattern: "GET /v1/calendars", run: h.calendars, lists: true},
 	}
 }
 
-func (s *server) applyFlows(c call, set api.FlowSet) response {
+func (h portfolioHandlers) applyFlows(c call, set api.FlowSet) response {
 	if set.Flows == nil {
 		return failure(api.Errorf(api.CodeInvalid, "flows is missing; for no flows, give an empty list"))
 	}
-	return result(s.Portfolio.ApplyFlows(c.Context(), set))
+	return result(h.portfolio.ApplyFlows(c.Context(), set))
 }
 
-func (s *server) usage(c call) response {
+func (h portfolioHandlers) usage(c call) response {
 	query, err := api.ParseUsageQuery(c.URL.Query())
 	if err != nil {
 		return failure(err)
 	}
-	return result(s.Portfolio.Usage(c.Context(), query))
+	return result(h.portfolio.Usage(c.Context(), query))
 }
 
-func (s *server) calendars(c call) response {
+func (h portfolioHandlers) calendars(c call) response {
 	query, err := api.ParseCalendarQuery(c.URL.Query())
 	if err != nil {
 		return failure(err)
 	}
-	return result(s.Portfolio.Calendars(c.Context(), query))
+	return result(h.portfolio.Calendars(c.Context(), query))
 }
 
 type forecastBody struct {
@@ -59,7 +61,7 @@ type forecastBody struct {
 	Drain *drainBody `json:"drain"`
 }
 
-func (s *server) forecast(c call, body forecastBody) response {
+func (h portfolioHandlers) forecast(c call, body forecastBody) response {
 	if body.Drain != nil {
 		if body.Drain.Drained == nil {
 			return failure(api.Errorf(api.CodeInvalid, "drain.drained is missing"))
@@ -67,5 +69,5 @@ func (s *server) forecast(c call, body forecastBody) response {
 		body.ForecastQuery.Drain = &body.Drain.Drain
 		body.ForecastQuery.Drain.Drained = *body.Drain.Drained
 	}
-	return result(s.Portfolio.Forecast(c.Context(), body.ForecastQuery))
+	return result(h.portfolio.Forecast(c.Context(), body.ForecastQuery))
 }

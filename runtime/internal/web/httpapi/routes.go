@@ -57,7 +57,7 @@ func (s *server) routes() []route {
 		{pattern: "GET /healthz", run: func(call) response { return plain("ok\n") }, where: here},
 		{pattern: "GET /readyz", run: s.ready, where: here},
 	}
-	routes = slices.Concat(routes, s.settingsRoutes(), s.portfolioRoutes())
+	routes = slices.Concat(routes, s.settingsRoutes(), portfolioHandlers{s.Portfolio}.routes())
 	if s.History != nil {
 		routes = append(routes, route{pattern: "GET /v1/events", run: s.events, where: leaderIfAny, lists: true})
 	}
