@@ -18,8 +18,8 @@ type Delay uint64
 // MaxDelay is the most that a link or a bound can state.
 const MaxDelay = Delay(time.Minute / time.Microsecond)
 
-// ParseDelay reads a whole number of microseconds, written like 200us or 1.5ms.
-func ParseDelay(text string) (Delay, error) {
+// parseDelay reads a whole number of microseconds, written like 200us or 1.5ms.
+func parseDelay(text string) (Delay, error) {
 	d, err := time.ParseDuration(strings.Join(strings.Fields(text), ""))
 	why := ""
 	switch {
@@ -37,9 +37,9 @@ func ParseDelay(text string) (Delay, error) {
 	return 0, textfile.Errorf("", "delay %s %s", textfile.Quote(text), why)
 }
 
-// ParseBound is ParseDelay, but refuses zero, which would stand for no bound at all.
+// ParseBound is parseDelay, but refuses zero, which would stand for no bound at all.
 func ParseBound(text string) (Delay, error) {
-	d, err := ParseDelay(text)
+	d, err := parseDelay(text)
 	if err == nil && d == 0 {
 		err = textfile.Errorf("", "delay %s is too small: give at least 1us, or leave it out", textfile.Quote(text))
 	}
@@ -53,12 +53,12 @@ func (d Delay) String() string {
 	return strconv.FormatFloat(float64(d)/1000, 'f', -1, 64) + "ms"
 }
 
-// MarshalText writes what ParseDelay reads.
+// MarshalText writes what parseDelay reads.
 func (d Delay) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
 
-// UnmarshalText accepts what ParseDelay does.
+// UnmarshalText accepts what parseDelay does.
 func (d *Delay) UnmarshalText(text []byte) (err error) {
-	*d, err = ParseDelay(string(text))
+	*d, err = parseDelay(string(text))
 	return err
 }
 

@@ -40,7 +40,7 @@ func (d *Domain) Lookalikes() (doubts []*textfile.Error) {
 func (d *Domain) lookalikeRisks() (doubts []*textfile.Error) {
 	first, seen := map[string]string{}, map[string]bool{}
 	consider := func(list string, i int, risks Risks) {
-		for _, name := range risks.Names() {
+		for _, name := range risks.names() {
 			skeleton := textfile.Skeleton(name)
 			if first[skeleton] = cmp.Or(first[skeleton], name); first[skeleton] != name && !seen[name] {
 				doubts = append(doubts, textfile.Errorf(fmt.Sprintf("%s[%d].risks", list, i),

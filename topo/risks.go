@@ -10,8 +10,7 @@ import (
 // is a list. Here it is the names on a line each, so that links can be compared.
 type Risks string
 
-// Names lists the risks.
-func (r Risks) Names() []string {
+func (r Risks) names() []string {
 	return strings.FieldsFunc(string(r), func(c rune) bool { return c == '\n' })
 }
 
@@ -27,10 +26,10 @@ func (r *Risks) SetList(names []string) error {
 }
 
 // MarshalYAML writes a list.
-func (r Risks) MarshalYAML() (any, error) { return r.Names(), nil }
+func (r Risks) MarshalYAML() (any, error) { return r.names(), nil }
 
 // MarshalJSON writes a list.
-func (r Risks) MarshalJSON() ([]byte, error) { return json.Marshal(r.Names()) }
+func (r Risks) MarshalJSON() ([]byte, error) { return json.Marshal(r.names()) }
 
 // UnmarshalJSON reads a list.
 func (r *Risks) UnmarshalJSON(data []byte) error {
@@ -59,7 +58,7 @@ func (g *Graph) Risks(a Arc) (risks []Risk) {
 		b := g.domain.Borders[i-2*len(g.domain.Links)]
 		named, risks = b.Risks, []Risk{{port: Port{a.From.Switch, b.Port}}}
 	}
-	for _, name := range named.Names() {
+	for _, name := range named.names() {
 		risks = append(risks, Risk{name: name})
 	}
 	return risks

@@ -161,7 +161,7 @@ func (c *scenarioCheck) event(e *Event) error {
 	case Drain:
 		return c.drain(e.Drain)
 	case WaitUntil:
-		_, err := e.Until.At(Now())
+		_, err := e.Until.at(Now())
 		return err
 	case AddFlow:
 		return c.addFlow(&e.Flow)

@@ -171,7 +171,7 @@ func (d *Domain) completeBorder(both Border) {
 	if i := slices.IndexFunc(d.Borders, func(b Border) bool { return b.Interlink == both.Interlink }); i >= 0 {
 		own := &d.Borders[i]
 		own.Bandwidth = cmp.Or(own.Bandwidth, both.Bandwidth)
-		_ = own.Risks.SetList(append(own.Risks.Names(), both.Risks.Names()...)) // both have been checked
+		_ = own.Risks.SetList(append(own.Risks.names(), both.Risks.names()...)) // both have been checked
 	} else {
 		d.Borders = append(d.Borders, both)
 	}

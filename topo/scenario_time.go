@@ -11,8 +11,8 @@ import (
 // or a time in RFC 3339. Empty is no time.
 type Moment string
 
-// At takes the instant from which durations count.
-func (m Moment) At(origin Instant) (Instant, error) {
+// at takes the instant from which durations count.
+func (m Moment) at(origin Instant) (Instant, error) {
 	after, err := time.ParseDuration(string(m))
 	switch {
 	case m == "":
@@ -28,8 +28,8 @@ func (m Moment) At(origin Instant) (Instant, error) {
 // Between is the interval of two moments, which may have passed.
 func Between(start, end Moment, origin Instant) (v Interval, _ error) {
 	var startErr, endErr error
-	v.Start, startErr = start.At(origin)
-	v.End, endErr = end.At(origin)
+	v.Start, startErr = start.at(origin)
+	v.End, endErr = end.at(origin)
 	if err := cmp.Or(under(startErr, "start"), under(endErr, "end")); err != nil {
 		return v, err
 	}

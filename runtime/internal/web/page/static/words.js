@@ -62,7 +62,7 @@ export function plain(text) {
 export const sentence = (text) => plain(text).replace(/^\p{Ll}/u, (first) => first.toUpperCase()).replace(/(?<![.?]|\?\))$/, '.');
 
 /** @param {Flow} flow */
-export function protection(flow) {
+function protection(flow) {
   if (!flow.name) return flow.paths.some((path) => path.backup) && 'backup';
   return flow.protect && placed(flow) && flow.protected && 'protected';
 }
