@@ -74,7 +74,7 @@ func termsOf(source string, c *peerpb.Computation) garbled.Terms {
 	return terms
 }
 
-// IsLasting is false for inputs that serve one path: of a bandwidth, a booking, or a backup.
+// isLasting is false for inputs that serve one path: of a bandwidth, a booking, or a backup.
 func isLasting(c *peerpb.Computation) bool {
 	return member.ClaimOf("", c.GetPaths().GetOver()).IsGeneral() && c.GetDisjoint() == nil
 }
