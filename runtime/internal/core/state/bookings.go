@@ -73,7 +73,7 @@ func (m *Machine) seat(f *Flow) {
 
 // indexTraffic enters a flow that is not a mesh's, or with a negative sign takes it out.
 func (t *tables) indexTraffic(f *Flow, sign int64) {
-	key := trafficOf(f.FlowSpec)
+	key := f.Traffic()
 	if f.Phase == Running && sign > 0 {
 		t.flowByTraffic[key] = f
 	} else if f.Phase == Running {
@@ -91,7 +91,7 @@ func (t *tables) indexTraffic(f *Flow, sign int64) {
 // checkTraffic refuses a flow, new or changed, whose traffic another has at some time.
 // A mesh's flow gives way when a booking starts.
 func (t *tables) checkTraffic(f *Flow) error {
-	key := trafficOf(f.FlowSpec)
+	key := f.Traffic()
 	twin := t.flowByTraffic[key]
 	if twin == nil || twin.ID == f.ID || f.Phase != Running {
 		twin = t.overlapping(f)
@@ -107,7 +107,7 @@ func (t *tables) checkTraffic(f *Flow) error {
 
 // overlapping searches all flows only if the calendar has some other in the way.
 func (t *tables) overlapping(f *Flow) *Flow {
-	key, unchecked := trafficOf(f.FlowSpec), []topo.Interval{f.Interval}
+	key, unchecked := f.Traffic(), []topo.Interval{f.Interval}
 	if old := t.flowByID[f.ID]; old != nil && old.Phase != Ended {
 		unchecked = slices.DeleteFunc(cut(f.Interval, []topo.Interval{old.Interval}), old.Overlaps)
 	}
@@ -116,7 +116,7 @@ func (t *tables) overlapping(f *Flow) *Flow {
 	}
 	var first *Flow
 	for _, other := range t.flows {
-		if other.ID != f.ID && other.Mesh == "" && other.Phase != Ended && trafficOf(other.FlowSpec) == key && other.Overlaps(f.Interval) &&
+		if other.ID != f.ID && other.Mesh == "" && other.Phase != Ended && other.Traffic() == key && other.Overlaps(f.Interval) &&
 			(first == nil || other.Start < first.Start) {
 			first = other
 		}

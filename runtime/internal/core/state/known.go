@@ -14,7 +14,7 @@ func (m *Machine) IngressOf(src, dst netip.Prefix, dscp int) string {
 		if f := m.meshFlows[src][dst]; f != nil && dscp < 0 {
 			return f.Ingress
 		}
-		if f := m.flowByTraffic[traffic{src, dst, max(dscp, -1)}]; f != nil {
+		if f := m.flowByTraffic[Traffic{src, dst, max(dscp, -1)}]; f != nil {
 			return f.Ingress
 		}
 		return ""

@@ -139,7 +139,7 @@ func (v Meshes) Count(member Member) (sites, routes int) {
 func (v Meshes) Flows(p Pair) (own, other *Flow) {
 	v.m.mu.RLock()
 	defer v.m.mu.RUnlock()
-	return v.m.meshFlows[p.Src][p.Dst], v.m.flowByTraffic[traffic{p.Src, p.Dst, -1}]
+	return v.m.meshFlows[p.Src][p.Dst], v.m.flowByTraffic[Traffic{p.Src, p.Dst, -1}]
 }
 
 // Twin is the mesh's flow that another displaces when it gets paths, or nil.
@@ -164,7 +164,7 @@ func (v Meshes) Pairs(end netip.Prefix) []Pair {
 // traffic. It is false for the moment that a repair takes.
 func (v Meshes) Carried(p Pair) bool {
 	return read(v.m, func() bool {
-		return v.m.carries(v.m.meshFlows[p.Src][p.Dst]) || v.m.carries(v.m.flowByTraffic[traffic{p.Src, p.Dst, -1}])
+		return v.m.carries(v.m.meshFlows[p.Src][p.Dst]) || v.m.carries(v.m.flowByTraffic[Traffic{p.Src, p.Dst, -1}])
 	})
 }
 

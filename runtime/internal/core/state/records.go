@@ -234,14 +234,15 @@ type Flow struct {
 	BackupGroup uint32 `json:"backup_group,omitempty"`
 }
 
-// traffic is what a flow matches. No two flows match the same at one time.
-type traffic struct {
+// Traffic is what a flow matches. No two flows match the same at one time.
+type Traffic struct {
 	src, dst netip.Prefix
 	dscp     int
 }
 
-func trafficOf(spec FlowSpec) traffic {
-	t := traffic{spec.Src, spec.Dst, -1}
+// Traffic is equal for flows that match the same packets.
+func (spec FlowSpec) Traffic() Traffic {
+	t := Traffic{spec.Src, spec.Dst, -1}
 	if spec.DSCP != nil {
 		t.dscp = int(*spec.DSCP)
 	}

@@ -26,8 +26,8 @@ type tables struct {
 	flowByID      map[string]*Flow
 	flowByKey     map[string]*Flow
 	spent         map[string]bool
-	flowByTraffic map[traffic]*Flow // those that run
-	trafficTimes  map[traffic]calendar
+	flowByTraffic map[Traffic]*Flow // those that run
+	trafficTimes  map[Traffic]calendar
 	groups        map[uint32]bool
 	slots         map[string]*slotSet        // by switch
 	roots         map[string]map[string]bool // paths, by flow name
@@ -50,8 +50,8 @@ func newTables() tables {
 		flowByID:      map[string]*Flow{},
 		flowByKey:     map[string]*Flow{},
 		spent:         map[string]bool{},
-		flowByTraffic: map[traffic]*Flow{},
-		trafficTimes:  map[traffic]calendar{},
+		flowByTraffic: map[Traffic]*Flow{},
+		trafficTimes:  map[Traffic]calendar{},
 		groups:        map[uint32]bool{},
 		slots:         map[string]*slotSet{},
 		roots:         map[string]map[string]bool{},

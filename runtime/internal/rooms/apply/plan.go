@@ -3,7 +3,6 @@ package apply
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 	"reflect"
 	"strings"
 
@@ -13,26 +12,13 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-// traffic is what no two flows may share at one time.
-type traffic struct {
-	src, dst netip.Prefix
-	dscp     int
-}
-
-func trafficOf(spec *api.FlowSpec) traffic {
-	if spec.DSCP == nil {
-		return traffic{spec.Src, spec.Dst, -1}
-	}
-	return traffic{spec.Src, spec.Dst, int(*spec.DSCP)}
-}
-
 // A plan is the difference between a set and the stored flows, or else the set's faults.
 type plan struct {
 	api.FlowChanges
 	faults []string
 	// named and carried have the place in the set of each name, and of each traffic.
 	named   map[string]int
-	carried map[traffic][]int
+	carried map[state.Traffic][]int
 	specs   []api.FlowSpec
 	// total is how many flows there will be.
 	total int
@@ -43,7 +29,7 @@ func (p *plan) fault(i int, field, format string, args ...any) {
 }
 
 func (a *Applier) plan(set api.FlowSet) (*plan, error) {
-	p := &plan{FlowChanges: api.FlowChanges{Changes: []api.FlowChange{}, DryRun: set.DryRun}, named: map[string]int{}, carried: map[traffic][]int{}, specs: set.Flows}
+	p := &plan{FlowChanges: api.FlowChanges{Changes: []api.FlowChange{}, DryRun: set.DryRun}, named: map[string]int{}, carried: map[state.Traffic][]int{}, specs: set.Flows}
 	if len(set.Flows) > a.Limits.Flows {
 		return nil, api.Errorf(api.CodeInvalid, "flows: there are %d, and this domain's limit is %d", len(set.Flows), a.Limits.Flows)
 	}
@@ -108,13 +94,13 @@ func (p *plan) noteOnce(i int, spec *api.FlowSpec) {
 	if first, seen := p.carrier(spec); seen && spec.Src.IsValid() && spec.Dst.IsValid() {
 		p.fault(i, "", "flow %.100q, further up, carries the same traffic", p.specs[first].Name)
 	} else {
-		p.carried[trafficOf(spec)] = append(p.carried[trafficOf(spec)], i)
+		p.carried[state.FlowSpec(*spec).Traffic()] = append(p.carried[state.FlowSpec(*spec).Traffic()], i)
 	}
 }
 
 // carrier is the place in the set of a flow that has the same traffic at some time.
 func (p *plan) carrier(spec *api.FlowSpec) (_ int, found bool) {
-	for _, i := range p.carried[trafficOf(spec)] {
+	for _, i := range p.carried[state.FlowSpec(*spec).Traffic()] {
 		if p.specs[i].Overlaps(spec.Interval) {
 			return i, true
 		}
@@ -137,7 +123,7 @@ func (a *Applier) compare(p *plan, i int, spec *api.FlowSpec, stored map[string]
 			p.Down = append(p.Down, spec.Name)
 		}
 		return
-	case trafficOf(&before) != trafficOf(spec):
+	case state.FlowSpec(before).Traffic() != state.FlowSpec(*spec).Traffic():
 		change.Action, change.Before = api.ActionReplace, &before
 	default:
 		change.Before = &before
