@@ -95,6 +95,8 @@ func linksOf(o Overview) (links []Link) {
 
 func linkState(arc Arc, from, to Switch) string {
 	switch {
+	case arc.Down && arc.MTU != 0:
+		return "MTU too small"
 	case arc.Down && arc.Problem != "":
 		return "miscabled"
 	case arc.Down:

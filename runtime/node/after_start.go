@@ -71,7 +71,7 @@ func differingSections(a, b *topo.Domain) (sections []string) {
 	note("switches", sameSet(a.Switches, b.Switches))
 	note("links", sameSet(a.Links, b.Links))
 	note("borders", sameSet(a.Borders, b.Borders))
-	note("hosts", sameSet(a.Hosts, b.Hosts))
+	note("hosts", sameSet(hostValues(a), hostValues(b)))
 	note("meshes", slices.EqualFunc(a.Meshes, b.Meshes, topo.Mesh.Equal))
 	note("bgp", a.BGP == b.BGP)
 	note("policies", slices.EqualFunc(a.Policies, b.Policies, func(p, q topo.Policy) bool {
@@ -80,6 +80,23 @@ func differingSections(a, b *topo.Domain) (sections []string) {
 		return avoidSame && reflect.DeepEqual(p, q)
 	}))
 	return sections
+}
+
+// hostValue compares by what AllowFrom lists, and not by where that list lies.
+type hostValue struct {
+	topo.Host
+	allowFrom string
+}
+
+func hostValues(d *topo.Domain) []hostValue {
+	values := make([]hostValue, len(d.Hosts))
+	for i, h := range d.Hosts {
+		if h.AllowFrom != nil {
+			values[i].allowFrom, h.AllowFrom = fmt.Sprintf("%q", slices.Sorted(slices.Values(*h.AllowFrom))), nil
+		}
+		values[i].Host = h
+	}
+	return values
 }
 
 func sameSet[T comparable](a, b []T) bool {

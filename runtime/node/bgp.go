@@ -47,11 +47,15 @@ func (c *Config) loadBGPSecrets() (map[netip.Addr]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parseBGPSecrets(c.BGPSecrets, string(data))
+	return parseBGPSecrets(c.BGPSecrets, data)
 }
 
 // parseBGPSecrets reads lines of an address and a key. Its errors quote nothing, since any word may be a key.
-func parseBGPSecrets(file, text string) (map[netip.Addr]string, error) {
+func parseBGPSecrets(file string, data []byte) (map[netip.Addr]string, error) {
+	text, _, err := textfile.Text(file, data, "")
+	if err != nil {
+		return nil, fmt.Errorf("%s: this is not plain text; save it as UTF-8", file)
+	}
 	keys := map[netip.Addr]string{}
 	for i, line := range strings.Split(text, "\n") {
 		words := strings.Fields(line)

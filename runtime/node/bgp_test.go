@@ -242,7 +242,7 @@ func TestOnlyAConfiguredRouterGetsASession(t *testing.T) {
 	refused("a router whose key is missing", unsigned)
 	for _, key := range []string{signing.key, "a second sesame"} {
 		signing.key = key
-		check(t, os.WriteFile(r.path("secrets"), fmt.Appendf(nil, "# keys\n%s %s\r\n", signing.from, key), 0o600))
+		check(t, os.WriteFile(r.path("secrets"), fmt.Appendf(nil, "\ufeff# keys\r%s %s\r\n", signing.from, key), 0o600))
 		r.awaitSaying("b", "or has another MD5 key")
 		refused("a router without a key", unsigned)
 		refused("a router with another key", routerSettings{signing.from, signing.as, "guess"})
@@ -267,10 +267,11 @@ func TestNoErrorOfTheSecretsQuotesThem(t *testing.T) {
 		"sesame 192.0.2.1": "f:1: want a router's IP address",
 		"\n192.0.2.1":      "f:2: want a router's IP address",
 		"192.0.2.1 " + strings.Repeat("sesame", 14): "f:1: a key is at most 80",
-		"192.0.2.1 sesame\x00":                      "f:1: a key is at most 80",
+		"192.0.2.1 sesame\x01":                      "f:1: a key is at most 80",
+		"192.0.2.1 sesame\x00":                      "f: this is not plain text",
 		"192.0.2.1 a\n::ffff:192.0.2.1 sesame":      "f:2: an earlier line",
 	} {
-		if _, err := parseBGPSecrets("f", text); !strings.HasPrefix(fmt.Sprint(err), want) || strings.Contains(fmt.Sprint(err), "sesame") {
+		if _, err := parseBGPSecrets("f", []byte(text)); !strings.HasPrefix(fmt.Sprint(err), want) || strings.Contains(fmt.Sprint(err), "sesame") {
 			t.Errorf("%q: %v, want %s", text, err, want)
 		}
 	}
@@ -279,9 +280,9 @@ func TestNoErrorOfTheSecretsQuotesThem(t *testing.T) {
 func FuzzBGPSecrets(f *testing.F) {
 	f.Add("# a comment\n192.0.2.1 a key # with more\r\n\t2001:db8::1\tk\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		keys, _ := parseBGPSecrets("f", text)
+		keys, _ := parseBGPSecrets("f", []byte(text))
 		for address, key := range keys {
-			if key == "" || len(key) > maxMD5Key || !strings.Contains(text, key) {
+			if key == "" || len(key) > maxMD5Key || !strings.Contains(strings.ReplaceAll(text, "\x00", ""), key) { // UTF-16 has zeros between
 				t.Errorf("%s has the key %q", address, key)
 			}
 		}

@@ -84,8 +84,7 @@ func (a *Applier) carryOut(ctx context.Context, p *plan) error {
 				later(pruning, c, a.delete)
 			}
 		case api.ActionChange:
-			if c.After.Bandwidth < c.Before.Bandwidth || c.After.Start > c.Before.Start || c.After.Until() < c.Before.Until() ||
-				c.Before.Protect && !c.After.Protect && c.After.Bandwidth == c.Before.Bandwidth {
+			if frees(c.Before, c.After) {
 				later(freeing, c, a.change)
 			} else {
 				later(changing, c, a.change)
@@ -113,6 +112,13 @@ func (a *Applier) carryOut(ctx context.Context, p *plan) error {
 		}
 	}
 	return nil
+}
+
+// frees reports whether a change gives up bandwidth that another may need.
+func frees(before, after *api.FlowSpec) bool {
+	fewerPaths := before.Protect && !after.Protect || before.BothDirections && !after.BothDirections
+	return after.Bandwidth < before.Bandwidth || after.Start > before.Start || after.Until() < before.Until() ||
+		fewerPaths && after.Bandwidth == before.Bandwidth
 }
 
 func (a *Applier) add(ctx context.Context, c *api.FlowChange) error {

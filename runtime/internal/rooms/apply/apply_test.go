@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -147,6 +148,22 @@ func TestAChangeInPlaceLeavesNoGap(t *testing.T) {
 			f.Expect("f", roomtest.ThroughY)
 		})
 	}
+}
+
+func TestAReturnFlowThatGoesLeavesItsQuotaToAnotherChange(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Must(f.Edit("b", func(d *topo.Domain) { d.Policies = []topo.Policy{{MaxBandwidth: new(topo.Mbps(7))}} }))
+		grows, pair := f.Spec("grows", "a/s", "b/t", 1), f.Spec("pair", "a/s", "b/t", 3)
+		pair.BothDirections = true
+		expect(f, setOf(grows, pair), "add grows, add pair")
+		grows.Bandwidth, pair.BothDirections = 4, false
+		f.Domains["a"].BeforeApply.Store(new(func(c state.Command) {
+			if c.SetPaths != nil && c.SetPaths.Bandwidth == pair.Bandwidth {
+				time.Sleep(time.Second) // on the test's clock, so a change that does not wait comes first
+			}
+		}))
+		expect(f, setOf(grows, pair), "change grows, change pair")
+	})
 }
 
 func TestAFlowThatIsDownTakesAnyChange(t *testing.T) {
