@@ -58,7 +58,7 @@ type realLab struct {
 	src, dst [2]netip.Addr
 }
 
-func needBMv2(t *testing.T) {
+func needBMv2(t testing.TB) {
 	if os.Getenv("PYCRO_BMV2") == "" {
 		t.Skip("skipped: real switches run with make test-bmv2, which sets PYCRO_BMV2")
 	}

@@ -148,16 +148,38 @@ func BenchmarkOutage(b *testing.B) {
 			measureOutages(b, l, c.pick)
 		})
 	}
-	b.Run("example-probe-10ms", func(b *testing.B) {
-		s, err := examples.FourDomains()
-		if err != nil {
-			b.Fatal(err)
+}
+
+// BenchmarkExampleOutage does the same on a map that is small enough for real switches.
+func BenchmarkExampleOutage(b *testing.B) {
+	for _, switches := range []Switches{Model, BMv2} {
+		for _, c := range []struct {
+			name    string
+			protect bool
+			probe   time.Duration
+			pick    failure
+		}{
+			{"link", false, 0, linkWithAWayRound},
+			{"link-probe-10ms", false, 10 * time.Millisecond, linkWithAWayRound},
+			{"any-link-protected", true, 0, anyLink},
+		} {
+			b.Run(string(switches)+"/"+c.name, func(b *testing.B) {
+				if switches == BMv2 {
+					needBMv2(b)
+				}
+				s, err := examples.FourDomains()
+				if err != nil {
+					b.Fatal(err)
+				}
+				s.Flows = s.Flows[:1]
+				s.Flows[0].Src, s.Flows[0].Dst, s.Flows[0].Protect = at("campus/core"), at("cloud/spine"), c.protect
+				probe := func(cfg *controller.Config) { cfg.Timers.Probe = c.probe }
+				l := startAsUsersDo(b, s, Options{Protocol: topo.Sealed, Switches: switches, RTT: wanRTT, configure: probe})
+				l.must(l.Play(b.Context()))
+				measureOutages(b, l, c.pick)
+			})
 		}
-		s.Flows = s.Flows[:1]
-		l := startAsUsersDo(b, s, Options{RTT: wanRTT, configure: func(cfg *controller.Config) { cfg.Timers.Probe = 10 * time.Millisecond }})
-		l.must(l.Play(b.Context()))
-		measureOutages(b, l, linkWithAWayRound)
-	})
+	}
 }
 
 // BenchmarkSetUpWhileADomainChanges compares set-ups at rest with those while a
