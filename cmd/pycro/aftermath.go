@@ -24,6 +24,18 @@ func (s session) awaitSettled(ctx context.Context) {
 	}
 }
 
+// awaitMoves returns how many paths are left on something, once the domain has settled. Other
+// domains move theirs later than that, so while any of those is left it looks again for a while.
+func (s session) awaitMoves(ctx context.Context, look func() (left int, foreign bool)) int {
+	const patience, interval = 3 * time.Second, 200 * time.Millisecond
+	s.awaitSettled(ctx)
+	for deadline := time.Now().Add(patience); ; time.Sleep(interval) {
+		if left, foreign := look(); left == 0 || !foreign || time.Now().After(deadline) {
+			return left
+		}
+	}
+}
+
 // unprogrammed lists the switches, all or the named ones, that may not hold what they should.
 func (s session) unprogrammed(ctx context.Context, names ...string) (switches []api.Switch) {
 	s.awaitSettled(ctx)

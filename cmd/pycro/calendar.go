@@ -114,32 +114,37 @@ func describeWindow(w api.Window) string {
 	return text
 }
 
-// confirmWindow follows a drain or undrain that has times, or a port.
-func confirmWindow(ctx context.Context, s session, d api.Drain) error {
-	w := api.Window{Element: api.Element{Switch: d.Switch, Neighbor: d.Neighbor, Interlink: d.Interlink}, Port: d.Port, VLAN: d.VLAN}
+func windowOf(d api.Drain) api.Window {
+	return api.Window{Element: api.Element{Switch: d.Switch, Neighbor: d.Neighbor, Interlink: d.Interlink}, Port: d.Port, VLAN: d.VLAN}
+}
+
+// confirmWindow follows a drain or undrain that has times, or an undrain of a port.
+func confirmWindow(ctx context.Context, s session, d api.Drain) (err error) {
+	w := windowOf(d)
 	switch what := describeWindow(w); {
 	case !d.Drained && d.Timed():
 		return s.confirm("cancelled the maintenance of %s %s", what, d.When())
 	case !d.Drained:
 		return s.confirm("undrained %s", what)
-	case !d.Timed():
-		return s.confirm("drained %s", what)
 	}
-	s.awaitSettled(ctx)
-	list, err := s.Calendars(ctx, api.CalendarQuery{Element: w.Element, Interval: d.Interval})
+	left := s.awaitMoves(ctx, func() (_ int, foreign bool) {
+		var list api.CalendarList
+		list, err = s.Calendars(ctx, api.CalendarQuery{Element: w.Element, Interval: d.Interval})
+		paths := map[string]bool{}
+		for _, c := range list.Calendars {
+			for _, b := range c.Bookings {
+				if slices.ContainsFunc(c.Maintenance, func(w api.Window) bool { return w.Overlaps(b.Interval) }) {
+					paths[b.Path], foreign = true, foreign || b.Flow == ""
+				}
+			}
+		}
+		return len(paths), foreign
+	})
 	if err != nil {
 		return err
 	}
-	left := map[string]bool{}
-	for _, c := range list.Calendars {
-		for _, b := range c.Bookings {
-			if slices.ContainsFunc(c.Maintenance, func(w api.Window) bool { return w.Overlaps(b.Interval) }) {
-				left[b.Path] = true
-			}
-		}
-	}
-	if len(left) > 0 {
-		return s.confirm("%s is drained %s, but booked paths are still on it: %d", describeWindow(w), d.When(), len(left))
+	if left > 0 {
+		return s.confirm("%s is drained %s, but booked paths are still on it: %d", describeWindow(w), d.When(), left)
 	}
 	return s.confirm("%s is drained %s", describeWindow(w), d.When())
 }

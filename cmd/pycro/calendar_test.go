@@ -1,6 +1,9 @@
 package main
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 func TestBookingsFromTheCommandLine(t *testing.T) {
 	startLoneDomain(t)
@@ -23,8 +26,21 @@ func TestBookingsFromTheCommandLine(t *testing.T) {
 
 	operate(t, "drain switch t --start 2099-04-01T00:00:00Z --end 2099-04-02T00:00:00Z", 0, "booked paths are still on it: 1")
 	operate(t, "status", 0, "1 booked", "maintenance", "from 2099-04-01T00:00:00Z")
-	operate(t, "flow list --faults", 0, "night")
+	operate(t, "flow list --faults", 0, "night", "at risk")
 	operate(t, "undrain switch t", 0, "is still planned")
 	operate(t, "undrain switch t --start 2099-04-01T00:00:00Z", 0, "cancelled the maintenance")
 	operate(t, "events --kind maintenance", 0, "was planned", "was cancelled")
+}
+
+func TestADrainOfOneParallelLinkCountsThePathsOnThatOne(t *testing.T) {
+	startLoneDomain(t)
+	const twin = "links:\n  - {from: s, from_port: 7, to: t, to_port: 7, vlan: 5, cost: 9}\n"
+	writeText(t, "twins.yaml", strings.Replace(operate(t, "topology show", 0), "links:\n", twin, 1))
+	operate(t, "topology apply twins.yaml", 0)
+	operate(t, "flow add f 10.1.1.0/24 10.1.2.0/24", 0)
+	if said := operate(t, "drain link s t --port 7.5", 0, "on port 7.5"); strings.Contains(said, "still on it") {
+		t.Error(said)
+	}
+	operate(t, "status", 0, `link "s" to "t"; paths still on it: 0`)
+	operate(t, "drain link s t", 0, "paths are still on it: 1")
 }

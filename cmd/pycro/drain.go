@@ -73,19 +73,31 @@ func applyDrain(ctx context.Context, s session, d api.Drain) error {
 		return cmp.Or(what.mustExist(before), err) // ours has a suggestion
 	case err != nil:
 		return err
+	case d.Drained && !d.Timed():
+		return confirmDrain(ctx, s, d)
 	case d.Timed() || d.Port != 0:
 		return confirmWindow(ctx, s, d)
-	case d.Drained:
-		s.awaitSettled(ctx)
-		after, _ := s.Overview(ctx)
-		if left := pathCounts(after)[what]; left > 0 {
-			return s.confirm("drained %s, but paths are still on it: %d", what, left)
-		}
-		return s.confirm("drained %s", what)
 	case !slices.ContainsFunc(newStatusReport(before.Status, before).Drained, func(e drainedElement) bool { return e.element == what }):
 		return s.confirm("%s was not drained; nothing has changed%s", what, stillPlanned(before, what))
 	}
 	return s.confirm("undrained %s%s", what, stillPlanned(before, what))
+}
+
+func confirmDrain(ctx context.Context, s session, d api.Drain) error {
+	what, named := elementOf(d), elementOf(d).String()
+	if d.Port != 0 {
+		named = describeWindow(windowOf(d))
+	}
+	left := s.awaitMoves(ctx, func() (int, bool) {
+		after, _ := s.Overview(ctx)
+		return pathsLeft(after)[what], slices.ContainsFunc(after.Segments, func(segment api.Segment) bool {
+			return segment.Source != after.Status.Domain && slices.Contains(elementsOn(segment), what)
+		})
+	})
+	if left > 0 {
+		return s.confirm("drained %s, but paths are still on it: %d", named, left)
+	}
+	return s.confirm("drained %s", named)
 }
 
 func previewDrain(ctx context.Context, s session, verb string, d api.Drain, trial whatIf) error {

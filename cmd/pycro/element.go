@@ -87,3 +87,23 @@ func pathCounts(o api.Overview) map[element]int {
 	}
 	return counts
 }
+
+// pathsLeft is pathCounts without the links that are in service, such as the twin of a drained one.
+func pathsLeft(o api.Overview) map[element]int {
+	type way struct {
+		from string
+		api.Egress
+	}
+	counts, inService := pathCounts(o), map[way]bool{}
+	for _, arc := range o.Arcs {
+		inService[way{arc.From, api.Egress{Port: arc.Port, VLAN: arc.VLAN}}] = !arc.Drained
+	}
+	for _, s := range o.Segments {
+		for i, via := range s.Via {
+			if inService[way{s.Switches[i], via}] {
+				counts[linkBetween(s.Switches[i], s.Switches[i+1])]--
+			}
+		}
+	}
+	return counts
+}

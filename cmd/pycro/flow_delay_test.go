@@ -21,6 +21,9 @@ func TestDelayBoundsOnTheCommandLine(t *testing.T) {
 	operate(t, "flow show f", 0, "1.5ms, of at most 2ms")
 	operate(t, "flow add near 10.1.1.1 10.1.1.2 --max-delay 1us --dry-run", 0, "0us, of at most 1us")
 
+	operate(t, "flow add plain 10.1.1.3 10.1.2.3", 0)
+	operate(t, "flow show plain", 0, "; delay 1.5ms")
+
 	network = strings.Replace(operate(t, "topology show", 0), "links:\n", "links:\n  - {from: t, to: s, cost: 9}\n", 1)
 	writeText(t, "a/network.yaml", network)
 	operate(t, "check", 0, `such as "t - s"`)

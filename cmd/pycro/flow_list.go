@@ -92,6 +92,8 @@ func summarizeFlow(f api.Flow) string {
 	}
 	if f.Status.Placed() && f.Protect && !f.Protected {
 		parts = append(parts, "no backup")
+	} else if f.Status.Placed() && f.Timed() && f.Detail != "" {
+		parts = append(parts, "at risk")
 	}
 	if f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected) {
 		parts = append(parts, "return "+briefOutcome(*f.Return))

@@ -26,6 +26,8 @@ func printFlow(p printer, f api.Flow) error {
 			t.row("delay", fmt.Sprintf("%s, of at most %s", f.Delay, f.MaxDelay))
 		} else if f.MaxDelay > 0 {
 			t.row("delay", "at most "+f.MaxDelay.String())
+		} else if f.Delay > 0 {
+			t.row("delay", f.Delay.String())
 		}
 		for _, path := range f.Paths {
 			t.row("path", describePath(path))
@@ -85,7 +87,7 @@ func briefOutcome(o api.Outcome) string {
 	case o.Unknown:
 		return "unknown"
 	case o.Unprotected:
-		return "up without a backup"
+		return string(o.Status) + " without a backup"
 	case o.Cause != "":
 		return fmt.Sprintf("%s (%s)", o.Status, o.Cause)
 	}

@@ -124,7 +124,7 @@ type downElement struct {
 
 func newStatusReport(status api.Status, o api.Overview) statusReport {
 	r := statusReport{Status: status, Drained: []drainedElement{}, Down: []downElement{}, Maintenance: o.Maintenance}
-	paths := pathCounts(o)
+	paths := pathsLeft(o)
 	for _, sw := range o.Switches {
 		what := element{Switch: sw.Name}
 		if sw.Drained {

@@ -124,7 +124,7 @@ func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
 }
 
 func (f Flow) hasFault() bool {
-	return f.Status != FlowEnded && (!f.Status.Placed() || f.Status == FlowBooked && f.Detail != "" ||
+	return f.Status != FlowEnded && (!f.Status.Placed() || f.Timed() && f.Detail != "" ||
 		f.Protect && !f.Protected || f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected))
 }
 

@@ -755,7 +755,7 @@ components:
     Delay:
       type: string
       example: 1.5ms
-      description: One way, in whole microseconds from 1us to 60s. A flow has the delay of its slowest path, and only with a max_delay.
+      description: One way, in whole microseconds from 1us to 60s. A flow has the delay of its slowest path. Lists give it only with a max_delay.
     FederationFile:
       type: object
       required: [domains]
@@ -1217,6 +1217,10 @@ components:
         src: {$ref: "#/components/schemas/Prefix"}
         dst: {$ref: "#/components/schemas/Prefix"}
         backup: {type: boolean, description: The path stands by.}
+        via:
+          type: array
+          description: The way from each of the switches to the next, which tells parallel links apart.
+          items: {type: object, properties: {port: {type: integer}, vlan: {type: integer}}}
         start: {$ref: "#/components/schemas/Time"}
         end: {$ref: "#/components/schemas/Time"}
     Replica:

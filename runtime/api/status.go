@@ -205,4 +205,12 @@ type Segment struct {
 	Backup bool `json:"backup,omitempty"`
 	// Interval is a booking's.
 	topo.Interval
+	// Via tells parallel links apart: it has the way from each of the Switches to the next.
+	Via []Egress `json:"via,omitempty"`
+}
+
+// An Egress is the Port and VLAN of an Arc.
+type Egress struct {
+	Port uint32 `json:"port"`
+	VLAN uint16 `json:"vlan,omitempty"`
 }

@@ -75,7 +75,7 @@ type Flow struct {
 	// Destination is the domain that owns Dst.
 	Destination string `json:"destination"`
 	Paths       []Path `json:"paths"`
-	// Delay is that of the slowest of the Paths. Only a flow with a MaxDelay knows it.
+	// Delay is that of the slowest of the Paths. Without a MaxDelay, only Service.Flow gives it.
 	Delay topo.Delay `json:"delay,omitempty"`
 	// Protected says that the flow has a backup now, on the paths in Backups.
 	Protected bool   `json:"protected,omitempty"`

@@ -95,6 +95,10 @@ func (l *leader) describeSegments() []api.Segment {
 			Path: s.Path, Source: s.Claim.Source, Class: s.Class, Entry: s.Entry, Exit: s.Exit,
 			Switches: s.Switches(), Label: s.Label, Bandwidth: s.Rate, State: s.State, Fault: segmentFaults[s.Fault], Interval: s.Claim.Interval,
 		}
+		for _, hop := range s.Hops[:len(s.Hops)-1] {
+			port, vlan := topo.Port{Number: hop.Out}.Split()
+			segment.Via = append(segment.Via, api.Egress{Port: port, VLAN: vlan})
+		}
 		if s.Exit == "" {
 			segment.Src, segment.Dst = s.Src, s.Dst
 		}

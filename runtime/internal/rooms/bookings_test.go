@@ -125,6 +125,8 @@ func TestABookingsBackupAndReturnKeepItsInterval(t *testing.T) {
 		if f.Expect("f", ""); len(f.Domains["b"].State.Flows()) > 0 {
 			f.Error("the return flow has outlived the booking")
 		}
+		a := f.Domains["a"]
+		expectEvents(f, "a", ofFlow, func() { a.Returns.Hear("b", []*peerpb.ReturnState{{Flow: a.State.Flow("f").ID}}) })
 	})
 }
 

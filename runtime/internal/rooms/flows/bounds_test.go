@@ -2,6 +2,7 @@ package flows_test
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/internal/oracle"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
@@ -189,4 +191,22 @@ func TestBoundedFlowsAgreeWithTheOracleAfterEveryChange(t *testing.T) {
 	if t.Logf("%v paths, %v of them not the cheapest, cost %.2f%% too much", up, binding, 100*excess/up); binding == 0 || excess/up > 0.02 {
 		t.Fail()
 	}
+}
+
+func TestAFlowWithoutABoundHasItsDelayAddedUpWhenItIsShown(t *testing.T) {
+	roomtest.Run(t, speeds, nil, func(f *roomtest.Federation) {
+		a, spec := f.Domains["a"], bounded(f, 0, 0)
+		spec.Protect = true
+		flow := f.Add(spec)
+		if shown := a.WithDelays(f.Context(), flow); flow.Delay != 0 || shown.Delay != 11000 || shown.Backups[0].Delay != 5000 {
+			t.Errorf("%+v is shown as %+v", flow, shown)
+		}
+		roomtest.Alter(f.Domains["x"], func(_ context.Context, sums *peerpb.Tally) error {
+			sums.Delays, sums.Glance = nil, false // as an earlier release does
+			return nil
+		})
+		if shown := a.WithDelays(f.Context(), flow); shown.Delay != 0 || shown.Backups[0].Delay != 0 {
+			t.Errorf("without x's delay: %+v", shown)
+		}
+	})
 }

@@ -81,7 +81,8 @@ func (d *detours) note(before, after *state.Flow) {
 	if !known {
 		least = before.Cost()
 	}
-	if after != nil && after.Bandwidth > 0 && after.Bandwidth == before.Bandwidth && least > 0 && (len(after.Paths) == 0 || after.Cost() > least) {
+	sameDemand := after != nil && after.Bandwidth == before.Bandwidth && after.Class == before.Class && after.MaxDelay == before.MaxDelay && after.Interval == before.Interval
+	if sameDemand && after.Bandwidth > 0 && least > 0 && (len(after.Paths) == 0 || after.Cost() > least) {
 		d.Store(before.ID, least)
 	} else {
 		d.Delete(before.ID)

@@ -64,6 +64,8 @@ func (s *subject) because() string {
 func (s *subject) sequel(i api.Impact) (parts []string) {
 	add := func(format string, args ...any) { parts = append(parts, fmt.Sprintf(format, args...)) }
 	switch {
+	case i.Fate == api.FateRepaired && slices.Equal(i.Switches, i.Detour):
+		add("%s takes a parallel link, at %+d in cost", strings.Join(i.Switches, " > "), s.dearer)
 	case i.Fate == api.FateRepaired:
 		add("%s becomes %s, at %+d in cost", strings.Join(i.Switches, " > "), strings.Join(i.Detour, " > "), s.dearer)
 	case i.Fate == api.FateBackup && s.fault == state.Stale:

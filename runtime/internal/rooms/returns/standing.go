@@ -186,7 +186,7 @@ func (k *Keeper) Count() (down, unknown int) {
 func (k *Keeper) Hear(domain string, reports []*peerpb.ReturnState) {
 	for _, report := range reports {
 		f := k.State.FlowByID(report.GetFlow())
-		if f == nil || !f.BothDirections || k.Owner(f.Dst) != domain {
+		if f == nil || !f.BothDirections || f.Phase == state.Ended || k.Owner(f.Dst) != domain {
 			continue
 		}
 		dropped := report.GetStatus() == ""

@@ -52,3 +52,7 @@ func (a alterable) ShareSites(ctx context.Context, n *peerpb.SiteNews) (*peerpb.
 func (a alterable) Advance(ctx context.Context, s *peerpb.Step) (*peerpb.Empty, error) {
 	return altered(ctx, a.domain, s, a.Handler.Advance)
 }
+
+func (a alterable) Reprice(ctx context.Context, call *peerpb.Tally) (*peerpb.Empty, error) {
+	return altered(ctx, a.domain, call, a.Handler.Reprice)
+}

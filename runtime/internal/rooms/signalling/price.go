@@ -13,14 +13,35 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
+// tallyKey keeps a glance from taking the sum that a flow's step waits for.
+type tallyKey struct {
+	path   string
+	glance bool
+}
+
 // Price is what a path that starts here costs now, and if it is measured its delay.
 func (s *Signaller) Price(ctx context.Context, path, destination string, measured bool) (topo.Cost, topo.Delay, error) {
-	result, masks := make(chan *peerpb.Tally, 1), &peerpb.Tally{Crossing: &peerpb.Crossing{Path: path}, Sum: randomUint64()}
+	return s.tally(ctx, tallyKey{path: path}, destination, measured)
+}
+
+// Glance is the present delay of any path that starts here. No domain reports a change of it.
+func (s *Signaller) Glance(ctx context.Context, path, destination string) (topo.Delay, error) {
+	unlock, err := s.glances.Lock(ctx, path)
+	if err != nil {
+		return 0, err
+	}
+	defer unlock()
+	_, delay, err := s.tally(ctx, tallyKey{path, true}, destination, true)
+	return delay, err
+}
+
+func (s *Signaller) tally(ctx context.Context, key tallyKey, destination string, measured bool) (topo.Cost, topo.Delay, error) {
+	result, masks := make(chan *peerpb.Tally, 1), &peerpb.Tally{Crossing: &peerpb.Crossing{Path: key.path}, Sum: randomUint64(), Glance: key.glance}
 	if measured {
 		masks.Delays = new(randomUint64())
 	}
-	s.tallies.Store(path, result)
-	defer s.tallies.Delete(path)
+	s.tallies.Store(key, result)
+	defer s.tallies.Delete(key)
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
 	if _, err := s.mesh.To(destination).Reprice(ctx, masks); err != nil {
@@ -57,14 +78,18 @@ func (s *Signaller) Reprice(ctx context.Context, tally *peerpb.Tally) (*peerpb.E
 	if !seg.Live() {
 		return nil, peer.ErrStale
 	}
-	sums := &peerpb.Tally{Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry}, Sum: tally.GetSum() + uint64(seg.Cost)}
-	if seg.Measured && tally.Delays != nil {
+	sums := &peerpb.Tally{Crossing: &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry}, Sum: tally.GetSum() + uint64(seg.Cost), Glance: tally.GetGlance()}
+	switch {
+	case tally.Delays == nil:
+	case tally.GetGlance():
+		sums.Delays = new(tally.GetDelays() + uint64(s.repairer.network.Now().Delay(seg)))
+	case seg.Measured:
 		sums.Delays = new(tally.GetDelays() + uint64(seg.Delay))
 	}
 	if !seg.IsRoot() {
 		return s.mesh.To(s.mesh.Neighbor(seg.Entry)).Reprice(ctx, sums)
 	}
-	result, _ := s.tallies.Load(seg.Path)
+	result, _ := s.tallies.Load(tallyKey{seg.Path, tally.GetGlance()})
 	select {
 	case result <- sums:
 	default: // nobody asked

@@ -183,11 +183,18 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.see("#form-problem", "Flow ../big was refused: insufficient bandwidth")
 		b.await(`!shows("#outcome", "settled")`)
 	})
-	b.step("a flow is booked, and a link shows its maintenance", func() {
-		add("later", "start", "2099-01-31T22:00", "end", "2099-02-01T04:00")
+	b.step("a flow is booked with a bound, and a link shows its calendar", func() {
+		add("later", "start", "2099-01-31T22:00", "end", "2099-02-01T04:00", "bandwidth", "7M", "max_delay", "20")
+		b.see("#form-problem", "with a unit")
+		b.fill("max_delay", "20ms")
+		b.press("#add-flow button", "")
+		idle()
+		b.find("short - west")
+		b.see("#details", "7 Mbit/s booked for flow later from")
 		b.press("#flows button", "later")
+		b.see("#details", "of at most 20ms")
 		b.await(`shows("#details", "booked") && shows("#details", "2099") && !shows("#form-problem", "")`)
-		b.fill("start", "", "end", "")
+		b.fill("start", "", "end", "", "max_delay", "")
 		b.press("#details button", "Delete flow")
 		idle()
 		window := api.Drain{Switch: "east", Neighbor: "short", Interval: topo.Interval{Start: topo.MaxInstant}, Drained: true}

@@ -1484,7 +1484,9 @@ type Tally struct {
 	// The source's random mask plus the costs downstream, modulo 2^64.
 	Sum uint64 `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
 	// Likewise of the delays, under a mask of its own. A domain that does not measure the path leaves it out.
-	Delays        *uint64 `protobuf:"fixed64,3,opt,name=delays,proto3,oneof" json:"delays,omitempty"`
+	Delays *uint64 `protobuf:"fixed64,3,opt,name=delays,proto3,oneof" json:"delays,omitempty"`
+	// The delays are only to be shown, so every domain gives its present one, and promises nothing.
+	Glance        bool `protobuf:"varint,4,opt,name=glance,proto3" json:"glance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1538,6 +1540,13 @@ func (x *Tally) GetDelays() uint64 {
 		return *x.Delays
 	}
 	return 0
+}
+
+func (x *Tally) GetGlance() bool {
+	if x != nil {
+		return x.Glance
+	}
+	return false
 }
 
 type PathSince struct {
@@ -2886,11 +2895,12 @@ const file_peer_proto_rawDesc = "" +
 	"\aTrouble\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x16\n" +
 	"\x06broken\x18\x02 \x01(\bR\x06broken\x12\x1a\n" +
-	"\brepriced\x18\x03 \x01(\bR\brepriced\"v\n" +
+	"\brepriced\x18\x03 \x01(\bR\brepriced\"\x8e\x01\n" +
 	"\x05Tally\x123\n" +
 	"\bcrossing\x18\x01 \x01(\v2\x17.pycro.peer.v1.CrossingR\bcrossing\x12\x10\n" +
 	"\x03sum\x18\x02 \x01(\x06R\x03sum\x12\x1b\n" +
-	"\x06delays\x18\x03 \x01(\x06H\x00R\x06delays\x88\x01\x01B\t\n" +
+	"\x06delays\x18\x03 \x01(\x06H\x00R\x06delays\x88\x01\x01\x12\x16\n" +
+	"\x06glance\x18\x04 \x01(\bR\x06glanceB\t\n" +
 	"\a_delays\"K\n" +
 	"\tPathSince\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12*\n" +

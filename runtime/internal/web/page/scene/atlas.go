@@ -111,6 +111,7 @@ func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]to
 			s.Nodes[i].State = Connecting
 		}
 	}
+	calendars := calendarsOf(o.Segments)
 	for _, arc := range o.Arcs {
 		far := topo.Endpoint{Domain: d.Name, Switch: arc.To}
 		if arc.Interlink != "" {
@@ -124,7 +125,7 @@ func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]to
 		s.link(from, to).add(Arc{
 			From: from, Port: arc.Port, Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: arc.Reserved,
 			VLAN: arc.VLAN, Traffic: arc.Traffic, Problem: cmp.Or(arc.Problem, farEnds[arc.FarEnd]), State: state,
-			Maintenance: maintenanceOf(arc, o),
+			Maintenance: maintenanceOf(arc, o), Calendar: calendars[laneOf(arc)],
 		})
 	}
 }

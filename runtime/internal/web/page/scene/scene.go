@@ -103,6 +103,7 @@ type Arc struct {
 	State   State   `json:"state"`
 	// Maintenance has the windows of the link and of its switches.
 	Maintenance []topo.Interval `json:"maintenance,omitempty"`
+	Calendar
 }
 
 // Flow is a flow of an open domain, or else one path of a closed domain's,

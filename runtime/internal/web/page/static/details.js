@@ -95,7 +95,7 @@ function drainButtons({ model: { scene } }, i) {
 }
 
 /** @param {Context} context @param {Arc} arc */
-function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state, maintenance = [] }) {
+function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state, maintenance = [], bookings = [], more_bookings: more }) {
   const load = bandwidth ? `${rate(reserved)} of ${rate(bandwidth)} reserved` : `${rate(reserved)} reserved, no limit`;
   return element('div', 'card',
     element('div', '', 'From ', named(model.scene.nodes[from].name), `, port ${port}${vlan ? `, VLAN ${vlan}` : ''}, cost ${cost} `, state !== 'up' && badge(state)),
@@ -104,6 +104,9 @@ function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, 
     element('div', '', element('small', '', `${rate(traffic)} of traffic`)),
     bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
     ...maintenance.map((window) => element('p', 'note', `Maintenance ${when(window)}.`)),
+    ...bookings.map((booking) => element('div', '', element('small', '',
+      `${rate(booking.bandwidth)} booked for ${booking.flow ? 'flow' : 'domain'} `, named(booking.flow ?? booking.source), ` ${when(booking)}`))),
+    more ? element('p', 'note', `And ${count(more, 'more booking')}, which `, element('code', '', 'pycro link calendar'), ' lists.') : null,
     problem ? element('p', 'note', sentence(problem)) : null);
 }
 

@@ -7,7 +7,8 @@
  * @typedef {Point & {name: string, domain: number, gateway?: boolean, state: State, problem?: string,
  *   prefixes?: string[], label_angle: number}} Switch
  * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, traffic?: number,
- *   vlan?: number, problem?: string, state: State, maintenance?: {start?: string, end?: string}[]}} Arc
+ *   vlan?: number, problem?: string, state: State, maintenance?: {start?: string, end?: string}[], more_bookings?: number,
+ *   bookings?: {start?: string, end?: string, bandwidth: number, source: string, flow?: string}[]}} Arc
  * @typedef {{ends: [number, number], interlink?: boolean, names?: string[], state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
  * @typedef {{nodes: number[], bandwidth?: number, count?: number, lanes?: number[], backup?: boolean}} Path
