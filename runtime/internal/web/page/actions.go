@@ -17,12 +17,15 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-// reoptimize is the one action that is no event of a scenario. It takes Domain and Flow.Name.
-const reoptimize topo.EventKind = "reoptimize"
+// These actions are no events of a scenario. They take Domain and Flow.Name, and extend Flow.End.
+const (
+	reoptimize topo.EventKind = "reoptimize"
+	extend     topo.EventKind = "extend"
+)
 
 // result is what an action leaves to say.
 type result struct {
-	// Flow is one that was reoptimized, or was added and lacks something.
+	// Flow is one that was reoptimized or extended, or was added and lacks something.
 	Flow     *flowResult `json:"flow,omitempty"`
 	Warnings []string    `json:"warnings,omitempty"`
 }
@@ -53,8 +56,13 @@ func (s *server) serveAction(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *server) act(ctx context.Context, event topo.Event) (done result, err error) {
+	// Dots are escaped too, so that the name ".." stays a name.
+	flowPath := "/v1/flows/" + strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
 	if event.Kind == reoptimize {
-		return s.reoptimize(ctx, event.Domain, event.Flow.Name)
+		return s.changeFlow(ctx, event.Domain, http.MethodPost, "/v1/reoptimizations", map[string]string{"flow": event.Flow.Name})
+	}
+	if event.Kind == extend {
+		return s.changeFlow(ctx, event.Domain, http.MethodPatch, flowPath, map[string]string{"end": string(event.Flow.End)})
 	}
 	if err := s.apply(event); err != nil || event.Kind != topo.AddFlow {
 		return done, err
@@ -63,9 +71,7 @@ func (s *server) act(ctx context.Context, event topo.Event) (done result, err er
 	if err != nil {
 		return done, err
 	}
-	// Dots are escaped too, so that the name ".." stays a name.
-	name := strings.ReplaceAll(url.PathEscape(event.Flow.Name), ".", "%2E")
-	if err := get(ctx, source.api, "/v1/flows/"+name, &done.Flow); err != nil {
+	if err := get(ctx, source.api, flowPath, &done.Flow); err != nil {
 		done.Flow = &flowResult{Outcome: api.Outcome{Status: api.FlowPending, Detail: err.Error()}}
 	} else if done.Flow.Status.Placed() && done.Flow.Protected == event.Flow.Protect {
 		done.Flow = nil
@@ -74,14 +80,14 @@ func (s *server) act(ctx context.Context, event topo.Event) (done result, err er
 	return done, nil
 }
 
-func (s *server) reoptimize(ctx context.Context, domain, name string) (done result, err error) {
+func (s *server) changeFlow(ctx context.Context, domain, method, path string, fields map[string]string) (done result, err error) {
 	source, err := s.source(domain)
 	if err != nil {
 		return done, err
 	}
-	body, err := json.Marshal(map[string]string{"flow": name})
+	body, err := json.Marshal(fields)
 	if err == nil {
-		err = call(ctx, source.api, http.MethodPost, "/v1/reoptimizations", bytes.NewReader(body), &done.Flow)
+		err = call(ctx, source.api, method, path, bytes.NewReader(body), &done.Flow)
 	}
 	return done, err
 }

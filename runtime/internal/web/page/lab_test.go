@@ -183,7 +183,7 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.see("#form-problem", "Flow ../big was refused: insufficient bandwidth")
 		b.await(`!shows("#outcome", "settled")`)
 	})
-	b.step("a flow is booked with a bound, and a link shows its calendar", func() {
+	b.step("a flow is booked with a bound and extended, and a link shows its calendar", func() {
 		add("later", "start", "2099-01-31T22:00", "end", "2099-02-01T04:00", "bandwidth", "7M", "max_delay", "20")
 		b.see("#form-problem", "with a unit")
 		b.fill("max_delay", "20ms")
@@ -195,11 +195,21 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.see("#details", "of at most 20ms")
 		b.await(`shows("#details", "booked") && shows("#details", "2099") && !shows("#form-problem", "")`)
 		b.fill("start", "", "end", "", "max_delay", "")
+		submit := func(label string, times ...string) {
+			b.see("#details button", label)
+			for i, value := range times {
+				b.await(`(document.querySelectorAll("#details input")[%d].value = %q, true)`, i, value)
+			}
+			b.press("#details button", label)
+		}
+		submit("Extend", "2098-06-01T00:00")
+		b.see("#outcome", "is not after the start")
+		submit("Extend", "2100-06-01T00:00")
+		b.see("#details dl", "2100")
 		b.press("#details button", "Delete flow")
 		idle()
-		window := api.Drain{Switch: "east", Neighbor: "short", Interval: topo.Interval{Start: topo.MaxInstant}, Drained: true}
-		must(b.t, l.Domain("x").Drain(b.ctx, window))
 		b.find("east - short")
+		submit("Plan maintenance", "2099-03-01T00:00", "2099-03-02T00:00")
 		b.see("#details", "Maintenance from")
 	})
 	b.step("a protected flow shows its backup", func() {

@@ -80,6 +80,7 @@ function aboutLink(context, i) {
     closed > 0 && element('p', 'note', "Each direction's bandwidth and load are known only to the domain that sends."),
     lab && closed < 2 && actions(state.endsWith('down') ? lab.mendButton(a, b) : lab.cutButton(a, b)),
     actions(...drainButtons(context, i)),
+    lab && closed < 2 && (model.scene.nodes[ends[0]].state === 'unknown' ? lab.maintenanceForm(b, a) : lab.maintenanceForm(a, b)),
     ...flowsOver(context, ends),
   ];
 }
@@ -136,6 +137,7 @@ function aboutFlow(context, i) {
     ...flow.paths.map((path) => aboutPath(context, path)),
     !flow.name && element('p', 'note', `The controller is not told this flow's name${flow.destination ? '' : ' or addresses'}, or its way through other domains.`),
     flow.name && context.lab && actions(Boolean(flow.bandwidth) && placed(flow) && context.lab.reoptimizeButton(flow), context.lab.deleteButton(flow.source, flow.name)),
+    flow.name && flow.end && !flow.requested_by && context.lab?.extendForm(flow),
     ...aboutHistory(context, flow),
   ];
 }

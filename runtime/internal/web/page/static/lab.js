@@ -9,6 +9,9 @@ import { count, placed, sentence, shortfall } from './words.js';
 const OUTCOME_SHOWN_MS = 8000;
 const BEST_EFFORT = /^(none|best[\s-]effort|)$/i;
 
+/** @param {string} local */
+const instant = (local) => local && new Date(local).toISOString();
+
 export class Lab {
   #form = /** @type {HTMLFormElement} */ (byID('add-flow'));
   #adding = /** @type {HTMLDetailsElement} */ (byID('adding'));
@@ -83,20 +86,46 @@ export class Lab {
       ({ flow }) => (flow && flow.cost < Number(cost) ? 'it has moved to cheaper paths' : 'no cheaper paths were found, so it stays'));
   }
 
+  /** @param {Flow} flow */
+  extendForm({ source, name = '' }) {
+    return this.#timesForm(['New end'], 'Extend', `Extending flow ${name}`, ([end]) => ({ kind: 'extend', domain: source, flow: { name, end } }));
+  }
+
+  /** The window is planned by the domain of the first switch. @param {string} a @param {string} b */
+  maintenanceForm(a, b) {
+    return this.#timesForm(['From', 'Until'], 'Plan maintenance', `Planning maintenance of ${a} – ${b}`,
+      ([start, end]) => ({ kind: 'drain', drain: { link: [a, b], start, end } }));
+  }
+
+  /** @param {string[]} labels @param {string} label @param {string} doing @param {(times: string[]) => LabEvent} eventAt */
+  #timesForm(labels, label, doing, eventAt) {
+    const fields = labels.map((text) => element('label', '', text, Object.assign(element('input', ''), { type: 'datetime-local', step: '1', required: true })));
+    const press = (/** @type {MouseEvent} */ click) => {
+      click.preventDefault();
+      const form = /** @type {HTMLFormElement} */ (byID('details').querySelector('form')); // an update keeps the one that is shown
+      if (click.detail > 1 || !form.reportValidity()) return;
+      this.#act(eventAt([...form.querySelectorAll('input')].map((input) => instant(input.value))), doing);
+    };
+    return element('form', '', ...fields, Object.assign(button('', press, label), { type: 'submit' }));
+  }
+
   /**
    * @param {string} className @param {string} label @param {LabEvent} event @param {string} doing
    * @param {(result: Result) => string} [ending] Words a success, in place of its time.
    */
   #button(className, label, event, doing, ending) {
-    const key = JSON.stringify(event);
-    const press = (/** @type {MouseEvent} */ click) => click.detail > 1 || this.#ask(key, doing, async () => {
+    const made = button(className, (click) => click.detail > 1 || this.#act(event, doing, ending), label);
+    made.ariaDisabled = String(this.#asked.has(JSON.stringify(event))); // a disabled button would lose the focus
+    return made;
+  }
+
+  /** @param {LabEvent} event @param {string} doing @param {(result: Result) => string} [ending] */
+  #act(event, doing, ending) {
+    this.#ask(JSON.stringify(event), doing, async () => {
       const result = await this.#send(event, doing);
       if (result.error) this.#report('failed', `${doing} failed. ${sentence(result.error)}`);
       else if (ending) this.#report('done', `${doing}: ${ending(result)}`);
     });
-    const made = button(className, press, label);
-    made.ariaDisabled = String(this.#asked.has(key)); // a disabled button would lose the focus
-    return made;
   }
 
   /** @param {string} name */
@@ -106,7 +135,7 @@ export class Lab {
 
   #filledIn() {
     const [name, src, dst, group, bandwidth] = ['name', 'src', 'dst', 'class', 'bandwidth'].map((field) => this.#field(field).value.trim());
-    const [start, end] = ['start', 'end'].map((field) => this.#field(field).value).map((local) => local && new Date(local).toISOString());
+    const [start, end] = ['start', 'end'].map((field) => instant(this.#field(field).value));
     const bound = this.#field('max_delay').value.trim() || null;
     return { name, src, dst, start, end, class: group, bandwidth: BEST_EFFORT.test(bandwidth) ? null : bandwidth, max_delay: bound, protect: this.#field('protect').checked };
   }

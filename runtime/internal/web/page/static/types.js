@@ -31,7 +31,8 @@
  * @typedef {{lab?: string[], viewer: string, health: Health[], history?: History, version: string, scene?: Scene}} View
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
- *   {kind: 'delete_flow' | 'reoptimize', domain: string, flow: {name: string}} |
+ *   {kind: 'delete_flow' | 'reoptimize' | 'extend', domain: string, flow: {name: string, end?: string}} |
+ *   {kind: 'drain', drain: {link: string[], start: string, end: string}} |
  *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, start: string, end: string, bandwidth: string | null, max_delay: string | null, protect: boolean}}} LabEvent
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
