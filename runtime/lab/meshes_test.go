@@ -89,6 +89,7 @@ func benchmarkMesh(b *testing.B, path string, options lab.Options, count int) {
 	heap := func() float64 {
 		var stats runtime.MemStats
 		runtime.GC()
+		runtime.GC() // what a sync.Pool holds outlasts one
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc) / 1e6
 	}
