@@ -3,10 +3,13 @@ package pce_test
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -97,5 +100,53 @@ func TestRepairsShareATreeAcrossAnEpochWithNothingCheaper(t *testing.T) {
 		if trees := f.Domains["a"].Trees.Load() - before; trees != 1 {
 			t.Errorf("the repairs took %d trees", trees)
 		}
+	})
+}
+
+func TestAReservationTakesNoOldAnswerFromTheBatchBeforeIt(t *testing.T) {
+	scenario := strings.Replace(sealedDiamond, "cost: 9, bandwidth: 10}", "cost: 9}, {from: w, to: m, cost: 99}, {from: m, to: e}", 1)
+	roomtest.Run(t, scenario, nil, func(f *roomtest.Federation) {
+		f.SetLink("x/w", "x/m", false)
+		stop := churn(f)
+		time.Sleep(10 * time.Second)
+		f.Add(f.Spec("first", "a/s", "b/t", 0))
+		f.Must(f.Domains["a"].Flows.DeleteFlow(f.Context(), "first"))
+		time.Sleep(time.Second / 4) // between two of the churn's edits
+		f.Must(f.Edit("y", func(d *topo.Domain) { d.Links[1].Cost = 1 }))
+		time.Sleep(3 * time.Second)
+
+		// A new last switch takes a computation, for which the old inputs will do.
+		var adding sync.WaitGroup
+		ahead, reserved := f.Spec("ahead", "a/s", "b/g1", 0), f.Spec("reserved", "a/s", "b/t", 3)
+		adding.Go(func() { f.Add(ahead) })
+		time.Sleep(treeTime / 2)
+		f.Add(reserved)
+		adding.Wait()
+		stop()
+		f.Expect("reserved", "3: a/s a/g2 y/w y/m y/e b/g2 b/t")
+	})
+}
+
+func TestAReviewIsNotQuotedAPathThatWasCutWhileItWaited(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
+		f.Settle()
+		f.Domains["y"].BeforeCompute.Store(new(func() { time.Sleep(time.Second) }))
+		request := pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Ingress: "s", Destination: "b", Exact: true}
+		quote := func() topo.Cost {
+			cost, err := f.Domains["a"].PCE.Quote(concurrent.WithPriority(f.Context(), concurrent.Background), new(request))
+			if err != nil {
+				t.Error(err)
+			}
+			return cost
+		}
+		var ahead sync.WaitGroup
+		ahead.Go(func() { quote() })
+		time.Sleep(time.Second / 4)
+		f.SetLink("x/e", "b/g1", false)
+		time.Sleep(time.Second / 4)
+		if cost := quote(); cost != 13 {
+			t.Errorf("the quote is %d, want that of the way through y", cost)
+		}
+		ahead.Wait()
 	})
 }

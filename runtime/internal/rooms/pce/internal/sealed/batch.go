@@ -130,17 +130,19 @@ func pairsOfWays(f *topo.Federation) (pairs int) {
 
 // finishBatch hands out the outcomes, and reports whether any question still waits.
 func (p *protocol) finishBatch(key batchKey, batch []*question) (more bool) {
-	answered := map[[2]string]*ownInputs{}
+	answered := map[[2]string]question{}
 	for _, q := range batch {
-		answered[q.ends()] = q.inputs
+		answered[q.ends()] = *q // a copy, since its caller goes on
 		q.done <- false
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.waiting[key] = slices.DeleteFunc(p.waiting[key], func(q *question) bool {
-		inputs, deferred := answered[q.ends()]
+		ahead, deferred := answered[q.ends()]
 		if deferred = deferred && q.deferrals < maxDeferrals; deferred {
-			q.inputs = inputs
+			if q.inputs = nil; ahead.Exact || !q.Exact { // otherwise they may be of any age
+				q.inputs = ahead.inputs
+			}
 			q.done <- true
 		}
 		return deferred

@@ -121,13 +121,16 @@ func keyOfInputs(r *member.Request, members peer.Membership) inputsKey {
 // whether a new prefix is behind the same switch as an earlier one, and its
 // answer tells us that much.
 func (p *protocol) reuse(ctx context.Context, q *question, members peer.Membership) (_ member.Answer, found bool, err error) {
-	r := &q.Request
+	r, tolerated := &q.Request, peer.NoCheaper
+	if concurrent.PriorityOf(ctx) == concurrent.Background {
+		tolerated = peer.Same // a review holds nothing, so it would not notice that the path has become dearer
+	}
 	in := p.inputs.Latest(keyOfInputs(r, members), func(in *ownInputs) bool {
 		_, hasTree := in.trees.Load(r.Ingress)
 		// The batch that a question has waited for is recent enough unless something is
 		// cheaper. So the far end's word of a cut does not have its repairs begin again.
 		if in == q.inputs {
-			return hasTree && in.Serves(p.Now(), members, r, false, peer.NoCheaper)
+			return hasTree && in.Serves(p.Now(), members, r, false, tolerated)
 		}
 		return hasTree && in.Serves(p.Now(), members, r, r.Exact, peer.Same)
 	})
