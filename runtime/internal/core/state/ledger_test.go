@@ -12,3 +12,9 @@ func TestAnyUsageCanBeStored(t *testing.T) {
 	m.ledger.post(&s, +1)
 	mustApply(t, m, Command{Meter: &Meter{Members: map[string]Reading{"a": {Reserved: m.Books().ReservedBy("a")}}}})
 }
+
+func TestACommandThatCannotBeReadBackIsRefused(t *testing.T) {
+	if data, err := (Command{SetRate: &SetRate{Rate: topo.MaxBandwidth + 1}}).Encode(); err == nil {
+		t.Errorf("it is stored as %s", data)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"reflect"
 	"slices"
 	"strconv"
@@ -29,10 +30,14 @@ const (
 )
 
 // Encode returns the command as it is stored, in the oldest format that holds it.
+// It refuses one that cannot be read back, since that would stop every replica for good.
 func (c Command) Encode() ([]byte, error) {
 	data, err := json.Marshal(envelope{Format1, c})
+	if err == nil {
+		err = json.Unmarshal(data, new(envelope))
+	}
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("the change cannot be stored: %w", err)
 	}
 	return slices.Replace(data, len(`{"v":`), len(`{"v":1`), []byte(strconv.Itoa(commandFields.formatOf(data)))...), nil
 }
