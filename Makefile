@@ -20,8 +20,10 @@ CC_arm64 ?= aarch64-linux-gnu-gcc
 CC_amd64 ?= x86_64-linux-gnu-gcc
 
 # The packages whose work is concurrent. The lab would add three minutes: make race RACY=./runtime/lab
-RACY := ./raft/... ./p4 ./p4/model ./runtime/internal/base/workqueue ./runtime/internal/web/httpapi ./runtime/node ./runtime/ceremony \
-	./bignum ./mpc ./runtime/internal/core/peer $(addprefix ./runtime/internal/rooms/,topology signalling pce flows)
+RACY := ./raft/... ./p4/model ./runtime/node
+# These run on one processor: Go 1.26's detector crashes when two threads fire the timers of one virtual clock.
+RACY_VIRTUAL := ./p4 ./mpc ./runtime/ceremony \
+	$(addprefix ./runtime/internal/,base/workqueue web/httpapi core/peer rooms/topology rooms/signalling rooms/pce rooms/flows)
 
 .PHONY: demo build install dist test race compat test-bgp test-bmv2 test-qemu chaos linearizable fuzz bench lint generate tofino cross gmp clean
 
@@ -51,6 +53,8 @@ test: gmp
 
 race: gmp
 	$(TEST) -race -short $(RACY)
+	$(TEST) -race -short -cpu 1 $(RACY_VIRTUAL)
+	$(TEST) -race -run 'Pool|Concurrent|Refill|Cores' ./bignum
 
 # Compares this tree with each release, which it builds from the git history.
 ONLY ?=

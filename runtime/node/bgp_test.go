@@ -32,6 +32,9 @@ type routed struct {
 }
 
 func newRouted(e *estate, domains ...string) routed {
+	if testing.Short() {
+		e.t.Skip("skipped: each GoBGP server writes globals as it starts, which the race detector sees where replicas share a process")
+	}
 	r := routed{e, map[string]string{}}
 	f := e.federation(topo.Sealed, "ab")
 	if len(domains) == 1 { // it settles only once it has given up on the other
