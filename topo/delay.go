@@ -21,7 +21,7 @@ const MaxDelay = Delay(time.Minute / time.Microsecond)
 // parseDelay reads a whole number of microseconds, written like 200us or 1.5ms.
 func parseDelay(text string) (Delay, error) {
 	d, err := time.ParseDuration(strings.Join(strings.Fields(text), ""))
-	why := ""
+	var why string
 	switch {
 	case err != nil:
 		why = "is not understood; write it with a unit, like 200us or 1.5ms"

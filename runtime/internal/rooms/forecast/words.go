@@ -37,7 +37,8 @@ func (s *subject) impact() api.Impact {
 		i.Detour = s.after.Switches()
 	}
 	parts := append([]string{name + " would " + headlines[i.Fate] + s.because()}, s.sequel(i)...)
-	if i.BreaksBooking = i.Timed() && !(s.backup && s.flow != nil) && s.fault != state.Sound && i.Fate != api.FateBackup; i.BreaksBooking {
+	ownBackup := s.backup && s.flow != nil
+	if i.BreaksBooking = i.Timed() && !ownBackup && s.fault != state.Sound && i.Fate != api.FateBackup; i.BreaksBooking {
 		parts = append(parts, "that breaks its booking "+i.When()+map[bool]string{true: ", unless it is placed again"}[i.Fate == api.FateNewPath])
 	}
 	i.Message = strings.Join(parts, "; ")
