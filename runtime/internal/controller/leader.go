@@ -45,6 +45,9 @@ func newBareLeader(ctx context.Context, c *Controller) *leader {
 	term.Context, term.End = context.WithCancel(ctx)
 	term.Work = workqueue.NewGroup(term.Context, c.log)
 	term.UseLog(&history.Log{Log: uninterruptedLog{raftLog{c.store, term}, &l.applying}, OnEvent: c.eventCounts.Observe, Skip: c.cfg.SkipHistory})
+	if l.strays.atStart = c.machine; !c.store.Confirmed() {
+		l.strays.atStart = state.NewDraft(c.machine, term.Log).State
+	}
 	return l
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
 
 // firstLook bounds the wait for switches that neither answer nor refuse.
@@ -22,6 +23,9 @@ const firstLook = 3 * time.Second
 // operator, or by having placed a path with every switch found clean.
 type strays struct {
 	placed atomic.Bool
+	// atStart is the state as this leadership found it, if the store is not confirmed.
+	// A path may be released before its switch has been read.
+	atStart *state.Machine
 
 	mu      sync.Mutex
 	carries map[string]int // unknown flows and paths, by each switch that has been read
@@ -51,11 +55,9 @@ func (l *leader) vetSwitch(name string, read func() ([]p4.Rule, error)) error {
 	}
 	unknown, known := 0, false
 	for _, rule := range rules {
-		switch r := rule.(type) {
-		case p4.FlowRule:
-			unknown, known = unknown+1, known || l.machine.IngressOf(r.Src, r.Dst, r.DSCP) == name
-		case p4.LabelRule:
-			unknown, known = unknown+1, known || l.machine.HasLabel(r.Label)
+		switch rule.(type) {
+		case p4.FlowRule, p4.LabelRule:
+			unknown, known = unknown+1, known || knows(l.machine, name, rule) || knows(l.strays.atStart, name, rule)
 		}
 	}
 	if known {
@@ -70,6 +72,14 @@ func (l *leader) vetSwitch(name string, read func() ([]p4.Rule, error)) error {
 		return fmt.Errorf("it carries %d flows or paths that this cluster has no memory of", unknown)
 	}
 	return nil
+}
+
+func knows(m *state.Machine, sw string, rule p4.Rule) bool {
+	if flow, ok := rule.(p4.FlowRule); ok {
+		return m.IngressOf(flow.Src, flow.Dst, flow.DSCP) == sw
+	}
+	label, ok := rule.(p4.LabelRule)
+	return ok && m.HasLabel(label.Label)
 }
 
 // surveySwitches sorts the network's switches by what vetSwitch found.
