@@ -150,8 +150,8 @@ func BenchmarkOutage(b *testing.B) {
 	}
 }
 
-// BenchmarkExampleOutage does the same on a map that is small enough for real switches.
-func BenchmarkExampleOutage(b *testing.B) {
+// BenchmarkModelBesideBMv2 does the same on a map that is small enough for real switches.
+func BenchmarkModelBesideBMv2(b *testing.B) {
 	for _, switches := range []Switches{Model, BMv2} {
 		for _, c := range []struct {
 			name    string
