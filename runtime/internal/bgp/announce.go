@@ -10,29 +10,38 @@ import (
 	"github.com/osrg/gobgp/v4/pkg/apiutil"
 	wire "github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
 
 // repairTime is how long a broken flow keeps its routes. Most are repaired sooner than routers would converge.
 const repairTime = 500 * time.Millisecond
 
-type prefixSet map[netip.Prefix]struct{}
+// An audience is the routers that hear a site's routes, each with the time at which its flow there failed, if it has.
+type audience map[tag]time.Time
 
-// changes gathers what the state tells, for the announcer to take.
-type changes struct {
-	wake chan struct{}
+// announcer keeps GoBGP's table in step with the state, which it watches.
+type announcer struct {
+	machine *state.Machine
+	stored  state.Meshes
+	server  *server
+	// audiences has the sites that some router hears, and told the routes in GoBGP's table.
+	audiences map[netip.Prefix]audience
+	told      set.Set[netip.Prefix]
 
+	// The rest is what step has yet to look at: all sites or some, and routes by their site.
+	wake   chan struct{}
 	mu     sync.Mutex
 	all    bool
-	sites  prefixSet
-	routes map[netip.Prefix][]netip.Prefix // by site
+	sites  set.Set[netip.Prefix]
+	routes map[netip.Prefix]*set.Set[netip.Prefix]
 }
 
-func (c *changes) note(change func()) {
-	c.mu.Lock()
-	change()
-	c.mu.Unlock()
-	signal(c.wake)
+func newAnnouncer(machine *state.Machine, s *server) *announcer {
+	return &announcer{
+		machine: machine, stored: state.MeshesOf(machine), server: s, audiences: map[netip.Prefix]audience{},
+		wake: make(chan struct{}, 1), routes: map[netip.Prefix]*set.Set[netip.Prefix]{},
+	}
 }
 
 func signal(wake chan<- struct{}) {
@@ -42,179 +51,115 @@ func signal(wake chan<- struct{}) {
 	}
 }
 
-func (c *changes) look(site netip.Prefix) { c.note(func() { c.sites[site] = struct{}{} }) }
-
-func (c *changes) ConditionsChanged() { c.note(func() { c.all = true }) }
-
-func (c *changes) SiteChanged(s state.Site) { c.look(s.Prefix) }
-
-func (c *changes) PairChanged(p state.Pair) { c.look(p.Dst) }
-
-func (c *changes) RouteChanged(s state.Site, prefix netip.Prefix) {
-	c.note(func() { c.routes[s.Prefix] = append(c.routes[s.Prefix], prefix) })
+func (a *announcer) note(change func()) {
+	a.mu.Lock()
+	change()
+	a.mu.Unlock()
+	signal(a.wake)
 }
 
-func (c *changes) take() (all bool, sites prefixSet, routes map[netip.Prefix][]netip.Prefix) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	all, sites, routes = c.all, c.sites, c.routes
-	c.all, c.sites, c.routes = false, prefixSet{}, map[netip.Prefix][]netip.Prefix{}
+func (a *announcer) noteSite(site netip.Prefix) { a.note(func() { a.sites.Add(site) }) }
+
+func (a *announcer) noteRoutes(site netip.Prefix, routes ...netip.Prefix) {
+	a.note(func() {
+		if a.routes[site] == nil {
+			a.routes[site] = new(set.Set[netip.Prefix])
+		}
+		a.routes[site].Add(routes...)
+	})
+}
+
+func (a *announcer) ConditionsChanged() { a.note(func() { a.all = true }) }
+
+func (a *announcer) SiteChanged(s state.Site) { a.noteSite(s.Prefix) }
+
+func (a *announcer) PairChanged(p state.Pair) { a.noteSite(p.Dst) }
+
+func (a *announcer) RouteChanged(s state.Site, route netip.Prefix) { a.noteRoutes(s.Prefix, route) }
+
+// take returns one batch of routes. Those of the sites with the fewest go first, so that a large one delays no other.
+func (a *announcer) take() (all bool, sites set.Set[netip.Prefix], routes []netip.Prefix) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	all, sites, a.all, a.sites = a.all, a.sites, false, nil
+	for _, site := range slices.SortedFunc(maps.Keys(a.routes), func(x, y netip.Prefix) int { return len(*a.routes[x]) - len(*a.routes[y]) }) {
+		if routes = append(routes, a.routes[site].Take(state.RoutesPerCommand-len(routes))...); len(*a.routes[site]) > 0 {
+			signal(a.wake)
+			break
+		}
+		delete(a.routes, site)
+	}
 	return all, sites, routes
 }
 
-// announcer keeps GoBGP's table in step with the state.
-type announcer struct {
-	machine *state.Machine
-	stored  state.Meshes
-	server  *server
-	changes *changes
-	sites   map[netip.Prefix]*site
-	// told has the routes in GoBGP's table.
-	told map[netip.Prefix]*site
-}
-
-// site is any site of our meshes, as a destination.
-type site struct {
-	prefix netip.Prefix
-	// audience has the routers that hear its routes, in order.
-	audience []tag
-	// broken has those of them whose flow has failed, and since when.
-	broken map[tag]time.Time
-	// pending has the routes that GoBGP has yet to be told about, and routes counts those that it has.
-	pending prefixSet
-	routes  int
-}
-
-func newAnnouncer(machine *state.Machine, s *server) *announcer {
-	return &announcer{
-		machine: machine, stored: state.MeshesOf(machine), server: s, sites: map[netip.Prefix]*site{}, told: map[netip.Prefix]*site{},
-		changes: &changes{wake: make(chan struct{}, 1), all: true, sites: prefixSet{}, routes: map[netip.Prefix][]netip.Prefix{}},
-	}
-}
-
-func (a *announcer) site(prefix netip.Prefix) *site {
-	if a.sites[prefix] == nil {
-		a.sites[prefix] = &site{prefix: prefix, pending: prefixSet{}}
-	}
-	return a.sites[prefix]
-}
-
-// step passes on about one batch of routes. The sites with the fewest go first, so that a large one delays no other.
 func (a *announcer) step() error {
-	all, sites, routes := a.changes.take()
-	conditions := a.machine.Conditions()
+	all, sites, routes := a.take()
 	if all {
 		for _, member := range a.stored.Members() {
-			sites.add(a.stored.Sites(member))
+			sites.Add(a.stored.Sites(member)...)
 		}
-		sites.add(slices.Collect(maps.Keys(a.sites)))
+		sites.Add(slices.Collect(maps.Keys(a.audiences))...)
 	}
-	for prefix := range sites {
-		a.chooseAudience(a.site(prefix), conditions)
+	conditions := a.machine.Conditions()
+	for site := range sites {
+		a.chooseAudience(site, conditions)
 	}
-	for prefix, changed := range routes {
-		a.site(prefix).pending.add(changed)
-	}
-
-	var waiting []*site
-	for prefix, s := range a.sites {
-		if len(s.pending) > 0 {
-			waiting = append(waiting, s)
-		} else if s.routes == 0 && len(s.audience) == 0 {
-			delete(a.sites, prefix)
-		}
-	}
-	slices.SortFunc(waiting, func(s, other *site) int { return len(s.pending) - len(other.pending) })
-	b := batch{attributes: map[state.Origin][]wire.PathAttributeInterface{}}
-	for _, s := range waiting {
-		for prefix := range s.pending {
-			if b.seen++; b.seen > state.RoutesPerCommand {
-				signal(a.changes.wake)
-				return a.server.send(b.announced, b.withdrawn)
+	var announced, withdrawn []*apiutil.Path
+	attributes := map[state.Origin][]wire.PathAttributeInterface{} // shared among the routes of one origin
+	for _, route := range routes {
+		if _, origin := a.stored.Route(route); a.audiences[origin.Site] != nil {
+			if attributes[origin] == nil {
+				attributes[origin] = attributesOf(route.Addr().Is4(), origin.ASPath, a.audiences[origin.Site].tags())
 			}
-			delete(s.pending, prefix)
-			a.tell(prefix, &b)
+			a.told.Add(route)
+			announced = append(announced, pathOf(route, attributes[origin]))
+		} else if a.told.Has(route) {
+			delete(a.told, route)
+			withdrawn = append(withdrawn, pathOf(route, nil))
 		}
-		s.pending = prefixSet{} // a map never shrinks
 	}
-	return a.server.send(b.announced, b.withdrawn)
-}
-
-func (s prefixSet) add(prefixes []netip.Prefix) {
-	for _, prefix := range prefixes {
-		s[prefix] = struct{}{}
-	}
+	return a.server.send(announced, withdrawn)
 }
 
 // chooseAudience takes each router from all of whose sites in the same mesh a flow reaches this one.
-func (a *announcer) chooseAudience(s *site, conditions state.Conditions) {
-	mesh, before, broken := a.stored.MemberOf(s.prefix).Mesh, s.audience, s.broken
-	s.audience, s.broken = nil, map[tag]time.Time{}
+func (a *announcer) chooseAudience(site netip.Prefix, conditions state.Conditions) {
+	mesh, before, now := a.stored.MemberOf(site).Mesh, a.audiences[site], audience{}
 	for _, n := range a.server.neighbors {
 		concerned, own, carried := false, false, true
 		for _, h := range n.entries {
-			if h.Mesh == mesh && h.Prefix.Addr().Is4() == s.prefix.Addr().Is4() && conditions.Serves(h) {
-				concerned, own = true, own || h.Prefix == s.prefix
-				carried = carried && a.stored.Carried(state.Pair{Src: h.Prefix, Dst: s.prefix})
+			if h.Mesh == mesh && h.Prefix.Addr().Is4() == site.Addr().Is4() && conditions.Serves(h) {
+				concerned, own = true, own || h.Prefix == site
+				carried = carried && a.stored.Carried(state.Pair{Src: h.Prefix, Dst: site})
 			}
 		}
-		if !concerned || own {
-			continue
-		}
-		if _, heard := slices.BinarySearch(before, n.tag); heard && !carried {
-			since, known := broken[n.tag]
-			if !known {
-				since = time.Now()
-				time.AfterFunc(repairTime, func() { a.changes.look(s.prefix) })
-			}
-			if carried = time.Since(since) < repairTime; carried {
-				s.broken[n.tag] = since
-			}
-		}
-		if carried {
-			s.audience = append(s.audience, n.tag)
+		switch failed, heard := before[n.tag]; {
+		case !concerned || own:
+		case carried:
+			now[n.tag] = time.Time{}
+		case heard && failed.IsZero():
+			now[n.tag] = time.Now()
+			time.AfterFunc(repairTime, func() { a.noteSite(site) })
+		case heard && time.Since(failed) < repairTime:
+			now[n.tag] = failed
 		}
 	}
-	if slices.Sort(s.audience); !slices.Equal(s.audience, before) {
-		s.pending.add(a.stored.Routes(s.prefix))
+	if a.audiences[site] = now; len(now) == 0 {
+		delete(a.audiences, site)
+	}
+	if !slices.Equal(now.tags(), before.tags()) {
+		a.noteRoutes(site, a.stored.Routes(site)...)
 	}
 }
 
-// batch shares attributes among the routes of one origin.
-type batch struct {
-	seen                 int
-	announced, withdrawn []*apiutil.Path
-	attributes           map[state.Origin][]wire.PathAttributeInterface
-}
-
-// tell has GoBGP's table follow one route of the state.
-func (a *announcer) tell(prefix netip.Prefix, b *batch) {
-	_, origin := a.stored.Route(prefix)
-	before, now := a.told[prefix], a.sites[origin.Site]
-	if before != nil {
-		before.routes--
-		delete(a.told, prefix)
-	}
-	if now == nil || len(now.audience) == 0 {
-		if before != nil {
-			b.withdrawn = append(b.withdrawn, pathOf(prefix, nil))
-		}
-		return
-	}
-	if b.attributes[origin] == nil {
-		b.attributes[origin] = attributesOf(prefix.Addr().Is4(), origin.ASPath, now.audience)
-	}
-	a.told[prefix] = now
-	now.routes++
-	b.announced = append(b.announced, pathOf(prefix, b.attributes[origin]))
-}
+func (a audience) tags() []tag { return slices.Sorted(maps.Keys(a)) }
 
 // counts says how many routes each router is told.
 func (a *announcer) counts() map[netip.Addr]int {
 	byTag, counts := map[tag]int{}, map[netip.Addr]int{}
-	for _, s := range a.sites {
-		for _, t := range s.audience {
-			byTag[t] += s.routes
+	for site, routers := range a.audiences {
+		routes := a.stored.CountRoutes(site)
+		for t := range routers {
+			byTag[t] += routes
 		}
 	}
 	for address, n := range a.server.neighbors {

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/routes"
 )
@@ -34,7 +35,9 @@ type heard struct {
 	problem   string
 	sessions  map[netip.Addr]*session
 	ends      uint64
-	followers map[*follower]struct{}
+	followers set.Set[*follower]
+	// announced counts the routes that each is told.
+	announced map[netip.Addr]int
 }
 
 type session struct {
@@ -48,11 +51,16 @@ type session struct {
 
 type follower struct {
 	wake   chan struct{}
-	unsent map[netip.Addr]prefixSet
+	unsent set.Set[routeKey]
+}
+
+type routeKey struct {
+	neighbor netip.Addr
+	prefix   netip.Prefix
 }
 
 func newHeard() *heard {
-	return &heard{updates: make(chan struct{}, 1), sessions: map[netip.Addr]*session{}, followers: map[*follower]struct{}{}}
+	return &heard{updates: make(chan struct{}, 1), sessions: map[netip.Addr]*session{}}
 }
 
 func (h *heard) change(edit func()) {
@@ -142,7 +150,7 @@ func (h *heard) update(changes []routes.Change) {
 				s.of4 += len(s.routes) - before
 			}
 			for f := range h.followers {
-				f.owe(c.Neighbor, c.Prefix)
+				f.unsent.Add(routeKey{c.Neighbor, c.Prefix})
 			}
 		}
 	})
@@ -162,26 +170,17 @@ func (h *heard) prefixes(address netip.Addr) int {
 func (h *heard) setAnnounced(counts map[netip.Addr]int) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for address, s := range h.sessions {
-		s.Announced = counts[address]
-	}
-}
-
-func (f *follower) owe(address netip.Addr, prefix netip.Prefix) {
-	if f.unsent[address] == nil {
-		f.unsent[address] = prefixSet{}
-	}
-	f.unsent[address][prefix] = struct{}{}
+	h.announced = counts
 }
 
 // follow sends reports until that fails or ctx ends. A slow follower gets only each route's latest state.
 func (h *heard) follow(ctx context.Context, send func(routes.Report) error) error {
-	f := &follower{wake: make(chan struct{}, 1), unsent: map[netip.Addr]prefixSet{}}
+	f := &follower{wake: make(chan struct{}, 1)}
 	h.change(func() {
-		h.followers[f] = struct{}{}
+		h.followers.Add(f)
 		for address, s := range h.sessions {
 			for prefix := range s.routes {
-				f.owe(address, prefix)
+				f.unsent.Add(routeKey{address, prefix})
 			}
 		}
 	})
@@ -205,21 +204,17 @@ func (h *heard) report(f *follower) routes.Report {
 	report := routes.Report{Problem: h.problem, Sessions: map[netip.Addr]routes.Session{}}
 	for address, s := range h.sessions {
 		s.Learning = s.Learning && time.Since(s.Since) < connectTime && (s.updated.IsZero() || time.Since(s.updated) < quietTime)
+		s.Announced = h.announced[address]
 		report.Sessions[address] = s.Session
 	}
-	for address, prefixes := range f.unsent {
-		for prefix := range prefixes {
-			if report.More = len(report.Changes) == state.RoutesPerCommand; report.More {
-				signal(f.wake)
-				return report
-			}
-			delete(prefixes, prefix)
-			if s := h.sessions[address]; s != nil {
-				route, stands := s.routes[prefix]
-				report.Changes = append(report.Changes, routes.Change{Neighbor: address, Prefix: prefix, Withdrawn: !stands, Route: route})
-			}
+	for _, key := range f.unsent.Take(state.RoutesPerCommand) {
+		if s := h.sessions[key.neighbor]; s != nil {
+			route, stands := s.routes[key.prefix]
+			report.Changes = append(report.Changes, routes.Change{Neighbor: key.neighbor, Prefix: key.prefix, Withdrawn: !stands, Route: route})
 		}
-		delete(f.unsent, address)
+	}
+	if report.More = len(f.unsent) > 0; report.More {
+		signal(f.wake)
 	}
 	return report
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // A tag is the community that stands for one router.
-type tag uint32
+type tag = uint32
 
 const importPolicy, exportPolicy = "own", "routers"
 

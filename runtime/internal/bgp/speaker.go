@@ -93,7 +93,7 @@ func (s *Speaker) speak(ctx context.Context, machine *state.Machine, as uint32) 
 	defer server.stop()
 	s.heard.reset("")
 	a := newAnnouncer(machine, server)
-	defer state.MeshesOf(machine).Watch(a.changes)()
+	defer a.stored.Watch(a)()
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	var followed state.Conditions
@@ -107,7 +107,7 @@ func (s *Speaker) speak(ctx context.Context, machine *state.Machine, as uint32) 
 			if err := server.setNeighbors(conditions); err != nil {
 				return err
 			}
-			a.changes.ConditionsChanged()
+			a.ConditionsChanged()
 		}
 		if err := a.step(); err != nil {
 			return err
@@ -116,7 +116,7 @@ func (s *Speaker) speak(ctx context.Context, machine *state.Machine, as uint32) 
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-a.changes.wake:
+		case <-a.wake:
 		case <-ticker.C:
 			err = server.openSessions()
 		case <-s.heard.updates:

@@ -107,14 +107,10 @@ func routeOf(attributes []wire.PathAttributeInterface, own uint32) routes.Route 
 }
 
 // attributesOf is for routes of one IP version. The export policy sets the next hop.
-func attributesOf(is4 bool, path state.ASPath, audience []tag) []wire.PathAttributeInterface {
+func attributesOf(is4 bool, path state.ASPath, routers []tag) []wire.PathAttributeInterface {
 	var segments []wire.AsPathParamInterface
 	if numbers := path.Numbers(); len(numbers) > 0 {
 		segments = append(segments, wire.NewAs4PathParam(wire.BGP_ASPATH_ATTR_TYPE_SEQ, numbers))
-	}
-	communities := make([]uint32, len(audience))
-	for i, t := range audience {
-		communities[i] = uint32(t)
 	}
 	unset := netip.IPv6Loopback()
 	if is4 {
@@ -122,7 +118,7 @@ func attributesOf(is4 bool, path state.ASPath, audience []tag) []wire.PathAttrib
 	}
 	nextHop, _ := wire.NewPathAttributeNextHop(unset) // it fails only for an invalid address
 	return []wire.PathAttributeInterface{
-		wire.NewPathAttributeOrigin(wire.BGP_ORIGIN_ATTR_TYPE_IGP), wire.NewPathAttributeAsPath(segments), wire.NewPathAttributeCommunities(communities), nextHop,
+		wire.NewPathAttributeOrigin(wire.BGP_ORIGIN_ATTR_TYPE_IGP), wire.NewPathAttributeAsPath(segments), wire.NewPathAttributeCommunities(routers), nextHop,
 	}
 }
 

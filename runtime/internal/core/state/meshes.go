@@ -74,8 +74,12 @@ type SetRoutes struct {
 	byOrigin map[Origin]int
 }
 
-// Announce adds a route to the command.
-func (c *SetRoutes) Announce(prefix netip.Prefix, origin Origin) {
+// Put has the command announce a route, or with a zero origin withdraw it.
+func (c *SetRoutes) Put(prefix netip.Prefix, origin Origin) {
+	if origin == (Origin{}) {
+		c.Withdrawn = append(c.Withdrawn, prefix)
+		return
+	}
 	i, known := c.byOrigin[origin]
 	if !known {
 		if i = len(c.Announced); i == 0 {
@@ -196,7 +200,7 @@ func (t *meshTables) store() *storedMeshes {
 	}
 	for _, s := range t.sites {
 		for prefix, path := range s.paths {
-			routes.Announce(prefix, Origin{s.Prefix, path})
+			routes.Put(prefix, Origin{s.Prefix, path})
 		}
 	}
 	stored.Routes = routes.Announced

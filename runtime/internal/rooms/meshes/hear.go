@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -28,7 +29,7 @@ const (
 type inbox struct {
 	round, next uint64
 	// unconfirmed has the stored routes that the round has yet to name.
-	unconfirmed      prefixSet
+	unconfirmed      set.Set[netip.Prefix]
 	rounds, newSites *rate.Limiter
 	// short says that the round has had more than the limits allow.
 	short atomic.Bool
@@ -65,10 +66,10 @@ func (k *Keeper) ShareSites(ctx context.Context, news *peerpb.SiteNews) (*peerpb
 	case news.GetNumber() == 0 && !in.rounds.Allow():
 		return nil, peer.ErrBusy
 	case news.GetNumber() == 0:
-		in.round, in.next, in.unconfirmed = news.GetRound(), 1, prefixSet{}
-		in.unconfirmed.add(k.stored.Routes(k.stored.Sites(from)...)...)
+		in.round, in.next, in.unconfirmed = news.GetRound(), 1, nil
+		in.unconfirmed.Add(k.stored.Routes(k.stored.Sites(from)...)...)
 		if in.short.Store(false); news.GetAskBack() {
-			k.restart(from)
+			k.restart(from, false)
 		}
 		return &peerpb.SiteReceipt{Listed: true}, nil
 	case news.GetRound() != in.round || news.GetNumber() != in.next:
@@ -86,14 +87,15 @@ func (k *Keeper) ShareSites(ctx context.Context, news *peerpb.SiteNews) (*peerpb
 	if err == nil {
 		err = k.setRoutes(k.takeRoutes(from, in, routes, maxRoutes))
 	}
-	if err == nil && news.GetComplete() {
-		err = k.sweep(from, in)
+	if err == nil && news.GetComplete() { // what a whole round has not named is withdrawn
+		err = k.setRoutes(k.takeRoutes(from, in, withdrawals(inOrder(in.unconfirmed)), maxRoutes))
+		in.unconfirmed = nil
 	}
 	return &peerpb.SiteReceipt{Listed: true, Short: in.short.Load()}, err
 }
 
 // parse refuses what no honest member sends.
-func (k *Keeper) parse(caller string, news *peerpb.SiteNews) (sites []netip.Prefix, routes *state.SetRoutes, err error) {
+func (k *Keeper) parse(caller string, news *peerpb.SiteNews) (sites []netip.Prefix, routes origins, err error) {
 	left := topo.MaxSites + 2*state.RoutesPerCommand
 	parseAll := func(texts ...string) []netip.Prefix {
 		if left -= len(texts); left < 0 {
@@ -109,7 +111,7 @@ func (k *Keeper) parse(caller string, news *peerpb.SiteNews) (sites []netip.Pref
 		}
 		return prefixes
 	}
-	sites, routes = parseAll(news.GetSites().GetPrefixes()...), &state.SetRoutes{Withdrawn: parseAll(news.GetWithdrawn()...)}
+	sites, routes = parseAll(news.GetSites().GetPrefixes()...), withdrawals(parseAll(news.GetWithdrawn()...))
 	for _, a := range news.GetAnnounced() {
 		if len(a.GetAsPath()) > state.MaxASPath || slices.Contains(a.GetAsPath(), 0) {
 			return nil, nil, peer.ErrInvalid.Saying("an AS path is malformed")
@@ -121,7 +123,7 @@ func (k *Keeper) parse(caller string, news *peerpb.SiteNews) (sites []netip.Pref
 			} else if prefix.Bits() < origin.Site.Bits() || !origin.Site.Contains(prefix.Addr()) {
 				return nil, nil, peer.ErrDenied.Saying("a route lies outside its site")
 			}
-			routes.Announce(prefix, origin)
+			routes[prefix] = origin
 		}
 	}
 	return sites, routes, err
@@ -132,70 +134,48 @@ func (k *Keeper) takeSites(from state.Member, in *inbox, offered []netip.Prefix,
 	if in.newSites == nil || in.newSites.Burst() != 2*limit {
 		in.newSites = rate.NewLimiter(rate.Limit(float64(limit)/siteRefill.Seconds()), 2*limit)
 	}
-	taken := prefixSet{}
+	var taken set.Set[netip.Prefix]
 	for _, stored := range []bool{true, false} {
 		for _, site := range offered {
 			holder := k.stored.MemberOf(site)
-			if _, again := taken[site]; again || (holder == from) != stored {
+			if taken.Has(site) || (holder == from) != stored {
 				continue
 			}
 			if len(taken) == limit || !stored && !in.newSites.Allow() {
 				in.short.Store(true)
 				continue
 			}
-			if taken.add(site); !stored && holder.Mesh != "" {
-				k.askAgain(holder) // the site has changed its mesh, and this may be the older word
+			if taken.Add(site); !stored && holder.Mesh != "" {
+				k.restart(holder, true) // the site has changed its mesh, and this may be the older word
 			}
 		}
 	}
-	return taken.sorted()
+	return inOrder(taken)
 }
 
-// takeRoutes returns what is new in a call, and within the limit.
-func (k *Keeper) takeRoutes(from state.Member, in *inbox, offered *state.SetRoutes, limit int) *state.SetRoutes {
-	taken, seen := new(state.SetRoutes), prefixSet{}
-	first := func(prefix netip.Prefix) bool {
-		before := len(seen)
-		seen.add(prefix)
-		return len(seen) > before
-	}
+// takeRoutes returns what a member may change, within its limit. Its withdrawals make room first.
+func (k *Keeper) takeRoutes(from state.Member, in *inbox, offered origins, limit int) origins {
+	taken := origins{}
 	_, count := k.stored.Count(from)
-	for _, prefix := range offered.Withdrawn {
-		if member, _ := k.stored.Route(prefix); first(prefix) && member == from {
+	for prefix, origin := range offered {
+		if member, _ := k.stored.Route(prefix); member == from && !origin.Site.IsValid() {
 			delete(in.unconfirmed, prefix)
-			taken.Withdrawn, count = append(taken.Withdrawn, prefix), count-1
+			taken[prefix], count = origin, count-1
 		}
 	}
-	for _, a := range offered.Announced {
-		for _, prefix := range a.Prefixes {
-			if !first(prefix) || k.stored.MemberOf(a.Site) != from {
-				continue
-			}
-			member, origin := k.stored.Route(prefix)
-			_, unconfirmed := in.unconfirmed[prefix]
-			if member != from && count >= limit || unconfirmed && count-len(in.unconfirmed) >= limit {
-				in.short.Store(true)
-				continue
-			}
-			if delete(in.unconfirmed, prefix); member != from {
+	for _, prefix := range inOrder(offered) {
+		switch member, _ := k.stored.Route(prefix); {
+		case k.stored.MemberOf(offered[prefix].Site) != from:
+		case member != from && count >= limit, in.unconfirmed.Has(prefix) && count-len(in.unconfirmed) >= limit:
+			in.short.Store(true)
+		default:
+			delete(in.unconfirmed, prefix)
+			if taken[prefix] = offered[prefix]; member != from {
 				count++
-			}
-			if origin != a.Origin {
-				taken.Announce(prefix, a.Origin)
 			}
 		}
 	}
 	return taken
-}
-
-// sweep withdraws the routes that a whole round has not named.
-func (k *Keeper) sweep(from state.Member, in *inbox) error {
-	gone := slices.DeleteFunc(in.unconfirmed.sorted(), func(prefix netip.Prefix) bool {
-		member, _ := k.stored.Route(prefix)
-		return member != from
-	})
-	in.unconfirmed = nil
-	return k.withdraw(gone)
 }
 
 // forget drops the sites of a member that says that it does not list us.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
@@ -46,16 +47,19 @@ type Config struct {
 	Network Network
 }
 
-type prefixSet map[netip.Prefix]struct{}
+// origins says where some routes are to come from. A zero origin withdraws its route.
+type origins map[netip.Prefix]state.Origin
 
-func (s prefixSet) add(prefixes ...netip.Prefix) {
-	for _, prefix := range prefixes {
-		s[prefix] = struct{}{}
+func withdrawals(routes []netip.Prefix) origins {
+	all := origins{}
+	for _, route := range routes {
+		all[route] = state.Origin{}
 	}
+	return all
 }
 
-func (s prefixSet) sorted() []netip.Prefix {
-	return slices.SortedFunc(maps.Keys(s), netip.Prefix.Compare)
+func inOrder[V any](byPrefix map[netip.Prefix]V) []netip.Prefix {
+	return slices.SortedFunc(maps.Keys(byPrefix), netip.Prefix.Compare)
 }
 
 // Keeper is the meshes of one domain.
@@ -84,7 +88,7 @@ func New(cfg Config) *Keeper {
 	k.align = workqueue.Single(k.Work, "follow the meshes' settings", k.followNetwork)
 	k.rehome = workqueue.Single(k.Work, "choose the entries of dual-homed sites", k.chooseHomes)
 	k.tells = workqueue.New(k.Work, "tell a domain of our sites", 0, k.tell)
-	k.restarts = workqueue.New(k.Work, "tell a domain all again", 0, func(_ context.Context, to state.Member) error { k.restart(to); return nil })
+	k.restarts = workqueue.New(k.Work, "tell a domain all again", 0, func(_ context.Context, to state.Member) error { k.restart(to, false); return nil })
 	context.AfterFunc(k.Context, k.stored.Watch(watcher{k}))
 	k.align()
 	return k
@@ -117,18 +121,17 @@ func (k *Keeper) followNetwork(ctx context.Context) error {
 	if network == k.aligned {
 		return nil
 	}
-	sites, routed := map[string]prefixSet{}, map[netip.Prefix]bool{}
+	sites := map[string]set.Set[netip.Prefix]{}
 	for _, mesh := range network.Meshes {
-		sites[mesh.Name] = prefixSet{}
+		sites[mesh.Name] = set.Set[netip.Prefix]{}
 	}
 	for _, h := range network.Hosts {
 		if h.Mesh != "" {
-			sites[h.Mesh].add(h.Prefix)
-			routed[h.Prefix] = routed[h.Prefix] || h.BGP.Address.IsValid()
+			sites[h.Mesh][h.Prefix] = struct{}{}
 		}
 	}
 	for mesh, prefixes := range sites {
-		if err := k.setSites(k.own(mesh), prefixes.sorted()); err != nil {
+		if err := k.setSites(k.own(mesh), inOrder(prefixes)); err != nil {
 			return err
 		}
 	}
@@ -139,8 +142,7 @@ func (k *Keeper) followNetwork(ctx context.Context) error {
 			}
 		}
 	}
-	maps.DeleteFunc(routed, func(_ netip.Prefix, byBGP bool) bool { return byBGP })
-	if err := k.routeStatically(slices.Collect(maps.Keys(routed))); err != nil {
+	if err := k.setRoutes(k.staticRoutes(network.Hosts)); err != nil {
 		return err
 	}
 	k.followListings(network.Meshes)
@@ -148,36 +150,20 @@ func (k *Keeper) followNetwork(ctx context.Context) error {
 	return nil
 }
 
-// routeStatically gives each site its own prefix as its only route.
-func (k *Keeper) routeStatically(sites []netip.Prefix) error {
-	learned := slices.DeleteFunc(k.stored.Routes(sites...), func(route netip.Prefix) bool {
-		_, origin := k.stored.Route(route)
-		return origin.Site == route
-	})
-	if err := k.withdraw(learned); err != nil {
-		return err
-	}
-	for chunk := range slices.Chunk(sites, state.RoutesPerCommand) {
-		routes := new(state.SetRoutes)
-		for _, site := range chunk {
-			if _, origin := k.stored.Route(site); origin != (state.Origin{Site: site}) {
-				routes.Announce(site, state.Origin{Site: site})
-			}
-		}
-		if err := k.setRoutes(routes); err != nil {
-			return err
+// staticRoutes gives each site that has no router its own prefix as its only route.
+func (k *Keeper) staticRoutes(hosts []topo.Host) origins {
+	routed := map[netip.Prefix]bool{}
+	for _, h := range hosts {
+		if h.Mesh != "" {
+			routed[h.Prefix] = routed[h.Prefix] || h.BGP.Address.IsValid()
 		}
 	}
-	return nil
-}
-
-func (k *Keeper) withdraw(routes []netip.Prefix) error {
-	for chunk := range slices.Chunk(routes, state.RoutesPerCommand) {
-		if err := k.setRoutes(&state.SetRoutes{Withdrawn: chunk}); err != nil {
-			return err
-		}
+	maps.DeleteFunc(routed, func(_ netip.Prefix, byBGP bool) bool { return byBGP })
+	wanted := withdrawals(k.stored.Routes(inOrder(routed)...))
+	for site := range routed {
+		wanted[site] = state.Origin{Site: site}
 	}
-	return nil
+	return wanted
 }
 
 // prune drops a member that is no longer listed, and sites that a new federation gives to another.
@@ -199,11 +185,22 @@ func (k *Keeper) setSites(member state.Member, sites []netip.Prefix) error {
 	return k.Log.Apply(state.Command{SetSites: &state.SetSites{Member: member, Sites: sites}})
 }
 
-func (k *Keeper) setRoutes(change *state.SetRoutes) error {
-	if change.Empty() {
-		return nil
+// setRoutes writes those that differ from the stored ones.
+func (k *Keeper) setRoutes(wanted origins) error {
+	differing := slices.DeleteFunc(inOrder(wanted), func(prefix netip.Prefix) bool {
+		_, stored := k.stored.Route(prefix)
+		return stored == wanted[prefix]
+	})
+	for chunk := range slices.Chunk(differing, state.RoutesPerCommand) {
+		change := new(state.SetRoutes)
+		for _, prefix := range chunk {
+			change.Put(prefix, wanted[prefix])
+		}
+		if err := k.Log.Apply(state.Command{SetRoutes: change}); err != nil {
+			return err
+		}
 	}
-	return k.Log.Apply(state.Command{SetRoutes: change})
+	return nil
 }
 
 // watcher passes stored changes on to the jobs that they concern.
@@ -218,5 +215,5 @@ func (w watcher) SiteChanged(s state.Site) {
 }
 
 func (w watcher) RouteChanged(s state.Site, prefix netip.Prefix) {
-	w.note(s, func(o *outbox) { o.routes.add(prefix) })
+	w.note(s, func(o *outbox) { o.routes.Add(prefix) })
 }

@@ -351,7 +351,7 @@ func TestRoutesReachMembersAndSurviveASnapshot(t *testing.T) {
 		}
 		routes, origin := new(state.SetRoutes), state.Origin{Site: site, ASPath: state.ASPathOf([]uint32{4200000000, 64511})}
 		for i := range 10 {
-			routes.Announce(netip.MustParsePrefix(strings.Replace(site.String(), "0/24", fmt.Sprint(i, "/32"), 1)), origin)
+			routes.Put(netip.MustParsePrefix(strings.Replace(site.String(), "0/24", fmt.Sprint(i, "/32"), 1)), origin)
 		}
 		f.Must(f.Domains["b"].Apply(state.Command{SetRoutes: routes}))
 		expectRoutes(11)

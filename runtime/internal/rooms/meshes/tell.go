@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -28,7 +29,7 @@ type outbox struct {
 	// shared says that the member lists us.
 	shared       bool
 	sitesChanged bool
-	routes       prefixSet
+	routes       set.Set[netip.Prefix]
 	problem      string
 
 	// Only the job uses these. short says that the member has not taken all.
@@ -55,7 +56,7 @@ func (k *Keeper) followListings(meshes []topo.Mesh) {
 	defer k.mu.Unlock()
 	for member := range listed {
 		if k.outboxes[member] == nil {
-			k.outboxes[member] = &outbox{routes: prefixSet{}, problem: "it has not answered yet"}
+			k.outboxes[member] = &outbox{problem: "it has not answered yet"}
 		}
 	}
 	for member, o := range k.outboxes {
@@ -78,13 +79,8 @@ func (k *Keeper) Met(domain string) {
 	}
 }
 
-func (k *Keeper) askAgain(from state.Member) {
-	k.edit(from, func(o *outbox) { o.askBack = true })
-	k.restart(from)
-}
-
-func (k *Keeper) restart(to state.Member) {
-	k.edit(to, func(o *outbox) { o.restart = true })
+func (k *Keeper) restart(to state.Member, askBack bool) {
+	k.edit(to, func(o *outbox) { o.restart, o.askBack = true, o.askBack || askBack })
 	k.tells.Add(to)
 }
 
@@ -152,7 +148,7 @@ func (k *Keeper) begin(ctx context.Context, to state.Member, o *outbox, askBack 
 	}
 	_, listed := k.listing(to)
 	k.edit(to, func(o *outbox) {
-		o.shared, o.sitesChanged, o.routes, o.problem = listed && receipt.GetListed(), true, prefixSet{}, ""
+		o.shared, o.sitesChanged, o.routes, o.problem = listed && receipt.GetListed(), true, nil, ""
 		if !receipt.GetListed() {
 			// Its word that it lists us after all may have overtaken this answer.
 			o.askBack, o.problem = true, "it does not list this domain in a mesh of exactly this name, letter case too"
@@ -162,23 +158,23 @@ func (k *Keeper) begin(ctx context.Context, to state.Member, o *outbox, askBack 
 		return k.forget(ctx, to)
 	}
 	routes := k.stored.Routes(k.stored.Sites(k.own(to.Mesh))...)
-	k.edit(to, func(o *outbox) { o.routes.add(routes...) })
+	k.edit(to, func(o *outbox) { o.routes.Add(routes...) })
 	return nil
 }
 
 // flush sends what has changed. With whole, that is all that there is.
 func (k *Keeper) flush(ctx context.Context, to state.Member, o *outbox, whole bool) error {
 	var shared, sitesChanged bool
-	var changed prefixSet
+	var changed set.Set[netip.Prefix]
 	k.edit(to, func(o *outbox) {
 		shared, sitesChanged, changed = o.shared, o.sitesChanged, o.routes
-		o.sitesChanged, o.routes = false, prefixSet{}
+		o.sitesChanged, o.routes = false, nil
 	})
 	if shared && sitesChanged && o.short { // there may be room now
-		k.restart(to)
+		k.restart(to, false)
 		return nil
 	}
-	for routes := changed.sorted(); shared && (sitesChanged || len(routes) > 0); sitesChanged = false {
+	for routes := inOrder(changed); shared && (sitesChanged || len(routes) > 0); sitesChanged = false {
 		count := min(len(routes), state.RoutesPerCommand)
 		news := k.newsOf(k.own(to.Mesh), routes[:count])
 		if sitesChanged {
@@ -210,9 +206,9 @@ func (k *Keeper) newsOf(own state.Member, prefixes []netip.Prefix) *peerpb.SiteN
 	change := new(state.SetRoutes)
 	for _, prefix := range prefixes {
 		if member, origin := k.stored.Route(prefix); member == own {
-			change.Announce(prefix, origin)
+			change.Put(prefix, origin)
 		} else {
-			change.Withdrawn = append(change.Withdrawn, prefix)
+			change.Put(prefix, state.Origin{})
 		}
 	}
 	news := &peerpb.SiteNews{Withdrawn: texts(change.Withdrawn)}

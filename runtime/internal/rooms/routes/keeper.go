@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -51,7 +52,7 @@ type Keeper struct {
 	neighbors map[netip.Addr]*neighbor
 	sites     map[netip.Prefix]site
 	// unstored has the routes that may differ from those in the state.
-	unstored map[netip.Prefix]struct{}
+	unstored set.Set[netip.Prefix]
 }
 
 // site says where a site's stored routes come from.
@@ -65,7 +66,7 @@ type site struct {
 func New(setting *leadership.Setting, speakers Speakers, network Network) *Keeper {
 	k := &Keeper{
 		Setting: setting, speakers: speakers, network: network, stored: state.MeshesOf(setting.State),
-		replicas: map[string]*replica{}, unstored: map[netip.Prefix]struct{}{},
+		replicas: map[string]*replica{},
 	}
 	k.steps = workqueue.New(k.Work, "store the routers' routes", 0, k.store)
 	k.nudges = workqueue.New(k.Work, "have the followers apply a change", 0, k.nudge)
@@ -116,13 +117,16 @@ func (k *Keeper) followNetwork(domain *topo.Domain, graph *topo.Graph) {
 	before := k.neighbors
 	k.domain, k.graph, k.neighbors = domain, graph, map[netip.Addr]*neighbor{}
 	for _, h := range domain.Hosts {
-		if address := h.BGP.Address; address.IsValid() {
-			if k.neighbors[address] == nil {
-				k.neighbors[address] = newNeighbor(before[address])
-			}
-			k.neighbors[address].entries = append(k.neighbors[address].entries, h)
+		address := h.BGP.Address
+		if !address.IsValid() {
+			continue
+		} else if k.neighbors[address] == nil {
+			k.neighbors[address] = cmp.Or(before[address], newNeighbor())
+			k.neighbors[address].entries = nil
 		}
+		k.neighbors[address].entries = append(k.neighbors[address].entries, h)
 	}
+	k.sitesChanged.Store(true)
 	for _, r := range k.replicas {
 		for address, s := range r.sessions {
 			for prefix := range s.routes {
@@ -151,7 +155,7 @@ func (k *Keeper) judge(address netip.Addr, prefix netip.Prefix) {
 		route.Fault = cmp.Or(k.misplaced(n, prefix), route.Fault)
 		n.put(prefix, route)
 	}
-	k.unstored[prefix] = struct{}{}
+	k.unstored.Add(prefix)
 }
 
 // misplaced finds a route whose packets would not reach its router.
@@ -212,40 +216,24 @@ func (k *Keeper) followSites(conditions state.Conditions) {
 			}
 			if k.sites[h.Prefix] = (site{n, n.learning || time.Since(n.failedAt) < handOver}); all || k.sites[h.Prefix] != before[h.Prefix] {
 				stale[n] = true
-				k.reconsider(k.stored.Routes(h.Prefix))
+				k.unstored.Add(k.stored.Routes(h.Prefix)...)
 			}
 		}
 	}
 	for n := range stale {
-		k.reconsider(slices.Collect(maps.Keys(n.routes)))
+		k.unstored.Add(slices.Collect(maps.Keys(n.routes))...)
 	}
 }
 
-func (k *Keeper) reconsider(prefixes []netip.Prefix) {
-	for _, prefix := range prefixes {
-		k.unstored[prefix] = struct{}{}
-	}
-}
-
+// nextChange keeps a stored route that is not heard, unless its site's router has had the time to announce it.
 func (k *Keeper) nextChange() *state.SetRoutes {
-	change, size := new(state.SetRoutes), 0
-	for prefix := range k.unstored {
-		if size == state.RoutesPerCommand {
-			return change
-		}
-		delete(k.unstored, prefix)
-		_, is := k.stored.Route(prefix)
-		switch wanted, had := k.originOf(prefix), k.sites[is.Site]; {
-		case wanted == is:
-		case wanted.Site.IsValid():
-			change.Announce(prefix, wanted)
-			size++
-		case had.router != nil && !had.held:
-			change.Withdrawn = append(change.Withdrawn, prefix)
-			size++
+	change := new(state.SetRoutes)
+	for _, prefix := range k.unstored.Take(state.RoutesPerCommand) {
+		_, stored := k.stored.Route(prefix)
+		if wanted, had := k.originOf(prefix), k.sites[stored.Site]; wanted != stored && (wanted.Site.IsValid() || had.router != nil && !had.held) {
+			change.Put(prefix, wanted)
 		}
 	}
-	k.unstored = map[netip.Prefix]struct{}{} // a map never shrinks
 	return change
 }
 

@@ -17,24 +17,16 @@ type neighbor struct {
 	refused map[netip.Prefix]api.RouteFault
 	// failedAt is when it last stopped serving with a twin at hand.
 	failedAt time.Time
-	recorded
-}
 
-// recorded is what the events have said of a neighbour.
-type recorded struct {
+	// These are what the events have said of it.
 	begun, wasUp bool
 	// newlyRefused is a route that has been refused since refusedAt, if any.
 	newlyRefused netip.Prefix
 	refusedAt    time.Time
 }
 
-// newNeighbor takes the same router under the network before, or nil.
-func newNeighbor(before *neighbor) *neighbor {
-	n := &neighbor{routes: map[netip.Prefix]state.ASPath{}, refused: map[netip.Prefix]api.RouteFault{}}
-	if before != nil {
-		n.standing, n.recorded, n.refused = before.standing, before.recorded, before.refused
-	}
-	return n
+func newNeighbor() *neighbor {
+	return &neighbor{routes: map[netip.Prefix]state.ASPath{}, refused: map[netip.Prefix]api.RouteFault{}}
 }
 
 func (n *neighbor) address() netip.Addr { return n.entries[0].BGP.Address }
