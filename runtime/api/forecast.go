@@ -48,7 +48,7 @@ type Impact struct {
 	// Switches is the way that is touched, and Detour the one that a repair would give it. Of several, it is the worst hit.
 	Switches []string `json:"switches"`
 	Detour   []string `json:"detour,omitempty"`
-	// Cost is that of the flow's cheapest path afterwards, if the other domains were asked and found one.
+	// Cost is that of the flow's new path, if the other domains were asked and found one that meets all its needs.
 	Cost *topo.Cost `json:"cost,omitempty"`
 	// Message says the rest for people. Its wording may change.
 	Message string `json:"message"`

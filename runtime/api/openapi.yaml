@@ -855,7 +855,7 @@ components:
               interlink: {type: string}
               switches: {type: array, items: {type: string}, description: The way that is touched.}
               detour: {type: array, items: {type: string}}
-              cost: {type: integer, description: "Of the flow's cheapest path afterwards, if the other domains were asked."}
+              cost: {type: integer, description: "Of the flow's new path, if the other domains were asked and found one that meets all its needs."}
               message: {type: string, description: For people. Its wording may change.}
         summary: {type: string}
         unknown: {type: array, items: {type: string}, description: What the forecast cannot know.}

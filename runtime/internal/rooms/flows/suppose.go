@@ -4,13 +4,13 @@ package flows
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 type supposed struct {
@@ -22,37 +22,46 @@ func (s supposed) Now() *topology.Snapshot { return s.network }
 
 // Supposition is a flow's request for a path on another network.
 type Supposition struct {
-	config  *Config
+	placer  placer
 	request *pce.Request
 }
 
 // Suppose asks nobody. It fails with peer.ErrNoRoute if that network alone leaves the flow no new path.
-func Suppose(m *Manager, network *topology.Snapshot, f *state.Flow) (Supposition, error) {
+func Suppose(m *Manager, on *pce.Supposition, f *state.Flow) (Supposition, error) {
 	config := *m.Config
-	config.Network = supposed{m.Network, network}
-	r, err := placer{Config: &config}.newRequest(f, 0)
+	config.Network = supposed{m.Network, on.Network}
+	s := Supposition{placer: placer{Config: &config}}
+	r, err := s.placer.newRequest(f, f.Bandwidth)
 	if err != nil {
-		return Supposition{}, err
+		return s, err
 	}
-	r.Supposed, r.Payer = network, "" // the domain that asked for a return flow has not asked this
-	r.MaxDelay = 0                    // a search for a bound would hold real paths
-	s := Supposition{&config, r}
-	if topology.Confines(network.During(f.Interval), f.Class, f.Src, f.Dst) {
+	s.request, r.Supposed, r.HoldOnly = r, on, true
+	r.Owner = "\n" + rand.Text() // no flow can have this name
+	r.Payer = ""                 // the domain that asked for a return flow has not asked this
+	if topology.Confines(on.Network.During(f.Interval), f.Class, f.Src, f.Dst) {
 		return s, s.whyUnreachable()
 	}
 	return s, nil
 }
 
-// Quote has the federation compute the cost of the cheapest path, whatever its bandwidth and delay.
-func (s Supposition) Quote(ctx context.Context) (topo.Cost, error) {
-	cost, err := s.config.PCE.Quote(ctx, s.request)
-	if errors.Is(err, peer.ErrNoRoute) {
+// Ask has the federation find the flow's first new path: the cheapest within its bound that has
+// any room. Its Rate is as much of the flow's bandwidth as would fit. Nothing is reserved, and nothing stays held.
+func (s Supposition) Ask(ctx context.Context) (path state.Path, err error) {
+	if s.request.Bandwidth == 0 {
+		path.Cost, err = s.placer.PCE.Quote(ctx, s.request)
+	} else {
+		var paths []state.Path
+		if paths, err = s.placer.PCE.Allocate(ctx, s.request); err == nil {
+			path = paths[0]
+		}
+	}
+	if errors.Is(err, peer.ErrNoRoute) && !isTooSlow(err) {
 		err = s.whyUnreachable()
 	}
-	return cost, err
+	return path, errors.Join(err, s.placer.releaseUnused(ctx, s.request.Owner))
 }
 
 func (s Supposition) whyUnreachable() error {
 	r := s.request
-	return unreachable(r.Supposed.During(r.Interval).WhyUnreachable(s.config.Federation, r.Class, r.Src, r.Dst))
+	return unreachable(r.Supposed.Network.During(r.Interval).WhyUnreachable(s.placer.Federation, r.Class, r.Src, r.Dst))
 }

@@ -53,7 +53,7 @@ func (f *Forecaster) Forecast(ctx context.Context, q api.ForecastQuery) (api.For
 	if err != nil {
 		return api.Forecast{}, err
 	}
-	forecast := api.Forecast{Impacts: make([]api.Impact, len(cases)), Computations: f.seekPaths(ctx, r.after, cases, q.Ask)}
+	forecast := api.Forecast{Impacts: make([]api.Impact, len(cases)), Computations: f.seekPaths(ctx, r, cases, q.Ask)}
 	for i, s := range cases {
 		forecast.Impacts[i] = s.impact()
 	}

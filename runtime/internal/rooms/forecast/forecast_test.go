@@ -183,3 +183,45 @@ func TestAForecastKnowsDelaysAndRisks(t *testing.T) {
 		expect(f, "a", edited("a", func(links []topo.Link) { links[0].Risks, links[1].Risks = "duct", "duct" }), "f new_path: share a risk")
 	})
 }
+
+func TestAskingIsForWhatTheFlowNeeds(t *testing.T) {
+	for _, protocol := range []string{"cr", "strict", "sealed"} {
+		slowY := strings.Replace(roomtest.Diamond, "cost: 9, bandwidth: 10", "cost: 9, bandwidth: 5, delay: 8ms", 1)
+		roomtest.Run(t, "protocol: "+protocol+slowY, nil, func(f *roomtest.Federation) {
+			for name, bound := range map[string]topo.Delay{"lax": 8 * millisecond, "tight": 7 * millisecond} {
+				spec := f.Spec(name, "a/s", "b/t", 0)
+				spec.MaxDelay = bound
+				f.Add(spec)
+			}
+			f.Add(f.Spec("small", "a/s", "b/t", 4))
+			f.Add(f.Spec("wide", "a/s", "b/t", 6))
+			f.Settle()
+			for _, d := range f.Domains {
+				d.BeforeApply.Store(new(func(c state.Command) {
+					if c.SetRate != nil || c.Commit != nil || c.Hold != nil && c.Hold.Commit {
+						t.Errorf("%s: domain %s reserved or committed for a forecast", protocol, d.Domain)
+					}
+				}))
+			}
+			forecast := expect(f, "a", drainOf("g1", true), "tight stays: the fastest path takes 8ms", "lax new_path: costs 13", "small new_path: costs 13", "wide new_path: only 5 of its 6")
+			if forecast.Impacts[3].Cost != nil || !doubts(forecast, "could be split") || !doubts(forecast, "asked about alone") || forecast.Computations != 7 {
+				t.Errorf("%s: got %+v", protocol, forecast)
+			}
+
+			// The way round exists only in the supposed network, with a delay and a bandwidth of its own.
+			network := f.Domains["a"].Topology.Stored()
+			network.Domain.Links[0] = topo.Link{From: "s2", To: "g1", Bandwidth: 3, Delay: 9 * millisecond}
+			network.Domain.Policies = []topo.Policy{{Avoid: []string{"g2"}}}
+			expect(f, "a", api.ForecastQuery{Network: &network, Ask: true},
+				"lax down: takes 9ms", "tight down: takes 9ms", "small new_path: only 3 of its 4", "wide new_path: only 3 of its 6")
+			f.Settle()
+			f.ExpectNothingLeftOver()
+
+			for _, d := range f.Domains {
+				d.BeforeApply.Store(nil)
+			}
+			f.Add(f.Spec("filler", "a/g2", "b/g2", 5))
+			expect(f, "a", drainOf("g1", true), "small stays: 0 of 4 Mbit/s", "tight stays", "wide stays: 0 of 6 Mbit/s", "lax new_path")
+		})
+	}
+}

@@ -191,7 +191,10 @@ func (w *world) round() []api.Impact {
 	d.BeforeApply.Store(nil)
 
 	compete := slices.ContainsFunc(forecast.Unknown, func(text string) bool { return strings.Contains(text, "side by side") })
-	listed := map[string]bool{}
+	listed, reserving := map[string]bool{}, 0
+	for _, impact := range forecast.Impacts {
+		reserving += int(min(impact.Bandwidth, 1))
+	}
 	for _, impact := range forecast.Impacts {
 		w.Log(impact.Message)
 		var paths []string
@@ -204,7 +207,7 @@ func (w *world) round() []api.Impact {
 		if compete && impact.Bandwidth > 0 {
 			continue
 		}
-		if problem := w.refute(impact, o, paths, owners[paths[0]], faulty); problem != "" {
+		if problem := w.refute(impact, o, paths, owners[paths[0]], faulty, reserving == 1); problem != "" {
 			w.Errorf("%s; but %s", impact.Message, problem)
 		}
 	}
@@ -219,8 +222,9 @@ func (w *world) round() []api.Impact {
 	return forecast.Impacts
 }
 
-// refute says how an impact has not come true, if it has not. faulty has the paths that were so before the change.
-func (w *world) refute(impact api.Impact, o *outcome, paths []string, before *state.Flow, faulty map[string]bool) string {
+// refute says how an impact has not come true, if it has not. faulty has the paths that were so before the change,
+// and alone means that only one reservation has to move.
+func (w *world) refute(impact api.Impact, o *outcome, paths []string, before *state.Flow, faulty map[string]bool, alone bool) string {
 	some := func(is func(string) bool) bool { return slices.ContainsFunc(paths, is) }
 	after := w.Domains[w.Domains["a"].Owner(before.Src)].State.Flow(before.Name)
 	stayed := slices.ContainsFunc(after.Paths, func(p state.Path) bool { return slices.Contains(paths, p.ID) })
@@ -241,7 +245,8 @@ func (w *world) refute(impact api.Impact, o *outcome, paths []string, before *st
 	case impact.Fate == api.FateBackup && !o.switched[before.ID] && (stayed || len(after.Backups) == 0),
 		impact.Fate == api.FateStays && !stayed,
 		impact.Fate == api.FateDown && len(after.Paths) > 0,
-		impact.Fate == api.FateNewPath && impact.Flow != "" && impact.Bandwidth == 0 && before.MaxDelay == 0 && (stayed || impact.Cost == nil || after.Cost() != uint64(*impact.Cost)):
+		impact.Fate == api.FateNewPath && impact.Flow != "" && impact.Bandwidth == 0 && (stayed || impact.Cost == nil || after.Cost() != uint64(*impact.Cost)),
+		impact.Fate == api.FateNewPath && impact.Cost != nil && alone && (stayed || len(after.Paths) == 0):
 		return fmt.Sprintf("the flow is %+v", after)
 	}
 	return ""

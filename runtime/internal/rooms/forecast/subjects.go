@@ -2,25 +2,15 @@ package forecast
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
-	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/rooms/flows"
-	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
-
-// maxQuestions bounds what one forecast takes from this domain's budgets.
-const maxQuestions = 32
 
 // A subject is a flow's paths, its backups, or a segment of another domain's path.
 type subject struct {
@@ -39,13 +29,6 @@ type subject struct {
 	// slower is what the change adds to the delay of a path with a bound.
 	slower time.Duration
 	answer
-}
-
-// answer is what is known of the flow's cheapest path afterwards.
-type answer struct {
-	cost *topo.Cost
-	// none says why there is no path, and unasked why that is not known though the operator asked.
-	none, unasked error
 }
 
 // subjects lists what the change has touched.
@@ -162,56 +145,4 @@ func (s *subject) fate() api.Fate {
 		return api.FateStays
 	}
 	return api.FateDown
-}
-
-// seeksPath reports whether a flow of this domain would compute one.
-func (s *subject) seeksPath() bool {
-	fate := s.fate()
-	return s.flow != nil && !s.backup && (fate == api.FateNewPath || fate == api.FateRepaired && s.flow.Bandwidth == 0 && s.flow.MaxDelay == 0 && s.dearer > 0)
-}
-
-// seekPaths finds out what can be known of the flows' new paths, and returns how many computations it has asked for.
-func (f *Forecaster) seekPaths(ctx context.Context, network *topology.Snapshot, subjects []*subject, ask bool) (asked int) {
-	type question struct {
-		first  string
-		class  string
-		dst    netip.Prefix
-		payer  string
-		during topo.Interval
-	}
-	// The budgets' reserve is for real repairs, and the questions go to the flows that need them most.
-	ctx, answers := concurrent.WithPriority(ctx, concurrent.Background), map[question]answer{}
-	slices.SortFunc(subjects, func(a, b *subject) int {
-		return cmp.Or(cmp.Compare(b.fault, a.fault), cmp.Compare(a.before.Flow, b.before.Flow))
-	})
-	for _, s := range subjects {
-		if !s.seeksPath() {
-			continue
-		}
-		first, _ := network.HostPort(s.flow.Src)
-		q := question{first.Switch, s.flow.Class, s.flow.Dst, s.flow.RequestedBy, s.flow.Interval}
-		a, known := answers[q]
-		if !known {
-			supposition, err := flows.Suppose(f.flows, network, s.flow)
-			if err == nil && ask && asked == maxQuestions {
-				err = fmt.Errorf("a forecast asks at most %d questions", maxQuestions)
-			} else if err == nil && ask {
-				var cost topo.Cost
-				if cost, err = supposition.Quote(ctx); err == nil {
-					a.cost = &cost
-				}
-				if asked++; errors.Is(err, pce.ErrSharedTrees) {
-					asked--
-				}
-			}
-			if errors.Is(err, peer.ErrNoRoute) {
-				a.none = err
-			} else {
-				a.unasked = err
-			}
-			answers[q] = a
-		}
-		s.answer = a
-	}
-	return asked
 }

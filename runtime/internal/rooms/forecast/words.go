@@ -76,12 +76,15 @@ func (s *subject) sequel(i api.Impact) (parts []string) {
 		add("%v", s.none)
 	case s.backup && s.flow != nil && s.fault >= state.Broken:
 		add("without one the flow is unprotected")
-	case s.cost != nil:
+	case s.cost != nil && s.flow.Bandwidth == 0 && s.flow.MaxDelay == 0:
 		add("the cheapest costs %d", uint64(*s.cost))
-	case s.fault == state.Stale:
-		add("without one it stays")
+	case s.cost != nil:
+		add("one that meets its needs costs %d", uint64(*s.cost))
+	case s.part > 0:
+		add("the cheapest with room has only %d of its %d Mbit/s", uint64(s.part), uint64(s.flow.Bandwidth))
+		add("without others for the rest it %s", s.otherwise())
 	default:
-		add("without one it goes down")
+		add("without one it %s", s.otherwise())
 	}
 	if i.Fate == api.FateRepaired && s.cost != nil && int64(*s.cost) < int64(s.flow.Paths[0].Cost)+s.dearer {
 		add("a path that costs %d is then cheaper", uint64(*s.cost))
@@ -96,6 +99,14 @@ func (s *subject) sequel(i api.Impact) (parts []string) {
 		add("it loses packets until then")
 	}
 	return parts
+}
+
+// otherwise is what becomes of a subject that gets no new path.
+func (s *subject) otherwise() string {
+	if s.fault == state.Stale {
+		return "stays"
+	}
+	return "goes down"
 }
 
 func summarize(impacts []api.Impact) string {
@@ -129,12 +140,18 @@ func (r rehearsal) unknowns(q api.ForecastQuery, subjects []*subject) []string {
 	}
 	some := func(is func(*subject) bool) bool { return slices.ContainsFunc(subjects, is) }
 	note(!q.Ask && some(func(s *subject) bool { return s.seeksPath() && s.fate() == api.FateNewPath }),
-		"whether the new paths exist, since no other domain was asked")
+		"whether the new paths exist, with their flows' bandwidths and within their bounds, since no other domain was asked")
 	note(!q.Ask && some(func(s *subject) bool { return s.seeksPath() && s.fate() == api.FateRepaired }),
 		"whether a best-effort flow would leave its dearer detour for another path, since no other domain was asked")
-	note(some(func(s *subject) bool { return s.seeksPath() && s.flow.Bandwidth > 0 }),
-		"whether a new path has the bandwidth, which shows only when it is reserved")
-	note(some(func(s *subject) bool { return s.seeksPath() && s.flow.MaxDelay > 0 }), "whether a new path meets its flow's bound on delay")
+	note(q.Ask && some(func(s *subject) bool { return s.unasked != nil }), "whether there are new paths for the flows for which none could be computed")
+	note(some(func(s *subject) bool { return s.part > 0 }),
+		"whether a flow that is too large for its first new path could be split: the next shows only once that one is reserved")
+	note(q.Ask && some(func(s *subject) bool { return s.flow != nil && s.flow.Bandwidth > 0 && s.answer != answer{} }),
+		"what room the flows would take from each other, or leave: each was asked about alone, and nothing was reserved")
+	note(q.Ask && some(func(s *subject) bool {
+		return s.flow != nil && s.flow.Bandwidth > 0 && s.flow.RequestedBy != "" && s.answer != answer{}
+	}),
+		"whether a return flow fits the quotas of the domain that asked for it: it was asked about under this domain's")
 	note(some(func(s *subject) bool { return s.flow == nil && s.slower > 0 }), "whether another domain's path stays within its bound on delay")
 	note(some(func(s *subject) bool { return s.flow != nil && s.flow.Protect && s.fault != state.Sound }),
 		"whether a protected flow would find a new backup")

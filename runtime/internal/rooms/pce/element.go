@@ -37,12 +37,11 @@ const (
 type (
 	// Request is one try at finding paths for a flow.
 	Request = member.Request
+	// Supposition is what a forecast's requests are answered on.
+	Supposition = member.Supposition
 	// Config is what only path computation needs.
 	Config = member.Config
 )
-
-// ErrSharedTrees means that a quote was refused before any other domain was asked.
-var ErrSharedTrees = trees.ErrShared
 
 // Signaller holds the paths that are found.
 type Signaller interface {

@@ -56,7 +56,11 @@ func (e *Element) open(ctx context.Context, r *Request, a member.Answer, demand 
 	call.Signature = ed25519.Sign(e.HoldKey, spec.signed(call.Path, call.GetCommit(), call.GetMeasure()))
 	e.openings.Store(call.Path, own)
 	defer e.openings.Delete(call.Path)
-	defer e.signaller.Expect(call.Path, signalling.Origin{Owner: r.Owner, Src: r.Src, Payer: e.PayerOf(r)})()
+	origin := signalling.Origin{Owner: r.Owner, Src: r.Src, Payer: e.PayerOf(r)}
+	if r.Supposed != nil {
+		origin.Supposed = r.Supposed.Network
+	}
+	defer e.signaller.Expect(call.Path, origin)()
 	if !a.Priced {
 		cost, err := e.price(ctx, r, a, call)
 		return state.Path{ID: call.Path, Cost: cost}, err

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -119,20 +120,28 @@ func (e *Element) InTurn(ctx context.Context, do func() error) error {
 // so on until the demand is met. It never takes back an earlier choice, so it
 // can refuse a demand that only just fits. The caller is InTurn, and releases
 // what was held.
+//
+// A supposed request reserves nothing, so it needs no turn, and gets only the first path.
 func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path, err error) {
 	defer func() { err = e.NoteReserve(ctx, err) }()
+	if r.Supposed != nil {
+		if err := e.CheckReview(ctx); err != nil {
+			return nil, err
+		}
+	}
 	renewing, stopRenewing := context.WithCancel(ctx)
 	var renewers sync.WaitGroup
 	defer renewers.Wait()
 	defer stopRenewing()
 
 	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), Interval: r.Interval}
-	first, _ := e.Now().HostPort(r.Src)
+	now, records := e.Basis(r)
+	first, _ := now.HostPort(r.Src)
 	for missing, metEmpty := r.Bandwidth, false; missing > 0; {
 		if len(paths) == maxPaths {
 			return nil, fmt.Errorf("%w: it would need more than %d paths", ErrInsufficient, maxPaths)
 		}
-		if own := e.State.Books().Headroom(claim, r.Class, r.Disjoint.GetPaths()); own.Closes(own.FromHosts, first) {
+		if own := records.Books().Headroom(claim, r.Class, r.Disjoint.GetPaths()); own.Closes(own.FromHosts, first) {
 			return nil, fmt.Errorf("%w, and then this domain's own max_bandwidth, or the bandwidth of its hosts entry, was used up", e.explainShortfall(ctx, r, r.Bandwidth-missing))
 		}
 		var path state.Path
@@ -152,6 +161,8 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 			continue
 		case path.Rate == 0 || path.Rate > missing:
 			err = peer.ErrNoBandwidth // taken since the path was computed
+		case r.Supposed != nil:
+			return []state.Path{path}, nil
 		case path.Rate == missing && a.ReservesAtCommit:
 			err = e.signaller.ReserveHere(key, path.Rate) // no further path needs to see the reservation
 		default:
@@ -171,6 +182,10 @@ func (e *Element) holdAndMeasure(ctx context.Context, r *Request, a member.Answe
 	if err := e.ChargePayer(ctx, r); err != nil { // for the bottleneck
 		return path, err
 	}
+	if r.Supposed != nil {
+		a.Free = nil // it knows only the real reservations
+		r.Supposed.Computations++
+	}
 	var rate topo.Mbps
 	var measuring errgroup.Group
 	if a.Free != nil {
@@ -181,7 +196,9 @@ func (e *Element) holdAndMeasure(ctx context.Context, r *Request, a member.Answe
 	}
 	if path, err = e.open(ctx, r, a, &peerpb.Demand{Mbps: uint64(wanted)}); err == nil {
 		if held(state.Key{Path: path.ID}); a.Free == nil {
-			rate, err = e.protocol.Bottleneck(ctx, a, path.ID, min(wanted, e.State.Free(e.Domain, path.ID)))
+			_, records := e.Basis(r)
+			own := slices.DeleteFunc(e.State.SegmentsOf(path.ID), func(s *state.Segment) bool { return s.Claim.Source != e.Domain })
+			rate, err = e.protocol.Bottleneck(ctx, a, path.ID, min(wanted, records.Books().FreeFor(own...)))
 		}
 	}
 	err = cmp.Or(err, measuring.Wait())

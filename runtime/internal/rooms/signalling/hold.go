@@ -1,6 +1,7 @@
 package signalling
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -54,6 +55,8 @@ type Origin struct {
 	Src   netip.Prefix
 	// Payer is the domain that asked for a return flow.
 	Payer string
+	// Supposed stands in for the network, for a path that is only to be measured. A commit would check the real one.
+	Supposed *topology.Snapshot
 }
 
 // Expect lets a path start here, until done is called.
@@ -79,7 +82,7 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 	}
 	// Under an id that a backup protects, the store would say whether any path shares a link with that backup.
 	if s.State.Partners(&state.Segment{Key: seg.Key, Claim: seg.Claim}) != nil ||
-		!req.Network.Lay(seg, req.Route) || !s.repairer.refit(seg) || !s.admission.chargeNewCost(seg, req) {
+		!req.Network.Lay(seg, req.Route) || !s.repairer.refit(cmp.Or(origin.Supposed, s.network.Now()), seg) || !s.admission.chargeNewCost(seg, req) {
 		return nil, peer.ErrStale
 	}
 	// An attempt gets its flow and interval only now, so that no way was chosen by what is free or planned before it has paid.

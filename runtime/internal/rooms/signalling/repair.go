@@ -244,11 +244,10 @@ func (r *repairer) dropAlternate(ctx context.Context, seg *state.Segment) error 
 	return nil
 }
 
-// refit holds a segment against the present network and policy, and gives it
+// refit holds a segment against a network and its policy, and gives it
 // another route between the same ends if it needs one. A backup also keeps off its
 // partners' switches here, where it can.
-func (r *repairer) refit(seg *state.Segment) bool {
-	now := r.network.Now()
+func (r *repairer) refit(now *topology.Snapshot, seg *state.Segment) bool {
 	if seg.Measured { // another route would not be the one that its metric chose
 		seg.Delay = now.Delay(seg)
 		return now.Fault(seg) == state.Sound && !r.isExposed(now, seg)

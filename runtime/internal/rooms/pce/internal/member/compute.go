@@ -102,5 +102,8 @@ func (m *Member) Alone(ctx context.Context, r *Request, compute func() error) er
 	if err := m.ChargePayer(ctx, r); err != nil {
 		return err
 	}
+	if r.Supposed != nil {
+		r.Supposed.Computations++
+	}
 	return concurrent.Limited(ctx, m.Computations, compute)
 }

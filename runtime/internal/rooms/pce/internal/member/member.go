@@ -41,10 +41,26 @@ type Request struct {
 	Payer string
 	// HoldOnly keeps a path that may not be used from being programmed while it is held.
 	HoldOnly bool
-	// Supposed, for a quote, stands in for this domain's network. The result serves no other request.
-	Supposed *topology.Snapshot
+	// Supposed is set for a forecast. The result serves no other request.
+	Supposed *Supposition
 	// Metric is that of one search for a flow with a bound.
 	Metric topo.Metric
+}
+
+// Supposition stands in for this domain's network and reservations.
+type Supposition struct {
+	Network *topology.Snapshot
+	State   *state.Machine
+	// Computations counts those that have been asked for on it.
+	Computations int
+}
+
+// Basis is the network and the reservations on which a request is answered here.
+func (m *Member) Basis(r *Request) (*topology.Snapshot, *state.Machine) {
+	if r.Supposed != nil {
+		return r.Supposed.Network, r.Supposed.State
+	}
+	return m.Now(), m.State
 }
 
 // Protocol is a way to compute paths together. Where a path starts here, from is its first switch.

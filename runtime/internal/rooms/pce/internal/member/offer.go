@@ -42,7 +42,7 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 
 // NewOffer admits the arcs with free bandwidth if the claim names a flow, and none if
 // its quota is spent. For a backup it admits those that are clear of the paths that it protects.
-func (m *Member) NewOffer(now *topology.Snapshot, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
+func (m *Member) NewOffer(now *topology.Snapshot, records *state.Machine, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
 	now = now.During(claim.Interval)
 	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, Network: now}
 	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
@@ -52,7 +52,7 @@ func (m *Member) NewOffer(now *topology.Snapshot, class string, metric topo.Metr
 		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
 	}
 	if claim.Flow != "" {
-		o.headroom = new(m.State.Books().Headroom(claim, class, o.Protects(m.State)))
+		o.headroom = new(records.Books().Headroom(claim, class, o.Protects(records)))
 		if usable = now.WithFree(m.Federation, o.headroom.Lanes, usable); o.headroom.Quota == 0 {
 			usable = func(topo.Arc) bool { return false }
 		}

@@ -94,9 +94,10 @@ func treeID(c *peerpb.Computation, n int) string {
 // job is one member's part in a batch.
 type job struct {
 	*protocol
-	call  *peerpb.Computation
-	now   *topology.Snapshot
-	claim state.Claim
+	call    *peerpb.Computation
+	now     *topology.Snapshot
+	records *state.Machine
+	claim   state.Claim
 	garbled.Job
 	// offer is nil until the inputs are made, unless they were kept.
 	offer *member.Offer
@@ -116,7 +117,7 @@ func (p *protocol) newJob(now *topology.Snapshot, source string, c *peerpb.Compu
 	if err := checkPaths(spec); err != nil {
 		return nil, err
 	}
-	j := &job{protocol: p, call: c, now: now, claim: member.ClaimOf(source, spec.GetOver()), dsts: make([]netip.Prefix, len(spec.GetQueries()))}
+	j := &job{protocol: p, call: c, now: now, records: p.State, claim: member.ClaimOf(source, spec.GetOver()), dsts: make([]netip.Prefix, len(spec.GetQueries()))}
 	j.Terms, j.Progress = termsOf(source, c), p.OnProgress
 	for i, query := range spec.GetQueries() {
 		j.Queries = append(j.Queries, garbled.Query{Tree: int(query.GetTree())})
@@ -182,7 +183,7 @@ func (j *job) run(ctx context.Context, net mpc.Net) ([]*result, error) {
 	kept.dropLabels(spec.GetObsolete())
 	metric := member.MetricOf(spec.GetOver())
 	if j.offer == nil {
-		j.offer = j.NewOffer(j.now, spec.GetOver().GetClass(), metric, j.claim, j.call.GetDisjoint())
+		j.offer = j.NewOffer(j.now, j.records, spec.GetOver().GetClass(), metric, j.claim, j.call.GetDisjoint())
 		j.Summary = j.offer.View.Summary("")
 	}
 	results := j.giveEnds()

@@ -3,7 +3,6 @@ package sealed
 // The source's side of a computation: what to use again, and what is kept afterwards.
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -52,7 +51,8 @@ func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*ques
 
 // leadPaths computes what is not kept, and notes what is kept afterwards.
 func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*result, err error) {
-	first, now := batch[0], cmp.Or(batch[0].Supposed, p.Now())
+	first := batch[0]
+	now, records := p.Basis(&first.Request)
 	spec := &peerpb.Computation_Paths{Over: p.Describe(first.Class, first.Metric, claim, members.Members())}
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
@@ -81,7 +81,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	job, err := p.newJob(now, p.Domain, callFor(c, batch, p.Domain))
 	var epochs peer.Membership
 	if err == nil {
-		job.claim, job.roots, job.questions, job.own = claim, roots, batch, in
+		job.records, job.claim, job.roots, job.questions, job.own = records, claim, roots, batch, in
 		epochs, err = p.Lead(ctx, c, func(to string) *peerpb.Computation { return callFor(c, batch, to) },
 			p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) (err error) {
 				results, err = job.run(ctx, net)

@@ -3,7 +3,6 @@
 package trees
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -56,8 +55,8 @@ func (p *protocol) MembershipChanged() {
 	}
 }
 
-// ErrShared refuses a quote on a supposed network, which needs a tree from the ingress.
-var ErrShared = errors.New("its class has shared trees")
+// errShared refuses a question about a supposed network, which needs a tree from the ingress.
+var errShared = errors.New("its class has shared trees")
 
 // Find has a class with shared trees wait for them all: a tree from the
 // ingress, set beside them, would show the other domains its distance to a gateway.
@@ -65,7 +64,7 @@ func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Clai
 	var c choice
 	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred, r.Metric}); {
 	case r.Supposed != nil && slices.Contains(p.SharedTrees, r.Class):
-		err = ErrShared
+		err = errShared
 	case !claim.IsGeneral() || r.Disjoint != nil || r.Supposed != nil:
 		err = p.Alone(ctx, r, func() (err error) {
 			c.tree, err = p.computeTree(ctx, r, key, claim)
@@ -119,7 +118,7 @@ func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, n
 		return peer.ErrInvalid.Saying("the tree's class or flow is malformed")
 	}
 	round.Metric = member.MetricOf(spec)
-	t := p.newTree(now, c.GetId(), spec.GetClass(), round.Metric, member.ClaimOf(round.Source, spec), c.GetDisjoint())
+	t := p.newTree(now, p.State, c.GetId(), spec.GetClass(), round.Metric, member.ClaimOf(round.Source, spec), c.GetDisjoint())
 	var err error
 	if t.entries, err = p.party.Tree(ctx, net, round, t.View.Summary("")); err == nil {
 		p.keep(t)
@@ -128,8 +127,8 @@ func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, n
 }
 
 // newTree is a tree that has yet to be computed.
-func (p *protocol) newTree(now *topology.Snapshot, id, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
-	return &tree{Result: member.Result{Offer: p.NewOffer(now, class, metric, claim, disjoint), ID: id}}
+func (p *protocol) newTree(now *topology.Snapshot, records *state.Machine, id, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
+	return &tree{Result: member.Result{Offer: p.NewOffer(now, records, class, metric, claim, disjoint), ID: id}}
 }
 
 // computeTree computes a tree from one of this domain's switches. It runs to its
@@ -140,7 +139,8 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 		return nil, err
 	}
 	started := time.Now()
-	t := p.newTree(cmp.Or(r.Supposed, p.Now()), rand.Text(), key.class, key.metric, claim, r.Disjoint)
+	now, records := p.Basis(r)
+	t := p.newTree(now, records, rand.Text(), key.class, key.metric, claim, r.Disjoint)
 	t.key, t.supposed = key, r.Supposed != nil
 	t.Membership, err = p.Lead(ctx, &peerpb.Computation{
 		Id: t.ID, Members: members.Members(), Disjoint: r.Disjoint,
