@@ -146,6 +146,7 @@ func (k *Keeper) followNetwork(ctx context.Context) error {
 		return err
 	}
 	k.followListings(network.Meshes)
+	k.pairs.retry() // the members, and so their shares, may have changed
 	k.aligned = network
 	return nil
 }

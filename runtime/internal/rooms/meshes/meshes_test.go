@@ -248,6 +248,37 @@ func TestLimits(t *testing.T) {
 	})
 }
 
+func TestOneMemberLeavesRoomForTheOthers(t *testing.T) {
+	run(t, func(d *roomtest.Domain) { d.Limits.Flows = 32 }, func(f federation) {
+		expectFlows := func(want int) {
+			t.Helper()
+			if f.Settle(); len(f.Domains["a"].State.Flows()) != want {
+				t.Errorf("a has %d flows, want %d", len(f.Domains["a"].State.Flows()), want)
+			}
+		}
+		f.join("a", topo.Mesh{Domains: []string{"b", "x"}}, "s")
+		f.Must(f.Edit("b", func(d *topo.Domain) {
+			at := f.prefix("b/t").Addr()
+			for port := range uint32(30) {
+				at = at.Next()
+				d.Hosts = append(d.Hosts, topo.Host{Prefix: netip.PrefixFrom(at, 32), Switch: "t", Port: 200 + port, Mesh: research})
+			}
+		}))
+		expectFlows(20) // of 24, with two kept for each of a and x
+		f.ReplaceLeader("a")
+		f.Add(f.Spec("by hand", "a/s2", "b/g1", 0))
+		f.join("x", topo.Mesh{Domains: []string{"a"}}, "w", "e")
+		if f.Settle(); f.flow("a/s", "x/w") == nil || f.flow("a/s", "x/e") == nil {
+			t.Error("b's sites have left no room for those of x")
+		}
+		f.join("x", topo.Mesh{Domains: []string{"a"}})
+		expectFlows(21)
+		f.join("a", topo.Mesh{Domains: []string{"b"}}, "s")
+		f.Must(f.Domains["a"].Returns.DeleteFlow(f.Context(), "by hand"))
+		expectFlows(21) // with three kept for a
+	})
+}
+
 func TestCheatCannotClaimOthersPrefixes(t *testing.T) {
 	run(t, nil, func(f federation) {
 		own, foreign := f.prefix("b/t").String(), f.prefix("x/w").String()

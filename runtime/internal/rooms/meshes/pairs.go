@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/set"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
@@ -22,6 +22,7 @@ const maxAdding = 256
 type pairs struct {
 	Config
 	stored state.Meshes
+	shares shares
 
 	sites       *workqueue.Queue[netip.Prefix]
 	adds, drops *workqueue.Queue[state.Pair]
@@ -31,7 +32,7 @@ type pairs struct {
 }
 
 func newPairs(cfg Config) *pairs {
-	p := &pairs{Config: cfg, stored: state.MeshesOf(cfg.State)}
+	p := &pairs{Config: cfg, stored: state.MeshesOf(cfg.State), shares: shares{Setting: cfg.Setting, held: map[string]set.Set[string]{}}}
 	p.sites = workqueue.New(p.Work, "follow a site", 1, p.followSite)
 	p.adds = workqueue.New(p.Work, "add a mesh's flow", maxAdding, p.add)
 	p.drops = workqueue.New(p.Work, "delete a mesh's flow", maxAdding, p.drop)
@@ -42,7 +43,7 @@ func newPairs(cfg Config) *pairs {
 		return nil
 	})
 	for _, f := range p.State.Flows() {
-		if f.Mesh != "" {
+		if p.shares.hold(f); f.Mesh != "" {
 			p.sites.Add(f.Src) // which may no longer be a site
 		}
 	}
@@ -95,6 +96,11 @@ func (p *pairs) consider(pair state.Pair) {
 }
 
 func (p *pairs) flowChanged(before, after *state.Flow) {
+	if before == nil {
+		p.shares.hold(after)
+	} else if after == nil {
+		p.shares.release(before)
+	}
 	switch f := cmp.Or(after, before); {
 	case after == nil, before != nil && before.Phase == state.Running && after.Phase != state.Running:
 		p.adds.Add(state.Pair{Src: f.Src, Dst: f.Dst})
@@ -116,14 +122,16 @@ func (p *pairs) add(ctx context.Context, pair state.Pair) error {
 	if p.State.Flow(f.Name) != nil { // an operator has taken the name
 		f.Name += "-" + f.ID[:8]
 	}
-	full := func() bool { return api.CodeOf(p.State.Admit(f.FlowSpec, p.Limits.MeshFlows())) == api.CodeLimit }
-	if full() {
-		if p.waiting.Store(pair, mesh); full() { // a deletion before now has not woken it
-			return nil
-		}
+	// It waits before it asks, so that a deletion in between wakes it.
+	if p.waiting.Store(pair, mesh); !p.shares.admit(f) {
+		return nil
 	}
 	p.waiting.Delete(pair)
 	_, err := p.Flows.Keep(ctx, f) // if others have taken the room, the next try waits
+	if p.State.FlowByID(f.ID) == nil {
+		p.shares.release(f)
+		p.retry()
+	}
 	return err
 }
 

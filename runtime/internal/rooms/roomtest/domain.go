@@ -112,7 +112,7 @@ func (f *Federation) ReplaceLeader(domain string) {
 	old.State.Observe(nil)
 	d := newDomain(f.T, old.Federation, old.network, old.PCEConfig.Keys)
 	d.State, d.Switches, d.Released, d.Format, d.term = old.State, old.Switches, old.Released, old.Format, old.term
-	d.PCEConfig.SharedTrees = old.PCEConfig.SharedTrees
+	d.PCEConfig.SharedTrees, d.Limits = old.PCEConfig.SharedTrees, old.Limits
 	f.Domains[domain] = d
 	d.start(f.T, old.endpoint)
 	d.Topology.LinksChanged()
