@@ -20,4 +20,16 @@
 //
 // The P4 programs are in the folder program, and docs/switches.md describes
 // what they do to packets.
+//
+// # Tofino and Stratum
+//
+// The client keeps to limits that were read from Stratum's source. It uses no
+// direct meters, weighted selectors, atomic batches or RECONCILE_AND_COMMIT, and
+// accepts a meter's rate within 2%. Only 128 packets can wait for the controller,
+// so it sends a switch at most 64 at once, and 5,000 a second.
+//
+// On Tofino 1 the program takes all 12 stages, 160 of 288 ternary blocks, 232 of
+// 960 SRAM blocks and a third of the header vector, by dist/tofino/pipe/logs after
+// "make tofino TOFINO_FLAGS='-g --verbose 1'". A stage holds 4,096 IPv4 flows, or
+// 1,024 of each family, or 3,072 buckets. Twice as many labels did not fit.
 package p4
