@@ -42,7 +42,7 @@ func (l *link) checkFarEnd(at topo.Port, far p4.MAC, now time.Time) (right, deci
 	reached, known := l.monitor.ports[far]
 	l.miscabledAt, l.miscabled = now, fmt.Sprintf("%s is miscabled: it reaches %s, and should reach %s",
 		at.Describe(), cmp.Or(reached, "a port that is neither this domain's nor on an interlink"), l.monitor.ports[want])
-	return false, known && len(l.ends) > 1
+	return false, known && !l.isInterlink()
 }
 
 // A Finding is what probes have shown of a link, beyond whether it is up.
@@ -74,7 +74,7 @@ func (m *Monitor) Findings() map[state.Lane]Finding {
 }
 
 func (l *link) describe() string {
-	if len(l.ends) == 1 {
+	if l.isInterlink() {
 		return l.lanes[0].String()
 	}
 	return fmt.Sprintf("the link from %s to switch %q", l.ends[0].Describe(), l.ends[1].Switch)

@@ -32,7 +32,7 @@ type link struct {
 	lastUsed  int // the last tick at which a path was on it
 	pending   []sent
 	roundTrip time.Duration // zero until measured
-	slack     slack
+	delay     recentDelay
 	transit   transit
 	lastLoss  time.Time
 	suspicion *suspicion
@@ -71,6 +71,8 @@ func newLink(m *Monitor, arc topo.Arc, down bool) *link {
 	return l
 }
 
+func (l *link) isInterlink() bool { return len(l.ends) == 1 }
+
 // allowance is how long an answer may take.
 func (l *link) allowance() time.Duration {
 	if l.roundTrip == 0 {
@@ -83,7 +85,7 @@ func (l *link) allowance() time.Duration {
 // where no marker tells a slow far switch from a cut.
 func (l *link) measure(sample time.Duration) {
 	inertia := time.Duration(2)
-	if len(l.ends) == 1 {
+	if l.isInterlink() {
 		inertia = 16
 	}
 	l.roundTrip = max(min(sample, longestRoundTrip), l.roundTrip-(l.roundTrip-sample)/inertia, 1)
@@ -180,6 +182,7 @@ func (l *link) heard(sw string, reply p4.ProbeReply, now time.Time) (changed boo
 	if falseAlarm || noneLost && l.suspicion != nil && l.suspicion.rounds > 0 && !l.suspicion.crash && took > l.allowance() {
 		l.delayed(took-l.roundTrip, now)
 	}
+	l.vouch(l.pending[i])
 	l.measure(took)
 	l.forgetProbes(i + 1)
 	l.clearSuspicion()

@@ -11,6 +11,8 @@
 // A round is another probe, and behind it a marker that each of the link's
 // switches returns directly. Only rounds whose markers are back count against
 // the link, so a stalled controller or a slow switch is not taken for a cut.
+// Where answers have been late before, the switches' other links tell ports that
+// have all stalled from one that is cut.
 package probe
 
 import (
@@ -71,7 +73,9 @@ type Monitor struct {
 	ipv6             bool // some domain has such a prefix
 	ticks            int
 	busy, idle, dead budget
-	slack            slack
+	delay            recentDelay
+	// passed is, by switch, when a probe was sent that has lately passed its ports in good time.
+	passed map[string]time.Time
 }
 
 type outgoing struct {
@@ -100,6 +104,7 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 		known[l.ends[0].Port] = l
 	}
 	m.links, m.byLane, m.ports = nil, map[state.Lane]*link{}, describePorts(g, m.cfg.Federation())
+	m.passed = map[string]time.Time{}
 	m.ipv6 = hasIPv6(m.cfg.Federation())
 	fullSize := fullSize(g)
 	covered := map[topo.Port]bool{}
@@ -114,7 +119,7 @@ func (m *Monitor) SetNetwork(g *topo.Graph, down map[state.Lane]bool) {
 			delete(known, arc.From)
 		}
 		l.ends[0].far = dataplane.FarMAC(g, arc)
-		if len(l.ends) > 1 {
+		if !l.isInterlink() {
 			l.ends[1].far = dataplane.PortMAC(g, arc.From)
 		}
 		l.size.want(fullSize, arc.MTU)
@@ -178,13 +183,21 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 			l.lastUsed = m.ticks
 		}
 	}
+	suspected := map[string]bool{}
+	for _, l := range m.links {
+		if l.suspicion != nil {
+			for _, e := range l.ends {
+				suspected[e.Switch] = true
+			}
+		}
+	}
 	for _, l := range m.links {
 		switch {
 		case l.down && l.answeringSince.IsZero():
 			m.dead.offer(l, m.ticks)
 		case l.suspicion != nil || l.overdue(now):
 			l.openRound(switches, now)
-		case l.down || l.size.searching() || l.lastUsed == m.ticks:
+		case l.down || l.size.searching() || l.lastUsed == m.ticks || l.isWitness(suspected):
 			m.busy.offer(l, m.ticks)
 		default:
 			m.idle.offer(l, m.ticks)
@@ -197,7 +210,7 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 			if l.chooseSender(switches) {
 				l.probeSize(now)
 				l.probe(now, l.named)
-				if interlink := len(l.ends) == 1; interlink || !timed { // one link speaks for the interior
+				if interlink := l.isInterlink(); interlink || !timed { // one link speaks for the interior
 					timed = timed || !interlink
 					l.timeTransit()
 				}

@@ -40,11 +40,14 @@ type faults struct {
 	cut                  map[string]bool // "a" is the link a-b, "c" the interlink
 	loss                 float64
 	unused               bool
+	idleLink             string // a link, named as in cut, that alone is unused
 	roundTrip            time.Duration
 	crashed              string
 	stalled              map[string]time.Time // switches that do nothing until then
 	stallsOnlyController bool
 	portsStalled         time.Time            // until then; markers still pass
+	portsOf              string               // the one switch whose ports stall, if not all
+	linkStalled          map[string]time.Time // named as in cut
 	largest              int                  // packet on any link
 	reaches              map[topo.Port]p4.MAC // in place of the right port
 	released             bool                 // all far ends
@@ -85,11 +88,18 @@ func (b *bench) inUse() map[state.Lane]topo.Mbps {
 	defer b.mu.Unlock()
 	used := map[state.Lane]topo.Mbps{}
 	for _, arc := range b.graph.Arcs() {
-		if !b.unused {
+		if !b.unused && linkName(arc) != b.idleLink {
 			used[state.LaneOf(arc)] = 0
 		}
 	}
 	return used
+}
+
+func linkName(arc topo.Arc) string {
+	if arc.Interlink != "" {
+		return arc.From.Switch
+	}
+	return min(arc.From.Switch, arc.To.Switch)
 }
 
 func (b *bench) Reach(name string) dataplane.Reach {
@@ -124,17 +134,17 @@ func (b *bench) Probe(sw string, probe p4.Probe) {
 		if b.largest != 0 && probe.Size > b.largest || b.released && probe.Labelled {
 			return
 		}
-		name := port.Switch
-		if arc.Interlink == "" {
-			name = min(name, arc.To.Switch)
-		}
+		name := linkName(arc)
 		if b.cut[name] || b.crashed != "" && b.crashed == arc.To.Switch || b.random.Float64() < b.loss {
 			return
 		}
 		if !b.stallsOnlyController {
 			delay = max(delay, time.Until(b.stalled[arc.To.Switch]))
 		}
-		delay = max(delay, time.Until(b.portsStalled)) + b.roundTrip
+		if b.portsOf == "" || b.portsOf == port.Switch || b.portsOf == cmp.Or(arc.To.Switch, "g") {
+			delay = max(delay, time.Until(b.portsStalled))
+		}
+		delay = max(delay, time.Until(b.linkStalled[name])) + b.roundTrip
 	} else if port.Number != p4.Loopback {
 		panic("a probe of no link")
 	}
@@ -427,15 +437,11 @@ func TestLinkTooSmallForIPv6IsDownWhereThereIsIPv6(t *testing.T) {
 
 func TestPortsThatStallEarnTheLinksMoreTimeForAWhile(t *testing.T) {
 	onBench(t, 50*ms, faults{}, func(b *bench) {
-		stall := func(d time.Duration) {
-			b.set(func() { b.portsStalled = time.Now().Add(d) })
-			time.Sleep(d + time.Second)
-		}
-		stall(90 * ms)
-		if stall(400 * ms); len(b.changes) > 0 {
+		b.stallPorts("", 90*ms)
+		if b.stallPorts("", 400*ms); len(b.changes) > 0 {
 			t.Error("a link went down, in spite of the warning")
 		}
-		time.Sleep(slackMemory)
+		time.Sleep(delayMemory)
 		b.set(func() { b.portsStalled = time.Now().Add(400 * ms) })
 		if time.Sleep(401 * ms); len(b.changes) == 0 || len(b.Down()) > 0 {
 			t.Errorf("with no warning: %d changes, and after the late answers %v is down", len(b.changes), b.Down())
@@ -461,4 +467,70 @@ func TestInterlinkThatJittersGetsMoreTimeAndASlowControllerDoesNot(t *testing.T)
 			t.Error("the interlink went down, in spite of its jitter")
 		}
 	})
+}
+
+// stallPorts returns a second after the ports of a switch, or with "" of all, work again.
+func (b *bench) stallPorts(of string, d time.Duration) {
+	b.set(func() { b.portsOf, b.portsStalled = of, time.Now().Add(d) })
+	time.Sleep(d + time.Second)
+}
+
+func TestCutIsFoundSoonAfterAStallIfTheOtherPortsAnswer(t *testing.T) {
+	for _, c := range []struct {
+		name, stalls string
+		faults
+		fault func(b *bench)
+	}{
+		{"a link", "", faults{}, func(b *bench) { b.set(b.cutOnly("b")) }},
+		{"a link beside an idle one", "", faults{idleLink: "a"}, func(b *bench) { b.set(b.cutOnly("b")) }},
+		{"an interlink", "a", faults{}, func(b *bench) { b.set(b.cutOnly("c")) }},
+		{"a switch", "", faults{}, func(b *bench) { b.set(func() { b.crashed = "a" }); b.Suspect("a") }},
+	} {
+		onBench(t, 50*ms, c.faults, func(b *bench) {
+			b.stallPorts(c.stalls, 90*ms)
+			c.fault(b)
+			if took := b.untilChange(func() {}); took > 200*ms || len(b.Down()) == 0 {
+				t.Errorf("%s: after %s, down: %v", c.name, took, b.Down())
+			}
+		})
+	}
+}
+
+func TestOneSwitchWhosePortsStallKeepsItsLinks(t *testing.T) {
+	for _, sw := range []string{"a", "b", "c", "g"} {
+		for d := 350 * ms; d < 400*ms; d += 7 * ms { // they end at every phase of the rounds
+			onBench(t, 50*ms, faults{}, func(b *bench) {
+				b.stallPorts(sw, 90*ms)
+				if b.stallPorts(sw, d); len(b.changes) > 0 {
+					t.Errorf("a stall of %s at %s took a link down", d, sw)
+				}
+			})
+		}
+	}
+}
+
+func TestLinkThatKeepsStallingAloneGoesDownOnce(t *testing.T) {
+	onBench(t, 50*ms, faults{}, func(b *bench) {
+		for range 5 {
+			b.set(func() { b.linkStalled = map[string]time.Time{"b": time.Now().Add(400 * ms)} })
+			time.Sleep(5 * time.Second)
+		}
+		if len(b.changes) != 2 || len(b.Down()) > 0 {
+			t.Errorf("%d changes, and %v is down", len(b.changes), b.Down())
+		}
+	})
+}
+
+func TestJitterOfAFewMillisecondsCostsNoTime(t *testing.T) {
+	for _, link := range []string{"a", "c"} {
+		onBench(t, 50*ms, faults{}, func(b *bench) {
+			b.set(func() { b.roundTrip = 5 * ms })
+			time.Sleep(100 * ms)
+			b.set(func() { b.roundTrip = 0 })
+			time.Sleep(5*time.Second + 25*ms) // just after a probe
+			if took := b.untilChange(b.cutOnly(link)); took > 126*ms {
+				t.Errorf("the cut of %s took %s", link, took)
+			}
+		})
+	}
 }

@@ -31,9 +31,11 @@ type suspicion struct {
 	answered int // the age at which the first marker came back, plus one
 
 	rounds int
-	// deadline is when the last probe that had to be lost would be back. A round
-	// that is opened after it shows that no answer is waiting to be read.
-	deadline time.Time
+	// lastTry is when the last probe that had to be lost was sent, and deadline when it would be back.
+	lastTry, deadline time.Time
+	// final means that the open round began after every answer was due. Its
+	// markers then show that none is waiting to be read.
+	final bool
 }
 
 // openRound does nothing while the last round still waits for its markers.
@@ -55,6 +57,7 @@ func (l *link) openRound(switches Switches, now time.Time) {
 	l.probe(now, false)
 	d := l.suspicion
 	d.markers, d.opened, d.age, d.answered = map[[16]byte]int{}, now, 0, 0
+	d.final = !d.deadline.IsZero() && !now.Before(d.deadline) && now.Sub(l.pending[0].at) >= l.allowance()+l.slack(switches, now)
 	for i, e := range l.ends {
 		if i == l.sender || !e.silent && switches.Reach(e.Switch) == dataplane.Connected {
 			d.markers[l.newNonce()] = i
@@ -99,14 +102,14 @@ func (l *link) markerReturned(nonce [16]byte, now time.Time) bool {
 		return false
 	}
 	if !d.deadline.IsZero() {
-		return !d.opened.Before(d.deadline)
+		return d.final
 	}
 	needed := roundsToFail
 	if l.lossy(now) {
 		needed = lossyRoundsToFail
 	}
 	if d.rounds++; d.rounds >= needed {
-		d.deadline = now.Add(l.allowance() + max(l.slack.at(now), l.monitor.slack.at(now)))
+		d.lastTry, d.deadline = d.opened, now.Add(l.allowance())
 	}
 	return false
 }
