@@ -150,7 +150,45 @@ func BenchmarkOutage(b *testing.B) {
 	}
 }
 
-// BenchmarkModelBesideBMv2 does the same on a map that is small enough for real switches.
+// BenchmarkOutageBehindDeadControllers kills every replica of a transit domain, and
+// at once cuts a protected flow's link in it. So nobody reports the cut.
+func BenchmarkOutageBehindDeadControllers(b *testing.B) {
+	var seconds []float64
+	for b.Loop() {
+		l := startAsUsersDo(b, acrossTheExample(b, true), Options{Protocol: topo.Sealed, RTT: wanRTT})
+		l.must(l.Play(b.Context()))
+		way := l.firstWay()
+		i := slices.IndexFunc(way, func(at topo.Endpoint) bool { return at.Domain != way[0].Domain })
+		if !l.settledReport().Flows[0].Protected || way[i].Domain != way[i+1].Domain || way[i].Domain == way[len(way)-1].Domain {
+			b.Fatalf("the flow has no backup, or %v has no link in a transit domain", way)
+		}
+		flow, err := l.Domain(way[0].Domain).Flow(b.Context(), l.scenario.Flows[0].Name)
+		l.must(err)
+		seconds = append(seconds, l.outage(func() {
+			l.must(l.sites[way[i].Domain].killAll())
+			l.must(l.setLinks(way[i], way[i+1], false))
+			l.eventually("the flow is delivered again", func() bool {
+				trace, err := l.send(b.Context(), way[0].Domain, flow, 0)
+				return err == nil && trace.Delivered
+			})
+		}))
+		l.must(l.Close())
+	}
+	reportSpread(b, seconds)
+}
+
+// acrossTheExample has one flow, between switches that have two links each.
+func acrossTheExample(b *testing.B, protect bool) *topo.Scenario {
+	s, err := examples.FourDomains()
+	if err != nil {
+		b.Fatal(err)
+	}
+	s.Flows, s.Events = s.Flows[:1], nil
+	s.Flows[0].Src, s.Flows[0].Dst, s.Flows[0].Protect = at("campus/core"), at("cloud/spine"), protect
+	return s
+}
+
+// BenchmarkModelBesideBMv2 is BenchmarkOutage on a map that is small enough for real switches.
 func BenchmarkModelBesideBMv2(b *testing.B) {
 	for _, switches := range []Switches{Model, BMv2} {
 		for _, c := range []struct {
@@ -167,14 +205,8 @@ func BenchmarkModelBesideBMv2(b *testing.B) {
 				if switches == BMv2 {
 					needBMv2(b)
 				}
-				s, err := examples.FourDomains()
-				if err != nil {
-					b.Fatal(err)
-				}
-				s.Flows = s.Flows[:1]
-				s.Flows[0].Src, s.Flows[0].Dst, s.Flows[0].Protect = at("campus/core"), at("cloud/spine"), c.protect
 				probe := func(cfg *controller.Config) { cfg.Timers.Probe = c.probe }
-				l := startAsUsersDo(b, s, Options{Protocol: topo.Sealed, Switches: switches, RTT: wanRTT, configure: probe})
+				l := startAsUsersDo(b, acrossTheExample(b, c.protect), Options{Protocol: topo.Sealed, Switches: switches, RTT: wanRTT, configure: probe})
 				l.must(l.Play(b.Context()))
 				measureOutages(b, l, c.pick)
 			})
