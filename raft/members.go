@@ -10,7 +10,6 @@ import (
 	hraft "github.com/hashicorp/raft"
 
 	"github.com/pycro-sdn/pycro/raft/internal/disk"
-	"github.com/pycro-sdn/pycro/raft/internal/election"
 	"github.com/pycro-sdn/pycro/raft/internal/health"
 	"github.com/pycro-sdn/pycro/raft/internal/peers"
 	"github.com/pycro-sdn/pycro/raft/internal/transport"
@@ -39,15 +38,8 @@ func (s *Store[R]) hasQuorum(servers []hraft.Server, since time.Time) bool {
 }
 
 // eventually gives followers two timeouts to make a condition true.
-func eventually(ctx context.Context, timeout time.Duration, condition func() bool) bool {
-	ctx, cancel := context.WithTimeout(ctx, 2*timeout)
-	defer cancel()
-	for !condition() {
-		if !wait.Sleep(ctx, timeout/20) {
-			return false
-		}
-	}
-	return true
+func (s *Store[R]) eventually(ctx context.Context, condition func() bool) bool {
+	return wait.Until(ctx, 2*s.timeout, s.timeout/20, condition)
 }
 
 // Join adds a running replica, or changes a member's address. A new member
@@ -98,25 +90,22 @@ func (s *Store[R]) Join(ctx context.Context, m Member) error {
 }
 
 // awaitGreeting gives a replica that is still starting ten timeouts to answer.
-func (s *Store[R]) awaitGreeting(ctx context.Context, m Member) error {
+func (s *Store[R]) awaitGreeting(ctx context.Context, m Member) (err error) {
 	if m.ID == s.id {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, 10*s.timeout)
-	defer cancel()
-	for {
-		err := s.transport.Greet(hraft.ServerID(m.ID), hraft.ServerAddress(m.Address))
-		if err == nil || errors.Is(err, peers.ErrOtherHistory) || !wait.Sleep(ctx, s.timeout/4) {
-			return err
-		}
-	}
+	wait.Until(ctx, 10*s.timeout, s.timeout/4, func() bool {
+		err = s.transport.Greet(hraft.ServerID(m.ID), hraft.ServerAddress(m.Address))
+		return err == nil || errors.Is(err, peers.ErrOtherHistory)
+	})
+	return err
 }
 
 func (s *Store[R]) awaitCatchUp(ctx context.Context, m Member) error {
 	id, target := hraft.ServerID(m.ID), s.raft.LastIndex()
 	for {
 		start := time.Now()
-		answered := eventually(ctx, s.timeout, func() bool { return s.progress(id).Asked.After(start) })
+		answered := s.eventually(ctx, func() bool { return s.progress(id).Asked.After(start) })
 		switch {
 		case s.raft.State() != hraft.Leader || ctx.Err() != nil:
 			return notLeader(ctx)
@@ -141,7 +130,7 @@ func (s *Store[R]) Remove(ctx context.Context, id string) error {
 	if !known {
 		return nil
 	}
-	if !eventually(ctx, s.timeout, func() bool { return s.hasQuorum(rest, start) }) {
+	if !s.eventually(ctx, func() bool { return s.hasQuorum(rest, start) }) {
 		return fmt.Errorf("%w: without %q too few replicas answer to form a quorum", ErrRefused, id)
 	}
 	return s.reconfigure(ctx, func() hraft.IndexFuture { return s.raft.RemoveServer(hraft.ServerID(id), 0, 0) })
@@ -156,16 +145,7 @@ func (s *Store[R]) stepDown(ctx context.Context, onlyToHealthy bool) error {
 	if err := s.Verify(ctx); err != nil {
 		return err
 	}
-	switch err := s.elector.HandOver(ctx, start, onlyToHealthy); {
-	case err == nil:
-		return nil
-	case errors.Is(err, election.ErrNoSuccessor):
-		return fmt.Errorf("%w: %w", ErrRefused, err)
-	case errors.Is(err, hraft.ErrNotLeader):
-		return ErrNotLeader
-	default:
-		return fmt.Errorf("%w: %w", ErrUncertain, err)
-	}
+	return publicError(s.elector.HandOver(ctx, start, onlyToHealthy))
 }
 
 // reconfigure changes the membership. hashicorp/raft takes up a change that it

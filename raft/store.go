@@ -224,15 +224,21 @@ func (s *Store[R]) commit(ctx context.Context, entry hraft.Log) (outcome[R], err
 	return future.Response().(outcome[R]), nil
 }
 
-// change waits for a write, and sorts its errors by what the caller may assume.
+// change waits for a write that a caller has asked for.
 func (s *Store[R]) change(ctx context.Context, start func() hraft.Future) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	err := s.write(ctx, start)
+	return publicError(s.write(ctx, start))
+}
+
+// publicError sorts the errors of a change by what the caller may assume.
+func publicError(err error) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, election.ErrNoSuccessor):
+		return fmt.Errorf("%w: %w", ErrRefused, err)
 	case errors.Is(err, hraft.ErrNotLeader):
 		return ErrNotLeader
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/pycro-sdn/pycro/raft/internal/lineage"
 )
 
-// Check returns why openDisk would refuse a directory, and changes nothing.
+// Check returns why Open would refuse a directory, and changes nothing.
 func Check(at Place) error {
 	l, err := readLabel(at)
 	if err == nil {

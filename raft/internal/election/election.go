@@ -42,9 +42,7 @@ func New(open context.Context, p *peers.Peers, t *transport.Transport) *Elector 
 
 // SeekPeers keeps a replica that has no leader informed of the others' logs.
 func (e *Elector) SeekPeers() {
-	first := e.transport.GreetAll(peers.OtherVoters(e.Servers(), e.ID))
-	for deadline := time.Now().Add(e.Timeout); !first() && time.Now().Before(deadline) && wait.Sleep(e.open, time.Millisecond); {
-	}
+	e.until(e.open, e.transport.GreetAll(peers.OtherVoters(e.Servers(), e.ID)))
 	e.transport.AllowCampaigns()
 	for wait.Sleep(e.open, e.Timeout/2) {
 		if !e.HasLeader() {

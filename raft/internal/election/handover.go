@@ -30,6 +30,9 @@ func (e *Elector) Admit(start func() hraft.Future) error {
 // hashicorp/raft's own transfer may pick a dead replica, and refuses every write
 // for as long as its calls to the chosen one hang. Here each wait has a bound.
 func (e *Elector) HandOver(ctx context.Context, since time.Time, onlyToHealthy bool) error {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	defer context.AfterFunc(e.open, func() { fail(hraft.ErrRaftShutdown) })()
 	term := e.Raft.CurrentTerm()
 	deposed := func() bool { return e.Raft.State() != hraft.Leader || e.Raft.CurrentTerm() != term }
 	fit := e.successors(ctx, since, term, onlyToHealthy)
@@ -53,8 +56,6 @@ func (e *Elector) HandOver(ctx context.Context, since time.Time, onlyToHealthy b
 	} else if next < 0 {
 		return ErrNoSuccessor
 	}
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
 	go func() {
 		req := &hraft.TimeoutNowRequest{RPCHeader: e.transport.Header()}
 		if err := e.transport.TimeoutNow(fit[next].ID, fit[next].Address, req, new(hraft.TimeoutNowResponse)); err != nil {
@@ -87,10 +88,5 @@ func (e *Elector) successors(ctx context.Context, since time.Time, term uint64, 
 
 // until gives a condition one timeout to come true.
 func (e *Elector) until(ctx context.Context, condition func() bool) bool {
-	for start := time.Now(); !condition(); {
-		if time.Since(start) > e.Timeout || e.open.Err() != nil || !wait.Sleep(ctx, time.Millisecond) {
-			return false
-		}
-	}
-	return true
+	return wait.Until(ctx, e.Timeout, time.Millisecond, condition)
 }

@@ -14,7 +14,7 @@ type Roster struct {
 	Formats map[string]int `json:"formats,omitempty"`
 	// Held is how far each is known to have stored the committed entries.
 	Held map[string]uint64 `json:"held,omitempty"`
-	// Confirmed is as in [Store.Confirmed].
+	// Confirmed is as in raft.Store.Confirmed.
 	Confirmed bool `json:"confirmed,omitempty"`
 }
 

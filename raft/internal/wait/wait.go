@@ -1,4 +1,4 @@
-// Package wait has the sleep that the store's packages share.
+// Package wait has the waits that the store's packages share.
 package wait
 
 import (
@@ -14,4 +14,14 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 	case <-ctx.Done():
 		return false
 	}
+}
+
+// Until tries a condition at intervals, and reports whether it came true within a limit.
+func Until(ctx context.Context, limit, interval time.Duration, condition func() bool) bool {
+	for start := time.Now(); !condition(); {
+		if time.Since(start) > limit || !Sleep(ctx, interval) {
+			return false
+		}
+	}
+	return true
 }
