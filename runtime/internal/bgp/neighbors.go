@@ -4,15 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"net/netip"
-	"slices"
+	"sync"
 	"time"
 
 	gobgp "github.com/osrg/gobgp/v4/api"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/routes"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -26,16 +26,24 @@ const (
 // neighbor is a router as GoBGP has it.
 type neighbor struct {
 	topo.Neighbor
-	tag      tag
-	entries  []topo.Host
-	gateways gateways
+	tag     tag
+	entries []topo.Host
 	// open says that GoBGP takes its connections, with that key.
 	open bool
 	key  string
 }
 
-// gateways are a router's next hops for IPv4 and IPv6.
-type gateways [2]netip.Addr
+// gateways are its next hops for IPv4 and IPv6. The entries that serve come first.
+func (n *neighbor) gateways() (first [2]netip.Addr) {
+	for _, h := range n.entries {
+		if h.Gateway.Is4() {
+			first[0] = cmp.Or(first[0], h.Gateway)
+		} else {
+			first[1] = cmp.Or(first[1], h.Gateway)
+		}
+	}
+	return first
+}
 
 var families = [2]*gobgp.Family{
 	{Afi: gobgp.Family_AFI_IP, Safi: gobgp.Family_SAFI_UNICAST},
@@ -44,35 +52,23 @@ var families = [2]*gobgp.Family{
 
 // setNeighbors ends only the sessions whose own settings have changed.
 func (s *server) setNeighbors(conditions state.Conditions) (err error) {
-	before := s.neighbors
-	s.neighbors = map[netip.Addr]*neighbor{}
-	for _, h := range conditions.Served().Hosts {
-		if !h.BGP.Address.IsValid() {
-			continue
-		}
-		n := s.neighbors[h.BGP.Address]
-		if n == nil {
-			n = &neighbor{Neighbor: h.BGP}
-			s.neighbors[n.Address] = n
-			if old := before[n.Address]; old != nil && old.Neighbor == n.Neighbor {
-				n.tag, n.open, n.key = old.tag, old.open, old.key
-			} else {
-				s.lastTag++
-				n.tag = s.lastTag
-			}
-		}
-		if n.entries = append(n.entries, h); h.Gateway.Is4() { // those that serve come first
-			n.gateways[0] = cmp.Or(n.gateways[0], h.Gateway)
-		} else {
-			n.gateways[1] = cmp.Or(n.gateways[1], h.Gateway)
+	routers := routes.Routers(conditions.Served())
+	for address, n := range s.neighbors {
+		if entries := routers[address]; entries == nil || entries[0].BGP != n.Neighbor {
+			err = errors.Join(err, s.close(n))
+			s.heard.remove(address)
+			delete(s.neighbors, address)
 		}
 	}
 	var moved []netip.Addr
-	for address, old := range before {
-		if n := s.neighbors[address]; n == nil || n.tag != old.tag {
-			err = errors.Join(err, s.close(old))
-			s.heard.remove(address)
-		} else if n.open && n.gateways != old.gateways {
+	for address, entries := range routers {
+		if s.neighbors[address] == nil {
+			s.lastTag++
+			s.neighbors[address] = &neighbor{Neighbor: entries[0].BGP, tag: s.lastTag}
+		}
+		n := s.neighbors[address]
+		before := n.gateways()
+		if n.entries = entries; n.open && n.gateways() != before {
 			moved = append(moved, address)
 		}
 	}
@@ -85,26 +81,9 @@ func (s *server) setNeighbors(conditions state.Conditions) (err error) {
 
 // openSessions has GoBGP wait for each neighbour that may connect now, with its present key.
 func (s *server) openSessions() error {
-	var keys map[netip.Addr]string
-	var keysErr error
-	if slices.ContainsFunc(slices.Collect(maps.Values(s.neighbors)), func(n *neighbor) bool { return n.MD5 }) {
-		keys, keysErr = s.Secrets()
-	}
+	secrets := sync.OnceValues(s.Secrets)
 	for address, n := range s.neighbors {
-		key, problem := "", ""
-		switch {
-		case s.at.IsValid() && s.at.Is4() != address.Is4():
-			problem = fmt.Sprintf("it cannot reach listen.bgp, %s, from an address of the other IP version", s.Listen)
-		case !n.MD5:
-		case keysErr != nil && n.open: // a file that is being edited ends no session
-			key = n.key
-		case keysErr != nil:
-			problem = keysErr.Error()
-		case keys[address] == "":
-			problem = "it needs an MD5 key, and the replica's bgp_secrets has none for it"
-		default:
-			key = keys[address]
-		}
+		key, problem := s.keyOf(n, secrets)
 		if problem != "" || key != n.key || s.heard.overLimitFor(address) > limitPause {
 			if err := s.close(n); err != nil {
 				return err
@@ -120,6 +99,25 @@ func (s *server) openSessions() error {
 		}
 	}
 	return nil
+}
+
+// keyOf returns a neighbour's MD5 key, if it has one, or why it cannot connect.
+func (s *server) keyOf(n *neighbor, secrets func() (map[netip.Addr]string, error)) (key, problem string) {
+	if s.at.IsValid() && s.at.Is4() != n.Address.Is4() {
+		return "", fmt.Sprintf("it cannot reach listen.bgp, %s, from an address of the other IP version", s.Listen)
+	} else if !n.MD5 {
+		return "", ""
+	}
+	switch keys, err := secrets(); {
+	case err != nil && n.open: // a file that is being edited ends no session
+		return n.key, ""
+	case err != nil:
+		return "", err.Error()
+	case keys[n.Address] == "":
+		return "", "it needs an MD5 key, and the replica's bgp_secrets has none for it"
+	default:
+		return keys[n.Address], ""
+	}
 }
 
 func (s *server) open(n *neighbor, key string) error {

@@ -40,7 +40,7 @@ func (s *server) setPolicy() error {
 		request.DefinedSets = append(request.DefinedSets,
 			&gobgp.DefinedSet{DefinedType: gobgp.DefinedType_DEFINED_TYPE_NEIGHBOR, Name: name, List: []string{netip.PrefixFrom(address, address.BitLen()).String()}},
 			&gobgp.DefinedSet{DefinedType: gobgp.DefinedType_DEFINED_TYPE_COMMUNITY, Name: name, List: []string{fmt.Sprintf("%d:%d", n.tag>>16, n.tag&0xffff)}})
-		for i, gateway := range n.gateways {
+		for i, gateway := range n.gateways() {
 			if !gateway.IsValid() {
 				continue
 			}

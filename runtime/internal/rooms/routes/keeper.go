@@ -116,15 +116,9 @@ func (k *Keeper) followNetwork(domain *topo.Domain, graph *topo.Graph) {
 	}
 	before := k.neighbors
 	k.domain, k.graph, k.neighbors = domain, graph, map[netip.Addr]*neighbor{}
-	for _, h := range domain.Hosts {
-		address := h.BGP.Address
-		if !address.IsValid() {
-			continue
-		} else if k.neighbors[address] == nil {
-			k.neighbors[address] = cmp.Or(before[address], newNeighbor())
-			k.neighbors[address].entries = nil
-		}
-		k.neighbors[address].entries = append(k.neighbors[address].entries, h)
+	for address, entries := range Routers(domain) {
+		k.neighbors[address] = cmp.Or(before[address], newNeighbor())
+		k.neighbors[address].entries = entries
 	}
 	k.sitesChanged.Store(true)
 	for _, r := range k.replicas {

@@ -9,6 +9,17 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
+// Routers has the hosts entries of each BGP neighbour, in the network's order.
+func Routers(network *topo.Domain) map[netip.Addr][]topo.Host {
+	routers := map[netip.Addr][]topo.Host{}
+	for _, h := range network.Hosts {
+		if address := h.BGP.Address; address.IsValid() {
+			routers[address] = append(routers[address], h)
+		}
+	}
+	return routers
+}
+
 // neighbor is a router, and the verdict on each route that any replica hears from it.
 type neighbor struct {
 	entries []topo.Host
