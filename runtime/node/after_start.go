@@ -5,11 +5,11 @@ package node
 import (
 	"context"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/netdiff"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/topo"
@@ -61,53 +61,24 @@ func (n *Node) warnIfNetworkDiffers(ctx context.Context, file *topo.Domain) {
 	})
 }
 
-// differingSections ignores the order of all but policies.
 func differingSections(a, b *topo.Domain) (sections []string) {
-	note := func(section string, same bool) {
-		if !same {
-			sections = append(sections, section)
-		}
+	changes, _ := netdiff.Between(withSortedLists(a), withSortedLists(b)) // both have been read, so both can be written
+	for _, change := range changes {
+		sections = append(sections, change.Section)
 	}
-	note("switches", sameSet(a.Switches, b.Switches))
-	note("links", sameSet(a.Links, b.Links))
-	note("borders", sameSet(a.Borders, b.Borders))
-	note("hosts", sameSet(hostValues(a), hostValues(b)))
-	note("meshes", slices.EqualFunc(a.Meshes, b.Meshes, topo.Mesh.Equal))
-	note("bgp", a.BGP == b.BGP)
-	note("policies", slices.EqualFunc(a.Policies, b.Policies, func(p, q topo.Policy) bool {
-		avoidSame := sameSet(p.Avoid, q.Avoid)
-		p.Avoid, q.Avoid = nil, nil
-		return avoidSame && reflect.DeepEqual(p, q)
-	}))
-	return sections
+	return slices.Compact(sections)
 }
 
-// hostValue compares by what AllowFrom lists, and not by where that list lies.
-type hostValue struct {
-	topo.Host
-	allowFrom string
-}
-
-func hostValues(d *topo.Domain) []hostValue {
-	values := make([]hostValue, len(d.Hosts))
+// withSortedLists keeps the order in a list of names, which has no effect, from counting as a difference.
+func withSortedLists(d *topo.Domain) *topo.Domain {
+	d = d.Clone()
 	for i, h := range d.Hosts {
 		if h.AllowFrom != nil {
-			values[i].allowFrom, h.AllowFrom = fmt.Sprintf("%q", slices.Sorted(slices.Values(*h.AllowFrom))), nil
-		}
-		values[i].Host = h
-	}
-	return values
-}
-
-func sameSet[T comparable](a, b []T) bool {
-	balance := map[T]int{}
-	for _, item := range a {
-		balance[item]++
-	}
-	for _, item := range b {
-		if balance[item]--; balance[item] < 0 {
-			return false
+			d.Hosts[i].AllowFrom = new(slices.Sorted(slices.Values(*h.AllowFrom)))
 		}
 	}
-	return len(a) == len(b)
+	for _, p := range d.Policies {
+		slices.Sort(p.Avoid)
+	}
+	return d
 }
