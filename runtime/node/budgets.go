@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/budget"
-	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
@@ -41,16 +40,6 @@ func (c *Config) validateBudgets() error {
 			within(path+"computations", b.Computations, 1, maxBudget), within(path+"quotes", b.Quotes, 1, maxBudget))
 		if err != nil {
 			return err
-		}
-	}
-	return nil
-}
-
-// checkBudgets catches a misspelt name, which would leave a domain without its limit.
-func (c *Config) checkBudgets(f *topo.Federation) error {
-	for i, b := range c.Budgets {
-		if _, ok := f.Member(b.Domain); !ok && b.Domain != budget.Others {
-			return c.errorf(fmt.Sprintf("budgets[%d].domain", i), "unknown domain %s%s", textfile.Quote(b.Domain), textfile.Suggest(b.Domain, f.Names()))
 		}
 	}
 	return nil

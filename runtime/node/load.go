@@ -137,15 +137,12 @@ func (c *Config) load() (in inputs, err error) {
 }
 
 func (c *Config) controllerSettings() controller.Config {
-	t, l := c.Timers, c.Limits
+	t := c.Timers
 	return controller.Config{
 		RequireStrict: c.Require == topo.Strict, SharedTrees: c.SharedTrees, ReturnFlows: c.ReturnFlows,
 		RequireSealed: c.Require == topo.Sealed, RefuseTwoParty: c.RefuseTwoParty, RefuseOldPeers: c.RefuseOldPeers, Budgets: c.budgetRules(),
 		Timers: controller.Timers{Probe: t.Probe, LinkHoldDown: t.LinkHoldDown, Heartbeat: t.Heartbeat, Silence: t.Silence, Hold: t.Hold},
-		Limits: controller.Limits{
-			Flows: l.Flows, PeerComputations: l.PeerComputations, PeerPaths: l.PeerPaths,
-			PeerHolds: l.PeerHolds, CachedTrees: l.CachedTrees, IdleProbes: l.IdleProbes, BusyProbes: l.BusyProbes,
-		},
+		Limits: controller.Limits(c.Limits),
 	}
 }
 
@@ -175,13 +172,20 @@ func checkAddresses(f *topo.Federation, self string) error {
 	return nil
 }
 
-func (c *Config) checkDomainNames(f *topo.Federation) error {
-	for i, domain := range c.ReturnFlows {
-		if _, ok := f.Member(domain); !ok && domain != "*" {
-			return c.errorf(fmt.Sprintf("return_flows[%d]", i), "unknown domain %q%s", domain, textfile.Suggest(domain, f.Names()))
+// checkDomainNames catches a misspelt name, which would leave a domain without its return flows or its budget.
+func (c *Config) checkDomainNames(f *topo.Federation) (err error) {
+	check := func(setting string, i int, domain string) {
+		if _, ok := f.Member(domain); !ok && domain != "*" && err == nil {
+			err = c.errorf(fmt.Sprintf(setting, i), "unknown domain %s%s", textfile.Quote(domain), textfile.Suggest(domain, f.Names()))
 		}
 	}
-	return c.checkBudgets(f)
+	for i, domain := range c.ReturnFlows {
+		check("return_flows[%d]", i, domain)
+	}
+	for i, b := range c.Budgets {
+		check("budgets[%d].domain", i, b.Domain)
+	}
+	return err
 }
 
 func (c *Config) loadNetwork(f *topo.Federation) (*topo.Domain, error) {
