@@ -5,12 +5,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/bgp"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
-	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
@@ -78,12 +76,4 @@ func parseBGPSecrets(file string, data []byte) (map[netip.Addr]string, error) {
 		keys[address.Unmap()] = key
 	}
 	return keys, nil
-}
-
-// bgpWarning is empty unless the network has routers that this replica cannot serve.
-func (c *Config) bgpWarning(network *topo.Domain) string {
-	if c.Listen.BGP == "" && slices.ContainsFunc(network.Hosts, func(h topo.Host) bool { return h.BGP.Address.IsValid() }) {
-		return c.Network + " has BGP neighbors, but without listen.bgp none can connect to this replica"
-	}
-	return ""
 }

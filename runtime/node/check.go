@@ -6,8 +6,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/routes"
 	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 const expiryWarning = 60 * 24 * time.Hour
@@ -23,11 +28,11 @@ type Report struct {
 	Warnings   []string          `json:"warnings"`
 }
 
-// Check reads every file that [Start] would, but for the data directory.
+// Check reads every file that [Start] would, and changes none.
 func (c *Config) Check() (Report, error) {
 	in, err := c.load()
 	if err == nil {
-		err = c.checkData()
+		err = raft.Check(c.raftConfig(hclog.NewNullLogger()))
 	}
 	if err != nil {
 		return Report{}, err
@@ -43,32 +48,35 @@ func (c *Config) Check() (Report, error) {
 }
 
 func (c *Config) warnings(in inputs) []string {
-	warnings := []string{}
+	f, network, warnings := in.controller.Federation, in.controller.Network, []string{}
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	if stale := c.staleFileWarning(in.federationFile, in.controller.Settings); stale != "" {
 		warn("%s", stale)
 	}
-	if network := in.controller.Network; network != nil {
-		for _, doubt := range network.Lookalikes() {
-			warn("%s: %v", c.Network, doubt)
-		}
-		warnings = append(warnings, network.MissingDelays(in.controller.Federation)...)
-		if warning := c.bgpWarning(network); warning != "" {
-			warn("%s", warning)
+	for _, doubt := range network.Lookalikes() {
+		warn("%s: %v", c.Network, doubt)
+	}
+	warnings = append(warnings, network.MissingDelays(f)...)
+	if c.Listen.BGP == "" && len(routes.Routers(network)) > 0 {
+		warn("%s has BGP neighbors, but without listen.bgp none can connect to this replica", c.Network)
+	}
+	warnings = append(warnings, lookalikeDomains(f)...)
+	for i, class := range c.SharedTrees {
+		if oddity := textfile.Oddity(class); oddity != "" {
+			warn("shared_trees[%d]: %s has %s, and matches only a class that has it too", i, textfile.Quote(class), oddity)
 		}
 	}
-	warnings = append(append(warnings, lookalikeDomains(in.controller.Federation)...), c.oddSharedTrees()...)
 	for _, interlink := range in.earlyBorders {
 		warn("%s has a border for %q, which is not yet in the federation", c.Network, interlink)
 	}
 	// A config may name a domain that has been dropped, or is about to be admitted.
-	if err := c.checkDomainNames(in.controller.Federation); err != nil {
+	if err := c.checkDomainNames(f); err != nil {
 		warn("%v", err)
 	}
-	if card, _ := in.controller.Federation.Member(c.Domain); !slices.Contains(card.Addresses, c.own().Peer) {
+	if card, _ := f.Member(c.Domain); !slices.Contains(card.Addresses, c.own().Peer) {
 		warn("the federation does not list %s, so other domains will not find this replica when it leads", c.own().Peer)
 	}
-	if f := in.controller.Federation; f.Protocol == topo.Sealed && len(f.Domains) == 2 {
+	if f.Protocol == topo.Sealed && len(f.Domains) == 2 {
 		if c.RefuseTwoParty {
 			warn("refuse_two_party is set and there are only two domains, so no path can be computed")
 		} else {
@@ -78,7 +86,7 @@ func (c *Config) warnings(in inputs) []string {
 	if len(c.Replicas) == 2 {
 		warn("two replicas survive no failure; run one or three")
 	}
-	if len(in.controller.Network.Switches) == 0 {
+	if len(network.Switches) == 0 {
 		warn("%s has no switches", c.Network)
 	}
 	if err := peer.CheckSockets(); err != nil {

@@ -20,13 +20,3 @@ func lookalikeDomains(f *topo.Federation) (doubts []string) {
 	}
 	return doubts
 }
-
-// oddSharedTrees points out the classes of shared_trees that are other than they look.
-func (c *Config) oddSharedTrees() (doubts []string) {
-	for i, class := range c.SharedTrees {
-		if oddity := textfile.Oddity(class); oddity != "" {
-			doubts = append(doubts, fmt.Sprintf("shared_trees[%d]: %s has %s, and matches only a class that has it too", i, textfile.Quote(class), oddity))
-		}
-	}
-	return doubts
-}

@@ -16,6 +16,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 
 	"github.com/pycro-sdn/pycro/raft"
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/bgp"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
@@ -86,27 +87,28 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 	n.peerCert, n.toReplicaAPI = in.controller.PeerCert, toReplicas.Clone()
 	n.raftBound = raftListener.Addr().String()
 	n.toReplicaAPI.NextProtos = []string{forwardProtocol}
-	n.followRenewals(ctx, pki.Peer, c.Certificates.Peer, n.peerCert)
-	n.followRenewals(ctx, pki.Replica, c.Certificates.Replica, own)
 
 	settings := in.controller
 	settings.Logger, settings.PeerListener, settings.OnTree = n.logger, peerListener, n.metrics.ObserveTree
 	settings.CheckProposal, settings.LoadKeys = n.checkProposal, c.loadKeys
 	settings.OnSettings = func(s state.Settings) { n.settingsChanged(in.federationFile, s) }
 	settings.Raft = c.raftConfig(n.logger)
-	settings.Raft.Listener, settings.Raft.Dial = port.raft, dialReplica(toReplicas, n.trust, raftProtocol)
+	settings.Raft.Listener, settings.Raft.Dial = port[raftProtocol], dialReplica(toReplicas, n.trust, raftProtocol)
 	speaker := bgp.New(bgp.Config{
 		Domain: c.Domain, Replica: c.Replica, Listen: c.Listen.BGP, Secrets: c.loadBGPSecrets,
 		Dial: dialReplica(toReplicas, n.trust, routesProtocol), Logger: n.logger.Named("bgp"),
 	})
 	settings.Speaker = speaker
-	n.background.Go(func() { speaker.Serve(ctx, port.routes) })
+	n.background.Go(func() { speaker.Serve(ctx, port[routesProtocol]) })
 	var err error
 	if n.controller, err = controller.Start(settings); err != nil {
 		return err
 	}
 	n.warnIfMoved()
-	n.background.Go(func() { n.watchStanding(ctx, n.peerCert, own) })
+	n.background.Go(func() { n.watchCertificate(ctx, pki.Peer, api.ProblemPeerCertificate, c.Certificates.Peer, n.peerCert) })
+	n.background.Go(func() {
+		n.watchCertificate(ctx, pki.Replica, api.ProblemReplicaCertificate, c.Certificates.Replica, own)
+	})
 	n.background.Go(func() { n.warnIfNetworkDiffers(ctx, in.controller.Network) })
 	for _, name := range c.Revoked {
 		n.background.Go(func() { n.shareRevocation(ctx, name) })
@@ -118,7 +120,7 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 		Portfolio: controller.PortfolioOf(n.controller),
 		Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
 	})
-	n.serve(port.forward, httpapi.RefuseRevoked(n.trust, httpapi.Forwarded(handler)))
+	n.serve(port[forwardProtocol], httpapi.RefuseRevoked(n.trust, httpapi.Forwarded(handler)))
 	forOperators := own.Config(n.trust.ServerThatExplains, pki.Only(c.Domain, pki.Operator, pki.Viewer))
 	n.serve(tls.NewListener(apiListener, forOperators), httpapi.RequireCertificate(n.trust, handler))
 	return n.serveLocal(handler)
@@ -197,6 +199,10 @@ func (n *Node) warnIfMoved() {
 		}
 	}
 }
+
+// Failure yields the reason if the replica finds its data damaged or from
+// another history. It then takes no part in its cluster, and should be closed.
+func (n *Node) Failure() <-chan error { return n.controller.Store().Failure() }
 
 // Close lets requests finish, hands leadership over if it can, and stops the
 // replica. Installed flows keep forwarding.

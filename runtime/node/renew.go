@@ -63,28 +63,33 @@ func replaceSecret(path string, content []byte) error {
 	return file.CloseAtomicallyReplace()
 }
 
-// followRenewals puts a certificate to use whenever its file holds a new one
-// that fits, and reports when the one in use expires.
-func (n *Node) followRenewals(ctx context.Context, role pki.Role, path string, credential *pki.Credential) {
-	n.metrics.SetExpiry(string(role), credential.Current().Leaf.NotAfter)
-	n.background.Go(func() { n.watchCertificate(ctx, role, path, credential) })
-}
-
-func (n *Node) watchCertificate(ctx context.Context, role pki.Role, path string, credential *pki.Credential) {
+// watchCertificate puts a certificate to use whenever its file holds a new one that fits.
+// It reports a problem while the one in use has expired, is revoked, or has an authority
+// that is no longer trusted: others check it as this replica does.
+func (n *Node) watchCertificate(ctx context.Context, role pki.Role, problem, path string, credential *pki.Credential) {
 	var complaint string
-	for clock.Sleep(ctx, renewalInterval) {
-		if cert, err := pki.Load(path); err == nil && cert.Leaf.Equal(credential.Current().Leaf) {
-			continue
-		}
-		cert, err := n.config.certificate(n.trust, role, path)
-		if err == nil {
-			credential.Renew(cert)
-			n.metrics.SetExpiry(string(role), cert.Leaf.NotAfter)
-			n.logger.Info("a renewed certificate is in use", "role", role, "expires", cert.Leaf.NotAfter.Format(time.DateOnly))
+	for ok := true; ok; ok = clock.Sleep(ctx, renewalInterval) {
+		if err := n.renew(role, path, credential); err == nil {
 			complaint = ""
 		} else if err.Error() != complaint {
 			n.logger.Warn("a certificate's file has changed and cannot be used; the old certificate stays", "error", err)
 			complaint = err.Error()
 		}
+		inUse := credential.Current().Leaf
+		n.metrics.SetExpiry(string(role), inUse.NotAfter)
+		_, err := n.trust.Holder(inUse)
+		n.controller.Store().Report(problem, err)
 	}
+}
+
+func (n *Node) renew(role pki.Role, path string, credential *pki.Credential) error {
+	if cert, err := pki.Load(path); err == nil && cert.Leaf.Equal(credential.Current().Leaf) {
+		return nil
+	}
+	cert, err := n.config.certificate(n.trust, role, path)
+	if err == nil {
+		credential.Renew(cert)
+		n.logger.Info("a renewed certificate is in use", "role", role, "expires", cert.Leaf.NotAfter.Format(time.DateOnly))
+	}
+	return err
 }

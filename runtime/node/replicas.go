@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -36,20 +35,21 @@ func dialReplica(config *tls.Config, trust *pki.Trust, protocol string) func(con
 	}
 }
 
-// replicaPort authenticates connections before Raft or the API sees a byte of
-// them. It runs until its listener is closed.
-type replicaPort struct {
-	raft, forward, routes *branch
-	trust                 *pki.Trust
-}
+// replicaPort has a listener for each protocol. It authenticates connections before
+// any of those sees a byte of them, and runs until its own listener is closed.
+type replicaPort map[string]*branch
 
-func newReplicaPort(listener net.Listener, config *tls.Config, trust *pki.Trust, logger hclog.Logger) *replicaPort {
+func newReplicaPort(listener net.Listener, config *tls.Config, trust *pki.Trust, logger hclog.Logger) replicaPort {
 	config.NextProtos = []string{raftProtocol, forwardProtocol, routesProtocol}
-	p := &replicaPort{newBranch(listener.Addr()), newBranch(listener.Addr()), newBranch(listener.Addr()), trust}
+	open, closeAll := context.WithCancel(context.Background())
+	p := replicaPort{}
+	for _, protocol := range config.NextProtos {
+		b := &branch{addr: listener.Addr(), conns: make(chan net.Conn)}
+		b.open, b.close = context.WithCancel(open)
+		p[protocol] = b
+	}
 	go func() {
-		defer p.raft.Close()
-		defer p.forward.Close()
-		defer p.routes.Close()
+		defer closeAll()
 		for {
 			conn, err := listener.Accept()
 			if errors.Is(err, net.ErrClosed) {
@@ -60,7 +60,7 @@ func newReplicaPort(listener net.Listener, config *tls.Config, trust *pki.Trust,
 				continue
 			}
 			go func() {
-				if err := p.admit(tls.Server(conn, config)); err != nil {
+				if err := p.admit(tls.Server(conn, config), trust); err != nil {
 					logger.Warn("refused a connection to the Raft port", "from", conn.RemoteAddr().String(), "error", err)
 					_ = conn.Close()
 				}
@@ -70,43 +70,35 @@ func newReplicaPort(listener net.Listener, config *tls.Config, trust *pki.Trust,
 	return p
 }
 
-func (p *replicaPort) admit(conn *tls.Conn) error {
+func (p replicaPort) admit(conn *tls.Conn, trust *pki.Trust) error {
 	ctx, cancel := context.WithTimeout(context.Background(), handshakeTimeout)
 	defer cancel()
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return err
 	}
-	// Tracking also hides the TLS connection from net/http, which would hang up
-	// on a protocol unknown to it.
-	switch state := conn.ConnectionState(); state.NegotiatedProtocol {
-	case raftProtocol:
-		p.raft.offer(p.trust.Track(conn, state))
-	case forwardProtocol:
-		p.forward.offer(p.trust.Track(conn, state))
-	case routesProtocol:
-		p.routes.offer(p.trust.Track(conn, state))
-	default:
+	state := conn.ConnectionState()
+	b := p[state.NegotiatedProtocol]
+	if b == nil {
 		return errors.New("it names no protocol of this port; is it meant for the API port?")
 	}
+	// Tracking also hides the TLS connection from net/http, which would hang up
+	// on a protocol unknown to it.
+	b.offer(trust.Track(conn, state))
 	return nil
 }
 
 // A branch is a listener that is fed connections.
 type branch struct {
-	addr   net.Addr
-	conns  chan net.Conn
-	closed chan struct{}
-	once   sync.Once
-}
-
-func newBranch(addr net.Addr) *branch {
-	return &branch{addr: addr, conns: make(chan net.Conn), closed: make(chan struct{})}
+	addr  net.Addr
+	conns chan net.Conn
+	open  context.Context
+	close context.CancelFunc
 }
 
 func (b *branch) offer(conn net.Conn) {
 	select {
 	case b.conns <- conn:
-	case <-b.closed:
+	case <-b.open.Done():
 		_ = conn.Close()
 	}
 }
@@ -115,7 +107,7 @@ func (b *branch) Accept() (net.Conn, error) {
 	select {
 	case conn := <-b.conns:
 		return conn, nil
-	case <-b.closed:
+	case <-b.open.Done():
 		return nil, net.ErrClosed
 	}
 }
@@ -123,6 +115,6 @@ func (b *branch) Accept() (net.Conn, error) {
 func (b *branch) Addr() net.Addr { return b.addr }
 
 func (b *branch) Close() error {
-	b.once.Do(func() { close(b.closed) })
+	b.close()
 	return nil
 }
