@@ -128,6 +128,53 @@ func TestRestoreKeepsThePortsOfInterlinksThatCameOrMovedSince(t *testing.T) {
 	}
 }
 
+// startedUnder has a cluster start from files, with the border of joinedAt on a port.
+func startedUnder(t *testing.T, f *topo.Federation, port uint32) func(*Config) {
+	must(t, f.Validate())
+	network := (&cluster{T: t}).withSwitches("s", "new")
+	network.Borders = []topo.Border{{Interlink: "dz", Port: port}}
+	return func(cfg *Config) { cfg.Federation, cfg.Network = f, network.Clone() }
+}
+
+func (c *cluster) cable(port uint32) {
+	c.Helper()
+	network := c.network().Clone()
+	network.Borders[0].Port = port
+	c.applyNetwork(network)
+}
+
+func (c *cluster) expectPortAfterRestoring(saved []byte, port uint32) {
+	c.Helper()
+	must(c.T, c.restore(saved))
+	if got := c.network().Borders; len(got) != 1 || got[0].Port != port {
+		c.Errorf("the borders are %+v, and the cable is in port %d", got, port)
+	}
+}
+
+func TestRestoreKeepsThePortOfAnInterlinkThatMovedWithoutFederationApply(t *testing.T) {
+	var early, used, late []byte
+	inCluster(t, 1, startedUnder(t, joinedAt("s"), 3), func(c *cluster) {
+		early = c.save()
+		key := state.Key{Path: "p", Entry: "dz"}
+		segment := state.Segment{Key: key, Claim: state.Claim{Source: "z"}, Hops: []state.Hop{{Switch: "s", In: 3, Out: 1}}, Label: 99}
+		must(c.T, c.leader().current().term.Log.Apply(state.Command{Hold: &state.Hold{Segment: segment, MaxPaths: 1, MaxHolds: 1}}))
+		used = c.save()
+		c.cable(7)
+		late = c.save()
+		c.expectPortAfterRestoring(early, 7)
+		c.expectPortAfterRestoring(used, 7)
+	})
+	t.Run("a new cluster's file is newer", func(t *testing.T) {
+		inCluster(t, 1, startedUnder(t, joinedAt("new"), 9), func(c *cluster) { c.expectPortAfterRestoring(used, 9) })
+	})
+	t.Run("a new cluster's file is older", func(t *testing.T) {
+		inCluster(t, 1, startedUnder(t, joinedAt("s"), 2), func(c *cluster) {
+			c.expectPortAfterRestoring(used, 3)
+			c.expectPortAfterRestoring(late, 7)
+		})
+	})
+}
+
 // saveWith returns a snapshot of another cluster, which has these settings.
 func saveWith(t *testing.T, settings state.Settings) (saved []byte) {
 	inCluster(t, 1, nil, func(c *cluster) {
@@ -152,6 +199,23 @@ func TestNewClusterKeepsWhatWasRevokedAndAppliedInItBeforeARestore(t *testing.T)
 		if !slices.Equal(got.Revoked, []string{"eve", "mallory"}) || len(got.Federation.Domains) != 2 || !slices.Equal(borders, []topo.Border{cabled}) {
 			c.Errorf("revoked %q, members %q, borders %v", got.Revoked, got.Federation.Names(), borders)
 		}
+	})
+}
+
+func TestOlderSnapshotsRevocationsHoldUnlessTheyWereLiftedHereSince(t *testing.T) {
+	saved := saveWith(t, state.Settings{Revision: 1, Revoked: []string{"eve", "bob"}})
+	inCluster(t, 1, nil, func(c *cluster) {
+		expect := func(want ...string) {
+			c.Helper()
+			must(c.T, c.restore(saved))
+			if got, err := c.leader().Revoked(c.Context()); !slices.Equal(got, want) {
+				c.Errorf("revoked: %q, %v; want %q", got, err, want)
+			}
+		}
+		must(c.T, c.leader().SetRevoked(c.Context(), "mallory", true))
+		expect("bob", "eve", "mallory")
+		must(c.T, c.leader().SetRevoked(c.Context(), "Bob", false))
+		expect("eve", "mallory")
 	})
 }
 

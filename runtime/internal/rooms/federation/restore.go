@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -29,8 +30,8 @@ func (p Present) FitSnapshot(snapshot []byte) ([]byte, error) {
 	if err := restored.Restore(bytes.NewReader(snapshot)); err != nil {
 		return nil, err
 	}
-	saved := restored.Settings()
-	inForce, commands, err := p.settingsAfter(saved)
+	later := p.eventsAfter(state.HistoryOf(restored))
+	inForce, commands, err := p.settingsAfter(restored.Settings(), later)
 	if err != nil {
 		return nil, err
 	}
@@ -38,7 +39,7 @@ func (p Present) FitSnapshot(snapshot []byte) ([]byte, error) {
 		network := conditions.Domain.Clone()
 		// Cables may have moved with a change of the federation, and a restore does not move them back.
 		if inForce == p.Federation {
-			network.Borders = slices.DeleteFunc(network.Borders, func(b topo.Border) bool { return p.movedSince(saved, b) })
+			network.Borders = slices.DeleteFunc(network.Borders, func(b topo.Border) bool { return p.movedSince(restored, later, b) })
 		}
 		if network, err = fitStated(network, inForce, p.Borders); err != nil {
 			return nil, fmt.Errorf("the snapshot's network does not fit the federation in force, so nothing was restored: %w", err)
@@ -65,24 +66,37 @@ func (p Present) FitSnapshot(snapshot []byte) ([]byte, error) {
 	return fitted.Bytes(), err
 }
 
-// settingsAfter says which federation a restore leaves in force. The snapshot's settings count
-// only if their revision is not older. They may then be another cluster's, whose revisions say
-// nothing of what was revoked or put in force here.
-func (p Present) settingsAfter(saved state.Settings) (*topo.Federation, []state.Command, error) {
+// eventsAfter lists what has happened to the domain itself since a snapshot was saved.
+func (p Present) eventsAfter(saved state.History) []*api.Event {
+	events := slices.Concat(p.History[state.OperatorsChanges], p.History[state.NetworkEvents])
+	return slices.DeleteFunc(events, func(e *api.Event) bool { return e.ID <= saved.Latest() })
+}
+
+// settingsAfter says which federation a restore leaves in force. The settings with the higher
+// revision count. But the snapshot may be another cluster's, whose revisions say nothing of what
+// was revoked or put in force here, so the names that either has revoked stay so.
+func (p Present) settingsAfter(saved state.Settings, later []*api.Event) (*topo.Federation, []state.Command, error) {
 	own := p.Replica.Settings()
-	if saved.Revision == 0 || saved.Revision < own.Revision {
-		return p.Federation, nil, nil
+	older := saved.Revision == 0 || saved.Revision < own.Revision
+	if older { // a name that has an event since, and is not revoked here, was admitted again on purpose
+		saved.Revoked = slices.DeleteFunc(without(saved.Revoked, own.Revoked), func(name string) bool {
+			return slices.ContainsFunc(later, func(e *api.Event) bool { return e.Kind == api.EventRevocation && strings.EqualFold(e.Name, name) })
+		})
 	}
 	for _, name := range saved.Revoked {
 		if err := p.CheckRevoked(name); err != nil {
 			return nil, nil, fmt.Errorf("the snapshot revokes %q, so nothing was restored: %w", name, err)
 		}
 	}
+	if older && len(saved.Revoked) == 0 {
+		return p.Federation, nil, nil
+	} else if older {
+		own.Revoked, own.Revision = slices.Concat(own.Revoked, saved.Revoked), own.Revision+1
+		return p.Federation, []state.Command{{SetSettings: &own}}, nil
+	}
 	after, inForce := saved, p.Federation
-	for _, name := range own.Revoked {
-		if !slices.ContainsFunc(saved.Revoked, func(other string) bool { return strings.EqualFold(name, other) }) {
-			after.Revoked, after.Revision = append(slices.Clip(after.Revoked), name), saved.Revision+1
-		}
+	if lacking := without(own.Revoked, saved.Revoked); len(lacking) > 0 {
+		after.Revoked, after.Revision = slices.Concat(saved.Revoked, lacking), saved.Revision+1
 	}
 	if p.takesFederationOf(saved) {
 		inForce = saved.Federation
@@ -97,6 +111,13 @@ func (p Present) settingsAfter(saved state.Settings) (*topo.Federation, []state.
 	return inForce, []state.Command{{SetSettings: &after}}, nil
 }
 
+// without compares names in any letter case.
+func without(names, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return slices.ContainsFunc(others, func(other string) bool { return strings.EqualFold(name, other) })
+	})
+}
+
 // takesFederationOf reports whether this replica can serve under a snapshot's federation,
 // and that is not behind one which was applied here.
 func (p Present) takesFederationOf(saved state.Settings) bool {
@@ -109,15 +130,25 @@ func (p Present) takesFederationOf(saved state.Settings) bool {
 	return follows && serves(saved.Federation) && (!adopted || serves(saved.Next()))
 }
 
-// movedSince reports whether a saved border's interlink may have been cabled anew. A
-// snapshot from before the first `federation apply` does not say where it ended.
-func (p Present) movedSince(saved state.Settings, b topo.Border) bool {
-	if saved.Federation == nil {
-		return len(p.Replica.Settings().Former) > 0 && !slices.ContainsFunc(p.Borders, func(now topo.Border) bool {
-			return now.Interlink == b.Interlink && now.Port == b.Port && now.VLAN == b.VLAN
-		})
-	}
-	then, _ := saved.Federation.Interlink(b.Interlink)
+// movedSince reports whether a saved border's interlink may have been cabled anew.
+func (p Present) movedSince(saved *state.Machine, later []*api.Event, b topo.Border) bool {
 	now, _ := p.Federation.Interlink(b.Interlink)
-	return then.From != now.From || then.To != now.To
+	if f := saved.Settings().Federation; f != nil {
+		then, _ := f.Interlink(b.Interlink)
+		return then.From != now.From || then.To != now.To
+	}
+	// A snapshot from before the first `federation apply` shows where an interlink ended only by the paths on it.
+	near, _, _ := now.Leaving(saved.Conditions().Domain.Name)
+	if slices.ContainsFunc(saved.Segments(), func(s *state.Segment) bool {
+		return s.Live() && (s.Entry == b.Interlink && s.Hops[0].Switch != near.Switch || s.Exit == b.Interlink && s.Hops[len(s.Hops)-1].Switch != near.Switch)
+	}) {
+		return true
+	}
+	// Otherwise the later port counts. A new cluster has its ports from a file, which may be older than the snapshot.
+	edited := len(p.Replica.Settings().Former) > 0 || slices.ContainsFunc(later, func(e *api.Event) bool {
+		return e.Kind == api.EventNetworkChanged && e.Before != ""
+	})
+	return edited && !slices.ContainsFunc(p.Borders, func(now topo.Border) bool {
+		return now.Interlink == b.Interlink && now.Port == b.Port && now.VLAN == b.VLAN
+	})
 }
