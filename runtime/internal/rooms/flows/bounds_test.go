@@ -210,3 +210,35 @@ func TestAFlowWithoutABoundHasItsDelayAddedUpWhenItIsShown(t *testing.T) {
 		}
 	})
 }
+
+func TestADelayThatNoClientCouldReadIsNotShown(t *testing.T) {
+	roomtest.Run(t, speeds, nil, func(f *roomtest.Federation) {
+		spec := bounded(f, 0, 0)
+		spec.Protect = true
+		flow := f.Add(spec)
+		roomtest.Alter(f.Domains["x"], func(_ context.Context, sums *peerpb.Tally) error {
+			*sums.Delays += uint64(topo.MaxDelay)
+			return nil
+		})
+		if shown := f.Domains["a"].WithDelays(f.Context(), flow); shown.Delay != 0 || shown.Backups[0].Delay != 0 {
+			t.Errorf("it is shown as %+v", shown)
+		}
+	})
+}
+
+func TestAGlanceThroughAnEarlierReleaseSpoilsNoPrice(t *testing.T) {
+	roomtest.Run(t, speeds, nil, func(f *roomtest.Federation) {
+		a, flow := f.Domains["a"], f.Add(bounded(f, 0, 0))
+		path := a.State.Flow(flow.Name).Paths[0]
+		roomtest.Alter(f.Domains["a"], func(ctx context.Context, sums *peerpb.Tally) error {
+			if !sums.GetGlance() {
+				_, _ = a.Signalling.Glance(ctx, path.ID, flow.Destination) // it overtakes the price
+			}
+			sums.Delays, sums.Glance = nil, false
+			return nil
+		})
+		if cost, _, err := a.Signalling.Price(f.Context(), path.ID, flow.Destination, false); cost != path.Cost || err != nil {
+			t.Errorf("it costs %d, not %d: %v", cost, path.Cost, err)
+		}
+	})
+}

@@ -32,6 +32,9 @@ func (s *Signaller) Glance(ctx context.Context, path, destination string) (topo.
 	}
 	defer unlock()
 	_, delay, err := s.tally(ctx, tallyKey{path, true}, destination, true)
+	if delay > topo.MaxDelay { // no client could read it
+		return 0, peer.ErrRefused.Saying("the path has no delay within the limit")
+	}
 	return delay, err
 }
 
@@ -40,7 +43,15 @@ func (s *Signaller) tally(ctx context.Context, key tallyKey, destination string,
 	if measured {
 		masks.Delays = new(randomUint64())
 	}
-	s.tallies.Store(key, result)
+	s.tallies.Store(key, func(sums *peerpb.Tally) {
+		// A sum under another mask is far beyond the limit. An earlier release passes a glance's on as a price's.
+		if topo.Cost(sums.GetSum()-masks.GetSum()) < s.Federation.Limit() {
+			select {
+			case result <- sums:
+			default: // the first counts
+			}
+		}
+	})
 	defer s.tallies.Delete(key)
 	ctx, cancel := s.WithinHold(ctx)
 	defer cancel()
@@ -51,7 +62,6 @@ func (s *Signaller) tally(ctx context.Context, key tallyKey, destination string,
 	case sums := <-result:
 		cost, delay := topo.Cost(sums.GetSum()-masks.GetSum()), topo.Delay(sums.GetDelays()-masks.GetDelays())
 		switch {
-		case cost >= s.Federation.Limit():
 		case measured && sums.Delays == nil:
 			return 0, 0, peer.ErrRefused.Saying("a domain on the path has not given its delay")
 		case measured:
@@ -89,10 +99,8 @@ func (s *Signaller) Reprice(ctx context.Context, tally *peerpb.Tally) (*peerpb.E
 	if !seg.IsRoot() {
 		return s.mesh.To(s.mesh.Neighbor(seg.Entry)).Reprice(ctx, sums)
 	}
-	result, _ := s.tallies.Load(tallyKey{seg.Path, tally.GetGlance()})
-	select {
-	case result <- sums:
-	default: // nobody asked
+	if take, asked := s.tallies.Load(tallyKey{seg.Path, tally.GetGlance()}); asked {
+		take(sums)
 	}
 	return &peerpb.Empty{}, nil
 }

@@ -78,7 +78,7 @@ type Signaller struct {
 	// passing has the committed segments that the domain upstream has yet to take.
 	passing keySet
 	// tallies has the paths that this domain is pricing.
-	tallies concurrent.Map[tallyKey, chan *peerpb.Tally]
+	tallies concurrent.Map[tallyKey, func(*peerpb.Tally)]
 	glances concurrent.Locks
 
 	releases, reports, expiries, withdrawals *workqueue.Queue[state.Key]
