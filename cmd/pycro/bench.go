@@ -20,11 +20,9 @@ const (
 	seedUsage = "decides gateways, costs, bandwidths and flows"
 )
 
-func init() { register(newBenchCommand) }
-
-func newBenchCommand(g *globals) *cobra.Command {
+func newBenchCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "bench", Short: "Measure the protocols"}
-	cmd.AddCommand(newBenchPaperCommand(g), newBenchScenarioCommand(g))
+	cmd.AddCommand(newBenchPaperCommand(), newBenchScenarioCommand())
 	return cmd
 }
 
@@ -34,7 +32,7 @@ type benchFlags struct {
 	out     string
 }
 
-func newBenchPaperCommand(g *globals) *cobra.Command {
+func newBenchPaperCommand() *cobra.Command {
 	var f benchFlags
 	cmd := &cobra.Command{
 		Use:   "paper",
@@ -52,7 +50,7 @@ demand is measured, and left out of the plots.`,
   pycro bench paper --maps rocketfuel --trees 20 --demands 20
   pycro bench paper --maps rocketfuel --topologies 4,13,24,30 --trees 0 --demands 5`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, g) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	o, flags := &f.options, cmd.Flags()
 	flags.StringVar(&o.Maps, "maps", "", mapsUsage)
@@ -90,7 +88,7 @@ func (f *benchFlags) chooseTopologies() {
 	}
 }
 
-func (f *benchFlags) run(cmd *cobra.Command, g *globals) error {
+func (f *benchFlags) run(cmd *cobra.Command) error {
 	f.chooseTopologies()
 	if f.options.Lab.Replicas < 1 {
 		return badInput{fmt.Errorf("--replicas %d: a domain needs at least one", f.options.Lab.Replicas)}
@@ -118,7 +116,7 @@ func (f *benchFlags) run(cmd *cobra.Command, g *globals) error {
 	// What was finished before a failure or an interrupt is kept.
 	files, saveErr := results.Save(f.out)
 	fmt.Fprintf(notes, "Wrote to %s: %s\n", f.out, strings.Join(files, " "))
-	if g.json {
+	if newPrinter(cmd).json {
 		return errors.Join(err, saveErr, printJSON(cmd.OutOrStdout(), struct {
 			*paper.Results
 			Gap      paper.Gap `json:"gap"`

@@ -9,7 +9,7 @@ import (
 	"github.com/pycro-sdn/pycro/bench/paper"
 )
 
-func newBenchScenarioCommand(g *globals) *cobra.Command {
+func newBenchScenarioCommand() *cobra.Command {
 	var maps string
 	var seed uint64
 	cmd := &cobra.Command{
@@ -30,7 +30,7 @@ func newBenchScenarioCommand(g *globals) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if g.json {
+			if newPrinter(cmd).json {
 				return printJSON(cmd.OutOrStdout(), map[string]string{"scenario": string(file)})
 			}
 			_, err = cmd.OutOrStdout().Write(file)

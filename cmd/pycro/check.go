@@ -11,9 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/node"
 )
 
-func init() { register(newCheckCommand) }
-
-func newCheckCommand(g *globals) *cobra.Command {
+func newCheckCommand() *cobra.Command {
 	var path string
 	cmd := &cobra.Command{
 		Use:   "check",
@@ -31,7 +29,7 @@ The digests that it prints must be the same in every domain.`,
 			if err != nil {
 				return err
 			}
-			return printResult(newPrinter(g, cmd), report, func(t *table) {
+			return printResult(newPrinter(cmd), report, func(t *table) {
 				t.row(fmt.Sprintf("replica %s of domain %s can start", report.Replica, report.Domain))
 				for _, section := range slices.Sorted(maps.Keys(report.Federation)) {
 					t.row(section, report.Federation[section])

@@ -15,11 +15,9 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-func init() { register(newClusterCommand) }
-
-func newClusterCommand(g *globals) *cobra.Command {
+func newClusterCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "cluster", Short: "Manage a domain's replicas"}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	replicaNames := t.complete(1, func(ctx context.Context, s session) ([]string, error) {
 		cluster, err := s.Cluster(ctx)
 		return mapped(cluster.Members, func(m api.ReplicaStatus) string { return m.Name }), err

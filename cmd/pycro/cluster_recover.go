@@ -33,7 +33,7 @@ with its old data.`,
 				return err
 			}
 			list := mapped(members, func(r node.Replica) string { return r.Name + " at " + r.Raft })
-			return newPrinter(t.globals, cmd).confirm("recovered %s; the members are %s", config.Replica, strings.Join(list, ", "))
+			return newPrinter(cmd).confirm("recovered %s; the members are %s", config.Replica, strings.Join(list, ", "))
 		},
 	}
 }

@@ -15,9 +15,7 @@ import (
 
 const demoRTT = 30 * time.Millisecond
 
-func init() { register(newDemoCommand) }
-
-func newDemoCommand(g *globals) *cobra.Command {
+func newDemoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
 		Short: "Run the built-in example under each protocol, side by side, over a WAN",
@@ -45,7 +43,7 @@ func newDemoCommand(g *globals) *cobra.Command {
 				}
 				reports = append(reports, report)
 			}
-			return printResult(newPrinter(g, cmd), reports, func(t *table) { describeDemo(t, reports) })
+			return printResult(newPrinter(cmd), reports, func(t *table) { describeDemo(t, reports) })
 		},
 	}
 }

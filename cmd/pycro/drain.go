@@ -13,21 +13,21 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func init() {
-	register(func(g *globals) *cobra.Command {
-		return newDrainCommand(g, true, &cobra.Command{
-			Use: "drain", Short: "Move flows off a switch or link, and keep new ones away",
-			Long: "Move flows off a switch or link, and keep new ones away.\n\n" +
-				"A flow with no other path stays. \"pycro status\" lists what is drained, and the paths still on it.",
-		})
-	})
-	register(func(g *globals) *cobra.Command {
-		return newDrainCommand(g, false, &cobra.Command{Use: "undrain", Short: "Take a drained switch or link back into service"})
+func newDrainCommand() *cobra.Command {
+	return withElements(true, &cobra.Command{
+		Use: "drain", Short: "Move flows off a switch or link, and keep new ones away",
+		Long: "Move flows off a switch or link, and keep new ones away.\n\n" +
+			"A flow with no other path stays. \"pycro status\" lists what is drained, and the paths still on it.",
 	})
 }
 
-func newDrainCommand(g *globals, drained bool, cmd *cobra.Command) *cobra.Command {
-	t := newTarget(g, cmd)
+func newUndrainCommand() *cobra.Command {
+	return withElements(false, &cobra.Command{Use: "undrain", Short: "Take a drained switch or link back into service"})
+}
+
+// withElements gives drain or undrain a command for each kind of element.
+func withElements(drained bool, cmd *cobra.Command) *cobra.Command {
+	t := newTarget(cmd)
 	var trial whatIf
 	var during topo.Interval
 	var port portFlag

@@ -15,14 +15,12 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-func init() { register(newEventsCommand) }
-
 const (
 	followInterval  = 500 * time.Millisecond
 	eventTimeLayout = "2006-01-02 15:04:05.000Z07:00"
 )
 
-func newEventsCommand(g *globals) *cobra.Command {
+func newEventsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "events", Short: "Show what has happened in this domain, and why",
 		Long: `Show what has happened in this domain, and why: the last 100 events that match, the oldest first.
@@ -35,7 +33,7 @@ A kind is one that the list shows, or its first word: flow, segment, link, switc
   pycro events --link core,edge --follow`,
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	filters := newListFlags("id")
 	filters.String("before", "", "end before this `id`")
 	filters.String("since", "", "only from this `time` on")

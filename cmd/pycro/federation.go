@@ -18,11 +18,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-func init() { register(newFederationCommand) }
-
-func newFederationCommand(g *globals) *cobra.Command {
+func newFederationCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "federation", Short: "Show or change the federation of a running domain"}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	var next bool
 	show := &cobra.Command{
 		Use: "show", Short: "Print the federation in force, as a file that apply takes",

@@ -13,11 +13,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func init() { register(newFlowCommand) }
-
-func newFlowCommand(g *globals) *cobra.Command {
+func newFlowCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "flow", Aliases: []string{"flows"}, Short: "Add, inspect, resize and delete a domain's flows"}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	flowNames := t.complete(1, func(ctx context.Context, s session) ([]string, error) {
 		flows, err := s.Flows(ctx)
 		return mapped(flows, func(f api.Flow) string { return f.Name }), err

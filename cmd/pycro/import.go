@@ -15,8 +15,6 @@ import (
 	"github.com/pycro-sdn/pycro/topo/importer"
 )
 
-func init() { register(newImportCommand) }
-
 type importFlags struct {
 	options            importer.Options
 	bandwidth, decimal string
@@ -24,7 +22,7 @@ type importFlags struct {
 	force              bool
 }
 
-func newImportCommand(g *globals) *cobra.Command {
+func newImportCommand() *cobra.Command {
 	var f importFlags
 	cmd := &cobra.Command{
 		Use:   "import FILE",
@@ -49,7 +47,7 @@ error. A scenario includes the result as a domain with "- file: geant.yaml".`,
   pycro import links.csv --cost hops --bandwidth 10G
   pycro import circuits.csv --columns 'from=Site A,to=Site B,cost=IGP'`,
 		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, g, args[0]) },
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "write the network to this `file`")
@@ -67,7 +65,7 @@ error. A scenario includes the result as a domain with "- file: geant.yaml".`,
 	return cmd
 }
 
-func (f *importFlags) run(cmd *cobra.Command, g *globals, path string) error {
+func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	if err := f.parse(); err != nil {
 		return badInput{err}
 	}
@@ -91,7 +89,7 @@ func (f *importFlags) run(cmd *cobra.Command, g *globals, path string) error {
 			return err
 		}
 	}
-	if g.json {
+	if newPrinter(cmd).json {
 		return printJSON(cmd.OutOrStdout(), result)
 	}
 	describeImport(cmd.ErrOrStderr(), result)

@@ -12,9 +12,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/node"
 )
 
-func init() { register(newInitCommand) }
-
-func newInitCommand(g *globals) *cobra.Command {
+func newInitCommand() *cobra.Command {
 	var (
 		domain             node.NewDomain
 		dir                string
@@ -30,7 +28,7 @@ Then run "pycro init federation" and "pycro serve". Under cr or strict, run
 "pycro keygen" between the two; sealed needs no keys.`,
 		Example: "  pycro init alpha --prefix 10.1.0.0/16 --replica r1=192.0.2.1 --replica r2=192.0.2.2 --replica r3=192.0.2.3",
 		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: writing(g, func(args []string) ([]string, error) {
+		RunE: writing(func(args []string) ([]string, error) {
 			domain.Name = args[0]
 			for _, text := range prefixes {
 				prefix, err := netip.ParsePrefix(text)
@@ -55,18 +53,18 @@ Then run "pycro init federation" and "pycro serve". Under cr or strict, run
 	flags.StringVar(&dir, "dir", "", "the `folder` to write to (default: the domain's name)")
 	flags.StringVar(&domain.Data, "data", "data", "the `folder` for the replicas' data, relative to their configs")
 	_ = cmd.MarkFlagRequired("replica")
-	cmd.AddCommand(newInitFederationCommand(g), newInitReplicaCommand(g), newInitCertificateCommand(g), newInitAuthorityCommand(g))
+	cmd.AddCommand(newInitFederationCommand(), newInitReplicaCommand(), newInitCertificateCommand(), newInitAuthorityCommand())
 	return cmd
 }
 
 // writing makes a RunE of a function that writes files, and lists them.
-func writing(g *globals, write func(args []string) ([]string, error)) func(*cobra.Command, []string) error {
+func writing(write func(args []string) ([]string, error)) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		paths, err := write(args)
 		if err != nil {
 			return err
 		}
-		return printResult(newPrinter(g, cmd), map[string][]string{"files": paths}, func(t *table) {
+		return printResult(newPrinter(cmd), map[string][]string{"files": paths}, func(t *table) {
 			for _, path := range paths {
 				t.row("wrote " + path)
 			}
@@ -74,14 +72,14 @@ func writing(g *globals, write func(args []string) ([]string, error)) func(*cobr
 	}
 }
 
-func newInitReplicaCommand(g *globals) *cobra.Command {
+func newInitReplicaCommand() *cobra.Command {
 	var config, authority string
 	cmd := &cobra.Command{
 		Use:     "replica NAME=HOST[:PORT]",
 		Short:   "Write a further replica's config and certificate, after an existing one's",
 		Example: "  pycro init replica r4=192.0.2.4 --config alpha/r1.yaml",
 		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: writing(g, func(args []string) ([]string, error) {
+		RunE: writing(func(args []string) ([]string, error) {
 			replica, err := node.ParseReplica(args[0])
 			if err != nil {
 				return nil, err
@@ -94,20 +92,20 @@ func newInitReplicaCommand(g *globals) *cobra.Command {
 	return cmd
 }
 
-func newInitAuthorityCommand(g *globals) *cobra.Command {
+func newInitAuthorityCommand() *cobra.Command {
 	var output string
 	cmd := &cobra.Command{
 		Use:     "authority DOMAIN",
 		Short:   "Make a new certificate authority, to take over from a domain's present one",
 		Example: "  pycro init authority alpha -o alpha/new-authority.pem",
 		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: writing(g, func(args []string) ([]string, error) { return node.InitAuthority(output, args[0]) }),
+		RunE: writing(func(args []string) ([]string, error) { return node.InitAuthority(output, args[0]) }),
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "new-authority.pem", "the `file` for its key; its certificate goes beside it, as .crt")
 	return cmd
 }
 
-func newInitCertificateCommand(g *globals) *cobra.Command {
+func newInitCertificateCommand() *cobra.Command {
 	var authority, output string
 	var hosts []string
 	cmd := &cobra.Command{
@@ -120,7 +118,7 @@ replica uses the new one within seconds. No other file is overwritten.`,
 		Example: `  pycro init certificate viewer prometheus --authority alpha/authority.pem
   pycro init certificate peer alpha --authority alpha/authority.pem`,
 		Args: cobra.ExactArgs(2), ValidArgs: []string{"operator", "viewer", "replica", "peer"},
-		RunE: writing(g, func(args []string) ([]string, error) {
+		RunE: writing(func(args []string) ([]string, error) {
 			role, name := args[0], args[1]
 			file := name + ".pem"
 			if role == "peer" {

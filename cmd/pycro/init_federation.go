@@ -11,7 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-func newInitFederationCommand(g *globals) *cobra.Command {
+func newInitFederationCommand() *cobra.Command {
 	var from, interlinks, output string
 	cmd := &cobra.Command{
 		Use:   "federation CARD... --interlinks FILE",
@@ -34,7 +34,7 @@ name. An interlinks file replaces all interlinks, and the settings that it state
 			}
 			return cobra.MinimumNArgs(1)(cmd, cards)
 		},
-		RunE: writing(g, func(cards []string) ([]string, error) {
+		RunE: writing(func(cards []string) ([]string, error) {
 			federation, err := assembleFederation(from, cards, interlinks)
 			if err != nil {
 				return nil, err

@@ -15,15 +15,13 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/node"
 )
 
-func init() { register(newKeygenCommand) }
-
 type keygenFlags struct {
 	config  string
 	wait    time.Duration
 	replace bool
 }
 
-func newKeygenCommand(g *globals) *cobra.Command {
+func newKeygenCommand() *cobra.Command {
 	var f keygenFlags
 	cmd := &cobra.Command{
 		Use:   "keygen",
@@ -38,7 +36,7 @@ value. After a failure, run the command again in every domain.`,
 		Example: `  pycro keygen -c r1/pycro.yaml
   pycro keygen show -c r2/pycro.yaml`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, g, ceremony.Generate) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, ceremony.Generate) },
 	}
 	addConfigFlag(cmd, &f.config)
 	cmd.Flags().BoolVar(&f.replace, "replace", false, "write over an existing key file")
@@ -54,16 +52,16 @@ domain without one joins as new.
 Afterwards replace the key file on every other replica and destroy all copies of
 the old one: any two old shares still decrypt.`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, g, ceremony.Reshare) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, ceremony.Reshare) },
 	}
 	for _, c := range []*cobra.Command{cmd, reshare} {
 		c.Flags().DurationVar(&f.wait, "wait", ceremony.DefaultWait, "how long to wait for the other domains to start")
 	}
-	cmd.AddCommand(reshare, newKeygenShowCommand(g, &f.config))
+	cmd.AddCommand(reshare, newKeygenShowCommand(&f.config))
 	return cmd
 }
 
-func newKeygenShowCommand(g *globals, path *string) *cobra.Command {
+func newKeygenShowCommand(path *string) *cobra.Command {
 	return &cobra.Command{
 		Use:   "show",
 		Short: "Check the key file, and print its fingerprint and domains",
@@ -83,12 +81,12 @@ func newKeygenShowCommand(g *globals, path *string) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printKeys(cmd.OutOrStdout(), g, config.Keys, set)
+			return printKeys(newPrinter(cmd), config.Keys, set)
 		},
 	}
 }
 
-func (f *keygenFlags) run(cmd *cobra.Command, g *globals, hold func(context.Context, ceremony.Config) (*keys.Set, error)) error {
+func (f *keygenFlags) run(cmd *cobra.Command, hold func(context.Context, ceremony.Config) (*keys.Set, error)) error {
 	log := cmd.ErrOrStderr()
 	config, err := f.prepare(cmd.Context(), log)
 	if err != nil {
@@ -104,7 +102,7 @@ func (f *keygenFlags) run(cmd *cobra.Command, g *globals, hold func(context.Cont
 		return err
 	}
 	fmt.Fprintln(log, "Done. Copy the key file to this domain's other replicas, with mode 0600.")
-	return printKeys(cmd.OutOrStdout(), g, config.KeyFile, set)
+	return printKeys(newPrinter(cmd), config.KeyFile, set)
 }
 
 func (f *keygenFlags) prepare(ctx context.Context, log io.Writer) (c ceremony.Config, err error) {
@@ -137,9 +135,9 @@ func (f *keygenFlags) prepare(ctx context.Context, log io.Writer) (c ceremony.Co
 	return c, nil
 }
 
-func printKeys(w io.Writer, g *globals, path string, set *keys.Set) error {
-	if g.json {
-		return printJSON(w, struct {
+func printKeys(p printer, path string, set *keys.Set) error {
+	if p.json {
+		return printJSON(p.out, struct {
 			File        string   `json:"file"`
 			Domain      string   `json:"domain"`
 			Domains     []string `json:"domains"`
@@ -147,7 +145,7 @@ func printKeys(w io.Writer, g *globals, path string, set *keys.Set) error {
 			Fingerprint string   `json:"fingerprint"`
 		}{path, set.Domain(), set.Domains(), set.Bits(), set.Fingerprint()})
 	}
-	_, err := fmt.Fprintf(w, "file:        %s\ndomain:      %q\nshared by:   %q\nbits:        %d\nfingerprint: %s\n",
+	_, err := fmt.Fprintf(p.out, "file:        %s\ndomain:      %q\nshared by:   %q\nbits:        %d\nfingerprint: %s\n",
 		path, set.Domain(), set.Domains(), set.Bits(), set.Fingerprint())
 	return err
 }

@@ -15,11 +15,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func init() { register(newLabCommand) }
-
-func newLabCommand(g *globals) *cobra.Command {
+func newLabCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "lab", Short: "Run a whole federation on this machine"}
-	cmd.AddCommand(newLabRunCommand(g), newLabUpCommand(g), newLabSendCommand(g))
+	cmd.AddCommand(newLabRunCommand(), newLabUpCommand(), newLabSendCommand())
 	return cmd
 }
 

@@ -14,7 +14,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func newLabRunCommand(g *globals) *cobra.Command {
+func newLabRunCommand() *cobra.Command {
 	var flags labFlags
 	var svgPath string
 	cmd := &cobra.Command{
@@ -31,7 +31,7 @@ input, 1 otherwise, an unmet "expect" included.`,
 			if err != nil {
 				return err
 			}
-			newPrinter(g, cmd).warn(scenario.Warnings)
+			newPrinter(cmd).warn(scenario.Warnings)
 			if err := checkPicturePath(svgPath, args); err != nil {
 				return badInput{fmt.Errorf("--svg %q: %w", svgPath, err)}
 			}
@@ -44,7 +44,7 @@ input, 1 otherwise, an unmet "expect" included.`,
 			if report == nil {
 				return err
 			}
-			if err := printResult(newPrinter(g, cmd), report, func(t *table) { describeReport(t, report) }); err != nil {
+			if err := printResult(newPrinter(cmd), report, func(t *table) { describeReport(t, report) }); err != nil {
 				return err
 			}
 			return errors.Join(err, report.Unmet())

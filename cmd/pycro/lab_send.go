@@ -21,7 +21,7 @@ func runningLab(whyNeeded string) (lab.Remote, error) {
 	return lab.Remote{Page: page}, nil
 }
 
-func newLabSendCommand(g *globals) *cobra.Command {
+func newLabSendCommand() *cobra.Command {
 	var dscp uint8
 	cmd := &cobra.Command{
 		Use:   "send FLOW|SOURCE [DESTINATION]",
@@ -31,13 +31,13 @@ it went. Name a flow, or two switches or IP addresses. The exit status is 1
 unless the packet arrives.`,
 		Example: "  pycro lab send web\n  pycro lab send campus/lab cloud/storage",
 		Args:    cobra.RangeArgs(1, 2), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, args []string) error { return sendInLab(cmd, g, args, dscp) },
+		RunE: func(cmd *cobra.Command, args []string) error { return sendInLab(cmd, args, dscp) },
 	}
 	cmd.Flags().Uint8Var(&dscp, "dscp", 0, "the packet's DSCP, from 0 to 63 (default: the flow's)")
 	return cmd
 }
 
-func sendInLab(cmd *cobra.Command, g *globals, args []string, dscp uint8) error {
+func sendInLab(cmd *cobra.Command, args []string, dscp uint8) error {
 	remote, err := runningLab("no lab is named")
 	if err != nil {
 		return err
@@ -60,5 +60,5 @@ func sendInLab(cmd *cobra.Command, g *globals, args []string, dscp uint8) error 
 	if err != nil {
 		return err
 	}
-	return printJourney(cmd, g, journey)
+	return printJourney(cmd, journey)
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func newLabUpCommand(g *globals) *cobra.Command {
+func newLabUpCommand() *cobra.Command {
 	var flags labFlags
 	var port uint16
 	cmd := &cobra.Command{
@@ -27,7 +27,7 @@ its API, for the other commands. Everything listens on 127.0.0.1, behind tokens.
 			if err != nil {
 				return err
 			}
-			newPrinter(g, cmd).warn(scenario.Warnings)
+			newPrinter(cmd).warn(scenario.Warnings)
 			options, progress, err := flags.resolve(cmd.ErrOrStderr())
 			if err != nil {
 				return err
@@ -35,7 +35,7 @@ its API, for the other commands. Everything listens on 127.0.0.1, behind tokens.
 			defer progress.close()
 			return keepLabUp(cmd.Context(), scenario, options, port, func(server *lab.Server) error {
 				progress.close()
-				return printResult(newPrinter(g, cmd), server, func(t *table) { describeLabServer(t, server) })
+				return printResult(newPrinter(cmd), server, func(t *table) { describeLabServer(t, server) })
 			})
 		},
 	}

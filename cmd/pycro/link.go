@@ -14,11 +14,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func init() { register(newLinkCommand) }
-
-func newLinkCommand(g *globals) *cobra.Command {
+func newLinkCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "link", Aliases: []string{"links"}, Short: "Show the links and interlinks, with their load and state"}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	filters := newListFlags("switch")
 	filters.String("switch", "", "only the links of this `switch`")
 	filters.Bool("faults", false, "only links that are down, drained or too small")

@@ -3,7 +3,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -14,17 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 )
-
-// globals holds the flags that every command has.
-type globals struct {
-	json bool
-}
-
-var commands []func(*globals) *cobra.Command
-
-// register adds a top-level command. Each command's file calls it from init,
-// and commandGroups says where help lists it.
-func register(build func(*globals) *cobra.Command) { commands = append(commands, build) }
 
 func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }
 
@@ -55,7 +43,6 @@ func run(args []string, stdout, stderr io.Writer) int {
 }
 
 func newRootCommand() *cobra.Command {
-	g := new(globals)
 	root := &cobra.Command{
 		Use:           "pycro",
 		Short:         "Routing across networks that keep their topology private",
@@ -63,11 +50,23 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.PersistentFlags().BoolVar(&g.json, "json", false, "print the result as JSON on standard output, and an error as JSON on standard error")
-	for _, build := range commands {
-		root.AddCommand(build(g))
+	root.PersistentFlags().Bool("json", false, "print the result as JSON on standard output, and an error as JSON on standard error")
+	section := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
 	}
-	groupCommands(root)
+	const other = "Other commands:"
+	section("Try it out:", newDemoCommand(), newLabCommand(), newSwitchCommand(), newBenchCommand())
+	section("Set up a domain:", newImportCommand(), newInitCommand(), newKeygenCommand(), newCheckCommand(), newPipelineCommand(), newServeCommand())
+	section("Look at a domain:", newStatusCommand(), newEventsCommand(), newLinkCommand(), newSegmentCommand(), newUsageCommand(), newMeshCommand())
+	section("Manage its traffic and network:", newFlowCommand(), newPolicyCommand(), newTopologyCommand(), newDrainCommand(), newUndrainCommand())
+	section("Manage its replicas, access and federation:", newClusterCommand(), newRevokeCommand(), newUnrevokeCommand(), newFederationCommand())
+	section(other, newVersionCommand())
+	root.SetHelpCommandGroupID(other)
+	root.SetCompletionCommandGroupID(other)
 	addHabits(root)
 	checkHelpTopics(root)
 	return root
@@ -85,10 +84,4 @@ func noteStart(cmd *cobra.Command, started *bool) {
 	for _, child := range cmd.Commands() {
 		noteStart(child, started)
 	}
-}
-
-func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
 }

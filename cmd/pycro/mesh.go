@@ -14,15 +14,13 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-func init() { register(newMeshCommand) }
-
-func newMeshCommand(g *globals) *cobra.Command {
+func newMeshCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "mesh", Aliases: []string{"meshes"}, Short: "Show the meshes, with their members and sites",
 		Long: `The sites of a mesh reach each other with no flow added by hand. Meshes and sites are
 set in the network file, and changed with "pycro topology apply".`,
 	}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	cmd.AddCommand(&cobra.Command{
 		Use: "list", Short: "List the meshes and their members",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(listMeshes),

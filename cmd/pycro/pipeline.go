@@ -9,9 +9,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/node"
 )
 
-func init() { register(newPipelineCommand) }
-
-func newPipelineCommand(g *globals) *cobra.Command {
+func newPipelineCommand() *cobra.Command {
 	var path, p4info, deviceConfig string
 	load := &cobra.Command{
 		Use:   "load [SWITCH...]",
@@ -41,7 +39,7 @@ the pipeline already is left alone, and one that a controller holds refuses.`,
 			} else if err != nil {
 				return err
 			}
-			return printResult(newPrinter(g, cmd), map[string][]string{"switches": loaded}, func(t *table) {
+			return printResult(newPrinter(cmd), map[string][]string{"switches": loaded}, func(t *table) {
 				t.row(fmt.Sprintf("switches that now have the pipeline: %d", len(loaded)))
 			})
 		},

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
@@ -17,8 +18,9 @@ type printer struct {
 	json       bool
 }
 
-func newPrinter(g *globals, cmd *cobra.Command) printer {
-	return printer{cmd.OutOrStdout(), cmd.ErrOrStderr(), g.json}
+func newPrinter(cmd *cobra.Command) printer {
+	asJSON, _ := cmd.Flags().GetBool("json") // every command inherits it
+	return printer{cmd.OutOrStdout(), cmd.ErrOrStderr(), asJSON}
 }
 
 // printResult prints a value as JSON, or lets describe print it for a person.
@@ -61,4 +63,10 @@ func printable(text string) string {
 		}
 	}
 	return out.String()
+}
+
+func printJSON[T any](w io.Writer, value T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
 }

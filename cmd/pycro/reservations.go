@@ -16,9 +16,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-func init() { register(newUsageCommand) }
-
-func newUsageCommand(g *globals) *cobra.Command {
+func newUsageCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "usage", Short: "Show what each member has reserved in this domain, now and over a period",
 		Long: `Show what each member has reserved in this domain, now and over a period, in Mbit/s.
@@ -27,7 +25,7 @@ A time is how long ago, like 12h; a local one, like 2030-01-31 or "2030-01-31 22
 		Example: "  pycro usage --since 2030-01-01 --until 2030-02-01 --csv",
 		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	period := pflag.NewFlagSet("", pflag.ContinueOnError)
 	period.String("since", "", "the period starts at this `time` (default: 24 hours before its end)")
 	period.String("until", "", "the period ends at this `time` (default: now)")

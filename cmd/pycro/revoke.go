@@ -6,12 +6,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func init() {
-	register(newRevokeCommand)
-	register(newUnrevokeCommand)
-}
-
-func newRevokeCommand(g *globals) *cobra.Command {
+func newRevokeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke [NAME]",
 		Short: "Shut a certificate's name out of every replica, or list the names that are",
@@ -21,7 +16,7 @@ one domain alone. Without a name, list the names that are revoked.`,
 		Example: "  pycro revoke bob\n  pycro revoke beta/beta   # the peer certificate that `pycro init` gave domain beta",
 		Args:    cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	// Without this, the habit of `pycro revoke ls` would revoke that name.
 	cmd.AddCommand(&cobra.Command{
 		Use: "list", Short: "List the names that are revoked", Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
@@ -52,9 +47,9 @@ func listRevoked(ctx context.Context, s session) error {
 	})
 }
 
-func newUnrevokeCommand(g *globals) *cobra.Command {
+func newUnrevokeCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "unrevoke NAME", Short: "Admit a revoked name again", Args: cobra.ExactArgs(1)}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	cmd.ValidArgsFunction = t.complete(1, func(ctx context.Context, s session) ([]string, error) { return s.Revoked(ctx) })
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
 		if err := s.Unrevoke(ctx, args[0]); err != nil {

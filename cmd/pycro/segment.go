@@ -13,16 +13,14 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-func init() { register(newSegmentCommand) }
-
-func newSegmentCommand(g *globals) *cobra.Command {
+func newSegmentCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "segment", Aliases: []string{"segments"}, Short: "Show this domain's part of every path, other domains' too",
 		Long: `A segment is this domain's part of a path, whichever domain asked for the path.
 A path has the same random id in every domain that it crosses. Only the domain
 where it starts knows the flow's name.`,
 	}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	filters := newListFlags("path")
 	filters.String("source", "", "only paths that start in this `domain`")
 	filters.String("class", "", "only paths of this `class`")

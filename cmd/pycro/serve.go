@@ -9,9 +9,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/node"
 )
 
-func init() { register(newServeCommand) }
-
-func newServeCommand(g *globals) *cobra.Command {
+func newServeCommand() *cobra.Command {
 	var path string
 	cmd := &cobra.Command{
 		Use:   "serve",
@@ -26,7 +24,7 @@ It exits with status 1 if its data is damaged or from another history, and a cra
 			if err != nil {
 				return err
 			}
-			if g.json {
+			if newPrinter(cmd).json {
 				config.Log.Format = "json"
 			}
 			dieBySignal()

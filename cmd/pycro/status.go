@@ -17,9 +17,7 @@ import (
 // maxStatusFaults keeps the status of a large, broken network on one screen.
 const maxStatusFaults = 20
 
-func init() { register(newStatusCommand) }
-
-func newStatusCommand(g *globals) *cobra.Command {
+func newStatusCommand() *cobra.Command {
 	var local, wait bool
 	cmd := &cobra.Command{
 		Use: "status", Short: "Show how a domain stands: its leader, flows, switches and peers",
@@ -28,7 +26,7 @@ func newStatusCommand(g *globals) *cobra.Command {
 	cmd.Flags().BoolVar(&local, "local", false, "ask the replica itself, not its leader")
 	cmd.Flags().BoolVar(&wait, "wait", false, "first wait until the domain is settled, with every switch and peer connected")
 	cmd.MarkFlagsMutuallyExclusive("local", "wait")
-	cmd.RunE = newTarget(g, cmd).run(func(ctx context.Context, s session, _ []string) error {
+	cmd.RunE = newTarget(cmd).run(func(ctx context.Context, s session, _ []string) error {
 		ask := s.Status
 		if local {
 			ask = s.LocalStatus

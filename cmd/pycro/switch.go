@@ -16,8 +16,6 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-func init() { register(newSwitchCommand) }
-
 type switchFlags struct {
 	config              trial.Config
 	federation          string
@@ -25,7 +23,7 @@ type switchFlags struct {
 	interfaces          []string
 }
 
-func newSwitchCommand(g *globals) *cobra.Command {
+func newSwitchCommand() *cobra.Command {
 	var f switchFlags
 	cmd := &cobra.Command{
 		Use:   "switch NETWORK...",
@@ -50,7 +48,7 @@ authenticated.`,
 			if err := f.load(paths); err != nil {
 				return badInput{err}
 			}
-			return runSwitches(cmd, g, f.config)
+			return runSwitches(cmd, f.config)
 		},
 	}
 	cmd.PersistentFlags().StringVar(&f.config.Control, "control", "pycro-switch.sock", "`path` of the switches' control socket")
@@ -64,8 +62,8 @@ authenticated.`,
 	flags.StringVar(&f.key, "tls-key", "", "the certificate's key `file`")
 	flags.StringVar(&f.clientCA, "tls-client-ca", "", "accept only controllers with a certificate from the CA in this `file`")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
-	cmd.AddCommand(newSwitchSendCommand(g, &f.config.Control))
-	cmd.AddCommand(newSwitchFaultCommands(g, &f.config.Control)...)
+	cmd.AddCommand(newSwitchSendCommand(&f.config.Control))
+	cmd.AddCommand(newSwitchFaultCommands(&f.config.Control)...)
 	return cmd
 }
 
@@ -137,15 +135,15 @@ func (f *switchFlags) loadTLS() (*tls.Config, error) {
 	return config, nil
 }
 
-func runSwitches(cmd *cobra.Command, g *globals, config trial.Config) error {
+func runSwitches(cmd *cobra.Command, config trial.Config) error {
 	network, err := trial.Start(config)
 	if err != nil {
 		return err
 	}
 	defer network.Close()
-	newPrinter(g, cmd).warn(network.Warnings())
+	newPrinter(cmd).warn(network.Warnings())
 	out, switches := cmd.OutOrStdout(), network.Switches()
-	if g.json {
+	if newPrinter(cmd).json {
 		if err := printJSON(out, map[string][]trial.Switch{"switches": switches}); err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-func newSwitchSendCommand(g *globals, control *string) *cobra.Command {
+func newSwitchSendCommand(control *string) *cobra.Command {
 	var packet trial.Packet
 	cmd := &cobra.Command{
 		Use:   "send SOURCE DESTINATION",
@@ -26,7 +26,7 @@ the paths of a split flow.`,
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if _, err := os.Stat(*control); err != nil && os.Getenv(labVariable) != "" && !cmd.Flags().Changed("control") {
-				return sendInLab(cmd, g, args, packet.DSCP)
+				return sendInLab(cmd, args, packet.DSCP)
 			}
 			if packet.Src, err = parsePacketAddress(args[0]); err != nil {
 				return err
@@ -38,7 +38,7 @@ the paths of a split flow.`,
 			if err != nil {
 				return err
 			}
-			return printJourney(cmd, g, journey)
+			return printJourney(cmd, journey)
 		},
 	}
 	cmd.Flags().Uint8Var(&packet.DSCP, "dscp", 0, "the packet's DSCP, from 0 to 63")
@@ -57,8 +57,8 @@ func parsePacketAddress(text string) (netip.AddrPort, error) {
 	return address, nil
 }
 
-func printJourney(cmd *cobra.Command, g *globals, journey trial.Journey) error {
-	if g.json {
+func printJourney(cmd *cobra.Command, journey trial.Journey) error {
+	if newPrinter(cmd).json {
 		if err := printJSON(cmd.OutOrStdout(), journey); err != nil {
 			return err
 		}
@@ -78,7 +78,7 @@ func printJourney(cmd *cobra.Command, g *globals, journey trial.Journey) error {
 	return nil
 }
 
-func newSwitchFaultCommands(g *globals, control *string) []*cobra.Command {
+func newSwitchFaultCommands(control *string) []*cobra.Command {
 	type action func(context.Context, trial.Client, []topo.Endpoint) error
 	setLink := func(up bool) action {
 		return func(ctx context.Context, c trial.Client, sw []topo.Endpoint) error {
@@ -105,7 +105,7 @@ func newSwitchFaultCommands(g *globals, control *string) []*cobra.Command {
 				if err := act(cmd.Context(), trial.Client{Control: *control}, endpoints); err != nil {
 					return err
 				}
-				if g.json {
+				if newPrinter(cmd).json {
 					return printJSON(cmd.OutOrStdout(), map[string]string{"result": result})
 				}
 				fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", strings.Join(args, " to "), result)

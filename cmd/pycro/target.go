@@ -30,14 +30,13 @@ func addConfigFlag(cmd *cobra.Command, path *string) {
 
 // A target is the domain that a command talks to.
 type target struct {
-	*globals
 	config, address, token, cert, ca string
 	timeout                          time.Duration
 }
 
 // newTarget gives a command and those under it the flags that choose a domain.
-func newTarget(g *globals, cmd *cobra.Command) *target {
-	t := &target{globals: g}
+func newTarget(cmd *cobra.Command) *target {
+	t := new(target)
 	addConfigFlag(cmd, &t.config)
 	flags := cmd.PersistentFlags()
 	flags.StringVar(&t.address, "address", "", "API `URLs` of replicas, with commas between, or $PYCRO_ADDRESS (default: from the config)")
@@ -110,7 +109,7 @@ func (t *target) run(act action) func(*cobra.Command, []string) error {
 		defer client.Close()
 		ctx, cancel := context.WithTimeout(cmd.Context(), cmp.Or(t.timeout, math.MaxInt64))
 		defer cancel()
-		err = act(ctx, session{client, newPrinter(t.globals, cmd)}, args)
+		err = act(ctx, session{client, newPrinter(cmd)}, args)
 		if failure, ok := errors.AsType[*api.Error](err); ok {
 			// The message may quote another domain.
 			return &api.Error{Code: failure.Code, Message: printable(err.Error())}

@@ -17,14 +17,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-func init() {
-	register(newTopologyCommand)
-	register(newPolicyCommand)
-}
-
-func newTopologyCommand(g *globals) *cobra.Command {
+func newTopologyCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "topology", Short: "Show or replace a running domain's network"}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	var revision uint64
 	var trial whatIf
 	apply := &cobra.Command{
@@ -50,9 +45,9 @@ Policies in the file replace the present ones. A file without the key
 	return cmd
 }
 
-func newPolicyCommand(g *globals) *cobra.Command {
+func newPolicyCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "policy", Short: "Show or replace a running domain's policies"}
-	t := newTarget(g, cmd)
+	t := newTarget(cmd)
 	var trial whatIf
 	apply := &cobra.Command{
 		Use: "apply FILE", Short: "Replace the policies, and move the flows that must move",

@@ -12,36 +12,9 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-// commandGroups are the sections of the top-level help.
-var commandGroups = []struct {
-	title    string
-	commands []string
-}{
-	{"Try it out:", []string{"demo", "lab", "switch", "bench"}},
-	{"Set up a domain:", []string{"import", "init", "keygen", "check", "pipeline", "serve"}},
-	{"Look at a domain:", []string{"status", "events", "link", "segment", "usage", "mesh"}},
-	{"Manage its traffic and network:", []string{"flow", "policy", "topology", "drain", "undrain"}},
-	{"Manage its replicas, access and federation:", []string{"cluster", "revoke", "unrevoke", "federation"}},
-	{"Other commands:", []string{"version"}},
-}
-
 // verbAliases are what other tools call the same thing.
 var verbAliases = map[string][]string{
 	"list": {"ls"}, "delete": {"rm", "remove"}, "remove": {"rm", "delete"}, "show": {"get"},
-}
-
-func groupCommands(root *cobra.Command) {
-	for _, group := range commandGroups {
-		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
-		for _, cmd := range root.Commands() {
-			if slices.Contains(group.commands, cmd.Name()) {
-				cmd.GroupID = group.title
-			}
-		}
-	}
-	last := commandGroups[len(commandGroups)-1].title
-	root.SetHelpCommandGroupID(last)
-	root.SetCompletionCommandGroupID(last)
 }
 
 // checkHelpTopics makes `pycro help` refuse an unknown command, where cobra would

@@ -13,7 +13,7 @@ import (
 func TestEveryCommandIsInAGroupOfTheHelp(t *testing.T) {
 	for _, cmd := range newRootCommand().Commands() {
 		if cmd.GroupID == "" && !cmd.Hidden {
-			t.Errorf("%q is missing from commandGroups", cmd.Name())
+			t.Errorf("%q is in no section of the help", cmd.Name())
 		}
 	}
 	if help := operate(t, "--help", 0, "Look at a domain:"); strings.Contains(help, "Additional Commands") {

@@ -11,8 +11,6 @@ import (
 // version is set by the Makefile. Other builds have it from the Go tool.
 var version string
 
-func init() { register(newVersionCommand) }
-
 type versionReport struct {
 	Version  string `json:"version"`
 	Commit   string `json:"commit,omitempty"`
@@ -20,13 +18,13 @@ type versionReport struct {
 	Platform string `json:"platform"`
 }
 
-func newVersionCommand(g *globals) *cobra.Command {
+func newVersionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "version", Short: "Print this program's version",
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			v := currentVersion()
-			return printResult(newPrinter(g, cmd), v, func(t *table) {
+			return printResult(newPrinter(cmd), v, func(t *table) {
 				t.row("version", v.Version)
 				if v.Commit != "" {
 					t.row("commit", v.Commit)
