@@ -49,7 +49,6 @@ demand is measured, and left out of the plots.`,
 		Example: `  pycro bench paper --quick
   pycro bench paper --maps rocketfuel --trees 20 --demands 20
   pycro bench paper --maps rocketfuel --topologies 4,13,24,30 --trees 0 --demands 5`,
-		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	o, flags := &f.options, cmd.Flags()

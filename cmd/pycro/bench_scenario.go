@@ -16,7 +16,6 @@ func newBenchScenarioCommand() *cobra.Command {
 		Use:     "scenario NUMBER",
 		Short:   "Print one of the paper's 30 topologies as a scenario for the lab",
 		Example: "  pycro bench scenario 30 > paper-30.yaml\n  pycro lab up paper-30.yaml --protocol sealed",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			number, err := strconv.Atoi(args[0])
 			if err != nil {

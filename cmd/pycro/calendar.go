@@ -50,8 +50,8 @@ func newCalendarCommand(t *target) *cobra.Command {
 	var query api.CalendarQuery
 	cmd := &cobra.Command{
 		Use: "calendar [SWITCH [SWITCH]]", Short: "Show what is reserved, booked and planned on each link, over time",
-		Example: "  pycro link calendar core edge --end 2030-02-01T00:00:00Z",
-		Args:    cobra.MaximumNArgs(2), ValidArgsFunction: t.complete(2, switchNames),
+		Example:           "  pycro link calendar core edge --end 2030-02-01T00:00:00Z",
+		ValidArgsFunction: t.complete(2, switchNames),
 	}
 	cmd.Flags().StringVar(&query.Interlink, "interlink", "", "only the interlink of this `name`")
 	addIntervalFlags(cmd.Flags(), &query.Interval, "show it")

@@ -19,7 +19,6 @@ func newCheckCommand() *cobra.Command {
 		Long: `Validate a replica's config and every file that it names. Nothing is started.
 
 The digests that it prints must be the same in every domain.`,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := node.LoadConfig(path)
 			if err != nil {

@@ -24,23 +24,23 @@ func newClusterCommand() *cobra.Command {
 	})
 	cmd.AddCommand(&cobra.Command{
 		Use: "status", Aliases: []string{"list", "ls"}, Short: "List the replicas",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showCluster),
+		RunE: t.run(showCluster),
 	}, &cobra.Command{
 		Use: "join NAME RAFT-ADDRESS", Short: "Add a running replica, or give a member a new address",
 		Example: "  pycro cluster join r4 192.0.2.4:7401",
-		Args:    cobra.ExactArgs(2), ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(joinReplica),
+		RunE:    t.run(joinReplica),
 	}, &cobra.Command{
 		Use: "remove NAME", Short: "Remove a replica, unless those left would have no quorum",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: replicaNames, RunE: t.run(removeReplica),
+		ValidArgsFunction: replicaNames, RunE: t.run(removeReplica),
 	}, &cobra.Command{
 		Use: "step-down", Short: "Hand leadership to another replica",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(stepDown),
+		RunE: t.run(stepDown),
 	}, &cobra.Command{
 		Use: "wipe-switches", Short: "Let a cluster that lost its data remove the flows that its switches still carry",
 		Long: `Let a cluster that lost its data remove the flows that its switches still carry.
 
 Their traffic stops. To keep them, restore a snapshot instead. Flows that the cluster knows are not touched.`,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(wipeSwitches),
+		RunE: t.run(wipeSwitches),
 	}, newSnapshotCommand(t), newRecoverCommand(t))
 	return cmd
 }
@@ -49,13 +49,13 @@ func newSnapshotCommand(t *target) *cobra.Command {
 	cmd := &cobra.Command{Use: "snapshot", Short: "Save or restore a domain's state"}
 	var force bool
 	save := &cobra.Command{
-		Use: "save FILE", Short: "Save the flows, topology and reservations, but no key", Args: cobra.ExactArgs(1),
+		Use: "save FILE", Short: "Save the flows, topology and reservations, but no key",
 		RunE: t.run(func(ctx context.Context, s session, args []string) error { return saveSnapshot(ctx, s, args[0], force) }),
 	}
 	save.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
 	cmd.AddCommand(save, &cobra.Command{
 		Use: "restore FILE", Short: "Replace the domain's state with a saved one, and lose all later changes",
-		Args: cobra.ExactArgs(1), RunE: t.run(restoreSnapshot),
+		RunE: t.run(restoreSnapshot),
 	})
 	return cmd
 }

@@ -19,7 +19,6 @@ func newDemoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
 		Short: "Run the built-in example under each protocol, side by side, over a WAN",
-		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			scenario, err := examples.FourDomains()
 			if err != nil {

@@ -53,10 +53,10 @@ func withElements(drained bool, cmd *cobra.Command) *cobra.Command {
 	}
 	link.Flags().Var(&port, "port", "only the link that leaves the first switch by this port, like 3, or 3.100 with a VLAN")
 	cmd.AddCommand(&cobra.Command{
-		Use: "switch NAME", Short: "A switch", Args: cobra.ExactArgs(1), ValidArgsFunction: t.complete(1, switchNames),
+		Use: "switch NAME", Short: "A switch", ValidArgsFunction: t.complete(1, switchNames),
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Switch: args[0]} }),
 	}, link, &cobra.Command{
-		Use: "interlink NAME", Short: "A link to another domain", Args: cobra.ExactArgs(1), ValidArgsFunction: t.complete(1, interlinkNames),
+		Use: "interlink NAME", Short: "A link to another domain", ValidArgsFunction: t.complete(1, interlinkNames),
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Interlink: args[0]} }),
 	})
 	return cmd

@@ -31,7 +31,6 @@ A kind is one that the list shows, or its first word: flow, segment, link, switc
 		Example: `  pycro events --flow payroll --since 12h
   pycro events --kind drain,undrain --switch core
   pycro events --link core,edge --follow`,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	t := newTarget(cmd)
 	filters := newListFlags("id")

@@ -24,16 +24,15 @@ func newFederationCommand() *cobra.Command {
 	var next bool
 	show := &cobra.Command{
 		Use: "show", Short: "Print the federation in force, as a file that apply takes",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: t.run(func(ctx context.Context, s session, _ []string) error { return showFederation(ctx, s, next) }),
 	}
 	show.Flags().BoolVar(&next, "next", false, "print the file that this domain has agreed to, and that is not yet in force")
 	cmd.AddCommand(newFederationApplyCommand(t), show, &cobra.Command{
 		Use: "diff [FILE]", Short: "List how a file, or the one that was applied, differs from the federation in force",
-		Args: cobra.MaximumNArgs(1), RunE: t.run(diffFederation),
+		RunE: t.run(diffFederation),
 	}, &cobra.Command{
 		Use: "withdraw", Short: "Take back this domain's agreement to a file that is not yet in force",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(withdrawFederation),
+		RunE: t.run(withdrawFederation),
 	})
 	return cmd
 }
@@ -57,7 +56,6 @@ is restarted. The old file stays in force until every live member has agreed;
 The port of a new interlink comes from "borders" in the network file. Nothing
 else is taken from that file.`,
 		Example: "  pycro federation diff new.yaml\n  pycro federation apply new.yaml",
-		Args:    cobra.ExactArgs(1),
 		RunE:    t.run(f.run),
 	}
 	flags := cmd.Flags()

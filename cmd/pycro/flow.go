@@ -22,22 +22,22 @@ func newFlowCommand() *cobra.Command {
 	})
 	cmd.AddCommand(newFlowAddCommand(t), newFlowApplyCommand(t), newFlowListCommand(t), &cobra.Command{
 		Use: "show NAME", Short: "Show a flow's paths, counters and last events",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(showFlow),
+		ValidArgsFunction: flowNames, RunE: t.run(showFlow),
 	}, &cobra.Command{
 		Use: "resize NAME BANDWIDTH", Short: "Change a flow's bandwidth in service",
-		Example: "  pycro flow resize backup 2G",
-		Args:    cobra.ExactArgs(2), ValidArgsFunction: flowNames, RunE: t.run(resizeFlow),
+		Example:           "  pycro flow resize backup 2G",
+		ValidArgsFunction: flowNames, RunE: t.run(resizeFlow),
 	}, &cobra.Command{
 		Use: "reoptimize NAME", Short: "Move a flow to cheaper paths, without a gap",
 		Long: `Move a flow to cheaper paths, without a gap.
 
 A flow with a bandwidth stays on the detour that a failure or a drain gave it,
 until this command moves it. A best-effort flow moves by itself.`,
-		Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(reoptimizeFlow),
+		ValidArgsFunction: flowNames, RunE: t.run(reoptimizeFlow),
 	}, &cobra.Command{
 		Use: "extend NAME END", Short: "Give a flow a later or an earlier end, without a gap",
-		Example: "  pycro flow extend backup 2030-02-01T06:00:00Z",
-		Args:    cobra.ExactArgs(2), ValidArgsFunction: flowNames, RunE: t.run(extendFlow),
+		Example:           "  pycro flow extend backup 2030-02-01T06:00:00Z",
+		ValidArgsFunction: flowNames, RunE: t.run(extendFlow),
 	}, newFlowPingCommand(t, flowNames), newFlowDeleteCommand(t, flowNames))
 	return cmd
 }
@@ -59,7 +59,6 @@ and "pycro flow show" says why it is down.
 
 In "pycro lab up", SOURCE and DESTINATION may be switches, like campus/lab.`,
 		Example: "  pycro flow add backup 10.1.0.0/24 10.3.0.0/24 --bandwidth 1G --both-directions",
-		Args:    cobra.ExactArgs(3), ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&bandwidth, "bandwidth", "", "bandwidth to reserve, like 500 (Mbit/s) or 10G (default: best effort)")
@@ -212,7 +211,7 @@ func extendFlow(ctx context.Context, s session, args []string) error {
 
 func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Command {
 	var dryRun bool
-	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a flow, or cancel a booking", Args: cobra.ExactArgs(1), ValidArgsFunction: flowNames}
+	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a flow, or cancel a booking", ValidArgsFunction: flowNames}
 	addDryRunFlag(cmd, &dryRun)
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
 		if dryRun {

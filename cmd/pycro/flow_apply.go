@@ -27,7 +27,6 @@ func newFlowApplyCommand(t *target) *cobra.Command {
 A flow may also have class, dscp and both_directions. "pycro flow list --yaml" writes such a file.
 A file with faults changes nothing. The exit status is 1 if a change fails, or leaves its flow down.`,
 		Example: "  pycro flow apply flows.yaml --prune --dry-run",
-		Args:    cobra.ExactArgs(1),
 	}
 	cmd.Flags().BoolVar(&set.Prune, "prune", false, "delete the flows that the file does not list, but for those of meshes and of other domains")
 	addDryRunFlag(cmd, &set.DryRun)

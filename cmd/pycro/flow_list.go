@@ -18,7 +18,6 @@ func newFlowListCommand(t *target) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "list", Short: "List the flows that start in this domain",
 		Example: "  pycro flow list --status down --limit 100",
-		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	filters := newListFlags("name")
 	filters.String("name-prefix", "", "only flows whose names begin with this `text`")

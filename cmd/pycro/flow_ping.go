@@ -19,8 +19,8 @@ func newFlowPingCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Comman
 It goes from the first switch to the last, and reaches no host. If it is lost,
 the result names this domain's last switch that it reached, or says that it was
 lost beyond the border. The exit status is 1 unless all are known to arrive.`,
-		Example: "  pycro flow ping backup",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: flowNames, RunE: t.run(pingFlow),
+		Example:           "  pycro flow ping backup",
+		ValidArgsFunction: flowNames, RunE: t.run(pingFlow),
 	}
 }
 

@@ -46,7 +46,6 @@ error. A scenario includes the result as a domain with "- file: geant.yaml".`,
 		Example: `  pycro import Geant2012.graphml --name geant -o geant.yaml
   pycro import links.csv --cost hops --bandwidth 10G
   pycro import circuits.csv --columns 'from=Site A,to=Site B,cost=IGP'`,
-		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()

@@ -27,7 +27,6 @@ Describe the switches in network.yaml, and hand card.yaml to the other domains.
 Then run "pycro init federation" and "pycro serve". Under cr or strict, run
 "pycro keygen" between the two; sealed needs no keys.`,
 		Example: "  pycro init alpha --prefix 10.1.0.0/16 --replica r1=192.0.2.1 --replica r2=192.0.2.2 --replica r3=192.0.2.3",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: writing(func(args []string) ([]string, error) {
 			domain.Name = args[0]
 			for _, text := range prefixes {
@@ -78,7 +77,6 @@ func newInitReplicaCommand() *cobra.Command {
 		Use:     "replica NAME=HOST[:PORT]",
 		Short:   "Write a further replica's config and certificate, after an existing one's",
 		Example: "  pycro init replica r4=192.0.2.4 --config alpha/r1.yaml",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: writing(func(args []string) ([]string, error) {
 			replica, err := node.ParseReplica(args[0])
 			if err != nil {
@@ -98,8 +96,7 @@ func newInitAuthorityCommand() *cobra.Command {
 		Use:     "authority DOMAIN",
 		Short:   "Make a new certificate authority, to take over from a domain's present one",
 		Example: "  pycro init authority alpha -o alpha/new-authority.pem",
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: writing(func(args []string) ([]string, error) { return node.InitAuthority(output, args[0]) }),
+		RunE:    writing(func(args []string) ([]string, error) { return node.InitAuthority(output, args[0]) }),
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "new-authority.pem", "the `file` for its key; its certificate goes beside it, as .crt")
 	return cmd
@@ -117,7 +114,7 @@ A file that holds the same holder's certificate is replaced, and a running
 replica uses the new one within seconds. No other file is overwritten.`,
 		Example: `  pycro init certificate viewer prometheus --authority alpha/authority.pem
   pycro init certificate peer alpha --authority alpha/authority.pem`,
-		Args: cobra.ExactArgs(2), ValidArgs: []string{"operator", "viewer", "replica", "peer"},
+		ValidArgs: []string{"operator", "viewer", "replica", "peer"},
 		RunE: writing(func(args []string) ([]string, error) {
 			role, name := args[0], args[1]
 			file := name + ".pem"

@@ -35,7 +35,6 @@ The key file is written only when every pair of domains has decrypted a test
 value. After a failure, run the command again in every domain.`,
 		Example: `  pycro keygen -c r1/pycro.yaml
   pycro keygen show -c r2/pycro.yaml`,
-		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, ceremony.Generate) },
 	}
 	addConfigFlag(cmd, &f.config)
@@ -51,7 +50,6 @@ domain without one joins as new.
 
 Afterwards replace the key file on every other replica and destroy all copies of
 the old one: any two old shares still decrypt.`,
-		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, ceremony.Reshare) },
 	}
 	for _, c := range []*cobra.Command{cmd, reshare} {
@@ -65,7 +63,6 @@ func newKeygenShowCommand(path *string) *cobra.Command {
 	return &cobra.Command{
 		Use:   "show",
 		Short: "Check the key file, and print its fingerprint and domains",
-		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := node.LoadConfig(*path)
 			if err != nil {

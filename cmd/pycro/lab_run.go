@@ -25,7 +25,6 @@ apply its events, and report where packets go. Without a file, run the built-in 
 
 Exit status: 0 when the run finished (a refused flow is a result), 2 for bad
 input, 1 otherwise, an unmet "expect" included.`,
-		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			scenario, err := loadScenario(args)
 			if err != nil {

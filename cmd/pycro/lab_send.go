@@ -30,8 +30,7 @@ func newLabSendCommand() *cobra.Command {
 it went. Name a flow, or two switches or IP addresses. The exit status is 1
 unless the packet arrives.`,
 		Example: "  pycro lab send web\n  pycro lab send campus/lab cloud/storage",
-		Args:    cobra.RangeArgs(1, 2), ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, args []string) error { return sendInLab(cmd, args, dscp) },
+		RunE:    func(cmd *cobra.Command, args []string) error { return sendInLab(cmd, args, dscp) },
 	}
 	cmd.Flags().Uint8Var(&dscp, "dscp", 0, "the packet's DSCP, from 0 to 63 (default: the flow's)")
 	return cmd

@@ -21,7 +21,6 @@ func newLabUpCommand() *cobra.Command {
 Its page draws the whole lab or what one domain knows of it. There you can add
 and delete flows, cut and mend links, and kill a leader. Each domain also has
 its API, for the other commands. Everything listens on 127.0.0.1, behind tokens.`,
-		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			scenario, err := loadScenario(args)
 			if err != nil {

@@ -26,7 +26,6 @@ func newLinkCommand() *cobra.Command {
 
 PATHS counts the paths from the one switch to the other; parallel links show
 the same count.`,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: t.run(func(ctx context.Context, s session, _ []string) error {
 			return listLinks(ctx, s, parametersOf(filters))
 		}),

@@ -23,10 +23,10 @@ set in the network file, and changed with "pycro topology apply".`,
 	t := newTarget(cmd)
 	cmd.AddCommand(&cobra.Command{
 		Use: "list", Short: "List the meshes and their members",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(listMeshes),
+		RunE: t.run(listMeshes),
 	}, &cobra.Command{
 		Use: "show MESH", Short: "List a mesh's sites, and how many of this domain's reach each",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showMesh),
+		RunE: t.run(showMesh),
 	})
 	return cmd
 }

@@ -19,8 +19,7 @@ func newPipelineCommand() *cobra.Command {
 Without names it goes to every switch of the network file, and without files it
 is the built-in bmv2 program. A push wipes a switch's tables. A switch that has
 the pipeline already is left alone, and one that a controller holds refuses.`,
-		Example:           "  pycro pipeline load -c a/r1.yaml\n  pycro pipeline load core --p4info mine.p4info.txtpb --device-config mine.json",
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Example: "  pycro pipeline load -c a/r1.yaml\n  pycro pipeline load core --p4info mine.p4info.txtpb --device-config mine.json",
 		RunE: func(cmd *cobra.Command, names []string) error {
 			config, err := node.LoadConfig(path)
 			if err != nil {

@@ -23,7 +23,6 @@ func newUsageCommand() *cobra.Command {
 
 A time is how long ago, like 12h; a local one, like 2030-01-31 or "2030-01-31 22:00"; or in RFC 3339.`,
 		Example: "  pycro usage --since 2030-01-01 --until 2030-02-01 --csv",
-		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	t := newTarget(cmd)
 	period := pflag.NewFlagSet("", pflag.ContinueOnError)

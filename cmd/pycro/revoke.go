@@ -14,12 +14,11 @@ func newRevokeCommand() *cobra.Command {
 and any role, and cut its open connections. DOMAIN/NAME names the certificate of
 one domain alone. Without a name, list the names that are revoked.`,
 		Example: "  pycro revoke bob\n  pycro revoke beta/beta   # the peer certificate that `pycro init` gave domain beta",
-		Args:    cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	t := newTarget(cmd)
 	// Without this, the habit of `pycro revoke ls` would revoke that name.
 	cmd.AddCommand(&cobra.Command{
-		Use: "list", Short: "List the names that are revoked", Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		Use: "list", Short: "List the names that are revoked",
 		RunE: t.run(func(ctx context.Context, s session, _ []string) error { return listRevoked(ctx, s) }),
 	})
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
@@ -48,7 +47,7 @@ func listRevoked(ctx context.Context, s session) error {
 }
 
 func newUnrevokeCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "unrevoke NAME", Short: "Admit a revoked name again", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "unrevoke NAME", Short: "Admit a revoked name again"}
 	t := newTarget(cmd)
 	cmd.ValidArgsFunction = t.complete(1, func(ctx context.Context, s session) ([]string, error) { return s.Revoked(ctx) })
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {

@@ -28,7 +28,6 @@ where it starts knows the flow's name.`,
 	filters.String("interlink", "", "only paths over this `interlink`")
 	list := &cobra.Command{
 		Use: "list", Short: "List the segments", Example: "  pycro segment list --source alpha --switch core --limit 100",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: t.run(func(ctx context.Context, s session, _ []string) error {
 			return listSegments(ctx, s, parametersOf(filters))
 		}),
@@ -36,7 +35,7 @@ where it starts knows the flow's name.`,
 	list.Flags().AddFlagSet(filters)
 	cmd.AddCommand(list, &cobra.Command{
 		Use: "show PATH", Short: "Show a path's segments, by its id or the start of it",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showSegments),
+		RunE: t.run(showSegments),
 	})
 	return cmd
 }

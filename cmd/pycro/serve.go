@@ -18,7 +18,6 @@ func newServeCommand() *cobra.Command {
 
 On SIGTERM or an interrupt it hands leadership over and stops. Installed flows keep forwarding.
 It exits with status 1 if its data is damaged or from another history, and a crash ends it with SIGABRT.`,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := node.LoadConfig(path)
 			if err != nil {

@@ -21,7 +21,6 @@ func newStatusCommand() *cobra.Command {
 	var local, wait bool
 	cmd := &cobra.Command{
 		Use: "status", Short: "Show how a domain stands: its leader, flows, switches and peers",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	cmd.Flags().BoolVar(&local, "local", false, "ask the replica itself, not its leader")
 	cmd.Flags().BoolVar(&wait, "wait", false, "first wait until the domain is settled, with every switch and peer connected")

@@ -43,7 +43,6 @@ authenticated.`,
   pycro switch network.yaml --listen :7601 --peer b=:7602
   pycro switch network.yaml -i s1:1=veth-host -i s1:2=eth1
   pycro switch send 10.1.0.1 10.2.0.1`,
-		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if err := f.load(paths); err != nil {
 				return badInput{err}

@@ -23,7 +23,6 @@ func newSwitchSendCommand(control *string) *cobra.Command {
 status is 1 unless it arrives. An address may have a port, which chooses among
 the paths of a split flow.`,
 		Example: "  pycro switch send 10.1.0.1 10.2.0.1\n  pycro switch send '[fd00:1::1]:4000' fd00:2::1 --dscp 46",
-		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if _, err := os.Stat(*control); err != nil && os.Getenv(labVariable) != "" && !cmd.Flags().Changed("control") {
 				return sendInLab(cmd, args, packet.DSCP)
@@ -94,7 +93,6 @@ func newSwitchFaultCommands(control *string) []*cobra.Command {
 		return &cobra.Command{
 			Use:   name + strings.Repeat(" DOMAIN/SWITCH", switches),
 			Short: short,
-			Args:  cobra.ExactArgs(switches),
 			RunE: func(cmd *cobra.Command, args []string) (err error) {
 				endpoints := make([]topo.Endpoint, len(args))
 				for i, arg := range args {

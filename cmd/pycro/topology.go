@@ -31,7 +31,6 @@ standard input.
 Policies in the file replace the present ones. A file without the key
 "policies" keeps them.`,
 		Example: "  pycro topology apply network.yaml --dry-run\n  generate-network | pycro topology apply -",
-		Args:    cobra.ExactArgs(1),
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
 			return applyTopology(ctx, s, args[0], revision, trial)
 		}),
@@ -40,7 +39,7 @@ Policies in the file replace the present ones. A file without the key
 	trial.addFlags(apply)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the network as a file that apply takes",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showTopology),
+		RunE: t.run(showTopology),
 	})
 	return cmd
 }
@@ -57,7 +56,6 @@ func newPolicyCommand() *cobra.Command {
     - {match: {class: bulk}, transit: false}
 
 and "policies: []" removes them all. The file "-" is standard input.`,
-		Args: cobra.ExactArgs(1),
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
 			return applyPolicies(ctx, s, args[0], trial)
 		}),
@@ -65,7 +63,7 @@ and "policies: []" removes them all. The file "-" is standard input.`,
 	trial.addFlags(apply)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the policies as a file that apply takes",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions, RunE: t.run(showPolicies),
+		RunE: t.run(showPolicies),
 	})
 	return cmd
 }

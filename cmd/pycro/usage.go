@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -31,17 +33,36 @@ func checkHelpTopics(root *cobra.Command) {
 	}
 }
 
-// addHabits gives every command its aliases. It also makes a command that only
-// holds others refuse an unknown one, where cobra would print help and succeed.
+// addHabits gives every command its aliases, and holds it to the arguments that its Use
+// names. It also makes a command that only holds others refuse an unknown one, where
+// cobra would print help and succeed.
 func addHabits(cmd *cobra.Command) {
 	cmd.Aliases = append(cmd.Aliases, verbAliases[cmd.Name()]...)
+	required, most := argumentsOf(cmd)
+	if cmd.Args == nil {
+		cmd.Args = cobra.RangeArgs(len(required), most)
+	}
+	if cmd.ValidArgsFunction == nil && !fileArgument.MatchString(cmd.Use) {
+		cmd.ValidArgsFunction = cobra.NoFileCompletions
+	}
 	if !cmd.Runnable() {
-		cmd.Args = cobra.NoArgs
 		cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	}
 	for _, child := range cmd.Commands() {
 		addHabits(child)
 	}
+}
+
+var fileArgument = regexp.MustCompile(`\b(FILE|SCENARIO|CARD|NETWORK)\b`)
+
+// argumentsOf reads a Use such as "send SOURCE [DESTINATION...] --flag VALUE".
+func argumentsOf(cmd *cobra.Command) (required []string, most int) {
+	arguments, _, _ := strings.Cut(cmd.Use, " --")
+	names := strings.Fields(arguments)[1:]
+	if most = len(names); strings.Contains(arguments, "...") {
+		most = math.MaxInt
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return strings.HasPrefix(name, "[") }), most
 }
 
 const dryRunNote = "This was a dry run: nothing was changed."
@@ -65,7 +86,7 @@ func (u usageError) advice() string {
 }
 
 func usageLine(cmd *cobra.Command) string {
-	if !cmd.HasSubCommands() || len(argumentNames(cmd)) > 0 {
+	if _, most := argumentsOf(cmd); !cmd.HasSubCommands() || most > 0 {
 		return cmd.UseLine()
 	}
 	if !cmd.HasParent() {
@@ -74,18 +95,16 @@ func usageLine(cmd *cobra.Command) string {
 	return cmd.CommandPath() + " " + strings.Join(mapped(cmd.Commands(), (*cobra.Command).Name), "|")
 }
 
-func argumentNames(cmd *cobra.Command) []string { return strings.Fields(cmd.Use)[1:] }
-
 // explainUsage puts cobra's complaint in the terms of the command's usage line.
 func explainUsage(cmd *cobra.Command, err error) error {
-	args, names := cmd.Flags().Args(), argumentNames(cmd)
-	required := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return strings.HasPrefix(name, "[") })
+	args := cmd.Flags().Args()
+	required, most := argumentsOf(cmd)
 	suggestion := suggestCommand(cmd, cmd.Flags().Arg(0))
 	flag, unknownFlag := errors.AsType[*pflag.NotExistError](err)
 	// Cobra's errors about the number of arguments have no type.
 	miscounted := strings.Contains(err.Error(), " arg(s)") || strings.HasPrefix(err.Error(), "unknown command")
 	switch {
-	case cmd.HasSubCommands() && len(args) > 0 && (len(names) == 0 || suggestion != "" && (miscounted || unknownFlag)):
+	case cmd.HasSubCommands() && len(args) > 0 && (most == 0 || suggestion != "" && (miscounted || unknownFlag)):
 		err = fmt.Errorf("unknown command %q for %q%s", args[0], cmd.CommandPath(), suggestion)
 	case unknownFlag:
 		var known []string
@@ -93,8 +112,8 @@ func explainUsage(cmd *cobra.Command, err error) error {
 		err = fmt.Errorf("%w%s", err, textfile.Suggest("--"+flag.GetSpecifiedName(), known))
 	case miscounted && len(args) < len(required):
 		err = fmt.Errorf("missing %s", strings.Join(required[len(args):], " "))
-	case miscounted && len(args) > len(names):
-		err = fmt.Errorf("unexpected argument %q", args[len(names)])
+	case miscounted && len(args) > most:
+		err = fmt.Errorf("unexpected argument %q", args[most])
 	case suggestion != "":
 		err = fmt.Errorf("%w; %q was not taken for a command%s", err, args[0], suggestion)
 	}

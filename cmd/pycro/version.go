@@ -21,7 +21,6 @@ type versionReport struct {
 func newVersionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "version", Short: "Print this program's version",
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			v := currentVersion()
 			return printResult(newPrinter(cmd), v, func(t *table) {
