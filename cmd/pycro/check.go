@@ -12,18 +12,13 @@ import (
 )
 
 func newCheckCommand() *cobra.Command {
-	var path string
 	cmd := &cobra.Command{
 		Use:   "check",
 		Short: "Validate a replica's config and every file that it names",
 		Long: `Validate a replica's config and every file that it names. Nothing is started.
 
 The digests that it prints must be the same in every domain.`,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := node.LoadConfig(path)
-			if err != nil {
-				return err
-			}
+		RunE: withConfig(func(cmd *cobra.Command, config *node.Config, _ []string) error {
 			report, err := config.Check()
 			if err != nil {
 				return err
@@ -38,8 +33,8 @@ The digests that it prints must be the same in every domain.`,
 					t.row("warning", warning)
 				}
 			})
-		},
+		}),
 	}
-	addConfigFlag(cmd, &path)
+	addConfigFlag(cmd)
 	return cmd
 }

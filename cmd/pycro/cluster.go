@@ -41,7 +41,7 @@ func newClusterCommand() *cobra.Command {
 
 Their traffic stops. To keep them, restore a snapshot instead. Flows that the cluster knows are not touched.`,
 		RunE: t.run(wipeSwitches),
-	}, newSnapshotCommand(t), newRecoverCommand(t))
+	}, newSnapshotCommand(t), newRecoverCommand())
 	return cmd
 }
 

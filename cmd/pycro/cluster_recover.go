@@ -10,7 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/node"
 )
 
-func newRecoverCommand(t *target) *cobra.Command {
+func newRecoverCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "recover [REPLICA...]",
 		Short: "Rewrite a stopped replica's members, after a lost quorum or changed addresses",
@@ -21,11 +21,7 @@ config's addresses. Stop every replica, run the same command with the config of
 each member, and start them. A replica that was left out must not start again
 with its old data.`,
 		Example: "  pycro cluster recover r1 --config r1.yaml    # r1 alone is left",
-		RunE: func(cmd *cobra.Command, names []string) error {
-			config, err := node.LoadConfig(t.config)
-			if err != nil {
-				return err
-			}
+		RunE: withConfig(func(cmd *cobra.Command, config *node.Config, names []string) error {
 			members, err := node.Recover(config, names)
 			if errors.Is(err, raft.ErrRefused) {
 				return badInput{err}
@@ -34,6 +30,6 @@ with its old data.`,
 			}
 			list := mapped(members, func(r node.Replica) string { return r.Name + " at " + r.Raft })
 			return newPrinter(cmd).confirm("recovered %s; the members are %s", config.Replica, strings.Join(list, ", "))
-		},
+		}),
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"strings"
 	"time"
@@ -38,14 +37,13 @@ func newFederationCommand() *cobra.Command {
 }
 
 type federationApply struct {
-	*target
 	proposal api.FederationProposal
 	network  string
 	wait     bool
 }
 
 func newFederationApplyCommand(t *target) *cobra.Command {
-	f := &federationApply{target: t}
+	f := new(federationApply)
 	cmd := &cobra.Command{
 		Use:   "apply FILE",
 		Short: "Agree to a new federation file",
@@ -77,10 +75,10 @@ func readFederation(path string) (*topo.Federation, error) {
 }
 
 // borders are those that the network file states. An operator's machine need not have that file.
-func (f *federationApply) borders(notes io.Writer, domain string) ([]topo.Border, error) {
+func (f *federationApply) borders(s session, domain string) ([]topo.Border, error) {
 	path := f.network
 	if path == "" {
-		config, err := node.LoadConfig(f.config)
+		config, err := node.LoadConfig(configPath(s.cmd))
 		if errors.Is(err, fs.ErrNotExist) || err == nil && config.Domain != domain {
 			return nil, nil
 		} else if err != nil {
@@ -101,8 +99,7 @@ func (f *federationApply) borders(notes io.Writer, domain string) ([]topo.Border
 	known := mapped(f.proposal.Federation.Interlinks, func(l topo.Interlink) string { return l.Name })
 	for _, b := range network.Borders {
 		if _, found := f.proposal.Federation.Interlink(b.Interlink); !found {
-			fmt.Fprintln(notes, printable(fmt.Sprintf("warning: %s has a border for %q, which the new file lacks%s",
-				path, b.Interlink, textfile.Suggest(b.Interlink, known))))
+			s.warn([]string{fmt.Sprintf("%s has a border for %q, which the new file lacks%s", path, b.Interlink, textfile.Suggest(b.Interlink, known))})
 		}
 	}
 	return network.Borders, nil
@@ -116,7 +113,7 @@ func (f *federationApply) run(ctx context.Context, s session, args []string) (er
 	if err != nil {
 		return err
 	}
-	if f.proposal.Borders, err = f.borders(s.notes, status.Domain); err != nil {
+	if f.proposal.Borders, err = f.borders(s, status.Domain); err != nil {
 		return err
 	}
 	applied, err := s.ApplyFederation(ctx, f.proposal)

@@ -72,20 +72,20 @@ func writing(write func(args []string) ([]string, error)) func(*cobra.Command, [
 }
 
 func newInitReplicaCommand() *cobra.Command {
-	var config, authority string
+	var authority string
 	cmd := &cobra.Command{
 		Use:     "replica NAME=HOST[:PORT]",
 		Short:   "Write a further replica's config and certificate, after an existing one's",
 		Example: "  pycro init replica r4=192.0.2.4 --config alpha/r1.yaml",
-		RunE: writing(func(args []string) ([]string, error) {
-			replica, err := node.ParseReplica(args[0])
-			if err != nil {
-				return nil, err
-			}
-			return node.InitReplica(config, authority, replica)
-		}),
 	}
-	addConfigFlag(cmd, &config)
+	cmd.RunE = writing(func(args []string) ([]string, error) {
+		replica, err := node.ParseReplica(args[0])
+		if err != nil {
+			return nil, err
+		}
+		return node.InitReplica(configPath(cmd), authority, replica)
+	})
+	addConfigFlag(cmd)
 	cmd.Flags().StringVar(&authority, "authority", "", "the domain's authority `file` (default: authority.pem beside the config)")
 	return cmd
 }

@@ -16,7 +16,6 @@ import (
 )
 
 type keygenFlags struct {
-	config  string
 	wait    time.Duration
 	replace bool
 }
@@ -35,9 +34,9 @@ The key file is written only when every pair of domains has decrypted a test
 value. After a failure, run the command again in every domain.`,
 		Example: `  pycro keygen -c r1/pycro.yaml
   pycro keygen show -c r2/pycro.yaml`,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, ceremony.Generate) },
+		RunE: f.hold(ceremony.Generate),
 	}
-	addConfigFlag(cmd, &f.config)
+	addConfigFlag(cmd)
 	cmd.Flags().BoolVar(&f.replace, "replace", false, "write over an existing key file")
 
 	reshare := &cobra.Command{
@@ -50,75 +49,70 @@ domain without one joins as new.
 
 Afterwards replace the key file on every other replica and destroy all copies of
 the old one: any two old shares still decrypt.`,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, ceremony.Reshare) },
+		RunE: f.hold(ceremony.Reshare),
 	}
 	for _, c := range []*cobra.Command{cmd, reshare} {
 		c.Flags().DurationVar(&f.wait, "wait", ceremony.DefaultWait, "how long to wait for the other domains to start")
 	}
-	cmd.AddCommand(reshare, newKeygenShowCommand(&f.config))
+	cmd.AddCommand(reshare, newKeygenShowCommand())
 	return cmd
 }
 
-func newKeygenShowCommand(path *string) *cobra.Command {
+func newKeygenShowCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "show",
 		Short: "Check the key file, and print its fingerprint and domains",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := node.LoadConfig(*path)
-			if err != nil {
-				return err
-			}
+		RunE: withConfig(func(cmd *cobra.Command, config *node.Config, _ []string) error {
 			set, err := keys.Load(config.Keys)
 			if f, _ := config.LoadFederation(); err != nil && f != nil && !f.Protocol.NeedsKeys() {
 				return fmt.Errorf("protocol %s needs no keys: %w", f.Protocol, err)
 			}
 			if config.Keys == "" {
-				return badInput{fmt.Errorf("%s names no key file", *path)}
+				return badInput{fmt.Errorf("%s names no key file", configPath(cmd))}
 			}
 			if err != nil {
 				return err
 			}
 			return printKeys(newPrinter(cmd), config.Keys, set)
-		},
+		}),
 	}
 }
 
-func (f *keygenFlags) run(cmd *cobra.Command, hold func(context.Context, ceremony.Config) (*keys.Set, error)) error {
-	log := cmd.ErrOrStderr()
-	config, err := f.prepare(cmd.Context(), log)
-	if err != nil {
-		return err
-	}
-	if !config.Kernel.ConstantTime() {
-		fmt.Fprintln(log, "Warning: this arithmetic kernel is not constant-time, so timing may leak the keys.")
-	}
-	progress := keygenProgress{log: log}
-	config.Waiting, config.Progress = progress.waiting, progress.step
-	set, err := hold(cmd.Context(), config)
-	if err != nil {
-		return err
-	}
-	fmt.Fprintln(log, "Done. Copy the key file to this domain's other replicas, with mode 0600.")
-	return printKeys(newPrinter(cmd), config.KeyFile, set)
+// hold makes a RunE of a ceremony.
+func (f *keygenFlags) hold(run func(context.Context, ceremony.Config) (*keys.Set, error)) func(*cobra.Command, []string) error {
+	return withConfig(func(cmd *cobra.Command, replica *node.Config, _ []string) error {
+		log := cmd.ErrOrStderr()
+		config, err := f.prepare(cmd, replica)
+		if err != nil {
+			return err
+		}
+		if !config.Kernel.ConstantTime() {
+			fmt.Fprintln(log, "Warning: this arithmetic kernel is not constant-time, so timing may leak the keys.")
+		}
+		progress := keygenProgress{log: log}
+		config.Waiting, config.Progress = progress.waiting, progress.step
+		set, err := run(cmd.Context(), config)
+		if err != nil {
+			return err
+		}
+		fmt.Fprintln(log, "Done. Copy the key file to this domain's other replicas, with mode 0600.")
+		return printKeys(newPrinter(cmd), config.KeyFile, set)
+	})
 }
 
-func (f *keygenFlags) prepare(ctx context.Context, log io.Writer) (c ceremony.Config, err error) {
+func (f *keygenFlags) prepare(cmd *cobra.Command, config *node.Config) (c ceremony.Config, err error) {
 	if f.wait <= 0 {
 		return c, badInput{fmt.Errorf("--wait must be positive, not %v", f.wait)}
-	}
-	config, err := node.LoadConfig(f.config)
-	if err != nil {
-		return c, err
 	}
 	c = ceremony.Config{Domain: config.Domain, KeyFile: config.Keys, Kernel: config.Kernel, Replace: f.replace, Wait: f.wait}
 	if c.Federation, err = config.LoadFederation(); err != nil {
 		return c, err
 	}
 	if c.KeyFile == "" {
-		return c, badInput{fmt.Errorf("%s names no key file; add `keys: keys.pem`", f.config)}
+		return c, badInput{fmt.Errorf("%s names no key file; add `keys: keys.pem`", configPath(cmd))}
 	}
 	if !c.Federation.Protocol.NeedsKeys() {
-		fmt.Fprintf(log, "Protocol %s needs no keys. These will serve only if the federation moves to cr or strict.\n", c.Federation.Protocol)
+		fmt.Fprintf(cmd.ErrOrStderr(), "Protocol %s needs no keys. These will serve only if the federation moves to cr or strict.\n", c.Federation.Protocol)
 	}
 	if c.Certificate, err = config.PeerCertificate(); err != nil {
 		return c, err
@@ -126,7 +120,7 @@ func (f *keygenFlags) prepare(ctx context.Context, log io.Writer) (c ceremony.Co
 	if c.Revoked, err = config.RevokedNames(); err != nil {
 		return c, err
 	}
-	if c.Listener, err = new(net.ListenConfig).Listen(ctx, "tcp", config.Listen.Peer); err != nil {
+	if c.Listener, err = new(net.ListenConfig).Listen(cmd.Context(), "tcp", config.Listen.Peer); err != nil {
 		return c, fmt.Errorf("%w: run the ceremony on the host of replica %q, while that replica is stopped", err, config.Replica)
 	}
 	return c, nil

@@ -10,7 +10,7 @@ import (
 )
 
 func newPipelineCommand() *cobra.Command {
-	var path, p4info, deviceConfig string
+	var p4info, deviceConfig string
 	load := &cobra.Command{
 		Use:   "load [SWITCH...]",
 		Short: "Push a pipeline to switches, for a controller with \"pipeline: keep\"",
@@ -20,11 +20,7 @@ Without names it goes to every switch of the network file, and without files it
 is the built-in bmv2 program. A push wipes a switch's tables. A switch that has
 the pipeline already is left alone, and one that a controller holds refuses.`,
 		Example: "  pycro pipeline load -c a/r1.yaml\n  pycro pipeline load core --p4info mine.p4info.txtpb --device-config mine.json",
-		RunE: func(cmd *cobra.Command, names []string) error {
-			config, err := node.LoadConfig(path)
-			if err != nil {
-				return err
-			}
+		RunE: withConfig(func(cmd *cobra.Command, config *node.Config, names []string) (err error) {
 			pipeline := p4.BMv2Pipeline()
 			if cmd.Flags().Changed("p4info") {
 				if pipeline, err = p4.LoadPipeline(p4info, deviceConfig); err != nil {
@@ -41,9 +37,9 @@ the pipeline already is left alone, and one that a controller holds refuses.`,
 			return printResult(newPrinter(cmd), map[string][]string{"switches": loaded}, func(t *table) {
 				t.row(fmt.Sprintf("switches that now have the pipeline: %d", len(loaded)))
 			})
-		},
+		}),
 	}
-	addConfigFlag(load, &path)
+	addConfigFlag(load)
 	load.Flags().StringVar(&p4info, "p4info", "", "your program's P4Info `file`")
 	load.Flags().StringVar(&deviceConfig, "device-config", "", "the compiled program's `file`")
 	load.MarkFlagsRequiredTogether("p4info", "device-config")

@@ -10,7 +10,6 @@ import (
 )
 
 func newServeCommand() *cobra.Command {
-	var path string
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run one replica of a domain's controller",
@@ -18,11 +17,7 @@ func newServeCommand() *cobra.Command {
 
 On SIGTERM or an interrupt it hands leadership over and stops. Installed flows keep forwarding.
 It exits with status 1 if its data is damaged or from another history, and a crash ends it with SIGABRT.`,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := node.LoadConfig(path)
-			if err != nil {
-				return err
-			}
+		RunE: withConfig(func(cmd *cobra.Command, config *node.Config, _ []string) error {
 			if newPrinter(cmd).json {
 				config.Log.Format = "json"
 			}
@@ -38,8 +33,8 @@ It exits with status 1 if its data is damaged or from another history, and a cra
 			case err = <-replica.Failure():
 			}
 			return errors.Join(err, replica.Close())
-		},
+		}),
 	}
-	addConfigFlag(cmd, &path)
+	addConfigFlag(cmd)
 	return cmd
 }

@@ -18,26 +18,18 @@ import (
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
-const (
-	defaultConfigPath = "pycro.yaml"
-	completionTimeout = 3 * time.Second
-)
-
-func addConfigFlag(cmd *cobra.Command, path *string) {
-	cmd.PersistentFlags().StringVarP(path, "config", "c", cmp.Or(os.Getenv("PYCRO_CONFIG"), defaultConfigPath), "a replica's config `file`, or $PYCRO_CONFIG")
-	_ = cmd.MarkPersistentFlagFilename("config", "yaml", "yml", "json")
-}
+const completionTimeout = 3 * time.Second
 
 // A target is the domain that a command talks to.
 type target struct {
-	config, address, token, cert, ca string
-	timeout                          time.Duration
+	address, token, cert, ca string
+	timeout                  time.Duration
 }
 
 // newTarget gives a command and those under it the flags that choose a domain.
 func newTarget(cmd *cobra.Command) *target {
 	t := new(target)
-	addConfigFlag(cmd, &t.config)
+	addConfigFlag(cmd)
 	flags := cmd.PersistentFlags()
 	flags.StringVar(&t.address, "address", "", "API `URLs` of replicas, with commas between, or $PYCRO_ADDRESS (default: from the config)")
 	flags.StringVar(&t.token, "token", "", "token for an http address; $PYCRO_TOKEN keeps it out of the process list")
@@ -68,8 +60,8 @@ func (t *target) clientConfig(cmd *cobra.Command) (client api.ClientConfig, err 
 			return client, badInput{err}
 		}
 	default:
-		config, err := node.LoadConfig(t.config)
-		if errors.Is(err, fs.ErrNotExist) && t.config == defaultConfigPath {
+		config, err := node.LoadConfig(configPath(cmd))
+		if errors.Is(err, fs.ErrNotExist) && configPath(cmd) == defaultConfigPath {
 			return client, badInput{errors.New("no domain is named: give --config, or --address with --token or with --cert and --ca")}
 		} else if err != nil {
 			return client, err
@@ -88,6 +80,7 @@ func (t *target) clientConfig(cmd *cobra.Command) (client api.ClientConfig, err 
 type session struct {
 	*api.Client
 	printer
+	cmd *cobra.Command
 }
 
 type action func(ctx context.Context, s session, args []string) error
@@ -109,7 +102,7 @@ func (t *target) run(act action) func(*cobra.Command, []string) error {
 		defer client.Close()
 		ctx, cancel := context.WithTimeout(cmd.Context(), cmp.Or(t.timeout, math.MaxInt64))
 		defer cancel()
-		err = act(ctx, session{client, newPrinter(cmd)}, args)
+		err = act(ctx, session{client, newPrinter(cmd), cmd}, args)
 		if failure, ok := errors.AsType[*api.Error](err); ok {
 			// The message may quote another domain.
 			return &api.Error{Code: failure.Code, Message: printable(err.Error())}
