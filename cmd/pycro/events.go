@@ -1,16 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
@@ -33,7 +32,7 @@ A kind is one that the list shows, or its first word: flow, segment, link, switc
   pycro events --link core,edge --follow`,
 	}
 	t := newTarget(cmd)
-	filters := newListFlags("id")
+	filters := listFlags(cmd, "id")
 	filters.String("before", "", "end before this `id`")
 	filters.String("since", "", "only from this `time` on")
 	filters.String("until", "", "only up to this `time`")
@@ -43,59 +42,46 @@ A kind is one that the list shows, or its first word: flow, segment, link, switc
 	filters.String("link", "", "only those at or across this `link`: an interlink, or SWITCH,SWITCH")
 	filters.String("switch", "", "only those at or through this `switch`")
 	filters.String("path", "", "only those of the path whose `id` starts so")
-	cmd.Flags().AddFlagSet(filters)
 	follow := cmd.Flags().BoolP("follow", "f", false, "go on showing events as they happen; with --json, one on each line")
 	cmd.MarkFlagsMutuallyExclusive("follow", "before")
 	cmd.MarkFlagsMutuallyExclusive("follow", "until")
-	show := t.run(func(ctx context.Context, s session, _ []string) error {
-		query, err := eventQueryOf(filters)
-		if err == nil {
-			from, to, isLink := strings.Cut(query.Link, ",")
-			if err = s.dropOwnDomain(ctx, &query.Switch); isLink && err == nil {
-				err = s.dropOwnDomain(ctx, &from, &to)
-				query.Link = from + "," + to
-			}
-		}
-		if err != nil {
-			return err
-		}
-		if *follow {
-			return followEvents(ctx, s, query)
-		}
-		return listEvents(ctx, s, query)
-	})
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *follow && !cmd.Flags().Changed("timeout") {
+		if !*follow {
+			return t.run(listEvents)(cmd, args)
+		}
+		if !cmd.Flags().Changed("timeout") {
 			t.timeout = 0
 		}
-		return show(cmd, args)
+		return t.run(followEvents)(cmd, args)
 	}
 	return cmd
 }
 
-func eventQueryOf(filters *pflag.FlagSet) (api.EventQuery, error) {
-	values := parametersOf(filters)
+func (s session) eventQuery(ctx context.Context) (api.EventQuery, error) {
+	values := s.parameters()
 	for name := range values {
 		if values.Get(name) == "" { // an empty shell variable would pick everything
 			return api.EventQuery{}, badInput{fmt.Errorf("--%s is empty", name)}
 		}
 	}
 	values["path_prefix"] = values["path"]
-	inRFC3339(values, "since")
-	inRFC3339(values, "until")
-	return api.ParseEventQuery(values)
-}
-
-// inRFC3339 rewrites a parameter that is a local time, or one that a list has shown.
-func inRFC3339(values url.Values, name string) {
-	for _, layout := range []string{time.DateOnly, "2006-01-02 15:04", "2006-01-02T15:04", time.DateTime, "2006-01-02T15:04:05", time.DateTime + "Z07:00"} {
-		if moment, err := time.ParseInLocation(layout, values.Get(name), time.Local); err == nil {
-			values.Set(name, moment.Format(time.RFC3339Nano))
-		}
+	query, err := api.ParseEventQuery(values)
+	if err != nil {
+		return query, err
 	}
+	if from, to, isLink := strings.Cut(query.Link, ","); isLink {
+		err = s.dropOwnDomain(ctx, &from, &to)
+		query.Link = from + "," + to
+	}
+	err = cmp.Or(err, s.dropOwnDomain(ctx, &query.Switch))
+	return query, err
 }
 
-func listEvents(ctx context.Context, s session, query api.EventQuery) error {
+func listEvents(ctx context.Context, s session, _ []string) error {
+	query, err := s.eventQuery(ctx)
+	if err != nil {
+		return err
+	}
 	page, err := s.Events(ctx, query)
 	if err != nil {
 		return err
@@ -142,7 +128,11 @@ func eventTime(e api.Event) string { return e.Time.Local().Format(eventTimeLayou
 
 // followEvents goes on until it is interrupted. Once it has begun it rides out
 // the loss of replicas, and neither skips nor repeats an event.
-func followEvents(ctx context.Context, s session, query api.EventQuery) error {
+func followEvents(ctx context.Context, s session, _ []string) error {
+	query, err := s.eventQuery(ctx)
+	if err != nil {
+		return err
+	}
 	warned := map[string]bool{}
 	for begun := false; ; begun = true {
 		page, err := s.Events(ctx, query)

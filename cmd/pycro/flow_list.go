@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
@@ -19,7 +20,7 @@ func newFlowListCommand(t *target) *cobra.Command {
 		Use: "list", Short: "List the flows that start in this domain",
 		Example: "  pycro flow list --status down --limit 100",
 	}
-	filters := newListFlags("name")
+	filters := listFlags(cmd, "name")
 	filters.String("name-prefix", "", "only flows whose names begin with this `text`")
 	filters.String("status", "", "only flows in this `state`: up, down, pending, booked or ended")
 	filters.Bool("faults", false, "only flows that are down, pending or at risk, or lack their backup or return flow")
@@ -28,23 +29,17 @@ func newFlowListCommand(t *target) *cobra.Command {
 	filters.String("destination", "", "only flows to this `domain`")
 	filters.String("src", "", "only flows whose source overlaps this address or `prefix`")
 	filters.String("dst", "", "only flows whose destination overlaps this address or `prefix`")
-	cmd.Flags().AddFlagSet(filters)
 	asFile := cmd.Flags().Bool("yaml", false, "write a file for \"flow apply\", without the flows of meshes and of other domains")
-	cmd.RunE = t.run(func(ctx context.Context, s session, _ []string) error {
-		query, err := api.ParseFlowQuery(parametersOf(filters))
-		if err != nil {
-			return err
-		}
-		if *asFile {
-			return writeFlowFile(ctx, s, query)
-		}
-		return listFlows(ctx, s, query)
-	})
+	cmd.RunE = t.run(func(ctx context.Context, s session, _ []string) error { return listFlows(ctx, s, *asFile) })
 	return cmd
 }
 
-func writeFlowFile(ctx context.Context, s session, query api.FlowQuery) error {
-	if s.json {
+func listFlows(ctx context.Context, s session, asFile bool) error {
+	query, err := api.ParseFlowQuery(s.parameters())
+	if err != nil {
+		return err
+	}
+	if asFile && s.json {
 		return badInput{errors.New("give --yaml or --json, but not both")}
 	}
 	page, err := s.ListFlows(ctx, query)
@@ -52,22 +47,9 @@ func writeFlowFile(ctx context.Context, s session, query api.FlowQuery) error {
 		return err
 	}
 	defer s.noteNextPage(page.Next)
-	s.warn(page.Warnings)
-	declared := slices.DeleteFunc(page.Flows, func(f api.Flow) bool { return !f.Declared() })
-	file, err := formatFlowFile(mapped(declared, func(f api.Flow) api.FlowSpec { return f.FlowSpec }))
-	if err == nil {
-		_, err = s.out.Write(file)
+	if s.warn(page.Warnings); asFile {
+		return writeFlowFile(s.out, page.Flows)
 	}
-	return err
-}
-
-func listFlows(ctx context.Context, s session, query api.FlowQuery) error {
-	page, err := s.ListFlows(ctx, query)
-	if err != nil {
-		return err
-	}
-	defer s.noteNextPage(page.Next)
-	s.warn(page.Warnings)
 	s.warnIfOdd("name prefix", query.NamePrefix)
 	if len(page.Flows) == 0 && !s.json && query == (api.FlowQuery{}) {
 		if status, err := s.Status(ctx); err == nil && status.Segments > 0 {
@@ -81,6 +63,15 @@ func listFlows(ctx context.Context, s session, query api.FlowQuery) error {
 				describeBandwidth(f.Bandwidth), fmt.Sprint(f.Cost), summarizeFlow(f))
 		}
 	})
+}
+
+func writeFlowFile(out io.Writer, flows []api.Flow) error {
+	declared := slices.DeleteFunc(flows, func(f api.Flow) bool { return !f.Declared() })
+	file, err := formatFlowFile(mapped(declared, func(f api.Flow) api.FlowSpec { return f.FlowSpec }))
+	if err == nil {
+		_, err = out.Write(file)
+	}
+	return err
 }
 
 // summarizeFlow is a flow's status, and whatever else it lacks.

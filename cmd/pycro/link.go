@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/url"
 	"slices"
 	"time"
 
@@ -17,26 +16,23 @@ import (
 func newLinkCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "link", Aliases: []string{"links"}, Short: "Show the links and interlinks, with their load and state"}
 	t := newTarget(cmd)
-	filters := newListFlags("switch")
-	filters.String("switch", "", "only the links of this `switch`")
-	filters.Bool("faults", false, "only links that are down, drained or too small")
 	list := &cobra.Command{
 		Use: "list", Short: "List each direction of each link, and each interlink's way out",
 		Long: `List each direction of each link, and each interlink's way out.
 
 PATHS counts the paths from the one switch to the other; parallel links show
 the same count.`,
-		RunE: t.run(func(ctx context.Context, s session, _ []string) error {
-			return listLinks(ctx, s, parametersOf(filters))
-		}),
+		RunE: t.run(listLinks),
 	}
-	list.Flags().AddFlagSet(filters)
+	filters := listFlags(list, "switch")
+	filters.String("switch", "", "only the links of this `switch`")
+	filters.Bool("faults", false, "only links that are down, drained or too small")
 	cmd.AddCommand(list, newCalendarCommand(t))
 	return cmd
 }
 
-func listLinks(ctx context.Context, s session, parameters url.Values) error {
-	query, err := api.ParseLinkQuery(parameters)
+func listLinks(ctx context.Context, s session, _ []string) error {
+	query, err := api.ParseLinkQuery(s.parameters())
 	if err == nil {
 		err = s.dropOwnDomain(ctx, &query.Switch, &query.After)
 	}

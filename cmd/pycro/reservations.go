@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
@@ -25,19 +24,14 @@ A time is how long ago, like 12h; a local one, like 2030-01-31 or "2030-01-31 22
 		Example: "  pycro usage --since 2030-01-01 --until 2030-02-01 --csv",
 	}
 	t := newTarget(cmd)
-	period := pflag.NewFlagSet("", pflag.ContinueOnError)
-	period.String("since", "", "the period starts at this `time` (default: 24 hours before its end)")
-	period.String("until", "", "the period ends at this `time` (default: now)")
-	cmd.Flags().AddFlagSet(period)
+	cmd.Flags().String("since", "", "the period starts at this `time` (default: 24 hours before its end)")
+	cmd.Flags().String("until", "", "the period ends at this `time` (default: now)")
 	asCSV := cmd.Flags().Bool("csv", false, "print the result as CSV, with one row for each member")
 	cmd.RunE = t.run(func(ctx context.Context, s session, _ []string) error {
 		if *asCSV && s.json {
 			return badInput{errors.New("give --csv or --json, but not both")}
 		}
-		values := parametersOf(period)
-		inRFC3339(values, "since")
-		inRFC3339(values, "until")
-		query, err := api.ParseUsageQuery(values)
+		query, err := api.ParseUsageQuery(s.parameters())
 		if err != nil {
 			return err
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -21,18 +20,15 @@ A path has the same random id in every domain that it crosses. Only the domain
 where it starts knows the flow's name.`,
 	}
 	t := newTarget(cmd)
-	filters := newListFlags("path")
+	list := &cobra.Command{
+		Use: "list", Short: "List the segments", Example: "  pycro segment list --source alpha --switch core --limit 100",
+		RunE: t.run(listSegments),
+	}
+	filters := listFlags(list, "path")
 	filters.String("source", "", "only paths that start in this `domain`")
 	filters.String("class", "", "only paths of this `class`")
 	filters.String("switch", "", "only paths through this `switch`")
 	filters.String("interlink", "", "only paths over this `interlink`")
-	list := &cobra.Command{
-		Use: "list", Short: "List the segments", Example: "  pycro segment list --source alpha --switch core --limit 100",
-		RunE: t.run(func(ctx context.Context, s session, _ []string) error {
-			return listSegments(ctx, s, parametersOf(filters))
-		}),
-	}
-	list.Flags().AddFlagSet(filters)
 	cmd.AddCommand(list, &cobra.Command{
 		Use: "show PATH", Short: "Show a path's segments, by its id or the start of it",
 		RunE: t.run(showSegments),
@@ -40,8 +36,8 @@ where it starts knows the flow's name.`,
 	return cmd
 }
 
-func listSegments(ctx context.Context, s session, parameters url.Values) error {
-	query, err := api.ParseSegmentQuery(parameters)
+func listSegments(ctx context.Context, s session, _ []string) error {
+	query, err := api.ParseSegmentQuery(s.parameters())
 	if err == nil {
 		err = s.dropOwnDomain(ctx, &query.Switch)
 	}
