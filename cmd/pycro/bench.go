@@ -12,7 +12,6 @@ import (
 	"golang.org/x/term"
 
 	"github.com/pycro-sdn/pycro/bench/paper"
-	"github.com/pycro-sdn/pycro/bignum"
 )
 
 const (
@@ -63,11 +62,7 @@ demand is measured, and left out of the plots.`,
 	flags.IntSliceVar(&o.DomainCounts, "domain-counts", nil, "`numbers` of domains to spread its gateways over (default 7,14,20)")
 	flags.IntSliceVar(&o.Compare, "compare", nil, "`numbers` of topologies on which to compare the protocols over a WAN (default 26,28,30)")
 	flags.StringVar((*string)(&o.Lab.Protocol), "protocol", "cr", "cr, strict or sealed, for all but the comparison")
-	flags.StringVar((*string)(&o.Lab.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, avx512, avx2, gmp or go")
-	flags.BoolVar(&o.Lab.Cold, "cold", false, "use no precomputed randomness")
-	flags.IntVar(&o.Lab.Replicas, "replicas", 1, "Raft replicas in each domain")
-	flags.DurationVar(&o.Lab.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
-	addRateFlag(cmd, &o.Lab.Rate)
+	addLabOptions(flags, &o.Lab, 1)
 	for _, choice := range []string{"topologies", "gateway-factors", "domain-counts", "compare"} {
 		cmd.MarkFlagsMutuallyExclusive("quick", choice)
 	}

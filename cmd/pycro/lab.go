@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/pycro-sdn/pycro/bignum"
 	"github.com/pycro-sdn/pycro/examples"
@@ -31,11 +32,7 @@ func (f *labFlags) addTo(cmd *cobra.Command) {
 	o, flags := &f.options, cmd.Flags()
 	flags.StringVar((*string)(&o.Protocol), "protocol", "", "cr, strict or sealed (default: the scenario's, else cr)")
 	flags.BoolVar(&o.SharedTrees, "shared-trees", false, "use gateway-rooted trees for every class; sealed has no need of them")
-	flags.StringVar((*string)(&o.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, avx512, avx2, gmp or go")
-	flags.BoolVar(&o.Cold, "cold", false, "use no precomputed randomness")
-	flags.IntVar(&o.Replicas, "replicas", 3, "Raft replicas in each domain")
-	flags.DurationVar(&o.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
-	addRateFlag(cmd, &o.Rate)
+	addLabOptions(flags, o, 3)
 	flags.StringVar((*string)(&o.Switches), "switches", string(lab.Model), "model, stratum (the model with Tofino's limits) or bmv2")
 	flags.StringVar(&f.logLevel, "log-level", "off", "the controllers' log, on standard error: off, error, warn, info or debug")
 	for name, values := range map[string][]string{
@@ -47,9 +44,14 @@ func (f *labFlags) addTo(cmd *cobra.Command) {
 	}
 }
 
-func addRateFlag(cmd *cobra.Command, rate *topo.Mbps) {
-	cmd.Flags().Func("rate", "the most that one domain can send to another, as a `bandwidth` such as 1G (default: unlimited)", func(text string) (err error) {
-		if *rate, err = topo.ParseMbps(text); err == nil && *rate == 0 {
+// addLabOptions adds the flags that `bench paper` has too.
+func addLabOptions(flags *pflag.FlagSet, o *lab.Options, replicas int) {
+	flags.StringVar((*string)(&o.Kernel), "kernel", string(bignum.Auto), "arithmetic: auto, ifma, avx512, avx2, gmp or go")
+	flags.BoolVar(&o.Cold, "cold", false, "use no precomputed randomness")
+	flags.IntVar(&o.Replicas, "replicas", replicas, "Raft replicas in each domain")
+	flags.DurationVar(&o.RTT, "rtt", 0, "round-trip delay to add between domains, such as 30ms")
+	flags.Func("rate", "the most that one domain can send to another, as a `bandwidth` such as 1G (default: unlimited)", func(text string) (err error) {
+		if o.Rate, err = topo.ParseMbps(text); err == nil && o.Rate == 0 {
 			err = errors.New("nothing could be sent; leave it out for no limit")
 		}
 		return err
@@ -74,10 +76,25 @@ func (f *labFlags) resolve(notes io.Writer) (lab.Options, *labProgress, error) {
 	return options, progress, nil
 }
 
-// loadScenario gives the built-in example when no file is named.
-func loadScenario(args []string) (*topo.Scenario, error) {
-	if len(args) == 0 {
-		return examples.FourDomains()
+// run starts a lab for the scenario that args names, or else the built-in example, and closes it after use.
+func (f *labFlags) run(cmd *cobra.Command, args []string, use func(*lab.Lab, *labProgress) error) error {
+	load := examples.FourDomains
+	if len(args) > 0 {
+		load = func() (*topo.Scenario, error) { return topo.LoadScenario(args[0]) }
 	}
-	return topo.LoadScenario(args[0])
+	scenario, err := load()
+	if err != nil {
+		return err
+	}
+	newPrinter(cmd).warn(scenario.Warnings)
+	options, progress, err := f.resolve(cmd.ErrOrStderr())
+	if err != nil {
+		return err
+	}
+	defer progress.close()
+	l, err := lab.Start(cmd.Context(), scenario, options)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(l, progress), l.Close())
 }

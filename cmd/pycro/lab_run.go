@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pycro-sdn/pycro/runtime/lab"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 func newLabRunCommand() *cobra.Command {
@@ -26,27 +25,18 @@ apply its events, and report where packets go. Without a file, run the built-in 
 Exit status: 0 when the run finished (a refused flow is a result), 2 for bad
 input, 1 otherwise, an unmet "expect" included.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			scenario, err := loadScenario(args)
-			if err != nil {
-				return err
-			}
-			newPrinter(cmd).warn(scenario.Warnings)
 			if err := checkPicturePath(svgPath, args); err != nil {
 				return badInput{fmt.Errorf("--svg %q: %w", svgPath, err)}
 			}
-			options, progress, err := flags.resolve(cmd.ErrOrStderr())
-			if err != nil {
+			var report *lab.Report
+			err := flags.run(cmd, args, func(l *lab.Lab, _ *labProgress) (err error) {
+				report, err = playAndDraw(cmd.Context(), l, svgPath)
 				return err
-			}
-			report, err := runLab(cmd.Context(), scenario, options, svgPath)
-			progress.close()
+			})
 			if report == nil {
 				return err
 			}
-			if err := printResult(newPrinter(cmd), report, func(t *table) { describeReport(t, report) }); err != nil {
-				return err
-			}
-			return errors.Join(err, report.Unmet())
+			return errors.Join(err, printResult(newPrinter(cmd), report, func(t *table) { describeReport(t, report) }), report.Unmet())
 		},
 	}
 	flags.addTo(cmd)
@@ -78,13 +68,8 @@ func checkPicturePath(path string, inputs []string) error {
 	return nil
 }
 
-// runLab gives the report even if the picture cannot be saved.
-func runLab(ctx context.Context, scenario *topo.Scenario, options lab.Options, svgPath string) (_ *lab.Report, err error) {
-	l, err := lab.Start(ctx, scenario, options)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, l.Close()) }()
+// playAndDraw gives the report even if the picture cannot be saved.
+func playAndDraw(ctx context.Context, l *lab.Lab, svgPath string) (*lab.Report, error) {
 	if err := l.Play(ctx); err != nil {
 		return nil, err
 	}

@@ -1,13 +1,11 @@
 package main
 
 import (
-	"context"
 	"errors"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pycro-sdn/pycro/runtime/lab"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 func newLabUpCommand() *cobra.Command {
@@ -22,20 +20,7 @@ Its page draws the whole lab or what one domain knows of it. There you can add
 and delete flows, cut and mend links, and kill a leader. Each domain also has
 its API, for the other commands. Everything listens on 127.0.0.1, behind tokens.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			scenario, err := loadScenario(args)
-			if err != nil {
-				return err
-			}
-			newPrinter(cmd).warn(scenario.Warnings)
-			options, progress, err := flags.resolve(cmd.ErrOrStderr())
-			if err != nil {
-				return err
-			}
-			defer progress.close()
-			return keepLabUp(cmd.Context(), scenario, options, port, func(server *lab.Server) error {
-				progress.close()
-				return printResult(newPrinter(cmd), server, func(t *table) { describeLabServer(t, server) })
-			})
+			return flags.run(cmd, args, func(l *lab.Lab, progress *labProgress) error { return keepLabUp(cmd, l, progress, port) })
 		},
 	}
 	flags.addTo(cmd)
@@ -45,25 +30,21 @@ its API, for the other commands. Everything listens on 127.0.0.1, behind tokens.
 
 // keepLabUp announces the lab once its scenario has been played, and returns
 // when the context ends.
-func keepLabUp(ctx context.Context, scenario *topo.Scenario, options lab.Options, port uint16, announce func(*lab.Server) error) (err error) {
-	l, err := lab.Start(ctx, scenario, options)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, l.Close()) }()
+func keepLabUp(cmd *cobra.Command, l *lab.Lab, progress *labProgress, port uint16) (err error) {
 	server, err := l.Serve(port)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
-	if err := l.Play(ctx); err != nil {
+	if err := l.Play(cmd.Context()); err != nil {
 		return err
 	}
-	if err := announce(server); err != nil {
+	progress.close()
+	if err := printResult(newPrinter(cmd), server, func(t *table) { describeLabServer(t, server) }); err != nil {
 		return err
 	}
-	<-ctx.Done()
-	options.OnStep("stopping the lab")
+	<-cmd.Context().Done()
+	progress.step("stopping the lab")
 	return nil
 }
 
