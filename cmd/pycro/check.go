@@ -29,9 +29,7 @@ The digests that it prints must be the same in every domain.`,
 					t.row(section, report.Federation[section])
 				}
 				t.row("keys", cmp.Or(report.Keys, "none needed"))
-				for _, warning := range report.Warnings {
-					t.row("warning", warning)
-				}
+				t.field("warning", report.Warnings...)
 			})
 		}),
 	}

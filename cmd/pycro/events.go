@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -94,10 +94,10 @@ func listEvents(ctx context.Context, s session, _ []string) error {
 	if s.json {
 		return err
 	}
-	s.warn(page.Gaps)
+	s.warn(page.Gaps...)
 	switch {
 	case len(page.Events) == 0:
-		s.warn(unknownElements(ctx, s, query))
+		s.warn(unknownElements(ctx, s, query)...)
 		fmt.Fprintln(s.notes, "No event matches.")
 	case page.Next != 0:
 		s.noteNextPage(fmt.Sprint(page.Next))
@@ -133,7 +133,7 @@ func followEvents(ctx context.Context, s session, _ []string) error {
 	if err != nil {
 		return err
 	}
-	warned := map[string]bool{}
+	var warned []string
 	for begun := false; ; begun = true {
 		page, err := s.Events(ctx, query)
 		switch code := api.CodeOf(err); {
@@ -144,15 +144,16 @@ func followEvents(ctx context.Context, s session, _ []string) error {
 		case err != nil:
 			page.Gaps = []string{"still trying: " + err.Error()}
 		}
-		before := warned
-		warned = map[string]bool{}
 		for _, gap := range page.Gaps {
-			if warned[gap] = true; !before[gap] {
-				s.warn([]string{gap})
+			if !slices.Contains(warned, gap) {
+				s.warn(gap)
 			}
 		}
-		if err := printFollowed(s.printer, page.Events); err != nil {
-			return err
+		warned = page.Gaps
+		for _, e := range page.Events {
+			if err := printFollowed(s.printer, e); err != nil {
+				return err
+			}
 		}
 		if query.Limit = 1000; page.Next != 0 {
 			query.After = page.Next
@@ -166,15 +167,11 @@ func followEvents(ctx context.Context, s session, _ []string) error {
 	}
 }
 
-func printFollowed(p printer, events []api.Event) (err error) {
-	for _, e := range events {
-		if p.json {
-			err = errors.Join(err, json.NewEncoder(p.out).Encode(e))
-		} else if _, err := fmt.Fprintf(p.out, "%s  %-16s  %s\n", eventTime(e), printable(string(e.Kind)), printable(e.Message)); err != nil {
-			return err
-		}
+func printFollowed(p printer, e api.Event) error {
+	if p.json {
+		return json.NewEncoder(p.out).Encode(e)
 	}
-	return err
+	return printLines(p, e, fmt.Sprintf("%s  %-16s  %s", eventTime(e), e.Kind, e.Message))
 }
 
 // showFlowEvents adds a flow's last events to `flow show`. A domain that has no history adds none.

@@ -99,7 +99,7 @@ func (f *federationApply) borders(s session, domain string) ([]topo.Border, erro
 	known := mapped(f.proposal.Federation.Interlinks, func(l topo.Interlink) string { return l.Name })
 	for _, b := range network.Borders {
 		if _, found := f.proposal.Federation.Interlink(b.Interlink); !found {
-			s.warn([]string{fmt.Sprintf("%s has a border for %q, which the new file lacks%s", path, b.Interlink, textfile.Suggest(b.Interlink, known))})
+			s.warn(fmt.Sprintf("%s has a border for %q, which the new file lacks%s", path, b.Interlink, textfile.Suggest(b.Interlink, known)))
 		}
 	}
 	return network.Borders, nil
@@ -127,9 +127,7 @@ func (f *federationApply) run(ctx context.Context, s session, args []string) (er
 		}
 	}
 	return printResult(s.printer, now, func(t *table) {
-		for _, line := range applied.InForce.Changes(f.proposal.Federation) {
-			t.row(line)
-		}
+		t.lines(applied.InForce.Changes(f.proposal.Federation)...)
 		for _, b := range applied.Borders {
 			l, _ := applied.Next.Interlink(b.Interlink)
 			near, _, _ := l.Leaving(status.Domain)
@@ -218,11 +216,7 @@ func diffFederation(ctx context.Context, s session, args []string) error {
 		return err
 	}
 	changes := now.InForce.Changes(cmp.Or(now.Next, now.InForce))
-	return printResult(s.printer, map[string][]string{"changes": changes}, func(t *table) {
-		for _, line := range changes {
-			t.row(line)
-		}
-	})
+	return printLines(s.printer, map[string][]string{"changes": changes}, changes...)
 }
 
 func withdrawFederation(ctx context.Context, s session, _ []string) error {

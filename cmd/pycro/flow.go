@@ -191,10 +191,7 @@ func resizeFlow(ctx context.Context, s session, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := printFlow(s.printer, flow); err != nil {
-		return err
-	}
-	return checkUp(flow, "is resized, but down")
+	return cmp.Or(printFlow(s.printer, flow), checkUp(flow, "is resized, but down"))
 }
 
 func extendFlow(ctx context.Context, s session, args []string) error {

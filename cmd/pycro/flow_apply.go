@@ -124,7 +124,7 @@ func reportFlowChanges(p printer, changes api.FlowChanges) error {
 	if changes.Unlisted > 0 && !p.json {
 		fmt.Fprintf(p.notes, "Flows that the file does not list: %d. --prune deletes them.\n", changes.Unlisted)
 	}
-	p.warn(mapped(changes.Down, func(name string) string { return fmt.Sprintf("flow %q is as the file lists it, but down", name) }))
+	p.warn(mapped(changes.Down, func(name string) string { return fmt.Sprintf("flow %q is as the file lists it, but down", name) })...)
 	if err == nil && failed > 0 {
 		err = fmt.Errorf("%d of %d changes failed, or left their flow without a path", failed, len(changes.Changes))
 	}

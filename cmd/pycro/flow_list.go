@@ -47,7 +47,7 @@ func listFlows(ctx context.Context, s session, asFile bool) error {
 		return err
 	}
 	defer s.noteNextPage(page.Next)
-	if s.warn(page.Warnings); asFile {
+	if s.warn(page.Warnings...); asFile {
 		return writeFlowFile(s.out, page.Flows)
 	}
 	s.warnIfOdd("name prefix", query.NamePrefix)

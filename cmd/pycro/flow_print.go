@@ -29,12 +29,8 @@ func printFlow(p printer, f api.Flow) error {
 		} else if f.Delay > 0 {
 			t.row("delay", f.Delay.String())
 		}
-		for _, path := range f.Paths {
-			t.row("path", describePath(path))
-		}
-		for _, path := range f.Backups {
-			t.row("backup", describePath(path))
-		}
+		t.field("path", mapped(f.Paths, describePath)...)
+		t.field("backup", mapped(f.Backups, describePath)...)
 		if f.Protect && !f.Protected && f.Status != api.FlowEnded {
 			t.row("backup", "none at present")
 		}
@@ -46,12 +42,8 @@ func printFlow(p printer, f api.Flow) error {
 		} else if f.Return != nil {
 			t.row("return", describeOutcome(*f.Return))
 		}
-		if f.Mesh != "" {
-			t.row("mesh", f.Mesh)
-		}
-		if f.RequestedBy != "" {
-			t.row("requested by", f.RequestedBy)
-		}
+		t.field("mesh", f.Mesh)
+		t.field("requested by", f.RequestedBy)
 		if f.Counters != nil {
 			t.row("matched", fmt.Sprintf("%d packets, %d bytes", f.Counters.Packets, f.Counters.Bytes))
 			if f.Counters.OverRate > 0 {

@@ -32,7 +32,7 @@ func (w whatIf) forecast(ctx context.Context, s session, q api.ForecastQuery) (*
 	forecast, err := s.Forecast(ctx, q)
 	failure, refused := errors.AsType[*api.Error](err)
 	if refused && !w.ask && (failure.UnknownRoute || failure.Code == api.CodeDenied || failure.Code == api.CodeConflict && q.Network != nil) {
-		s.warn([]string{"which flows would move is not known: " + failure.Message})
+		s.warn("which flows would move is not known: " + failure.Message)
 		return nil, nil
 	}
 	return &forecast, err

@@ -63,11 +63,7 @@ func writing(write func(args []string) ([]string, error)) func(*cobra.Command, [
 		if err != nil {
 			return err
 		}
-		return printResult(newPrinter(cmd), map[string][]string{"files": paths}, func(t *table) {
-			for _, path := range paths {
-				t.row("wrote " + path)
-			}
-		})
+		return printLines(newPrinter(cmd), map[string][]string{"files": paths}, mapped(paths, func(path string) string { return "wrote " + path })...)
 	}
 }
 

@@ -127,18 +127,15 @@ func (f *keygenFlags) prepare(cmd *cobra.Command, config *node.Config) (c ceremo
 }
 
 func printKeys(p printer, path string, set *keys.Set) error {
-	if p.json {
-		return printJSON(p.out, struct {
-			File        string   `json:"file"`
-			Domain      string   `json:"domain"`
-			Domains     []string `json:"domains"`
-			Bits        int      `json:"bits"`
-			Fingerprint string   `json:"fingerprint"`
-		}{path, set.Domain(), set.Domains(), set.Bits(), set.Fingerprint()})
-	}
-	_, err := fmt.Fprintf(p.out, "file:        %s\ndomain:      %q\nshared by:   %q\nbits:        %d\nfingerprint: %s\n",
-		path, set.Domain(), set.Domains(), set.Bits(), set.Fingerprint())
-	return err
+	k := struct {
+		File        string   `json:"file"`
+		Domain      string   `json:"domain"`
+		Domains     []string `json:"domains"`
+		Bits        int      `json:"bits"`
+		Fingerprint string   `json:"fingerprint"`
+	}{path, set.Domain(), set.Domains(), set.Bits(), set.Fingerprint()}
+	return printLines(p, k, "file:        "+k.File, fmt.Sprintf("domain:      %q", k.Domain), fmt.Sprintf("shared by:   %q", k.Domains),
+		fmt.Sprintf("bits:        %d", k.Bits), "fingerprint: "+k.Fingerprint)
 }
 
 // keygenProgress writes whole lines, which suit a terminal and a log alike.

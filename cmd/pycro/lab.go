@@ -86,7 +86,7 @@ func (f *labFlags) run(cmd *cobra.Command, args []string, use func(*lab.Lab, *la
 	if err != nil {
 		return err
 	}
-	newPrinter(cmd).warn(scenario.Warnings)
+	newPrinter(cmd).warn(scenario.Warnings...)
 	options, progress, err := f.resolve(cmd.ErrOrStderr())
 	if err != nil {
 		return err

@@ -49,13 +49,8 @@ func keepLabUp(cmd *cobra.Command, l *lab.Lab, progress *labProgress, port uint1
 }
 
 func describeLabServer(t *table, server *lab.Server) {
-	t.row("")
-	t.row("The lab is up. Open its page:")
-	t.row("")
-	t.row("  " + server.Page)
-	t.row("")
-	t.row("To act as a domain's operator, paste its line into another terminal:")
-	t.row("")
+	t.lines("", "The lab is up. Open its page:", "", "  "+server.Page, "")
+	t.lines("To act as a domain's operator, paste its line into another terminal:", "")
 	for _, domain := range server.Domains {
 		t.row("  export PYCRO_ADDRESS="+domain.Address+" PYCRO_TOKEN="+domain.Token+" PYCRO_LAB='"+server.Page+"'", "# "+domain.Name)
 	}

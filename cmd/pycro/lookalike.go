@@ -13,7 +13,7 @@ import (
 // warnIfOdd is for a name that must match one which this command cannot see.
 func (p printer) warnIfOdd(kind, name string) {
 	if oddity := textfile.Oddity(name); oddity != "" {
-		p.warn([]string{fmt.Sprintf("%s %s has %s, and matches only one that has it too", kind, textfile.Quote(name), oddity)})
+		p.warn(fmt.Sprintf("%s %s has %s, and matches only one that has it too", kind, textfile.Quote(name), oddity))
 	}
 }
 
@@ -28,6 +28,6 @@ func (s session) warnOfClasses(ctx context.Context, specs ...api.FlowSpec) {
 	}
 	if network, err := s.Network(ctx); err == nil && network.Domain != nil {
 		groups := mapped(classes, func(class string) topo.Group { return topo.Group{Source: network.Domain.Name, Class: class} })
-		s.warn(mapped(network.Domain.NearMisses(groups...), (*textfile.Error).Error))
+		s.warn(mapped(network.Domain.NearMisses(groups...), (*textfile.Error).Error)...)
 	}
 }

@@ -73,7 +73,7 @@ func showMesh(ctx context.Context, s session, args []string) error {
 		return api.Errorf(api.CodeNotFound, "there is no mesh named %q%s", args[0], textfile.Suggest(args[0], names))
 	}
 	report := meshReport{o.Status.Meshes[i], slices.DeleteFunc(append([]api.Site{}, o.Sites...), func(site api.Site) bool { return site.Mesh != args[0] })}
-	defer s.warn(meshProblems(report.Mesh))
+	defer s.warn(meshProblems(report.Mesh)...)
 	return printResult(s.printer, report, func(t *table) {
 		t.row("SITE", "DOMAIN", "ROUTES", "REACHED FROM", "AT")
 		for _, site := range report.Sites {
@@ -120,8 +120,6 @@ func describeMeshes(t *table, meshes []api.Mesh) {
 			sites += m.Sites
 		}
 		t.row("mesh", fmt.Sprintf("%s: %d sites; %s", mesh.Name, sites, describeMeshFlows(mesh)))
-		for _, problem := range meshProblems(mesh) {
-			t.row("mesh", problem)
-		}
+		t.field("mesh", meshProblems(mesh)...)
 	}
 }

@@ -34,9 +34,7 @@ the pipeline already is left alone, and one that a controller holds refuses.`,
 			} else if err != nil {
 				return err
 			}
-			return printResult(newPrinter(cmd), map[string][]string{"switches": loaded}, func(t *table) {
-				t.row(fmt.Sprintf("switches that now have the pipeline: %d", len(loaded)))
-			})
+			return printLines(newPrinter(cmd), map[string][]string{"switches": loaded}, fmt.Sprintf("switches that now have the pipeline: %d", len(loaded)))
 		}),
 	}
 	addConfigFlag(load)

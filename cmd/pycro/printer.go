@@ -33,13 +33,26 @@ func printResult[T any](p printer, value T, describe func(*table)) error {
 	return t.writer.Flush()
 }
 
+// printLines is printResult for a result that needs no columns.
+func printLines[T any](p printer, value T, lines ...string) error {
+	if p.json {
+		return printJSON(p.out, value)
+	}
+	for _, line := range lines {
+		if _, err := fmt.Fprintln(p.out, printable(line)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // confirm reports an action that has no other result.
 func (p printer) confirm(format string, args ...any) error {
 	message := fmt.Sprintf(format, args...)
-	return printResult(p, map[string]string{"done": message}, func(t *table) { t.row(message) })
+	return printLines(p, map[string]string{"done": message}, message)
 }
 
-func (p printer) warn(warnings []string) {
+func (p printer) warn(warnings ...string) {
 	for _, warning := range warnings {
 		fmt.Fprintln(p.notes, "warning:", printable(warning))
 	}
@@ -50,6 +63,21 @@ type table struct{ writer *tabwriter.Writer }
 
 func (t *table) row(cells ...string) {
 	fmt.Fprintln(t.writer, strings.Join(mapped(cells, printable), "\t"))
+}
+
+// field adds a row for each value that is not empty.
+func (t *table) field(name string, values ...string) {
+	for _, value := range values {
+		if value != "" {
+			t.row(name, value)
+		}
+	}
+}
+
+func (t *table) lines(lines ...string) {
+	for _, line := range lines {
+		t.row(line)
+	}
 }
 
 // printable escapes what could move the cursor, recolour or reorder a terminal's text.

@@ -39,7 +39,7 @@ A time is how long ago, like 12h; a local one, like 2030-01-31 or "2030-01-31 22
 		if err != nil {
 			return err
 		}
-		if s.warn(usage.Warnings); *asCSV {
+		if s.warn(usage.Warnings...); *asCSV {
 			return writeUsageCSV(s.out, usage)
 		}
 		return printResult(s.printer, usage, func(t *table) {

@@ -39,11 +39,7 @@ func listRevoked(ctx context.Context, s session) error {
 	if err != nil {
 		return err
 	}
-	return printResult(s.printer, map[string][]string{"revoked": names}, func(t *table) {
-		for _, name := range names {
-			t.row(name)
-		}
-	})
+	return printLines(s.printer, map[string][]string{"revoked": names}, names...)
 }
 
 func newUnrevokeCommand() *cobra.Command {

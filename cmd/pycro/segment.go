@@ -49,7 +49,7 @@ func listSegments(ctx context.Context, s session, _ []string) error {
 		return err
 	}
 	defer s.noteNextPage(page.Next)
-	s.warn(page.Warnings)
+	s.warn(page.Warnings...)
 	slices.SortStableFunc(page.Segments, func(a, b api.Segment) int {
 		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Flow, b.Flow))
 	})
@@ -79,9 +79,7 @@ func showSegments(ctx context.Context, s session, args []string) error {
 		t.row("source", segments[0].Source)
 		t.row("class", segments[0].Class)
 		for _, s := range segments {
-			if s.Flow != "" {
-				t.row("flow", s.Flow)
-			}
+			t.field("flow", s.Flow)
 			if s.Src.IsValid() {
 				t.row("traffic", fmt.Sprintf("%s to %s", s.Src, s.Dst))
 			}

@@ -140,17 +140,13 @@ func runSwitches(cmd *cobra.Command, config trial.Config) error {
 		return err
 	}
 	defer network.Close()
-	newPrinter(cmd).warn(network.Warnings())
-	out, switches := cmd.OutOrStdout(), network.Switches()
-	if newPrinter(cmd).json {
-		if err := printJSON(out, map[string][]trial.Switch{"switches": switches}); err != nil {
-			return err
-		}
-	} else {
-		for _, sw := range switches {
-			fmt.Fprintf(out, "%s: device %d at %s\n", sw.Name, sw.DeviceID, sw.Address)
-		}
-		fmt.Fprintln(out, "The switches are running. Ctrl-C stops them.")
+	p, switches := newPrinter(cmd), network.Switches()
+	p.warn(network.Warnings()...)
+	lines := mapped(switches, func(sw trial.Switch) string {
+		return fmt.Sprintf("%s: device %d at %s", sw.Name, sw.DeviceID, sw.Address)
+	})
+	if err := printLines(p, map[string][]trial.Switch{"switches": switches}, append(lines, "The switches are running. Ctrl-C stops them.")...); err != nil {
+		return err
 	}
 	<-cmd.Context().Done()
 	return nil

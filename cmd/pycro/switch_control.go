@@ -57,16 +57,9 @@ func parsePacketAddress(text string) (netip.AddrPort, error) {
 }
 
 func printJourney(cmd *cobra.Command, journey trial.Journey) error {
-	if newPrinter(cmd).json {
-		if err := printJSON(cmd.OutOrStdout(), journey); err != nil {
-			return err
-		}
-	} else {
-		places := make([]string, len(journey.Path))
-		for i, place := range journey.Path {
-			places[i] = place.String()
-		}
-		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable(strings.Join(places, " -> ")), journey.Outcome)
+	way := strings.Join(mapped(journey.Path, trial.Place.String), " -> ")
+	if err := printLines(newPrinter(cmd), journey, fmt.Sprintf("%s: %s", way, journey.Outcome)); err != nil {
+		return err
 	}
 	if journey.Outcome == trial.Left {
 		return errors.New("the packet left by a Linux interface, where it cannot be followed; use ping, or pycro flow ping")
@@ -103,11 +96,7 @@ func newSwitchFaultCommands(control *string) []*cobra.Command {
 				if err := act(cmd.Context(), trial.Client{Control: *control}, endpoints); err != nil {
 					return err
 				}
-				if newPrinter(cmd).json {
-					return printJSON(cmd.OutOrStdout(), map[string]string{"result": result})
-				}
-				fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", strings.Join(args, " to "), result)
-				return nil
+				return printLines(newPrinter(cmd), map[string]string{"result": result}, strings.Join(args, " to ")+": "+result)
 			},
 		}
 	}

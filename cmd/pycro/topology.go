@@ -156,7 +156,7 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 		return err
 	}
 	for _, doubt := range applied.Domain.Lookalikes() {
-		s.warn([]string{doc.Locate(doubt).Error()})
+		s.warn(doc.Locate(doubt).Error())
 	}
 	changes, err := netdiff.Between(before, applied.Domain)
 	if err != nil {

@@ -25,9 +25,7 @@ func newVersionCommand() *cobra.Command {
 			v := currentVersion()
 			return printResult(newPrinter(cmd), v, func(t *table) {
 				t.row("version", v.Version)
-				if v.Commit != "" {
-					t.row("commit", v.Commit)
-				}
+				t.field("commit", v.Commit)
 				t.row("built with", v.Go+" for "+v.Platform)
 			})
 		},
