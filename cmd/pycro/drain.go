@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -28,20 +27,20 @@ func newUndrainCommand() *cobra.Command {
 // withElements gives drain or undrain a command for each kind of element.
 func withElements(drained bool, cmd *cobra.Command) *cobra.Command {
 	t := newTarget(cmd)
-	var trial whatIf
+	var preview whatIf
 	var during topo.Interval
 	var port portFlag
-	trial.addFlags(cmd)
+	preview.addFlags(cmd)
 	addIntervalFlags(cmd.PersistentFlags(), &during, map[bool]string{true: "drain it", false: "cancel its maintenance"}[drained])
 	drain := func(what func(args []string) api.Drain) func(*cobra.Command, []string) error {
 		return t.run(func(ctx context.Context, s session, args []string) error {
 			d := what(args)
 			d.Drained, d.Interval, d.Port, d.VLAN = drained, during, port.number, port.vlan
-			if err := cmp.Or(trial.check(), s.dropOwnDomain(ctx, &d.Switch, &d.Neighbor)); err != nil {
+			if err := cmp.Or(preview.check(), s.dropOwnDomain(ctx, &d.Switch, &d.Neighbor)); err != nil {
 				return err
 			}
-			if trial.dryRun {
-				return previewDrain(ctx, s, cmd.Name(), d, trial)
+			if preview.dryRun {
+				return previewDrain(ctx, s, cmd.Name(), d, preview)
 			}
 			return applyDrain(ctx, s, d)
 		})
@@ -62,8 +61,16 @@ func withElements(drained bool, cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
+func windowOf(d api.Drain) api.Window {
+	return api.Window{Element: api.Element{Switch: d.Switch, Neighbor: d.Neighbor, Interlink: d.Interlink}, Port: d.Port, VLAN: d.VLAN, Interval: d.Interval}
+}
+
 func applyDrain(ctx context.Context, s session, d api.Drain) error {
-	what := elementOf(d)
+	w := windowOf(d)
+	what, named := elementOf(w.Element), describeWindow(w)
+	if d.Port == 0 && !d.Timed() {
+		named = what.String()
+	}
 	before, err := s.Outline(ctx)
 	if err == nil {
 		err = s.Drain(ctx, d)
@@ -73,21 +80,21 @@ func applyDrain(ctx context.Context, s session, d api.Drain) error {
 		return cmp.Or(what.mustExist(before), err) // ours has a suggestion
 	case err != nil:
 		return err
-	case d.Drained && !d.Timed():
-		return confirmDrain(ctx, s, d)
-	case d.Timed() || d.Port != 0:
-		return confirmWindow(ctx, s, d)
+	case d.Drained && d.Timed():
+		return confirmWindow(ctx, s, w)
+	case d.Drained:
+		return confirmDrain(ctx, s, what, named)
+	case d.Timed():
+		return s.confirm("cancelled the maintenance of %s %s", named, d.When())
+	case d.Port != 0:
+		return s.confirm("undrained %s", named)
 	case !slices.ContainsFunc(newStatusReport(before.Status, before).Drained, func(e drainedElement) bool { return e.element == what }):
-		return s.confirm("%s was not drained; nothing has changed%s", what, stillPlanned(before, what))
+		return s.confirm("%s was not drained; nothing has changed%s", named, stillPlanned(before, what))
 	}
-	return s.confirm("undrained %s%s", what, stillPlanned(before, what))
+	return s.confirm("undrained %s%s", named, stillPlanned(before, what))
 }
 
-func confirmDrain(ctx context.Context, s session, d api.Drain) error {
-	what, named := elementOf(d), elementOf(d).String()
-	if d.Port != 0 {
-		named = describeWindow(windowOf(d))
-	}
+func confirmDrain(ctx context.Context, s session, what element, named string) error {
 	left := s.awaitMoves(ctx, func() (int, bool) {
 		after, _ := s.Overview(ctx)
 		return pathsLeft(after)[what], slices.ContainsFunc(after.Segments, func(segment api.Segment) bool {
@@ -100,16 +107,49 @@ func confirmDrain(ctx context.Context, s session, d api.Drain) error {
 	return s.confirm("drained %s", named)
 }
 
-func previewDrain(ctx context.Context, s session, verb string, d api.Drain, trial whatIf) error {
+func confirmWindow(ctx context.Context, s session, w api.Window) (err error) {
+	left := s.awaitMoves(ctx, func() (_ int, foreign bool) {
+		var list api.CalendarList
+		list, err = s.Calendars(ctx, api.CalendarQuery{Element: w.Element, Interval: w.Interval})
+		paths := map[string]bool{}
+		for _, c := range list.Calendars {
+			for _, b := range c.Bookings {
+				if slices.ContainsFunc(c.Maintenance, func(w api.Window) bool { return w.Overlaps(b.Interval) }) {
+					paths[b.Path], foreign = true, foreign || b.Flow == ""
+				}
+			}
+		}
+		return len(paths), foreign
+	})
+	if err != nil {
+		return err
+	}
+	if left > 0 {
+		return s.confirm("%s is drained %s, but booked paths are still on it: %d", describeWindow(w), w.When(), left)
+	}
+	return s.confirm("%s is drained %s", describeWindow(w), w.When())
+}
+
+// stillPlanned names a window that an undrain without times has left.
+func stillPlanned(before api.Overview, what element) string {
+	for _, w := range before.Maintenance {
+		if w.Domain == "" && w.Start > topo.Now() && elementOf(w.Element) == what {
+			return fmt.Sprintf(". Its maintenance %s is still planned: cancel that with --start", w.When())
+		}
+	}
+	return ""
+}
+
+func previewDrain(ctx context.Context, s session, verb string, d api.Drain, preview whatIf) error {
 	overview, err := s.Overview(ctx)
 	if err != nil {
 		return err
 	}
-	what := elementOf(d)
+	what := elementOf(windowOf(d).Element)
 	if err := what.mustExist(overview); err != nil {
 		return err
 	}
-	forecast, err := trial.forecast(ctx, s, api.ForecastQuery{Drain: &d})
+	forecast, err := preview.forecast(ctx, s, api.ForecastQuery{Drain: &d})
 	if err != nil {
 		return err
 	}
@@ -130,38 +170,3 @@ type previewedDrain struct {
 
 // namedNeighbor keeps an empty shell variable from draining a whole switch.
 func namedNeighbor(_ *cobra.Command, args []string) error { return topo.CheckName("switch", args[1]) }
-
-// dropOwnDomain lets switches be written as domain/switch, as scenarios do,
-// unless one has that very name.
-func (s session) dropOwnDomain(ctx context.Context, names ...*string) error {
-	for _, name := range names {
-		if !strings.Contains(*name, "/") {
-			continue
-		}
-		network, err := s.Network(ctx)
-		if err != nil {
-			return err
-		}
-		literal := slices.ContainsFunc(network.Domain.Switches, func(sw topo.Switch) bool { return sw.Name == *name })
-		if bare, own := strings.CutPrefix(*name, network.Domain.Name+"/"); own && bare != "" && !literal {
-			*name = bare
-		}
-	}
-	return nil
-}
-
-func switchNames(ctx context.Context, s session) ([]string, error) {
-	network, err := s.Network(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return mapped(network.Domain.Switches, func(s topo.Switch) string { return s.Name }), nil
-}
-
-func interlinkNames(ctx context.Context, s session) ([]string, error) {
-	network, err := s.Network(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return mapped(network.Domain.Borders, func(b topo.Border) string { return b.Interlink }), nil
-}

@@ -11,19 +11,15 @@ import (
 
 // An element is a switch, the links between two switches, or an interlink.
 // Each has one form, so that elements can be compared.
-type element struct {
-	Switch    string `json:"switch,omitempty"`
-	Neighbor  string `json:"neighbor,omitempty"`
-	Interlink string `json:"interlink,omitempty"`
-}
+type element api.Element
 
 func linkBetween(a, b string) element { return element{Switch: min(a, b), Neighbor: max(a, b)} }
 
-func elementOf(d api.Drain) element {
-	if d.Neighbor != "" {
-		return linkBetween(d.Switch, d.Neighbor)
+func elementOf(e api.Element) element {
+	if e.Neighbor != "" {
+		return linkBetween(e.Switch, e.Neighbor)
 	}
-	return element{Switch: d.Switch, Interlink: d.Interlink}
+	return element(e)
 }
 
 func elementOfArc(arc api.Arc) element {
@@ -41,6 +37,17 @@ func (e element) String() string {
 		return fmt.Sprintf("link %q to %q", e.Switch, e.Neighbor)
 	}
 	return fmt.Sprintf("switch %q", e.Switch)
+}
+
+func describeWindow(w api.Window) string {
+	text := element(w.Element).String()
+	if w.Port != 0 {
+		text += " on port " + describePort(api.Arc{Port: w.Port, VLAN: w.VLAN})
+	}
+	if w.Domain != "" {
+		text += fmt.Sprintf(" by domain %q", w.Domain)
+	}
+	return text
 }
 
 func (e element) mustExist(o api.Overview) error {

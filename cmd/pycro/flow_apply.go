@@ -24,7 +24,8 @@ func newFlowApplyCommand(t *target) *cobra.Command {
   flows:
     - {name: backup, src: 10.1.0.0/24, dst: 10.3.0.0/24, bandwidth: 1G, protect: true}
 
-A flow may also have class, dscp and both_directions. "pycro flow list --yaml" writes such a file.
+A flow may also have class, dscp, both_directions, max_delay, start and end.
+"pycro flow list --yaml" writes such a file.
 A file with faults changes nothing. The exit status is 1 if a change fails, or leaves its flow down.`,
 		Example: "  pycro flow apply flows.yaml --prune --dry-run",
 	}

@@ -21,7 +21,7 @@ func newTopologyCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "topology", Short: "Show or replace a running domain's network"}
 	t := newTarget(cmd)
 	var revision uint64
-	var trial whatIf
+	var preview whatIf
 	apply := &cobra.Command{
 		Use:   "apply FILE",
 		Short: "Replace the network, and move the flows that must move",
@@ -32,11 +32,11 @@ Policies in the file replace the present ones. A file without the key
 "policies" keeps them.`,
 		Example: "  pycro topology apply network.yaml --dry-run\n  generate-network | pycro topology apply -",
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
-			return applyTopology(ctx, s, args[0], revision, trial)
+			return applyTopology(ctx, s, args[0], revision, preview)
 		}),
 	}
 	apply.Flags().Uint64Var(&revision, "revision", 0, "fail unless this is the present revision")
-	trial.addFlags(apply)
+	preview.addFlags(apply)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the network as a file that apply takes",
 		RunE: t.run(showTopology),
@@ -47,7 +47,7 @@ Policies in the file replace the present ones. A file without the key
 func newPolicyCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "policy", Short: "Show or replace a running domain's policies"}
 	t := newTarget(cmd)
-	var trial whatIf
+	var preview whatIf
 	apply := &cobra.Command{
 		Use: "apply FILE", Short: "Replace the policies, and move the flows that must move",
 		Long: `Replace the policies, and move the flows that must move. The file is like
@@ -57,10 +57,10 @@ func newPolicyCommand() *cobra.Command {
 
 and "policies: []" removes them all. The file "-" is standard input.`,
 		RunE: t.run(func(ctx context.Context, s session, args []string) error {
-			return applyPolicies(ctx, s, args[0], trial)
+			return applyPolicies(ctx, s, args[0], preview)
 		}),
 	}
-	trial.addFlags(apply)
+	preview.addFlags(apply)
 	cmd.AddCommand(apply, &cobra.Command{
 		Use: "show", Short: "Print the policies as a file that apply takes",
 		RunE: t.run(showPolicies),
@@ -101,7 +101,7 @@ func showPolicies(ctx context.Context, s session, _ []string) error {
 	return errors.Join(encoder.Encode(file), encoder.Close())
 }
 
-func applyTopology(ctx context.Context, s session, path string, revision uint64, trial whatIf) error {
+func applyTopology(ctx context.Context, s session, path string, revision uint64, preview whatIf) error {
 	var domain topo.Domain
 	doc, err := decodeFile(path, &domain)
 	if err != nil {
@@ -114,10 +114,10 @@ func applyTopology(ctx context.Context, s session, path string, revision uint64,
 	if !doc.Has("policies") {
 		domain.Policies = network.Domain.Policies
 	}
-	return applyNetwork(ctx, s, doc, network.Domain, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain}, trial)
+	return applyNetwork(ctx, s, doc, network.Domain, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain}, preview)
 }
 
-func applyPolicies(ctx context.Context, s session, path string, trial whatIf) error {
+func applyPolicies(ctx context.Context, s session, path string, preview whatIf) error {
 	var file policyFile
 	doc, err := decodeFile(path, &file)
 	if err != nil {
@@ -132,16 +132,16 @@ func applyPolicies(ctx context.Context, s session, path string, trial whatIf) er
 	}
 	before := network.Domain.Clone()
 	network.Domain.Policies = file.Policies
-	return applyNetwork(ctx, s, doc, before, network, trial)
+	return applyNetwork(ctx, s, doc, before, network, preview)
 }
 
 // applyNetwork leaves validation to the domain, which knows the federation, and
 // points its complaint at a line of the file.
-func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *topo.Domain, network api.Network, trial whatIf) error {
-	if err := trial.check(); err != nil {
+func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *topo.Domain, network api.Network, preview whatIf) error {
+	if err := preview.check(); err != nil {
 		return err
 	}
-	network.DryRun = trial.dryRun
+	network.DryRun = preview.dryRun
 	applied, err := s.ApplyNetwork(ctx, network)
 	if api.CodeOf(err) == api.CodeInvalid {
 		complaint := printable(err.Error())
@@ -165,7 +165,7 @@ func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *top
 	var forecast *api.Forecast
 	if !applied.DryRun {
 		defer s.noteUnprogrammed(ctx)
-	} else if forecast, err = trial.forecast(ctx, s, api.ForecastQuery{Network: &network}); err != nil {
+	} else if forecast, err = preview.forecast(ctx, s, api.ForecastQuery{Network: &network}); err != nil {
 		return err
 	}
 	return printResult(s.printer, appliedNetwork{applied, changes, forecast}, func(t *table) {

@@ -1,135 +1,76 @@
 package main
 
 import (
+	"context"
+	"encoding/csv"
 	"errors"
 	"fmt"
-	"math"
-	"regexp"
-	"slices"
+	"io"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
-	"github.com/pycro-sdn/pycro/topo/textfile"
+	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-// verbAliases are what other tools call the same thing.
-var verbAliases = map[string][]string{
-	"list": {"ls"}, "delete": {"rm", "remove"}, "remove": {"rm", "delete"}, "show": {"get"},
-}
+func newUsageCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "usage", Short: "Show what each member has reserved in this domain, now and over a period",
+		Long: `Show what each member has reserved in this domain, now and over a period, in Mbit/s.
 
-// checkHelpTopics makes `pycro help` refuse an unknown command, where cobra would
-// print the help of its parent.
-func checkHelpTopics(root *cobra.Command) {
-	root.InitDefaultHelpCmd()
-	help, _, _ := root.Find([]string{"help"})
-	help.Args = func(_ *cobra.Command, args []string) error {
-		parent, rest, _ := root.Find(args)
-		if len(rest) == 0 || !parent.HasSubCommands() {
-			return nil
+A time is how long ago, like 12h; a local one, like 2030-01-31 or "2030-01-31 22:00"; or in RFC 3339.`,
+		Example: "  pycro usage --since 2030-01-01 --until 2030-02-01 --csv",
+	}
+	t := newTarget(cmd)
+	cmd.Flags().String("since", "", "the period starts at this `time` (default: 24 hours before its end)")
+	cmd.Flags().String("until", "", "the period ends at this `time` (default: now)")
+	asCSV := cmd.Flags().Bool("csv", false, "print the result as CSV, with one row for each member")
+	cmd.RunE = t.run(func(ctx context.Context, s session, _ []string) error {
+		if *asCSV && s.json {
+			return badInput{errors.New("give --csv or --json, but not both")}
 		}
-		return fmt.Errorf("there is no command %q in %q%s", rest[0], parent.CommandPath(), suggestCommand(parent, rest[0]))
-	}
-}
-
-// addHabits gives every command its aliases, and holds it to the arguments that its Use
-// names. It also makes a command that only holds others refuse an unknown one, where
-// cobra would print help and succeed.
-func addHabits(cmd *cobra.Command) {
-	cmd.Aliases = append(cmd.Aliases, verbAliases[cmd.Name()]...)
-	required, most := argumentsOf(cmd)
-	if cmd.Args == nil {
-		cmd.Args = cobra.RangeArgs(len(required), most)
-	}
-	if cmd.ValidArgsFunction == nil && !fileArgument.MatchString(cmd.Use) {
-		cmd.ValidArgsFunction = cobra.NoFileCompletions
-	}
-	if !cmd.Runnable() {
-		cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-	}
-	for _, child := range cmd.Commands() {
-		addHabits(child)
-	}
-}
-
-var fileArgument = regexp.MustCompile(`\b(FILE|SCENARIO|CARD|NETWORK)\b`)
-
-// argumentsOf reads a Use such as "send SOURCE [DESTINATION...] --flag VALUE".
-func argumentsOf(cmd *cobra.Command) (required []string, most int) {
-	arguments, _, _ := strings.Cut(cmd.Use, " --")
-	names := strings.Fields(arguments)[1:]
-	if most = len(names); strings.Contains(arguments, "...") {
-		most = math.MaxInt
-	}
-	return slices.DeleteFunc(names, func(name string) bool { return strings.HasPrefix(name, "[") }), most
-}
-
-const dryRunNote = "This was a dry run: nothing was changed."
-
-func addDryRunFlag(cmd *cobra.Command, dryRun *bool) {
-	cmd.PersistentFlags().BoolVar(dryRun, "dry-run", false, "show what would happen, and change nothing")
-}
-
-// A usageError is a command line that does not fit its command.
-type usageError struct {
-	badInput
-	cmd *cobra.Command
-}
-
-func (u usageError) advice() string {
-	advice := "\nUsage:\n  " + usageLine(u.cmd) + "\n"
-	if u.cmd.HasExample() {
-		advice += "\nExamples:\n" + u.cmd.Example + "\n"
-	}
-	return advice + "\nRun '" + u.cmd.CommandPath() + " --help' for more.\n"
-}
-
-func usageLine(cmd *cobra.Command) string {
-	if _, most := argumentsOf(cmd); !cmd.HasSubCommands() || most > 0 {
-		return cmd.UseLine()
-	}
-	if !cmd.HasParent() {
-		return cmd.Name() + " COMMAND"
-	}
-	return cmd.CommandPath() + " " + strings.Join(mapped(cmd.Commands(), (*cobra.Command).Name), "|")
-}
-
-// explainUsage puts cobra's complaint in the terms of the command's usage line.
-func explainUsage(cmd *cobra.Command, err error) error {
-	args := cmd.Flags().Args()
-	required, most := argumentsOf(cmd)
-	suggestion := suggestCommand(cmd, cmd.Flags().Arg(0))
-	flag, unknownFlag := errors.AsType[*pflag.NotExistError](err)
-	// Cobra's errors about the number of arguments have no type.
-	miscounted := strings.Contains(err.Error(), " arg(s)") || strings.HasPrefix(err.Error(), "unknown command")
-	switch {
-	case cmd.HasSubCommands() && len(args) > 0 && (most == 0 || suggestion != "" && (miscounted || unknownFlag)):
-		err = fmt.Errorf("unknown command %q for %q%s", args[0], cmd.CommandPath(), suggestion)
-	case unknownFlag:
-		var known []string
-		cmd.Flags().VisitAll(func(f *pflag.Flag) { known = append(known, "--"+f.Name) })
-		err = fmt.Errorf("%w%s", err, textfile.Suggest("--"+flag.GetSpecifiedName(), known))
-	case miscounted && len(args) < len(required):
-		err = fmt.Errorf("missing %s", strings.Join(required[len(args):], " "))
-	case miscounted && len(args) > most:
-		err = fmt.Errorf("unexpected argument %q", args[most])
-	case suggestion != "":
-		err = fmt.Errorf("%w; %q was not taken for a command%s", err, args[0], suggestion)
-	}
-	return usageError{badInput{err}, cmd}
-}
-
-func suggestCommand(parent *cobra.Command, typed string) string {
-	var known []string
-	for _, cmd := range parent.Commands() {
-		if !cmd.IsAvailableCommand() {
-			continue
+		query, err := api.ParseUsageQuery(s.parameters())
+		if err != nil {
+			return err
 		}
-		if len(typed) > 2 && strings.HasPrefix(cmd.Name(), typed) {
-			typed = cmd.Name()
+		usage, err := s.Usage(ctx, query)
+		if err != nil {
+			return err
 		}
-		known = append(append(known, cmd.Name()), cmd.Aliases...)
+		if s.warn(usage.Warnings...); *asCSV {
+			return writeUsageCSV(s.out, usage)
+		}
+		return printResult(s.printer, usage, func(t *table) {
+			t.row("DOMAIN", "RESERVED", "MEAN", "PEAK", "MBIT/S-HOURS", "QUOTAS")
+			for _, m := range usage.Members {
+				t.row(usageCells(m)...)
+			}
+			t.row(fmt.Sprintf("In Mbit/s. The period is from %s to %s.", usage.Since.Local().Format(time.RFC3339), usage.Until.Local().Format(time.RFC3339)))
+		})
+	})
+	return cmd
+}
+
+// usageCells never starts a cell with a class, which a spreadsheet could take for a formula.
+// A domain's name starts with a letter or a digit.
+func usageCells(m api.MemberUsage) []string {
+	quotas := mapped(m.Quotas, func(q api.Quota) string {
+		text := fmt.Sprintf("%d of %d", q.Reserved, q.MaxBandwidth)
+		if q.Class != "" {
+			text += " for " + strconv.Quote(q.Class)
+		}
+		return text
+	})
+	decimal := func(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
+	return []string{m.Domain, fmt.Sprint(m.Reserved), decimal(m.Mean), fmt.Sprint(m.Peak), decimal(m.MbpsHours), strings.Join(quotas, ", ")}
+}
+
+func writeUsageCSV(out io.Writer, usage api.UsageReport) error {
+	rows := [][]string{{"domain", "reserved", "mean", "peak", "mbps_hours", "quotas", "since", "until"}}
+	for _, m := range usage.Members {
+		rows = append(rows, append(usageCells(m), usage.Since.Format(time.RFC3339Nano), usage.Until.Format(time.RFC3339Nano)))
 	}
-	return textfile.Suggest(typed, known)
+	return csv.NewWriter(out).WriteAll(rows)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -30,4 +31,39 @@ func (s session) warnOfClasses(ctx context.Context, specs ...api.FlowSpec) {
 		groups := mapped(classes, func(class string) topo.Group { return topo.Group{Source: network.Domain.Name, Class: class} })
 		s.warn(mapped(network.Domain.NearMisses(groups...), (*textfile.Error).Error)...)
 	}
+}
+
+// dropOwnDomain lets switches be written as domain/switch, as scenarios do,
+// unless one has that very name.
+func (s session) dropOwnDomain(ctx context.Context, names ...*string) error {
+	for _, name := range names {
+		if !strings.Contains(*name, "/") {
+			continue
+		}
+		network, err := s.Network(ctx)
+		if err != nil {
+			return err
+		}
+		literal := slices.ContainsFunc(network.Domain.Switches, func(sw topo.Switch) bool { return sw.Name == *name })
+		if bare, own := strings.CutPrefix(*name, network.Domain.Name+"/"); own && bare != "" && !literal {
+			*name = bare
+		}
+	}
+	return nil
+}
+
+func switchNames(ctx context.Context, s session) ([]string, error) {
+	network, err := s.Network(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return mapped(network.Domain.Switches, func(s topo.Switch) string { return s.Name }), nil
+}
+
+func interlinkNames(ctx context.Context, s session) ([]string, error) {
+	network, err := s.Network(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return mapped(network.Domain.Borders, func(b topo.Border) string { return b.Interlink }), nil
 }
