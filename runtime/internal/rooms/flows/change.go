@@ -1,9 +1,12 @@
 package flows
 
+// An operator, or a room above, changes what is wanted of a flow.
+
 import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
@@ -11,88 +14,136 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
+// ResizeFlow is described in api.Service, but leaves the return flow to the room above.
+func (m *Manager) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
+	f := m.State.Flow(name)
+	if err := cmp.Or(checkDemand(bandwidth), checkChange(name, f)); err != nil {
+		return api.Flow{}, err
+	}
+	flow, err := m.resize(ctx, f, bandwidth)
+	return flow, NotResized(name, err)
+}
+
 // ChangeFlow gives a flow the bandwidth, class, protection, direction, bound and interval of a spec.
 // One that is up keeps carrying traffic, and stays as it was if that cannot
 // be done. One that is down takes the spec, and is tried as if it were new.
 func (m *Manager) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
 	f := m.State.Flow(spec.Name)
-	if f == nil {
-		return api.Flow{}, state.NoSuchFlow(spec.Name)
-	}
-	err := checkOwner(f)
-	if spec.Interval != f.Interval {
-		err = cmp.Or(err, m.CheckSpec(&spec))
+	err := checkChange(spec.Name, f)
+	if err == nil && spec.Interval != f.Interval {
+		err = m.CheckSpec(&spec)
 	}
 	if err != nil {
 		return api.Flow{}, err
 	}
-	f, err = m.change(ctx, f, state.FlowSpec(spec))
-	if err != nil {
-		return api.Flow{}, NotResized(spec.Name, err)
-	}
-	return m.describe(f), nil
+	flow, err := m.change(ctx, f, state.FlowSpec(spec))
+	return flow, NotResized(spec.Name, err)
 }
 
-func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.FlowSpec) (*state.Flow, error) {
-	to := move{bandwidth: spec.Bandwidth, why: api.BecauseChanged, by: history.Operator(ctx)}
+// NotResized is what an operator is told of an error that kept a flow as it was.
+func NotResized(name string, err error) error {
+	if cause, final := causeOf(err); final && cause != api.CauseUnavailable {
+		return api.Errorf(api.CodeNoCapacity, "flow %q stays as it was: %v", name, err)
+	}
+	return err
+}
+
+func (m *Manager) resize(ctx context.Context, asked *state.Flow, bandwidth topo.Mbps) (api.Flow, error) {
+	how := move{why: api.BecauseResized, by: history.Operator(ctx)}
+	err := m.records.do(ctx, asked.Name, func(ctx context.Context) error {
+		if f := m.State.FlowByID(asked.ID); f != nil {
+			return m.placer.adjust(ctx, f, withBandwidth(f, bandwidth), how)
+		}
+		return state.NoSuchFlow(asked.Name)
+	})
+	if err != nil {
+		return api.Flow{}, err
+	}
+	// It may have been deleted right after.
+	return m.describe(cmp.Or(m.State.FlowByID(asked.ID), withBandwidth(&state.Flow{FlowSpec: asked.FlowSpec}, bandwidth))), nil
+}
+
+func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.FlowSpec) (api.Flow, error) {
+	how := move{why: api.BecauseChanged, by: history.Operator(ctx)}
 	err := m.records.do(ctx, asked.Name, func(ctx context.Context) error {
 		f := m.State.FlowByID(asked.ID)
 		if f == nil {
 			return state.NoSuchFlow(asked.Name)
 		}
-		if to.spec = nil; f.Class != spec.Class || f.Protect != spec.Protect || f.BothDirections != spec.BothDirections || f.MaxDelay != spec.MaxDelay || f.Interval != spec.Interval {
-			to.spec = &spec
-		}
-		if err := m.State.Books().CheckTraffic(withSpec(f, to.spec)); err != nil && f.Interval != spec.Interval {
-			return err
+		wanted := *f
+		if wanted.FlowSpec = spec; spec.Interval != f.Interval {
+			wanted.Phase = state.PhaseAt(spec.Interval, topo.Now())
+			if err := m.State.Books().CheckTraffic(&wanted); err != nil {
+				return err
+			}
 		}
 		if carry(m.State, f.Paths) {
-			return m.placer.adjust(ctx, f, to)
+			return m.placer.adjust(ctx, f, &wanted, how)
 		}
-		change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Spec: to.spec}
-		if to.spec != nil {
-			change.Phase = withSpec(f, to.spec).Phase
-		}
+		change := changeOf(f, &wanted)
 		if f.Admission == state.Granted {
 			change.Admission = state.Granted
 		}
 		m.records.forget(f.Name)
-		return m.Log.Apply(state.Command{SetPaths: &change, By: to.by, Why: state.Reason{Cause: to.why}})
+		return m.Log.Apply(how.command(change))
 	})
 	if err != nil {
-		return nil, err
+		return api.Flow{}, err
 	}
 	return m.awaitOutcome(ctx, asked)
 }
 
 // adjust keeps a flow on its own paths where they will do, which needs no computation.
 // Otherwise it allocates anew, with what the flow holds counted as free.
-func (p placer) adjust(ctx context.Context, f *state.Flow, to move) error {
-	wanted, paths, backups := withSpec(f, to.spec), f.Paths, f.Backups
-	if !carry(p.State, paths) || wanted.Class != f.Class || wanted.MaxDelay != f.MaxDelay || wanted.Interval != f.Interval || to.bandwidth > f.Bandwidth || to.bandwidth == 0 && f.Bandwidth > 0 {
-		_, err := p.move(ctx, f, to)
+func (p placer) adjust(ctx context.Context, f, wanted *state.Flow, how move) error {
+	paths, backups, bandwidth := f.Paths, f.Backups, wanted.Bandwidth
+	if !carry(p.State, paths) || !SameSearch(f.FlowSpec, wanted.FlowSpec) || bandwidth > f.Bandwidth || bandwidth == 0 && f.Bandwidth > 0 {
+		_, err := p.move(ctx, f, wanted, how)
 		return err
 	}
-	if to.bandwidth == f.Bandwidth && to.spec == nil {
+	if bandwidth == f.Bandwidth && sameButBandwidth(f.FlowSpec, wanted.FlowSpec) {
 		return p.Log.Verify(ctx) // the step may have been long in coming
 	}
 	if !wanted.Protect {
 		backups = nil
 	}
-	if to.bandwidth < f.Bandwidth {
-		paths, backups = cheapestPart(paths, to.bandwidth), cheapestPart(backups, to.bandwidth)
+	if bandwidth < f.Bandwidth {
+		paths, backups = cheapestPart(paths, bandwidth), cheapestPart(backups, bandwidth)
 	}
-	return errors.Join(p.route(f, to, paths, backups), p.releaseUnused(ctx, f.Name))
+	return errors.Join(p.route(f, wanted, how, paths, backups), p.releaseUnused(ctx, f.Name))
 }
 
-// withSpec is the flow as it would be with a spec, which may be nil.
-func withSpec(f *state.Flow, spec *state.FlowSpec) *state.Flow {
-	if spec == nil {
-		return f
+// cheapestPart keeps as much of the cheapest paths as makes up the bandwidth.
+func cheapestPart(paths []state.Path, bandwidth topo.Mbps) []state.Path {
+	var kept []state.Path
+	for _, path := range slices.SortedStableFunc(slices.Values(paths), func(a, b state.Path) int { return cmp.Compare(a.Cost, b.Cost) }) {
+		if path.Rate = min(path.Rate, bandwidth); path.Rate > 0 {
+			kept, bandwidth = append(kept, path), bandwidth-path.Rate
+		}
 	}
+	return kept
+}
+
+// SameSearch reports whether a path for one spec of a flow is a path for another, if it has the bandwidth.
+func SameSearch(a, b state.FlowSpec) bool {
+	return a.Class == b.Class && a.MaxDelay == b.MaxDelay && a.Interval == b.Interval
+}
+
+func sameButBandwidth(a, b state.FlowSpec) bool {
+	return SameSearch(a, b) && a.Protect == b.Protect && a.BothDirections == b.BothDirections
+}
+
+// changeOf gives a flow the spec of another, and no paths. A new bandwidth alone needs no newer format.
+func changeOf(f, wanted *state.Flow) *state.SetPaths {
+	change := &state.SetPaths{ID: f.ID, Bandwidth: wanted.Bandwidth}
+	if !sameButBandwidth(f.FlowSpec, wanted.FlowSpec) {
+		change.Spec, change.Phase = &wanted.FlowSpec, wanted.Phase
+	}
+	return change
+}
+
+func withBandwidth(f *state.Flow, bandwidth topo.Mbps) *state.Flow {
 	changed := *f
-	if changed.FlowSpec = *spec; spec.Interval != f.Interval {
-		changed.Phase = state.PhaseAt(spec.Interval, topo.Now())
-	}
+	changed.Bandwidth = bandwidth
 	return &changed
 }

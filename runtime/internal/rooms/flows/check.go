@@ -64,9 +64,12 @@ func (c *Config) SpecFaults(spec api.FlowSpec) (faults []*textfile.Error) {
 	return faults
 }
 
-// checkOwner refuses to change a mesh's flow, which may be nil.
-func checkOwner(f *state.Flow) error {
-	if f != nil && f.Mesh != "" {
+// checkChange refuses to change a flow that is not there, or is a mesh's.
+func checkChange(name string, f *state.Flow) error {
+	switch {
+	case f == nil:
+		return state.NoSuchFlow(name)
+	case f.Mesh != "":
 		return api.Errorf(api.CodeConflict, "mesh %q keeps flow %q: add a flow from %s to %s to take its place, or take a site out of the mesh", f.Mesh, f.Name, f.Src, f.Dst)
 	}
 	return nil

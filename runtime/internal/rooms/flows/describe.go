@@ -81,7 +81,7 @@ func (d *detours) note(before, after *state.Flow) {
 	if !known {
 		least = before.Cost()
 	}
-	sameDemand := after != nil && after.Bandwidth == before.Bandwidth && after.Class == before.Class && after.MaxDelay == before.MaxDelay && after.Interval == before.Interval
+	sameDemand := after != nil && after.Bandwidth == before.Bandwidth && SameSearch(before.FlowSpec, after.FlowSpec)
 	if sameDemand && after.Bandwidth > 0 && least > 0 && (len(after.Paths) == 0 || after.Cost() > least) {
 		d.Store(before.ID, least)
 	} else {

@@ -19,7 +19,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 // placer gets paths for a flow, and puts it on them. It is used in a flow's steps
@@ -31,11 +30,11 @@ type placer struct {
 }
 
 // newRequest refuses at once what no computation could help.
-func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, error) {
+func (p placer) newRequest(f *state.Flow) (*pce.Request, error) {
 	now := p.Network.Now().During(f.Interval)
 	port, _ := now.HostPort(f.Src)
 	r := &pce.Request{
-		FlowSpec: api.FlowSpec(withBandwidth(f.FlowSpec, bandwidth)), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
+		FlowSpec: api.FlowSpec(f.FlowSpec), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
 		Ingress: port.Switch, Destination: p.Owner(f.Dst),
 		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
 	}
@@ -61,9 +60,9 @@ func (p placer) newRequest(f *state.Flow, bandwidth topo.Mbps) (*pce.Request, er
 
 // attempt retries with a request for a flow, and returns what the answer rests on. If it finds
 // no way while some domains cannot reach each other, it tries with each one that was left out.
-func (p placer) attempt(ctx context.Context, f *state.Flow, bandwidth topo.Mbps, try func(*pce.Request) error) (b *basis, _ error) {
+func (p placer) attempt(ctx context.Context, f *state.Flow, try func(*pce.Request) error) (b *basis, _ error) {
 	err := p.Retry(ctx, func() error {
-		r, err := p.newRequest(f, bandwidth)
+		r, err := p.newRequest(f)
 		if err != nil {
 			return err
 		}
@@ -120,52 +119,53 @@ func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.
 
 // move is a change of a flow's paths, and its conditions.
 type move struct {
-	bandwidth topo.Mbps
 	// why is empty if the old paths have a fault, or there are none. by is the operator who asked, if any.
 	why api.EventCause
 	by  string
-	// spec, unless nil, gives the flow another class, protection or direction.
-	spec *state.FlowSpec
 	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
 	ifCheaper, ifProtected bool
 	// apart, unless nil, keeps the new paths off part of the old.
 	apart *peerpb.Disjoint
 }
 
-// move makes new paths, switches the flow over, and then breaks the old ones. If it
+func (how move) command(change *state.SetPaths) state.Command {
+	return state.Command{SetPaths: change, By: how.by, Why: state.Reason{Cause: how.why}}
+}
+
+// move makes new paths for a flow as it is wanted, switches it over, and then breaks the old ones. If it
 // fails, or turns the paths down, the flow is as it was.
-func (p placer) move(ctx context.Context, f *state.Flow, to move) (*basis, error) {
+func (p placer) move(ctx context.Context, f, wanted *state.Flow, how move) (*basis, error) {
 	var waiting []state.Path // for their backup
 	p.spared = &waiting
-	b, err := p.attempt(ctx, withSpec(f, to.spec), to.bandwidth, func(r *pce.Request) error {
+	b, err := p.attempt(ctx, wanted, func(r *pce.Request) error {
 		if p.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
-		r.HoldOnly, r.Disjoint, waiting = to.ifCheaper, to.apart, nil
+		r.HoldOnly, r.Disjoint, waiting = how.ifCheaper, how.apart, nil
 		return p.withPaths(ctx, r, func(paths []state.Path) error {
-			if to.ifCheaper && !state.Cheaper(paths, f.Paths) {
+			if how.ifCheaper && !state.Cheaper(paths, f.Paths) {
 				return nil
 			}
 			if err := p.commit(ctx, paths); err != nil {
 				return err
 			}
-			if to.ifProtected {
+			if how.ifProtected {
 				waiting = paths
 				return nil
 			}
-			return p.route(f, to, paths, nil)
+			return p.route(f, wanted, how, paths, nil)
 		})
 	})
 	if waiting == nil {
 		return b, err
 	}
 	var broken error
-	err = cmp.Or(p.withBackups(ctx, f, waiting, func(backups []state.Path) error {
+	err = cmp.Or(p.withBackups(ctx, wanted, waiting, func(backups []state.Path) error {
 		if !carry(p.State, waiting) {
 			broken = peer.ErrStale // no other backup would help
 			return nil
 		}
-		return p.route(f, to, waiting, backups)
+		return p.route(f, wanted, how, waiting, backups)
 	}), broken)
 	if foundNoPath(err) {
 		err = errLosesBackup
@@ -184,12 +184,10 @@ func (p placer) commit(ctx context.Context, paths []state.Path) error {
 
 // route points the ingress switch at committed paths. A switch that is away gets
 // them when it returns.
-func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error {
-	change := state.SetPaths{ID: f.ID, Bandwidth: to.bandwidth, Spec: to.spec, Paths: paths, Backups: backups, Admission: state.Granted}
-	if to.spec != nil {
-		change.Phase = withSpec(f, to.spec).Phase
-	}
-	if err := p.Log.Apply(state.Command{SetPaths: &change, By: to.by, Why: state.Reason{Cause: to.why}}); err != nil {
+func (p placer) route(f, wanted *state.Flow, how move, paths, backups []state.Path) error {
+	change := changeOf(f, wanted)
+	change.Paths, change.Backups, change.Admission = paths, backups, state.Granted
+	if err := p.Log.Apply(how.command(change)); err != nil {
 		return err
 	}
 	routed := p.State.FlowByID(f.ID)
@@ -197,14 +195,13 @@ func (p placer) route(f *state.Flow, to move, paths, backups []state.Path) error
 		return nil
 	}
 	if err := p.refusal(p.Context, routed); err != nil {
-		back := state.SetPaths{ID: f.ID, Bandwidth: f.Bandwidth, Paths: f.Paths, Group: f.Group, Admission: f.Admission, Cause: f.Cause, Detail: f.Detail, DownSince: f.DownSince}
+		back := changeOf(wanted, f)
+		back.Paths, back.Group, back.Admission = f.Paths, f.Group, f.Admission
+		back.Cause, back.Detail, back.DownSince = f.Cause, f.Detail, f.DownSince
 		if carry(p.State, f.Backups) {
 			back.Backups = f.Backups
 		}
-		if to.spec != nil {
-			back.Spec, back.Phase = &f.FlowSpec, f.Phase
-		}
-		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: &back, Why: refusedBy(routed)}))
+		return errors.Join(err, p.Log.Apply(state.Command{SetPaths: back, Why: refusedBy(routed)}))
 	}
 	return nil
 }

@@ -65,7 +65,7 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 func (p placer) findPair(ctx context.Context, f *state.Flow) bool {
 	for _, part := range []peerpb.Disjoint_Part{peerpb.Disjoint_FIRST_LINK, peerpb.Disjoint_OTHER_LINKS} {
 		apart := &peerpb.Disjoint{Paths: idsOf(f.Paths), Part: part}
-		if _, err := p.move(ctx, f, move{bandwidth: f.Bandwidth, why: api.BecauseBackup, ifProtected: true, apart: apart}); !errors.Is(err, errLosesBackup) {
+		if _, err := p.move(ctx, f, f, move{why: api.BecauseBackup, ifProtected: true, apart: apart}); !errors.Is(err, errLosesBackup) {
 			return err == nil
 		}
 	}
@@ -82,7 +82,7 @@ func idsOf(paths []state.Path) (ids []string) {
 // withBackups commits a backup for some paths of a flow, and hands it to use. It keeps
 // off their switches, or failing that, their links and risks alone.
 func (p placer) withBackups(ctx context.Context, f *state.Flow, paths []state.Path, use func([]state.Path) error) error {
-	_, err := p.attempt(ctx, f, f.Bandwidth, func(r *pce.Request) (err error) {
+	_, err := p.attempt(ctx, f, func(r *pce.Request) (err error) {
 		for _, switches := range []bool{true, false} {
 			r.Disjoint = &peerpb.Disjoint{Paths: idsOf(paths), Switches: switches}
 			err = p.withPaths(ctx, r, func(backups []state.Path) error {

@@ -112,12 +112,12 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 // relocate finds paths for a flow that has none, or should leave its own. Sooner than
 // lose a sound backup, the flow switches to it, and then looks for another.
 func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
-	to := move{bandwidth: f.Bandwidth, ifProtected: faultOf(m.State, f.Backups) == state.Sound}
+	how := move{ifProtected: faultOf(m.State, f.Backups) == state.Sound}
 	last := m.records.failure(f.Name, recheck)
 	search := func() error {
-		b, err := m.placer.move(ctx, f, to)
+		b, err := m.placer.move(ctx, f, f, how)
 		if peer.CauseOf(err).GetReserve() && f.Admission == state.Granted && !carry(m.State, f.Paths) && m.records.mayUseReserve(f.Name) {
-			b, err = m.placer.move(concurrent.WithPriority(ctx, concurrent.Urgent), f, to)
+			b, err = m.placer.move(concurrent.WithPriority(ctx, concurrent.Urgent), f, f, how)
 		}
 		if err == nil {
 			m.rest(f, b)

@@ -34,60 +34,53 @@ func (m *Manager) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey
 		digest := sha256.Sum256(asked)
 		f.Request = hex.EncodeToString(digest[:16])
 	}
-	f, err := m.add(ctx, f)
-	if err != nil {
-		return api.Flow{}, err
-	}
-	return m.describe(f), nil
+	return m.add(ctx, f)
 }
 
 // Keep is for a room that states what is wanted. It adds the flow, or gives the
 // one of that name its bandwidth, class, protection, bound and interval, and says how it then stands.
-func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (_ api.Outcome, err error) {
+func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (api.Flow, error) {
 	f := m.State.Flow(wanted.Name)
 	switch {
 	case f == nil:
-		f, err = m.add(ctx, wanted)
+		return m.add(ctx, wanted)
 	case f.RequestedBy != wanted.RequestedBy || f.Mesh != wanted.Mesh:
-		err = api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
-	case (f.Class != wanted.Class || f.Protect != wanted.Protect || f.MaxDelay != wanted.MaxDelay || f.Interval != wanted.Interval) && m.Log.MayWrite(state.Format3):
-		f, err = m.change(ctx, f, wanted.FlowSpec)
+		return api.Flow{}, api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
+	case !sameButBandwidth(f.FlowSpec, wanted.FlowSpec) && m.Log.MayWrite(state.Format3):
+		return m.change(ctx, f, wanted.FlowSpec)
 	case f.Bandwidth != wanted.Bandwidth:
-		f, err = m.resize(ctx, f, wanted.Bandwidth)
-	case m.describe(f).Status == api.FlowPending: // an earlier call was cut short
-		f, err = m.awaitOutcome(ctx, f)
+		return m.resize(ctx, f, wanted.Bandwidth)
+	case m.outcomeOf(f).Status == api.FlowPending: // an earlier call was cut short
+		return m.awaitOutcome(ctx, f)
 	}
-	if err != nil {
-		return api.Outcome{}, err
-	}
-	return m.describe(f).Outcome, nil
+	return m.describe(f), nil
 }
 
 // add stores a flow, and returns it once it is up, or known to be down.
-func (m *Manager) add(ctx context.Context, f *state.Flow) (*state.Flow, error) {
+func (m *Manager) add(ctx context.Context, f *state.Flow) (api.Flow, error) {
 	f.Phase = state.PhaseAt(f.Interval, topo.Now())
 	limit := m.Limits.Flows
 	if f.Mesh != "" {
 		limit = m.Limits.MeshFlows()
 	}
 	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: limit}, By: history.Operator(ctx)}); err != nil {
-		return nil, err
+		return api.Flow{}, err
 	}
 	return m.awaitOutcome(ctx, f)
 }
 
-func (m *Manager) awaitOutcome(ctx context.Context, f *state.Flow) (*state.Flow, error) {
+func (m *Manager) awaitOutcome(ctx context.Context, f *state.Flow) (api.Flow, error) {
 	if err := m.records.await(ctx, m.records.add(f.Name, place)); err != nil {
-		return nil, err
+		return api.Flow{}, err
 	}
 	if err := m.records.await(ctx, m.records.find(f.Name, protect)); err != nil {
-		return nil, err
+		return api.Flow{}, err
 	}
 	// A repeated request finds the earlier flow, and one deleted meanwhile none.
 	if stored := m.State.Flow(f.Name); stored != nil && (stored.ID == f.ID || f.Idempotency != "" && stored.Idempotency == f.Idempotency) {
-		return stored, nil
+		f = stored
 	}
-	return f, nil
+	return m.describe(f), nil
 }
 
 // DryRun is described in api.Service. It holds real paths and releases them.
@@ -111,7 +104,7 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	var result api.Flow
 	err := m.records.do(ctx, owner, func(ctx context.Context) error {
 		result = m.describe(trial)
-		_, err := m.placer.attempt(ctx, trial, spec.Bandwidth, func(r *pce.Request) error {
+		_, err := m.placer.attempt(ctx, trial, func(r *pce.Request) error {
 			r.Owner, r.Exact, r.HoldOnly = owner, true, true
 			return m.placer.withPaths(ctx, r, func(paths []state.Path) error {
 				trial.Paths = paths
@@ -132,8 +125,8 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 
 // DeleteFlow deletes a flow, and waits a while for what it held to be free.
 func (m *Manager) DeleteFlow(ctx context.Context, name string) error {
-	if err := checkOwner(m.State.Flow(name)); err != nil {
-		return err
+	if f := m.State.Flow(name); f != nil && f.Mesh != "" {
+		return checkChange(name, f)
 	}
 	if err := m.Log.Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: name}, By: history.Operator(ctx)}); err != nil {
 		return err
@@ -158,7 +151,7 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 		case !carry(m.State, f.Paths):
 			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
 		}
-		_, err := m.placer.move(ctx, f, move{bandwidth: f.Bandwidth, why: api.BecauseReoptimized, by: by, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
+		_, err := m.placer.move(ctx, f, f, move{why: api.BecauseReoptimized, by: by, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
 		if errors.Is(err, errLosesBackup) {
 			return api.Errorf(api.CodeConflict, "flow %q stays as it was: %v", name, err)
 		} else if err != nil && !foundNoPath(err) { // the search is greedy, and may not find even what the flow has

@@ -98,7 +98,7 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	}
 	var cost topo.Cost
 	version := m.Members.Version()
-	b, err := m.placer.attempt(ctx, f, 0, func(r *pce.Request) (err error) {
+	b, err := m.placer.attempt(ctx, withBandwidth(f, 0), func(r *pce.Request) (err error) {
 		if unbounded := *r; r.MaxDelay > 0 && len(f.Paths) > 0 { // which holds nothing, and often settles it
 			unbounded.MaxDelay = 0
 			if cost, err = m.PCE.Quote(ctx, &unbounded); err != nil || cost >= f.Paths[0].Cost {
@@ -110,7 +110,7 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	})
 	cheaper := err == nil && len(f.Paths) > 0 && cost < f.Paths[0].Cost
 	if cheaper && carry(m.State, f.Backups) {
-		if b, err = m.placer.move(ctx, f, move{why: api.BecauseCheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
+		if b, err = m.placer.move(ctx, f, f, move{why: api.BecauseCheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
 			m.damper.acquit()
 		}
 		cheaper = false

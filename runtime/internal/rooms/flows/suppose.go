@@ -31,7 +31,7 @@ func Suppose(m *Manager, on *pce.Supposition, f *state.Flow) (Supposition, error
 	config := *m.Config
 	config.Network = supposed{m.Network, on.Network}
 	s := Supposition{placer: placer{Config: &config}}
-	r, err := s.placer.newRequest(f, f.Bandwidth)
+	r, err := s.placer.newRequest(f)
 	if err != nil {
 		return s, err
 	}

@@ -26,7 +26,7 @@ import (
 
 // Flows is the room below.
 type Flows interface {
-	Keep(context.Context, *state.Flow) (api.Outcome, error)
+	Keep(context.Context, *state.Flow) (api.Flow, error)
 	CountsOf(mesh string) api.FlowCounts
 }
 

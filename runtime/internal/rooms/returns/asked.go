@@ -20,17 +20,9 @@ import (
 
 type returnKey struct{ flow, domain string }
 
-// A wish is what can change of a return flow.
-type wish struct {
-	bandwidth topo.Mbps
-	class     string
-	protect   bool
-	during    topo.Interval
-	maxDelay  topo.Delay
-}
-
-func wishOf(spec state.FlowSpec) wish {
-	return wish{spec.Bandwidth, spec.Class, spec.Protect, spec.Interval, spec.MaxDelay}
+// sameReturn reports whether two specs of a flow ask for the same return flow.
+func sameReturn(a, b state.FlowSpec) bool {
+	return flows.SameSearch(a, b) && a.Bandwidth == b.Bandwidth && a.Protect == b.Protect
 }
 
 func (k *Keeper) keyOf(f *state.Flow) returnKey { return returnKey{f.ID, k.Owner(f.Dst)} }
@@ -74,8 +66,8 @@ func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
 		k.kept.Delete(key)
 		k.standings.forget(key.flow)
 		_, err = k.mesh.To(key.domain).Return(ctx, &peerpb.ReturnFlow{Action: peerpb.ReturnFlow_WITHDRAW, Flow: key.flow})
-	} else if agreed, kept := k.kept.Load(key); !kept || agreed != wishOf(f.FlowSpec) {
-		err = k.keep(ctx, f, wishOf(f.FlowSpec))
+	} else if agreed, kept := k.kept.Load(key); !kept || !sameReturn(agreed, f.FlowSpec) {
+		err = k.keep(ctx, f, f.FlowSpec)
 	}
 	if k.failed.Delete(key); errors.Is(err, peer.ErrRefused) { // no epoch says that what was in its way has gone
 		k.asks.Later(key, signalling.AuditInterval)
@@ -89,27 +81,27 @@ func (k *Keeper) reconcile(ctx context.Context, key returnKey) error {
 }
 
 // keep asks for a flow's return. The caller holds its lock.
-func (k *Keeper) keep(ctx context.Context, f *state.Flow, w wish) error {
+func (k *Keeper) keep(ctx context.Context, f *state.Flow, wanted state.FlowSpec) error {
 	k.kept.Delete(k.keyOf(f))
-	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, w)
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_KEEP, wanted)
 	if err == nil && api.Cause(answer.GetCause()) == api.CauseRefused { // it may not have been stored
 		k.asks.Later(k.keyOf(f), signalling.AuditInterval)
 	} else if err == nil {
-		k.kept.Store(k.keyOf(f), w)
+		k.kept.Store(k.keyOf(f), wanted)
 	}
 	return err
 }
 
-func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, w wish) (*peerpb.ReturnOutcome, error) {
+func (k *Keeper) ask(ctx context.Context, f *state.Flow, action peerpb.ReturnFlow_Action, wanted state.FlowSpec) (*peerpb.ReturnOutcome, error) {
 	message := &peerpb.ReturnFlow{
-		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: w.class, Mbps: uint64(w.bandwidth), Protect: w.protect,
-		During: peer.IntervalMessage(w.during), MaxDelay: uint64(w.maxDelay),
+		Action: action, Flow: f.ID, Src: f.Dst.String(), Dst: f.Src.String(), Class: wanted.Class, Mbps: uint64(wanted.Bandwidth), Protect: wanted.Protect,
+		During: peer.IntervalMessage(wanted.Interval), MaxDelay: uint64(wanted.MaxDelay),
 	}
 	if f.DSCP != nil {
 		message.Dscp = new(uint32(*f.DSCP))
 	}
 	// An earlier release would ignore the interval or the bound, and keep the return flow without.
-	if (w.during.Timed() || w.maxDelay > 0) && slices.ContainsFunc(k.mesh.Peers(), func(p peer.Status) bool { return p.Domain == k.Owner(f.Dst) && p.Connected && !p.Binds }) {
+	if (wanted.Timed() || wanted.MaxDelay > 0) && slices.ContainsFunc(k.mesh.Peers(), func(p peer.Status) bool { return p.Domain == k.Owner(f.Dst) && p.Connected && !p.Binds }) {
 		return nil, peer.ErrRefused.Saying("the destination's domain runs a release that has no bookings or bounds on delay")
 	}
 	reports := k.standings.load(f.ID).reports
@@ -135,7 +127,9 @@ func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	if f == nil || !f.BothDirections || bandwidth > topo.MaxDemand {
 		return resize()
 	}
-	return k.change(ctx, f, wish{bandwidth, f.Class, f.Protect, f.Interval, f.MaxDelay}, true, resize)
+	wanted := f.FlowSpec
+	wanted.Bandwidth = bandwidth
+	return k.change(ctx, f, wanted, true, resize)
 }
 
 // ChangeFlow is flows.Manager.ChangeFlow, with the return flow.
@@ -145,20 +139,20 @@ func (k *Keeper) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, e
 	if f == nil || !f.BothDirections && !spec.BothDirections || spec.CheckTimes(topo.Now()) != nil {
 		return change()
 	}
-	return k.change(ctx, f, wishOf(state.FlowSpec(spec)), f.BothDirections && spec.BothDirections && len(f.Paths) > 0, change)
+	return k.change(ctx, f, state.FlowSpec(spec), f.BothDirections && spec.BothDirections && len(f.Paths) > 0, change)
 }
 
 // change can have the return flow take its new paths first. If our own change then fails, the
-// job asks for the old wish again, and shrinking always succeeds.
-func (k *Keeper) change(ctx context.Context, f *state.Flow, w wish, returnFirst bool, own func() (api.Flow, error)) (flow api.Flow, err error) {
+// job asks for the old spec again, and shrinking always succeeds.
+func (k *Keeper) change(ctx context.Context, f *state.Flow, wanted state.FlowSpec, returnFirst bool, own func() (api.Flow, error)) (flow api.Flow, err error) {
 	unlock, err := k.locks.Lock(ctx, f.ID)
 	if err != nil {
 		return flow, err
 	}
 	if current := k.State.FlowByID(f.ID); current == nil {
 		err = state.NoSuchFlow(f.Name)
-	} else if returnFirst && (w.bandwidth > current.Bandwidth || w.class != current.Class || w.during != current.Interval || w.maxDelay != current.MaxDelay) {
-		err = flows.NotResized(f.Name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, w) }))
+	} else if returnFirst && (wanted.Bandwidth > current.Bandwidth || !flows.SameSearch(wanted, current.FlowSpec)) {
+		err = flows.NotResized(f.Name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, wanted) }))
 	}
 	if err == nil {
 		flow, err = own()
@@ -176,7 +170,7 @@ func (k *Keeper) Describe(ctx context.Context, flow api.Flow) api.Flow {
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_QUERY, wishOf(f.FlowSpec))
+	answer, err := k.ask(ctx, f, peerpb.ReturnFlow_QUERY, f.FlowSpec)
 	back := outcomeOf(answer.GetStatus(), answer.GetCause())
 	switch {
 	case err != nil && k.standings.load(f.ID).believed(): // as when our budget there is spent

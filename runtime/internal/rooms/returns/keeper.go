@@ -46,7 +46,7 @@ type Keeper struct {
 
 	// Each ask is charged, so none is repeated without a reason: kept has what
 	// the destination has agreed to, and failed those that an epoch may mend.
-	kept   concurrent.Map[returnKey, wish]
+	kept   concurrent.Map[returnKey, state.FlowSpec]
 	failed concurrent.Map[returnKey, struct{}]
 	// epochs has those of the last sweep.
 	epochs peer.Membership
@@ -110,7 +110,7 @@ func (k *Keeper) FlowChanged(before, after *state.Flow) {
 		return
 	}
 	if after != nil && before.BothDirections != after.BothDirections ||
-		before.BothDirections && (after == nil || before.Admission != after.Admission || wishOf(before.FlowSpec) != wishOf(after.FlowSpec)) {
+		before.BothDirections && (after == nil || before.Admission != after.Admission || !sameReturn(before.FlowSpec, after.FlowSpec)) {
 		k.asks.Add(k.keyOf(before))
 	}
 }

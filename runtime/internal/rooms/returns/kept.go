@@ -57,20 +57,20 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 
 	// Every answer holds a price, and so is a quote. Bandwidth can be given back without one.
 	keep, spent := asked.GetAction() == peerpb.ReturnFlow_KEEP, k.budgets.Charge(ctx, caller)
-	outcome := api.Outcome{Status: api.FlowPending}
+	flow := api.Flow{Outcome: api.Outcome{Status: api.FlowPending}}
 	switch {
 	case spent != nil && keep && f == nil:
-		outcome = api.Outcome{Status: api.FlowDown, Cause: api.CauseRefused}
+		flow.Outcome = api.Outcome{Status: api.FlowDown, Cause: api.CauseRefused}
 	case spent != nil && keep && spec.Bandwidth > 0 && spec.Bandwidth < f.Bandwidth:
-		flow, err := k.flows.ResizeFlow(ctx, f.Name, spec.Bandwidth)
-		return &peerpb.ReturnOutcome{Status: string(flow.Status), Cause: causeToTell(flow), Reports: true}, err
+		flow, err = k.flows.ResizeFlow(ctx, f.Name, spec.Bandwidth)
+		flow.Cost = 0
 	case spent != nil:
 		return nil, peer.ErrRefused.Saying("%v", spent)
 	case keep:
-		outcome, err = k.flows.Keep(ctx, &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), RequestedBy: caller, ReturnOf: asked.GetFlow()})
+		flow, err = k.flows.Keep(ctx, &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), RequestedBy: caller, ReturnOf: asked.GetFlow()})
 	case f != nil:
-		if flow, err := k.flows.Flow(ctx, f.Name); err == nil {
-			outcome = flow.Outcome
+		if stored, err := k.flows.Flow(ctx, f.Name); err == nil {
+			flow = stored
 		}
 	}
 	if errors.Is(err, pce.ErrInsufficient) {
@@ -78,9 +78,7 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	} else if err != nil {
 		return nil, err
 	}
-	flow, _ := k.flows.Flow(ctx, k.nameOf(caller, asked.GetFlow())) // for its backup, if it is stored
-	flow.Outcome = outcome
-	return &peerpb.ReturnOutcome{Status: string(outcome.Status), Cause: causeToTell(flow), Cost: outcome.Cost, Reports: true}, nil
+	return &peerpb.ReturnOutcome{Status: string(flow.Status), Cause: causeToTell(flow), Cost: flow.Cost, Reports: true}, nil
 }
 
 func (k *Keeper) returnSpec(caller string, asked *peerpb.ReturnFlow) (api.FlowSpec, error) {
