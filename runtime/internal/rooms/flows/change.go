@@ -98,6 +98,7 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 func (p placer) adjust(ctx context.Context, f, wanted *state.Flow, how move) error {
 	paths, backups, bandwidth := f.Paths, f.Backups, wanted.Bandwidth
 	if !carry(p.State, paths) || !SameSearch(f.FlowSpec, wanted.FlowSpec) || bandwidth > f.Bandwidth || bandwidth == 0 && f.Bandwidth > 0 {
+		how.backup = backupIf(wanted.Protect && carry(p.State, paths) && carry(p.State, backups), backupIfAny)
 		_, err := p.move(ctx, f, wanted, how)
 		return err
 	}
@@ -110,7 +111,7 @@ func (p placer) adjust(ctx context.Context, f, wanted *state.Flow, how move) err
 	if bandwidth < f.Bandwidth {
 		paths, backups = cheapestPart(paths, bandwidth), cheapestPart(backups, bandwidth)
 	}
-	return errors.Join(p.route(f, wanted, how, paths, backups), p.releaseUnused(ctx, f.Name))
+	return errors.Join(p.route(f, wanted, how, placement{paths: paths, backups: backups}), p.releaseUnused(ctx, f.Name))
 }
 
 // cheapestPart keeps as much of the cheapest paths as makes up the bandwidth.

@@ -49,6 +49,7 @@ type PCE interface {
 
 // Signaller drives paths that are held.
 type Signaller interface {
+	Reserve(context.Context, state.Key, topo.Mbps) error
 	Commit(context.Context, state.Key) error
 	Shrink(context.Context, state.Key, topo.Mbps) error
 	Release(context.Context, state.Key) error

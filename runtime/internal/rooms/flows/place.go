@@ -1,7 +1,6 @@
 package flows
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,8 +24,10 @@ import (
 // alone, so nothing else changes the flow meanwhile, but for its deletion.
 type placer struct {
 	*Config
-	// spared has paths that the flow is about to move to.
-	spared *[]state.Path
+	// spared has the paths of the searches that wait for a backup.
+	spared []*[]state.Path
+	// dry holds paths and reserves their bandwidth, but commits nothing.
+	dry bool
 }
 
 // newRequest refuses at once what no computation could help.
@@ -35,7 +36,7 @@ func (p placer) newRequest(f *state.Flow) (*pce.Request, error) {
 	port, _ := now.HostPort(f.Src)
 	r := &pce.Request{
 		FlowSpec: api.FlowSpec(f.FlowSpec), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
-		Ingress: port.Switch, Destination: p.Owner(f.Dst),
+		Ingress: port.Switch, Destination: p.Owner(f.Dst), HoldOnly: p.dry,
 		Exact: f.Admission != "", // a new flow takes an old answer, and is looked at again
 	}
 	switch {
@@ -122,10 +123,35 @@ type move struct {
 	// why is empty if the old paths have a fault, or there are none. by is the operator who asked, if any.
 	why api.EventCause
 	by  string
-	// ifCheaper and ifProtected turn down paths that cost no less, or that have no backup.
-	ifCheaper, ifProtected bool
+	// ifCheaper turns down paths that cost no less.
+	ifCheaper bool
+	backup    backupRule
 	// apart, unless nil, keeps the new paths off part of the old.
 	apart *peerpb.Disjoint
+}
+
+// backupRule says whether new paths come with a backup.
+type backupRule uint8
+
+const (
+	backupLater  backupRule = iota // the step protect looks for one, once the flow is up
+	backupIfAny                    // they do without only if no pair is found
+	backupNeeded                   // they are turned down without, with errLosesBackup
+)
+
+// backupIf is a rule for a flow that has a backup to lose.
+func backupIf(has bool, rule backupRule) backupRule {
+	if has {
+		return rule
+	}
+	return backupLater
+}
+
+// placement is the result of a search.
+type placement struct {
+	paths, backups []state.Path
+	// unprotected is why the search for a backup failed.
+	unprotected error
 }
 
 func (how move) command(change *state.SetPaths) state.Command {
@@ -135,13 +161,19 @@ func (how move) command(change *state.SetPaths) state.Command {
 // move makes new paths for a flow as it is wanted, switches it over, and then breaks the old ones. If it
 // fails, or turns the paths down, the flow is as it was.
 func (p placer) move(ctx context.Context, f, wanted *state.Flow, how move) (*basis, error) {
+	return p.search(ctx, wanted, how, func(to placement) error { return p.route(f, wanted, how, to) })
+}
+
+// search takes new paths for a flow and hands them to use, unless it turns them down.
+// Afterwards it releases what the flow does not use.
+func (p placer) search(ctx context.Context, f *state.Flow, how move, use func(placement) error) (*basis, error) {
 	var waiting []state.Path // for their backup
-	p.spared = &waiting
-	b, err := p.attempt(ctx, wanted, func(r *pce.Request) error {
-		if p.State.FlowByID(f.ID) == nil {
+	p.spared = append(slices.Clip(p.spared), &waiting)
+	b, err := p.attempt(ctx, f, func(r *pce.Request) error {
+		if !p.dry && p.State.FlowByID(f.ID) == nil {
 			return state.NoSuchFlow(f.Name)
 		}
-		r.HoldOnly, r.Disjoint, waiting = how.ifCheaper, how.apart, nil
+		r.HoldOnly, r.Disjoint, waiting = r.HoldOnly || how.ifCheaper, how.apart, nil
 		return p.withPaths(ctx, r, func(paths []state.Path) error {
 			if how.ifCheaper && !state.Cheaper(paths, f.Paths) {
 				return nil
@@ -149,44 +181,39 @@ func (p placer) move(ctx context.Context, f, wanted *state.Flow, how move) (*bas
 			if err := p.commit(ctx, paths); err != nil {
 				return err
 			}
-			if how.ifProtected {
+			if how.backup != backupLater {
 				waiting = paths
 				return nil
 			}
-			return p.route(f, wanted, how, paths, nil)
+			return use(placement{paths: paths})
 		})
 	})
 	if waiting == nil {
 		return b, err
 	}
-	var broken error
-	err = cmp.Or(p.withBackups(ctx, wanted, waiting, func(backups []state.Path) error {
-		if !carry(p.State, waiting) {
-			broken = peer.ErrStale // no other backup would help
-			return nil
-		}
-		return p.route(f, wanted, how, waiting, backups)
-	}), broken)
-	if foundNoPath(err) {
-		err = errLosesBackup
-	}
+	err = p.pairUp(ctx, f, waiting, how.backup, use)
 	waiting = nil
 	return b, errors.Join(err, p.releaseUnused(ctx, f.Name))
 }
 
+// commit is also when the domains downstream reserve, if they have not yet.
 func (p placer) commit(ctx context.Context, paths []state.Path) error {
 	var committing errgroup.Group
 	for _, path := range paths {
-		committing.Go(func() error { return p.Signaller.Commit(ctx, state.Key{Path: path.ID}) })
+		if key := (state.Key{Path: path.ID}); !p.dry {
+			committing.Go(func() error { return p.Signaller.Commit(ctx, key) })
+		} else if path.Rate > 0 {
+			committing.Go(func() error { return p.Signaller.Reserve(ctx, key, path.Rate) })
+		}
 	}
 	return committing.Wait()
 }
 
 // route points the ingress switch at committed paths. A switch that is away gets
 // them when it returns.
-func (p placer) route(f, wanted *state.Flow, how move, paths, backups []state.Path) error {
+func (p placer) route(f, wanted *state.Flow, how move, to placement) error {
 	change := changeOf(f, wanted)
-	change.Paths, change.Backups, change.Admission = paths, backups, state.Granted
+	change.Paths, change.Backups, change.Admission = to.paths, to.backups, state.Granted
 	if err := p.Log.Apply(how.command(change)); err != nil {
 		return err
 	}
@@ -233,7 +260,7 @@ func (p placer) releaseUnused(ctx context.Context, name string) error {
 		root := p.State.Segment(state.Key{Path: id})
 		isIt := func(path state.Path) bool { return path.ID == id }
 		i := slices.IndexFunc(inUse, isIt)
-		spared := p.spared != nil && slices.ContainsFunc(*p.spared, isIt)
+		spared := slices.ContainsFunc(p.spared, func(paths *[]state.Path) bool { return slices.ContainsFunc(*paths, isIt) })
 		if !root.Live() || spared || i >= 0 && inUse[i].Rate == root.Rate {
 			continue
 		}

@@ -4,6 +4,7 @@ package flows
 // domain leaves out, in private, what the working paths use there.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -39,9 +40,12 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 		}
 		return nil
 	})
-	if foundNoPath(err) && !known && !carry(m.State, f.Backups) && m.placer.findPair(ctx, f) {
-		m.records.add(f.Name, place)
-		err = nil
+	if foundNoPath(err) && !known && !carry(m.State, f.Backups) {
+		route := func(to placement) error { return m.placer.route(f, f, move{why: api.BecauseBackup}, to) }
+		if m.placer.findPair(ctx, f, f.Paths, route) == nil {
+			m.records.add(f.Name, place)
+			err = nil
+		}
 	}
 	switch {
 	case err == nil:
@@ -60,16 +64,40 @@ func (m *Manager) protect(ctx context.Context, f *state.Flow) error {
 	return nil
 }
 
-// findPair moves a flow whose paths block every backup to others that have one, if it
-// finds any. Of two paths that share nothing, one at least avoids the present first link.
-func (p placer) findPair(ctx context.Context, f *state.Flow) bool {
-	for _, part := range []peerpb.Disjoint_Part{peerpb.Disjoint_FIRST_LINK, peerpb.Disjoint_OTHER_LINKS} {
-		apart := &peerpb.Disjoint{Paths: idsOf(f.Paths), Part: part}
-		if _, err := p.move(ctx, f, f, move{why: api.BecauseBackup, ifProtected: true, apart: apart}); !errors.Is(err, errLosesBackup) {
-			return err == nil
+// pairUp hands new paths to use together with a backup, or else does as the rule says.
+func (p placer) pairUp(ctx context.Context, f *state.Flow, paths []state.Path, rule backupRule, use func(placement) error) error {
+	var broken error // which must not cause another search, since no other backup would help
+	take := func(to placement) error {
+		if !carry(p.State, paths) {
+			broken = peer.ErrStale
+			return nil
+		}
+		return use(to)
+	}
+	err := p.withBackups(ctx, f, paths, func(backups []state.Path) error { return take(placement{paths: paths, backups: backups}) })
+	unprotected := err
+	if foundNoPath(err) {
+		if err = errLosesBackup; rule == backupIfAny {
+			err = p.findPair(ctx, f, paths, use)
 		}
 	}
-	return false
+	// Passing trouble is no reason to give up a backup that the flow has.
+	if rule == backupIfAny && (errors.Is(err, errLosesBackup) || foundNoPath(err) || err != nil && !carry(p.State, f.Backups)) {
+		err = take(placement{paths: paths, unprotected: unprotected})
+	}
+	return cmp.Or(err, broken)
+}
+
+// findPair is for paths that block every backup. It hands use others that have one.
+// Of two paths that share nothing, one at least avoids the present first link.
+func (p placer) findPair(ctx context.Context, f *state.Flow, blocking []state.Path, use func(placement) error) (err error) {
+	for _, part := range []peerpb.Disjoint_Part{peerpb.Disjoint_FIRST_LINK, peerpb.Disjoint_OTHER_LINKS} {
+		apart := &peerpb.Disjoint{Paths: idsOf(blocking), Part: part}
+		if _, err = p.search(ctx, f, move{backup: backupNeeded, apart: apart}, use); !errors.Is(err, errLosesBackup) {
+			break
+		}
+	}
+	return err
 }
 
 func idsOf(paths []state.Path) (ids []string) {

@@ -112,7 +112,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 // relocate finds paths for a flow that has none, or should leave its own. Sooner than
 // lose a sound backup, the flow switches to it, and then looks for another.
 func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
-	how := move{ifProtected: faultOf(m.State, f.Backups) == state.Sound}
+	how := move{backup: backupIf(faultOf(m.State, f.Backups) == state.Sound, backupNeeded)}
 	last := m.records.failure(f.Name, recheck)
 	search := func() error {
 		b, err := m.placer.move(ctx, f, f, how)

@@ -13,7 +13,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
-	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -92,25 +91,21 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 	if spec.BothDirections {
 		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run covers one direction: try the other in the destination's domain")
 	}
-	if spec.Protect {
-		return api.Flow{}, api.Errorf(api.CodeInvalid, "a dry run finds no backup: leave out protect")
-	}
 	if err := m.State.Admit(state.FlowSpec(spec), m.Limits.Flows); err != nil {
 		return api.Flow{}, err
 	}
 
-	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), Phase: state.PhaseAt(spec.Interval, topo.Now())}
-	owner := "\n" + trial.ID // no flow can have this name
+	trial := &state.Flow{FlowSpec: state.FlowSpec(spec), ID: rand.Text(), Phase: state.PhaseAt(spec.Interval, topo.Now()), Admission: state.Granted}
+	trial.Name = "\n" + trial.ID // no flow can have this name
 	var result api.Flow
-	err := m.records.do(ctx, owner, func(ctx context.Context) error {
-		result = m.describe(trial)
-		_, err := m.placer.attempt(ctx, trial, func(r *pce.Request) error {
-			r.Owner, r.Exact, r.HoldOnly = owner, true, true
-			return m.placer.withPaths(ctx, r, func(paths []state.Path) error {
-				trial.Paths = paths
-				result = m.describe(trial)
-				return nil
-			})
+	err := m.records.do(ctx, trial.Name, func(ctx context.Context) error {
+		_, err := placer{Config: m.Config, dry: true}.search(ctx, trial, move{backup: backupIf(spec.Protect, backupIfAny)}, func(found placement) error {
+			placed := *trial
+			placed.Paths, placed.Backups = found.paths, found.backups
+			if result = m.describe(&placed); found.unprotected != nil {
+				result.Detail = whyUnprotected(found.unprotected)
+			}
+			return nil
 		})
 		return err
 	})
@@ -118,8 +113,10 @@ func (m *Manager) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, erro
 		return api.Flow{}, ended
 	}
 	if err != nil {
-		result.Outcome, result.Paths = DownBecause(err), []api.Path{}
+		result = m.describe(trial)
+		result.Outcome = DownBecause(err)
 	}
+	result.Name = spec.Name
 	return result, nil
 }
 
@@ -151,7 +148,7 @@ func (m *Manager) Reoptimize(ctx context.Context, name string) (api.Flow, error)
 		case !carry(m.State, f.Paths):
 			return api.Errorf(api.CodeConflict, "flow %q is not up, so it has no paths to improve on", name)
 		}
-		_, err := m.placer.move(ctx, f, f, move{why: api.BecauseReoptimized, by: by, ifCheaper: true, ifProtected: carry(m.State, f.Backups)})
+		_, err := m.placer.move(ctx, f, f, move{why: api.BecauseReoptimized, by: by, ifCheaper: true, backup: backupIf(carry(m.State, f.Backups), backupNeeded)})
 		if errors.Is(err, errLosesBackup) {
 			return api.Errorf(api.CodeConflict, "flow %q stays as it was: %v", name, err)
 		} else if err != nil && !foundNoPath(err) { // the search is greedy, and may not find even what the flow has

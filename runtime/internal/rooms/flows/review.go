@@ -110,7 +110,7 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	})
 	cheaper := err == nil && len(f.Paths) > 0 && cost < f.Paths[0].Cost
 	if cheaper && carry(m.State, f.Backups) {
-		if b, err = m.placer.move(ctx, f, f, move{why: api.BecauseCheaperPath, ifCheaper: true, ifProtected: true}); err == nil {
+		if b, err = m.placer.move(ctx, f, f, move{why: api.BecauseCheaperPath, ifCheaper: true, backup: backupNeeded}); err == nil {
 			m.damper.acquit()
 		}
 		cheaper = false

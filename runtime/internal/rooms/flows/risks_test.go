@@ -45,11 +45,13 @@ interlinks: [{from: a/s, to: x/g}, {from: a/s, to: y/g, cost: 2}, {from: a/s, to
 	}
 }
 
-func TestFlowLeavesAPathThatBlocksEveryBackup(t *testing.T) {
-	const trap = `
+// In trap, the cheapest path blocks every backup.
+const trap = `
 domains: [{name: a}, {name: x}, {name: y}, {name: b}]
 interlinks: [{from: a/s, to: x/g, bandwidth: 5}, {from: x/g, to: y/g, reverse_cost: 99}, {from: y/g, to: b/t, bandwidth: 5},
   {from: a/s, to: y/g, cost: 5}, {from: x/g, to: b/t, cost: 6}]`
+
+func TestFlowLeavesAPathThatBlocksEveryBackup(t *testing.T) {
 	for _, protocol := range []string{"cr", "strict", "sealed"} {
 		for bandwidth, want := range map[topo.Mbps]string{0: "a/s y/g b/t | a/s x/g b/t", 5: "5: a/s y/g b/t | 5: a/s x/g b/t"} {
 			roomtest.Run(t, "protocol: "+protocol+trap, nil, func(f *roomtest.Federation) {
