@@ -17,8 +17,9 @@ const maxSpentKeys = 4096
 
 // AddFlow stores a flow, without paths.
 type AddFlow struct {
-	Flow  Flow `json:"flow"`
-	Limit int  `json:"limit"`
+	Flow Flow `json:"flow"`
+	// Limit is for all flows, as earlier releases count them. So the leader adds those that have ended.
+	Limit int `json:"limit"`
 }
 
 func (c *AddFlow) applyTo(m *Machine) error {
@@ -48,9 +49,14 @@ func (t *tables) admit(f *Flow, limit int) error {
 		return err
 	}
 	if len(t.flows) >= limit {
-		return api.Errorf(api.CodeLimit, "this domain has reached its limit of %d flows", limit)
+		return TooManyFlows(limit - t.ended)
 	}
 	return nil
+}
+
+// TooManyFlows is the error of a domain that is at its limit.
+func TooManyFlows(limit int) error {
+	return api.Errorf(api.CodeLimit, "this domain has reached its limit of %d flows", limit)
 }
 
 // SetPaths puts a flow on committed paths, or with none takes it down for a

@@ -34,7 +34,15 @@ func (m *Machine) Flows() []*Flow {
 
 // Admit returns why a flow could not be added now, or nil.
 func (m *Machine) Admit(spec FlowSpec, limit int) error {
-	return read(m, func() error { return m.admit(&Flow{FlowSpec: spec, Phase: PhaseAt(spec.Interval, topo.Now())}, limit) })
+	f := &Flow{FlowSpec: spec, Phase: PhaseAt(spec.Interval, topo.Now())}
+	return read(m, func() error { return m.admit(f, limit+m.ended) })
+}
+
+// CountFlows returns how many flows count against a limit, and how many have ended, and so do not.
+func (m *Machine) CountFlows() (live, ended int) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return len(m.flows) - m.ended, m.ended
 }
 
 // Segment returns nil for an unknown key.

@@ -37,6 +37,7 @@ type tables struct {
 	endingAt      map[netip.Prefix]map[Key]*Segment // those with no exit
 	paths, holds  map[string]int                    // by source domain
 	returns       map[string]int                    // by requesting domain
+	ended         int                               // bookings
 	ledger        *ledger
 }
 
@@ -77,7 +78,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 	}
 	if f := before; f != nil {
 		delete(t.flows, f.Name)
-		t.returns[f.RequestedBy]--
+		t.countFlow(f, -1)
 		delete(t.flowByID, f.ID)
 		deleteNested(t.flowsTo, f.Dst.Masked(), f.Name)
 		delete(t.flowByKey, f.Idempotency)
@@ -94,7 +95,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 	}
 	if f := after; f != nil {
 		t.flows[f.Name] = f
-		t.returns[f.RequestedBy]++
+		t.countFlow(f, +1)
 		t.flowByID[f.ID] = f
 		putNested(t.flowsTo, f.Dst.Masked(), f.Name, f)
 		if f.Mesh != "" {
@@ -109,6 +110,12 @@ func (t *tables) indexFlow(before, after *Flow) {
 		if f.Ingress != "" {
 			t.slotsOf(f.Ingress).take(f.Slot)
 		}
+	}
+}
+
+func (t *tables) countFlow(f *Flow, sign int) {
+	if t.returns[f.RequestedBy] += sign; f.Phase == Ended {
+		t.ended += sign
 	}
 }
 

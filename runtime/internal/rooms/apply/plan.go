@@ -20,7 +20,7 @@ type plan struct {
 	named   map[string]int
 	carried map[state.Traffic][]int
 	specs   []api.FlowSpec
-	// total is how many flows there will be.
+	// total is how many flows there will be, but for bookings that have ended.
 	total int
 }
 
@@ -30,7 +30,8 @@ func (p *plan) fault(i int, field, format string, args ...any) {
 
 func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 	p := &plan{FlowChanges: api.FlowChanges{Changes: []api.FlowChange{}, DryRun: set.DryRun}, named: map[string]int{}, carried: map[state.Traffic][]int{}, specs: set.Flows}
-	if len(set.Flows) > a.Limits.Flows {
+	live, ended := a.State.CountFlows()
+	if len(set.Flows) > a.Limits.Flows+ended {
 		return nil, api.Errorf(api.CodeInvalid, "flows: there are %d, and this domain's limit is %d", len(set.Flows), a.Limits.Flows)
 	}
 	stored := map[string]api.Flow{}
@@ -39,7 +40,7 @@ func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 		flow.Class = cmp.Or(flow.Class, topo.DefaultClass)
 		stored[flow.Name], names = flow, append(names, flow.Name)
 	}
-	p.total = len(stored)
+	p.total = live
 	p.refuseLookalikes(names, stored)
 	for i, spec := range set.Flows {
 		spec.Class = cmp.Or(spec.Class, topo.DefaultClass)
@@ -49,7 +50,7 @@ func (a *Applier) plan(set api.FlowSet) (*plan, error) {
 	for _, name := range names {
 		p.consider(stored[name], set.Prune)
 	}
-	if p.total > max(a.Limits.Flows, len(stored)) {
+	if p.total > max(a.Limits.Flows, live) {
 		p.faults = append(p.faults, fmt.Sprintf("flows: they would make %d with the others, and this domain's limit is %d", p.total, a.Limits.Flows))
 	}
 	if p.faults != nil {
@@ -132,6 +133,9 @@ func (a *Applier) compare(p *plan, i int, spec *api.FlowSpec, stored map[string]
 		}
 		before.Bandwidth = flow.Bandwidth
 	}
+	if flow.Status == api.FlowEnded && spec.Until() > topo.Now() {
+		p.total++
+	}
 	if spec.Protect && !a.Log.MayWrite(state.Format2) {
 		p.fault(i, "protect", "this needs a newer release on every replica")
 	}
@@ -147,7 +151,10 @@ func (p *plan) consider(flow api.Flow, prune bool) {
 		return
 	}
 	if prune && flow.Declared() {
-		p.Changes, p.total = append(p.Changes, api.FlowChange{Name: flow.Name, Action: api.ActionDelete, Before: &flow.FlowSpec}), p.total-1
+		p.Changes = append(p.Changes, api.FlowChange{Name: flow.Name, Action: api.ActionDelete, Before: &flow.FlowSpec})
+		if flow.Status != api.FlowEnded {
+			p.total--
+		}
 		return
 	}
 	if flow.Declared() {

@@ -76,6 +76,9 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 			if err := m.State.Books().CheckTraffic(&wanted); err != nil {
 				return err
 			}
+			if live, _ := m.State.CountFlows(); f.Phase == state.Ended && live >= m.Limits.Flows {
+				return state.TooManyFlows(m.Limits.Flows)
+			}
 		}
 		if carry(m.State, f.Paths) {
 			return m.placer.adjust(ctx, f, &wanted, how)

@@ -79,3 +79,36 @@ func TestExtensionThatCanHaveNoBackupEndsAsANewBookingWould(t *testing.T) {
 		}
 	})
 }
+
+func TestEndedBookingsLeaveRoomForOtherFlows(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) { d.Limits.Flows = 2 }, func(f *roomtest.Federation) {
+		a := f.Domains["a"]
+		var set api.FlowSet
+		for _, night := range []string{"monday", "tuesday", "wednesday"} {
+			spec := f.Spec(night, "a/s", "b/t", 1)
+			spec.End = topo.Now().Add(2 * time.Second)
+			f.Add(spec)
+			set.Flows = append(set.Flows, spec)
+			time.Sleep(3 * time.Second)
+		}
+		set.Flows = append(set.Flows, f.Spec("first", "a/s", "b/t", 0), f.Spec("second", "a/s", "b/t", 0))
+		_, err := a.Flows.DryRun(f.Context(), set.Flows[3])
+		f.Must(err)
+		_, err = a.Applier.Apply(f.Context(), set)
+		f.Must(err)
+		f.Expect("first", roomtest.ThroughX)
+		f.Expect("second", roomtest.ThroughX)
+
+		third := f.Spec("third", "a/s", "b/t", 0)
+		_, err = a.Flows.AddFlow(f.Context(), third, "")
+		f.WantCode(err, api.CodeLimit, "limit of 2 flows")
+		_, err = a.Applier.Apply(f.Context(), api.FlowSet{Flows: []api.FlowSpec{third}})
+		f.WantCode(err, api.CodeInvalid, "would make 3")
+		_, err = a.Bookings.Extend(f.Context(), "monday", inHours(1))
+		f.WantCode(err, api.CodeLimit, "limit of 2 flows")
+		f.Must(a.Flows.DeleteFlow(f.Context(), "second"))
+		_, err = a.Bookings.Extend(f.Context(), "monday", inHours(1))
+		f.Must(err)
+		f.Expect("monday", "1: "+roomtest.ThroughX)
+	})
+}

@@ -62,7 +62,8 @@ func (m *Manager) add(ctx context.Context, f *state.Flow) (api.Flow, error) {
 	if f.Mesh != "" {
 		limit = m.Limits.MeshFlows()
 	}
-	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: limit}, By: history.Operator(ctx)}); err != nil {
+	_, ended := m.State.CountFlows()
+	if err := m.Log.Apply(state.Command{AddFlow: &state.AddFlow{Flow: *f, Limit: limit + ended}, By: history.Operator(ctx)}); err != nil {
 		return api.Flow{}, err
 	}
 	return m.awaitOutcome(ctx, f)
