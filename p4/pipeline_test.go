@@ -165,7 +165,7 @@ func TestAPipelineOfTensOfMegabytesPassesAndARefusalNamesTheLimit(t *testing.T) 
 		const size = 30 << 20
 		config := append(tg.pipeline.config.GetP4DeviceConfig(), bytes.Repeat([]byte(" "), size)...)
 		if tg.pipeline == ModelStratumPipeline() {
-			config = stratumConfig{"big", []byte("{}"), []stratumProfile{{"pipe", []byte("{}"), make([]byte, size), []uint32{0}}}}.marshal()
+			config = stratumConfig(t, "big", []byte("{}"), []byte("{}"), make([]byte, size))
 		}
 		var err error
 		tg.pipeline, err = newPipeline(tg.pipeline.config.GetP4Info(), config)

@@ -7,8 +7,9 @@ import (
 	"strings"
 	"sync"
 
-	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
 	"github.com/pycro-sdn/pycro/p4/program"
 )
 
@@ -17,10 +18,10 @@ import (
 func ModelStratumPipeline() *Pipeline { return modelStratumPipeline() }
 
 var modelStratumPipeline = sync.OnceValue(func() *Pipeline {
-	config := stratumConfig{name: "pycro", bfrtInfo: []byte("{}"), profiles: []stratumProfile{
-		{name: "pipe", context: []byte("{}"), binary: []byte("model"), pipes: []uint32{0, 1, 2, 3}},
-	}}
-	return builtInPipeline(program.TofinoP4Info(), config.marshal())
+	config, _ := proto.Marshal(&p4rt.BfPipelineConfig{Name: "pycro", BfrtInfo: []byte("{}"), Profiles: []*p4rt.BfPipelineConfig_Profile{
+		{Name: "pipe", Context: []byte("{}"), Binary: []byte("model"), Pipes: []uint32{0, 1, 2, 3}},
+	}}) // its names are UTF-8
+	return builtInPipeline(program.TofinoP4Info(), config)
 })
 
 // tofinoConf is the part of the compiler's .conf file that Stratum needs.
@@ -55,24 +56,24 @@ func readStratumConfig(path string) ([]byte, error) {
 	if listed.Name == "" || len(listed.Profiles) == 0 {
 		return nil, fmt.Errorf("%s: the program needs a program-name and p4_pipelines", path)
 	}
-	config := stratumConfig{name: listed.Name}
-	if config.bfrtInfo, err = readListed(path, "bfrt-config", listed.BfrtInfo); err != nil {
+	config := &p4rt.BfPipelineConfig{Name: listed.Name}
+	if config.BfrtInfo, err = readListed(path, "bfrt-config", listed.BfrtInfo); err != nil {
 		return nil, err
 	}
 	for _, p := range listed.Profiles {
 		if p.Name == "" || len(p.Pipes) == 0 {
 			return nil, fmt.Errorf("%s: each of p4_pipelines needs a p4_pipeline_name and a pipe_scope", path)
 		}
-		profile := stratumProfile{name: p.Name, pipes: p.Pipes}
-		if profile.context, err = readListed(path, "context", p.Context); err != nil {
+		profile := &p4rt.BfPipelineConfig_Profile{Name: p.Name, Pipes: p.Pipes}
+		if profile.Context, err = readListed(path, "context", p.Context); err != nil {
 			return nil, err
 		}
-		if profile.binary, err = readListed(path, "config", p.Binary); err != nil {
+		if profile.Binary, err = readListed(path, "config", p.Binary); err != nil {
 			return nil, err
 		}
-		config.profiles = append(config.profiles, profile)
+		config.Profiles = append(config.Profiles, profile)
 	}
-	return config.marshal(), nil
+	return proto.Marshal(config)
 }
 
 // readListed reads a file that a .conf file names. The compiler writes paths
@@ -95,38 +96,4 @@ func readListed(confPath, key, path string) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %s: %w", confPath, key, err)
 	}
 	return data, nil
-}
-
-// stratumConfig is Stratum's BfPipelineConfig message.
-type stratumConfig struct {
-	name     string
-	bfrtInfo []byte
-	profiles []stratumProfile
-}
-
-type stratumProfile struct {
-	name            string
-	context, binary []byte
-	pipes           []uint32
-}
-
-func (c stratumConfig) marshal() []byte {
-	message := appendFields(nil, 1, []byte(c.name), c.bfrtInfo)
-	for _, p := range c.profiles {
-		var pipes []byte
-		for _, pipe := range p.pipes {
-			pipes = protowire.AppendVarint(pipes, uint64(pipe))
-		}
-		message = appendFields(message, 3, appendFields(nil, 1, []byte(p.name), p.context, p.binary, pipes))
-	}
-	return message
-}
-
-// appendFields appends length-delimited fields with consecutive numbers.
-func appendFields(message []byte, first protowire.Number, values ...[]byte) []byte {
-	for i, value := range values {
-		message = protowire.AppendTag(message, first+protowire.Number(i), protowire.BytesType)
-		message = protowire.AppendBytes(message, value)
-	}
-	return message
 }

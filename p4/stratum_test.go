@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
 	"github.com/pycro-sdn/pycro/p4/model"
 	"github.com/pycro-sdn/pycro/p4/program"
@@ -42,6 +44,15 @@ func TestStratumsDeviceConfigIsBuiltFromTheCompilersMovedOutput(t *testing.T) {
 	wantError(t, err, "mine.conf: config", "a/tofino.bin")
 }
 
+// stratumConfig has one profile, for all pipes.
+func stratumConfig(t *testing.T, name string, bfrtInfo, context, binary []byte) []byte {
+	config, err := proto.Marshal(&p4rt.BfPipelineConfig{Name: name, BfrtInfo: bfrtInfo, Profiles: []*p4rt.BfPipelineConfig_Profile{
+		{Name: "pipe", Context: context, Binary: binary, Pipes: []uint32{0, 1, 2, 3}},
+	}})
+	must(t, err)
+	return config
+}
+
 // compiledForTofino loads what "make tofino" wrote.
 func compiledForTofino(t *testing.T) (folder string, p *Pipeline) {
 	if folder = os.Getenv("PYCRO_TOFINO"); folder == "" {
@@ -60,9 +71,7 @@ func TestTheTofinoCompilersOutputLoadsAndForwardsOnTheModel(t *testing.T) {
 		return data
 	}
 	binary := map[string]string{"tna": "pipe/tofino.bin", "t2na": "pipe/tofino2.bin"}[p.config.GetP4Info().GetPkgInfo().GetArch()]
-	want := stratumConfig{"tofino", read("bfrt.json"),
-		[]stratumProfile{{"pipe", read("pipe/context.json"), read(binary), []uint32{0, 1, 2, 3}}}}
-	if !slices.Equal(p.config.GetP4DeviceConfig(), want.marshal()) {
+	if want := stratumConfig(t, "tofino", read("bfrt.json"), read("pipe/context.json"), read(binary)); !slices.Equal(p.config.GetP4DeviceConfig(), want) {
 		t.Error("the device config does not hold the compiler's files")
 	}
 	tg := startModel(t, model.Options{Stratum: true})

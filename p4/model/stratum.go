@@ -3,21 +3,9 @@ package model
 import (
 	"math/bits"
 
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
-)
-
-// Field numbers of Stratum's BfPipelineConfig, and of a profile within it.
-const (
-	configName     = 1
-	configInfo     = 2
-	configProfiles = 3
-
-	profileName    = 1
-	profileContext = 2
-	profileBinary  = 3
 )
 
 const maxStratumPriority = 1<<24 - 1
@@ -25,13 +13,12 @@ const maxStratumPriority = 1<<24 - 1
 // checkForStratum refuses a program that Stratum could not load. It also adds
 // the meters and counters that the P4Info has as Tofino externs.
 func (p *program) checkForStratum() error {
-	config := byteFields(p.deviceConfig)
-	if config[configName] == nil || config[configInfo] == nil || config[configProfiles] == nil {
+	var config p4rt.BfPipelineConfig
+	if proto.Unmarshal(p.deviceConfig, &config) != nil || config.GetName() == "" || len(config.GetBfrtInfo()) == 0 || len(config.GetProfiles()) == 0 {
 		return invalid("the device config is not a BfPipelineConfig with a name, BfRt info and a profile")
 	}
-	for _, encoded := range config[configProfiles] {
-		profile := byteFields(encoded)
-		if profile[profileName] == nil || profile[profileContext] == nil || profile[profileBinary] == nil {
+	for _, profile := range config.GetProfiles() {
+		if profile.GetName() == "" || len(profile.GetContext()) == 0 || len(profile.GetBinary()) == 0 {
 			return invalid("a profile of the BfPipelineConfig lacks its name, context or binary")
 		}
 	}
@@ -63,26 +50,6 @@ func (p *program) indexExterns() error {
 		}
 	}
 	return nil
-}
-
-// byteFields returns a protobuf message's length-delimited fields that are not
-// empty, or nil if the message is malformed.
-func byteFields(message []byte) map[protowire.Number][][]byte {
-	fields := map[protowire.Number][][]byte{}
-	for len(message) > 0 {
-		number, kind, length := protowire.ConsumeField(message)
-		if length < 0 {
-			return nil
-		}
-		if kind == protowire.BytesType {
-			_, _, tagLength := protowire.ConsumeTag(message)
-			if value, _ := protowire.ConsumeBytes(message[tagLength:]); len(value) > 0 {
-				fields[number] = append(fields[number], value)
-			}
-		}
-		message = message[length:]
-	}
-	return fields
 }
 
 // roundRate stands for Tofino's storing of a meter's figures in kilobits, with
