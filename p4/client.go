@@ -72,8 +72,9 @@ type Client struct {
 	mu          sync.Mutex
 	connections map[string]*connection // by address
 	running     sync.WaitGroup
-
-	abandoned abandonedIDs
+	// abandoned has the ids with which closed handles were primary. A device
+	// that comes back under another name or address may still know them.
+	abandoned map[deviceElection]bool
 }
 
 // NewClient returns a client. It connects to nothing until a Switch is started.
@@ -94,7 +95,7 @@ func NewClient(config Config) *Client {
 	if config.OnPacket == nil {
 		config.OnPacket = func(string, Packet) {}
 	}
-	c := &Client{config: config, connections: map[string]*connection{}}
+	c := &Client{config: config, connections: map[string]*connection{}, abandoned: map[deviceElection]bool{}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c
 }

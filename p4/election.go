@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"sync"
 
 	"github.com/pycro-sdn/pycro/p4/internal/p4rt"
 )
@@ -47,31 +46,9 @@ func (l lostBid) Error() string {
 	return fmt.Sprintf("the switch remembers a higher election id, which no controller holds (ours is %v, the other %v)", l.ours, l.other)
 }
 
-// abandonedIDs has the ids with which a client's closed handles were primary. A
-// device that comes back under another name or address may still know them.
-type abandonedIDs struct {
-	mu  sync.Mutex
-	ids map[deviceElection]bool
-}
-
 type deviceElection struct {
 	device uint64
 	id     electionID
-}
-
-func (a *abandonedIDs) add(e deviceElection) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.ids == nil {
-		a.ids = map[deviceElection]bool{}
-	}
-	a.ids[e] = true
-}
-
-func (a *abandonedIDs) has(e deviceElection) bool {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.ids[e]
 }
 
 // A bid chooses the election ids of one Switch.
@@ -89,8 +66,10 @@ func newBid(s *Switch) *bid {
 
 // abandon leaves the id to the client's later handles.
 func (b *bid) abandon() {
+	b.client.mu.Lock()
+	defer b.client.mu.Unlock()
 	if b.won != nil {
-		b.client.abandoned.add(deviceElection{b.device, *b.won})
+		b.client.abandoned[deviceElection{b.device, *b.won}] = true
 	}
 }
 
@@ -107,7 +86,9 @@ func (b *bid) answered(err error) error {
 // passOwn moves above an id of a stream that this client has given up, and
 // reports whether the id is one.
 func (b *bid) passOwn(id electionID) bool {
-	if (b.won == nil || *b.won != id) && !b.client.abandoned.has(deviceElection{b.device, id}) {
+	b.client.mu.Lock()
+	defer b.client.mu.Unlock()
+	if (b.won == nil || *b.won != id) && !b.client.abandoned[deviceElection{b.device, id}] {
 		return false
 	}
 	switch config := &b.client.config; {
