@@ -3,96 +3,80 @@ package dataplane
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
+// A need is a field of a port in the network file, which a pipeline may be unable to serve.
+type need struct {
+	port  topo.Port
+	field string
+}
+
+var featuresFor = map[string][]p4.Feature{
+	"vlan":    {p4.VLANs},
+	"mtu":     {p4.Interfaces, p4.Punts},
+	"gateway": {p4.Gateways, p4.Interfaces, p4.Neighbours, p4.Punts},
+}
+
+func needsOf(g *topo.Graph) (needs []need) {
+	add := func(port topo.Port, vlan, mtu uint16) {
+		if vlan != 0 {
+			needs = append(needs, need{port, "vlan"})
+		}
+		if mtu != 0 {
+			needs = append(needs, need{port, "mtu"})
+		}
+		needs = append(needs, need{port, "port"})
+	}
+	for _, arc := range g.Arcs() {
+		_, vlan := arc.From.Split()
+		add(arc.From, vlan, arc.MTU)
+	}
+	for _, host := range g.Domain().Hosts {
+		if add(host.At(), host.VLAN, host.MTU); host.Gateway.IsValid() {
+			needs = append(needs, need{host.At(), "gateway"})
+		}
+	}
+	return needs
+}
+
 // CheckNetwork says why switches with this pipeline could not serve a network.
 func CheckNetwork(g *topo.Graph, pipeline *p4.Pipeline) error {
-	return firstNew(abilitiesOf(pipeline).unmet(g), nil)
+	return check(needsOf(g), pipeline, nil)
 }
 
 // CheckNetwork is the same for the plane's pipeline, and passes over what the stored
 // network asks for too. With no pipeline, it asks the switches that are connected;
 // the others will report what they lack.
 func (p *Plane) CheckNetwork(g, stored *topo.Graph) error {
-	able := abilities{func(topo.Port) error { return nil }, func(sw string, f p4.Feature) error {
-		if err := p.Supports(sw, f); errors.Is(err, p4.ErrUnsupported) {
-			return err
+	known := map[need]bool{}
+	for _, n := range needsOf(stored) {
+		known[n] = true
+	}
+	return check(slices.DeleteFunc(needsOf(g), func(n need) bool { return known[n] }), p.cfg.Client.Pipeline, p.Supports)
+}
+
+// check asks the switches only if the pipeline is nil.
+func check(needs []need, pipeline *p4.Pipeline, supports func(sw string, f p4.Feature) error) error {
+	if pipeline != nil {
+		supports = func(_ string, f p4.Feature) error { return pipeline.Supports(f) }
+	}
+	for _, n := range needs {
+		for _, f := range featuresFor[n.field] {
+			if err := supports(n.port.Switch, f); errors.Is(err, p4.ErrUnsupported) {
+				return fmt.Errorf("%s cannot have its %s: %w", n.port.Describe(), n.field, err)
+			}
 		}
-		return nil
-	}}
-	if pipeline := p.cfg.Client.Pipeline; pipeline != nil {
-		able = abilitiesOf(pipeline)
-	}
-	return firstNew(able.unmet(g), able.unmet(stored))
-}
-
-// abilities say why a switch cannot have a port, or a feature.
-type abilities struct {
-	port    func(topo.Port) error
-	feature func(sw string, f p4.Feature) error
-}
-
-func abilitiesOf(pipeline *p4.Pipeline) abilities {
-	return abilities{func(port topo.Port) error { return pipeline.CheckPort(port.Number) },
-		func(_ string, f p4.Feature) error { return pipeline.Supports(f) }}
-}
-
-// need is a field of a port in the network file.
-type need struct {
-	port  topo.Port
-	field string
-}
-
-type unmetNeed struct {
-	need
-	reason error
-}
-
-func firstNew(unmet, known []unmetNeed) error {
-	tolerated := map[need]bool{}
-	for _, u := range known {
-		tolerated[u.need] = true
-	}
-	for _, u := range unmet {
-		if !tolerated[u.need] {
-			return u.reason
-		}
-	}
-	return nil
-}
-
-func (a abilities) unmet(g *topo.Graph) (unmet []unmetNeed) {
-	needs := func(asked bool, field string, port topo.Port, features ...p4.Feature) {
-		for _, f := range features {
-			if err := a.feature(port.Switch, f); asked && err != nil {
-				unmet = append(unmet, unmetNeed{need{port, field}, fmt.Errorf("%s cannot have its %s: %w", port.Describe(), field, err)})
+		if pipeline != nil && n.field == "port" {
+			if err := pipeline.CheckPort(n.port.Number); err != nil {
+				return fmt.Errorf("switch %q: %w", n.port.Switch, err)
 			}
 		}
 	}
-	check := func(port topo.Port, vlan, mtu uint16) {
-		needs(vlan != 0, "vlan", port, p4.VLANs)
-		needs(mtu != 0, "mtu", port, p4.Interfaces, p4.Punts)
-		if err := a.port(port); err != nil {
-			unmet = append(unmet, unmetNeed{need{port, "port"}, fmt.Errorf("switch %q: %w", port.Switch, err)})
-		}
-	}
-	for _, link := range g.Domain().Links {
-		from, to := link.Ends()
-		check(from, link.VLAN, link.MTU)
-		check(to, link.VLAN, link.MTU)
-	}
-	for _, border := range g.Domain().Borders {
-		arc, _ := g.Border(border.Interlink)
-		check(arc.From, border.VLAN, border.MTU)
-	}
-	for _, host := range g.Domain().Hosts {
-		check(host.At(), host.VLAN, host.MTU)
-		needs(host.Gateway.IsValid(), "gateway", host.At(), p4.Gateways, p4.Interfaces, p4.Neighbours, p4.Punts)
-	}
-	return unmet
+	return nil
 }
 
 // Supports says what a switch's pipeline lacks for a feature, or p4.ErrDisconnected.
