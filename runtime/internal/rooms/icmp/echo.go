@@ -9,6 +9,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/neighbour"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -20,7 +21,7 @@ func (r *Router) isOurs(p punt, ip packet) bool {
 	if p.Reason == p4.ForRouter {
 		return r.isGatewayOf(p.in(), ip.dst)
 	}
-	h, _ := r.network.Now().Graph.Host(only(ip.dst))
+	h, _ := r.network.Now().Graph.Host(neighbour.Only(ip.dst))
 	return h.At() == p.out() || r.isGatewayOf(p.in(), ip.dst)
 }
 
@@ -53,7 +54,7 @@ func (r *Router) wayBack(p punt, ip packet) func(ip []byte) {
 	if !r.allow(p.out()) {
 		return nil
 	}
-	if _, here := r.network.Now().Graph.Host(only(ip.src)); here {
+	if _, here := r.network.Now().Graph.Host(neighbour.Only(ip.src)); here {
 		if r.stored.Flow(ip.src, ip.dst) == nil { // another domain has forged the source
 			return nil
 		}

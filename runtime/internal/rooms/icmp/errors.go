@@ -10,6 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/switching/neighbour"
 )
 
 // relayTimeout is about when a sender has stopped waiting for an error.
@@ -38,14 +39,12 @@ func (r *Router) passBack(p punt, outer packet) {
 	if !ok || ip.src != outer.dst || !ip.deservesError() || !r.allow(p.in()) {
 		return
 	}
-	if seg := r.stored.Delivering(r.Owner(only(ip.src)), ip.dst, p.sw, p.Port); seg != nil {
+	if seg := r.stored.Delivering(r.Owner(neighbour.Only(ip.src)), ip.dst, p.sw, p.Port); seg != nil {
 		e := errorAbout(ip, kind{outer.icmp[0], outer.icmp[1]}, binary.BigEndian.Uint32(outer.icmp[4:]))
 		e.FromDestination = outer.src == ip.dst
 		r.startBack(seg, e, ip)
 	}
 }
-
-func only(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
 
 // startBack falls back on a return flow, for a domain upstream that relays no errors.
 func (r *Router) startBack(seg *state.Segment, e *peerpb.PacketError, ip packet) {
@@ -104,7 +103,7 @@ func (r *Router) RelayError(ctx context.Context, theirs *peerpb.PacketError) (*p
 
 // originOf is the sender's gateway, or else the address that it was sending to.
 func (r *Router) originOf(e *peerpb.PacketError, ip packet) netip.Addr {
-	h, _ := r.network.Now().Graph.Host(only(ip.src))
+	h, _ := r.network.Now().Graph.Host(neighbour.Only(ip.src))
 	beyondItsLink := h.NextHop.IsValid() && h.Gateway.IsLinkLocalUnicast()
 	if e.GetFromDestination() || !h.Gateway.IsValid() || beyondItsLink {
 		return ip.dst

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"fmt"
+	"net"
 
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/topo"
@@ -44,6 +45,13 @@ func FarMAC(g *topo.Graph, arc topo.Arc) p4.MAC {
 		return BorderMAC(g.Neighbor(arc.Interlink), arc.Interlink)
 	}
 	return PortMAC(g, arc.To)
+}
+
+// StatedMAC reads the mac of a hosts entry. It is zero if there is none.
+func StatedMAC(text string) (mac p4.MAC) {
+	parsed, _ := net.ParseMAC(text) // checked with the network
+	copy(mac[:], parsed)
+	return mac
 }
 
 // statedMTUs gives the largest IP packet that may leave by each port that has a limit.

@@ -1,8 +1,6 @@
 package dataplane
 
 import (
-	"net"
-
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -20,8 +18,7 @@ func NextAt(s *state.Segment, i int) p4.Next {
 	case s.Exit != "":
 		next.Label, next.Border = s.NextLabel, true
 	default:
-		mac, _ := net.ParseMAC(s.MAC) // checked with the network; none keeps the frame's
-		copy(next.MAC[:], mac)
+		next.MAC = StatedMAC(s.MAC) // none keeps the frame's
 	}
 	return next
 }

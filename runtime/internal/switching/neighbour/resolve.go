@@ -17,13 +17,13 @@ import (
 func (t *Table) Deliver(dst netip.Addr, ip []byte, unreachable func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	h, served := t.graph.Host(only(dst))
+	h, served := t.graph.Host(Only(dst))
 	if !served || t.gateways[dst] {
 		return
 	}
 	p := t.ports[h.At()]
 	if h.MAC != "" {
-		t.send(p, statedMAC(h), ip)
+		t.send(p, dataplane.StatedMAC(h.MAC), ip)
 		return
 	}
 	if h.NextHop.IsValid() {

@@ -10,7 +10,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -122,7 +121,7 @@ func (t *Table) SetNetwork(g *topo.Graph) {
 		}
 	}
 	for address := range t.gateways {
-		if h, _ := g.Host(only(address)); h.MAC != "" || h.NextHop.IsValid() {
+		if h, found := g.Host(Only(address)); found && !isLearned(h) {
 			t.ports[h.At()].intercepted = append(t.ports[h.At()].intercepted, address)
 		}
 	}
@@ -181,8 +180,8 @@ func (t *Table) adopt(at topo.Port, address netip.Addr, mac p4.MAC) bool {
 	}
 	n := p.neighbours[address]
 	if n == nil {
-		h, _ := t.graph.Host(only(address))
-		if h.At() != at || h.MAC != "" || h.NextHop.IsValid() || t.gateways[address] {
+		h, _ := t.graph.Host(Only(address))
+		if h.At() != at || !isLearned(h) || t.gateways[address] {
 			return false
 		}
 		n = &neighbour{gateway: p.gatewayFor(h)}
@@ -195,7 +194,11 @@ func (t *Table) adopt(at topo.Port, address netip.Addr, mac p4.MAC) bool {
 	return true
 }
 
-func only(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
+// Only is the prefix that holds one address.
+func Only(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
+
+// isLearned reports whether each address of an entry is a neighbour of its own.
+func isLearned(h topo.Host) bool { return h.MAC == "" && !h.NextHop.IsValid() }
 
 // gatewayFor falls back on that of another entry on the port.
 func (p *port) gatewayFor(h topo.Host) netip.Addr {
@@ -210,19 +213,19 @@ func (p *port) gatewayFor(h topo.Host) netip.Addr {
 func (t *Table) program(p *port) {
 	macs := map[netip.Prefix]p4.MAC{}
 	for _, h := range p.hosts {
-		macs[h.Prefix] = statedMAC(h)
+		macs[h.Prefix] = dataplane.StatedMAC(h.MAC)
 		if h.NextHop.IsValid() {
 			macs[h.Prefix] = p.neighbours[h.NextHop].mac
 		}
 	}
 	for address, n := range p.neighbours {
 		// A next hop may be one of the port's hosts too.
-		if h, _ := t.graph.Host(only(address)); n.resolved() && h.At() == p.Port && h.MAC == "" && !h.NextHop.IsValid() {
-			macs[only(address)] = n.mac
+		if h, _ := t.graph.Host(Only(address)); n.resolved() && h.At() == p.Port && isLearned(h) {
+			macs[Only(address)] = n.mac
 		}
 	}
 	for _, address := range p.intercepted {
-		macs[only(address)] = p4.MAC{}
+		macs[Only(address)] = p4.MAC{}
 	}
 	var rules []p4.Rule
 	for _, prefix := range slices.SortedFunc(maps.Keys(macs), netip.Prefix.Compare) {
@@ -232,12 +235,6 @@ func (t *Table) program(p *port) {
 		rules = append(rules, p4.NeighbourRule{Port: p.Number, Prefix: prefix, Elsewhere: true})
 	}
 	t.switches.SetNeighbours(p.Port, rules)
-}
-
-func statedMAC(h topo.Host) (mac p4.MAC) {
-	parsed, _ := net.ParseMAC(h.MAC) // checked with the network
-	copy(mac[:], parsed)
-	return mac
 }
 
 // Problems names the next hops that do not answer, the ports that are full, and
