@@ -35,12 +35,12 @@ func (r *Router) refuse(p punt, ip packet, why kinds, detail uint32) {
 // passBack takes an error from a host or router on a port. It must be about a
 // packet that a path could have delivered there.
 func (r *Router) passBack(p punt, outer packet) {
-	ip, ok := parse(outer.icmp[headerBytes:])
+	ip, ok := parse(outer.payload[headerBytes:])
 	if !ok || ip.src != outer.dst || !ip.deservesError() || !r.allow(p.in()) {
 		return
 	}
 	if seg := r.stored.Delivering(r.Owner(neighbour.Only(ip.src)), ip.dst, p.sw, p.Port); seg != nil {
-		e := errorAbout(ip, kind{outer.icmp[0], outer.icmp[1]}, binary.BigEndian.Uint32(outer.icmp[4:]))
+		e := errorAbout(ip, kind{outer.payload[0], outer.payload[1]}, binary.BigEndian.Uint32(outer.payload[4:]))
 		e.FromDestination = outer.src == ip.dst
 		r.startBack(seg, e, ip)
 	}

@@ -24,28 +24,6 @@ const (
 	leastMTUv4, leastMTUv6 = 576, 1280
 )
 
-// A piece is all or part of an ICMP message.
-type piece struct {
-	id     uint32
-	offset int
-	more   bool
-	data   []byte
-}
-
-// piece reports false for another protocol's, and for a packet that is cut short.
-func (p packet) piece() (piece, bool) {
-	if p.src.Is4() {
-		flags := binary.BigEndian.Uint16(p.data[6:])
-		return piece{uint32(binary.BigEndian.Uint16(p.data[4:])), int(flags&(moreFragmentsV4-1)) * 8, flags&moreFragmentsV4 != 0, p.data[int(p.data[0]&0xf)*4:]},
-			layers.IPProtocol(p.data[9]) == layers.IPProtocolICMPv4 && int(binary.BigEndian.Uint16(p.data[2:])) == len(p.data)
-	}
-	next, found := p.data[6], piece{data: p.data[ipv6Bytes:]}
-	if h := found.data; layers.IPProtocol(next) == layers.IPProtocolIPv6Fragment && len(h) >= fragmentHeaderBytes {
-		next, found = h[0], piece{binary.BigEndian.Uint32(h[4:]), int(binary.BigEndian.Uint16(h[2:]) &^ 7), h[3]&1 != 0, h[fragmentHeaderBytes:]}
-	}
-	return found, layers.IPProtocol(next) == layers.IPProtocolICMPv6 && int(binary.BigEndian.Uint16(p.data[4:])) == len(p.data)-ipv6Bytes
-}
-
 type datagramKey struct {
 	src, dst netip.Addr
 	id       uint32
@@ -69,12 +47,12 @@ func newReassembler() reassembler {
 
 // add returns the message that a packet completes, if any, and the size of its largest packet.
 func (r reassembler) add(ip packet, now time.Time) (whole []byte, largest int) {
-	p, ok := ip.piece()
-	if !ok {
+	p := ip.piece
+	if !ip.isICMP || ip.cutShort {
 		return nil, 0
 	}
 	if p.offset == 0 && !p.more {
-		return p.data, len(ip.data)
+		return p.payload, len(ip.data)
 	}
 	key := datagramKey{ip.src, ip.dst, p.id}
 	d, found := r.waiting.Get(key)
@@ -86,7 +64,7 @@ func (r reassembler) add(ip packet, now time.Time) (whole []byte, largest int) {
 	if repeated {
 		return nil, 0
 	}
-	d.pieces, d.bytes, d.largest = slices.Insert(d.pieces, at, p), d.bytes+len(p.data), max(d.largest, len(ip.data))
+	d.pieces, d.bytes, d.largest = slices.Insert(d.pieces, at, p), d.bytes+len(p.payload), max(d.largest, len(ip.data))
 	limit := math.MaxUint16
 	if ip.src.Is4() {
 		limit -= ipv4Bytes
@@ -95,7 +73,7 @@ func (r reassembler) add(ip packet, now time.Time) (whole []byte, largest int) {
 		r.waiting.Remove(key)
 		return nil, 0
 	}
-	if last := d.pieces[len(d.pieces)-1]; last.more || d.bytes < last.offset+len(last.data) {
+	if last := d.pieces[len(d.pieces)-1]; last.more || d.bytes < last.offset+len(last.payload) {
 		return nil, 0
 	}
 	r.waiting.Remove(key)
@@ -103,7 +81,7 @@ func (r reassembler) add(ip packet, now time.Time) (whole []byte, largest int) {
 		if p.offset != len(whole) { // they overlap (RFC 5722)
 			return nil, 0
 		}
-		whole = append(whole, p.data...)
+		whole = append(whole, p.payload...)
 	}
 	return whole, d.largest
 }

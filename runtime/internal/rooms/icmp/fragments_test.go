@@ -30,7 +30,7 @@ func TestFragmentsJoinInAnyOrder(t *testing.T) {
 			pieces := fragment(sent.data, 1500)
 			slices.Reverse(pieces)
 			whole, largest := feed(newReassembler(), time.Now(), slices.Insert(pieces, 0, pieces[0])...)
-			if !bytes.Equal(whole, sent.icmp) || largest > 1500 || !intact(sent, whole) {
+			if !bytes.Equal(whole, sent.payload) || largest > 1500 || !intact(sent, whole) {
 				t.Fatalf("%s, %d bytes: %d came in packets of %d", src, size, len(whole), largest)
 			}
 			if whole[len(whole)-1]++; intact(sent, whole) {

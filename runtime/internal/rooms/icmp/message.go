@@ -23,36 +23,53 @@ const (
 
 // A packet is an IP packet, or the start of one.
 type packet struct {
-	data     []byte
-	src, dst netip.Addr
-	// icmp is its ICMP message, if it has a whole header of one.
-	icmp          []byte
-	laterFragment bool
+	data             []byte
+	src, dst         netip.Addr
+	isICMP, cutShort bool
+	piece
+}
+
+// A piece is what a packet carries: all or part of a message.
+type piece struct {
+	id      uint32
+	offset  int
+	more    bool
+	payload []byte
 }
 
 func parse(data []byte) (p packet, ok bool) {
-	const fragmentOffset, ipv6Fragment = 0x1fff, 44
 	var header, length int
-	var isICMP bool
 	switch {
 	case len(data) >= ipv4Bytes && data[0]>>4 == 4:
 		p.src, p.dst = netip.AddrFrom4([4]byte(data[12:])), netip.AddrFrom4([4]byte(data[16:]))
 		header, length = int(data[0]&0xf)*4, int(binary.BigEndian.Uint16(data[2:]))
-		p.laterFragment = binary.BigEndian.Uint16(data[6:])&fragmentOffset != 0
-		isICMP = layers.IPProtocol(data[9]) == layers.IPProtocolICMPv4 && !p.laterFragment
+		flags := binary.BigEndian.Uint16(data[6:])
+		p.id, p.offset, p.more = uint32(binary.BigEndian.Uint16(data[4:])), int(flags&(moreFragmentsV4-1))*8, flags&moreFragmentsV4 != 0
+		p.isICMP = layers.IPProtocol(data[9]) == layers.IPProtocolICMPv4
 	case len(data) >= ipv6Bytes && data[0]>>4 == 6:
 		p.src, p.dst = netip.AddrFrom16([16]byte(data[8:])), netip.AddrFrom16([16]byte(data[24:]))
 		header, length = ipv6Bytes, ipv6Bytes+int(binary.BigEndian.Uint16(data[4:]))
-		p.laterFragment = data[6] == ipv6Fragment && len(data) >= header+4 && binary.BigEndian.Uint16(data[header+2:])>>3 != 0
-		isICMP = layers.IPProtocol(data[6]) == layers.IPProtocolICMPv6
-	default:
+		next := layers.IPProtocol(data[6])
+		if next == layers.IPProtocolIPv6Fragment {
+			if header += fragmentHeaderBytes; len(data) < header {
+				return p, false
+			}
+			h := data[ipv6Bytes:]
+			next, p.id, p.offset, p.more = layers.IPProtocol(h[0]), binary.BigEndian.Uint32(h[4:]), int(binary.BigEndian.Uint16(h[2:])&^7), h[3]&1 != 0
+		}
+		p.isICMP = next == layers.IPProtocolICMPv6
+	}
+	if header < ipv4Bytes || min(length, len(data)) < header {
 		return p, false
 	}
-	p.data = data[:min(length, len(data))] // without a frame's padding
-	if isICMP && len(p.data) >= header+headerBytes {
-		p.icmp = p.data[header:]
-	}
-	return p, header >= ipv4Bytes && len(p.data) >= header
+	p.data, p.cutShort = data[:min(length, len(data))], len(data) < length // without a frame's padding
+	p.payload = p.data[header:]
+	return p, true
+}
+
+// carriesError reports whether the packet has the whole header of an ICMP error.
+func (p packet) carriesError() bool {
+	return p.isICMP && p.offset == 0 && len(p.payload) >= headerBytes && isError(uint32(p.payload[0]), p.src.Is4())
 }
 
 // withTTL returns a copy of the packet's first n bytes, with another TTL.
@@ -114,7 +131,7 @@ func isError(icmpType uint32, v4 bool) bool {
 
 // deservesError follows RFC 1812 and RFC 4443: none answers another, or goes to a group.
 func (p packet) deservesError() bool {
-	return !p.laterFragment && p.src.IsGlobalUnicast() && p.dst.IsGlobalUnicast() && (p.icmp == nil || !isError(uint32(p.icmp[0]), p.src.Is4()))
+	return p.offset == 0 && p.src.IsGlobalUnicast() && p.dst.IsGlobalUnicast() && !p.carriesError()
 }
 
 // errorAbout is all of an error that may leave the domain. The quote's TTL

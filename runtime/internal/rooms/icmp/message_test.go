@@ -53,3 +53,13 @@ func FuzzErrorAboutAnyPacket(f *testing.F) {
 		}
 	})
 }
+
+func TestNoFragmentOfAnErrorGetsAnAnswer(t *testing.T) {
+	for _, src := range []netip.Addr{netip.MustParseAddr("10.1.0.5"), netip.MustParseAddr("fd01::5")} {
+		for i, data := range fragment(message(src, src.Next(), timeExceeded.of(packet{src: src}), 0, make([]byte, 2000)), 1500) {
+			if ip, ok := parse(data); !ok || ip.deservesError() {
+				t.Errorf("fragment %d from %s: parsed %t, and gets an error", i, src, ok)
+			}
+		}
+	}
+}

@@ -124,7 +124,7 @@ func (r *Router) handle(p punt) {
 	ip, ok := parse(p.IP())
 	switch {
 	case !ok:
-	case r.isOurs(p, ip) && (ip.icmp == nil || !isError(uint32(ip.icmp[0]), ip.src.Is4())):
+	case r.isOurs(p, ip) && !ip.carriesError():
 		r.answerEcho(p, ip)
 	case p.unreachable:
 		r.refuse(p, ip, hostUnreachable, 0)
@@ -136,8 +136,7 @@ func (r *Router) handle(p punt) {
 		r.refuse(p, ip, timeExceeded, 0)
 	case p.Reason == p4.Unresolved:
 		r.forward(p, ip)
-	case p.Reason != p4.ForRouter || ip.icmp == nil:
-	case isError(uint32(ip.icmp[0]), ip.src.Is4()):
+	case p.Reason == p4.ForRouter && ip.carriesError():
 		r.passBack(p, ip)
 	}
 }
