@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -98,7 +96,7 @@ func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, 
 	case topo.WaitUntil:
 		err = l.times.waitUntil(ctx, event.Until)
 	case topo.DeleteFlow:
-		err = l.deleteFlow(ctx, event.Flow.Name)
+		err = l.deleteFlow(ctx, event.Domain, event.Flow.Name)
 	default:
 		err = api.Errorf(api.CodeInvalid, "the kind of event is unknown")
 	}
@@ -214,58 +212,4 @@ func (l *Lab) restartSwitch(ctx context.Context, sw topo.Endpoint) error {
 		rules, err := l.rulesOf(ctx, sw.String())
 		return err == nil && len(rules) > 0
 	})
-}
-
-func (l *Lab) nextAddressPair(from, to topo.Endpoint) (src, dst netip.Prefix, err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	ends := [2]topo.Endpoint{from, to}
-	l.pairs[ends]++
-	return l.wiring.addressPair(from, to, l.pairs[ends]-1)
-}
-
-func (l *Lab) addFlow(ctx context.Context, flow topo.Flow) (err error) {
-	spec := api.FlowSpec{Name: flow.Name, Class: flow.Class, Bandwidth: flow.Bandwidth, Protect: flow.Protect, MaxDelay: flow.MaxDelay}
-	if spec.Interval, err = l.times.between(flow.Start, flow.End); err != nil {
-		return err
-	}
-	spec.Src, spec.Dst, err = l.nextAddressPair(flow.Src, flow.Dst)
-	l.mu.Lock()
-	taken := slices.ContainsFunc(l.flows, func(f addedFlow) bool { return f.Name == flow.Name })
-	l.mu.Unlock()
-	if err != nil {
-		return err
-	}
-	if taken {
-		return api.Errorf(api.CodeConflict, "there is already a flow of that name")
-	}
-
-	started := time.Now()
-	// An election can leave the outcome unknown; the key makes it safe to ask again.
-	key := spec.Src.String() + " " + spec.Dst.String()
-	for range 3 {
-		if _, err = l.Domain(flow.Src.Domain).AddFlow(ctx, spec, key); api.CodeOf(err) != api.CodeUnavailable {
-			break
-		}
-	}
-	if err != nil {
-		return err
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.flows = append(l.flows, addedFlow{flow, time.Since(started).Seconds()})
-	return nil
-}
-
-func (l *Lab) deleteFlow(ctx context.Context, name string) error {
-	l.mu.Lock()
-	i := slices.IndexFunc(l.flows, func(f addedFlow) bool { return f.Name == name })
-	if i < 0 {
-		l.mu.Unlock()
-		return api.Errorf(api.CodeNotFound, "the lab has added no flow of that name")
-	}
-	source := l.flows[i].Src.Domain
-	l.flows = slices.Delete(l.flows, i, i+1)
-	l.mu.Unlock()
-	return l.Domain(source).DeleteFlow(ctx, name)
 }

@@ -129,11 +129,6 @@ type Lab struct {
 	events []EventReport
 }
 
-type addedFlow struct {
-	topo.Flow
-	seconds float64
-}
-
 // Run adds a scenario's flows, applies its events, and reports the final state.
 func Run(ctx context.Context, s *topo.Scenario, options Options) (_ *Report, err error) {
 	l, err := Start(ctx, s, options)

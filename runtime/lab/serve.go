@@ -8,11 +8,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 	"sync"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 	"github.com/pycro-sdn/pycro/runtime/internal/web/httpapi"
 	"github.com/pycro-sdn/pycro/runtime/internal/web/page"
@@ -65,15 +63,7 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 		access.Name = site.name
 		s.Domains, domains = append(s.Domains, access), append(domains, page.Domain{Name: site.name, API: handler})
 	}
-	// An event runs to its end even if the browser leaves, so that a killed
-	// replica, say, always comes back.
-	own, err := s.listen(ctx, port, withRemoteRoutes(l, page.ForLab(domains, func(event topo.Event) error {
-		err := s.apply(ctx, event)
-		if failed := (eventError{}); errors.As(err, &failed) {
-			return failed.cause // the page has its own words for the event
-		}
-		return err
-	})))
+	own, err := s.listen(ctx, port, withRemoteRoutes(l, page.ForLab(domains, func(event topo.Event) error { return s.apply(ctx, event) })))
 	if err != nil {
 		return nil, err
 	}
@@ -109,53 +99,18 @@ func (s *Server) Close() (err error) {
 	return err
 }
 
-// apply allows for the flows that were added or deleted through a domain's API,
-// of which the lab has no record.
+// apply makes an event of the page's happen. It runs to its end even if the browser
+// leaves, so that a killed replica, say, always comes back.
 func (s *Server) apply(ctx context.Context, event topo.Event) error {
 	s.acting.Lock()
 	defer s.acting.Unlock()
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	l, flow := s.lab, &event.Flow
-	if event.Kind != topo.AddFlow && event.Kind != topo.DeleteFlow {
-		return l.Apply(ctx, event)
+	event.Flow.Class = cmp.Or(event.Flow.Class, topo.DefaultClass)
+	err := s.lab.Apply(ctx, event)
+	if failed, ok := errors.AsType[eventError](err); ok {
+		return failed.cause // the page has its own words for the event
 	}
-	source, recorded := s.sourceOf(flow.Name)
-	if recorded {
-		if _, err := l.Domain(source).Flow(ctx, flow.Name); api.CodeOf(err) == api.CodeNotFound {
-			s.forget(flow.Name)
-			recorded = false
-		}
-	}
-	if event.Kind == topo.AddFlow {
-		flow.Class = cmp.Or(flow.Class, topo.DefaultClass)
-	} else if !recorded || source != event.Domain {
-		if _, err := l.site(event.Domain); err != nil {
-			return err
-		}
-		if err := l.Domain(event.Domain).DeleteFlow(ctx, flow.Name); err != nil {
-			return err
-		}
-		return l.Settle(ctx)
-	}
-	return l.Apply(ctx, event)
-}
-
-// sourceOf names the domain in which the lab added a flow.
-func (s *Server) sourceOf(name string) (domain string, recorded bool) {
-	s.lab.mu.Lock()
-	defer s.lab.mu.Unlock()
-	for _, flow := range s.lab.flows {
-		if flow.Name == name {
-			return flow.Src.Domain, true
-		}
-	}
-	return "", false
-}
-
-func (s *Server) forget(name string) {
-	s.lab.mu.Lock()
-	defer s.lab.mu.Unlock()
-	s.lab.flows = slices.DeleteFunc(s.lab.flows, func(f addedFlow) bool { return f.Name == name })
+	return err
 }
