@@ -223,12 +223,7 @@ func (l *Lab) Domain(name string) api.Service {
 
 // Close stops everything and removes all that the lab made.
 func (l *Lab) Close() error {
-	errs := make([]error, len(l.sites), len(l.sites)+2)
-	var closing sync.WaitGroup
-	for i, s := range l.siteList() {
-		closing.Go(func() { errs[i] = s.close() })
-	}
-	closing.Wait()
+	errs := []error{atOnce(l.siteList(), (*site).close)}
 	l.reader.Close()
 	if l.fabric != nil {
 		errs = append(errs, l.fabric.Close())

@@ -44,11 +44,9 @@ type flowUse struct {
 
 func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview) usage {
 	u := usage{labels: map[labelUse]bool{}, flows: map[flowUse][]start{}, reserved: map[domainLane]topo.Mbps{}, standby: map[labelUse]bool{}, paths: map[string]bool{}, early: map[uint32]bool{}}
-	type flowName struct{ domain, name string }
-	starts := map[flowName]int{}
-	booked := map[flowName]bool{}
+	starts, booked := map[flowKey]int{}, map[flowKey]bool{}
 	for _, flow := range flows {
-		booked[flowName{flow.domain, flow.Name}] = flow.Status == api.FlowBooked
+		booked[flow.key()] = flow.Status == api.FlowBooked
 		for i, path := range flow.Paths {
 			trace := flow.traces[i]
 			if len(trace.Hops) == 0 {
@@ -59,7 +57,7 @@ func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview
 				use.dscp = int(*flow.DSCP)
 			}
 			u.flows[use] = append(u.flows[use], startOf(trace))
-			starts[flowName{flow.domain, flow.Name}]++
+			starts[flow.key()]++
 			for j, hop := range trace.Hops {
 				if lane, isLink := w.lanes[fabric.Port{Switch: hop.Switch, Number: hop.Out}]; isLink {
 					u.reserved[lane] += path.Bandwidth
@@ -80,7 +78,7 @@ func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview
 					continue
 				}
 				u.standby[labelUse{hop.out, flow.Backups[i].Label}] = true
-				starts[flowName{flow.domain, flow.Name}]++
+				starts[flow.key()]++
 			}
 		}
 	}
@@ -88,7 +86,7 @@ func (w *wiring) usageOf(flows []observedFlow, overviews map[string]api.Overview
 	// No packet can vouch for those of one that has yet to start.
 	for domain, overview := range overviews {
 		for _, segment := range overview.Segments {
-			name := flowName{domain, segment.Flow}
+			name := flowKey{domain, segment.Flow}
 			if segment.Entry == "" && segment.State == api.SegmentCommitted && (starts[name] > 0 || booked[name]) {
 				u.paths[segment.Path], starts[name] = true, starts[name]-1
 			}

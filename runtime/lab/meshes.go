@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -58,24 +56,20 @@ func (l *Lab) setSites(ctx context.Context, mesh string, in bool, sites ...topo.
 	if err != nil {
 		return err
 	}
-	var applying errgroup.Group
-	for _, domain := range members {
-		applying.Go(func() error {
-			network, err := l.Domain(domain).Network(ctx)
-			if err != nil {
-				return err
-			}
-			listMembers(network.Domain, mesh, members)
-			for i, h := range network.Domain.Hosts {
-				if at := (topo.Endpoint{Domain: domain, Switch: h.Switch}); slices.Contains(sites, at) && h.Prefix == l.wiring.hosts[at].v4 {
-					network.Domain.Hosts[i].Mesh = map[bool]string{true: mesh}[in]
-				}
-			}
-			_, err = l.Domain(domain).ApplyNetwork(ctx, network)
+	return atOnce(members, func(domain string) error {
+		network, err := l.Domain(domain).Network(ctx)
+		if err != nil {
 			return err
-		})
-	}
-	return applying.Wait()
+		}
+		listMembers(network.Domain, mesh, members)
+		for i, h := range network.Domain.Hosts {
+			if at := (topo.Endpoint{Domain: domain, Switch: h.Switch}); slices.Contains(sites, at) && h.Prefix == l.wiring.hosts[at].v4 {
+				network.Domain.Hosts[i].Mesh = map[bool]string{true: mesh}[in]
+			}
+		}
+		_, err = l.Domain(domain).ApplyNetwork(ctx, network)
+		return err
+	})
 }
 
 func (l *Lab) membersWith(mesh string, sites []topo.Endpoint) ([]string, error) {

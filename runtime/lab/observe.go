@@ -32,6 +32,24 @@ type observedFlow struct {
 	backups [][]backupHop
 }
 
+// flowKey is a flow's domain and name.
+type flowKey [2]string
+
+func (f observedFlow) key() flowKey { return flowKey{f.domain, f.Name} }
+
+// storedFlows leaves out those of a domain that has no leader.
+func storedFlows(ctx context.Context, sites []*site) (flows []observedFlow) {
+	for _, s := range sites {
+		if _, leader := s.leader(); leader != nil {
+			overview, _ := leader.Overview(ctx) // empty if it has just been deposed
+			for _, flow := range overview.Flows {
+				flows = append(flows, observedFlow{Flow: flow, domain: s.name})
+			}
+		}
+	}
+	return flows
+}
+
 // firstAddress is the host's own in a switch's prefix.
 func firstAddress(prefix netip.Prefix) netip.Addr {
 	if prefix.IsSingleIP() {

@@ -54,26 +54,10 @@ type sample struct {
 	delivered bool
 }
 
-// flowKey is a flow's domain and name.
-type flowKey [2]string
-
-// storedFlows leaves out those of a domain that has no leader.
-func (t *traffic) storedFlows(ctx context.Context) (flows []observedFlow) {
-	for _, s := range t.lab.siteList() {
-		if _, leader := s.leader(); leader != nil {
-			overview, _ := leader.Overview(ctx) // empty if it has just been deposed
-			for _, flow := range overview.Flows {
-				flows = append(flows, observedFlow{Flow: flow, domain: s.name})
-			}
-		}
-	}
-	return flows
-}
-
 // startTraffic returns at the moment from which outages count.
 func (l *Lab) startTraffic(ctx context.Context) (_ *traffic, err error) {
 	t := &traffic{lab: l}
-	for _, flow := range t.storedFlows(ctx) {
+	for _, flow := range storedFlows(ctx, l.siteList()) {
 		if flow.Status != api.FlowUp {
 			continue
 		}
@@ -188,11 +172,11 @@ func (t *traffic) stop(ctx context.Context) (longest time.Duration, down int) {
 	t.halt()
 	arrived, wasUp := map[*stream]time.Time{}, map[flowKey]bool{}
 	for _, s := range t.streams {
-		arrived[s], wasUp[flowKey{s.domain, s.Name}] = t.fault, true
+		arrived[s], wasUp[s.key()] = t.fault, true
 	}
 	installed, leftDown := map[flowKey]bool{}, map[flowKey]bool{}
-	for _, flow := range t.storedFlows(ctx) {
-		if key := (flowKey{flow.domain, flow.Name}); flow.Status == api.FlowUp {
+	for _, flow := range storedFlows(ctx, t.lab.siteList()) {
+		if key := flow.key(); flow.Status == api.FlowUp {
 			installed[key] = true
 		} else if (wasUp[key] || t.lab.leftDown[key]) && flow.Status != api.FlowEnded {
 			leftDown[key] = true
@@ -202,7 +186,7 @@ func (t *traffic) stop(ctx context.Context) (longest time.Duration, down int) {
 	for _, s := range t.samples {
 		if s.delivered {
 			arrived[s.stream] = s.sent
-		} else if installed[flowKey{s.stream.domain, s.stream.Name}] {
+		} else if installed[s.stream.key()] {
 			longest = max(longest, s.sent.Sub(arrived[s.stream]))
 		}
 	}

@@ -3,16 +3,14 @@ package lab
 import (
 	"context"
 	"net"
-	"sync"
+	"sync/atomic"
 )
 
 // port is a loopback address that outlives the replica behind it, so that no
 // other socket can take it during a restart. With nobody behind it, it hangs up.
 type port struct {
 	socket net.Listener
-
-	mu     sync.Mutex
-	tenant *tenant
+	tenant atomic.Pointer[tenant]
 }
 
 func openPort() (*port, error) {
@@ -34,21 +32,17 @@ func (p *port) accept() {
 		if err != nil {
 			return
 		}
-		p.mu.Lock()
-		t := p.tenant
-		p.mu.Unlock()
-		if t == nil || !t.offer(conn) {
+		if t := p.tenant.Load(); t == nil || !t.offer(conn) {
 			_ = conn.Close()
 		}
 	}
 }
 
 func (p *port) listen() net.Listener {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.tenant = &tenant{address: p.socket.Addr(), conns: make(chan net.Conn)}
-	p.tenant.open, p.tenant.shut = context.WithCancel(context.Background())
-	return p.tenant
+	t := &tenant{address: p.socket.Addr(), conns: make(chan net.Conn)}
+	t.open, t.shut = context.WithCancel(context.Background())
+	p.tenant.Store(t)
+	return t
 }
 
 // tenant is one replica's listener on a port.

@@ -140,12 +140,12 @@ func (l *Lab) Report(ctx context.Context) (*Report, error) {
 }
 
 func reportFlows(flows []observedFlow, added []addedFlow) []FlowReport {
-	positions := map[[2]string]int{}
+	positions := map[flowKey]int{}
 	for i, flow := range added {
-		positions[[2]string{flow.Src.Domain, flow.Name}] = i
+		positions[flowKey{flow.Src.Domain, flow.Name}] = i
 	}
 	position := func(flow observedFlow) int {
-		if i, ok := positions[[2]string{flow.domain, flow.Name}]; ok {
+		if i, ok := positions[flow.key()]; ok {
 			return i
 		}
 		return len(added)

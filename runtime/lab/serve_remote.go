@@ -1,11 +1,11 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
 	"net/netip"
-	"slices"
 	"sync"
 
 	"github.com/pycro-sdn/pycro/p4/fabric"
@@ -96,10 +96,8 @@ func (s *remoteService) sendPacket(ctx context.Context, t Traffic) (trial.Journe
 	from, fromErr := s.hostAt(firstAddress(flow.Src))
 	to, toErr := s.hostAt(firstAddress(flow.Dst))
 	switch {
-	case fromErr != nil:
-		return trial.Journey{}, fromErr
-	case toErr != nil:
-		return trial.Journey{}, toErr
+	case fromErr != nil || toErr != nil:
+		return trial.Journey{}, cmp.Or(fromErr, toErr)
 	case flow.Src.Addr().Is4() != flow.Dst.Addr().Is4():
 		return trial.Journey{}, api.Errorf(api.CodeInvalid, "%v and %v are not both IPv4 or both IPv6", flow.Src.Addr(), flow.Dst.Addr())
 	case flow.DSCP != nil && *flow.DSCP > 63:
@@ -156,21 +154,19 @@ func (s *remoteService) journey(from topo.Endpoint, trace fabric.Trace) trial.Jo
 		journey.Path = append(journey.Path, place(hop.Switch))
 	}
 	last := trace.Hops[len(trace.Hops)-1]
+	exit := fabric.Port{Switch: last.Switch, Number: last.Out}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, link := range s.wiring.plan.Links {
-		switch near := slices.Index(link[:], fabric.Port{Switch: last.Switch, Number: last.Out}); {
-		case near < 0:
-		case trace.Looped:
-			journey.Outcome = trial.Looped
-		case s.cut[link[0]]:
-			journey.Outcome = trial.Lost
-		default:
-			journey.Path, journey.Outcome = append(journey.Path, place(link[1-near].Switch)), trial.Dropped
-		}
-	}
-	if trace.Delivered {
+	switch far, isLink := s.wiring.far[exit]; {
+	case trace.Delivered:
 		journey.Outcome = trial.Arrived
+	case !isLink:
+	case trace.Looped:
+		journey.Outcome = trial.Looped
+	case s.cut[exit] || s.cut[far]:
+		journey.Outcome = trial.Lost
+	default:
+		journey.Path, journey.Outcome = append(journey.Path, place(far.Switch)), trial.Dropped
 	}
 	return journey
 }

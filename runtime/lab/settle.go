@@ -8,7 +8,6 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
-	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -125,11 +124,7 @@ func (l *Lab) compareFaults(domain string, report controller.Convergence) error 
 			}
 		}
 	}
-	return anyDown(domain, down)
-}
-
-func anyDown(domain string, lanes map[state.Lane]bool) error {
-	for lane := range lanes {
+	for lane := range down {
 		return fmt.Errorf("domain %q still takes %s to be down", domain, lane)
 	}
 	return nil

@@ -94,13 +94,16 @@ func (s *site) kill(r *replica) error {
 	return err
 }
 
-func (s *site) killAll() error {
-	errs := make([]error, len(s.replicas))
-	var killing sync.WaitGroup
-	for i, r := range s.replicas {
-		killing.Go(func() { errs[i] = s.kill(r) })
+func (s *site) killAll() error { return atOnce(s.replicas, s.kill) }
+
+// atOnce does the same to each item, and gives all the errors.
+func atOnce[T any](items []T, do func(T) error) error {
+	errs := make([]error, len(items))
+	var doing sync.WaitGroup
+	for i, item := range items {
+		doing.Go(func() { errs[i] = do(item) })
 	}
-	killing.Wait()
+	doing.Wait()
 	return errors.Join(errs...)
 }
 

@@ -38,7 +38,7 @@ func (l *timeline) waitUntil(ctx context.Context, until topo.Moment) error {
 		return ctx.Err()
 	}
 	return poll(ctx, func() bool {
-		for _, flow := range (&traffic{lab: l.Lab}).storedFlows(ctx) {
+		for _, flow := range storedFlows(ctx, l.siteList()) {
 			if flow.Status == api.FlowBooked && flow.Start <= during.Start || flow.Status != api.FlowEnded && flow.Until() <= during.Start {
 				return false
 			}
