@@ -8,29 +8,19 @@ import (
 // SetLink cuts or mends every link between two switches, of which at least one
 // is run here. An interlink that was cut here is mended only here.
 func (n *Network) SetLink(a, b topo.Endpoint, up bool) error {
-	between := func(near fabric.Port, far string) bool {
-		return (near.Switch == a.String() && far == b.String()) || (near.Switch == b.String() && far == a.String())
-	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	found := false
-	for near, far := range n.links {
-		if between(near, far.Switch) {
+	for near, far := range n.far {
+		if ends := [2]string{near.Switch, far}; ends != [2]string{a.String(), b.String()} && ends != [2]string{b.String(), a.String()} {
+			continue
+		}
+		if n.borders[near] == nil && !n.hasInterface(near) {
 			if err := n.switches.SetLink(near, up); err != nil {
 				return err
 			}
-			n.cut[near], found = !up, true
 		}
-	}
-	for near, far := range n.cabled {
-		if between(near, far) {
-			n.cut[near], found = !up, true
-		}
-	}
-	for near, border := range n.borders {
-		if between(near, border.far.String()) {
-			n.cut[near], found = !up, true
-		}
+		n.cut[near], found = !up, true
 	}
 	if !found {
 		return badInput("there is no link between %q and %q here", a, b)

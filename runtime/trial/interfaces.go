@@ -67,7 +67,7 @@ func (n *Network) openInterfaces() error {
 	for _, host := range n.plan.Hosts {
 		used[physical(host.Port)] = true
 	}
-	for port := range n.cabled {
+	for port := range n.far {
 		used[physical(port)] = true
 	}
 	for port, name := range n.interfaces {

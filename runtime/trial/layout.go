@@ -15,10 +15,12 @@ type layout struct {
 	plan      fabric.Plan
 	graphs    map[string]*topo.Graph
 	endpoints map[string]topo.Endpoint
-	links     map[fabric.Port]fabric.Port
-	borders   map[fabric.Port]*border
-	// interfaces has their names, by physical port. cabled gives the far switch of each link that is on one.
-	interfaces, cabled map[fabric.Port]string
+	// far gives the switch beyond each end of a link or interlink. The model carries
+	// its frames, unless that end is a border or has an interface.
+	far     map[fabric.Port]string
+	borders map[fabric.Port]*border
+	// interfaces has their names, by physical port.
+	interfaces map[fabric.Port]string
 }
 
 // border is an end of an interlink whose other end is run elsewhere.
@@ -38,9 +40,9 @@ func newLayout(config Config) (*layout, error) {
 	l := &layout{
 		graphs:     map[string]*topo.Graph{},
 		endpoints:  map[string]topo.Endpoint{},
-		links:      map[fabric.Port]fabric.Port{},
+		far:        map[fabric.Port]string{},
 		borders:    map[fabric.Port]*border{},
-		interfaces: map[fabric.Port]string{}, cabled: map[fabric.Port]string{},
+		interfaces: map[fabric.Port]string{},
 	}
 	for _, domain := range config.Domains {
 		if l.graphs[domain.Name] != nil {
@@ -88,11 +90,10 @@ func (l *layout) cable(config Config, peers map[string]string) (err error) {
 }
 
 func (l *layout) addBorder(port fabric.Port, interlink string, far topo.Endpoint, peers map[string]string) {
-	if l.hasInterface(port) {
-		l.cabled[port] = far.String()
-		return
+	l.far[port] = far.String()
+	if !l.hasInterface(port) {
+		l.borders[port] = &border{port, interlink, far, peers[far.Domain], make(chan []byte, probesQueued)}
 	}
-	l.borders[port] = &border{port, interlink, far, peers[far.Domain], make(chan []byte, probesQueued)}
 }
 
 func (l *layout) addDomain(d *topo.Domain) error {
@@ -115,14 +116,12 @@ func (l *layout) addDomain(d *topo.Domain) error {
 }
 
 func (l *layout) addLink(a, b fabric.Port) error {
-	switch {
-	case l.hasInterface(a) != l.hasInterface(b):
+	if l.hasInterface(a) != l.hasInterface(b) {
 		return badInput("the link from %v to %v has an interface at one end; give both ends one, or neither", physical(a), physical(b))
-	case l.hasInterface(a):
-		l.cabled[a], l.cabled[b] = b.Switch, a.Switch
-	default:
+	}
+	l.far[a], l.far[b] = b.Switch, a.Switch
+	if !l.hasInterface(a) {
 		l.plan.Links = append(l.plan.Links, [2]fabric.Port{a, b})
-		l.links[a], l.links[b] = b, a
 	}
 	return nil
 }

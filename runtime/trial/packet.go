@@ -105,7 +105,7 @@ func (n *Network) carry(ctx context.Context, from fabric.Port, frame []byte, dst
 	}
 	last := trace.Hops[len(trace.Hops)-1]
 	exit := fabric.Port{Switch: last.Switch, Number: last.Out}
-	far, linked := n.links[exit]
+	far, linked := n.far[exit]
 	sent := n.transmit(exit, last.Frame)
 	switch {
 	case trace.Looped:
@@ -116,11 +116,11 @@ func (n *Network) carry(ctx context.Context, from fabric.Port, frame []byte, dst
 		journey.Outcome = Misdelivered
 	case sent:
 		journey.Outcome = Left
-	case linked && !n.isCut(exit):
-		journey.Path, journey.Outcome = append(journey.Path, n.place(far.Switch)), Dropped
 	case n.borders[exit] != nil:
 		rest := n.handOver(ctx, n.borders[exit], last.Frame, dst)
 		journey.Path, journey.Outcome = append(journey.Path, rest.Path...), rest.Outcome
+	case linked && !n.isCut(exit):
+		journey.Path, journey.Outcome = append(journey.Path, n.place(far)), Dropped
 	}
 	return journey, nil
 }
