@@ -37,8 +37,8 @@ func (e *evaluation) announce(s shape, work int, next string) {
 	e.done += work * s.gateways
 }
 
-func (e *evaluation) measure(ctx context.Context, s shape) (err error) {
-	e.announce(s, startWork, "starting")
+func (e *evaluation) measure(ctx context.Context, s plan) (err error) {
+	e.announce(s.shape, startWork, "starting")
 	scenario, err := s.build(e.networks, e.Seed)
 	if err != nil {
 		return err
@@ -49,19 +49,19 @@ func (e *evaluation) measure(ctx context.Context, s shape) (err error) {
 	// Trees reserve nothing, so they can be checked together. Each demand has
 	// the network to itself.
 	var rounds [][]trial
-	if e.Trees > 0 {
-		rounds = append(rounds, treeTrials(scenario, e.treesOn(s), s.random(e.Seed, "trees")))
+	if s.trees > 0 {
+		rounds = append(rounds, treeTrials(scenario, s.trees, s.random(e.Seed, "trees")))
 	}
-	rounds = slices.AppendSeq(rounds, slices.Chunk(bandwidthTrials(scenario, e.demandsOn(s), s.random(e.Seed, "demands")), 1))
+	rounds = slices.AppendSeq(rounds, slices.Chunk(bandwidthTrials(scenario, s.demands, s.random(e.Seed, "demands")), 1))
 
-	l, err := lab.Start(ctx, scenario, e.labFor(s))
+	l, err := lab.Start(ctx, scenario, s.lab)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, l.Close()) }()
-	t := describe(s, scenario)
+	t := describe(s.shape, scenario)
 	for _, trials := range rounds {
-		samples, err := e.round(ctx, l, s, scenario, trials)
+		samples, err := e.round(ctx, l, s.shape, scenario, trials)
 		if err != nil {
 			return err
 		}

@@ -29,13 +29,9 @@ var tableI = []size{
 
 // network is one ISP's map, with the routers that may become gateways.
 type network struct {
-	published   size
+	size
 	domain      *topo.Domain
 	edgeRouters []string
-}
-
-func (n network) size() size {
-	return size{n.published.id, n.published.as, len(n.domain.Switches), len(n.domain.Links), len(n.edgeRouters)}
 }
 
 // loadNetworks reads the maps as the paper did: the largest component of each,
@@ -55,13 +51,12 @@ func loadNetworks(dir string) ([]network, error) {
 		if err != nil {
 			return nil, err
 		}
-		n := network{row, r.Domain, r.EdgeRouters}
-		if got := n.size(); got != row {
+		if got := (size{row.id, row.as, len(r.Domain.Switches), len(r.Domain.Links), len(r.EdgeRouters)}); got != row {
 			return nil, &textfile.Error{File: path, Message: fmt.Sprintf(
 				"this is not the paper's map: it has %d routers, %d links and %d gateways, and Table I has %d, %d and %d",
 				got.routers, got.links, got.gateways, row.routers, row.links, row.gateways)}
 		}
-		networks = append(networks, n)
+		networks = append(networks, network{row, r.Domain, r.EdgeRouters})
 	}
 	return networks, nil
 }
@@ -78,7 +73,7 @@ func generateNetworks(seed uint64) []network {
 // generate attaches links by preference, which gives the few hubs and many
 // leaves of an ISP. The routers that join last are the edge.
 func generate(row size, random *rand.Rand) network {
-	n := network{published: row, domain: &topo.Domain{Name: fmt.Sprint("gen", row.as)}}
+	n := network{size: row, domain: &topo.Domain{Name: fmt.Sprint("gen", row.as)}}
 	name := func(i int) string { return fmt.Sprint("r", i) }
 	ends, joined := []int{0}, map[[2]int]bool{}
 	attach := func(a int) {

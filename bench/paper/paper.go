@@ -47,7 +47,14 @@ const (
 	maxDomains     = 50
 )
 
-func (o Options) shapes() ([]shape, error) {
+// plan is what is measured on one topology, and in what lab.
+type plan struct {
+	shape
+	trees, demands int
+	lab            lab.Options
+}
+
+func (o Options) plans() ([]plan, error) {
 	all := tableII()
 	err := cmp.Or(
 		within("topology", o.Topologies, 1, len(all)),
@@ -60,26 +67,29 @@ func (o Options) shapes() ([]shape, error) {
 	if err != nil {
 		return nil, err
 	}
-	var shapes []shape
+	var plans []plan
 	if o.Trees+o.Demands > 0 {
 		for _, number := range distinct(o.Topologies) {
-			shapes = append(shapes, all[number-1])
+			plans = append(plans, plan{all[number-1], o.Trees, o.Demands, o.Lab})
 		}
 	}
 	if o.Trees > 0 {
-		shapes = append(shapes, growth(all[len(all)-1], distinct(o.GatewayFactors), distinct(o.DomainCounts))...)
+		for _, s := range growth(all[len(all)-1], distinct(o.GatewayFactors), distinct(o.DomainCounts)) {
+			plans = append(plans, plan{s, o.Trees, 0, o.Lab})
+		}
 		for _, number := range distinct(o.Compare) {
 			for _, protocol := range protocols {
-				s := all[number-1]
-				s.series, s.protocol = wanSeries, protocol
-				shapes = append(shapes, s)
+				p := plan{all[number-1], 1, 0, o.Lab}
+				p.series, p.protocol = wanSeries, protocol
+				p.lab.Protocol, p.lab.RTT, p.lab.Rate = protocol, wanRTT, wanRate
+				plans = append(plans, p)
 			}
 		}
 	}
-	if len(shapes) == 0 {
+	if len(plans) == 0 {
 		return nil, textfile.Errorf("", "there is nothing to measure: choose a topology, and at least one tree or demand")
 	}
-	return shapes, nil
+	return plans, nil
 }
 
 func within(what string, values []int, low, high int) error {
@@ -93,32 +103,11 @@ func within(what string, values []int, low, high int) error {
 
 func distinct(values []int) []int { return slices.Compact(slices.Sorted(slices.Values(values))) }
 
-func (o Options) treesOn(s shape) int {
-	if s.series == wanSeries {
-		return 1
-	}
-	return o.Trees
-}
-
-func (o Options) labFor(s shape) lab.Options {
-	if s.series == wanSeries {
-		o.Lab.Protocol, o.Lab.RTT, o.Lab.Rate = s.protocol, wanRTT, wanRate
-	}
-	return o.Lab
-}
-
-func (o Options) demandsOn(s shape) int {
-	if s.series != paperSeries {
-		return 0
-	}
-	return o.Demands
-}
-
 // Run measures one topology after another, each in a lab of its own. It stops at
 // the first result that the oracle disputes. With an error it also returns the
 // topologies that it had finished, if any.
 func Run(ctx context.Context, o Options) (*Results, error) {
-	shapes, err := o.shapes()
+	plans, err := o.plans()
 	if err != nil {
 		return nil, err
 	}
@@ -128,13 +117,12 @@ func Run(ctx context.Context, o Options) (*Results, error) {
 	}
 	e := evaluation{Options: o, networks: networks, results: &Results{Generated: o.Maps == "", Seed: o.Seed, Protocol: string(cmp.Or(o.Lab.Protocol, topo.CR))}}
 	for _, n := range networks {
-		got := n.size()
-		e.results.Networks = append(e.results.Networks, Network{got.id, n.domain.Name, got.routers, got.links, got.gateways})
+		e.results.Networks = append(e.results.Networks, Network{n.id, n.domain.Name, len(n.domain.Switches), len(n.domain.Links), len(n.edgeRouters)})
 	}
-	for _, s := range shapes {
-		e.total += s.gateways * (startWork + o.treesOn(s)*treeWork + o.demandsOn(s)*demandWork)
+	for _, s := range plans {
+		e.total += s.gateways * (startWork + s.trees*treeWork + s.demands*demandWork)
 	}
-	for _, s := range shapes {
+	for _, s := range plans {
 		if err := e.measure(ctx, s); err != nil {
 			if len(e.results.Topologies) == 0 {
 				e.results = nil
