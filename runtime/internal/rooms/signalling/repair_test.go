@@ -80,6 +80,36 @@ func TestDrainMakesTheNewWayBeforeItBreaksTheOld(t *testing.T) {
 	})
 }
 
+func TestDrainLeavesTheTrafficOnTheOldWayUntilTheNewIsProgrammed(t *testing.T) {
+	for name, c := range map[string]struct {
+		answer error
+		want   string
+	}{"it is programmed": {nil, roomtest.AroundM}, "a switch refuses it": {p4.ErrTableFull, roomtest.ThroughX}} {
+		roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			f.SetLink("y/w", "y/e", false)
+			f.Add(f.Spec("f", "a/s", "b/t", 4))
+			x, key, answered := f.Domains["x"], segmentIn(f, "x").Key, make(chan struct{})
+			x.Switches.Await.Store(new(func(ctx context.Context, s *state.Segment) error {
+				select {
+				case <-answered:
+				case <-ctx.Done():
+				}
+				if len(s.Hops) == 2 || s.Alternate != nil && len(s.Alternate.Hops) == 2 {
+					return c.answer
+				}
+				return nil
+			}))
+			f.Must(x.Topology.Drain(f.Context(), drainM))
+			time.Sleep(x.Timers.Hold)
+			if set, _ := x.Switches.Segments.Load(key); !slices.Equal(set.Switches(), []string{"w", "m", "e"}) || set.Alternate == nil {
+				t.Errorf("before %s, the switches have %+v", name, set)
+			}
+			close(answered)
+			f.Expect("f", "4: "+c.want)
+		})
+	}
+}
+
 func TestRepairTakesOnlyAWayThatIsAllowedAndHasRoom(t *testing.T) {
 	for name, obstruct := range map[string]func(*roomtest.Federation){
 		"full": func(f *roomtest.Federation) {

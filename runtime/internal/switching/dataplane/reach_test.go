@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"testing"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/p4"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -45,6 +47,21 @@ func TestWaitForASwitchEndsWithThePlane(t *testing.T) {
 		p.add(topo.Switch{Name: "s"}, grace)
 		time.AfterFunc(grace/2, p.Close)
 		if err := p.AwaitFlow(t.Context(), "f", "s"); !errors.Is(err, p4.ErrDisconnected) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+// A drain moves the traffic when this wait ends.
+func TestWaitForASegmentIncludesTheSwitchesOfItsOtherRoute(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := New(Config{})
+		defer p.Close()
+		p.add(topo.Switch{Name: "detour"}, grace)
+		s := &state.Segment{Hops: []state.Hop{{Switch: "s"}}, Exit: "out", Alternate: &state.Route{Hops: []state.Hop{{Switch: "s"}, {Switch: "detour"}}}}
+		ctx, cancel := context.WithTimeout(t.Context(), grace/2)
+		defer cancel()
+		if err := p.AwaitSegment(ctx, s); !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("got %v", err)
 		}
 	})
