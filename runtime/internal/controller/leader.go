@@ -115,7 +115,6 @@ func (l *leader) run() {
 	var running sync.WaitGroup
 	running.Go(l.meetPeers)
 	running.Go(l.confirmWhenInStep)
-	running.Go(l.rooms.Signalling.Run)
 	running.Go(l.federation.Run)
 	running.Go(l.routes.Run)
 	l.runSwitchRooms(&running)

@@ -96,7 +96,6 @@ func (d *Domain) start(t *testing.T, endpoint *peer.Endpoint) {
 	d.Work.Open()
 	var running sync.WaitGroup
 	running.Go(d.Mesh.Run)
-	running.Go(d.Signalling.Run)
 	d.stopped = sync.OnceFunc(func() { d.Work.Wait(); running.Wait(); d.PCE.Close() })
 	t.Cleanup(d.stopped)
 }

@@ -146,7 +146,7 @@ func (s *Signaller) renew(ctx context.Context, key state.Key) error {
 		return errHoldLost
 	}
 	if seg.State == api.SegmentHeld && seg.Fault != state.Forbidden {
-		s.deadlines.Store(key, time.Now().Add(s.Timers.Hold))
+		s.setDeadline(key)
 	}
 	return s.forward(ctx, seg, peerpb.Step_RENEW, 0)
 }
@@ -157,9 +157,19 @@ func mayExpire(seg *state.Segment) bool {
 	return seg.State == api.SegmentHeld || seg.State == api.SegmentCommitted && seg.Fault == state.Forbidden && !seg.IsRoot()
 }
 
+// setDeadline gives a segment the life of a hold, from now.
+func (s *Signaller) setDeadline(key state.Key) {
+	s.deadlines.Store(key, time.Now().Add(s.Timers.Hold))
+	s.expiries.Later(key, s.Timers.Hold)
+}
+
 func (s *Signaller) expire(_ context.Context, key state.Key) error {
 	deadline, ok := s.deadlines.Load(key)
-	if !ok || time.Now().Before(deadline) {
+	if !ok {
+		return nil
+	}
+	if left := time.Until(deadline); left > 0 { // it has been renewed
+		s.expiries.Later(key, left)
 		return nil
 	}
 	seg := s.State.Segment(key)

@@ -16,7 +16,6 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
@@ -111,18 +110,6 @@ func (s *Signaller) Resume() {
 	}
 }
 
-// Run expires holds until the leadership ends.
-func (s *Signaller) Run() {
-	for clock.Sleep(s.Context, s.Timers.Hold/64) {
-		now := time.Now()
-		for key, deadline := range s.deadlines.All() {
-			if now.After(deadline) {
-				s.expiries.Add(key)
-			}
-		}
-	}
-}
-
 // NetworkChanged has every segment checked against the new network.
 func (s *Signaller) NetworkChanged() {
 	s.check()
@@ -156,7 +143,7 @@ func (s *Signaller) followUp(before, after *state.Segment) {
 	case !mayExpire(after):
 		s.deadlines.Delete(after.Key)
 	case !mayExpire(before):
-		s.deadlines.Store(after.Key, time.Now().Add(s.Timers.Hold))
+		s.setDeadline(after.Key)
 	}
 	if after.Unconfirmed && (!before.Unconfirmed || before.State != after.State || before.Rate != after.Rate) {
 		s.releases.Add(after.Key)
