@@ -20,6 +20,11 @@ func (m *Map[K, V]) Load(key K) (V, bool) {
 	return value, ok
 }
 
+func (m *Map[K, V]) Has(key K) bool {
+	_, ok := m.Load(key)
+	return ok
+}
+
 func (m *Map[K, V]) Store(key K, value V) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

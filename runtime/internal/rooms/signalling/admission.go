@@ -22,6 +22,8 @@ type admission struct {
 	network  Network
 	grants   concurrent.Map[state.Key, grant]
 	stepping concurrent.Locks
+	// passing has the committed segments that the domain upstream has yet to take.
+	passing concurrent.Map[state.Key, struct{}]
 	// reserving is by source and flow, so that reservations at one time cannot all pass for the last that fits.
 	reserving concurrent.Locks
 	// paidFor has the new costs of old results that their sources have been charged for.
@@ -53,7 +55,7 @@ func (a *admission) lock(ctx context.Context, key state.Key) (unlock func(), err
 }
 
 // admit stores a segment, with its grant. One that is to be committed joins passing first.
-func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldRequest, passing *keySet) error {
+func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldRequest) error {
 	unlock, err := a.lock(ctx, seg.Key)
 	if err != nil {
 		return err
@@ -66,11 +68,11 @@ func (a *admission) admit(ctx context.Context, seg *state.Segment, req HoldReque
 		a.grants.Store(seg.Key, grantFor(req))
 	}
 	if req.Commit {
-		passing.Store(seg.Key, true)
+		a.passing.Store(seg.Key, struct{}{})
 	}
 	if err = a.storeHold(seg, req.Commit && a.Log.MayWrite(state.Format3)); err != nil {
 		a.grants.Delete(seg.Key)
-		passing.Delete(seg.Key)
+		a.passing.Delete(seg.Key)
 	}
 	return err
 }

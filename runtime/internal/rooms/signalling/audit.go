@@ -59,7 +59,7 @@ func (s *Signaller) inventories(domain string) []*peerpb.Inventory {
 		if seg.State == api.SegmentCommitted && s.mesh.Neighbor(seg.Exit) == domain {
 			sent = append(sent, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Exit, Mbps: new(uint64(seg.Rate))})
 		}
-		if seg.State == api.SegmentCommitted && s.mesh.Neighbor(seg.Entry) == domain && !s.passing.has(seg.Key) {
+		if seg.State == api.SegmentCommitted && s.mesh.Neighbor(seg.Entry) == domain && !s.admission.passing.Has(seg.Key) {
 			received = append(received, &peerpb.Crossing{Path: seg.Path, Interlink: seg.Entry})
 		}
 	}

@@ -36,26 +36,31 @@ func (s *Signaller) reportUpstream(ctx context.Context, key state.Key) error {
 	seg, upstream := s.State.Segment(key), s.mesh.Neighbor(key.Entry)
 	// Until the commit, the domain upstream may have no record to note a new cost on.
 	repriced := seg.Live() && seg.Repriced > 0 && seg.State == api.SegmentCommitted
-	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.mesh.Silent(upstream) || s.passing.has(key) {
+	if !seg.Live() || seg.Fault == state.Sound && !repriced || s.mesh.Silent(upstream) || s.admission.passing.Has(key) {
 		return nil
 	}
 	if upstream == "" { // the interlink has left the federation
 		return s.Release(ctx, key)
 	}
-	ctx, cancel := s.WithinHold(ctx)
-	defer cancel()
-	crossing := &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}
 	if seg.Fault != state.Sound {
-		_, err := s.mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Broken: seg.Fault >= state.Broken})
+		err := s.report(ctx, key, &peerpb.Trouble{Broken: seg.Fault >= state.Broken})
 		// A stale path may have nowhere to move to, so its cost still matters.
 		if err != nil || seg.Fault >= state.Broken || !repriced {
 			return err
 		}
 	}
-	if _, err := s.mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: crossing, Repriced: true}); err != nil {
+	if err := s.report(ctx, key, &peerpb.Trouble{Repriced: true}); err != nil {
 		return err
 	}
 	return s.Log.Apply(state.Command{Reprice: &state.Reprice{Key: key, Seen: seg.Repriced}})
+}
+
+func (s *Signaller) report(ctx context.Context, key state.Key, trouble *peerpb.Trouble) error {
+	ctx, cancel := s.WithinHold(ctx)
+	defer cancel()
+	trouble.Crossing = &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}
+	_, err := s.mesh.To(s.mesh.Neighbor(key.Entry)).Report(ctx, trouble)
+	return err
 }
 
 // Report implements peer.Handler.

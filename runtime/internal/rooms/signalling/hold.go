@@ -95,7 +95,7 @@ func (s *Signaller) Hold(ctx context.Context, path string, req HoldRequest) (*st
 	}
 	// Only the source can have bandwidth taken in its name, so that needs a second pass.
 	req.Commit = req.Commit && seg.Claim.Flow == ""
-	if err := s.admission.admit(ctx, seg, req, &s.passing); err != nil {
+	if err := s.admission.admit(ctx, seg, req); err != nil {
 		return nil, err
 	}
 	if req.Commit {

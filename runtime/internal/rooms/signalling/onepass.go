@@ -9,7 +9,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -17,12 +16,12 @@ import (
 
 // passCommitted commits and programs a segment that is passing, and has the domain upstream take it.
 func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, req HoldRequest) error {
-	defer s.passing.Delete(seg.Key)
+	defer s.admission.passing.Delete(seg.Key)
 	release := state.Command{Release: &state.Release{Key: seg.Key, Known: true}}
 	if err := s.commitHere(ctx, seg.Key); err != nil {
 		return errors.Join(err, s.Log.Apply(release))
 	}
-	if _, expected := s.opening.Load(seg.Path); seg.IsRoot() && !expected { // the source gave up meanwhile
+	if seg.IsRoot() && !s.opening.Has(seg.Path) { // the source gave up meanwhile
 		return errors.Join(peer.ErrStale, s.Log.Apply(release))
 	}
 	if err := s.extend(ctx, seg, req); err != nil {
@@ -31,31 +30,18 @@ func (s *Signaller) passCommitted(ctx context.Context, seg *state.Segment, req H
 		}
 		return errors.Join(err, s.Log.Apply(release))
 	}
-	s.passing.Delete(seg.Key)
+	s.admission.passing.Delete(seg.Key)
 	if now := s.State.Segment(seg.Key); now.Live() && !now.IsRoot() && (now.Fault != state.Sound || now.Repriced > 0) {
 		s.reports.Add(seg.Key) // it was put off until now
 	}
 	return nil
 }
 
-type keySet struct {
-	concurrent.Map[state.Key, bool]
-}
-
-func (set *keySet) has(key state.Key) bool {
-	has, _ := set.Load(key)
-	return has
-}
-
 // withdraw tells the domain upstream that a path is gone which it may have taken,
 // if only its answer was lost. One that is silent finds out by its next audit.
 func (s *Signaller) withdraw(ctx context.Context, key state.Key) error {
-	upstream := s.mesh.Neighbor(key.Entry)
-	if s.mesh.Silent(upstream) || s.State.Segment(key) != nil {
+	if s.mesh.Silent(s.mesh.Neighbor(key.Entry)) || s.State.Segment(key) != nil {
 		return nil
 	}
-	ctx, cancel := s.WithinHold(ctx)
-	defer cancel()
-	_, err := s.mesh.To(upstream).Report(ctx, &peerpb.Trouble{Crossing: &peerpb.Crossing{Path: key.Path, Interlink: key.Entry}, Broken: true})
-	return err
+	return s.report(ctx, key, &peerpb.Trouble{Broken: true})
 }

@@ -74,8 +74,6 @@ type Signaller struct {
 	// opening has the Origin of each path that this domain is opening.
 	opening   concurrent.Map[string, Origin]
 	deadlines concurrent.Map[state.Key, time.Time]
-	// passing has the committed segments that the domain upstream has yet to take.
-	passing keySet
 	// tallies has the paths that this domain is pricing.
 	tallies concurrent.Map[tallyKey, func(*peerpb.Tally)]
 	glances concurrent.Locks
