@@ -7,6 +7,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms"
 )
 
 // Alter has a domain cheat, or play an earlier release. Each call of that type
@@ -18,9 +19,9 @@ func Alter[Call proto.Message](d *Domain, change func(context.Context, Call) err
 
 type alteration func(context.Context, proto.Message) error
 
-// alterable is a domain's handler behind its alterations.
-type alterable struct {
-	peer.Handler
+// handler is a domain's rooms behind its alterations. It refuses the calls that need real switches.
+type handler struct {
+	*rooms.Handler
 	domain *Domain
 }
 
@@ -33,26 +34,40 @@ func altered[Call proto.Message, Reply any](ctx context.Context, d *Domain, call
 	return handle(ctx, call)
 }
 
-func (a alterable) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
-	return altered(ctx, a.domain, c, a.Handler.Compute)
+func (h handler) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
+	return altered(ctx, h.domain, c, func(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
+		h.domain.LastComputation.Store(c)
+		if before := h.domain.BeforeCompute.Load(); before != nil {
+			(*before)()
+		}
+		return h.Handler.Compute(ctx, c)
+	})
 }
 
-func (a alterable) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, error) {
-	return altered(ctx, a.domain, o, a.Handler.Open)
+func (h handler) Open(ctx context.Context, o *peerpb.Opening) (*peerpb.Price, error) {
+	return altered(ctx, h.domain, o, h.Handler.Open)
 }
 
-func (a alterable) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empty, error) {
-	return altered(ctx, a.domain, x, a.Handler.Extend)
+func (h handler) Extend(ctx context.Context, x *peerpb.Extension) (*peerpb.Empty, error) {
+	return altered(ctx, h.domain, x, h.Handler.Extend)
 }
 
-func (a alterable) ShareSites(ctx context.Context, n *peerpb.SiteNews) (*peerpb.SiteReceipt, error) {
-	return altered(ctx, a.domain, n, a.Handler.ShareSites)
+func (h handler) ShareSites(ctx context.Context, n *peerpb.SiteNews) (*peerpb.SiteReceipt, error) {
+	return altered(ctx, h.domain, n, h.Handler.ShareSites)
 }
 
-func (a alterable) Advance(ctx context.Context, s *peerpb.Step) (*peerpb.Empty, error) {
-	return altered(ctx, a.domain, s, a.Handler.Advance)
+func (h handler) Advance(ctx context.Context, s *peerpb.Step) (*peerpb.Empty, error) {
+	return altered(ctx, h.domain, s, h.Handler.Advance)
 }
 
-func (a alterable) Reprice(ctx context.Context, call *peerpb.Tally) (*peerpb.Empty, error) {
-	return altered(ctx, a.domain, call, a.Handler.Reprice)
+func (h handler) Reprice(ctx context.Context, call *peerpb.Tally) (*peerpb.Empty, error) {
+	return altered(ctx, h.domain, call, h.Handler.Reprice)
+}
+
+func (handler) RelayError(context.Context, *peerpb.PacketError) (*peerpb.Empty, error) {
+	return nil, peer.ErrRefused
+}
+
+func (handler) AwaitTest(context.Context, *peerpb.Test) (*peerpb.TestOutcome, error) {
+	return nil, peer.ErrRefused
 }

@@ -85,7 +85,7 @@ func (d *Domain) start(t *testing.T, endpoint *peer.Endpoint) {
 	if err == nil {
 		err = d.Wire(rooms.Config{
 			Switches: d.Switches, PCE: d.PCEConfig, ReturnFlows: []string{"*"}, Endpoint: endpoint, RaftTerm: d.term,
-			Complete: func(h *rooms.Handler) peer.Handler { return alterable{handler{Handler: h, domain: d}, d} },
+			Complete: func(h *rooms.Handler) peer.Handler { return handler{h, d} },
 		})
 	}
 	if err != nil {
@@ -115,20 +115,6 @@ func (f *Federation) ReplaceLeader(domain string) {
 	f.Domains[domain] = d
 	d.start(f.T, old.endpoint)
 	d.Topology.LinksChanged()
-}
-
-type handler struct {
-	*rooms.Handler
-	withoutPackets
-	domain *Domain
-}
-
-func (h handler) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
-	h.domain.LastComputation.Store(c)
-	if before := h.domain.BeforeCompute.Load(); before != nil {
-		(*before)()
-	}
-	return h.Element.Compute(ctx, c)
 }
 
 // Stall holds up the commands that match, until resume is called.
@@ -223,15 +209,4 @@ func (p probes) Down() (lanes []state.Lane) {
 		}
 	}
 	return lanes
-}
-
-// withoutPackets refuses the calls that need real switches.
-type withoutPackets struct{}
-
-func (withoutPackets) RelayError(context.Context, *peerpb.PacketError) (*peerpb.Empty, error) {
-	return nil, peer.ErrRefused
-}
-
-func (withoutPackets) AwaitTest(context.Context, *peerpb.Test) (*peerpb.TestOutcome, error) {
-	return nil, peer.ErrRefused
 }
