@@ -15,46 +15,45 @@ import (
 const atRisk = "its path is drained or has changed within its interval, here or in another domain, and it has found no other"
 
 func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
-	if f.Phase == state.Ended {
+	switch unseen := unseenOn(m.Config, f.Paths); {
+	case f.Phase == state.Ended:
 		return api.Outcome{Status: api.FlowEnded}
-	}
-	o := outcomeOnPaths(m, f)
-	if o.Status == api.FlowUp && f.Timed() && faultOf(m.State, f.Paths) == state.Stale && m.records.failure(f.Name, recheck) != nil {
-		o.Detail = atRisk
-	}
-	if o.Status == api.FlowUp && f.Phase == state.Booked {
-		o.Status = api.FlowBooked
-	}
-	return o
-}
-
-func outcomeOnPaths(m *Manager, f *state.Flow) api.Outcome {
-	switch fault, unseen := faultOf(m.State, f.Paths), unseenOn(m.Config, f.Paths); {
 	case f.Cause != "":
 		return api.Outcome{Status: api.FlowDown, Cause: f.Cause, Detail: f.Detail}
 	case len(f.Paths) == 0:
 		return api.Outcome{Status: api.FlowPending}
-	case fault >= state.Broken:
+	case !carry(m.State, f.Paths):
 		return api.Outcome{Status: api.FlowPending, Detail: "a path is broken, and another is being looked for"}
 	case unseen != "":
 		return api.Outcome{
 			Status: api.FlowDown, Cause: api.CauseUnavailable, Unknown: true, Cost: f.Cost(),
 			Detail: fmt.Sprintf("switch %q does not answer, and no switch that does can see whether it forwards", unseen),
 		}
-	case f.MaxDelay > 0 && slices.ContainsFunc(rootsOf(m.State, f.Paths), needsPrice):
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "a path has changed, and its delay has yet to be added up again"}
-	case fault == state.Stale:
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"}
-	case m.Network.Now().Lost[f.Ingress]:
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "its first switch does not answer, but its links are up"}
-	case len(m.Network.Now().Elsewhere(f.Dst)) > 0:
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: fmt.Sprintf("it does not deliver to %s, which another port serves", m.Network.Now().Elsewhere(f.Dst)[0].Prefix)}
-	case f.Protect && !carry(m.State, f.Backups):
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: whyUnprotected(m.records.failure(f.Name, protect))}
-	case f.Protect && errors.Is(m.records.failure(f.Name, review), errLosesBackup):
-		return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: "it stays, since " + errLosesBackup.Error()}
+	case f.Phase == state.Booked:
+		return api.Outcome{Status: api.FlowBooked, Cost: f.Cost(), Detail: m.remarkOn(f)}
 	}
-	return api.Outcome{Status: api.FlowUp, Cost: f.Cost()}
+	return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: m.remarkOn(f)}
+}
+
+// remarkOn is what is most amiss with a flow whose paths can carry it, if anything is.
+func (m *Manager) remarkOn(f *state.Flow) string {
+	switch stale, now := faultOf(m.State, f.Paths) == state.Stale, m.Network.Now(); {
+	case stale && f.Timed() && m.records.failure(f.Name, recheck) != nil:
+		return atRisk
+	case f.MaxDelay > 0 && slices.ContainsFunc(rootsOf(m.State, f.Paths), needsPrice):
+		return "a path has changed, and its delay has yet to be added up again"
+	case stale:
+		return "it moves when it can: a path is drained, no longer the cheapest, or enters a silent domain"
+	case now.Lost[f.Ingress]:
+		return "its first switch does not answer, but its links are up"
+	case len(now.Elsewhere(f.Dst)) > 0:
+		return fmt.Sprintf("it does not deliver to %s, which another port serves", now.Elsewhere(f.Dst)[0].Prefix)
+	case f.Protect && !carry(m.State, f.Backups):
+		return whyUnprotected(m.records.failure(f.Name, protect))
+	case f.Protect && errors.Is(m.records.failure(f.Name, review), errLosesBackup):
+		return "it stays, since " + errLosesBackup.Error()
+	}
+	return ""
 }
 
 // unseenOn names a switch of ours on some paths that may or may not forward, if there is one.
@@ -131,6 +130,3 @@ func (m *Manager) Flow(_ context.Context, name string) (api.Flow, error) {
 	}
 	return m.describe(f), nil
 }
-
-// Flows lists the flows by name.
-func (m *Manager) Flows() []api.Flow { return slices.AppendSeq([]api.Flow{}, m.From("")) }

@@ -1,12 +1,12 @@
 package flows
 
 import (
-	"cmp"
 	"iter"
 	"maps"
 	"sync"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 )
 
@@ -37,66 +37,60 @@ type countCache struct {
 	mu      sync.Mutex
 	applied uint64
 	network *topology.Snapshot
-	all     tally
-	byMesh  map[string]*tally
+	counts  counts
 }
 
-type tally struct {
-	counts api.FlowCounts
+type counts struct {
+	all    api.FlowCounts
 	causes map[api.Cause]int
+	byMesh map[string]api.FlowCounts
 }
 
 // Counts counts the flows by their status, and those that are down by their cause.
 func (m *Manager) Counts() (api.FlowCounts, map[api.Cause]int) {
-	all, _ := m.counted.of(m)
-	return all.counts, maps.Clone(all.causes)
+	c := m.counted.of(m)
+	return c.all, maps.Clone(c.causes)
 }
 
 // CountsOf counts a mesh's flows by their status.
-func (m *Manager) CountsOf(mesh string) api.FlowCounts {
-	_, byMesh := m.counted.of(m)
-	return cmp.Or(byMesh[mesh], new(tally)).counts
-}
+func (m *Manager) CountsOf(mesh string) api.FlowCounts { return m.counted.of(m).byMesh[mesh] }
 
-func (c *countCache) of(m *Manager) (all tally, byMesh map[string]*tally) {
+func (c *countCache) of(m *Manager) counts {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if applied, network := m.State.Applied(), m.Network.Now(); c.network != network || c.applied != applied {
-		c.network, c.applied, c.all, c.byMesh = network, applied, tally{causes: map[api.Cause]int{}}, map[string]*tally{}
+		c.network, c.applied, c.counts = network, applied, counts{causes: map[api.Cause]int{}, byMesh: map[string]api.FlowCounts{}}
 		for _, f := range m.State.Flows() {
-			outcome := m.outcomeOf(f)
-			if c.all.add(outcome, f.Protect, carry(m.State, f.Backups)); f.Mesh == "" {
-				continue
-			}
-			if c.byMesh[f.Mesh] == nil {
-				c.byMesh[f.Mesh] = &tally{causes: map[api.Cause]int{}}
-			}
-			c.byMesh[f.Mesh].add(outcome, false, false)
+			c.counts.add(f, m.outcomeOf(f), carry(m.State, f.Backups))
 		}
 	}
-	return c.all, c.byMesh
+	return c.counts
 }
 
-func (c *tally) add(outcome api.Outcome, wantsBackup, hasBackup bool) {
-	switch outcome.Status {
-	case api.FlowUp:
-		c.counts.Up++
-		if hasBackup {
-			c.counts.Protected++
-		} else if wantsBackup {
-			c.counts.Unprotected++
+func (c *counts) add(f *state.Flow, outcome api.Outcome, hasBackup bool) {
+	plus := func(n api.FlowCounts) api.FlowCounts {
+		switch outcome.Status {
+		case api.FlowUp:
+			if n.Up++; hasBackup {
+				n.Protected++
+			} else if f.Protect {
+				n.Unprotected++
+			}
+		case api.FlowDown:
+			if n.Down++; outcome.Unknown {
+				n.Unknown++
+			}
+		case api.FlowBooked:
+			n.Booked++
+		case api.FlowEnded:
+			n.Ended++
+		case api.FlowPending:
+			n.Pending++
 		}
-	case api.FlowDown:
-		c.counts.Down++
+		return n
+	}
+	c.all, c.byMesh[f.Mesh] = plus(c.all), plus(c.byMesh[f.Mesh])
+	if outcome.Status == api.FlowDown {
 		c.causes[outcome.Cause]++
-		if outcome.Unknown {
-			c.counts.Unknown++
-		}
-	case api.FlowBooked:
-		c.counts.Booked++
-	case api.FlowEnded:
-		c.counts.Ended++
-	case api.FlowPending:
-		c.counts.Pending++
 	}
 }

@@ -76,7 +76,7 @@ func (f federation) expect(want string) {
 	}
 	var got []string
 	for _, d := range f.Domains {
-		for _, flow := range d.Flows.Flows() {
+		for _, flow := range d.Returns.Flows() {
 			if flow.Mesh != "" {
 				got = append(got, at(d, flow.Src)+">"+at(d, flow.Dst)+strings.TrimSuffix(":"+string(flow.Status), ":up"))
 			}

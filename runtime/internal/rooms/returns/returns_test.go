@@ -30,7 +30,7 @@ func TestReturnFlowGoesThoughTheLeaderDiedBeforeWithdrawingIt(t *testing.T) {
 			f.Must(f.Domains["a"].Apply(state.Command{DeleteFlow: &state.DeleteFlow{Name: "f"}}))
 			f.ReplaceLeader("a")
 			f.Expect("f", "")
-			if left := f.Domains[domain].Flows.Flows(); len(left) > 0 {
+			if left := f.Domains[domain].Returns.Flows(); len(left) > 0 {
 				t.Errorf("%s keeps %+v", domain, left)
 			}
 		})
@@ -114,8 +114,8 @@ func TestSpentBudgetGetsNoPriceButCanGiveBandwidthBack(t *testing.T) {
 		_, err := a.Returns.ResizeFlow(f.Context(), "f", 5)
 		f.WantCode(err, api.CodeNoCapacity, "budget")
 		_, err = a.Returns.ResizeFlow(f.Context(), "f", 2)
-		if f.Must(err); b.Flows.Flows()[0].Bandwidth != 2 {
-			t.Errorf("b keeps %+v", b.Flows.Flows())
+		if f.Must(err); b.Returns.Flows()[0].Bandwidth != 2 {
+			t.Errorf("b keeps %+v", b.Returns.Flows())
 		}
 	})
 }
@@ -129,9 +129,9 @@ func TestEpochsOfABystanderDoNotRepeatTheAsk(t *testing.T) {
 		if f.Settle(); f.Domains["b"].PCEConfig.Budgets.Report("a") != before {
 			t.Errorf("a's account went from %+v to %+v", before, f.Domains["b"].PCEConfig.Budgets.Report("a"))
 		}
-		f.Must(f.Domains["b"].Flows.DeleteFlow(f.Context(), f.Domains["b"].Flows.Flows()[0].Name))
+		f.Must(f.Domains["b"].Flows.DeleteFlow(f.Context(), f.Domains["b"].Returns.Flows()[0].Name))
 		f.ReplaceLeader("b")
-		if f.Settle(); len(f.Domains["b"].Flows.Flows()) != 1 {
+		if f.Settle(); len(f.Domains["b"].Returns.Flows()) != 1 {
 			t.Error("a new leader that lacks the return flow was not asked for it")
 		}
 	})
@@ -151,10 +151,10 @@ func TestAnotherDomainCannotTakeAReturnFlowsName(t *testing.T) {
 			t.Errorf("a is told %q", got)
 		}
 		send("y/w", peerpb.ReturnFlow_WITHDRAW)
-		if kept := f.Domains["b"].Flows.Flows(); len(kept) != 1 || kept[0].RequestedBy != "a" {
+		if kept := f.Domains["b"].Returns.Flows(); len(kept) != 1 || kept[0].RequestedBy != "a" {
 			t.Errorf("b keeps %+v", kept)
 		}
-		if send("a/s", peerpb.ReturnFlow_WITHDRAW); len(f.Domains["b"].Flows.Flows()) > 0 {
+		if send("a/s", peerpb.ReturnFlow_WITHDRAW); len(f.Domains["b"].Returns.Flows()) > 0 {
 			t.Error("a cannot withdraw its own")
 		}
 	})

@@ -53,7 +53,7 @@ func TestOwnerHearsHowItsReturnFlowStands(t *testing.T) {
 		expectListed(f, "with transit again", api.FlowUp, "", 0, 0)
 
 		b := f.Domains["b"]
-		f.Must(b.Flows.DeleteFlow(f.Context(), b.Flows.Flows()[0].Name))
+		f.Must(b.Flows.DeleteFlow(f.Context(), b.Returns.Flows()[0].Name))
 		expectListed(f, "deleted by its keeper", api.FlowDown, api.CauseRefused, 1, 0)
 		time.Sleep(signalling.AuditInterval)
 		expectListed(f, "asked for again", api.FlowUp, "", 0, 0)

@@ -164,7 +164,7 @@ func (w *bookingWorkload) agree(verb string, spec api.FlowSpec, fits, granted bo
 
 // placed picks a flow that has paths, or returns nil.
 func (w *bookingWorkload) placed() *api.FlowSpec {
-	flows := slices.DeleteFunc(w.Domains["a"].Flows.Flows(), func(f api.Flow) bool { return !f.Status.Placed() })
+	flows := slices.DeleteFunc(w.Domains["a"].Returns.Flows(), func(f api.Flow) bool { return !f.Status.Placed() })
 	if len(flows) == 0 {
 		return nil
 	}
