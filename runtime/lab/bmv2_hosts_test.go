@@ -157,7 +157,9 @@ func TestBMv2HostsNeedOnlyADefaultRoute(t *testing.T) {
 
 	// A new leader keeps the neighbours, so that no packet waits for one.
 	l.must(l.Apply(t.Context(), topo.Event{Kind: topo.KillLeader, Domain: "b"}))
-	unresolved := func() uint64 { return l.leaderOf("b").Traffic(t.Context()).Switches["t"].Drops["unresolved"].Packets }
+	unresolved := func() uint64 {
+		return l.leaderOf("b").Service().Traffic(t.Context()).Switches["t"].Drops["unresolved"].Packets
+	}
 	before := unresolved()
 	if l.wantPing(near, far.address(0, 1), answered); before == 0 || unresolved() != before {
 		t.Errorf("packets with no neighbour: %d, and then %d", before, unresolved())

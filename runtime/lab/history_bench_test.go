@@ -39,7 +39,7 @@ interlinks: [{from: a/g1, to: b/g1}, {from: a/g2, to: b/g2}]`),
 			for b.Loop() {
 				for _, without := range []bool{false, true, true, false} {
 					skip.Store(without)
-					before, err := historyOf{l.sites["a"]}.Events(b.Context(), api.EventQuery{Limit: 1})
+					before, err := l.sites["a"].service().Events(b.Context(), api.EventQuery{Limit: 1})
 					l.must(err)
 					gateway := at("a/" + l.flow("0").Paths[0].Switches[1])
 					started := time.Now()
@@ -48,7 +48,7 @@ interlinks: [{from: a/g1, to: b/g1}, {from: a/g2, to: b/g2}]`),
 					took[without] += time.Since(started)
 					b.Log("without the history:", without, time.Since(started))
 
-					moves, err := historyOf{l.sites["a"]}.Events(b.Context(), api.EventQuery{After: before.Latest, Kinds: []api.EventKind{api.EventFlowMoved}, Limit: flows})
+					moves, err := l.sites["a"].service().Events(b.Context(), api.EventQuery{After: before.Latest, Kinds: []api.EventKind{api.EventFlowMoved}, Limit: flows})
 					if l.must(err); without != (len(moves.Events) == 0) || !without && len(moves.Events) != flows {
 						b.Fatalf("%d moves were recorded", len(moves.Events))
 					}

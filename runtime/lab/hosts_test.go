@@ -44,7 +44,7 @@ func testFlowPing(t *testing.T, switches Switches) {
 	l.mustAdd("a", l.spec("local", "a/s2", "a/g2", 0))
 	l.mustAdd("a", l.spec("one switch", "a/s", "a/s", 0))
 	want := func(flow, results string) {
-		ping, err := l.leaderOf("a").PingFlow(t.Context(), flow)
+		ping, err := l.leaderOf("a").Service().PingFlow(t.Context(), flow)
 		var got []string
 		for _, path := range ping.Paths {
 			got = append(got, fmt.Sprint(path.Result, " ", path.LastHop, " ", path.Backup))
@@ -92,7 +92,7 @@ func TestCountersOutlastAnOutageARestartAndALeader(t *testing.T) {
 	sendOneAndWant("a restart", 3)
 	l.befall(topo.Event{Kind: topo.KillLeader, Domain: "a"})
 	sendOneAndWant("a change of leader", 4)
-	report := l.leaderOf("a").Traffic(t.Context())
+	report := l.leaderOf("a").Service().Traffic(t.Context())
 	if s2 := report.Switches["s2"]; report.Flows["f"].Packets != 4 || len(s2.Ports) != 2 || s2.Ports[1].In.Packets != 2 {
 		t.Errorf("%+v, %+v", report.Flows, s2)
 	}

@@ -216,7 +216,7 @@ func (l *Lab) Play(ctx context.Context) error {
 // waits out an election.
 func (l *Lab) Domain(name string) api.Service {
 	if s := l.sites[name]; s != nil {
-		return leaderOf{s}
+		return s.service()
 	}
 	return nil
 }

@@ -41,7 +41,7 @@ func (f observedFlow) key() flowKey { return flowKey{f.domain, f.Name} }
 func storedFlows(ctx context.Context, sites []*site) (flows []observedFlow) {
 	for _, s := range sites {
 		if _, leader := s.leader(); leader != nil {
-			overview, _ := leader.Overview(ctx) // empty if it has just been deposed
+			overview, _ := leader.Service().Overview(ctx) // empty if it has just been deposed
 			for _, flow := range overview.Flows {
 				flows = append(flows, observedFlow{Flow: flow, domain: s.name})
 			}

@@ -41,7 +41,7 @@ func TestReservedFlowTakesADetourAndLeavesItWithoutLoss(t *testing.T) {
 		t.Errorf("on the detour it costs %d", l.flow("f").Cost)
 	}
 	_, leader := l.sites["a"].leader()
-	_, err := leader.ReoptimizeFlow(t.Context(), "f")
+	_, err := leader.Service().ReoptimizeFlow(t.Context(), "f")
 	l.must(err)
 	l.verify(map[string]string{"f": "10: " + throughX})
 	stop()

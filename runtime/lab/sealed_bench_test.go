@@ -125,7 +125,7 @@ func (l testLab) watchDelays(b *testing.B, garbler, evaluator *topo.Domain) (sto
 			started := time.Now()
 			_ = leader.Store().Verify(ctx) // a lost leadership shows as an election
 			verified := time.Now()
-			_, _ = leader.Flow(ctx, "watch")
+			_, _ = leader.Service().Flow(ctx, "watch")
 			metrics.Read(live)
 			quorum, call, peak = max(quorum, verified.Sub(started)), max(call, time.Since(verified)), max(peak, live[0].Value.Uint64())
 		}

@@ -53,8 +53,7 @@ func (l *Lab) Serve(port uint16) (_ *Server, err error) {
 		metrics := httpapi.NewMetrics()
 		metrics.SetExpiry(string(pki.Peer), site.replicas[0].config.PeerCert.Current().Leaf.NotAfter)
 		handler := page.Mount(httpapi.Options{
-			Service: leaderOf{site}, Metrics: metrics, Cluster: clusterOf{site}, Settings: settingsOf{site}, History: historyOf{site}, Portfolio: leaderOf{site},
-			Logger: l.options.Logger.Named(site.name).Named("api"),
+			Service: site.service(), Metrics: metrics, Cluster: clusterOf{site}, Logger: l.options.Logger.Named(site.name).Named("api"),
 		})
 		access, err := s.listen(ctx, 0, handler)
 		if err != nil {

@@ -116,8 +116,7 @@ func (n *Node) start(ctx context.Context, in inputs) error {
 
 	n.forwarder = httpapi.NewForwarder(n.otherLeader, dialReplica(toReplicas, n.trust, forwardProtocol))
 	handler := page.Mount(httpapi.Options{
-		Service: n.controller, Settings: n.controller, Cluster: n.controller.Store(), History: controller.HistoryOf(n.controller),
-		Portfolio: controller.PortfolioOf(n.controller),
+		Service: n.controller.Service(), Cluster: n.controller.Store(),
 		Forwarder: n.forwarder, Metrics: n.metrics, Logger: n.logger.Named("api"),
 	})
 	n.serve(port[forwardProtocol], httpapi.RefuseRevoked(n.trust, httpapi.Forwarded(handler)))

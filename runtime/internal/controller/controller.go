@@ -27,7 +27,7 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Controller is one replica. It implements api.Service.
+// Controller is one replica.
 type Controller struct {
 	cfg        Config
 	domain     string
@@ -49,8 +49,6 @@ type Controller struct {
 	// recordedTerm is the last whose leader this replica has named in the history.
 	recordedTerm uint64
 }
-
-var _ api.Service = (*Controller)(nil)
 
 // Start opens the store and joins the cluster. It closes both listeners if it fails.
 func Start(cfg Config) (*Controller, error) {

@@ -84,13 +84,13 @@ func TestOnlyTheLeaderAnswersAndItsSuccessorKnowsWhatItStored(t *testing.T) {
 	inCluster(t, 3, nil, func(c *cluster) {
 		old := c.leader()
 		time.Sleep(time.Second) // until it has heard the others' release
-		must(c.T, old.SetRevoked(c.Context(), "eve", true))
+		must(c.T, old.Service().SetRevoked(c.Context(), "eve", true))
 		must(c.T, old.Store().StepDown(c.Context()))
 		synctest.Wait()
-		if _, err := old.Revoked(c.Context()); api.CodeOf(err) != api.CodeNotLeader {
+		if _, err := old.Service().Revoked(c.Context()); api.CodeOf(err) != api.CodeNotLeader {
 			c.Errorf("the old leader answers: %v", err)
 		}
-		if revoked, err := c.leader().Revoked(c.Context()); len(revoked) != 1 || !strings.HasSuffix(revoked[0], "eve") {
+		if revoked, err := c.leader().Service().Revoked(c.Context()); len(revoked) != 1 || !strings.HasSuffix(revoked[0], "eve") {
 			c.Errorf("revoked: %q, %v", revoked, err)
 		}
 	})
@@ -98,7 +98,7 @@ func TestOnlyTheLeaderAnswersAndItsSuccessorKnowsWhatItStored(t *testing.T) {
 
 func TestMemberOfTheClusterCannotBeRevoked(t *testing.T) {
 	inCluster(t, 1, nil, func(c *cluster) {
-		if err := c.leader().SetRevoked(c.Context(), "R1", true); api.CodeOf(err) != api.CodeConflict {
+		if err := c.leader().Service().SetRevoked(c.Context(), "R1", true); api.CodeOf(err) != api.CodeConflict {
 			c.Errorf("got %v", err)
 		}
 	})
@@ -107,7 +107,7 @@ func TestMemberOfTheClusterCannotBeRevoked(t *testing.T) {
 func TestRequestIsRepeatedOnRebuiltRoomsButNotAfterALostLeadership(t *testing.T) {
 	inCluster(t, 1, nil, func(c *cluster) {
 		cutShortBy := func(end func(*leader)) (tries int, err error) {
-			err = tell(c.Context(), c.leader(), func(l *leader) error {
+			err = tell(c.Context(), c.leader().Service(), func(l *leader) error {
 				if tries++; tries == 1 {
 					end(l)
 				}
@@ -137,7 +137,7 @@ func TestLeaderThatCannotServeHandsOverAndSaysWhy(t *testing.T) {
 	inCluster(t, 3, lacksKeys, func(c *cluster) {
 		leader := c.leader()
 		time.Sleep(time.Second)
-		status, err := leader.Status(c.Context())
+		status, err := leader.Service().Status(c.Context())
 		must(c.T, err)
 		if p := status.Problems; status.Replica == unfit || len(p) != 1 || p[0].Replica != unfit || !strings.Contains(p[0].Detail, "the key file is gone") {
 			c.Errorf("%s leads after %s, with the problems %v", status.Replica, unfit, p)

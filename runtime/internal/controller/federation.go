@@ -17,20 +17,20 @@ import (
 )
 
 // Federation is described in api.Client.
-func (c *Controller) Federation(ctx context.Context) (api.Federation, error) {
-	return askOrMend(ctx, c, func(l *leader) (api.Federation, error) { return l.federation.Describe(), nil })
+func (s Service) Federation(ctx context.Context) (api.Federation, error) {
+	return askOrMend(ctx, s, func(l *leader) (api.Federation, error) { return l.federation.Describe(), nil })
 }
 
 // ApplyFederation is described in api.Client. The federation must be valid.
-func (c *Controller) ApplyFederation(ctx context.Context, proposal api.FederationProposal) (api.Federation, error) {
-	return askOrMend(ctx, c, func(l *leader) (api.Federation, error) {
-		if _, member := proposal.Federation.Member(c.domain); !member {
+func (s Service) ApplyFederation(ctx context.Context, proposal api.FederationProposal) (api.Federation, error) {
+	return askOrMend(ctx, s, func(l *leader) (api.Federation, error) {
+		if _, member := proposal.Federation.Member(l.domain); !member {
 			return api.Federation{}, api.Errorf(api.CodeInvalid,
-				"the file does not list domain %q; a domain that leaves applies nothing, and stops once the others have applied it", c.domain)
+				"the file does not list domain %q; a domain that leaves applies nothing, and stops once the others have applied it", l.domain)
 		}
-		if c.cfg.CheckProposal != nil {
-			if err := c.cfg.CheckProposal(ctx, proposal.Federation); err != nil {
-				return api.Federation{}, api.Errorf(api.CodeInvalid, "domain %q cannot take this federation: %v", c.domain, err)
+		if l.cfg.CheckProposal != nil {
+			if err := l.cfg.CheckProposal(ctx, proposal.Federation); err != nil {
+				return api.Federation{}, api.Errorf(api.CodeInvalid, "domain %q cannot take this federation: %v", l.domain, err)
 			}
 		}
 		return l.federation.Propose(ctx, proposal)
@@ -38,14 +38,14 @@ func (c *Controller) ApplyFederation(ctx context.Context, proposal api.Federatio
 }
 
 // Revoked is described in api.Client.
-func (c *Controller) Revoked(ctx context.Context) ([]string, error) {
-	return askOrMend(ctx, c, func(l *leader) ([]string, error) { return l.federation.Revoked(), nil })
+func (s Service) Revoked(ctx context.Context) ([]string, error) {
+	return askOrMend(ctx, s, func(l *leader) ([]string, error) { return l.federation.Revoked(), nil })
 }
 
 // SetRevoked is described in api.Client.Revoke.
-func (c *Controller) SetRevoked(ctx context.Context, name string, revoked bool) error {
-	_, err := askOrMend(ctx, c, func(l *leader) (struct{}, error) {
-		if err := c.checkRevoked(name); revoked && err != nil {
+func (s Service) SetRevoked(ctx context.Context, name string, revoked bool) error {
+	_, err := askOrMend(ctx, s, func(l *leader) (struct{}, error) {
+		if err := l.checkRevoked(name); revoked && err != nil {
 			return struct{}{}, err
 		}
 		return struct{}{}, l.federation.SetRevoked(ctx, name, revoked)

@@ -51,21 +51,23 @@ type stalledError struct{ error }
 func (e stalledError) Unwrap() error { return e.error }
 
 // askOrMend is ask for a request that needs no room but the federation's.
-func askOrMend[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (T, error) {
-	if s := c.stalled.Load(); s != nil {
-		s.requests.Add(1)
-		defer s.requests.Add(-1)
-		if c.stalled.Load() != s || c.store.Verify(ctx) != nil {
-			return *new(T), errNotLeader
+func askOrMend[T any](ctx context.Context, s Service, request func(*leader) (T, error)) (T, error) {
+	return askReplica(ctx, s, func(c *Controller) (T, error) {
+		if stalled := c.stalled.Load(); stalled != nil {
+			stalled.requests.Add(1)
+			defer stalled.requests.Add(-1)
+			if c.stalled.Load() != stalled || c.store.Verify(ctx) != nil {
+				return *new(T), errNotLeader
+			}
+			answer, err := request(stalled.leader)
+			return answer, forOperator(err)
 		}
-		answer, err := request(s.leader)
-		return answer, forOperator(err)
-	}
-	answer, err := ask(ctx, c, request)
-	if errors.As(err, new(stalledError)) {
-		err = errNotLeader // it stalled just now, and the caller will ask again
-	}
-	return answer, err
+		answer, err := askLeader(ctx, c, request)
+		if errors.As(err, new(stalledError)) {
+			err = errNotLeader // it stalled just now, and the caller will ask again
+		}
+		return answer, err
+	})
 }
 
 // fitRestore is raft.Config.FitRestore.

@@ -35,14 +35,14 @@ func (c *cluster) withSwitches(names ...string) *topo.Domain {
 
 func (c *cluster) applyNetwork(d *topo.Domain) {
 	c.Helper()
-	_, err := c.leader().ApplyNetwork(c.Context(), api.Network{Domain: d})
+	_, err := c.leader().Service().ApplyNetwork(c.Context(), api.Network{Domain: d})
 	must(c.T, err)
 }
 
 func (c *cluster) putInForce(f *topo.Federation, borders ...topo.Border) {
 	c.Helper()
 	must(c.T, f.Validate())
-	_, err := c.leader().ApplyFederation(c.Context(), api.FederationProposal{Federation: f, Borders: borders, Now: true})
+	_, err := c.leader().Service().ApplyFederation(c.Context(), api.FederationProposal{Federation: f, Borders: borders, Now: true})
 	must(c.T, err)
 	time.Sleep(time.Second)
 }
@@ -60,7 +60,7 @@ func (c *cluster) restore(saved []byte) error {
 
 func (c *cluster) network() *topo.Domain {
 	c.Helper()
-	network, err := c.leader().Network(c.Context())
+	network, err := c.leader().Service().Network(c.Context())
 	must(c.T, err)
 	return network.Domain
 }
@@ -193,7 +193,7 @@ func TestNewClusterKeepsWhatWasRevokedAndAppliedInItBeforeARestore(t *testing.T)
 		c.applyNetwork(c.withSwitches("s"))
 		cabled := topo.Border{Interlink: "dz", Port: 7}
 		c.putInForce(joinedAt("s"), cabled)
-		must(c.T, c.leader().SetRevoked(c.Context(), "mallory", true))
+		must(c.T, c.leader().Service().SetRevoked(c.Context(), "mallory", true))
 		must(c.T, c.restore(saved))
 		got, borders := c.leader().Settings(), c.network().Borders
 		if !slices.Equal(got.Revoked, []string{"eve", "mallory"}) || len(got.Federation.Domains) != 2 || !slices.Equal(borders, []topo.Border{cabled}) {
@@ -208,13 +208,13 @@ func TestOlderSnapshotsRevocationsHoldUnlessTheyWereLiftedHereSince(t *testing.T
 		expect := func(want ...string) {
 			c.Helper()
 			must(c.T, c.restore(saved))
-			if got, err := c.leader().Revoked(c.Context()); !slices.Equal(got, want) {
+			if got, err := c.leader().Service().Revoked(c.Context()); !slices.Equal(got, want) {
 				c.Errorf("revoked: %q, %v; want %q", got, err, want)
 			}
 		}
-		must(c.T, c.leader().SetRevoked(c.Context(), "mallory", true))
+		must(c.T, c.leader().Service().SetRevoked(c.Context(), "mallory", true))
 		expect("bob", "eve", "mallory")
-		must(c.T, c.leader().SetRevoked(c.Context(), "Bob", false))
+		must(c.T, c.leader().Service().SetRevoked(c.Context(), "Bob", false))
 		expect("eve", "mallory")
 	})
 }
@@ -245,13 +245,13 @@ func TestLeaderWithAnUnfitNetworkSaysSoAndTakesAMendedOne(t *testing.T) {
 				mended := c.network()
 				c.store(state.Command{SetNetwork: &state.SetNetwork{Domain: c.withSwitches(unfit...)}})
 
-				err := c.onAnyReplica(func(r *Controller) error { _, err := r.Flows(c.Context()); return err })
+				err := c.onAnyReplica(func(r *Controller) error { _, err := r.Service().Flows(c.Context()); return err })
 				if api.CodeOf(err) != api.CodeConflict || !strings.Contains(err.Error(), name) {
 					c.Errorf("another request gets %v", err)
 				}
-				must(c.T, c.onAnyReplica(func(r *Controller) error { _, err := r.Network(c.Context()); return err }))
+				must(c.T, c.onAnyReplica(func(r *Controller) error { _, err := r.Service().Network(c.Context()); return err }))
 				must(c.T, c.onAnyReplica(func(r *Controller) error {
-					_, err := r.ApplyNetwork(c.Context(), api.Network{Domain: mended})
+					_, err := r.Service().ApplyNetwork(c.Context(), api.Network{Domain: mended})
 					return err
 				}))
 				if got := c.network(); !slices.Equal(got.Borders, mended.Borders) {
@@ -274,7 +274,7 @@ func TestLeaderWithoutKeysForTheStoredFederationTakesAnother(t *testing.T) {
 			c.Fatal("it serves without keys")
 		}
 		must(c.T, c.onAnyReplica(func(r *Controller) error {
-			_, err := r.ApplyFederation(c.Context(), api.FederationProposal{Federation: servable, Now: true})
+			_, err := r.Service().ApplyFederation(c.Context(), api.FederationProposal{Federation: servable, Now: true})
 			return err
 		}))
 		if got := c.leader().inForce().Protocol; got != topo.Sealed {

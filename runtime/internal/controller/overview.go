@@ -14,8 +14,8 @@ import (
 )
 
 // Overview implements api.Service.
-func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
-	return ask(ctx, c, func(l *leader) (api.Overview, error) {
+func (s Service) Overview(ctx context.Context) (api.Overview, error) {
+	return ask(ctx, s, func(l *leader) (api.Overview, error) {
 		o := l.outline(ctx)
 		o.Flows, o.Segments = l.rooms.Returns.Flows(), l.describeSegments()
 		return o, nil
@@ -23,13 +23,13 @@ func (c *Controller) Overview(ctx context.Context) (api.Overview, error) {
 }
 
 // Outline is the overview without its flows and segments.
-func (c *Controller) Outline(ctx context.Context) (api.Overview, error) {
-	return ask(ctx, c, func(l *leader) (api.Overview, error) { return l.outline(ctx), nil })
+func (s Service) Outline(ctx context.Context) (api.Overview, error) {
+	return ask(ctx, s, func(l *leader) (api.Overview, error) { return l.outline(ctx), nil })
 }
 
 // FlowsFrom yields the flows in the order of their names, from a name on.
-func (c *Controller) FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error) {
-	return ask(ctx, c, func(l *leader) (iter.Seq[api.Flow], error) { return l.rooms.Returns.From(name), nil })
+func (s Service) FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error) {
+	return ask(ctx, s, func(l *leader) (iter.Seq[api.Flow], error) { return l.rooms.Returns.From(name), nil })
 }
 
 func (l *leader) outline(ctx context.Context) api.Overview {

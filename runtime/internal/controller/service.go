@@ -1,7 +1,5 @@
 package controller
 
-// The operator's API: each call goes to the room that it concerns.
-
 import (
 	"cmp"
 	"context"
@@ -12,9 +10,44 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// ask runs a request on the current leadership, and again if a change of the
-// federation cuts it short.
-func ask[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (answer T, uncertain error) {
+// Service is the operator's API. Each call goes to the room that it concerns.
+type Service struct {
+	// Ask runs a request on the replica that is to answer it, and may wait for one.
+	Ask func(ctx context.Context, request func(*Controller) error) error
+	// Replica is the one that would answer now, or nil.
+	Replica func() *Controller
+}
+
+// Service is this replica's own.
+func (c *Controller) Service() Service {
+	return Service{
+		Ask:     func(_ context.Context, request func(*Controller) error) error { return request(c) },
+		Replica: func() *Controller { return c },
+	}
+}
+
+// askReplica is for a request that a follower answers too.
+func askReplica[T any](ctx context.Context, s Service, request func(*Controller) (T, error)) (answer T, err error) {
+	err = s.Ask(ctx, func(c *Controller) (err error) {
+		answer, err = request(c)
+		return err
+	})
+	return answer, err
+}
+
+// ask runs a request on the current leadership.
+func ask[T any](ctx context.Context, s Service, request func(*leader) (T, error)) (T, error) {
+	return askReplica(ctx, s, func(c *Controller) (T, error) { return askLeader(ctx, c, request) })
+}
+
+// tell is ask for a request that has no answer.
+func tell(ctx context.Context, s Service, request func(*leader) error) error {
+	_, err := ask(ctx, s, func(l *leader) (struct{}, error) { return struct{}{}, request(l) })
+	return err
+}
+
+// askLeader repeats a request that a change of the federation cuts short.
+func askLeader[T any](ctx context.Context, c *Controller, request func(*leader) (T, error)) (answer T, uncertain error) {
 	for {
 		l, err := c.leader(ctx)
 		if err != nil {
@@ -28,12 +61,6 @@ func ask[T any](ctx context.Context, c *Controller, request func(*leader) (T, er
 	}
 }
 
-// tell is ask for a request that has no answer.
-func tell(ctx context.Context, c *Controller, request func(*leader) error) error {
-	_, err := ask(ctx, c, func(l *leader) (struct{}, error) { return struct{}{}, request(l) })
-	return err
-}
-
 // forOperator gives an error a code. Past its first write a request may have
 // taken effect, whatever went wrong.
 func forOperator(err error) error {
@@ -45,8 +72,8 @@ func forOperator(err error) error {
 }
 
 // AddFlow implements api.Service.
-func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) {
+func (s Service) AddFlow(ctx context.Context, spec api.FlowSpec, idempotencyKey string) (api.Flow, error) {
+	return ask(ctx, s, func(l *leader) (api.Flow, error) {
 		flow, err := l.rooms.Returns.AddFlow(ctx, spec, idempotencyKey)
 		flow, err = l.written(ctx, flow, err)
 		return flow, cmp.Or(err, l.term.Context.Err()) // the outcome may be that of work cut short
@@ -54,36 +81,36 @@ func (c *Controller) AddFlow(ctx context.Context, spec api.FlowSpec, idempotency
 }
 
 // DryRun implements api.Service.
-func (c *Controller) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.rooms.Flows.DryRun(ctx, spec) })
+func (s Service) DryRun(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
+	return ask(ctx, s, func(l *leader) (api.Flow, error) { return l.rooms.Flows.DryRun(ctx, spec) })
 }
 
 // Flow implements api.Service.
-func (c *Controller) Flow(ctx context.Context, name string) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) { return l.showFlow(ctx, name) })
+func (s Service) Flow(ctx context.Context, name string) (api.Flow, error) {
+	return ask(ctx, s, func(l *leader) (api.Flow, error) { return l.showFlow(ctx, name) })
 }
 
 // Flows implements api.Service.
-func (c *Controller) Flows(ctx context.Context) ([]api.Flow, error) {
-	return ask(ctx, c, func(l *leader) ([]api.Flow, error) { return l.rooms.Returns.Flows(), nil })
+func (s Service) Flows(ctx context.Context) ([]api.Flow, error) {
+	return ask(ctx, s, func(l *leader) ([]api.Flow, error) { return l.rooms.Returns.Flows(), nil })
 }
 
 // ResizeFlow implements api.Service.
-func (c *Controller) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) {
+func (s Service) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbps) (api.Flow, error) {
+	return ask(ctx, s, func(l *leader) (api.Flow, error) {
 		flow, err := l.rooms.Returns.ResizeFlow(ctx, name, bandwidth)
 		return l.written(ctx, flow, err)
 	})
 }
 
 // Network implements api.Service.
-func (c *Controller) Network(ctx context.Context) (api.Network, error) {
-	return askOrMend(ctx, c, func(l *leader) (api.Network, error) { return topology.Stored(&l.term.Setting), nil })
+func (s Service) Network(ctx context.Context) (api.Network, error) {
+	return askOrMend(ctx, s, func(l *leader) (api.Network, error) { return topology.Stored(&l.term.Setting), nil })
 }
 
 // ApplyNetwork implements api.Service.
-func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
-	return askOrMend(ctx, c, func(l *leader) (api.Network, error) {
+func (s Service) ApplyNetwork(ctx context.Context, network api.Network) (api.Network, error) {
+	return askOrMend(ctx, s, func(l *leader) (api.Network, error) {
 		return l.federation.ApplyNetwork(network, func(present api.Network) (api.Network, error) {
 			if l.rooms == nil {
 				return topology.Replace(ctx, &l.term.Setting, present, l.term.Log.Apply)
@@ -97,19 +124,72 @@ func (c *Controller) ApplyNetwork(ctx context.Context, network api.Network) (api
 }
 
 // DeleteFlow implements api.Service.
-func (c *Controller) DeleteFlow(ctx context.Context, name string) error {
-	return tell(ctx, c, func(l *leader) error { return l.rooms.Returns.DeleteFlow(ctx, name) })
+func (s Service) DeleteFlow(ctx context.Context, name string) error {
+	return tell(ctx, s, func(l *leader) error { return l.rooms.Returns.DeleteFlow(ctx, name) })
 }
 
 // Drain implements api.Service.
-func (c *Controller) Drain(ctx context.Context, drain api.Drain) error {
-	return tell(ctx, c, func(l *leader) error { return l.rooms.Topology.Drain(ctx, drain) })
+func (s Service) Drain(ctx context.Context, drain api.Drain) error {
+	return tell(ctx, s, func(l *leader) error { return l.rooms.Topology.Drain(ctx, drain) })
 }
 
 // ReoptimizeFlow moves a flow to cheaper paths, if there are any.
-func (c *Controller) ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error) {
-	return ask(ctx, c, func(l *leader) (api.Flow, error) {
+func (s Service) ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error) {
+	return ask(ctx, s, func(l *leader) (api.Flow, error) {
 		flow, err := l.rooms.Flows.Reoptimize(ctx, name)
 		return l.rooms.Returns.Describe(ctx, flow), err
+	})
+}
+
+// ApplyFlows is described in api.Client.
+func (s Service) ApplyFlows(ctx context.Context, set api.FlowSet) (api.FlowChanges, error) {
+	return ask(ctx, s, func(l *leader) (api.FlowChanges, error) {
+		changes, err := l.rooms.Applier.Apply(ctx, set)
+		for _, c := range changes.Changes {
+			if c.Flow != nil && err == nil {
+				*c.Flow, err = l.written(ctx, *c.Flow, nil)
+			}
+		}
+		return changes, err
+	})
+}
+
+// Usage is described in api.Client.
+func (s Service) Usage(ctx context.Context, q api.UsageQuery) (api.UsageReport, error) {
+	return ask(ctx, s, func(l *leader) (api.UsageReport, error) { return l.rooms.Usage.Report(q) })
+}
+
+// Calendars is described in api.Client.
+func (s Service) Calendars(ctx context.Context, q api.CalendarQuery) (api.CalendarList, error) {
+	return ask(ctx, s, func(l *leader) (api.CalendarList, error) {
+		now := l.rooms.Topology.Now()
+		return l.rooms.Bookings.Calendars(q, now, l.describeArcs(now, nil))
+	})
+}
+
+// ExtendFlow is described in api.Client.
+func (s Service) ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error) {
+	return ask(ctx, s, func(l *leader) (api.Flow, error) {
+		flow, err := l.rooms.Bookings.Extend(ctx, name, end)
+		return l.written(ctx, flow, err)
+	})
+}
+
+// Forecast is described in api.Client.
+func (s Service) Forecast(ctx context.Context, q api.ForecastQuery) (api.Forecast, error) {
+	return ask(ctx, s, func(l *leader) (api.Forecast, error) {
+		if q.Network == nil {
+			return l.rooms.Forecaster.Forecast(ctx, q)
+		}
+		supposed, checked := *q.Network, q
+		supposed.DryRun = true
+		_, err := l.federation.ApplyNetwork(supposed, func(present api.Network) (api.Network, error) {
+			checked.Network = &present
+			return present, l.checkNetwork(present.Domain)
+		})
+		if err != nil {
+			return api.Forecast{}, err
+		}
+		return l.rooms.Forecaster.Forecast(ctx, checked)
 	})
 }

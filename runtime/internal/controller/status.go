@@ -10,8 +10,8 @@ import (
 )
 
 // Status implements api.Service.
-func (c *Controller) Status(ctx context.Context) (api.Status, error) {
-	return c.status(c.awaitRooms(ctx)), nil
+func (s Service) Status(ctx context.Context) (api.Status, error) {
+	return askReplica(ctx, s, func(c *Controller) (api.Status, error) { return c.status(c.awaitRooms(ctx)), nil })
 }
 
 // status takes the current leadership, or nil.

@@ -64,7 +64,7 @@ func TestStatusWarnsOfAClockThatDisagreesWithANeighbours(t *testing.T) {
 
 			leader := c.leader()
 			time.Sleep(neighbour.Silence) // on the bubble's clock
-			status, err := leader.Status(c.Context())
+			status, err := leader.Service().Status(c.Context())
 			must(c.T, err)
 			warnings := slices.DeleteFunc(status.Warnings, func(w string) bool { return !strings.Contains(w, "clock") })
 			if got, _, _ := strings.Cut(strings.Join(warnings, ""), ","); got != want || !status.Peers[0].Connected {

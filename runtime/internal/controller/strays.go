@@ -139,13 +139,13 @@ func (l *leader) strayProblem(replica string) []api.Problem {
 }
 
 // WipeSwitches lets a cluster remove from its switches the flows that it has no memory of.
-func (c *Controller) WipeSwitches(ctx context.Context) error {
-	return tell(ctx, c, func(l *leader) error {
-		if c.store.Confirmed() {
+func (s Service) WipeSwitches(ctx context.Context) error {
+	return tell(ctx, s, func(l *leader) error {
+		if l.store.Confirmed() {
 			return nil
 		}
-		c.log.Warn("an operator has allowed unknown flows to be removed from the switches")
-		c.store.Confirm()
+		l.log.Warn("an operator has allowed unknown flows to be removed from the switches")
+		l.store.Confirm()
 		l.Rebuild() // the switches would otherwise be tried again only after a while
 		return nil
 	})

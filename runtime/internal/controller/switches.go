@@ -170,13 +170,16 @@ func (l *leader) showFlow(ctx context.Context, name string) (api.Flow, error) {
 }
 
 // PingFlow sends a test packet down each of a flow's paths and backups.
-func (c *Controller) PingFlow(ctx context.Context, name string) (api.Ping, error) {
-	return ask(ctx, c, func(l *leader) (api.Ping, error) { return l.pinger.Ping(ctx, name) })
+func (s Service) PingFlow(ctx context.Context, name string) (api.Ping, error) {
+	return ask(ctx, s, func(l *leader) (api.Ping, error) { return l.pinger.Ping(ctx, name) })
 }
 
 // Traffic is empty on a replica that does not serve.
-func (c *Controller) Traffic(ctx context.Context) traffic.Report {
-	l := c.current()
+func (s Service) Traffic(ctx context.Context) traffic.Report {
+	var l *leader
+	if c := s.Replica(); c != nil {
+		l = c.current()
+	}
 	if l == nil {
 		return traffic.Report{}
 	}

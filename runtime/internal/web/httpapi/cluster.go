@@ -12,6 +12,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
@@ -117,4 +118,14 @@ func (s *server) save(c call) response {
 
 func (s *server) restore(c call) response {
 	return done(s.record(c, api.Event{Kind: api.EventClusterRestored}, s.Cluster.Restore(c.Context(), bytes.NewReader(c.body))))
+}
+
+// record notes a change of the cluster, unless it has failed. The change stands even if the note is lost.
+func (s *server) record(c call, e api.Event, failed error) error {
+	if failed == nil {
+		if err := s.Service.Record(context.WithoutCancel(c.Context()), e); err != nil {
+			s.Logger.Warn("a change is not in the history", "operator", history.Operator(c.Context()), "kind", e.Kind, "detail", e.Detail, "error", err)
+		}
+	}
+	return failed
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
-	"github.com/pycro-sdn/pycro/raft"
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
@@ -27,7 +26,7 @@ func description(t *testing.T) *openapi3.T {
 
 func TestDescriptionListsExactlyTheRoutes(t *testing.T) {
 	served := []string{"GET /metrics"}
-	for _, route := range (&server{Options: Options{Cluster: new(raft.Store[error]), Settings: struct{ Settings }{}, History: struct{ History }{}, Portfolio: struct{ Portfolio }{}}}).routes() {
+	for _, route := range (&server{Options: Options{Service: new(scripted)}}).routes() {
 		served = append(served, strings.Replace(route.pattern, "...", "", 1))
 	}
 	var described []string

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
@@ -12,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 )
 
@@ -170,4 +172,17 @@ func newGrant(token string, handler http.Handler) grant {
 
 func (g grant) matches(given, want string) bool {
 	return g.token != "" && subtle.ConstantTimeCompare([]byte(given), []byte(want)) == 1
+}
+
+// withOperator names the caller for the history. Only a fellow replica's word is taken for who that is.
+func withOperator(c call) call {
+	id, _ := c.Context().Value(holderKey{}).(pki.Identity)
+	if forwarded(c.Request) {
+		holder, _ := url.ParseQuery(c.Header.Get(holderHeader))
+		if id.Name = holder.Get("name"); !holder.Has("name") {
+			id.Name = "(forwarded)" // by an earlier release, whose own log has the name
+		}
+	}
+	c.Request = c.WithContext(history.WithOperator(c.Context(), cmp.Or(id.Name, "(token)")))
+	return c
 }

@@ -18,36 +18,47 @@ import (
 	"time"
 
 	"github.com/hashicorp/go-hclog"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
-// Service is all that the API asks of a domain.
+// Service is all that the API asks of a domain. What has no comment is described in api.Client.
 type Service interface {
 	api.Service
 	// FlowsFrom yields the flows in order, from a name on.
 	FlowsFrom(ctx context.Context, name string) (iter.Seq[api.Flow], error)
-	// Outline is the overview without its flows and segments.
-	Outline(context.Context) (api.Overview, error)
+	ApplyFlows(context.Context, api.FlowSet) (api.FlowChanges, error)
+	ExtendFlow(ctx context.Context, name string, end topo.Instant) (api.Flow, error)
 	ReoptimizeFlow(ctx context.Context, name string) (api.Flow, error)
 	PingFlow(ctx context.Context, name string) (api.Ping, error)
+
+	Outline(context.Context) (api.Overview, error)
+	Usage(context.Context, api.UsageQuery) (api.UsageReport, error)
+	Calendars(context.Context, api.CalendarQuery) (api.CalendarList, error)
+	Forecast(context.Context, api.ForecastQuery) (api.Forecast, error)
+	Events(context.Context, api.EventQuery) (api.EventPage, error)
+
+	Federation(context.Context) (api.Federation, error)
+	ApplyFederation(context.Context, api.FederationProposal) (api.Federation, error)
+	Revoked(context.Context) ([]string, error)
+	SetRevoked(ctx context.Context, name string, revoked bool) error
 	WipeSwitches(context.Context) error
+
+	// Record adds a change of the Cluster to the events.
+	Record(context.Context, api.Event) error
+	// Traffic and CollectEvents are for the metrics, and wait for no leader.
 	Traffic(context.Context) traffic.Report
+	CollectEvents(chan<- prometheus.Metric)
 }
 
-// Options configure a handler. Only Service is required.
+// Options configure a handler. Service is required, and Cluster for the operations on replicas.
 type Options struct {
 	Service Service
-	// Cluster adds the cluster operations.
 	Cluster Cluster
-	// Settings adds the operations on the federation and on revocations.
-	Settings Settings
-	// Portfolio adds sets of flows, and the usage.
-	Portfolio Portfolio
-	// History adds the events.
-	History History
 	// Forwarder passes on what only the leader can answer.
 	Forwarder *Forwarder
 	// Page gets every path that is not the API's.
@@ -78,11 +89,7 @@ func New(o Options) http.Handler {
 		}
 		mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, route) })
 	}
-	o.Metrics.registry.MustRegister(trafficCollector{o.Service})
-	if o.History != nil {
-		o.Metrics.registry.MustRegister(historyCollector{o.History})
-	}
-	mux.Handle("GET /metrics", o.Metrics.handler(s.sharedStatus, o.Cluster))
+	mux.Handle("GET /metrics", s.scrapes())
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		if o.Page != nil && !strings.HasPrefix(r.URL.Path, "/v1/") {
 			o.Page.ServeHTTP(w, r)

@@ -27,11 +27,3 @@ func (s *server) ready(c call) response {
 	}
 	return plain("ready\n")
 }
-
-func (s samples) addProblems(status api.Status) {
-	for _, p := range status.Problems {
-		if p.Replica == status.Replica {
-			s.gauge("replica_problem", "1 while this replica has a problem; `pycro status --local` tells more.", 1, labels{"cause": p.Cause})
-		}
-	}
-}

@@ -9,6 +9,7 @@ import (
 	"io"
 	"mime"
 	"net/http"
+	"net/url"
 	"runtime"
 	"slices"
 	"strconv"
@@ -146,5 +147,15 @@ func withBody[T any](run func(call, T) response) func(call) response {
 			return failure(api.Errorf(api.CodeInvalid, "the request goes on after its JSON value"))
 		}
 		return run(c, body)
+	}
+}
+
+func withQuery[T any](parse func(url.Values) (T, error), run func(call, T) response) func(call) response {
+	return func(c call) response {
+		query, err := parse(c.URL.Query())
+		if err != nil {
+			return failure(err)
+		}
+		return run(c, query)
 	}
 }

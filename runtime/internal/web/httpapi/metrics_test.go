@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
 )
@@ -17,6 +19,8 @@ type questioned struct{ Service }
 func (questioned) Status(context.Context) (api.Status, error) {
 	return api.Status{Questions: []api.Questions{{Domain: "b", Computations: api.Usage{Answered: 3, Refused: 2}}, {Domain: "c", Quotes: api.Usage{Answered: 7}}}}, nil
 }
+
+func (questioned) CollectEvents(chan<- prometheus.Metric) {}
 
 func (questioned) Traffic(context.Context) traffic.Report {
 	report := traffic.Report{Flows: map[string]api.Counters{}}

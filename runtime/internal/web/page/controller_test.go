@@ -45,6 +45,10 @@ func (d *cannedDomain) FlowsFrom(context.Context, string) (iter.Seq[api.Flow], e
 }
 func (d *cannedDomain) Status(context.Context) (api.Status, error) { return d.overview.Status, nil }
 
+func (*cannedDomain) Events(context.Context, api.EventQuery) (api.EventPage, error) {
+	return api.EventPage{}, nil
+}
+
 func (d *cannedDomain) handler() http.Handler {
 	return page.Mount(httpapi.Options{Service: d, Cluster: cannedCluster{domain: d}})
 }

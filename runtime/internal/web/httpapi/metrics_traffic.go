@@ -17,13 +17,11 @@ import (
 // maxFlowSeries keeps a scrape from growing with the number of flows.
 const maxFlowSeries = 1000
 
-type trafficCollector struct{ service Service }
+func (s *server) collectTraffic(out chan<- prometheus.Metric) {
+	samples(out).addTraffic(s.Service.Traffic(context.Background())) // it bounds its own time
+}
 
-// Describe names nothing, since only a leader has these series.
-func (trafficCollector) Describe(chan<- *prometheus.Desc) {}
-
-func (c trafficCollector) Collect(out chan<- prometheus.Metric) {
-	report, s := c.service.Traffic(context.Background()), samples(out) // it bounds its own time
+func (s samples) addTraffic(report traffic.Report) {
 	s.addFlowTraffic(report.Flows)
 	for name, counted := range report.Switches {
 		s.addSwitchTraffic(name, counted)
