@@ -38,20 +38,14 @@ func checkAS(path string, as uint32) error {
 }
 
 func (c *domainCheck) neighbors() error {
-	if err := checkAS("bgp.as", c.BGP.AS); err != nil {
-		return err
-	}
-	seen, ways := map[netip.Addr]Neighbor{}, routerWays{}
-	for i, h := range c.Hosts {
+	routers, ways := map[netip.Addr]Neighbor{}, routerWays{}
+	return cmp.Or(checkAS("bgp.as", c.BGP.AS), checkEach("hosts", c.Hosts, func(h Host) error {
 		if h.BGP == (Neighbor{}) {
-			continue
+			return nil
 		}
-		if err := cmp.Or(c.neighbor(h, cmp.Or(seen[h.BGP.Address], h.BGP)), ways.add(h)); err != nil {
-			return under(err, "hosts[%d].bgp", i)
-		}
-		seen[h.BGP.Address] = h.BGP
-	}
-	return nil
+		routers[h.BGP.Address] = cmp.Or(routers[h.BGP.Address], h.BGP)
+		return under(cmp.Or(c.neighbor(h, routers[h.BGP.Address]), ways.add(h)), "bgp")
+	}))
 }
 
 // neighbor takes what an earlier entry says of the same router.

@@ -2,10 +2,8 @@ package topo
 
 import (
 	"cmp"
-	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -25,75 +23,48 @@ const (
 // the lowest free ports. With a nil f, whatever depends on the federation is
 // left for a later call.
 func (d *Domain) Validate(f *Federation) error {
-	c := domainCheck{Domain: d, fed: f, limit: 1 << maxCostBits, switches: map[string]bool{}, ports: map[Port]string{}, cabled: map[Port]bool{}}
+	c := domainCheck{Domain: d, fed: f, limit: 1 << maxCostBits, switches: seen{}, devices: map[Switch]string{}, ports: map[Port]string{}, cabled: map[Port]bool{}}
 	if f != nil {
 		c.limit = f.Limit()
 	}
-	for _, step := range []func() error{c.name, c.listedSwitches, c.links, c.borders, c.hosts, c.meshes, c.neighbors, c.policies} {
-		if err := step(); err != nil {
-			return err
-		}
+	err := cmp.Or(
+		under(cmp.Or(CheckDomainName(d.Name), c.knownDomain(d.Name)), "name"),
+		checkEach("switches", d.Switches, c.listSwitch),
+		fillEach("links", d.Links, c.link),
+		c.borders(),
+		c.hosts(),
+		c.meshes(),
+		c.neighbors(),
+		checkEach("policies", d.Policies, c.policy),
+	)
+	// Without the federation a border's switch is unknown, and a number that seems free might be its port.
+	if err == nil && f != nil {
+		c.assignPorts()
 	}
-	c.assignPorts()
-	return nil
+	return err
 }
 
 type domainCheck struct {
 	*Domain
 	fed      *Federation
 	limit    Cost
-	switches map[string]bool
-	ports    map[Port]string // what uses each stated port, or VLAN on it
-	cabled   map[Port]bool   // the physical ports among them
-	gateways map[string]string
+	switches seen
+	devices  map[Switch]string // the name at each address and device id
+	ports    map[Port]string   // what uses each stated port, or VLAN on it
+	cabled   map[Port]bool     // the physical ports among them
+	gateways map[string]string // by interlink
 }
 
-func (c *domainCheck) name() error {
-	if err := CheckDomainName(c.Name); err != nil {
-		return under(err, "name")
-	}
-	if c.fed != nil && !slices.Contains(c.fed.Names(), c.Name) {
-		return unknown("name", "domain", c.Name, c.fed.Names())
-	}
-	return nil
-}
-
-func (c *domainCheck) listedSwitches() error {
-	devices := map[Switch]string{}
-	for i, s := range c.Switches {
-		if err := c.listSwitch(s, devices); err != nil {
-			return under(err, "switches[%d]", i)
-		}
-	}
-	return nil
-}
-
-func (c *domainCheck) listSwitch(s Switch, devices map[Switch]string) error {
-	if err := CheckName("switch", s.Name); err != nil {
+func (c *domainCheck) listSwitch(s Switch) error {
+	if err := cmp.Or(CheckName("switch", s.Name), c.switches.add("", "switch", s.Name)); err != nil || s.Address == "" {
 		return err
 	}
-	if c.switches[s.Name] {
-		return repeated("", "switch", s.Name)
-	}
-	c.switches[s.Name] = true
-	if s.Address == "" {
-		return nil
-	}
 	device := Switch{Address: s.Address, DeviceID: s.DeviceID}
-	if other, taken := devices[device]; taken {
+	if other, taken := c.devices[device]; taken {
 		return textfile.Errorf("address", "device %d at %s is already switch %q", s.DeviceID, s.Address, other)
 	}
-	devices[device] = s.Name
+	c.devices[device] = s.Name
 	return under(checkAddress(s.Address), "address")
-}
-
-func (c *domainCheck) links() error {
-	for i := range c.Links {
-		if err := c.link(&c.Links[i]); err != nil {
-			return under(err, "links[%d]", i)
-		}
-	}
-	return nil
 }
 
 func (c *domainCheck) link(l *Link) error {
@@ -105,7 +76,7 @@ func (c *domainCheck) link(l *Link) error {
 	}
 	return cmp.Or(
 		fillCosts(&l.Cost, &l.ReverseCost, c.limit),
-		checkBandwidth(l.Bandwidth),
+		checkBandwidth("bandwidth", l.Bandwidth),
 		checkDelay("delay", l.Delay),
 		checkMTU(l.MTU, leastLinkMTU),
 		c.claim("from_port", Port{l.From, l.FromPort}, l.VLAN, "link"),
@@ -117,12 +88,8 @@ func (c *domainCheck) declare(name string) error {
 	if c.switches[name] {
 		return nil
 	}
-	if err := CheckName("switch", name); err != nil {
-		return err
-	}
-	c.switches[name] = true
 	c.Switches = append(c.Switches, Switch{Name: name})
-	return nil
+	return c.listSwitch(Switch{Name: name})
 }
 
 // claim records the use of a stated port, or of a VLAN on it. Only hosts may share one.
@@ -156,12 +123,11 @@ func (c *domainCheck) borders() error {
 			}
 		}
 	}
-	listed := map[string]bool{}
-	for i, b := range c.Borders {
-		if err := c.border(b, listed[b.Interlink], own); err != nil {
-			return under(err, "borders[%d]", i)
-		}
-		listed[b.Interlink] = true
+	listed := seen{}
+	if err := checkEach("borders", c.Borders, func(b Border) error {
+		return cmp.Or(listed.add("interlink", "interlink", b.Interlink), c.border(b, own))
+	}); err != nil {
+		return err
 	}
 	for _, name := range own {
 		if !listed[name] {
@@ -171,11 +137,8 @@ func (c *domainCheck) borders() error {
 	return nil
 }
 
-func (c *domainCheck) border(b Border, seen bool, own []string) error {
-	if seen {
-		return repeated("interlink", "interlink", b.Interlink)
-	}
-	err := cmp.Or(under(checkText("interlink", b.Interlink, maxInterlinkName), "interlink"), checkBandwidth(b.Bandwidth),
+func (c *domainCheck) border(b Border, own []string) error {
+	err := cmp.Or(under(checkText("interlink", b.Interlink, maxInterlinkName), "interlink"), checkBandwidth("bandwidth", b.Bandwidth),
 		checkVLAN(b.VLAN), checkMTU(b.MTU, leastLinkMTU))
 	if err != nil || c.fed == nil {
 		return err
@@ -187,48 +150,31 @@ func (c *domainCheck) border(b Border, seen bool, own []string) error {
 	return c.claim("port", Port{gateway, b.Port}, b.VLAN, "border")
 }
 
-func (c *domainCheck) policies() error {
-	for i, p := range c.Policies {
-		if err := c.policy(p); err != nil {
-			return under(err, "policies[%d]", i)
-		}
+func (c *domainCheck) policy(p Policy) error {
+	return cmp.Or(
+		under(c.knownDomain(cmp.Or(p.Match.SrcDomain, c.Name)), "match.src_domain"),
+		checkBandwidth("max_bandwidth", *cmp.Or(p.MaxBandwidth, new(Mbps))),
+		under(CheckName("class", cmp.Or(p.Match.Class, DefaultClass)), "match.class"),
+		checkEach("avoid", p.Avoid, c.knownSwitch),
+		checkCost("transit_cost", p.TransitCost, c.limit),
+	)
+}
+
+func (c *domainCheck) knownSwitch(name string) error {
+	if !c.switches[name] {
+		return unknown("", "switch", name, c.switchNames())
 	}
 	return nil
 }
 
-func (c *domainCheck) policy(p Policy) error {
-	if source := p.Match.SrcDomain; source != "" {
-		if err := c.knownDomain("match.src_domain", source); err != nil {
-			return err
-		}
-	}
-	if p.MaxBandwidth != nil && *p.MaxBandwidth > MaxBandwidth {
-		return textfile.Errorf("max_bandwidth", "%d is above the limit of 2^40 Mbit/s", *p.MaxBandwidth)
-	}
-	if err := CheckName("class", cmp.Or(p.Match.Class, DefaultClass)); err != nil {
-		return under(err, "match.class")
-	}
-	for i, name := range p.Avoid {
-		if !c.switches[name] {
-			return unknown(fmt.Sprintf("avoid[%d]", i), "switch", name, c.switchNames())
-		}
-	}
-	return checkCost("transit_cost", p.TransitCost, c.limit)
-}
-
-func (c *domainCheck) knownDomain(path, name string) error {
-	if c.fed != nil && !slices.Contains(c.fed.Names(), name) {
-		return unknown(path, "domain", name, c.fed.Names())
-	}
-	return under(CheckDomainName(name), "%s", path)
-}
-
-// assignPorts needs the federation: without it a border's switch is unknown, and
-// a number that seems free might be its port.
-func (c *domainCheck) assignPorts() {
+func (c *domainCheck) knownDomain(name string) error {
 	if c.fed == nil {
-		return
+		return CheckDomainName(name)
 	}
+	return c.fed.knownDomain(name)
+}
+
+func (c *domainCheck) assignPorts() {
 	last := map[string]uint32{}
 	assign := func(name string, number *uint32) {
 		for *number == 0 {
@@ -251,12 +197,8 @@ func (c *domainCheck) assignPorts() {
 }
 
 func fillCosts(cost, reverse *Cost, limit Cost) error {
-	if *cost == 0 {
-		*cost = 1
-	}
-	if *reverse == 0 {
-		*reverse = *cost
-	}
+	*cost = cmp.Or(*cost, 1)
+	*reverse = cmp.Or(*reverse, *cost)
 	return cmp.Or(checkCost("cost", *cost, limit), checkCost("reverse_cost", *reverse, limit))
 }
 
@@ -267,9 +209,9 @@ func checkCost(path string, cost, limit Cost) error {
 	return nil
 }
 
-func checkBandwidth(b Mbps) error {
+func checkBandwidth(path string, b Mbps) error {
 	if b > MaxBandwidth {
-		return textfile.Errorf("bandwidth", "%d is above the limit of 2^40 Mbit/s", b)
+		return textfile.Errorf(path, "%d is above the limit of 2^40 Mbit/s", b)
 	}
 	return nil
 }

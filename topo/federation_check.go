@@ -18,24 +18,22 @@ const maxDomains = 256
 // Validate checks a federation and fills in, in place, what it leaves out:
 // settings, and the costs and names of interlinks.
 func (f *Federation) Validate() error {
-	for _, step := range []func() error{f.checkSettings, f.checkMembers, f.checkComputingDomains, f.checkOverlaps, f.checkInterlinks} {
-		if err := step(); err != nil {
-			return err
-		}
+	if err := cmp.Or(f.checkSettings(), checkDomainCount(len(f.Domains))); err != nil {
+		return err
 	}
-	return nil
+	members := seen{}
+	return cmp.Or(
+		checkEach("domains", f.Domains, func(m Member) error { return cmp.Or(m.check(), members.add("name", "domain", m.Name)) }),
+		f.checkComputingDomains(),
+		f.checkOverlaps(),
+		f.checkInterlinks(),
+	)
 }
 
 func (f *Federation) checkSettings() error {
-	if f.Protocol == "" {
-		f.Protocol = CR
-	}
-	if f.CostBits == 0 {
-		f.CostBits = defaultCostBits
-	}
-	if f.KeyBits == 0 {
-		f.KeyBits = defaultKeyBits
-	}
+	f.Protocol = cmp.Or(f.Protocol, CR)
+	f.CostBits = cmp.Or(f.CostBits, defaultCostBits)
+	f.KeyBits = cmp.Or(f.KeyBits, defaultKeyBits)
 	smallKeyInTest := testing.Testing() && f.KeyBits > 0 && f.KeyBits < defaultKeyBits
 	switch {
 	case f.Protocol != CR && f.Protocol != Strict && f.Protocol != Sealed:
@@ -55,35 +53,20 @@ func checkDomainCount(count int) error {
 	return nil
 }
 
-func (f *Federation) checkMembers() error {
-	if err := checkDomainCount(len(f.Domains)); err != nil {
-		return err
-	}
-	seen := map[string]bool{}
-	for i, m := range f.Domains {
-		if err := m.check(); err != nil {
-			return under(err, "domains[%d]", i)
-		}
-		if seen[m.Name] {
-			return repeated(fmt.Sprintf("domains[%d].name", i), "domain", m.Name)
-		}
-		seen[m.Name] = true
+func (f *Federation) knownDomain(name string) error {
+	if _, found := f.Member(name); !found {
+		return unknown("", "domain", name, f.Names())
 	}
 	return nil
 }
 
 func (f *Federation) checkComputingDomains() error {
 	const setting = "computing_domains"
-	for i, name := range f.ComputingDomains {
-		path := fmt.Sprintf("%s[%d]", setting, i)
-		if _, found := f.Member(name); !found {
-			return textfile.Errorf(path, "unknown domain %s%s", textfile.Quote(name), textfile.Suggest(name, f.Names()))
-		}
-		if slices.Contains(f.ComputingDomains[:i], name) {
-			return repeated(path, "domain", name)
-		}
-	}
+	listed := seen{}
+	err := checkEach(setting, f.ComputingDomains, func(name string) error { return cmp.Or(f.knownDomain(name), listed.add("", "domain", name)) })
 	switch count := len(f.ComputingDomains); {
+	case err != nil:
+		return err
 	case count > 0 && f.Protocol != Sealed:
 		return textfile.Errorf(setting, "it needs `protocol: sealed`; under %s every domain computes", f.Protocol)
 	case count > 0 && count < 3:
@@ -93,20 +76,12 @@ func (f *Federation) checkComputingDomains() error {
 }
 
 func (m Member) check() error {
-	if err := CheckDomainName(m.Name); err != nil {
-		return under(err, "name")
-	}
-	for i, p := range m.Prefixes {
-		if err := checkPrefix(p); err != nil {
-			return under(err, "prefixes[%d]", i)
-		}
-	}
-	for i, address := range m.Addresses {
-		if err := checkAddress(address); err != nil {
-			return under(err, "addresses[%d]", i)
-		}
-	}
-	return under(checkCertificates(m.CA), "ca")
+	return cmp.Or(
+		under(CheckDomainName(m.Name), "name"),
+		checkEach("prefixes", m.Prefixes, checkPrefix),
+		checkEach("addresses", m.Addresses, checkAddress),
+		under(checkCertificates(m.CA), "ca"),
+	)
 }
 
 func checkCertificates(text string) error {
@@ -153,16 +128,14 @@ func (f *Federation) checkOverlaps() error {
 }
 
 func (f *Federation) checkInterlinks() error {
-	domains, named := f.Names(), map[string]bool{}
-	for i := range f.Interlinks {
-		l := &f.Interlinks[i]
-		if err := l.check(domains, f.Limit()); err != nil {
-			return under(err, "interlinks[%d]", i)
+	domains, named := f.Names(), seen{}
+	if err := fillEach("interlinks", f.Interlinks, func(l *Interlink) error {
+		if err := l.check(domains, f.Limit()); err != nil || l.Name == "" {
+			return err
 		}
-		if l.Name != "" && named[l.Name] {
-			return repeated(fmt.Sprintf("interlinks[%d].name", i), "interlink", l.Name)
-		}
-		named[l.Name] = true
+		return named.add("name", "interlink", l.Name)
+	}); err != nil {
+		return err
 	}
 	parallel := map[string]int{}
 	for i := range f.Interlinks {

@@ -2,7 +2,6 @@ package topo
 
 import (
 	"cmp"
-	"fmt"
 	"net"
 	"net/netip"
 
@@ -10,37 +9,41 @@ import (
 )
 
 func (c *domainCheck) hosts() error {
-	seen, mtus, bandwidths := map[netip.Prefix][]Host{}, map[Port]uint16{}, map[Port]Mbps{}
-	for i, h := range c.Hosts {
-		if err := cmp.Or(c.host(h, seen[h.Prefix]), c.allowFrom(h), checkBandwidth(h.Bandwidth),
-			checkShared(h.At(), "mtu", "an MTU", h.MTU, mtus), checkShared(h.At(), "bandwidth", "a bandwidth", h.Bandwidth, bandwidths)); err != nil {
-			return under(err, "hosts[%d]", i)
+	twins, mtus, bandwidths := map[netip.Prefix][]Host{}, map[Port]uint16{}, map[Port]Mbps{}
+	return checkEach("hosts", c.Hosts, func(h Host) error {
+		earlier := twins[h.Prefix]
+		twins[h.Prefix] = append(earlier, h)
+		return cmp.Or(
+			under(checkPrefix(h.Prefix), "prefix"),
+			checkTwins(h, earlier),
+			c.ownPrefix(h.Prefix),
+			under(c.knownSwitch(h.Switch), "switch"),
+			checkMAC(h.MAC),
+			checkRouting(h),
+			checkMTU(h.MTU, leastHostMTU),
+			c.claim("port", Port{h.Switch, h.Port}, h.VLAN, "host"),
+			checkEach("allow_from", *cmp.Or(h.AllowFrom, new([]string)), c.knownDomain),
+			checkBandwidth("bandwidth", h.Bandwidth),
+			checkShared(h.At(), "mtu", "an MTU", h.MTU, mtus),
+			checkShared(h.At(), "bandwidth", "a bandwidth", h.Bandwidth, bandwidths),
+		)
+	})
+}
+
+func (c *domainCheck) ownPrefix(p netip.Prefix) error {
+	if c.fed != nil {
+		if owner, _ := c.fed.Owner(p); owner != c.Name {
+			return textfile.Errorf("prefix", "%s is outside the prefixes that the federation lists for domain %q", p, c.Name)
 		}
-		seen[h.Prefix] = append(seen[h.Prefix], h)
 	}
 	return nil
 }
 
-// host takes the earlier entries with the same prefix.
-func (c *domainCheck) host(h Host, twins []Host) error {
-	if err := checkPrefix(h.Prefix); err != nil {
-		return under(err, "prefix")
+func checkMAC(text string) error {
+	if mac, err := net.ParseMAC(text); text != "" && (err != nil || len(mac) != 6) {
+		return textfile.Errorf("mac", "%s is not an Ethernet address like 02:00:00:00:00:01", textfile.Quote(text))
 	}
-	if err := checkTwins(h, twins); err != nil {
-		return err
-	}
-	if c.fed != nil {
-		if owner, _ := c.fed.Owner(h.Prefix); owner != c.Name {
-			return textfile.Errorf("prefix", "%s is outside the prefixes that the federation lists for domain %q", h.Prefix, c.Name)
-		}
-	}
-	if !c.switches[h.Switch] {
-		return unknown("switch", "switch", h.Switch, c.switchNames())
-	}
-	if mac, err := net.ParseMAC(h.MAC); h.MAC != "" && (err != nil || len(mac) != 6) {
-		return textfile.Errorf("mac", "%s is not an Ethernet address like 02:00:00:00:00:01", textfile.Quote(h.MAC))
-	}
-	return cmp.Or(checkRouting(h), checkMTU(h.MTU, leastHostMTU), c.claim("port", Port{h.Switch, h.Port}, h.VLAN, "host"))
+	return nil
 }
 
 func checkRouting(h Host) error {
@@ -70,18 +73,6 @@ func checkOnLink(address netip.Addr, prefix netip.Prefix) error {
 		return textfile.Errorf("", "%s and the prefix %s are not both IPv4 or both IPv6", address, prefix)
 	case !address.IsGlobalUnicast() && !address.IsLinkLocalUnicast():
 		return textfile.Errorf("", "%s is not a unicast address that an interface can have", address)
-	}
-	return nil
-}
-
-func (c *domainCheck) allowFrom(h Host) error {
-	if h.AllowFrom == nil {
-		return nil
-	}
-	for i, domain := range *h.AllowFrom {
-		if err := c.knownDomain(fmt.Sprintf("allow_from[%d]", i), domain); err != nil {
-			return err
-		}
 	}
 	return nil
 }

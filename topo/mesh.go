@@ -2,7 +2,6 @@ package topo
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -33,56 +32,38 @@ func (m Mesh) Limits() (sites, routes int) {
 	return cmp.Or(m.MaxSites, 256), cmp.Or(m.MaxRoutes, 250_000)
 }
 
-func (d *Domain) meshNames() []string {
-	names := make([]string, len(d.Meshes))
-	for i, m := range d.Meshes {
-		names[i] = m.Name
-	}
-	return names
-}
-
 func (c *domainCheck) meshes() error {
-	room := map[string]int{}
-	for i, m := range c.Meshes {
-		if _, seen := room[m.Name]; seen {
-			return repeated(fmt.Sprintf("meshes[%d].name", i), "mesh", m.Name)
-		}
-		if err := c.mesh(m); err != nil {
-			return under(err, "meshes[%d]", i)
-		}
-		room[m.Name], _ = m.Limits()
-	}
-	counted := map[netip.Prefix]bool{}
-	for i, h := range c.Hosts {
-		if h.Mesh == "" || counted[h.Prefix] {
-			continue
-		}
-		path := fmt.Sprintf("hosts[%d].mesh", i)
-		if left, known := room[h.Mesh]; !known {
-			return unknown(path, "mesh", h.Mesh, c.meshNames())
-		} else if left == 0 {
-			return textfile.Errorf(path, "this is one site more than mesh %q takes from a member: raise its max_sites, here and in the other domains", h.Mesh)
-		}
-		counted[h.Prefix], room[h.Mesh] = true, room[h.Mesh]-1
-	}
-	return nil
+	named, room, counted := seen{}, map[string]int{}, map[netip.Prefix]bool{}
+	return cmp.Or(
+		checkEach("meshes", c.Meshes, func(m Mesh) error {
+			room[m.Name], _ = m.Limits()
+			return cmp.Or(named.add("name", "mesh", m.Name), c.mesh(m))
+		}),
+		checkEach("hosts", c.Hosts, func(h Host) error {
+			switch {
+			case h.Mesh == "" || counted[h.Prefix]:
+				return nil
+			case !named[h.Mesh]:
+				return unknown("mesh", "mesh", h.Mesh, named.sorted())
+			case room[h.Mesh] == 0:
+				return textfile.Errorf("mesh", "this is one site more than mesh %q takes from a member: raise its max_sites, here and in the other domains", h.Mesh)
+			}
+			counted[h.Prefix], room[h.Mesh] = true, room[h.Mesh]-1
+			return nil
+		}),
+	)
 }
 
 func (c *domainCheck) mesh(m Mesh) error {
-	listed := map[string]bool{}
-	for i, name := range m.Domains {
-		path := fmt.Sprintf("domains[%d]", i)
-		if err := CheckDomainName(name); err != nil {
-			return under(err, "%s", path)
-		} else if c.fed != nil && !slices.Contains(c.fed.Names(), name) {
-			return unknown(path, "domain", name, c.fed.Names())
-		} else if listed[name] {
-			return repeated(path, "domain", name)
-		}
-		listed[name] = true
-	}
-	return cmp.Or(under(checkText("mesh", m.Name, maxMeshName), "name"),
-		checkCount("max_sites", m.MaxSites, MaxSites), checkCount("max_routes", m.MaxRoutes, mostRoutes))
+	listed := seen{}
+	return cmp.Or(
+		checkEach("domains", m.Domains, func(name string) error {
+			return cmp.Or(CheckDomainName(name), c.knownDomain(name), listed.add("", "domain", name))
+		}),
+		under(checkText("mesh", m.Name, maxMeshName), "name"),
+		checkCount("max_sites", m.MaxSites, MaxSites),
+		checkCount("max_routes", m.MaxRoutes, mostRoutes),
+	)
 }
 
 // checkTwins allows a prefix on several entries if they are those of one site.

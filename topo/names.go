@@ -1,7 +1,6 @@
 package topo
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -105,23 +104,4 @@ func (e *Endpoint) UnmarshalText(text []byte) (err error) {
 	}
 	*e, err = ParseEndpoint(string(text))
 	return err
-}
-
-// under puts a place in front of the path of a bad-input error. It passes nil on.
-func under(err error, format string, args ...any) error {
-	var bad *textfile.Error
-	if !errors.As(err, &bad) || bad.File != "" {
-		return err
-	}
-	moved := *bad
-	moved.Path = strings.TrimSuffix(fmt.Sprintf(format, args...)+"."+bad.Path, ".")
-	return &moved
-}
-
-func unknown(path, kind, name string, known []string) error {
-	return textfile.Errorf(path, "unknown %s %s%s", kind, textfile.Quote(name), textfile.Suggest(name, known))
-}
-
-func repeated(path, kind, name string) error {
-	return textfile.Errorf(path, "%s %s is repeated", kind, textfile.Quote(name))
 }

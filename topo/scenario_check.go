@@ -2,7 +2,6 @@ package topo
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/topo/textfile"
@@ -14,11 +13,11 @@ func (s *Scenario) Validate() error {
 	if err := s.checkGateways(); err != nil {
 		return err
 	}
-	c := scenarioCheck{Scenario: s, switches: s.switches(), links: map[[2]Endpoint]bool{}, live: map[string]bool{}}
-	for i, d := range s.Domains {
-		if err := d.Validate(s.Federation); err != nil {
-			return under(err, "domains[%d]", i)
-		}
+	if err := checkEach("domains", s.Domains, func(d *Domain) error { return d.Validate(s.Federation) }); err != nil {
+		return err
+	}
+	c := scenarioCheck{Scenario: s, switches: s.switches(), links: map[[2]Endpoint]bool{}, live: seen{}, meshes: seen{}, sites: map[Endpoint]string{}}
+	for _, d := range s.Domains {
 		for _, l := range d.Links {
 			c.links[[2]Endpoint{{d.Name, l.From}, {d.Name, l.To}}] = true
 		}
@@ -26,30 +25,13 @@ func (s *Scenario) Validate() error {
 	for _, l := range s.Federation.Interlinks {
 		c.links[[2]Endpoint{l.From, l.To}] = true
 	}
-	for _, name := range s.RequireStrict {
-		if err := c.domain(name); err != nil {
-			return under(err, "require_strict")
-		}
-	}
-	for _, name := range s.RequireSealed {
-		if err := c.domain(name); err != nil {
-			return under(err, "require_sealed")
-		}
-	}
-	if err := c.addMeshes(); err != nil {
-		return err
-	}
-	for i := range s.Flows {
-		if err := c.addFlow(&s.Flows[i]); err != nil {
-			return under(err, "flows[%d]", i)
-		}
-	}
-	for i := range s.Events {
-		if err := c.event(&s.Events[i]); err != nil {
-			return under(err, "events[%d].%s", i, s.Events[i].Kind)
-		}
-	}
-	return nil
+	return cmp.Or(
+		checkEach("require_strict", s.RequireStrict, s.Federation.knownDomain),
+		checkEach("require_sealed", s.RequireSealed, s.Federation.knownDomain),
+		checkEach("meshes", s.Meshes, c.addMesh),
+		fillEach("flows", s.Flows, c.addFlow),
+		fillEach("events", s.Events, func(e *Event) error { return under(c.event(e), "%s", e.Kind) }),
+	)
 }
 
 // checkGateways validates the federation against the domains. It comes before
@@ -66,19 +48,16 @@ func (s *Scenario) checkGateways() error {
 		return textfile.Errorf("domains", "there must be one network for each of the federation's domains %q", names)
 	}
 	c := scenarioCheck{Scenario: s, switches: s.switches()}
-	for i, l := range s.Federation.Interlinks {
-		if err := cmp.Or(under(c.endpoint(l.From), "from"), under(c.endpoint(l.To), "to")); err != nil {
-			return under(err, "interlinks[%d]", i)
-		}
-	}
-	return nil
+	return checkEach("interlinks", s.Federation.Interlinks, func(l Interlink) error {
+		return cmp.Or(under(c.endpoint(l.From), "from"), under(c.endpoint(l.To), "to"))
+	})
 }
 
 // switches returns those that domains list, and those that their links declare.
-func (s *Scenario) switches() map[string]map[string]bool {
-	all := map[string]map[string]bool{}
+func (s *Scenario) switches() map[string]seen {
+	all := map[string]seen{}
 	for _, d := range s.Domains {
-		own := map[string]bool{}
+		own := seen{}
 		for _, sw := range d.Switches {
 			own[sw.Name] = true
 		}
@@ -92,18 +71,11 @@ func (s *Scenario) switches() map[string]map[string]bool {
 
 type scenarioCheck struct {
 	*Scenario
-	switches map[string]map[string]bool
+	switches map[string]seen
 	links    map[[2]Endpoint]bool
-	live     map[string]bool // the flows that exist so far
-	meshes   map[string]bool
+	live     seen // the flows that exist so far
+	meshes   seen
 	sites    map[Endpoint]string // the mesh of each so far
-}
-
-func (c *scenarioCheck) domain(name string) error {
-	if c.switches[name] == nil {
-		return unknown("", "domain", name, c.Federation.Names())
-	}
-	return nil
 }
 
 func (c *scenarioCheck) endpoint(e Endpoint) error {
@@ -113,16 +85,14 @@ func (c *scenarioCheck) endpoint(e Endpoint) error {
 	if err := e.checkIn(c.Federation.Names()); err != nil {
 		return err
 	}
-	hint := textfile.Suggest(e.Switch, slices.Sorted(maps.Keys(c.switches[e.Domain])))
+	hint := textfile.Suggest(e.Switch, c.switches[e.Domain].sorted())
 	return textfile.Errorf("", "unknown switch %q: no link or `switches` entry of domain %q names %q%s", e, e.Domain, e.Switch, hint)
 }
 
 var statuses = []string{"installed", "unreachable", "insufficient_bandwidth", "booked", "ended"}
 
 func (c *scenarioCheck) addFlow(f *Flow) error {
-	if f.Class == "" {
-		f.Class = DefaultClass
-	}
+	f.Class = cmp.Or(f.Class, DefaultClass)
 	_, timing := Between(f.Start, f.End, Now())
 	err := cmp.Or(
 		under(CheckName("flow", f.Name), "name"),
@@ -131,18 +101,16 @@ func (c *scenarioCheck) addFlow(f *Flow) error {
 		under(CheckName("class", f.Class), "class"),
 		checkDelay("max_delay", f.MaxDelay),
 		timing,
+		c.live.add("name", "flow", f.Name),
 	)
 	switch {
 	case err != nil:
 		return err
-	case c.live[f.Name]:
-		return repeated("name", "flow", f.Name)
 	case f.Bandwidth > MaxDemand:
 		return textfile.Errorf("bandwidth", "%d is too large: a flow reserves at most %d Mbit/s", f.Bandwidth, MaxDemand)
 	case f.Expect != "" && !slices.Contains(statuses, f.Expect):
 		return textfile.Errorf("expect", "unknown status %s; it is one of %q", textfile.Quote(f.Expect), statuses)
 	}
-	c.live[f.Name] = true
 	return nil
 }
 
@@ -151,7 +119,7 @@ func (c *scenarioCheck) event(e *Event) error {
 	case LinkDown, LinkUp:
 		return c.link(e.Link)
 	case KillLeader, RestartDomain:
-		return c.domain(e.Domain)
+		return c.Federation.knownDomain(e.Domain)
 	case RestartSwitch:
 		return c.endpoint(e.Switch)
 	case AddSite:
@@ -167,7 +135,7 @@ func (c *scenarioCheck) event(e *Event) error {
 		return c.addFlow(&e.Flow)
 	case DeleteFlow:
 		if name := e.Flow.Name; !c.live[name] {
-			return textfile.Errorf("", "there is no flow %s at this point%s", textfile.Quote(name), textfile.Suggest(name, slices.Sorted(maps.Keys(c.live))))
+			return textfile.Errorf("", "there is no flow %s at this point%s", textfile.Quote(name), textfile.Suggest(name, c.live.sorted()))
 		}
 		delete(c.live, e.Flow.Name)
 		return nil

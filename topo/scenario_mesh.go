@@ -1,9 +1,7 @@
 package topo
 
 import (
-	"fmt"
-	"maps"
-	"slices"
+	"cmp"
 
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
@@ -21,28 +19,17 @@ type Site struct {
 	At   Endpoint `json:"at" yaml:"at"`
 }
 
-func (c *scenarioCheck) addMeshes() error {
-	c.meshes, c.sites = map[string]bool{}, map[Endpoint]string{}
-	for i, m := range c.Meshes {
-		path := fmt.Sprintf("meshes[%d].name", i)
-		if err := checkText("mesh", m.Name, maxMeshName); err != nil {
-			return under(err, "%s", path)
-		} else if c.meshes[m.Name] {
-			return repeated(path, "mesh", m.Name)
-		}
-		c.meshes[m.Name] = true
-		for j, at := range m.Sites {
-			if err := c.addSite(Site{m.Name, at}); err != nil {
-				return under(err, "meshes[%d].sites[%d]", i, j)
-			}
-		}
-	}
-	return nil
+func (c *scenarioCheck) addMesh(m ScenarioMesh) error {
+	return cmp.Or(
+		under(checkText("mesh", m.Name, maxMeshName), "name"),
+		c.meshes.add("name", "mesh", m.Name),
+		checkEach("sites", m.Sites, func(at Endpoint) error { return c.addSite(Site{m.Name, at}) }),
+	)
 }
 
 func (c *scenarioCheck) addSite(s Site) error {
 	if !c.meshes[s.Mesh] {
-		return unknown("mesh", "mesh", s.Mesh, slices.Sorted(maps.Keys(c.meshes)))
+		return unknown("mesh", "mesh", s.Mesh, c.meshes.sorted())
 	}
 	if err := c.endpoint(s.At); err != nil {
 		return err
