@@ -1,11 +1,6 @@
 package topo
 
-import (
-	"path/filepath"
-	"strings"
-
-	"github.com/pycro-sdn/pycro/topo/textfile"
-)
+import "github.com/pycro-sdn/pycro/topo/textfile"
 
 // ParseDomain reads a domain's network file and validates it; f may be nil.
 // In this and the other parsers, name is the file's, for messages.
@@ -33,13 +28,4 @@ func parse[T any](name string, data []byte, validate func(*T) error) (*T, error)
 		return nil, doc.Locate(err)
 	}
 	return value, nil
-}
-
-// relativeTo resolves a path that is written in a file. It may have come from Windows.
-func relativeTo(file, path string) string {
-	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(filepath.Dir(file), path)
 }

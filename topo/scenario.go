@@ -36,36 +36,6 @@ type Flow struct {
 	Expect string `json:"expect,omitempty" yaml:"expect,omitempty"`
 }
 
-// EventKind is the key that introduces an event in a scenario file.
-type EventKind string
-
-// The kinds of event, each with the field of Event that it uses.
-const (
-	LinkDown      EventKind = "link_down"      // Link: every link between the two
-	LinkUp        EventKind = "link_up"        // Link
-	KillLeader    EventKind = "kill_leader"    // Domain
-	RestartDomain EventKind = "restart_domain" // Domain
-	RestartSwitch EventKind = "restart_switch" // Switch
-	AddFlow       EventKind = "add_flow"       // Flow
-	DeleteFlow    EventKind = "delete_flow"    // Flow.Name
-	AddSite       EventKind = "add_site"       // Site
-	RemoveSite    EventKind = "remove_site"    // Site
-	Drain         EventKind = "drain"          // Drain
-	WaitUntil     EventKind = "wait_until"     // Until
-)
-
-// Event is one step of a scenario.
-type Event struct {
-	Kind   EventKind   `json:"kind" yaml:"kind"`
-	Link   [2]Endpoint `json:"link,omitzero" yaml:"link,omitempty"`
-	Domain string      `json:"domain,omitempty" yaml:"domain,omitempty"`
-	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
-	Flow   Flow        `json:"flow,omitzero" yaml:"flow,omitempty"`
-	Site   Site        `json:"site,omitzero" yaml:"site,omitempty"`
-	Drain  Maintenance `json:"drain,omitzero" yaml:"drain,omitempty"`
-	Until  Moment      `json:"until,omitempty" yaml:"until,omitempty"`
-}
-
 // Requires returns the only protocol that a domain accepts, or "" if it takes any.
 func (s *Scenario) Requires(domain string) Protocol {
 	switch {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -37,21 +38,6 @@ type interlinkEntry struct {
 	Risks     Risks `yaml:"risks,omitempty"`
 }
 
-// eventEntry has exactly one field set.
-type eventEntry struct {
-	LinkDown      *[2]Endpoint `yaml:"link_down,omitempty"`
-	LinkUp        *[2]Endpoint `yaml:"link_up,omitempty"`
-	KillLeader    *string      `yaml:"kill_leader,omitempty"`
-	RestartDomain *string      `yaml:"restart_domain,omitempty"`
-	RestartSwitch *Endpoint    `yaml:"restart_switch,omitempty"`
-	AddFlow       *Flow        `yaml:"add_flow,omitempty"`
-	DeleteFlow    *string      `yaml:"delete_flow,omitempty"`
-	AddSite       *Site        `yaml:"add_site,omitempty"`
-	RemoveSite    *Site        `yaml:"remove_site,omitempty"`
-	Drain         *Maintenance `yaml:"drain,omitempty"`
-	WaitUntil     *Moment      `yaml:"wait_until,omitempty"`
-}
-
 // LoadScenario reads and parses the scenario at a path.
 func LoadScenario(path string) (*Scenario, error) {
 	data, err := textfile.Read(path)
@@ -80,31 +66,19 @@ func ParseScenario(name string, data []byte) (*Scenario, error) {
 	return s, nil
 }
 
-func (file *scenarioFile) groups() (groups []Group) {
-	flows := slices.Clone(file.Flows)
-	for _, e := range file.Events {
-		if e.AddFlow != nil {
-			flows = append(flows, *e.AddFlow)
-		}
-	}
-	for _, f := range flows {
-		groups = append(groups, Group{Source: f.Src.Domain, Class: f.Class})
-	}
-	return groups
-}
-
 func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, error) {
 	f := &Federation{Protocol: file.Protocol, CostBits: file.CostBits, KeyBits: file.KeyBits, ComputingDomains: file.Computing}
 	s := &Scenario{Federation: f, Meshes: file.Meshes, Flows: file.Flows}
 	if err := checkDomainCount(len(file.Domains)); err != nil {
 		return nil, err
 	}
-	groups := file.groups()
-	for i := range file.Domains {
-		entry := &file.Domains[i]
-		if err := entry.load(name); err != nil {
-			return nil, under(err, "domains[%d]", i)
-		}
+	if err := fillEach("domains", file.Domains, func(entry *domainEntry) error { return entry.load(name) }); err != nil {
+		return nil, err
+	}
+	for _, entry := range file.Interlinks {
+		f.Interlinks = append(f.Interlinks, entry.Interlink)
+	}
+	for i, entry := range file.Domains {
 		for _, doubt := range entry.Misspellings() {
 			if entry.included != nil {
 				s.Warnings = append(s.Warnings, entry.doc.Locate(doubt).Error())
@@ -112,25 +86,7 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 				s.Warnings = append(s.Warnings, doc.Locate(under(doubt, "domains[%d]", i)).Error())
 			}
 		}
-		f.Domains = append(f.Domains, Member{Name: entry.Name})
-		s.Domains = append(s.Domains, &entry.Domain)
-		switch entry.Require {
-		case Strict:
-			s.RequireStrict = append(s.RequireStrict, entry.Name)
-		case Sealed:
-			s.RequireSealed = append(s.RequireSealed, entry.Name)
-		}
-	}
-	for _, entry := range file.Interlinks {
-		f.Interlinks = append(f.Interlinks, entry.Interlink)
-	}
-	for _, d := range s.Domains {
-		// With no network to check them against, interlinks declare their ends.
-		if len(d.Switches)+len(d.Links) == 0 {
-			for _, gateway := range f.Gateways(d.Name) {
-				d.Switches = append(d.Switches, Switch{Name: gateway})
-			}
-		}
+		s.addDomain(&entry.Domain, entry.Require)
 	}
 	if err := s.checkGateways(); err != nil {
 		return nil, err
@@ -138,7 +94,7 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 	for _, entry := range file.Domains {
 		// A fault of an included file is reported in that file.
 		if entry.included != nil {
-			if err := entry.included.Clone().Validate(f); err != nil {
+			if err := entry.included.Validate(f); err != nil {
 				return nil, entry.doc.Locate(err)
 			}
 		}
@@ -148,22 +104,49 @@ func (file *scenarioFile) scenario(name string, doc *textfile.Doc) (*Scenario, e
 		s.Domain(l.From.Domain).completeBorder(both)
 		s.Domain(l.To.Domain).completeBorder(both)
 	}
+	err := checkEach("events", file.Events, func(entry eventEntry) error {
+		event, err := entry.event()
+		s.Events = append(s.Events, event)
+		return err
+	})
+	s.warnOfDoubts(name)
+	return s, err
+}
+
+func (s *Scenario) addDomain(d *Domain, require Protocol) {
+	// With no network to check them against, interlinks declare their ends.
+	if len(d.Switches)+len(d.Links) == 0 {
+		for _, gateway := range s.Federation.Gateways(d.Name) {
+			d.Switches = append(d.Switches, Switch{Name: gateway})
+		}
+	}
+	s.Federation.Domains, s.Domains = append(s.Federation.Domains, Member{Name: d.Name}), append(s.Domains, d)
+	switch require {
+	case Strict:
+		s.RequireStrict = append(s.RequireStrict, d.Name)
+	case Sealed:
+		s.RequireSealed = append(s.RequireSealed, d.Name)
+	}
+}
+
+func (s *Scenario) warnOfDoubts(file string) {
+	var groups []Group
+	for _, f := range s.Flows {
+		groups = append(groups, Group{Source: f.Src.Domain, Class: f.Class})
+	}
+	for _, e := range s.Events {
+		if e.Kind == AddFlow {
+			groups = append(groups, Group{Source: e.Flow.Src.Domain, Class: e.Flow.Class})
+		}
+	}
 	for _, d := range s.Domains {
 		for _, doubt := range slices.Concat(d.Lookalikes(), d.NearMisses(groups...)) {
-			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %v", name, d.Name, doubt))
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %v", file, d.Name, doubt))
 		}
-		for _, gap := range d.MissingDelays(f) {
-			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %s", name, d.Name, gap))
+		for _, gap := range d.MissingDelays(s.Federation) {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s: domain %q: %s", file, d.Name, gap))
 		}
 	}
-	for i, entry := range file.Events {
-		event, err := entry.event()
-		if err != nil {
-			return nil, under(err, "events[%d]", i)
-		}
-		s.Events = append(s.Events, event)
-	}
-	return s, nil
 }
 
 // completeBorder gives a border its interlink's risks, and its bandwidth unless it states its own.
@@ -191,7 +174,10 @@ func (e *domainEntry) load(scenario string) error {
 	if len(e.Switches)+len(e.Links)+len(e.Borders)+len(e.Hosts) > 0 {
 		return textfile.Errorf("file", "beside file %s, a domain takes only name, policies and require", textfile.Quote(e.File))
 	}
-	path := relativeTo(scenario, e.File)
+	path := filepath.FromSlash(strings.ReplaceAll(e.File, `\`, "/")) // the scenario may have come from Windows
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(scenario), path)
+	}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return textfile.Errorf("file", "%s is not a regular file", textfile.Quote(path))
 	}
@@ -216,48 +202,4 @@ func (d *Domain) dropLocalDetail() {
 	for i, s := range d.Switches {
 		d.Switches[i] = Switch{Name: s.Name}
 	}
-}
-
-func (e eventEntry) event() (Event, error) {
-	var found []Event
-	if e.LinkDown != nil {
-		found = append(found, Event{Kind: LinkDown, Link: *e.LinkDown})
-	}
-	if e.LinkUp != nil {
-		found = append(found, Event{Kind: LinkUp, Link: *e.LinkUp})
-	}
-	if e.KillLeader != nil {
-		found = append(found, Event{Kind: KillLeader, Domain: *e.KillLeader})
-	}
-	if e.RestartDomain != nil {
-		found = append(found, Event{Kind: RestartDomain, Domain: *e.RestartDomain})
-	}
-	if e.RestartSwitch != nil {
-		found = append(found, Event{Kind: RestartSwitch, Switch: *e.RestartSwitch})
-	}
-	if e.AddFlow != nil {
-		found = append(found, Event{Kind: AddFlow, Flow: *e.AddFlow})
-	}
-	if e.DeleteFlow != nil {
-		found = append(found, Event{Kind: DeleteFlow, Flow: Flow{Name: *e.DeleteFlow}})
-	}
-	if e.AddSite != nil {
-		found = append(found, Event{Kind: AddSite, Site: *e.AddSite})
-	}
-	if e.RemoveSite != nil {
-		found = append(found, Event{Kind: RemoveSite, Site: *e.RemoveSite})
-	}
-	if e.Drain != nil {
-		found = append(found, Event{Kind: Drain, Drain: *e.Drain})
-	}
-	if e.WaitUntil != nil {
-		found = append(found, Event{Kind: WaitUntil, Until: *e.WaitUntil})
-	}
-	switch len(found) {
-	case 0:
-		return Event{}, textfile.Errorf("", "the event is empty; write it like `kill_leader: a`")
-	case 1:
-		return found[0], nil
-	}
-	return Event{}, textfile.Errorf("", "%s and %s are in one event, so their order is ambiguous; start each with its own dash", found[0].Kind, found[1].Kind)
 }

@@ -75,22 +75,6 @@ func (s *Scenario) YAML() ([]byte, error) {
 	return encode(file)
 }
 
-func (e Event) entry() eventEntry {
-	return map[EventKind]eventEntry{
-		LinkDown:      {LinkDown: &e.Link},
-		LinkUp:        {LinkUp: &e.Link},
-		KillLeader:    {KillLeader: &e.Domain},
-		RestartDomain: {RestartDomain: &e.Domain},
-		RestartSwitch: {RestartSwitch: &e.Switch},
-		AddFlow:       {AddFlow: &e.Flow},
-		DeleteFlow:    {DeleteFlow: &e.Flow.Name},
-		AddSite:       {AddSite: &e.Site},
-		RemoveSite:    {RemoveSite: &e.Site},
-		Drain:         {Drain: &e.Drain},
-		WaitUntil:     {WaitUntil: &e.Until},
-	}[e.Kind]
-}
-
 // terse returns a copy without the costs that parsing would fill in.
 func (d *Domain) terse() *Domain {
 	d = d.Clone()
