@@ -79,7 +79,7 @@ type header struct {
 	netBox    bool
 }
 
-func hasHeader(text string) bool {
+func hasHeader(text, _ string) bool {
 	_, err := findAnyHeader(text, columnChoice{})
 	return err == nil
 }

@@ -31,32 +31,30 @@ type reader struct {
 	gloss      string
 	extensions []string
 	// looks matches the content of a file whose extension says nothing.
-	looks *regexp.Regexp
+	looks func(text, lower string) bool
 	read  func(*survey, string) error
 }
 
 // readers are in the order in which their looks are tried.
 var readers = []reader{
-	{GraphML, "", []string{".graphml"}, regexp.MustCompile(`(?s)^\s*<.*?graphml`), readGraphML},
-	{GML, "", []string{".gml"}, regexp.MustCompile(`(?im)^\s*graph\s*\[`), readGML},
-	{P4Tutorial, "topology.json", nil, regexp.MustCompile(`(?is)^\s*\{(.*"switches".*"links"\s*:\s*\[\s*\[|.*"links"\s*:\s*\[\s*\[.*"switches")`), readP4Tutorial},
-	{Containerlab, "", nil, regexp.MustCompile(`(?ims)^topology\s*:|^\s*\{.*"topology"\s*:\s*\{.*"nodes"`), readContainerlab},
-	{NodeLink, "NetworkX JSON", nil, regexp.MustCompile(`(?is)^\s*\{.*"nodes"\s*:\s*\[`), readNodeLink},
-	{SNDlib, "native or XML", nil, regexp.MustCompile(`(?im)^\s*(\?SNDlib|NODES\s*\(\s*$)|<(\w+:)?networkStructure\b`), readSNDlib},
-	{Repetita, "", nil, regexp.MustCompile(`(?im)^\s*(NODES|DEMANDS)[ \t]+\d+\s*\n\s*label\s`), readRepetita},
-	{CCH, "Rocketfuel", []string{".cch"}, regexp.MustCompile(`(?m)^\d+ @.*->`), readCCH},
-	{Weights, "Rocketfuel", []string{".intra"}, regexp.MustCompile(`^(\s*\S+ \S+ [0-9.]+[ \t]*(\n|$))+\s*$`), readWeights},
-	{CSV, "with the columns from and to, or --columns", []string{".csv", ".tsv"}, nil, readCSV},
+	{GraphML, "", []string{".graphml"}, like(`(?s)^\s*<.*?graphml`, "graphml"), readGraphML},
+	{GML, "", []string{".gml"}, like(`(?im)^\s*graph\s*\[`, "graph"), readGML},
+	{P4Tutorial, "topology.json", nil, like(`(?is)^\s*\{(.*"switches".*"links"\s*:\s*\[\s*\[|.*"links"\s*:\s*\[\s*\[.*"switches")`, `"switches"`), readP4Tutorial},
+	{Containerlab, "", nil, like(`(?ims)^topology\s*:|^\s*\{.*"topology"\s*:\s*\{.*"nodes"`, "topology"), readContainerlab},
+	{NodeLink, "NetworkX JSON", nil, like(`(?is)^\s*\{.*"nodes"\s*:\s*\[`, `"nodes"`), readNodeLink},
+	{SNDlib, "native or XML", nil, like(`(?im)^\s*(\?SNDlib|NODES\s*\(\s*$)|<(\w+:)?networkStructure\b`, "sndlib", "nodes", "networkstructure"), readSNDlib},
+	{Repetita, "", nil, like(`(?im)^\s*(NODES|DEMANDS)[ \t]+\d+\s*\n\s*label\s`, "label"), readRepetita},
+	{CCH, "Rocketfuel", []string{".cch"}, like(`(?m)^\d+ @.*->`, "->"), readCCH},
+	{Weights, "Rocketfuel", []string{".intra"}, like(`^(\s*\S+ \S+ [0-9.]+[ \t]*(\n|$))+\s*$`, " "), readWeights},
+	{CSV, "with the columns from and to, or --columns", []string{".csv", ".tsv"}, hasHeader, readCSV},
 }
 
-// keywords spare a large file the patterns, which are slow. A format's file has one of them.
-var keywords = map[Format][]string{
-	GraphML: {"graphml"}, P4Tutorial: {`"switches"`}, Containerlab: {"topology"}, NodeLink: {`"nodes"`},
-	SNDlib: {"sndlib", "nodes", "networkstructure"}, Repetita: {"label"}, CCH: {"->"},
-}
-
-func (r reader) mayBeIn(lower string) bool {
-	return keywords[r.format] == nil || slices.ContainsFunc(keywords[r.format], func(word string) bool { return strings.Contains(lower, word) })
+// like matches a pattern, which is slow on a large file, only if that has one of the keywords.
+func like(pattern string, keywords ...string) func(text, lower string) bool {
+	compiled := regexp.MustCompile(pattern)
+	return func(text, lower string) bool {
+		return slices.ContainsFunc(keywords, func(word string) bool { return strings.Contains(lower, word) }) && compiled.MatchString(text)
+	}
 }
 
 func knownFormats() string {
@@ -77,8 +75,7 @@ func chooseReader(name, text string, o Options) (reader, error) {
 	for _, fits := range []func(reader) bool{
 		func(r reader) bool { return r.format == o.Format },
 		func(r reader) bool { return slices.Contains(r.extensions, extension) },
-		func(r reader) bool { return r.looks != nil && r.mayBeIn(lower()) && r.looks.MatchString(text) },
-		func(r reader) bool { return r.format == CSV && hasHeader(text) },
+		func(r reader) bool { return r.looks(text, lower()) },
 	} {
 		if i := slices.IndexFunc(readers, fits); i >= 0 {
 			return readers[i], nil
