@@ -90,13 +90,13 @@ func (s *survey) addNodeRecord(id string, r record) error {
 // edge reads what a record says about a link.
 func (s *survey) edge(from, to string, r record) edge {
 	e := edge{from: from, to: to, line: r.line}
-	var out, back error
+	var out, back, speed, delay error
 	e.weight, out = r.weight("weight", "cost", "metric")
 	e.reverse, back = r.weight("reverse_cost")
-	e.weightFault = cmp.Or(out, back)
 	e.length, e.lengthFault = r.number(0, 1e9, "distance", "km", "dist")
-	e.bandwidth, e.speedFault = s.speed(r)
-	e.delay, e.delayFault = s.delay(r)
+	e.bandwidth, speed = s.speed(r)
+	e.delay, delay = s.delay(r)
+	e.weightFault, e.fault = cmp.Or(out, back), cmp.Or(speed, delay)
 	return e
 }
 

@@ -28,6 +28,7 @@ func (s *survey) result(name string) (*Result, error) {
 	s.dropSelfLoops()
 	s.pairDirections()
 	s.findPieces()
+	s.measure()
 
 	r := &Result{Domain: &topo.Domain{Name: name}, Format: s.options.Format}
 	for _, n := range s.nodes {
@@ -42,17 +43,15 @@ func (s *survey) result(name string) (*Result, error) {
 		r.Domain.Hosts = append(r.Domain.Hosts, h.Host)
 	}
 	for _, e := range s.edges {
-		if e.speedFault != nil {
-			return nil, e.speedFault
+		if e.fault != nil {
+			return nil, e.fault
 		}
 	}
 	var err error
 	if r.Cost, err = s.setCosts(r.Domain.Links); err != nil {
 		return nil, err
 	}
-	if err := s.setDelays(r.Domain.Links); err != nil {
-		return nil, err
-	}
+	s.setDelays(r.Domain.Links)
 	if err := r.Domain.Validate(nil); err != nil {
 		return nil, s.locate(err)
 	}
@@ -146,8 +145,8 @@ func (s *survey) pairDirections() {
 		if queue := waiting[opposite]; e.directed && len(queue) > 0 {
 			l := &links[queue[0]]
 			l.directed, l.reverse, waiting[opposite] = false, e.weight, queue[1:]
-			l.weightFault, l.speedFault = cmp.Or(l.weightFault, e.weightFault), cmp.Or(l.speedFault, e.speedFault)
-			l.delay, l.delayFault = max(l.delay, e.delay), cmp.Or(l.delayFault, e.delayFault)
+			l.weightFault, l.fault = cmp.Or(l.weightFault, e.weightFault), cmp.Or(l.fault, e.fault)
+			l.delay = max(l.delay, e.delay)
 			if l.bandwidth != e.bandwidth {
 				l.bandwidth = min(cmp.Or(l.bandwidth, e.bandwidth), cmp.Or(e.bandwidth, l.bandwidth))
 				s.count("links whose directions differ in speed, given the lower", s.describe(e))

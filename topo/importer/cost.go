@@ -2,8 +2,6 @@ package importer
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
@@ -65,45 +63,15 @@ func (s *survey) chooseMetric() (Metric, error) {
 		}
 		return Weight, nil
 	}
-	if err := s.checkLengths(); err != nil {
+	switch err := s.checkLengths(); {
+	case err != nil:
 		return "", err
-	}
-	switch {
-	case slices.ContainsFunc(s.edges, func(e edge) bool { return s.length(e) != nil }):
+	case slices.ContainsFunc(s.edges, func(e edge) bool { return e.length != nil }):
 		return Distance, nil
 	case chosen == Distance:
 		return "", faultAt(0, "no link has a length, or coordinates at both ends; take the cost from hops or weight")
 	}
 	return Hops, nil
-}
-
-// checkLengths looks at coordinates only if some link states no length. Unless
-// distances were asked for, those of a drawing are set aside, all of them.
-func (s *survey) checkLengths() error {
-	for _, e := range s.edges {
-		if e.lengthFault != nil {
-			return e.lengthFault
-		}
-	}
-	if !slices.ContainsFunc(s.edges, func(e edge) bool { return e.length == nil }) {
-		s.forgetPlaces()
-	}
-	for _, n := range s.nodes {
-		if drawing, ok := errors.AsType[offTheGlobe](n.placeFault); ok && s.options.Cost == "" {
-			s.note("the coordinates are not used, since some are not on the globe (%v)", drawing)
-			s.forgetPlaces()
-			return nil
-		} else if n.placeFault != nil {
-			return n.placeFault
-		}
-	}
-	return nil
-}
-
-func (s *survey) forgetPlaces() {
-	for i := range s.nodes {
-		s.nodes[i].place, s.nodes[i].placeFault = nil, nil
-	}
 }
 
 // wholeScale keeps the ratios between weights such as 7.5 and 2.
@@ -123,43 +91,3 @@ func (s *survey) wholeScale() float64 {
 func isWhole(x float64) bool { return math.Abs(x-math.Round(x)) <= 1e-12*x }
 
 func roundCost(x float64) topo.Cost { return topo.Cost(max(math.Round(x), 1)) }
-
-// weighByDistance gives a link of unknown length the median of the others.
-func (s *survey) weighByDistance() {
-	const shortest = 0.001 // km; a weight of 0 would mean none
-	var known []float64
-	for _, e := range s.edges {
-		if km := s.length(e); km != nil {
-			known = append(known, *km)
-		}
-	}
-	slices.Sort(known)
-	median := known[len(known)/2]
-	if slices.ContainsFunc(s.nodes, func(n node) bool { return n.place != nil }) {
-		for _, n := range s.nodes {
-			if n.place == nil {
-				s.count("switches with no coordinates", n.label)
-			}
-		}
-	}
-	for i, e := range s.edges {
-		km := s.length(e)
-		if km == nil {
-			km = &median
-			s.count(fmt.Sprintf("links of unknown length, given the median of %.0f km", median), s.describe(e))
-		}
-		s.edges[i].weight, s.edges[i].reverse = max(*km, shortest), 0
-	}
-}
-
-// length returns an edge's length in kilometres, or nil.
-func (s *survey) length(e edge) *float64 {
-	a, b := s.node(e.from).place, s.node(e.to).place
-	if e.length != nil || a == nil || b == nil {
-		return e.length
-	}
-	const earthRadius, radians = 6371, math.Pi / 180
-	haversine := func(degrees float64) float64 { return (1 - math.Cos(degrees*radians)) / 2 }
-	h := haversine(a.latitude-b.latitude) + math.Cos(a.latitude*radians)*math.Cos(b.latitude*radians)*haversine(a.longitude-b.longitude)
-	return new(2 * earthRadius * math.Asin(math.Sqrt(min(h, 1))))
-}

@@ -39,27 +39,17 @@ func (s *survey) delay(r record) (topo.Delay, error) {
 }
 
 // setDelays gives each link the delay that it states, or else that of its length.
-func (s *survey) setDelays(links []topo.Link) error {
-	if slices.ContainsFunc(s.nodes, func(n node) bool { return n.placeFault != nil }) {
-		s.forgetPlaces()
-	}
-	var unknown []string
+func (s *survey) setDelays(links []topo.Link) {
 	for i, e := range s.edges {
-		if e.delayFault != nil {
-			return e.delayFault
-		}
-		links[i].Delay = e.delay
-		if km := s.length(e); e.delay == 0 && km != nil && *km*microsecondsPerKm <= float64(topo.MaxDelay) {
-			links[i].Delay = cmp.Or(topo.Delay(math.Round(*km*microsecondsPerKm)), 1)
+		if links[i].Delay = e.delay; e.delay == 0 && e.length != nil && *e.length*microsecondsPerKm <= float64(topo.MaxDelay) {
+			links[i].Delay = cmp.Or(topo.Delay(math.Round(*e.length*microsecondsPerKm)), 1)
 			s.count("delays worked out from distance, at 5us for each km", s.describe(e))
-		} else if e.delay == 0 {
-			unknown = append(unknown, s.describe(e))
 		}
 	}
-	for _, link := range unknown {
-		if len(unknown) < len(links) {
-			s.count("links of unknown delay, which counts as none", link)
+	some := slices.ContainsFunc(links, func(l topo.Link) bool { return l.Delay > 0 })
+	for i, e := range s.edges {
+		if some && links[i].Delay == 0 {
+			s.count("links of unknown delay, which counts as none", s.describe(e))
 		}
 	}
-	return nil
 }

@@ -25,11 +25,11 @@ type survey struct {
 	hosts   []attachment
 	// endsDeclare is true if links declare their ends, so that a misspelt one is no error.
 	endsDeclare bool
-	notebook
-}
+	// placed is true if lengths are worked out from coordinates, and placeFault says why they could not be.
+	placed     bool
+	placeFault error
 
-// notebook is what the operator is told of an import.
-type notebook struct {
+	// notes and tallies are what the operator is told.
 	notes   []string
 	tallies []tally
 }
@@ -44,8 +44,6 @@ type node struct {
 	line       int
 }
 
-type place struct{ latitude, longitude float64 }
-
 type edge struct {
 	from, to        string  // ids
 	weight, reverse float64 // 0 when absent
@@ -55,8 +53,8 @@ type edge struct {
 	ports           [2]uint32 // 0 when absent
 	directed        bool
 	line            int
-	// A fault is reported only if the value comes to be used.
-	weightFault, lengthFault, speedFault, delayFault error
+	// fault is reported if the link is kept, and the others only if its cost comes from that value.
+	fault, weightFault, lengthFault error
 }
 
 type attachment struct {
@@ -75,18 +73,18 @@ func faultAt(line int, format string, args ...any) error {
 	return &textfile.Error{Line: line, Message: fmt.Sprintf(format, args...)}
 }
 
-func (n *notebook) note(format string, args ...any) {
-	n.notes = append(n.notes, fmt.Sprintf(format, args...))
+func (s *survey) note(format string, args ...any) {
+	s.notes = append(s.notes, fmt.Sprintf(format, args...))
 }
 
 // count records one more case of something.
-func (n *notebook) count(what, example string) {
+func (s *survey) count(what, example string) {
 	const shown = 3
-	i := slices.IndexFunc(n.tallies, func(t tally) bool { return t.what == what })
+	i := slices.IndexFunc(s.tallies, func(t tally) bool { return t.what == what })
 	if i < 0 {
-		i, n.tallies = len(n.tallies), append(n.tallies, tally{what: what})
+		i, s.tallies = len(s.tallies), append(s.tallies, tally{what: what})
 	}
-	t := &n.tallies[i]
+	t := &s.tallies[i]
 	if t.count++; t.count <= shown {
 		t.examples = append(t.examples, textfile.Quote(example))
 	} else if t.count == shown+1 {
@@ -94,9 +92,9 @@ func (n *notebook) count(what, example string) {
 	}
 }
 
-func (n *notebook) allNotes() []string {
-	notes := n.notes
-	for _, t := range n.tallies {
+func (s *survey) allNotes() []string {
+	notes := s.notes
+	for _, t := range s.tallies {
 		notes = append(notes, fmt.Sprintf("%s: %d (%s)", t.what, t.count, strings.Join(t.examples, ", ")))
 	}
 	return notes
