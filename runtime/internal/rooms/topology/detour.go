@@ -2,18 +2,10 @@ package topology
 
 import (
 	"maps"
-	"sync"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
-
-// detours remembers a Snapshot's routes, since one failure hits many segments
-// with the same ends.
-type detours struct {
-	mu     sync.Mutex
-	routes map[ends]*topo.Route
-}
 
 type ends struct {
 	group       topo.Group
@@ -35,9 +27,14 @@ func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.
 	n = n.During(s.Claim.Interval)
 	first, last := s.Hops[0], s.Hops[len(s.Hops)-1]
 	e := ends{s.Group(), first.Switch, last.Switch}
-	route := n.route(e, allowed)
+	var route *topo.Route
+	if allowed == nil {
+		route = n.detours.get(e, func() *topo.Route { return n.route(e, nil) })
+	} else {
+		route = n.route(e, allowed)
+	}
 	if route == nil && len(n.Drained)+len(n.DrainedSwitches) > 0 && n.Obstacle(s) == state.Broken {
-		route = n.sparing(s).route(e, func(arc topo.Arc) bool { return allowed == nil || allowed(arc) })
+		route = n.sparing(s).route(e, allowed)
 	}
 	if route == nil {
 		return state.Route{}, state.Broken
@@ -56,7 +53,6 @@ func (n *Snapshot) Detour(s *state.Segment, allowed func(topo.Arc) bool) (state.
 // sparing is the network without the drains that a segment is on.
 func (n *Snapshot) sparing(s *state.Segment) *Snapshot {
 	spared := *n
-	spared.plans = plans{}
 	spared.Drained, spared.DrainedSwitches = maps.Clone(n.Drained), maps.Clone(n.DrainedSwitches)
 	for _, lane := range s.Lanes() {
 		delete(spared.Drained, lane)
@@ -68,19 +64,9 @@ func (n *Snapshot) sparing(s *state.Segment) *Snapshot {
 }
 
 func (n *Snapshot) route(e ends, allowed func(topo.Arc) bool) *topo.Route {
-	search := func(usable func(topo.Arc) bool) *topo.Route {
-		if route, found := n.Graph.View(e.group, usable).RouteToSwitch(e.first, nil, e.last); found {
-			return &route
-		}
-		return nil
+	view := n.Graph.View(e.group, func(arc topo.Arc) bool { return n.Usable(arc) && (allowed == nil || allowed(arc)) })
+	if route, found := view.RouteToSwitch(e.first, nil, e.last); found {
+		return &route
 	}
-	if allowed != nil {
-		return search(func(arc topo.Arc) bool { return n.Usable(arc) && allowed(arc) })
-	}
-	n.detours.mu.Lock()
-	defer n.detours.mu.Unlock()
-	if _, known := n.detours.routes[e]; !known {
-		n.detours.routes[e] = search(n.Usable)
-	}
-	return n.detours.routes[e]
+	return nil
 }

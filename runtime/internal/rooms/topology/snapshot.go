@@ -39,8 +39,8 @@ type Snapshot struct {
 	// that changed without a new epoch is nil, since no result tells which it saw.
 	past []*Snapshot
 
-	detours *detours
-	trends  *endTrends
+	detours *memo[ends, *topo.Route]
+	trends  *memo[end, peer.Trend]
 }
 
 // InService reports whether a switch can take new paths.

@@ -135,7 +135,7 @@ func (t *Tracker) refresh() {
 		return // the switches may be the next leadership's
 	}
 	next := &Snapshot{
-		detours: &detours{routes: map[ends]*topo.Route{}}, trends: &endTrends{known: map[end]peer.Trend{}},
+		detours: newMemo[ends, *topo.Route](), trends: newMemo[end, peer.Trend](),
 		revision: conditions.Revision, standby: conditions.Standby, taken: time.Now().UTC().Truncate(time.Microsecond), Down: setOf(conditions.Down),
 		closed: map[state.Lane]bool{}, unwatched: map[state.Lane]bool{},
 		Drained: setOf(conditions.DrainedLanes), DrainedSwitches: setOf(conditions.DrainedSwitches),

@@ -8,7 +8,6 @@ package topology
 import (
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/topo"
@@ -80,24 +79,11 @@ const (
 	toHosts
 )
 
-// endTrends remembers a Snapshot's comparisons, since many flows share a switch.
-type endTrends struct {
-	mu    sync.Mutex
-	known map[end]peer.Trend
-}
-
 func (n *Snapshot) trendAt(e end) peer.Trend {
 	if e.then == nil {
 		return peer.MaybeCheaper
 	}
-	n.trends.mu.Lock()
-	defer n.trends.mu.Unlock()
-	trend, known := n.trends.known[e]
-	if !known {
-		trend = trendOf(e.distancesIn(e.then), e.distancesIn(n))
-		n.trends.known[e] = trend
-	}
-	return trend
+	return n.trends.get(e, func() peer.Trend { return trendOf(e.distancesIn(e.then), e.distancesIn(n)) })
 }
 
 func (e end) distancesIn(n *Snapshot) []topo.Cost {

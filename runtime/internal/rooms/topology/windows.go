@@ -94,7 +94,7 @@ func (n *Snapshot) During(v topo.Interval) *Snapshot {
 	}
 	then := *n
 	setDrains(&then, func(w window) bool { return w.Overlaps(v) })
-	then.plans, then.detours = plans{}, &detours{routes: map[ends]*topo.Route{}}
+	then.plans, then.detours = plans{}, newMemo[ends, *topo.Route]()
 	return &then
 }
 
