@@ -126,32 +126,3 @@ func (t *Tracker) keepWindows(context.Context) error {
 		return kept, nil
 	})
 }
-
-// keepDrains has a drain follow its two switches, though it is stored by port, unless it
-// is of some of their links alone. It returns the lanes to drain before a network is
-// stored, and those to undrain after.
-func (t *Tracker) keepDrains(next *topo.Domain) (before, after []state.Lane) {
-	now, inService := t.Now(), map[[2]string]bool{}
-	drained, led := now.plans.lanes, map[state.Lane]string{}
-	for _, arc := range now.Graph.Arcs() {
-		pair, lane := [2]string{arc.From.Switch, arc.To.Switch}, state.LaneOf(arc)
-		inService[pair], led[lane] = inService[pair] || !drained[lane], arc.To.Switch
-	}
-	stays := func(from, to topo.Port) bool {
-		lane := state.LaneOf(topo.Arc{From: from})
-		return drained[lane] && led[lane] == to.Switch
-	}
-	for _, link := range next.Links {
-		from, to := link.Ends()
-		some, joined := inService[[2]string{from.Switch, to.Switch}]
-		for _, lane := range state.LanesOfLink(topo.Arc{From: from, To: to}) {
-			switch wanted := joined && !some || stays(from, to) || stays(to, from); {
-			case wanted && !drained[lane]:
-				before = append(before, lane)
-			case !wanted && drained[lane]:
-				after = append(after, lane)
-			}
-		}
-	}
-	return before, after
-}

@@ -3,6 +3,7 @@ package topology
 import (
 	"slices"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -31,6 +32,17 @@ func (n *Snapshot) Delay(s *state.Segment) (delay state.Microseconds) {
 		delay += state.Microseconds(arc.Delay)
 	}
 	return delay
+}
+
+// Crosses reports whether a segment is on an element. port is as for Touches.
+func Crosses(n *Snapshot, s *state.Segment, e api.Element, port uint32) bool {
+	if isSwitch(e) {
+		return slices.Contains(s.Switches(), e.Switch)
+	}
+	return e.Interlink != "" && e.Interlink == s.Entry || slices.ContainsFunc(s.Hops, func(hop state.Hop) bool {
+		arc, ok := n.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
+		return ok && Touches(e, port, arc)
+	})
 }
 
 // Fault says what is wrong with a segment on this network.

@@ -2,10 +2,7 @@ package topology
 
 import (
 	"context"
-	"net/netip"
-	"slices"
 
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -44,34 +41,3 @@ type muted struct{ Mesh }
 func (muted) Announce(next peer.Epoch, begin func(peer.Epoch)) { begin(next) }
 func (muted) SetClosed([]string, ...peer.Window)               {}
 func (muted) Flush(context.Context)                            {}
-
-// Crosses reports whether a segment is on an element. port is as for Touches.
-func Crosses(n *Snapshot, s *state.Segment, e api.Element, port uint32) bool {
-	if isSwitch(e) {
-		return slices.Contains(s.Switches(), e.Switch)
-	}
-	return e.Interlink != "" && e.Interlink == s.Entry || slices.ContainsFunc(s.Hops, func(hop state.Hop) bool {
-		arc, ok := n.Graph.Arc(topo.Port{Switch: hop.Switch, Number: hop.Out})
-		return ok && Touches(e, port, arc)
-	})
-}
-
-// Confines reports whether a network alone leaves a flow of its own no new path.
-func Confines(n *Snapshot, class string, src, dst netip.Prefix) bool {
-	rule := n.Graph.Domain().Rule(topo.Group{Source: n.Graph.Domain().Name, Class: class})
-	first, _ := n.HostPort(src)
-	last, _ := n.HostPort(dst)
-	if rule.Deny || slices.Contains(rule.Avoid, first.Switch) {
-		return true
-	}
-	reached, exits, _ := n.explore(first.Switch, rule)
-	return exits == 0 && !reached[last.Switch]
-}
-
-// Shuts reports whether no new path could end where a segment does.
-func Shuts(n *Snapshot, s *state.Segment) bool {
-	rule := n.Graph.Domain().Rule(s.Group())
-	last, _ := n.HostPort(s.Dst)
-	return s.Exit == "" && (rule.Deny || last.Switch == "" || !n.InService(last.Switch) ||
-		slices.Contains(rule.Avoid, last.Switch) || !n.Graph.Admits(s.Claim.Source, s.Dst))
-}

@@ -118,3 +118,23 @@ func describeObstacle(n *Snapshot, arc topo.Arc) string {
 	}
 	return fmt.Sprintf("this domain's own policy avoids switch %q", arc.To.Switch)
 }
+
+// Confines reports whether a network alone leaves a flow of its own no new path.
+func Confines(n *Snapshot, class string, src, dst netip.Prefix) bool {
+	rule := n.Graph.Domain().Rule(topo.Group{Source: n.Graph.Domain().Name, Class: class})
+	first, _ := n.HostPort(src)
+	last, _ := n.HostPort(dst)
+	if rule.Deny || slices.Contains(rule.Avoid, first.Switch) {
+		return true
+	}
+	reached, exits, _ := n.explore(first.Switch, rule)
+	return exits == 0 && !reached[last.Switch]
+}
+
+// Shuts reports whether no new path could end where a segment does.
+func Shuts(n *Snapshot, s *state.Segment) bool {
+	rule := n.Graph.Domain().Rule(s.Group())
+	last, _ := n.HostPort(s.Dst)
+	return s.Exit == "" && (rule.Deny || last.Switch == "" || !n.InService(last.Switch) ||
+		slices.Contains(rule.Avoid, last.Switch) || !n.Graph.Admits(s.Claim.Source, s.Dst))
+}
