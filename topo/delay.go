@@ -142,16 +142,12 @@ func (g *Graph) Under(m Metric) *Graph {
 	}
 	under := *g
 	under.metric, under.limit = m, max(g.limit, 1<<weightBits)
-	under.arcs, under.edges = slices.Clone(g.arcs), make([][]edge, len(g.edges))
+	under.arcs = slices.Clone(g.arcs)
 	for i, a := range g.arcs {
 		if under.arcs[i].Cost = m.weigh(a.Cost, a.Delay, under.limit); a.Interlink != "" {
 			under.arcs[i].Cost = max(under.arcs[i].Cost, 1)
 		}
 	}
-	for i, edges := range g.edges {
-		for _, e := range edges {
-			under.edges[i] = append(under.edges[i], edge{e.arc, e.head, under.arcs[e.arc].Cost})
-		}
-	}
+	under.connect()
 	return &under
 }

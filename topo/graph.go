@@ -29,14 +29,16 @@ type Graph struct {
 	borders  map[string]int
 	beyond   map[string]string // the domain at the far end of each border
 	hosts    map[netip.Prefix]Host
-	nested   []Host   // those inside the prefix of another port
-	guarded  []Host   // those with an AllowFrom
-	edges    [][]edge // the arcs inside the domain, by the switch that they leave
+	nested   []Host // those inside the prefix of another port
+	guarded  []Host // those with an AllowFrom
+	// out and in have the arcs inside the domain, by the switch that they leave and that they reach.
+	out, in [][]edge
 }
 
+// edge is an arc, and the switch at its other end.
 type edge struct {
-	arc, head int32
-	cost      Cost
+	arc, far int32
+	cost     Cost
 }
 
 // NewGraph validates and indexes a copy of d. The federation must be valid.
@@ -53,7 +55,6 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 		borders:  make(map[string]int, len(d.Borders)),
 		beyond:   make(map[string]string, len(d.Borders)),
 		hosts:    make(map[netip.Prefix]Host, len(d.Hosts)),
-		edges:    make([][]edge, len(d.Switches)),
 	}
 	for i, s := range d.Switches {
 		g.switches[s.Name] = i
@@ -63,15 +64,20 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 	}
 	for _, l := range d.Links {
 		from, to := l.Ends()
-		g.add(Arc{From: from, To: to, Cost: l.Cost, Delay: l.Delay, Bandwidth: l.Bandwidth, MTU: l.MTU})
-		g.add(Arc{From: to, To: from, Cost: l.ReverseCost, Delay: l.Delay, Bandwidth: l.Bandwidth, MTU: l.MTU})
+		g.arcs = append(g.arcs,
+			Arc{From: from, To: to, Cost: l.Cost, Delay: l.Delay, Bandwidth: l.Bandwidth, MTU: l.MTU},
+			Arc{From: to, To: from, Cost: l.ReverseCost, Delay: l.Delay, Bandwidth: l.Bandwidth, MTU: l.MTU})
 	}
 	for _, b := range d.Borders {
 		l, _ := f.Interlink(b.Interlink)
 		near, far, cost := l.Leaving(d.Name)
-		g.beyond[l.Name] = far.Domain
-		g.add(Arc{From: b.At(near.Switch), Cost: cost, Delay: l.Delay, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
+		g.borders[l.Name], g.beyond[l.Name] = len(g.arcs), far.Domain
+		g.arcs = append(g.arcs, Arc{From: b.At(near.Switch), Cost: cost, Delay: l.Delay, Bandwidth: b.Bandwidth, Interlink: l.Name, MTU: b.MTU})
 	}
+	for i, a := range g.arcs {
+		g.byPort[a.From] = i
+	}
+	g.connect()
 	for _, h := range slices.Backward(d.Hosts) {
 		g.hosts[h.Prefix] = h
 		if h.AllowFrom != nil {
@@ -87,16 +93,14 @@ func NewGraph(d *Domain, f *Federation) (*Graph, error) {
 	return g, nil
 }
 
-func (g *Graph) add(a Arc) {
-	index := len(g.arcs)
-	g.arcs = append(g.arcs, a)
-	g.byPort[a.From] = index
-	if a.Interlink != "" {
-		g.borders[a.Interlink] = index
-		return
+// connect makes the edges from the arcs.
+func (g *Graph) connect() {
+	g.out, g.in = make([][]edge, len(g.switches)), make([][]edge, len(g.switches))
+	for i, a := range g.arcs[:2*len(g.domain.Links)] {
+		tail, head := g.switches[a.From.Switch], g.switches[a.To.Switch]
+		g.out[tail] = append(g.out[tail], edge{int32(i), int32(head), a.Cost})
+		g.in[head] = append(g.in[head], edge{int32(i), int32(tail), a.Cost})
 	}
-	tail := g.switches[a.From.Switch]
-	g.edges[tail] = append(g.edges[tail], edge{int32(index), int32(g.switches[a.To.Switch]), a.Cost})
 }
 
 // Domain returns the domain, with everything filled in.

@@ -24,9 +24,13 @@ func newSearch(v *View) *search {
 	return &search{view: v, distance: make([]Cost, len(v.barred)), parent: make([]int32, len(v.barred))}
 }
 
-func (s *search) reset() {
+// reset leaves one origin, or none if the domain lacks it.
+func (s *search) reset(origin string) {
 	for i := range s.distance {
 		s.distance[i] = Unreachable
+	}
+	if at, exists := s.view.graph.switches[origin]; exists {
+		s.start(at, 0)
 	}
 }
 
@@ -44,45 +48,30 @@ func (s *search) improve(at int32, distance Cost, by int32) bool {
 	return true
 }
 
-func (s *search) run() {
+// run finds the distances from the origins along a Graph's out, or to them along its in.
+func (s *search) run(edges [][]edge) {
 	for len(s.queue) > 0 {
 		next := s.pop()
 		if next.distance > s.distance[next.at] {
 			continue
 		}
-		for _, e := range s.view.graph.edges[next.at] {
-			if distance := next.distance + e.cost; distance < s.distance[e.head] && s.view.usable[e.arc] {
-				s.improve(e.head, distance, e.arc)
+		for _, e := range edges[next.at] {
+			if distance := next.distance + e.cost; distance < s.distance[e.far] && s.view.usable[e.arc] {
+				s.improve(e.far, distance, e.arc)
 			}
 		}
 	}
 }
 
-// runBackwards finds the distances to the origins. A link's two arcs are a pair.
-func (s *search) runBackwards() {
-	for len(s.queue) > 0 {
-		next := s.pop()
-		if next.distance > s.distance[next.at] {
-			continue
-		}
-		for _, e := range s.view.graph.edges[next.at] {
-			if back := e.arc ^ 1; s.view.usable[back] {
-				s.improve(e.head, next.distance+s.view.graph.arcs[back].Cost, back)
-			}
-		}
-	}
+func (s *search) from(origin string, edges [][]edge) *search {
+	s.reset(origin)
+	s.run(edges)
+	return s
 }
 
-// gatewayDistances searches from one switch, unless the domain lacks it.
-func (s *search) gatewayDistances(origin string, run func()) []Cost {
-	g := s.view.graph
-	s.reset()
-	if at, exists := g.switches[origin]; exists {
-		s.start(at, 0)
-	}
-	run()
-	row := make([]Cost, len(g.gateways))
-	for i, gateway := range g.gateways {
+func (s *search) atGateways() []Cost {
+	row := make([]Cost, len(s.view.graph.gateways))
+	for i, gateway := range s.view.graph.gateways {
 		row[i] = s.distance[gateway]
 	}
 	return row

@@ -17,7 +17,7 @@ func (g *Graph) View(group Group, usable func(Arc) bool) *View {
 	rule := g.domain.Rule(group)
 	v := &View{
 		graph:   g,
-		barred:  slices.Repeat([]bool{rule.Deny}, len(g.edges)),
+		barred:  slices.Repeat([]bool{rule.Deny}, len(g.switches)),
 		usable:  make([]bool, len(g.arcs)),
 		transit: g.metric.weigh(rule.TransitCost, 0, g.limit),
 	}
@@ -55,10 +55,10 @@ func (v *View) Summary(root string) Summary {
 	s := Summary{Inner: make([][]Cost, len(g.gateways)), Transit: v.transit, Exits: map[string]bool{}}
 	search := newSearch(v)
 	for i, gateway := range g.gateways {
-		s.Inner[i] = search.gatewayDistances(g.domain.Switches[gateway].Name, search.run)
+		s.Inner[i] = search.from(g.domain.Switches[gateway].Name, g.out).atGateways()
 	}
 	if root != "" {
-		s.Root = search.gatewayDistances(root, search.run)
+		s.Root = search.from(root, g.out).atGateways()
 	}
 	for name, i := range g.borders {
 		if v.usable[i] && !v.barred[g.switches[g.arcs[i].From.Switch]] {
@@ -70,22 +70,14 @@ func (v *View) Summary(root string) Summary {
 
 // ToGateways returns the distances from a switch, in the order of Federation.Gateways.
 func (v *View) ToGateways(from string) []Cost {
-	search := newSearch(v)
-	return search.gatewayDistances(from, search.run)
+	return newSearch(v).from(from, v.graph.out).atGateways()
 }
 
 // ToSwitches returns the distances from a switch, in the order of the Domain's Switches.
-func (v *View) ToSwitches(from string) []Cost {
-	search := newSearch(v)
-	search.gatewayDistances(from, search.run)
-	return search.distance
-}
+func (v *View) ToSwitches(from string) []Cost { return newSearch(v).from(from, v.graph.out).distance }
 
 // FromGateways returns the distances to a switch, in the order of Federation.Gateways.
-func (v *View) FromGateways(to string) []Cost {
-	search := newSearch(v)
-	return search.gatewayDistances(to, search.runBackwards)
-}
+func (v *View) FromGateways(to string) []Cost { return newSearch(v).from(to, v.graph.in).atGateways() }
 
 // Entry is part of a domain's private output from the tree protocols: an
 // interlink by which the tree enters it.
@@ -137,10 +129,7 @@ func (v *View) route(root string, entries []Entry, toll Cost, target string) (Ro
 		return Route{}, false
 	}
 	search := newSearch(v)
-	search.reset()
-	if from, found := g.switches[root]; found {
-		search.start(from, 0)
-	}
+	search.reset(root)
 	entered := map[int]string{}
 	for _, e := range entries {
 		border, found := g.Border(e.Interlink)
@@ -152,7 +141,7 @@ func (v *View) route(root string, entries []Entry, toll Cost, target string) (Ro
 			entered[gateway] = e.Interlink
 		}
 	}
-	search.run()
+	search.run(g.out)
 	r := Route{Distance: search.distance[at]}
 	if r.Distance == Unreachable {
 		return Route{}, false
