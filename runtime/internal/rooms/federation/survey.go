@@ -74,24 +74,16 @@ func (k *Keeper) survey() (s survey) {
 		if _, stays := k.progress.proposal.Federation.Member(domain); !stays {
 			continue
 		}
-		p, heard := k.mesh.PositionOf(domain)
-		switch {
+		switch p, heard := k.mesh.PositionOf(domain); {
 		case domain == k.Domain && k.progress.obstacle != nil:
 			miss(domain, "its leader cannot take the file: "+k.progress.obstacle.Error())
 		case domain == k.Domain:
 			s.change.Agreed = append(s.change.Agreed, domain)
-		case heard && k.matches(p.InForce, k.progress.version):
-			s.change.Agreed = append(s.change.Agreed, domain)
+		case !k.count(s.change, domain, p, heard, k.progress.version):
+		case k.matches(p.InForce, k.progress.version):
 			s.overtaken = s.overtaken || p.InForce.Params != k.inForce.Params && slices.Contains(p.Former, k.inForce.Params)
-		case heard && k.matches(p.Next, k.progress.version):
-			s.change.Agreed = append(s.change.Agreed, domain)
-			if !p.Ready {
-				notReady = append(notReady, domain)
-			}
-		case k.mesh.SilentToAll(domain):
-			s.change.Down = append(s.change.Down, domain)
-		default:
-			miss(domain, whyMissing(p, heard, k.progress.version))
+		case !p.Ready:
+			notReady = append(notReady, domain)
 		}
 	}
 	// A domain that hears nobody may be the one that is cut off.
@@ -116,6 +108,19 @@ func (k *Keeper) survey() (s survey) {
 	}
 	s.decided = len(notReady) == 0
 	return s
+}
+
+// count lists a domain in a change as agreed, down or missing, by its position.
+func (k *Keeper) count(change *api.FederationChange, domain string, p peer.Position, heard bool, wanted peer.Version) (agreed bool) {
+	switch agreed = heard && (k.matches(p.InForce, wanted) || k.matches(p.Next, wanted)); {
+	case agreed:
+		change.Agreed = append(change.Agreed, domain)
+	case k.mesh.SilentToAll(domain):
+		change.Down = append(change.Down, domain)
+	default:
+		change.Missing = append(change.Missing, api.MissingDomain{Domain: domain, Reason: whyMissing(p, heard, wanted)})
+	}
+	return agreed
 }
 
 // matches reports whether a domain that holds theirs holds wanted. Addresses may
@@ -165,14 +170,7 @@ func (k *Keeper) proposedElsewhere() *api.FederationChange {
 		if domain == k.Domain {
 			p, heard = peer.Position{InForce: k.inForce}, true
 		}
-		switch {
-		case heard && (k.matches(p.InForce, wanted) || k.matches(p.Next, wanted)):
-			change.Agreed = append(change.Agreed, domain)
-		case k.mesh.SilentToAll(domain):
-			change.Down = append(change.Down, domain)
-		default:
-			change.Missing = append(change.Missing, api.MissingDomain{Domain: domain, Reason: whyMissing(p, heard, wanted)})
-		}
+		k.count(change, domain, p, heard, wanted)
 	}
 	return change
 }
