@@ -225,3 +225,27 @@ func TestAskingIsForWhatTheFlowNeeds(t *testing.T) {
 		})
 	}
 }
+
+func TestAPathThatPassesTwiceHasBothItsDelaysCounted(t *testing.T) {
+	const twice = `
+domains:
+  - {name: a, links: [{from: s, to: g1, delay: 4ms}, {from: g2, to: t, delay: 4ms}]}
+  - {name: x, links: [{from: w, to: e}]}
+interlinks: [{from: a/g1, to: x/w}, {from: x/e, to: a/g2}]
+`
+	roomtest.Run(t, twice, nil, func(f *roomtest.Federation) {
+		spec := f.Spec("f", "a/s", "a/t", 0)
+		spec.MaxDelay = 10 * millisecond
+		f.Add(spec)
+		f.Settle()
+		delays := func(first, last topo.Delay) api.ForecastQuery {
+			network := f.Domains["a"].Topology.Stored()
+			network.Domain.Links[0].Delay, network.Domain.Links[1].Delay = first*millisecond, last*millisecond
+			return api.ForecastQuery{Network: &network}
+		}
+		expect(f, "a", delays(5, 5), "f slower: grows by 2ms")
+		expect(f, "a", delays(8, 1), "f slower: grows by 1ms")
+		expect(f, "a", delays(7, 1))
+		expect(f, "a", delays(6, 5), "f new_path: exceed its bound")
+	})
+}

@@ -33,9 +33,12 @@ type subject struct {
 
 // subjects lists what the change has touched.
 func (r rehearsal) subjects() (subjects []*subject) {
-	own := map[string][]*subject{} // by path
+	own, slower := map[string][]*subject{}, map[string]time.Duration{} // by path
 	for _, before := range r.segments {
-		switch s := r.touch(before); {
+		slower[before.Path] += r.slowdown(before)
+	}
+	for _, before := range r.segments {
+		switch s := r.touch(before, slower[before.Path]); {
 		case s == nil:
 		case before.Claim.Source == r.domain:
 			own[before.Path] = append(own[before.Path], s)
@@ -60,7 +63,7 @@ func (r rehearsal) subjects() (subjects []*subject) {
 			})
 			for _, part := range parts {
 				if part != s {
-					s.dearer, s.none = s.dearer+part.dearer, cmp.Or(s.none, part.none)
+					s.dearer, s.slower, s.none = s.dearer+part.dearer, max(s.slower, part.slower), cmp.Or(s.none, part.none)
 				}
 			}
 			s.flow, s.backup, s.standby = f, i == 1, r.faultOf(f.Backups, own)
@@ -72,12 +75,8 @@ func (r rehearsal) subjects() (subjects []*subject) {
 
 // checkBound breaks a path that has become too slow, as its flow would on adding up its delay.
 func checkBound(f *state.Flow, path state.Path, parts []*subject) {
-	delay := duration(path.Delay)
 	for _, s := range parts {
-		delay += s.slower
-	}
-	for _, s := range parts {
-		if f.MaxDelay > 0 && delay > duration(f.MaxDelay) && s.fault < state.Broken {
+		if f.MaxDelay > 0 && duration(path.Delay)+s.slower > duration(f.MaxDelay) && s.fault < state.Broken {
 			s.fault, s.why = state.Broken, state.Reason{Cause: api.BecauseTooSlow}
 		}
 	}
@@ -85,16 +84,22 @@ func checkBound(f *state.Flow, path state.Path, parts []*subject) {
 
 func duration(d topo.Delay) time.Duration { return time.Duration(d) * time.Microsecond }
 
-// touch is nil for a segment that the change leaves alone.
-func (r rehearsal) touch(before *state.Segment) *subject {
+// slowdown is what the change adds to the delay of a measured segment, if that still works.
+func (r rehearsal) slowdown(before *state.Segment) time.Duration {
+	after := r.draft.Segment(before.Key)
+	if before.State != api.SegmentCommitted || !after.Measured || after.Fault >= state.Broken {
+		return 0
+	}
+	return duration(topo.Delay(r.after.Delay(after))) - duration(topo.Delay(before.Delay))
+}
+
+// touch is nil for a segment that the change leaves alone. slower is for all of its path's segments here.
+func (r rehearsal) touch(before *state.Segment, slower time.Duration) *subject {
 	if before.State != api.SegmentCommitted {
 		return nil
 	}
 	after, obstacle := r.draft.Segment(before.Key), r.after.Obstacle(before)
-	s := &subject{before: before, after: after, fault: after.Fault, obstacle: obstacle, standby: state.Broken, backup: before.Protects != nil}
-	if after.Measured && after.Fault < state.Broken {
-		s.slower = duration(topo.Delay(r.after.Delay(after))) - duration(topo.Delay(before.Delay))
-	}
+	s := &subject{before: before, after: after, fault: after.Fault, obstacle: obstacle, standby: state.Broken, backup: before.Protects != nil, slower: slower}
 	switch {
 	case !slices.Equal(before.Hops, after.Hops):
 		s.why, s.dearer = r.after.Why(before, obstacle), int64(after.Cost)-int64(before.Cost)
@@ -102,7 +107,7 @@ func (r rehearsal) touch(before *state.Segment) *subject {
 		s.why = r.after.Why(before, after.Fault)
 	case obstacle != state.Sound && r.drained.Element != (api.Element{}) && r.drained.Overlaps(before.Claim.Interval) && topology.Crosses(r.after, before, r.drained.Element, r.drained.Port):
 		s.why = state.Reason{Cause: api.BecauseDrain, Element: r.drained.Element} // it had that fault already
-	case s.slower > 0:
+	case slower > 0 && r.slowdown(before) > 0:
 		s.why = state.Reason{Cause: api.BecauseNetworkChange}
 	default:
 		return nil
