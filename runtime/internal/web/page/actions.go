@@ -3,10 +3,7 @@ package page
 // What a person does to a lab. Each answer comes when the lab has settled.
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -36,16 +33,8 @@ type flowResult struct {
 }
 
 func (s *server) serveAction(w http.ResponseWriter, r *http.Request) {
-	var event topo.Event
-	var worded *textfile.Error
-	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10))
-	decoder.DisallowUnknownFields()
-	if !strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") {
-		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request needs the header Content-Type: application/json"))
-	} else if err := decoder.Decode(&event); errors.As(err, &worded) {
-		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "%v", worded))
-	} else if err != nil {
-		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request is too long, or is not one that this page sends"))
+	if event, err := decode[topo.Event](w, r, 64<<10); err != nil {
+		refuse(w, http.StatusBadRequest, err)
 	} else if done, err := s.act(r.Context(), event); err != nil {
 		refuse(w, http.StatusUnprocessableEntity, err)
 	} else if done.Flow == nil && done.Warnings == nil {
@@ -82,12 +71,8 @@ func (s *server) act(ctx context.Context, event topo.Event) (done result, err er
 
 func (s *server) changeFlow(ctx context.Context, domain, method, path string, fields map[string]string) (done result, err error) {
 	source, err := s.source(domain)
-	if err != nil {
-		return done, err
-	}
-	body, err := json.Marshal(fields)
 	if err == nil {
-		err = call(ctx, source.api, method, path, bytes.NewReader(body), &done.Flow)
+		err = send(ctx, source.api, method, path, fields, &done.Flow)
 	}
 	return done, err
 }

@@ -1,9 +1,7 @@
 package page
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"net/http"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -26,9 +24,9 @@ type supposition struct {
 }
 
 func (s *server) serveForecast(w http.ResponseWriter, r *http.Request) {
-	var asked supposition
-	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxSupposition)).Decode(&asked) != nil {
-		refuse(w, http.StatusBadRequest, api.Errorf(api.CodeInvalid, "the request is too long, or is not one that this page sends"))
+	asked, err := decode[supposition](w, r, maxSupposition)
+	if err != nil {
+		refuse(w, http.StatusBadRequest, err)
 		return
 	}
 	forecast, err := s.forecast(r.Context(), asked)
@@ -53,12 +51,8 @@ func (s *server) forecast(ctx context.Context, asked supposition) (forecast api.
 	if err == nil && asked.Drain == nil {
 		query.Network, err = networkWith(ctx, source, []byte(asked.File))
 	}
-	if err != nil {
-		return forecast, err
-	}
-	body, err := json.Marshal(query)
 	if err == nil {
-		err = call(ctx, source.api, http.MethodPost, "/v1/forecasts", bytes.NewReader(body), &forecast)
+		err = send(ctx, source.api, http.MethodPost, "/v1/forecasts", query, &forecast)
 	}
 	return forecast, err
 }

@@ -10,9 +10,11 @@ import (
 	"embed"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"io/fs"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,6 +22,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/web/httpapi"
 	"github.com/pycro-sdn/pycro/runtime/internal/web/page/scene"
 	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 //go:embed static
@@ -168,6 +171,22 @@ func (s *server) source(domain string) (*source, error) {
 		return s.sources[i], nil
 	}
 	return nil, api.Errorf(api.CodeNotFound, "there is no domain %q", domain)
+}
+
+// decode reads what a script of the page has posted.
+func decode[T any](w http.ResponseWriter, r *http.Request, limit int64) (body T, err error) {
+	if !strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") {
+		return body, api.Errorf(api.CodeInvalid, "the request needs the header Content-Type: application/json")
+	}
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, limit))
+	decoder.DisallowUnknownFields()
+	err = decoder.Decode(&body)
+	if worded, ok := errors.AsType[*textfile.Error](err); ok {
+		return body, api.Errorf(api.CodeInvalid, "%v", worded)
+	} else if err != nil {
+		return body, api.Errorf(api.CodeInvalid, "the request is too long, or is not one that this page sends")
+	}
+	return body, nil
 }
 
 func refuse(w http.ResponseWriter, status int, err error) {

@@ -74,6 +74,11 @@ func get[T any](ctx context.Context, handler http.Handler, path string, into *T)
 	return call(ctx, handler, http.MethodGet, path, http.NoBody, into)
 }
 
+func send[Body, T any](ctx context.Context, handler http.Handler, method, path string, body Body, into *T) error {
+	data, _ := json.Marshal(body) // every message of the API has a JSON form
+	return call(ctx, handler, method, path, bytes.NewReader(data), into)
+}
+
 func call[T any](ctx context.Context, handler http.Handler, method, path string, body io.Reader, into *T) error {
 	request, err := http.NewRequestWithContext(ctx, method, path, body)
 	if err != nil {

@@ -26,23 +26,19 @@ type Atlas struct {
 func (a *Atlas) Compose(overviews ...api.Overview) *Scene {
 	s := &Scene{
 		Domains: []Domain{}, Nodes: []Node{}, Links: []Link{}, Flows: []Flow{},
-		nodeAt: map[topo.Endpoint]int{}, linkAt: map[layout.Edge]int{},
+		nodeAt: map[topo.Endpoint]int{}, linkAt: map[layout.Edge]int{}, interlinks: map[string]topo.Interlink{},
 	}
 	if len(overviews) == 0 {
 		return s
 	}
-	interlinks := map[string]topo.Interlink{}
-	for _, link := range overviews[0].Interlinks {
-		interlinks[link.Name] = link
-	}
 	s.addFederation(overviews[0])
 	for _, o := range overviews {
 		domain := s.domainIndex(o.Status.Domain)
-		s.addInterior(domain, o, interlinks)
+		s.addInterior(domain, o)
 		a.placeInterior(s, domain)
 	}
 	s.aimLabels()
-	s.SetFlows(foldTransit(s.foldMeshes(overviews, s.flowsOf(overviews, interlinks))))
+	s.SetFlows(foldTransit(s.foldMeshes(overviews, s.flowsOf(overviews))))
 	return s
 }
 
@@ -76,6 +72,7 @@ func (s *Scene) addFederation(o api.Overview) {
 	}
 	var interlinks []layout.Edge
 	for _, link := range o.Interlinks {
+		s.interlinks[link.Name] = link
 		drawn := s.link(s.node(link.From), s.node(link.To))
 		interlinks, drawn.Names = append(interlinks, drawn.Ends), append(drawn.Names, link.Name)
 	}
@@ -97,11 +94,16 @@ func (s *Scene) addFederation(o api.Overview) {
 	}
 }
 
+func (s *Scene) beyond(interlink, domain string) topo.Endpoint {
+	_, far, _ := s.interlinks[interlink].Leaving(domain)
+	return far
+}
+
 func placeOf(p layout.Point) Place { return Place{round(real(p)), round(imag(p))} }
 
 func round(x float64) float64 { return math.Round(x*1e4) / 1e4 }
 
-func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]topo.Interlink) {
+func (s *Scene) addInterior(domain int, o api.Overview) {
 	d := &s.Domains[domain]
 	d.Open, d.Spacing = true, layout.Spacing(len(o.Switches))
 	for _, sw := range o.Switches {
@@ -115,7 +117,7 @@ func (s *Scene) addInterior(domain int, o api.Overview, interlinks map[string]to
 	for _, arc := range o.Arcs {
 		far := topo.Endpoint{Domain: d.Name, Switch: arc.To}
 		if arc.Interlink != "" {
-			_, far, _ = interlinks[arc.Interlink].Leaving(d.Name)
+			far = s.beyond(arc.Interlink, d.Name)
 		}
 		from, to := s.node(topo.Endpoint{Domain: d.Name, Switch: arc.From}), s.node(far)
 		state := stateOf(arc.Down, arc.Drained || arc.FarEnd == api.FarEndClosed)

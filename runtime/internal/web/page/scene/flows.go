@@ -14,14 +14,13 @@ type visit struct{ path, domain, entry string }
 
 // tracer joins the segments that the open domains have of each path.
 type tracer struct {
-	scene      *Scene
-	interlinks map[string]topo.Interlink
-	segments   map[visit]api.Segment
+	*Scene
+	segments map[visit]api.Segment
 }
 
-func (s *Scene) flowsOf(overviews []api.Overview, interlinks map[string]topo.Interlink) []Flow {
+func (s *Scene) flowsOf(overviews []api.Overview) []Flow {
 	flows, flowAt := []Flow{}, map[string]int{}
-	t := tracer{s, interlinks, map[visit]api.Segment{}}
+	t := tracer{s, map[visit]api.Segment{}}
 	var visits []visit
 	owners := map[string]string{} // the key of each path's flow
 	backups := map[string]bool{}  // as the path's source has it, which alone knows for sure
@@ -112,11 +111,6 @@ func (s *Scene) isOpen(domain string) bool {
 	return i >= 0 && s.Domains[i].Open
 }
 
-func (t tracer) beyond(interlink, domain string) topo.Endpoint {
-	_, far, _ := t.interlinks[interlink].Leaving(domain)
-	return far
-}
-
 func (t tracer) next(v visit) (visit, bool) {
 	exit := t.segments[v].Exit
 	next := visit{v.path, t.beyond(exit, v.domain).Domain, exit}
@@ -129,7 +123,7 @@ func (t tracer) next(v visit) (visit, bool) {
 func (t tracer) follow(v visit) (path Path, end visit) {
 	path = Path{Nodes: []int{}, Bandwidth: t.segments[v].Bandwidth, Backup: t.segments[v].Backup}
 	pass := func(at topo.Endpoint) {
-		if i, ok := t.scene.nodeAt[at]; ok {
+		if i, ok := t.nodeAt[at]; ok {
 			path.Nodes = append(path.Nodes, i)
 		}
 	}

@@ -22,8 +22,9 @@ type Scene struct {
 	// Crowded says that there are too many flows to draw at once.
 	Crowded bool `json:"crowded"`
 
-	nodeAt map[topo.Endpoint]int
-	linkAt map[layout.Edge]int
+	nodeAt     map[topo.Endpoint]int
+	linkAt     map[layout.Edge]int
+	interlinks map[string]topo.Interlink
 }
 
 // Place is a position, with y growing downwards.
