@@ -1,10 +1,10 @@
 // The panel about what is chosen.
 
-import { bar, button, element, facts, named } from './dom.js';
+import { actions, bar, button, element, facts, named, note, titleBar } from './dom.js';
 import { drainButton } from './forecast.js';
 import { badge, heading, ofKind, rows } from './lists.js';
 import { aboutMesh } from './mesh.js';
-import { count, flowState, flowTitle, placed, plain, rate, sentence, verdict, when } from './words.js';
+import { count, figure, flowState, flowTitle, placed, plain, rate, sentence, verdict, when } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Arc, Context, Flow, Outcome, Path} from './types.js' */
@@ -18,14 +18,7 @@ export function details(context) {
 }
 
 /** @param {Context} context @param {string} kind @param {...Child} name */
-function title(context, kind, ...name) {
-  const close = button('close', () => context.choose(null), '×');
-  close.ariaLabel = 'Close';
-  return element('div', 'title', element('div', '', element('small', '', kind), element('h3', '', ...name)), close);
-}
-
-/** @param {...Child} buttons */
-const actions = (...buttons) => element('div', 'actions', ...buttons);
+const title = (context, kind, ...name) => titleBar(element('div', '', element('small', '', kind), element('h3', '', ...name)), () => context.choose(null));
 
 /** @param {Context} context @param {number[]} ends @returns {Child[]} */
 function flowsOver(context, ends) {
@@ -39,7 +32,7 @@ function aboutDomain(context, i) {
   return [
     title(context, 'Domain', named(name)),
     facts([
-      ['Switches', open ? context.model.sizes[i].toLocaleString('en') : 'hidden'],
+      ['Switches', open ? figure(context.model.sizes[i]) : 'hidden'],
       ['Gateways', String(context.model.gateways[i])],
       ['Prefixes', prefixes?.join(', ')],
     ]),
@@ -77,7 +70,7 @@ function aboutLink(context, i) {
     title(context, interlink ? 'Interlink' : 'Link', named(a), ' – ', named(b)),
     facts([['State', badge(state, state === 'unknown' && !arcs.length ? 'hidden' : state)], ['Name', names && named(names.join(', '))]]),
     ...arcs.map((arc) => aboutArc(context, arc)),
-    closed > 0 && element('p', 'note', "Each direction's bandwidth and load are known only to the domain that sends."),
+    closed > 0 && note("Each direction's bandwidth and load are known only to the domain that sends."),
     lab && closed < 2 && actions(state.endsWith('down') ? lab.mendButton(a, b) : lab.cutButton(a, b)),
     actions(...drainButtons(context, i)),
     lab && closed < 2 && (model.scene.nodes[ends[0]].state === 'unknown' ? lab.maintenanceForm(b, a) : lab.maintenanceForm(a, b)),
@@ -104,11 +97,11 @@ function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, 
     bandwidth ? bar(reserved, bandwidth, load) : null,
     element('div', '', element('small', '', `${rate(traffic)} of traffic`)),
     bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
-    ...maintenance.map((window) => element('p', 'note', `Maintenance ${when(window)}.`)),
+    ...maintenance.map((window) => note(`Maintenance ${when(window)}.`)),
     ...bookings.map((booking) => element('div', '', element('small', '',
       `${rate(booking.bandwidth)} booked for ${booking.flow ? 'flow' : 'domain'} `, named(booking.flow ?? booking.source), ` ${when(booking)}`))),
-    more ? element('p', 'note', `And ${count(more, 'more booking')}, which `, element('code', '', 'pycro link calendar'), ' lists.') : null,
-    problem ? element('p', 'note', sentence(problem)) : null);
+    more ? note(`And ${count(more, 'more booking')}, which `, element('code', '', 'pycro link calendar'), ' lists.') : null,
+    problem ? note(sentence(problem)) : null);
 }
 
 /** @param {Context} context @param {number} i @returns {Child[]} */
@@ -130,12 +123,12 @@ function aboutFlow(context, i) {
       ['Delay', flow.max_delay && (flow.paths.length ? `${flow.delay ?? '0us'}, of at most ${flow.max_delay}` : `at most ${flow.max_delay}`)],
       ['Booked', when(flow)],
       ['Backup', flow.protect && flow.status !== 'ended' && (flow.protected ? badge('up', 'standing by') : badge('pending', 'none at present'))],
-      ['Cost', flow.name && placed(flow) && BigInt(flow.cost).toLocaleString('en') + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],
+      ['Cost', flow.name && placed(flow) && figure(BigInt(flow.cost)) + (flow.bandwidth ? ' (Mbit/s × path cost)' : '')],
     ]),
-    flow.former_cost && element('p', 'note', `It is on a detour, and once cost ${BigInt(flow.former_cost).toLocaleString('en')}. It stays there until `,
+    flow.former_cost && note(`It is on a detour, and once cost ${figure(BigInt(flow.former_cost))}. It stays there until `,
       context.lab ? 'you reoptimize it.' : element('span', '', 'you run ', element('code', '', 'pycro flow reoptimize'), '.')),
     ...flow.paths.map((path) => aboutPath(context, path)),
-    !flow.name && element('p', 'note', `The controller is not told this flow's name${flow.destination ? '' : ' or addresses'}, or its way through other domains.`),
+    !flow.name && note(`The controller is not told this flow's name${flow.destination ? '' : ' or addresses'}, or its way through other domains.`),
     flow.name && context.lab && actions(Boolean(flow.bandwidth) && placed(flow) && context.lab.reoptimizeButton(flow), context.lab.deleteButton(flow.source, flow.name)),
     flow.name && flow.end && !flow.requested_by && context.lab?.extendForm(flow),
     ...aboutHistory(context, flow),
@@ -146,7 +139,6 @@ function aboutFlow(context, i) {
 function aboutHistory({ history }, flow) {
   if (history?.key !== flow.key) return [];
   const { events, previous, gaps = [], problem } = history;
-  const note = (/** @type {Child[]} */ ...text) => element('p', 'note', ...text);
   return [
     element('h2', '', 'History'),
     element('ul', 'events', ...(events ?? []).toReversed().map(({ time, message }) => {

@@ -27,6 +27,15 @@ export function button(className, press, ...children) {
   return made;
 }
 
+/** @param {...Child} text */
+export const note = (...text) => element('p', 'note', ...text);
+
+/** @param {...Child} buttons */
+export const actions = (...buttons) => element('div', 'actions', ...buttons);
+
+/** @param {Child} title @param {() => void} close */
+export const titleBar = (title, close) => element('div', 'title', title, Object.assign(button('close', close, '×'), { ariaLabel: 'Close' }));
+
 /** @param {number} value @param {number} max @param {string} label */
 export function bar(value, max, label) {
   const made = element('progress', '');

@@ -1,8 +1,8 @@
 // What a drain or a file would do. Nothing here changes anything.
 
-import { button, byID, element, patch } from './dom.js';
+import { actions, button, byID, element, note, patch, titleBar } from './dom.js';
 import { badge } from './lists.js';
-import { sentence } from './words.js';
+import { figure, sentence } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Forecast, Supposition} from './types.js' */
@@ -29,7 +29,7 @@ export function takeFiles(viewer) {
 /** @param {string} title @param {Supposition} change */
 async function suppose(title, change) {
   const own = ++latest;
-  show(title, [element('p', 'note', 'Working it out…')]);
+  show(title, [note('Working it out…')]);
   let shown;
   try {
     const response = await fetch('page/forecasts', { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(change) });
@@ -51,18 +51,16 @@ function describe({ summary, impacts, more, unknown }, ask) {
     element('p', '', sentence(summary)),
     element('ul', 'events', ...impacts.map(({ fate, breaks_booking: breaks, message }) =>
       element('li', '', badge(breaks ? 'down' : TONES[fate], breaks ? 'breaks a booking' : fate.replace('_', ' ')), ' ', sentence(message)))),
-    more > 0 && element('p', 'note', `And ${more.toLocaleString('en')} more, which `, element('code', '', '--dry-run'), ' lists.'),
-    ...unknown.map((text) => element('p', 'note', `Not known: ${text}.`)),
-    ask && mayAsk && element('div', 'actions', button('', ask, 'Ask the other domains')),
+    more > 0 && note(`And ${figure(more)} more, which `, element('code', '', '--dry-run'), ' lists.'),
+    ...unknown.map((text) => note(`Not known: ${text}.`)),
+    ask && mayAsk && actions(button('', ask, 'Ask the other domains')),
   ];
 }
 
 /** @param {string} title @param {Child[]} children */
 function show(title, children) {
   const panel = byID('forecast');
-  const close = button('close', () => (latest++, (panel.hidden = true)), '×');
-  close.ariaLabel = 'Close';
-  patch(panel, [element('div', 'title', element('h3', '', title), close), ...children]);
+  patch(panel, [titleBar(element('h3', '', title), () => (latest++, (panel.hidden = true))), ...children]);
   panel.hidden = false;
   panel.scrollIntoView({ block: 'nearest' });
 }

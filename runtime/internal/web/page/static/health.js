@@ -1,8 +1,8 @@
 // The panel about replicas, switches, peers and pools.
 
-import { bar, element, facts, named } from './dom.js';
+import { bar, element, facts, named, note } from './dom.js';
 import { badge } from './lists.js';
-import { count, percent, plain } from './words.js';
+import { count, figure, percent, plain } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Context, Health, Status} from './types.js' */
@@ -15,7 +15,7 @@ export function health({ lab }, domains) {
     ...domains.map((domain) => element('div', 'card',
       element('div', 'title', element('h3', '', named(domain.domain), ' ', summary(domain)), lab?.killButton(domain.domain)),
       facts([['Replicas', replicas(domain)], ...(domain.status ? vitals(domain.status, domains.length === 1) : [])]))),
-    status && element('p', 'note', `Protocol ${status.protocol}` + (status.key_bits ? `, ${status.key_bits}-bit keys, ${status.kernel} arithmetic` : '')),
+    status && note(`Protocol ${status.protocol}` + (status.key_bits ? `, ${status.key_bits}-bit keys, ${status.kernel} arithmetic` : '')),
   ];
 }
 
@@ -41,7 +41,7 @@ function replicas({ cluster, status }) {
 /** @param {Status} status @param {boolean} full @returns {[string, Child][]} */
 function vitals({ flows, switches, peers, pools, problems = [], faults = [], federation_change: change }, full) {
   const share = (/** @type {number} */ n, /** @type {number} */ of) =>
-    element('span', n < of ? 'failing' : '', `${n.toLocaleString('en')} of ${of.toLocaleString('en')} connected`);
+    element('span', n < of ? 'failing' : '', `${figure(n)} of ${figure(of)} connected`);
   const missing = peers.filter((peer) => !peer.connected);
   const lowest = Math.min(...pools.map(({ level, capacity }) => (capacity ? level / capacity : 1)));
   const troubles = [...problems.map(({ replica, detail }) => `${replica}: ${detail}`), ...faults];
@@ -60,7 +60,7 @@ function vitals({ flows, switches, peers, pools, problems = [], faults = [], fed
       ...missing.map((peer) => peer.problem && element('small', '', named(peer.domain), ': ', plain(peer.problem))))],
     ['Pools', full
       ? element('span', '', !pools.length && 'none', ...pools.map(({ name, level, capacity }) =>
-        element('span', 'pool', element('small', '', `${name}, ${level.toLocaleString('en')} of ${capacity.toLocaleString('en')}`), bar(level, capacity, name))))
+        element('span', 'pool', element('small', '', `${name}, ${figure(level)} of ${figure(capacity)}`), bar(level, capacity, name))))
       : lowest < 0.5 && `lowest is ${percent(lowest)} full`],
   ];
 }

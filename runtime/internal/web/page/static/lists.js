@@ -1,8 +1,8 @@
 // The lists beside the map. Each shows its first rows, and says how many more there are.
 
-import { button, element, named } from './dom.js';
+import { button, element, named, note } from './dom.js';
 import { HIGH_LOAD, indexesWhere } from './model.js';
-import { count, flowSummary, flowTitle, percent, verdict } from './words.js';
+import { count, figure, flowSummary, flowTitle, percent, verdict } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Context, Kind} from './types.js' */
@@ -53,20 +53,20 @@ export function rows(context, items) {
     return element('li', '', row);
   });
   const more = items.length - shown.length;
-  return [element('ul', 'rows', ...shown), more > 0 && element('p', 'note', `${more.toLocaleString('en')} more. Search narrows the list.`)];
+  return [element('ul', 'rows', ...shown), more > 0 && note(`${figure(more)} more. Search narrows the list.`)];
 }
 
 /** @param {Kind} kind @param {number[]} indexes @returns {[Kind, number][]} */
 export const ofKind = (kind, indexes) => indexes.map((i) => [kind, i]);
 
 /** @param {string} title @param {number} n */
-export const heading = (title, n) => element('h2', '', title, element('span', 'count', n.toLocaleString('en')));
+export const heading = (title, n) => element('h2', '', title, element('span', 'count', figure(n)));
 
 /** @param {Context} context @param {string} query @returns {Child[]} */
 export function results(context, query) {
   if (!query.trim()) return [];
   const found = context.model.search(query);
-  return [element('p', 'note', found.length ? count(found.length, 'match', 'matches') : 'Nothing in this view matches.'), ...rows(context, found)];
+  return [note(found.length ? count(found.length, 'match', 'matches') : 'Nothing in this view matches.'), ...rows(context, found)];
 }
 
 /** @param {Context} context @returns {Child[]} */
@@ -81,7 +81,7 @@ export function problems(context) {
 export function detours(context) {
   const flows = indexesWhere(context.model.scene.flows, (flow) => Boolean(flow.former_cost));
   const hint = 'A flow with a bandwidth stays on its detour, also when the link is back. Choose one to reoptimize it.';
-  return flows.length ? [heading('On a detour', flows.length), element('p', 'note', hint), ...rows(context, ofKind('flow', flows))] : [];
+  return flows.length ? [heading('On a detour', flows.length), note(hint), ...rows(context, ofKind('flow', flows))] : [];
 }
 
 /** A small map has no room for every figure. @param {Context} context @returns {Child[]} */
@@ -97,8 +97,8 @@ export function flowList(context) {
   const failing = indexesWhere(flows, (flow) => !fine(flow));
   return [
     heading('Flows', flows.length),
-    !flows.length && element('p', 'note', 'No flow starts, ends or passes here.'),
-    crowded && element('p', 'note', `${failing.length.toLocaleString('en')} with a fault. A thicker link carries more paths; choose a flow to trace it.`),
+    !flows.length && note('No flow starts, ends or passes here.'),
+    crowded && note(`${figure(failing.length)} with a fault. A thicker link carries more paths; choose a flow to trace it.`),
     ...rows(context, ofKind('flow', [...failing, ...indexesWhere(flows, fine)])),
   ];
 }

@@ -1,8 +1,8 @@
 // What the panel says of a mesh.
 
-import { element, facts, named } from './dom.js';
+import { element, facts, named, note } from './dom.js';
 import { badge, heading } from './lists.js';
-import { count, flowState, sentence } from './words.js';
+import { count, figure, flowState, sentence } from './words.js';
 
 /** @import {Child} from './dom.js' */
 /** @import {Mesh} from './types.js' */
@@ -13,7 +13,7 @@ export function aboutMesh({ members, flows, faults = [], arriving, problems = []
   return [
     facts([
       ['State', badge(...state)],
-      ['Flows', `${flows.up.toLocaleString('en')} of ${(flows.up + failing).toLocaleString('en')} up`],
+      ['Flows', `${figure(flows.up)} of ${figure(flows.up + failing)} up`],
       ['Arriving', arriving ? `${count(arriving, 'path')} from the others' sites` : null],
     ]),
     ...problems.map((problem) => element('p', 'note failing', sentence(problem))),
@@ -21,6 +21,6 @@ export function aboutMesh({ members, flows, faults = [], arriving, problems = []
     failing > 0 && heading('Flows that are not up', failing),
     element('ul', 'events', ...faults.map((flow) => element('li', '',
       named(`${flow.src} → ${flow.dst} `), badge(flow.unknown ? 'pending' : flow.status, flowState(flow)), flow.detail && element('small', '', sentence(flow.detail))))),
-    failing > faults.length && element('p', 'note', element('code', '', 'pycro flow list --faults'), ' has them all.'),
+    failing > faults.length && note(element('code', '', 'pycro flow list --faults'), ' has them all.'),
   ];
 }

@@ -3,8 +3,11 @@
 /** @import {Flow, Mesh, Outcome} from './types.js' */
 /** @import {Model} from './model.js' */
 
+/** @param {number | bigint} n */
+export const figure = (n) => n.toLocaleString('en');
+
 /** @param {number} n @param {string} one */
-export const count = (n, one, many = one + 's') => `${n.toLocaleString('en')} ${n === 1 ? one : many}`;
+export const count = (n, one, many = one + 's') => `${figure(n)} ${n === 1 ? one : many}`;
 
 /** @param {number} mbps */
 export const rate = (mbps) => (mbps >= 1000 && mbps % 10 === 0 ? `${mbps / 1000} Gbit/s` : `${mbps} Mbit/s`);
@@ -42,7 +45,7 @@ export function verdict(flow) {
 
 /** @param {Mesh} mesh @returns {[string, string]} */
 function meshVerdict({ flows: { up, down, pending, unknown = 0 }, problems }) {
-  const share = (/** @type {number} */ n) => `${n.toLocaleString('en')} of ${(up + down + pending).toLocaleString('en')}`;
+  const share = (/** @type {number} */ n) => `${figure(n)} of ${figure(up + down + pending)}`;
   if (down > unknown) return ['down', `${share(down - unknown)} down`];
   if (unknown || pending) return ['pending', unknown ? `${share(unknown)} unknown` : `${share(pending)} pending`];
   if (problems) return ['pending', 'degraded'];
