@@ -45,6 +45,11 @@ func (s *subject) seeksPath() bool {
 	return s.flow != nil && !s.backup && (fate == api.FateNewPath || fate == api.FateRepaired && s.flow.Bandwidth == 0 && s.flow.MaxDelay == 0 && s.dearer > 0)
 }
 
+// knowsRoom reports whether the answer rests on what bandwidth is free.
+func (s *subject) knowsRoom() bool {
+	return s.part > 0 || s.cost != nil && s.flow.Bandwidth > 0 || errors.Is(s.none, pce.ErrInsufficient)
+}
+
 // seekPaths finds out what can be known of the flows' new paths, and returns how many computations it has asked for.
 func (f *Forecaster) seekPaths(ctx context.Context, r rehearsal, subjects []*subject, ask bool) int {
 	// The budgets' reserve is for real repairs, and the questions go to the flows that need them most.

@@ -208,6 +208,10 @@ func TestAskingIsForWhatTheFlowNeeds(t *testing.T) {
 				t.Errorf("%s: got %+v", protocol, forecast)
 			}
 
+			if forecast := expect(f, "a", drainOf("s", true), "lax stays", "small stays", "tight stays", "wide stays"); doubts(forecast, "asked about alone") {
+				t.Errorf("%s: nobody was asked, yet %q", protocol, forecast.Unknown)
+			}
+
 			// The way round exists only in the supposed network, with a delay and a bandwidth of its own.
 			network := f.Domains["a"].Topology.Stored()
 			network.Domain.Links[0] = topo.Link{From: "s2", To: "g1", Bandwidth: 3, Delay: 9 * millisecond}

@@ -146,11 +146,9 @@ func (r rehearsal) unknowns(q api.ForecastQuery, subjects []*subject) []string {
 	note(q.Ask && some(func(s *subject) bool { return s.unasked != nil }), "whether there are new paths for the flows for which none could be computed")
 	note(some(func(s *subject) bool { return s.part > 0 }),
 		"whether a flow that is too large for its first new path could be split: the next shows only once that one is reserved")
-	note(q.Ask && some(func(s *subject) bool { return s.flow != nil && s.flow.Bandwidth > 0 && s.answer != answer{} }),
+	note(some((*subject).knowsRoom),
 		"what room the flows would take from each other, or leave: each was asked about alone, and nothing was reserved")
-	note(q.Ask && some(func(s *subject) bool {
-		return s.flow != nil && s.flow.Bandwidth > 0 && s.flow.RequestedBy != "" && s.answer != answer{}
-	}),
+	note(some(func(s *subject) bool { return s.knowsRoom() && s.flow.RequestedBy != "" }),
 		"whether a return flow fits the quotas of the domain that asked for it: it was asked about under this domain's")
 	note(some(func(s *subject) bool { return s.flow == nil && s.slower > 0 }), "whether another domain's path stays within its bound on delay")
 	note(some(func(s *subject) bool { return s.flow != nil && s.flow.Protect && s.fault != state.Sound }),
