@@ -211,13 +211,15 @@ func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Comm
 	cmd := &cobra.Command{Use: "delete NAME", Short: "Delete a flow, or cancel a booking", ValidArgsFunction: flowNames}
 	addDryRunFlag(cmd, &dryRun)
 	cmd.RunE = t.run(func(ctx context.Context, s session, args []string) error {
-		if dryRun {
-			if _, err := s.Flow(ctx, args[0]); err != nil {
-				return err
-			}
+		before, err := s.Flow(ctx, args[0]) // outside a dry run, deleting says what is wrong
+		switch {
+		case dryRun && err != nil:
+			return err
+		case dryRun && before.Mesh != "":
+			return api.Errorf(api.CodeConflict, "mesh %q keeps flow %q, so it cannot be deleted", before.Mesh, args[0])
+		case dryRun:
 			return s.confirm("would delete flow %q. %s", args[0], dryRunNote)
 		}
-		before, _ := s.Flow(ctx, args[0]) // deleting says what is wrong
 		if err := s.DeleteFlow(ctx, args[0]); err != nil {
 			return err
 		}

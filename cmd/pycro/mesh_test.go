@@ -16,6 +16,7 @@ func TestMeshCommands(t *testing.T) {
 	operate(t, "mesh show research", 0, "1 of 1", `of switch "t"; standby port`)
 	operate(t, "mesh show reserch", 1, `did you mean "research"`)
 	operate(t, "flow delete research:10.1.1.0/24-10.1.2.0/24", 1, `mesh "research" keeps`)
+	operate(t, "flow delete research:10.1.1.0/24-10.1.2.0/24 --dry-run", 1, `mesh "research" keeps`)
 
 	operate(t, "flow add own 10.1.1.0/24 10.1.2.0/24 --bandwidth 10", 0)
 	if listed := operate(t, "flow list --mesh research", 0, "research:10.1.2.0/24-10.1.1.0/24"); strings.Count(listed, "\n") != 2 {
