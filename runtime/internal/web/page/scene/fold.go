@@ -78,7 +78,7 @@ func (s *Scene) foldMeshes(overviews []api.Overview, flows []Flow) []Flow {
 
 // isPlain is true of a closed domain's best-effort path that has nothing to remark on.
 func (f Flow) isPlain() bool {
-	return f.Name == "" && f.Bandwidth == 0 && f.Detail == "" && len(f.Paths) == 1 && !f.Paths[0].Backup
+	return f.Name == "" && f.Bandwidth == 0 && !f.Timed() && f.Detail == "" && len(f.Paths) == 1 && !f.Paths[0].Backup
 }
 
 func (m *meshFolder) addSummary(domain string, mesh api.Mesh) {

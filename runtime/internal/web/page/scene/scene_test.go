@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"encoding/xml"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
@@ -178,5 +180,27 @@ func TestTrafficAboveTheReservationsIsTheLoad(t *testing.T) {
 	b.Arcs = append(b.Arcs, api.Arc{From: "g1", To: "m", Bandwidth: 8, Reserved: 2, Traffic: 7.2})
 	if s := new(Atlas).Compose(b); !slices.ContainsFunc(s.Links, func(l Link) bool { return l.Load == 0.9 }) {
 		t.Errorf("the links are %+v", s.Links)
+	}
+}
+
+func TestABookingIsNotFoldedIntoOtherPaths(t *testing.T) {
+	_, b := outAndBack()
+	transit, site := b.Segments[0], netip.MustParsePrefix("10.1.0.0/24")
+	arriving := api.Segment{Source: "a", Class: topo.DefaultClass, Entry: "g1", Switches: []string{"g1"}, Src: site, Dst: site, State: api.SegmentCommitted}
+	b.Sites, b.Segments = []api.Site{{Mesh: "m", Domain: "b", Prefix: site}}, nil
+	for _, segment := range []api.Segment{transit, arriving} {
+		for i := range MaxDrawnFlows + 1 {
+			if segment.Path = fmt.Sprint(len(b.Segments)); i == MaxDrawnFlows {
+				segment.Start = topo.Now().Add(time.Hour)
+			}
+			b.Segments = append(b.Segments, segment)
+		}
+	}
+	var got []api.FlowStatus
+	for _, flow := range new(Atlas).Compose(b).Flows {
+		got = append(got, flow.Status)
+	}
+	if want := []api.FlowStatus{api.FlowUp, api.FlowUp, api.FlowBooked, api.FlowBooked}; !slices.Equal(got, want) {
+		t.Errorf("the mesh, the paths in transit and the bookings are %q, not %q", got, want)
 	}
 }

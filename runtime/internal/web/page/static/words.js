@@ -39,7 +39,7 @@ export function verdict(flow) {
   if (!placed(flow)) return [flow.unknown ? 'pending' : flow.status, flowState(flow)];
   if (back && !placed(back)) return back.unknown ? ['pending', 'return unknown'] : [back.status, `return ${back.status}`];
   if (flow.protect && !flow.protected) return ['pending', `${flow.status}, no backup`];
-  if (flow.status === 'booked' && flow.name && flow.detail) return ['pending', 'at risk'];
+  if ((flow.start || flow.end) && flow.name && flow.detail) return ['pending', 'at risk'];
   return back?.unprotected ? ['pending', 'no return backup'] : [flow.status, flow.status];
 }
 
