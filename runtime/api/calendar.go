@@ -60,22 +60,26 @@ type CalendarList struct {
 
 // ParseCalendarQuery reads the parameters of GET /v1/calendars.
 func ParseCalendarQuery(values url.Values) (q CalendarQuery, err error) {
-	q.Element = Element{Switch: values.Get("switch"), Neighbor: values.Get("neighbor"), Interlink: values.Get("interlink")}
-	for name, into := range map[string]*topo.Instant{"start": &q.Start, "end": &q.End} {
-		if values.Has(name) {
-			if *into, err = topo.ParseInstant(values.Get(name)); err != nil {
-				return q, Errorf(CodeInvalid, "%s: %v", name, err)
-			}
+	err = q.parameters().parse(values)
+	return q, err
+}
+
+func (q *CalendarQuery) parameters() parameters {
+	return parameters{"switch": textIn(&q.Switch), "neighbor": textIn(&q.Neighbor), "interlink": textIn(&q.Interlink), "start": instantIn(&q.Start), "end": instantIn(&q.End)}
+}
+
+func instantIn(field *topo.Instant) parameter {
+	return parameter{field.String(), func(name string, given []string) (err error) {
+		if *field, err = topo.ParseInstant(given[0]); err != nil {
+			return Errorf(CodeInvalid, "%s: %v", name, err)
 		}
-	}
-	return q, nil
+		return nil
+	}}
 }
 
 // Calendars returns those of this domain's links.
 func (c *Client) Calendars(ctx context.Context, q CalendarQuery) (CalendarList, error) {
-	return fetch[CalendarList](ctx, c, get("/v1/calendars?"+encodeQuery(0, map[string]string{
-		"switch": q.Switch, "neighbor": q.Neighbor, "interlink": q.Interlink, "start": q.Start.String(), "end": q.End.String(),
-	})))
+	return fetch[CalendarList](ctx, c, get("/v1/calendars?"+q.parameters().encode()))
 }
 
 // ExtendFlow gives a flow another end, later or earlier, without a gap. If its bandwidth

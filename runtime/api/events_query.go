@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -50,96 +49,52 @@ type EventPage struct {
 // ParseEventQuery reads the parameters of GET /v1/events. A time is in RFC 3339,
 // or a duration before now.
 func ParseEventQuery(values url.Values) (q EventQuery, err error) {
-	for _, name := range slices.Sorted(maps.Keys(values)) {
-		switch value := values.Get(name); name {
-		case "limit":
-			q.Limit, err = parseLimit(values)
-		case "after":
-			q.After, err = parseEventID(name, value)
-		case "before":
-			q.Before, err = parseEventID(name, value)
-		case "since":
-			q.Since, err = parseMoment(name, value)
-		case "until":
-			q.Until, err = parseMoment(name, value)
-		case "kind":
-			q.Kinds, err = parseKinds(strings.Join(values[name], ","))
-		case "flow":
-			q.Flow = value
-		case "operator":
-			q.Operator = value
-		case "link":
-			q.Link = value
-		case "switch":
-			q.Switch = value
-		case "path_prefix":
-			q.PathPrefix = value
-		}
-		if err != nil {
-			return q, err
-		}
+	if err = q.parameters().parse(values); err == nil && !q.Until.IsZero() && q.Until.Before(q.Since) {
+		err = Errorf(CodeInvalid, "until is %q, which is earlier than since, %q", values.Get("until"), values.Get("since"))
 	}
-	if !q.Until.IsZero() && q.Until.Before(q.Since) {
-		return q, Errorf(CodeInvalid, "until is %q, which is earlier than since, %q", values.Get("until"), values.Get("since"))
-	}
-	return q, nil
+	return q, err
 }
 
-func parseEventID(name, text string) (uint64, error) {
-	id, err := strconv.ParseUint(text, 10, 64)
-	if err != nil {
-		return 0, Errorf(CodeInvalid, "%s is %q, and must be an event's id; for a time, use since or until", name, text)
+func (q *EventQuery) parameters() parameters {
+	return parameters{
+		"limit": limitIn(&q.Limit), "after": eventIDIn(&q.After), "before": eventIDIn(&q.Before), "since": momentIn(&q.Since), "until": momentIn(&q.Until),
+		"kind": kindsIn(&q.Kinds), "flow": textIn(&q.Flow), "operator": textIn(&q.Operator),
+		"link": textIn(&q.Link), "switch": textIn(&q.Switch), "path_prefix": textIn(&q.PathPrefix),
 	}
-	return id, nil
 }
 
-func parseMoment(name, text string) (time.Time, error) {
-	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
-		return time.Now().Add(-ago), nil
-	}
-	moment, err := time.Parse(time.RFC3339, text)
-	if err != nil {
-		return moment, Errorf(CodeInvalid, "%s is %q, and must be a time like 2030-01-31T22:00:00Z, or how long ago, like 90m or 12h", name, text)
-	}
-	return moment, nil
+func eventIDIn(field *uint64) parameter {
+	return bind(field, strconv.FormatUint(*field, 10), "an event's id; for a time, use since or until", func(text string) (uint64, bool) {
+		id, err := strconv.ParseUint(text, 10, 64)
+		return id, err == nil
+	})
 }
 
-func parseKinds(list string) (kinds []EventKind, _ error) {
-	var known []string
-	for _, kind := range eventKinds {
-		group, _, _ := strings.Cut(string(kind), "_")
-		known = append(known, group, string(kind))
+// kindsIn takes a list with commas, or the parameter several times.
+func kindsIn(field *[]EventKind) parameter {
+	var names []string
+	for _, kind := range *field {
+		names = append(names, string(kind))
 	}
-	for name := range strings.SplitSeq(list, ",") {
-		if !slices.Contains(known, name) {
-			return nil, Errorf(CodeInvalid, "there is no kind of event %q%s", name, textfile.Suggest(name, known))
+	return parameter{strings.Join(names, ","), func(_ string, given []string) error {
+		var known []string
+		for _, kind := range eventKinds {
+			group, _, _ := strings.Cut(string(kind), "_")
+			known = append(known, group, string(kind))
 		}
-		kinds = append(kinds, EventKind(name))
-	}
-	return kinds, nil
-}
-
-func (q EventQuery) encode() string {
-	parameters := map[string]string{"flow": q.Flow, "operator": q.Operator, "link": q.Link, "switch": q.Switch, "path_prefix": q.PathPrefix}
-	for name, id := range map[string]uint64{"after": q.After, "before": q.Before} {
-		if id != 0 {
-			parameters[name] = strconv.FormatUint(id, 10)
+		for name := range strings.SplitSeq(strings.Join(given, ","), ",") {
+			if !slices.Contains(known, name) {
+				return Errorf(CodeInvalid, "there is no kind of event %q%s", name, textfile.Suggest(name, known))
+			}
+			*field = append(*field, EventKind(name))
 		}
-	}
-	for name, moment := range map[string]time.Time{"since": q.Since, "until": q.Until} {
-		if !moment.IsZero() {
-			parameters[name] = moment.UTC().Format(time.RFC3339Nano)
-		}
-	}
-	for _, kind := range q.Kinds {
-		parameters["kind"] = strings.TrimPrefix(parameters["kind"]+","+string(kind), ",")
-	}
-	return encodeQuery(q.Limit, parameters)
+		return nil
+	}}
 }
 
 // Events returns a page of what has happened in the domain. The leader answers if it can be reached.
 func (c *Client) Events(ctx context.Context, q EventQuery) (EventPage, error) {
-	page, err := fetch[EventPage](ctx, c, get("/v1/events?"+q.encode()))
+	page, err := fetch[EventPage](ctx, c, get("/v1/events?"+q.parameters().encode()))
 	if lacksRoute(err) {
 		err = Errorf(CodeNotFound, "this replica runs a release that keeps no history: upgrade the domain")
 	}

@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"iter"
-	"maps"
 	"net/netip"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/topo"
@@ -44,58 +42,27 @@ type FlowPage struct {
 
 // ParseFlowQuery reads the parameters of GET /v1/flows. An address stands for its own prefix.
 func ParseFlowQuery(values url.Values) (q FlowQuery, err error) {
-	for _, name := range slices.Sorted(maps.Keys(values)) {
-		value := values.Get(name)
-		switch name {
-		case "limit":
-			q.Limit, err = parseLimit(values)
-		case "after":
-			q.After = value
-		case "name_prefix":
-			q.NamePrefix = value
-		case "status":
-			if q.Status = FlowStatus(value); !slices.Contains([]FlowStatus{FlowUp, FlowDown, FlowPending, FlowBooked, FlowEnded}, q.Status) {
-				return q, Errorf(CodeInvalid, "status is %q, and must be up, down, pending, booked or ended", value)
-			}
-		case "class":
-			q.Class = value
-		case "mesh":
-			q.Mesh = value
-		case "destination":
-			q.Destination = value
-		case "faults":
-			if q.Faults, err = strconv.ParseBool(value); err != nil {
-				return q, Errorf(CodeInvalid, "faults is %q, and must be true or false", value)
-			}
-		case "src":
-			q.Src, err = parseAddresses(name, value)
-		case "dst":
-			q.Dst, err = parseAddresses(name, value)
-		}
-		if err != nil {
-			return q, err
-		}
-	}
-	return q, nil
+	err = q.parameters().parse(values)
+	return q, err
 }
 
-func parseAddresses(name, text string) (netip.Prefix, error) {
-	if address, err := netip.ParseAddr(text); err == nil && address.Zone() == "" {
-		return netip.PrefixFrom(address, address.BitLen()), nil
+func (q *FlowQuery) parameters() parameters {
+	return parameters{
+		"limit": limitIn(&q.Limit), "after": textIn(&q.After), "name_prefix": textIn(&q.NamePrefix), "class": textIn(&q.Class), "mesh": textIn(&q.Mesh),
+		"destination": textIn(&q.Destination), "src": addressesIn(&q.Src), "dst": addressesIn(&q.Dst), "faults": flagIn(&q.Faults),
+		"status": bind(&q.Status, string(q.Status), "up, down, pending, booked or ended", func(text string) (FlowStatus, bool) {
+			return FlowStatus(text), slices.Contains([]FlowStatus{FlowUp, FlowDown, FlowPending, FlowBooked, FlowEnded}, FlowStatus(text))
+		}),
 	}
-	prefix, err := netip.ParsePrefix(text)
-	if err != nil {
-		return prefix, Errorf(CodeInvalid, "%s is %q, and must be an address or a prefix", name, text)
-	}
-	return prefix, nil
 }
 
-func (q FlowQuery) encode() string {
-	src, _ := q.Src.MarshalText() // empty for the zero prefix, and never an error
-	dst, _ := q.Dst.MarshalText()
-	return encodeQuery(q.Limit, map[string]string{
-		"after": q.After, "name_prefix": q.NamePrefix, "status": string(q.Status), "class": q.Class, "mesh": q.Mesh,
-		"destination": q.Destination, "src": string(src), "dst": string(dst), "faults": map[bool]string{true: "true"}[q.Faults],
+func addressesIn(field *netip.Prefix) parameter {
+	return bind(field, field.String(), "an address or a prefix", func(text string) (netip.Prefix, bool) {
+		if address, err := netip.ParseAddr(text); err == nil && address.Zone() == "" {
+			return netip.PrefixFrom(address, address.BitLen()), true
+		}
+		prefix, err := netip.ParsePrefix(text)
+		return prefix, err == nil
 	})
 }
 
@@ -137,7 +104,7 @@ func (q FlowQuery) matches(f Flow) bool {
 
 // ListFlows returns a page of the flows, without counters.
 func (c *Client) ListFlows(ctx context.Context, q FlowQuery) (FlowPage, error) {
-	page, err := fetch[FlowPage](ctx, c, get("/v1/flows?"+q.encode()))
+	page, err := fetch[FlowPage](ctx, c, get("/v1/flows?"+q.parameters().encode()))
 	if err == nil && page.Next == "" {
 		warnings := page.Warnings
 		page = q.Page(slices.Values(page.Flows)) // an older replica answers with them all

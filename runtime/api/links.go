@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
-	"strconv"
 )
 
 // Link is an arc, and how it is used.
@@ -41,13 +40,13 @@ type LinkPage struct {
 }
 
 // ParseLinkQuery reads the parameters of GET /v1/links.
-func ParseLinkQuery(values url.Values) (LinkQuery, error) {
-	faults, err := strconv.ParseBool(cmp.Or(values.Get("faults"), "false"))
-	if err != nil {
-		return LinkQuery{}, Errorf(CodeInvalid, "faults is %q, and must be true or false", values.Get("faults"))
-	}
-	limit, err := parseLimit(values)
-	return LinkQuery{Limit: limit, After: values.Get("after"), Switch: values.Get("switch"), Faults: faults}, err
+func ParseLinkQuery(values url.Values) (q LinkQuery, err error) {
+	err = q.parameters().parse(values)
+	return q, err
+}
+
+func (q *LinkQuery) parameters() parameters {
+	return parameters{"limit": limitIn(&q.Limit), "after": textIn(&q.After), "switch": textIn(&q.Switch), "faults": flagIn(&q.Faults)}
 }
 
 // Page picks from an overview. It refuses a switch that the domain does not have.
@@ -64,9 +63,7 @@ func (q LinkQuery) matches(l Link) bool {
 
 // ListLinks returns a page of each direction of each link, and each interlink's way out.
 func (c *Client) ListLinks(ctx context.Context, q LinkQuery) (LinkPage, error) {
-	return fetchPage(ctx, c, "/v1/links?"+encodeQuery(q.Limit, map[string]string{
-		"after": q.After, "switch": q.Switch, "faults": strconv.FormatBool(q.Faults),
-	}), q.Page)
+	return fetchPage(ctx, c, "/v1/links?"+q.parameters().encode(), q.Page)
 }
 
 // linksOf is in the order of port numbers.

@@ -2,36 +2,11 @@ package api
 
 import (
 	"context"
-	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
-
-// parseLimit gives 0 if there is none.
-func parseLimit(values url.Values) (int, error) {
-	limit, err := strconv.Atoi(values.Get("limit"))
-	if values.Has("limit") && (err != nil || limit < 1) {
-		return 0, Errorf(CodeInvalid, "limit is %q, and must be a whole number from 1", values.Get("limit"))
-	}
-	return limit, nil
-}
-
-// encodeQuery leaves out what is zero.
-func encodeQuery(limit int, parameters map[string]string) string {
-	values := url.Values{}
-	if limit != 0 {
-		values.Set("limit", strconv.Itoa(limit))
-	}
-	for name, value := range parameters {
-		if value != "" {
-			values.Set(name, value)
-		}
-	}
-	return values.Encode()
-}
 
 // checkKnown takes the empty name, or that of one of the items.
 func checkKnown[T any](kind, name string, items []T, nameOf func(T) string) error {

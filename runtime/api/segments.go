@@ -34,12 +34,16 @@ type SegmentPage struct {
 }
 
 // ParseSegmentQuery reads the parameters of GET /v1/segments.
-func ParseSegmentQuery(values url.Values) (SegmentQuery, error) {
-	limit, err := parseLimit(values)
-	return SegmentQuery{
-		Limit: limit, After: values.Get("after"), PathPrefix: values.Get("path_prefix"), Source: values.Get("source"),
-		Class: values.Get("class"), Switch: values.Get("switch"), Interlink: values.Get("interlink"),
-	}, err
+func ParseSegmentQuery(values url.Values) (q SegmentQuery, err error) {
+	err = q.parameters().parse(values)
+	return q, err
+}
+
+func (q *SegmentQuery) parameters() parameters {
+	return parameters{
+		"limit": limitIn(&q.Limit), "after": textIn(&q.After), "path_prefix": textIn(&q.PathPrefix), "source": textIn(&q.Source),
+		"class": textIn(&q.Class), "switch": textIn(&q.Switch), "interlink": textIn(&q.Interlink),
+	}
 }
 
 // Page picks from an overview. It refuses a name that the domain does not know.
@@ -66,7 +70,5 @@ func (q SegmentQuery) matches(s Segment) bool {
 
 // ListSegments returns a page of this domain's parts of paths.
 func (c *Client) ListSegments(ctx context.Context, q SegmentQuery) (SegmentPage, error) {
-	return fetchPage(ctx, c, "/v1/segments?"+encodeQuery(q.Limit, map[string]string{
-		"after": q.After, "path_prefix": q.PathPrefix, "source": q.Source, "class": q.Class, "switch": q.Switch, "interlink": q.Interlink,
-	}), q.Page)
+	return fetchPage(ctx, c, "/v1/segments?"+q.parameters().encode(), q.Page)
 }

@@ -41,13 +41,12 @@ type Quota struct {
 
 // ParseUsageQuery reads the parameters of GET /v1/usage. A time is in RFC 3339, or a duration before now.
 func ParseUsageQuery(values url.Values) (q UsageQuery, err error) {
-	if values.Has("since") {
-		q.Since, err = parseMoment("since", values.Get("since"))
-	}
-	if err == nil && values.Has("until") {
-		q.Until, err = parseMoment("until", values.Get("until"))
-	}
+	err = q.parameters().parse(values)
 	return q, err
+}
+
+func (q *UsageQuery) parameters() parameters {
+	return parameters{"since": momentIn(&q.Since), "until": momentIn(&q.Until)}
 }
 
 // Period fills in what the query leaves out, in whole milliseconds.
@@ -67,11 +66,5 @@ func (q UsageQuery) Period(now time.Time) (since, until time.Time, err error) {
 
 // Usage returns each member's reservations in this domain, now and over a period.
 func (c *Client) Usage(ctx context.Context, q UsageQuery) (UsageReport, error) {
-	parameters := map[string]string{}
-	for name, moment := range map[string]time.Time{"since": q.Since, "until": q.Until} {
-		if !moment.IsZero() {
-			parameters[name] = moment.UTC().Format(time.RFC3339Nano)
-		}
-	}
-	return fetch[UsageReport](ctx, c, get("/v1/usage?"+encodeQuery(0, parameters)))
+	return fetch[UsageReport](ctx, c, get("/v1/usage?"+q.parameters().encode()))
 }
