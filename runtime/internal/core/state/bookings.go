@@ -67,7 +67,7 @@ func (m *Machine) seat(f *Flow) {
 		return
 	}
 	if f.displace(m); root.Hops[0].Switch != f.Ingress {
-		f.Ingress, f.Slot = root.Hops[0].Switch, m.slotsOf(root.Hops[0].Switch).lowestFree()
+		f.Ingress, f.Slot = root.Hops[0].Switch, m.freeSlot(root.Hops[0].Switch)
 	}
 }
 

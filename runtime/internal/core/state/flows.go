@@ -31,7 +31,7 @@ func (c *AddFlow) applyTo(m *Machine) error {
 		}
 		return nil
 	}
-	if m.spent[flow.Idempotency] {
+	if slices.Contains(m.spentKeys, flow.Idempotency) {
 		return api.Errorf(api.CodeConflict, "idempotency key %q made a flow that has since been deleted", flow.Idempotency)
 	}
 	if err := m.admit(flow, c.Limit); err != nil {
@@ -146,19 +146,10 @@ func (c *DeleteFlow) applyTo(m *Machine) error {
 		return NoSuchFlow(c.Name)
 	}
 	m.putFlow(flow, nil)
-	if flow.Idempotency != "" {
-		m.spend(flow.Idempotency)
+	if flow.Idempotency != "" { // a late retry must not bring the flow back
+		m.spentKeys = append(m.spentKeys[max(len(m.spentKeys)+1-maxSpentKeys, 0):], flow.Idempotency)
 	}
 	return nil
-}
-
-// spend remembers a deleted flow's key, so that a late retry cannot bring the flow back.
-func (t *tables) spend(key string) {
-	t.spentKeys, t.spent[key] = append(t.spentKeys, key), true
-	if len(t.spentKeys) > maxSpentKeys {
-		delete(t.spent, t.spentKeys[0])
-		t.spentKeys = t.spentKeys[1:]
-	}
 }
 
 // NoSuchFlow is the error for an unknown name.

@@ -79,13 +79,10 @@ func (m *Machine) Restore(r io.Reader) error {
 func (s *snapshot) tables() tables {
 	t := newTables()
 	t.version, t.lastGroup, t.conditions = s.Version, s.LastGroup, s.Conditions
-	t.settings, t.history = s.Settings, historyOf(s.Events)
+	t.settings, t.history, t.spentKeys = s.Settings, historyOf(s.Events), s.SpentKeys
 	t.meshTables = s.Meshes.restore()
 	t.ledger = newLedger(s.Conditions.Domain, nil)
 	maps.Copy(t.readings, s.Readings)
-	for _, key := range s.SpentKeys {
-		t.spend(key)
-	}
 	for _, flow := range s.Flows {
 		t.indexFlow(nil, flow)
 	}

@@ -1,7 +1,8 @@
 package state
 
 import (
-	"math/bits"
+	"cmp"
+	"math/big"
 	"net/netip"
 
 	"github.com/google/btree"
@@ -25,11 +26,10 @@ type tables struct {
 	flowNames     *btree.BTreeG[string]
 	flowByID      map[string]*Flow
 	flowByKey     map[string]*Flow
-	spent         map[string]bool
 	flowByTraffic map[Traffic]*Flow // those that run
 	trafficTimes  map[Traffic]calendar
 	groups        map[uint32]bool
-	slots         map[string]*slotSet        // by switch
+	slots         map[string]*big.Int        // a bit for each meter and counter in use, by switch
 	roots         map[string]map[string]bool // paths, by flow name
 	protectors    map[string]map[string]int  // segments, by the path that they protect and their own
 	labels        map[uint32]*Segment
@@ -50,11 +50,10 @@ func newTables() tables {
 		flowNames:     btree.NewOrderedG[string](32),
 		flowByID:      map[string]*Flow{},
 		flowByKey:     map[string]*Flow{},
-		spent:         map[string]bool{},
 		flowByTraffic: map[Traffic]*Flow{},
 		trafficTimes:  map[Traffic]calendar{},
 		groups:        map[uint32]bool{},
-		slots:         map[string]*slotSet{},
+		slots:         map[string]*big.Int{},
 		roots:         map[string]map[string]bool{},
 		protectors:    map[string]map[string]int{},
 		labels:        map[uint32]*Segment{},
@@ -89,9 +88,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 		}
 		delete(t.groups, f.Group)
 		delete(t.groups, f.BackupGroup)
-		if f.Ingress != "" {
-			t.slots[f.Ingress].free(f.Slot)
-		}
+		t.markSlot(f, 0)
 	}
 	if f := after; f != nil {
 		t.flows[f.Name] = f
@@ -107,9 +104,7 @@ func (t *tables) indexFlow(before, after *Flow) {
 			t.flowByKey[f.Idempotency] = f
 		}
 		t.groups[f.Group], t.groups[f.BackupGroup] = true, true // 0 is no group
-		if f.Ingress != "" {
-			t.slotsOf(f.Ingress).take(f.Slot)
-		}
+		t.markSlot(f, 1)
 	}
 }
 
@@ -177,31 +172,14 @@ func deleteNested[K, L comparable, V any](outer map[K]map[L]V, first K, second L
 	}
 }
 
-func (t *tables) slotsOf(name string) *slotSet {
-	if t.slots[name] == nil {
-		t.slots[name] = new(slotSet)
+func (t *tables) markSlot(f *Flow, taken uint) {
+	if f.Ingress != "" {
+		slots := cmp.Or(t.slots[f.Ingress], new(big.Int))
+		t.slots[f.Ingress] = slots.SetBit(slots, int(f.Slot), taken)
 	}
-	return t.slots[name]
 }
 
-// slotSet is the meter and counter indexes in use on one switch. Taking the
-// lowest free one suits a pipeline with small arrays.
-type slotSet struct{ words []uint64 }
-
-func (s *slotSet) lowestFree() uint32 {
-	for i, word := range s.words {
-		if ^word != 0 {
-			return uint32(i*64 + bits.TrailingZeros64(^word))
-		}
-	}
-	return uint32(len(s.words) * 64)
+// freeSlot is a switch's lowest, which suits a pipeline with small arrays.
+func (t *tables) freeSlot(sw string) uint32 {
+	return uint32(new(big.Int).Not(cmp.Or(t.slots[sw], new(big.Int))).TrailingZeroBits())
 }
-
-func (s *slotSet) take(slot uint32) {
-	for int(slot/64) >= len(s.words) {
-		s.words = append(s.words, 0)
-	}
-	s.words[slot/64] |= 1 << (slot % 64)
-}
-
-func (s *slotSet) free(slot uint32) { s.words[slot/64] &^= 1 << (slot % 64) }
