@@ -185,7 +185,6 @@ type SetWindows struct {
 }
 
 func (c *SetWindows) applyTo(m *Machine) {
-	next := m.conditions
-	next.Windows = c.Windows
-	m.putConditions(next)
+	m.conditions.Windows = c.Windows
+	m.conditionsChanged()
 }

@@ -156,3 +156,22 @@ func (c *DeleteFlow) applyTo(m *Machine) error {
 func NoSuchFlow(name string) error {
 	return api.Errorf(api.CodeNotFound, "there is no flow named %q", name)
 }
+
+// Count records what flows carried on counters that have since started again.
+type Count struct {
+	Flows []FlowCount `json:"flows"`
+}
+
+// FlowCount replaces a flow's Counted.
+type FlowCount struct {
+	ID      string       `json:"id"`
+	Counted api.Counters `json:"counted"`
+}
+
+func (c *Count) applyTo(m *Machine) {
+	for _, count := range c.Flows {
+		if before := m.flowByID[count.ID]; before != nil {
+			m.editFlow(before, func(f *Flow) { f.Counted = count.Counted })
+		}
+	}
+}

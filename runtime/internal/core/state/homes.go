@@ -37,9 +37,8 @@ type Serve struct {
 }
 
 func (c *Serve) applyTo(m *Machine) {
-	next := m.conditions
-	next.Standby = standbyOf(next.Domain, append(next.homes(), c.Homes...))
-	m.putConditions(next)
+	m.conditions.Standby = standbyOf(m.conditions.Domain, append(m.conditions.homes(), c.Homes...))
+	m.conditionsChanged()
 }
 
 // homes lists the entries that serve sites.
@@ -83,7 +82,6 @@ type SetSessions struct {
 }
 
 func (c *SetSessions) applyTo(m *Machine) {
-	next := m.conditions
-	next.SessionsDown = c.Down
-	m.putConditions(next)
+	m.conditions.SessionsDown = c.Down
+	m.conditionsChanged()
 }

@@ -234,15 +234,21 @@ func (m *Machine) putSegment(before, after *Segment) {
 	m.notifications = append(m.notifications, func(o Observer) { o.SegmentChanged(before, after) })
 }
 
-// editSegment stores a changed copy.
+// editFlow and editSegment store a changed copy.
+func (m *Machine) editFlow(before *Flow, edit func(*Flow)) {
+	after := *before
+	edit(&after)
+	m.putFlow(before, &after)
+}
+
 func (m *Machine) editSegment(before *Segment, edit func(*Segment)) {
 	after := *before
 	edit(&after)
 	m.putSegment(before, &after)
 }
 
-func (m *Machine) putConditions(c Conditions) {
-	m.conditions = c
-	m.watchers.conditionsChanged()
+// conditionsChanged follows an assignment. Readers have copies, so it must not write into a slice.
+func (m *Machine) conditionsChanged() {
+	m.watchers.tell(Watcher.ConditionsChanged)
 	m.notifications = append(m.notifications, Observer.ConditionsChanged)
 }

@@ -26,31 +26,22 @@ type Watcher interface {
 
 type watchers []Watcher
 
-func (ws watchers) conditionsChanged() {
+func (ws watchers) tell(news func(Watcher)) {
 	for _, w := range ws {
-		w.ConditionsChanged()
+		news(w)
 	}
 }
 
-func (ws watchers) siteChanged(s Site) {
-	for _, w := range ws {
-		w.SiteChanged(s)
-	}
-}
+func (ws watchers) siteChanged(s Site) { ws.tell(func(w Watcher) { w.SiteChanged(s) }) }
 
 func (ws watchers) routeChanged(s Site, prefix netip.Prefix) {
-	for _, w := range ws {
-		w.RouteChanged(s, prefix)
-	}
+	ws.tell(func(w Watcher) { w.RouteChanged(s, prefix) })
 }
 
 // pairChanged takes a flow that has changed, or whose path has. It may be nil.
 func (m *Machine) pairChanged(f *Flow) {
-	if f == nil || m.sites[f.Src] == nil || m.sites[f.Dst] == nil {
-		return
-	}
-	for _, w := range m.watchers {
-		w.PairChanged(Pair{f.Src, f.Dst})
+	if f != nil && m.sites[f.Src] != nil && m.sites[f.Dst] != nil {
+		m.watchers.tell(func(w Watcher) { w.PairChanged(Pair{f.Src, f.Dst}) })
 	}
 }
 
@@ -63,7 +54,7 @@ func (ws watchers) restored(before, after *meshTables) {
 			}
 		}
 	}
-	ws.conditionsChanged()
+	ws.tell(Watcher.ConditionsChanged)
 }
 
 // Watch adds a watcher, until stop is called.

@@ -59,8 +59,8 @@ func (c *SetNetwork) applyTo(m *Machine) error {
 	})
 	next.Domain, next.Standby = c.Domain, standbyOf(c.Domain, next.homes())
 	next.Revision++
-	m.ledger = newLedger(c.Domain, m.allSegments())
-	m.putConditions(next)
+	m.conditions, m.ledger = next, newLedger(c.Domain, m.allSegments())
+	m.conditionsChanged()
 	return nil
 }
 
@@ -77,9 +77,8 @@ type SetDown struct {
 }
 
 func (c *SetDown) applyTo(m *Machine) {
-	next := m.conditions
-	next.Down = c.Lanes
-	m.putConditions(next)
+	m.conditions.Down = c.Lanes
+	m.conditionsChanged()
 }
 
 // SetDrained drains lanes and switches, or takes them back into service.
@@ -90,10 +89,9 @@ type SetDrained struct {
 }
 
 func (c *SetDrained) applyTo(m *Machine) {
-	next := m.conditions
-	next.DrainedLanes = toggled(next.DrainedLanes, c.Lanes, c.Drained)
-	next.DrainedSwitches = toggled(next.DrainedSwitches, c.Switches, c.Drained)
-	m.putConditions(next)
+	m.conditions.DrainedLanes = toggled(m.conditions.DrainedLanes, c.Lanes, c.Drained)
+	m.conditions.DrainedSwitches = toggled(m.conditions.DrainedSwitches, c.Switches, c.Drained)
+	m.conditionsChanged()
 }
 
 // toggled returns a copy of set with the items in it, or out of it.

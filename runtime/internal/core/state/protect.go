@@ -76,9 +76,7 @@ func (c *Protect) applyTo(m *Machine) error {
 	if err := m.checkCommitted(c.Backups); err != nil {
 		return err
 	}
-	after := *before
-	m.setBackups(&after, c.Backups)
-	m.putFlow(before, &after)
+	m.editFlow(before, func(f *Flow) { m.setBackups(f, c.Backups) })
 	return nil
 }
 
@@ -100,8 +98,6 @@ func (c *SwitchOver) applyTo(m *Machine) error {
 	if before == nil || before.Group != c.Group || len(before.Backups) == 0 {
 		return ErrMoved
 	}
-	after := *before
-	after.Paths, after.Group, after.Backups, after.BackupGroup = before.Backups, before.BackupGroup, nil, 0
-	m.putFlow(before, &after)
+	m.editFlow(before, func(f *Flow) { f.Paths, f.Group, f.Backups, f.BackupGroup = f.Backups, f.BackupGroup, nil, 0 })
 	return nil
 }

@@ -2,6 +2,7 @@ package state
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/pycro-sdn/pycro/topo"
@@ -30,6 +31,17 @@ func (m *Machine) FlowByID(id string) *Flow { return read(m, func() *Flow { retu
 // Flows is in no order.
 func (m *Machine) Flows() []*Flow {
 	return read(m, func() []*Flow { return slices.Collect(maps.Values(m.flows)) })
+}
+
+// FlowsFrom returns up to limit flows in the order of their names, from a name on.
+func (m *Machine) FlowsFrom(name string, limit int) []*Flow {
+	return read(m, func() (flows []*Flow) {
+		m.flowNames.AscendGreaterOrEqual(name, func(name string) bool {
+			flows = append(flows, m.flows[name])
+			return len(flows) < limit
+		})
+		return flows
+	})
 }
 
 // Admit returns why a flow could not be added now, or nil.
@@ -113,5 +125,24 @@ func (m *Machine) Reserved() map[Lane]topo.Mbps {
 			}
 		}
 		return reserved
+	})
+}
+
+// HasLabel reports whether a segment uses the label.
+func (m *Machine) HasLabel(label uint32) bool {
+	return read(m, func() bool { return m.labels[label] != nil })
+}
+
+// IngressOf is the first switch of the flow that carries exactly that traffic,
+// or empty. A negative DSCP stands for any.
+func (m *Machine) IngressOf(src, dst netip.Prefix, dscp int) string {
+	return read(m, func() string {
+		if f := m.meshFlows[src][dst]; f != nil && dscp < 0 {
+			return f.Ingress
+		}
+		if f := m.flowByTraffic[Traffic{src, dst, max(dscp, -1)}]; f != nil {
+			return f.Ingress
+		}
+		return ""
 	})
 }

@@ -106,9 +106,7 @@ func (c *Reprice) applyTo(m *Machine) {
 	}
 	m.editSegment(s, func(s *Segment) { s.Repriced -= min(s.Repriced, c.Seen) })
 	if before := m.flows[s.Flow]; s.IsRoot() && before != nil {
-		after := *before
-		after.Paths, after.Backups = c.edit(before.Paths), c.edit(before.Backups)
-		m.putFlow(before, &after)
+		m.editFlow(before, func(f *Flow) { f.Paths, f.Backups = c.edit(f.Paths), c.edit(f.Backups) })
 	}
 }
 
