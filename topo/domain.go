@@ -66,10 +66,10 @@ type Link struct {
 	ReverseCost Cost   `json:"reverse_cost,omitempty" yaml:"reverse_cost,omitempty" text:"positive"`
 	Bandwidth   Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive"`
 	Delay       Delay  `json:"delay,omitempty" yaml:"delay,omitempty" format:"3"`
-	VLAN        uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
+	VLAN        uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive" format:"2"`
 	// MTU is that of the link's interfaces, and has to hold the label too. Without
 	// it, probes find out whether the link carries full-size packets.
-	MTU   uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	MTU   uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive" format:"2"`
 	Risks Risks  `json:"risks,omitempty" yaml:"risks,omitempty" format:"3"`
 }
 
@@ -83,9 +83,9 @@ type Border struct {
 	Interlink string `json:"interlink" yaml:"interlink"`
 	Port      uint32 `json:"port,omitempty" yaml:"port,omitempty" text:"positive"`
 	Bandwidth Mbps   `json:"bandwidth,omitempty" yaml:"bandwidth,omitempty" text:"positive"`
-	VLAN      uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
+	VLAN      uint16 `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive" format:"2"`
 	// MTU is as for a link.
-	MTU   uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	MTU   uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive" format:"2"`
 	Risks Risks  `json:"risks,omitempty" yaml:"risks,omitempty" format:"3"`
 }
 
@@ -98,13 +98,13 @@ type Host struct {
 	Switch string       `json:"switch" yaml:"switch"`
 	Port   uint32       `json:"port,omitempty" yaml:"port,omitempty" text:"positive"`
 	MAC    string       `json:"mac,omitempty" yaml:"mac,omitempty"`
-	VLAN   uint16       `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive"`
+	VLAN   uint16       `json:"vlan,omitempty" yaml:"vlan,omitempty" text:"positive" format:"2"`
 	// Gateway is the switch's own address on the port: what the hosts there have as their next hop.
-	Gateway netip.Addr `json:"gateway,omitzero" yaml:"gateway,omitempty"`
+	Gateway netip.Addr `json:"gateway,omitzero" yaml:"gateway,omitempty" format:"2"`
 	// NextHop is a router on the port, behind which the prefix lies.
-	NextHop netip.Addr `json:"next_hop,omitzero" yaml:"next_hop,omitempty"`
+	NextHop netip.Addr `json:"next_hop,omitzero" yaml:"next_hop,omitempty" format:"2"`
 	// MTU is the largest IP packet that the hosts on the port take.
-	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive"`
+	MTU uint16 `json:"mtu,omitempty" yaml:"mtu,omitempty" text:"positive" format:"2"`
 	// Mesh makes the prefix a site. Only a site may be on several entries, of which one serves at a time.
 	Mesh string   `json:"mesh,omitempty" yaml:"mesh,omitempty" text:"filled" format:"3"`
 	BGP  Neighbor `json:"bgp,omitzero" yaml:"bgp,omitempty" format:"3"`

@@ -65,7 +65,7 @@ type SetPaths struct {
 	ID        string    `json:"id"`
 	Bandwidth topo.Mbps `json:"bandwidth,omitempty"`
 	Paths     []Path    `json:"paths,omitempty"`
-	Backups   []Path    `json:"backups,omitempty"`
+	Backups   []Path    `json:"backups,omitempty" format:"2"`
 	Admission Admission `json:"admission,omitempty"`
 	// Group is set only to go back to the buckets that the flow had before.
 	Group  uint32    `json:"group,omitempty"`

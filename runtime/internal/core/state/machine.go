@@ -21,7 +21,7 @@ import (
 
 // Command is one entry of the log: one change, its events, or both.
 type Command struct {
-	SetSettings  *Settings     `json:"set_settings,omitempty"`
+	SetSettings  *Settings     `json:"set_settings,omitempty" format:"2"`
 	SetNetwork   *SetNetwork   `json:"set_network,omitempty"`
 	SetDown      *SetDown      `json:"set_down,omitempty"`
 	SetDrained   *SetDrained   `json:"set_drained,omitempty"`
@@ -34,13 +34,13 @@ type Command struct {
 	Mark         *Mark         `json:"mark,omitempty"`
 	Release      *Release      `json:"release,omitempty"`
 	Confirm      *Confirm      `json:"confirm,omitempty"`
-	SetAlternate *SetAlternate `json:"set_spare,omitempty"`
-	Reroute      *Reroute      `json:"reroute,omitempty"`
-	Reprice      *Reprice      `json:"reprice,omitempty"`
+	SetAlternate *SetAlternate `json:"set_spare,omitempty" format:"2"`
+	Reroute      *Reroute      `json:"reroute,omitempty" format:"2"`
+	Reprice      *Reprice      `json:"reprice,omitempty" format:"2"`
 	SetDelay     *SetDelay     `json:"set_delay,omitempty" format:"3"`
-	Protect      *Protect      `json:"protect,omitempty"`
-	SwitchOver   *SwitchOver   `json:"switch_over,omitempty"`
-	Count        *Count        `json:"count,omitempty"`
+	Protect      *Protect      `json:"protect,omitempty" format:"2"`
+	SwitchOver   *SwitchOver   `json:"switch_over,omitempty" format:"2"`
+	Count        *Count        `json:"count,omitempty" format:"2"`
 	SetSites     *SetSites     `json:"set_sites,omitempty" format:"3"`
 	SetRoutes    *SetRoutes    `json:"set_routes,omitempty" format:"3"`
 	SetSessions  *SetSessions  `json:"set_sessions,omitempty" format:"3"`

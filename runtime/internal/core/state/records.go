@@ -102,15 +102,15 @@ type Segment struct {
 	// take Label too, until a repair gives them the label Interior.
 	Label     uint32 `json:"label"`
 	NextLabel uint32 `json:"next_label,omitempty"`
-	Interior  uint32 `json:"interior,omitempty"`
+	Interior  uint32 `json:"interior,omitempty" format:"2"`
 	// Alternate is programmed and reserved beside the segment's own route, while a
 	// repair makes before it breaks: first the new route, and then the old.
-	Alternate *Route `json:"spare,omitempty"`
+	Alternate *Route `json:"spare,omitempty" format:"2"`
 	// Repriced counts the changes of cost or delay, here or downstream, that have yet to be
 	// passed upstream, or where the path starts to be added up.
-	Repriced uint64 `json:"repriced,omitempty"`
+	Repriced uint64 `json:"repriced,omitempty" format:"2"`
 	// Protects lists the paths that this one was set up as a backup of.
-	Protects []string `json:"protects,omitempty"`
+	Protects []string `json:"protects,omitempty" format:"2"`
 
 	// Flow and Src are set where the path starts, Dst and MAC where it ends. A
 	// dry run stores a name that no flow can have.
@@ -192,7 +192,7 @@ type FlowSpec struct {
 	Class          string       `json:"class,omitempty"`
 	Bandwidth      topo.Mbps    `json:"bandwidth,omitempty"`
 	BothDirections bool         `json:"both_directions,omitempty"`
-	Protect        bool         `json:"protect,omitempty"`
+	Protect        bool         `json:"protect,omitempty" format:"2"`
 	MaxDelay       topo.Delay   `json:"max_delay,omitempty" format:"3"`
 	topo.Interval
 }
@@ -227,11 +227,11 @@ type Flow struct {
 	// DownSince is set while a flow that has been up has no paths.
 	DownSince time.Time `json:"down_since,omitzero" format:"3"`
 	// Counted is what it carried before its present counter began.
-	Counted api.Counters `json:"counted,omitzero"`
+	Counted api.Counters `json:"counted,omitzero" format:"2"`
 
 	// Backups stand by in the buckets of BackupGroup.
-	Backups     []Path `json:"backups,omitempty"`
-	BackupGroup uint32 `json:"backup_group,omitempty"`
+	Backups     []Path `json:"backups,omitempty" format:"2"`
+	BackupGroup uint32 `json:"backup_group,omitempty" format:"2"`
 }
 
 // Traffic is what a flow matches. No two flows match the same at one time.

@@ -87,7 +87,7 @@ func (m *Machine) commit(key Key) error {
 type Mark struct {
 	Keys     []Key   `json:"keys"`
 	Fault    Fault   `json:"fault"`
-	Repriced bool    `json:"repriced,omitempty"`
+	Repriced bool    `json:"repriced,omitempty" format:"2"`
 	Reason   *Reason `json:"reason,omitempty" format:"3"`
 }
 

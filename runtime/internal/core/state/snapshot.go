@@ -16,7 +16,7 @@ type snapshot struct {
 	Version    int                 `json:"version"`
 	LastGroup  uint32              `json:"last_group"`
 	Conditions Conditions          `json:"conditions"`
-	Settings   Settings            `json:"settings,omitzero"`
+	Settings   Settings            `json:"settings,omitzero" format:"2"`
 	Flows      []*Flow             `json:"flows"`
 	Segments   []*Segment          `json:"segments"`
 	SpentKeys  []string            `json:"spent_keys,omitempty"`

@@ -16,7 +16,7 @@ import (
 //
 // A new field is left out when empty, and names its format in a tag:
 //
-//	Start int64 `json:"start,omitempty" format:"3"`
+//	Start int64 `json:"start,omitempty" format:"4"`
 //
 // What it holds needs no tag. A room sets it only if [Log.MayWrite] allows. All
 // replicas must apply a command alike, so a new rule for an old command, or a
@@ -65,16 +65,16 @@ type field struct {
 
 const anyKey = "*"
 
-var commandFields = describe(reflect.TypeFor[envelope](), "", Format1)
+var commandFields = describe(reflect.TypeFor[envelope](), Format1)
 
-// describe maps out the field of that name, which is of type t.
-func describe(t reflect.Type, name string, format int) *field {
+// describe maps out a field of type t, in a holder that needs a format.
+func describe(t reflect.Type, format int) *field {
 	f := &field{format: format, holds: map[string]*field{}}
 	switch t.Kind() {
 	case reflect.Pointer, reflect.Slice, reflect.Array:
-		return describe(t.Elem(), name, format)
+		return describe(t.Elem(), format)
 	case reflect.Map:
-		f.holds[anyKey] = describe(t.Elem(), anyKey, format)
+		f.holds[anyKey] = describe(t.Elem(), format)
 	case reflect.Struct:
 		for _, member := range reflect.VisibleFields(t) {
 			key, options, _ := strings.Cut(member.Tag.Get("json"), ",")
@@ -83,10 +83,7 @@ func describe(t reflect.Type, name string, format int) *field {
 			}
 			key = cmp.Or(key, member.Name)
 			needs, _ := strconv.Atoi(member.Tag.Get("format"))
-			if !slices.Contains(format1Fields[name], key) {
-				needs = max(needs, Format2)
-			}
-			f.holds[key] = describe(member.Type, key, max(format, needs))
+			f.holds[key] = describe(member.Type, max(format, needs))
 			f.holds[key].optional = strings.Contains(options, "omitzero") || strings.Contains(options, "omitempty") && member.Type.Kind() != reflect.Struct
 		}
 	}
@@ -120,36 +117,4 @@ func (f *field) formatOf(data []byte) (format int) {
 		}
 	}
 	return format
-}
-
-// format1Fields lists the fields of format 1, by the field that holds them. It
-// never changes. Any other field without a tag is of format 2.
-var format1Fields = map[string][]string{
-	"":            {"v", "set_network", "set_down", "set_drained", "add_flow", "route", "delete_flow", "hold", "set_rate", "commit", "mark", "release", "confirm"},
-	"add_flow":    {"flow", "limit"},
-	"borders":     {"interlink", "port", "bandwidth"},
-	"claim":       {"source", "flow", "attempt"},
-	"commit":      {"path", "entry"},
-	"confirm":     {"path", "entry", "released", "rate"},
-	"delete_flow": {"name"},
-	"domain":      {"name", "switches", "links", "borders", "hosts", "policies"},
-	"flow":        {"name", "src", "dst", "dscp", "class", "bandwidth", "both_directions", "id", "idempotency", "request", "requested_by", "return_of", "paths", "ingress", "slot", "group", "admission", "cause", "detail"},
-	"hold":        {"segment", "max_paths", "max_holds"},
-	"hops":        {"switch", "in", "out"},
-	"hosts":       {"prefix", "switch", "port", "mac"},
-	"keys":        {"path", "entry"},
-	"lanes":       {"switch", "port", "interlink"},
-	"links":       {"from", "to", "from_port", "to_port", "cost", "reverse_cost", "bandwidth"},
-	"mark":        {"keys", "fault"},
-	"match":       {"src_domain", "class"},
-	"paths":       {"id", "cost", "rate"},
-	"policies":    {"match", "deny", "avoid", "transit", "transit_cost"},
-	"release":     {"path", "entry", "if_held", "known"},
-	"route":       {"id", "bandwidth", "paths", "admission", "group", "cause", "detail"},
-	"segment":     {"path", "entry", "claim", "class", "hops", "exit", "cost", "label", "next_label", "flow", "src", "dst", "mac", "rate", "state", "fault", "owed"},
-	"set_down":    {"lanes"},
-	"set_drained": {"lanes", "switches", "drained"},
-	"set_network": {"domain", "revision"},
-	"set_rate":    {"path", "entry", "rate"},
-	"switches":    {"name", "address", "device_id"},
 }

@@ -2,6 +2,7 @@ package state
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"reflect"
 	"strings"
@@ -15,29 +16,34 @@ func walk(f *field, path string, visit func(path string, f, holder *field)) {
 	}
 }
 
-// testdata/fields.txt lists what the releases store. It grows only when a format is released.
+// testdata/fields.txt lists what the releases store, and in which format. It grows only when a format is released.
 func TestEveryStoredFieldHasItsFormat(t *testing.T) {
 	list, err := os.ReadFile("testdata/fields.txt")
 	if err != nil {
 		t.Fatal(err)
 	}
-	released := map[string]bool{}
-	for path := range strings.FieldsSeq(string(list)) {
-		released[path] = true
+	released, latest := map[string]int{}, 0
+	for line := range strings.Lines(string(list)) {
+		var path string
+		var format int
+		if _, err := fmt.Sscan(line, &path, &format); err != nil {
+			t.Fatal(err)
+		}
+		released[path], latest = format, max(latest, format)
 	}
 	visit := func(path string, f, holder *field) {
-		switch {
-		case released[path] && f.format >= NewestFormat:
-			t.Errorf("%s was released before format %d", path, f.format)
-		case !released[path] && f.format != NewestFormat:
-			t.Errorf(`%s is new: tag it format:"%d"`, path, NewestFormat)
-		case !released[path] && holder.format < f.format && !f.optional:
+		switch format, listed := released[path]; {
+		case listed && f.format != format:
+			t.Errorf("%s was released in format %d, not %d", path, format, f.format)
+		case !listed && (f.format <= latest || f.format != NewestFormat):
+			t.Errorf(`%s is new: tag it format:"%d", and make that the NewestFormat`, path, latest+1)
+		case !listed && holder.format < f.format && !f.optional:
 			t.Errorf("%s would always be written: tag it omitempty, or omitzero if it is a struct", path)
 		}
 		delete(released, path)
 	}
 	walk(commandFields, "command", visit)
-	walk(describe(reflect.TypeFor[snapshot](), "", Format1), "snapshot", visit)
+	walk(describe(reflect.TypeFor[snapshot](), Format1), "snapshot", visit)
 	for path := range released {
 		t.Errorf("%s was released, and can no longer be read", path)
 	}
@@ -51,10 +57,10 @@ func TestFormatIsThatOfTheNewestFieldWritten(t *testing.T) {
 	type record struct {
 		V        int                `json:"v"`
 		Hold     bool               `json:"hold"`
-		Note     string             `json:"note,omitempty"`
+		Note     string             `json:"note,omitempty" format:"2"`
 		Bookings map[string]booking `json:"bookings,omitempty" format:"3"`
 	}
-	fields := describe(reflect.TypeFor[record](), "", Format1)
+	fields := describe(reflect.TypeFor[record](), Format1)
 	for i, r := range []record{
 		{},
 		{Note: `\"bookings":{`},
