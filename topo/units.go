@@ -2,6 +2,7 @@ package topo
 
 import (
 	"encoding/json"
+	"fmt"
 	"math"
 	"math/big"
 	"regexp"
@@ -35,6 +36,14 @@ const (
 	// MaxBandwidth is the most that a link can state.
 	MaxBandwidth Mbps = 1 << 40
 )
+
+// Describe words a flow's bandwidth for people.
+func (m Mbps) Describe() string {
+	if m == 0 {
+		return "best effort"
+	}
+	return fmt.Sprintf("%d Mbit/s", m)
+}
 
 var (
 	bandwidthForm = regexp.MustCompile(`^([0-9]{1,20}(?:\.[0-9]{1,20})?)[\s\p{Zs}]*(?:([kKmMgGtT])?((?i:bit/s|bits/s|bit|bps|b/s|b))?)$`)

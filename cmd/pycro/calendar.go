@@ -58,7 +58,7 @@ func describeCalendar(t *table, c api.Calendar) {
 		if b.Flow != "" {
 			owner = fmt.Sprintf("flow %q", b.Flow)
 		}
-		entries = append(entries, entry{b.Interval, fmt.Sprintf("booked: %s for %s", describeBandwidth(b.Bandwidth), owner)})
+		entries = append(entries, entry{b.Interval, fmt.Sprintf("booked: %s for %s", b.Bandwidth.Describe(), owner)})
 	}
 	if entries == nil {
 		entries = []entry{{what: "nothing is reserved or planned"}}

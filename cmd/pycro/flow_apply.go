@@ -144,7 +144,7 @@ func describeDifference(c api.FlowChange) string {
 		}
 		return [][2]string{
 			{"src", spec.Src.String()}, {"dst", spec.Dst.String()}, {"dscp", dscp}, {"class", cmp.Or(spec.Class, topo.DefaultClass)},
-			{"bandwidth", describeBandwidth(spec.Bandwidth)}, {"both_directions", fmt.Sprint(spec.BothDirections)}, {"protect", fmt.Sprint(spec.Protect)},
+			{"bandwidth", spec.Bandwidth.Describe()}, {"both_directions", fmt.Sprint(spec.BothDirections)}, {"protect", fmt.Sprint(spec.Protect)},
 			{"max_delay", bound},
 			{"start", cmp.Or(spec.Start.String(), "none")}, {"end", cmp.Or(spec.End.String(), "none")},
 		}

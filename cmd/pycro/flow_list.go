@@ -60,7 +60,7 @@ func listFlows(ctx context.Context, s session, asFile bool) error {
 		t.row("NAME", "SOURCE", "DESTINATION", "DOMAIN", "CLASS", "BANDWIDTH", "COST", "STATUS")
 		for _, f := range page.Flows {
 			t.row(f.Name, f.Src.String(), f.Dst.String(), f.Destination, cmp.Or(f.Class, topo.DefaultClass),
-				describeBandwidth(f.Bandwidth), fmt.Sprint(f.Cost), summarizeFlow(f))
+				f.Bandwidth.Describe(), fmt.Sprint(f.Cost), summarizeFlow(f))
 		}
 	})
 }

@@ -18,7 +18,7 @@ func printFlow(p printer, f api.Flow) error {
 			t.row("dscp", fmt.Sprint(*f.DSCP))
 		}
 		t.row("class", cmp.Or(f.Class, topo.DefaultClass))
-		t.row("bandwidth", describeBandwidth(f.Bandwidth))
+		t.row("bandwidth", f.Bandwidth.Describe())
 		if f.Timed() {
 			t.row("booked", f.When())
 		}
@@ -63,7 +63,7 @@ func describePath(path api.Path) string {
 		text += "; delay " + path.Delay.String()
 	}
 	if path.Bandwidth != 0 {
-		text += "; " + describeBandwidth(path.Bandwidth)
+		text += "; " + path.Bandwidth.Describe()
 	}
 	return text
 }
@@ -91,11 +91,4 @@ func describeOutcome(o api.Outcome) string {
 		return briefOutcome(o)
 	}
 	return briefOutcome(o) + ": " + o.Detail
-}
-
-func describeBandwidth(m topo.Mbps) string {
-	if m == 0 {
-		return "best effort"
-	}
-	return fmt.Sprintf("%d Mbit/s", m)
 }

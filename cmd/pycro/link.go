@@ -49,7 +49,7 @@ func listLinks(ctx context.Context, s session, _ []string) error {
 		for _, l := range page.Links {
 			bandwidth := "unlimited"
 			if l.Bandwidth != 0 {
-				bandwidth = describeBandwidth(l.Bandwidth)
+				bandwidth = l.Bandwidth.Describe()
 			}
 			t.row(l.From, describePort(l.Arc), cmp.Or(l.To, "interlink "+l.Interlink), l.State, fmt.Sprint(l.Cost), fmt.Sprint(l.Paths),
 				bandwidth, describeShare(l.Reserved, l.Bandwidth), fmt.Sprintf("%g Mbit/s", l.Traffic))

@@ -56,7 +56,7 @@ func listSegments(ctx context.Context, s session, _ []string) error {
 	return printResult(s.printer, page, func(t *table) {
 		t.row("PATH", "SOURCE", "FLOW", "CLASS", "BANDWIDTH", "STATE", "ENTRY", "EXIT", "SWITCHES")
 		for _, s := range page.Segments {
-			t.row(s.Path, s.Source, cmp.Or(s.Flow, "-"), s.Class, describeBandwidth(s.Bandwidth), describeSegmentState(s),
+			t.row(s.Path, s.Source, cmp.Or(s.Flow, "-"), s.Class, s.Bandwidth.Describe(), describeSegmentState(s),
 				cmp.Or(s.Entry, "-"), cmp.Or(s.Exit, "-"), strings.Join(s.Switches, " > "))
 		}
 	})
@@ -87,7 +87,7 @@ func showSegments(ctx context.Context, s session, args []string) error {
 			t.row("switches", strings.Join(s.Switches, " > "))
 			t.row("exit", cmp.Or(s.Exit, "ends here"))
 			t.row("label", fmt.Sprint(s.Label))
-			t.row("bandwidth", describeBandwidth(s.Bandwidth))
+			t.row("bandwidth", s.Bandwidth.Describe())
 			t.row("state", describeSegmentState(s))
 		}
 	})

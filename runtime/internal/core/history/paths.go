@@ -43,7 +43,7 @@ func (w witness) pathsSet(c *state.SetPaths) (events []*api.Event) {
 		changed.FlowSpec = *c.Spec
 		events = append(events, &api.Event{Kind: api.EventFlowChanged, Flow: f.Name, Before: describeFlow(f), After: describeFlow(&changed)})
 	} else if f.Bandwidth != c.Bandwidth {
-		events = append(events, &api.Event{Kind: api.EventFlowResized, Flow: f.Name, Before: describeBandwidth(f.Bandwidth), After: describeBandwidth(c.Bandwidth)})
+		events = append(events, &api.Event{Kind: api.EventFlowResized, Flow: f.Name, Before: f.Bandwidth.Describe(), After: c.Bandwidth.Describe()})
 	}
 	if len(c.Paths) == 0 && c.Cause != "" || !samePaths(f.Paths, c.Paths) {
 		events = append(events, w.moved(&then, c.Paths))
@@ -245,7 +245,7 @@ func placementOf(s *state.Segment) *api.Placement {
 }
 
 func describeFlow(f *state.Flow) string {
-	text := fmt.Sprintf("%s to %s, %s, class %s", f.Src, f.Dst, describeBandwidth(f.Bandwidth), cmp.Or(f.Class, topo.DefaultClass))
+	text := fmt.Sprintf("%s to %s, %s, class %s", f.Src, f.Dst, f.Bandwidth.Describe(), cmp.Or(f.Class, topo.DefaultClass))
 	if f.DSCP != nil {
 		text += fmt.Sprintf(", DSCP %d", *f.DSCP)
 	}
@@ -268,11 +268,4 @@ func describeFlow(f *state.Flow) string {
 		text += ", a return flow for " + f.RequestedBy
 	}
 	return text
-}
-
-func describeBandwidth(m topo.Mbps) string {
-	if m == 0 {
-		return "best effort"
-	}
-	return fmt.Sprintf("%d Mbit/s", m)
 }

@@ -155,7 +155,7 @@ func describePlacement(p *api.Placement) string {
 			text += ", out by " + path.Exit
 		}
 		if path.Bandwidth != 0 {
-			text += ", " + describeBandwidth(path.Bandwidth)
+			text += ", " + path.Bandwidth.Describe()
 		}
 		paths = append(paths, fmt.Sprintf("%s (path %.12s)", text, path.ID)) // enough to find it by
 	}
