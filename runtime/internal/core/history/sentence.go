@@ -9,7 +9,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
-// headlines say what each kind does to its subject. A kind without one is worded by its name.
+// headlines say what each kind does to its subject, which %s stands for. A kind without one is worded by its name.
 var headlines = map[api.EventKind]string{
 	api.EventFlowAdded:            "flow %s was added",
 	api.EventFlowResized:          "flow %s was resized",
@@ -44,35 +44,35 @@ var headlines = map[api.EventKind]string{
 	api.EventUndrain:              "%s was undrained",
 	api.EventMeshChanged:          "the sites of mesh %s have changed",
 	api.EventMeshSiteMoved:        "site %s moved to another entry",
-	api.EventNetworkChanged:       "%sthe network was changed",
-	api.EventFederationProposed:   "%sthis domain agreed to a federation file",
-	api.EventFederationChanged:    "%sa new federation file is in force",
+	api.EventNetworkChanged:       "the network was changed",
+	api.EventFederationProposed:   "this domain agreed to a federation file",
+	api.EventFederationChanged:    "a new federation file is in force",
 	api.EventRevocation:           "certificate %s was changed",
 	api.EventClusterLeader:        "replica %s leads",
-	api.EventClusterChanged:       "%sthe cluster was changed",
-	api.EventClusterRestored:      "%sa snapshot was restored",
+	api.EventClusterChanged:       "the cluster was changed",
+	api.EventClusterRestored:      "a snapshot was restored",
 }
 
-// causes are worded around the element where they lie.
+// causes may name the element where they lie, as %s.
 var causes = map[api.EventCause]string{
-	api.BecauseStarted:       "%sits start has come",
-	api.BecauseResized:       "%sof a resize",
-	api.BecauseChanged:       "%sit was changed",
-	api.BecauseReoptimized:   "%sit was reoptimized",
-	api.BecauseCheaperPath:   "%sa cheaper path appeared",
-	api.BecauseBackup:        "%sits path blocked every backup",
-	api.BecausePathFound:     "%sa path was found",
+	api.BecauseStarted:       "its start has come",
+	api.BecauseResized:       "of a resize",
+	api.BecauseChanged:       "it was changed",
+	api.BecauseReoptimized:   "it was reoptimized",
+	api.BecauseCheaperPath:   "a cheaper path appeared",
+	api.BecauseBackup:        "its path blocked every backup",
+	api.BecausePathFound:     "a path was found",
 	api.BecauseLinkDown:      "%s went down",
 	api.BecauseDrain:         "%s was drained",
-	api.BecausePolicy:        "%sthis domain's policy forbade the path",
-	api.BecauseNetworkChange: "%sa cost, link or host in this domain's network was changed",
+	api.BecausePolicy:        "this domain's policy forbade the path",
+	api.BecauseNetworkChange: "a cost, link or host in this domain's network was changed",
 	api.BecauseSilentDomain:  "the domain beyond %s fell silent",
 	api.BecauseRemoteFailure: "the path broke or was forbidden in another domain, at or beyond %s",
 	api.BecauseRemoteChange:  "of a drain or another change in another domain, at or beyond %s",
-	api.BecauseRepair:        "%sa domain on the path repaired it in place",
-	api.BecauseTooSlow:       "%sa repair or an edit on the path left it without its bound on delay",
-	api.BecauseRefused:       "%sa switch of this domain refused it",
-	api.BecauseUnrecorded:    "%sof a fault whose reason is not on record",
+	api.BecauseRepair:        "a domain on the path repaired it in place",
+	api.BecauseTooSlow:       "a repair or an edit on the path left it without its bound on delay",
+	api.BecauseRefused:       "a switch of this domain refused it",
+	api.BecauseUnrecorded:    "of a fault whose reason is not on record",
 }
 
 // sentence is an event's Message.
@@ -85,14 +85,14 @@ func sentence(e *api.Event) string {
 	if e.Kind == api.EventSegmentRepaired && e.Flow != "" {
 		headline = "flow %s was repaired in place, in this domain"
 	}
-	text := strings.TrimSpace(fmt.Sprintf(headline, subject))
+	text := strings.TrimSpace(strings.Replace(headline, "%s", subject, 1))
 	if e.Operator != "" && e.Cause == "" && strings.Contains(headline, " was ") {
 		text += " by " + e.Operator
 	} else if e.Operator != "" {
 		text += ", as " + e.Operator + " asked"
 	}
 	if cause, worded := causes[e.Cause]; worded {
-		text += ", because " + fmt.Sprintf(cause, placeOfCause(cause, e.Element))
+		text += ", because " + strings.Replace(cause, "%s", cmp.Or(describeElement(e.Element), "its way out"), 1)
 	}
 
 	parts := []string{text}
@@ -119,14 +119,6 @@ func sentence(e *api.Event) string {
 	side("before", e.Before, e.Old)
 	side("now", e.After, e.New)
 	return strings.Join(parts, "; ")
-}
-
-// placeOfCause is empty for wording that names no place.
-func placeOfCause(wording string, where api.Element) string {
-	if strings.HasPrefix(wording, "%s") && !strings.HasPrefix(wording, "%s ") {
-		return ""
-	}
-	return cmp.Or(describeElement(where), "its way out")
 }
 
 func describeElement(e api.Element) string {
