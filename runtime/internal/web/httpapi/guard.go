@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
@@ -13,7 +12,6 @@ import (
 	"strings"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
-	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 )
 
@@ -72,25 +70,11 @@ func RequireCertificate(trust *pki.Trust, next http.Handler) http.Handler {
 	})
 }
 
-// holderHeader tells the leader whose certificate a forwarded request came with.
-const holderHeader = "Pycro-Holder"
-
-type holderKey struct{}
-
-// nameHolder goes by the context, which the page's own requests inherit.
-func nameHolder(r *http.Request) {
-	r.Header.Set(holderHeader, "name=") // a token
-	if id, ok := r.Context().Value(holderKey{}).(pki.Identity); ok {
-		r.Header.Set(holderHeader, url.Values{"domain": {id.Domain}, "name": {id.Name}, "role": {string(id.Role)}}.Encode())
-	}
-}
-
 // RefuseRevoked guards forwarded requests. The replica that admitted one may not
 // have heard of a revocation, as when its disk is full.
 func RefuseRevoked(trust *pki.Trust, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		holder, _ := url.ParseQuery(r.Header.Get(holderHeader)) // empty for a token, and from the first release
-		id := pki.Identity{Domain: holder.Get("domain"), Name: holder.Get("name"), Role: pki.Role(holder.Get("role"))}
+		id := namedHolder(r) // zero for a token, and from the first release
 		if err := trust.CheckRevoked(id); err != nil && id.Name != "" {
 			failure(api.Errorf(api.CodeDenied, "%v", err)).write(w)
 			return
@@ -172,17 +156,4 @@ func newGrant(token string, handler http.Handler) grant {
 
 func (g grant) matches(given, want string) bool {
 	return g.token != "" && subtle.ConstantTimeCompare([]byte(given), []byte(want)) == 1
-}
-
-// withOperator names the caller for the history. Only a fellow replica's word is taken for who that is.
-func withOperator(c call) call {
-	id, _ := c.Context().Value(holderKey{}).(pki.Identity)
-	if forwarded(c.Request) {
-		holder, _ := url.ParseQuery(c.Header.Get(holderHeader))
-		if id.Name = holder.Get("name"); !holder.Has("name") {
-			id.Name = "(forwarded)" // by an earlier release, whose own log has the name
-		}
-	}
-	c.Request = c.WithContext(history.WithOperator(c.Context(), cmp.Or(id.Name, "(token)")))
-	return c
 }

@@ -22,6 +22,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/history"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -121,8 +122,8 @@ func (l problemLog) Write(line []byte) (int, error) {
 }
 
 func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) {
-	start := time.Now()
-	answer := s.admit(w, r, route)
+	start, operator := time.Now(), operatorOf(r)
+	answer := s.admit(w, r.WithContext(history.WithOperator(r.Context(), operator)), route)
 	if release, ok := s.load.hold(answer.body); ok || r.Method != http.MethodGet {
 		defer release()
 	} else {
@@ -136,7 +137,7 @@ func (s *server) serve(w http.ResponseWriter, r *http.Request, route route) {
 		level = hclog.Debug
 	}
 	// No header, query or body is logged: they may hold a token or a topology.
-	s.Logger.Log(level, "request", "operator", operator(r), "method", r.Method, "path", r.URL.EscapedPath(),
+	s.Logger.Log(level, "request", "operator", operator, "method", r.Method, "path", r.URL.EscapedPath(),
 		"status", answer.status, "seconds", time.Since(start).Seconds())
 }
 
@@ -151,7 +152,7 @@ func (s *server) admit(w http.ResponseWriter, r *http.Request, route route) resp
 	if err != nil {
 		return failure(err)
 	}
-	return s.answer(withOperator(call{r, body}), route)
+	return s.answer(call{r, body}, route)
 }
 
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
@@ -169,19 +170,9 @@ func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	return body, nil
 }
 
-func operator(r *http.Request) string {
-	switch {
-	case forwarded(r):
-		return "(forwarded)"
-	case r.TLS == nil || len(r.TLS.PeerCertificates) == 0:
-		return "(token)"
-	}
-	return r.TLS.PeerCertificates[0].Subject.CommonName
-}
-
 // answer gets a route's response from the replica that should give it.
 func (s *server) answer(c call, route route) response {
-	nameHolder(c.Request)
+	nameHolder(c.Request, holderOf(c.Request))
 	switch {
 	case forwarded(c.Request), route.where == here:
 		return route.run(c)
