@@ -1,12 +1,17 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/topo"
+	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 // Status implements api.Service.
@@ -157,4 +162,48 @@ func (c *Controller) AwaitPools(ctx context.Context) error {
 		return errNotLeader
 	}
 	return l.rooms.PCE.AwaitPools(ctx)
+}
+
+// faults is what keeps traffic from arriving though no switch or link is simply down.
+func (l *leader) faults() (problems []string) {
+	for finding := range maps.Values(l.monitor.Findings()) {
+		problems = append(problems, finding.Problem)
+	}
+	for name, status := range l.plane.Statuses() {
+		if status.Connected && status.Error != "" {
+			problems = append(problems, fmt.Sprintf("switch %q: %s", name, status.Error))
+		}
+	}
+	slices.Sort(problems)
+	return slices.Concat(problems, l.neighbours.Problems(), l.rooms.Topology.Now().PartlyServed(l.machine.Segments), l.nearMisses())
+}
+
+// nearMisses names the policies and shared trees that paths here escape by a class that only looks like theirs.
+func (l *leader) nearMisses() (problems []string) {
+	network := l.rooms.Topology.Now().Graph.Domain()
+	if len(l.cfg.SharedTrees) == 0 && !slices.ContainsFunc(network.Policies, func(p topo.Policy) bool { return p.Match.Class != "" }) {
+		return nil
+	}
+	groups := map[topo.Group]bool{}
+	for _, s := range l.machine.Segments() {
+		if s.Live() {
+			groups[s.Group()] = true
+		}
+	}
+	byName := func(a, b topo.Group) int {
+		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Class, b.Class))
+	}
+	sorted := slices.SortedFunc(maps.Keys(groups), byName)
+	for _, doubt := range network.NearMisses(sorted...) {
+		problems = append(problems, doubt.Error())
+	}
+	for _, shared := range l.cfg.SharedTrees {
+		if i := slices.IndexFunc(sorted, func(g topo.Group) bool {
+			return g.Source == l.domain && !slices.Contains(l.cfg.SharedTrees, g.Class) && textfile.Skeleton(g.Class) == textfile.Skeleton(shared)
+		}); i >= 0 {
+			problems = append(problems, fmt.Sprintf("shared_trees: %s does not match the flows in class %s, which only looks like it",
+				textfile.Spell(shared), textfile.Spell(sorted[i].Class)))
+		}
+	}
+	return problems
 }

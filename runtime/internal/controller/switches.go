@@ -3,17 +3,10 @@ package controller
 // The wiring of the rooms that work with the switches' packets and counters.
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"maps"
-	"slices"
 	"sync"
-	"time"
 
 	"github.com/pycro-sdn/pycro/p4"
-	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/icmp"
@@ -23,7 +16,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/probe"
 	"github.com/pycro-sdn/pycro/runtime/internal/switching/traffic"
 	"github.com/pycro-sdn/pycro/topo"
-	"github.com/pycro-sdn/pycro/topo/textfile"
 )
 
 // spareIDBits leaves room for new bids on a switch that holds on to a dead stream.
@@ -93,87 +85,6 @@ func (l *leader) adoptRules(sw string, rules []p4.Rule) {
 	l.flowCounts.Found(sw, rules)
 }
 
-// faults is what keeps traffic from arriving though no switch or link is simply down.
-func (l *leader) faults() (problems []string) {
-	for finding := range maps.Values(l.monitor.Findings()) {
-		problems = append(problems, finding.Problem)
-	}
-	for name, status := range l.plane.Statuses() {
-		if status.Connected && status.Error != "" {
-			problems = append(problems, fmt.Sprintf("switch %q: %s", name, status.Error))
-		}
-	}
-	slices.Sort(problems)
-	return slices.Concat(problems, l.neighbours.Problems(), l.rooms.Topology.Now().PartlyServed(l.machine.Segments), l.nearMisses())
-}
-
-// nearMisses names the policies and shared trees that paths here escape by a class that only looks like theirs.
-func (l *leader) nearMisses() (problems []string) {
-	network := l.rooms.Topology.Now().Graph.Domain()
-	if len(l.cfg.SharedTrees) == 0 && !slices.ContainsFunc(network.Policies, func(p topo.Policy) bool { return p.Match.Class != "" }) {
-		return nil
-	}
-	groups := map[topo.Group]bool{}
-	for _, s := range l.machine.Segments() {
-		if s.Live() {
-			groups[s.Group()] = true
-		}
-	}
-	byName := func(a, b topo.Group) int {
-		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Class, b.Class))
-	}
-	sorted := slices.SortedFunc(maps.Keys(groups), byName)
-	for _, doubt := range network.NearMisses(sorted...) {
-		problems = append(problems, doubt.Error())
-	}
-	for _, shared := range l.cfg.SharedTrees {
-		if i := slices.IndexFunc(sorted, func(g topo.Group) bool {
-			return g.Source == l.domain && !slices.Contains(l.cfg.SharedTrees, g.Class) && textfile.Skeleton(g.Class) == textfile.Skeleton(shared)
-		}); i >= 0 {
-			problems = append(problems, fmt.Sprintf("shared_trees: %s does not match the flows in class %s, which only looks like it",
-				textfile.Spell(shared), textfile.Spell(sorted[i].Class)))
-		}
-	}
-	return problems
-}
-
-// written corrects the answer to a request, if the flow is stored as up and its
-// first switch has not taken it.
-func (l *leader) written(ctx context.Context, flow api.Flow, err error) (api.Flow, error) {
-	if err != nil || flow.Status != api.FlowUp || len(flow.Paths) == 0 {
-		return flow, err
-	}
-	if err := l.plane.AwaitFlow(ctx, flow.Name, flow.Paths[0].Switches[0]); err != nil {
-		flow.Status, flow.Detail = api.FlowPending, fmt.Sprintf("it is stored, and will be written when its first switch takes it: %v", err)
-		return flow, l.term.Context.Err() // the next leadership may know better
-	}
-	return flow, nil
-}
-
-// showFlow adds what only the first switch and the other domains know.
-func (l *leader) showFlow(ctx context.Context, name string) (api.Flow, error) {
-	const patience = 200 * time.Millisecond
-	flow, err := l.rooms.Flows.Flow(ctx, name)
-	if err != nil {
-		return flow, err
-	}
-	flow = l.rooms.Returns.Describe(ctx, l.rooms.WithDelays(ctx, flow))
-	if flow.Counters = l.flowCounts.Read(ctx, name); flow.Status != api.FlowUp || len(flow.Paths) == 0 {
-		return flow, nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	if err := l.plane.AwaitFlow(ctx, name, flow.Paths[0].Switches[0]); err != nil && ctx.Err() == nil && !errors.Is(err, p4.ErrDisconnected) {
-		flow.Status, flow.Cause, flow.Detail = api.FlowDown, api.CauseRefused, err.Error()
-	}
-	return flow, nil
-}
-
-// PingFlow sends a test packet down each of a flow's paths and backups.
-func (s Service) PingFlow(ctx context.Context, name string) (api.Ping, error) {
-	return ask(ctx, s, func(l *leader) (api.Ping, error) { return l.pinger.Ping(ctx, name) })
-}
-
 // Traffic is empty on a replica that does not serve.
 func (s Service) Traffic(ctx context.Context) traffic.Report {
 	var l *leader
@@ -188,19 +99,4 @@ func (s Service) Traffic(ctx context.Context) traffic.Report {
 		Flows: l.flowCounts.Totals(), Switches: l.portCounts.ReadAll(ctx, now.Graph),
 		SwitchStates: l.describeSwitches(now), Arcs: l.describeArcs(now, nil),
 	}
-}
-
-// checkNetwork refuses what the switches could not do, unless that is stored already.
-func (l *leader) checkNetwork(d *topo.Domain) error {
-	if d == nil {
-		return nil
-	}
-	graph, invalid := topo.NewGraph(d, l.term.Federation)
-	if invalid != nil {
-		return nil //nolint:nilerr // the topology says what is wrong with it
-	}
-	if err := l.plane.CheckNetwork(graph, l.rooms.Topology.Now().Graph); err != nil {
-		return api.Errorf(api.CodeInvalid, "%v", err)
-	}
-	return nil
 }
