@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pycro-sdn/pycro/internal/oracle"
 	"github.com/pycro-sdn/pycro/runtime/api"
@@ -110,6 +111,58 @@ func TestNoRepairOrEditBreaksABoundUnnoticed(t *testing.T) {
 		f.Expect("f", "1: "+slowWay)
 		f.Must(f.Domains["x"].Topology.Drain(f.Context(), api.Drain{Switch: "w", Neighbor: "e", Drained: true}))
 		f.Expect("f", "1: "+slowWay) // sooner than take the slow detour
+	})
+}
+
+func TestARepairTakesTheFastestPathAndAReviewTheCheapestWithinTheBound(t *testing.T) {
+	// The way through v costs 5 and takes 6 ms.
+	scenario := strings.NewReplacer("  - name: b", "  - {name: v, links: [{from: w, to: e, cost: 3, delay: 6ms}]}\n  - name: b",
+		"interlinks: [", "interlinks: [{from: a/s, to: v/w}, {from: v/e, to: b/t}, ").Replace(speeds)
+	for _, protocol := range []string{"cr", "sealed"} {
+		for bandwidth, rate := range map[topo.Mbps]string{0: "", 3: "3: "} {
+			roomtest.Run(t, "protocol: "+protocol+scenario, nil, func(f *roomtest.Federation) {
+				f.Add(bounded(f, bandwidth, 6000))
+				f.Expect("f", rate+"a/s v/w v/e b/t")
+
+				// Each computation takes a second, and a bystander notes what it is for.
+				var byDelay []bool
+				x := f.Domains["x"]
+				x.BeforeCompute.Store(new(func() {
+					c := x.LastComputation.Load()
+					over := cmp.Or(c.GetTree(), c.GetPaths().GetOver())
+					byDelay = append(byDelay, over.GetPerCost() == 0 && over.GetPerDelay() > 0)
+					time.Sleep(time.Second)
+				}))
+				f.SetLink("v/e", "b/t", false)
+				time.Sleep(1500 * time.Millisecond)
+				if way := f.Trace(f.Domains["a"].State.Flow("f").Paths[0].ID); way != fastestWay {
+					t.Errorf("under %s, the flow takes %q after one computation", protocol, way)
+				}
+				f.Expect("f", rate+middleWay)
+
+				// A review alone must begin as a repair does.
+				byDelay = nil
+				f.SetLink("v/e", "b/t", true)
+				if bandwidth > 0 {
+					f.Expect("f", rate+middleWay)
+				} else if f.Expect("f", "a/s v/w v/e b/t"); !byDelay[0] {
+					t.Errorf("under %s, the searches by delay were %v", protocol, byDelay)
+				}
+			})
+		}
+	}
+}
+
+func TestABoundThatTheCheapestPathMeetsAgainCostsNoSearchByDelay(t *testing.T) {
+	roomtest.Run(t, "protocol: sealed"+speeds, nil, func(f *roomtest.Federation) {
+		f.Add(bounded(f, 0, 10000))
+		f.Must(f.Edit("x", func(d *topo.Domain) { d.Links[0].Delay = 1000 }))
+		f.Expect("f", slowWay)
+		before := f.Domains["a"].Trees.Load()
+		f.SetLink("x/e", "b/t", false)
+		if f.Expect("f", middleWay); f.Domains["a"].Trees.Load() != before+1 {
+			t.Errorf("the repair took %d computations", f.Domains["a"].Trees.Load()-before)
+		}
 	})
 }
 

@@ -43,6 +43,7 @@ type PCE interface {
 	InTurn(ctx context.Context, do func() error) error
 	Allocate(context.Context, *pce.Request) ([]state.Path, error)
 	Quote(context.Context, *pce.Request) (topo.Cost, error)
+	IsTight(*pce.Request) bool
 	Excluded(*pce.Request) []string
 	MembershipChanged()
 }

@@ -109,6 +109,7 @@ func (p placer) withPaths(ctx context.Context, r *pce.Request, use func([]state.
 	if left := p.releaseUnused(ctx, r.Owner); r.Bandwidth == 0 || left != nil || !errors.Is(err, peer.ErrNoBandwidth) {
 		return errors.Join(err, left)
 	}
+	r.Hasty = false // or a second turn would follow, to improve on this one
 	return p.PCE.InTurn(ctx, func() error {
 		paths, err := p.PCE.Allocate(ctx, r)
 		if err == nil {
@@ -128,6 +129,8 @@ type move struct {
 	backup    backupRule
 	// apart, unless nil, keeps the new paths off part of the old.
 	apart *peerpb.Disjoint
+	// hasty, unless nil, settles for the first path that meets a bound, and is called if it has.
+	hasty func()
 }
 
 // backupRule says whether new paths come with a backup.
@@ -174,7 +177,11 @@ func (p placer) search(ctx context.Context, f *state.Flow, how move, use func(pl
 			return state.NoSuchFlow(f.Name)
 		}
 		r.HoldOnly, r.Disjoint, waiting = r.HoldOnly || how.ifCheaper, how.apart, nil
+		r.Hasty = how.hasty != nil
 		return p.withPaths(ctx, r, func(paths []state.Path) error {
+			if r.Hasty {
+				how.hasty()
+			}
 			if how.ifCheaper && !state.Cheaper(paths, f.Paths) {
 				return nil
 			}

@@ -113,6 +113,9 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 // lose a sound backup, the flow switches to it, and then looks for another.
 func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 	how := move{backup: backupIf(faultOf(m.State, f.Backups) == state.Sound, backupNeeded)}
+	if f.MaxDelay > 0 && f.Admission == state.Granted && f.Phase == state.Running && !carry(m.State, f.Paths) {
+		how.hasty = func() { m.records.add(f.Name, review) }
+	}
 	last := m.records.failure(f.Name, recheck)
 	search := func() error {
 		b, err := m.placer.move(ctx, f, f, how)
@@ -121,9 +124,6 @@ func (m *Manager) relocate(ctx context.Context, f *state.Flow) error {
 		}
 		if err == nil {
 			m.rest(f, b)
-		}
-		if err == nil && f.MaxDelay > 0 && f.Admission == state.Granted && !carry(m.State, f.Paths) {
-			m.records.add(f.Name, review) // a repair takes the first path that meets the bound
 		}
 		return err
 	}

@@ -89,7 +89,8 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	if f.Phase == state.Booked {
 		m.records.rest(f.Name, nil) // which has it reviewed at its start
 	}
-	if f.Admission != state.Refused && (f.Bandwidth > 0 || len(f.Paths) == 0) || f.Timed() && (f.Phase != state.Running || len(f.Paths) == 0) {
+	// A flow with a bandwidth stays where it is. With a bound too, only a hasty repair asks for its review.
+	if f.Admission != state.Refused && (f.Bandwidth > 0 && f.MaxDelay == 0 || len(f.Paths) == 0) || f.Timed() && (f.Phase != state.Running || len(f.Paths) == 0) {
 		m.records.clear(f.Name, review)
 		return nil
 	}
@@ -99,7 +100,7 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 	var cost topo.Cost
 	version := m.Members.Version()
 	b, err := m.placer.attempt(ctx, withBandwidth(f, 0), func(r *pce.Request) (err error) {
-		if unbounded := *r; r.MaxDelay > 0 && len(f.Paths) > 0 { // which holds nothing, and often settles it
+		if unbounded := *r; r.MaxDelay > 0 && len(f.Paths) > 0 && !m.PCE.IsTight(r) { // which holds nothing, and often settles it
 			unbounded.MaxDelay = 0
 			if cost, err = m.PCE.Quote(ctx, &unbounded); err != nil || cost >= f.Paths[0].Cost {
 				return err
@@ -109,8 +110,8 @@ func (m *Manager) review(ctx context.Context, f *state.Flow) error {
 		return err
 	})
 	cheaper := err == nil && len(f.Paths) > 0 && cost < f.Paths[0].Cost
-	if cheaper && carry(m.State, f.Backups) {
-		if b, err = m.placer.move(ctx, f, f, move{why: api.BecauseCheaperPath, ifCheaper: true, backup: backupNeeded}); err == nil {
+	if protected := carry(m.State, f.Backups); cheaper && (protected || f.Bandwidth > 0) {
+		if b, err = m.placer.move(ctx, f, f, move{why: api.BecauseCheaperPath, ifCheaper: true, backup: backupIf(protected, backupNeeded)}); err == nil {
 			m.damper.acquit()
 		}
 		cheaper = false

@@ -12,6 +12,9 @@ import (
 	"context"
 	"crypto/ed25519"
 	"slices"
+	"sync/atomic"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
@@ -30,7 +33,7 @@ const (
 	ownSetups = 64
 	// Looking for cheaper paths leaves room for repairs.
 	ownQuotes = 2
-	// Each flow with a bound holds up to two paths while it searches.
+	// Each flow with a bound holds up to two paths while it searches, and a hasty one only one.
 	ownSearches = ownSetups / 2
 )
 
@@ -64,8 +67,11 @@ type Element struct {
 
 	openings concurrent.Map[string, opening] // by path
 	sources  map[string]*source
+	tight    *lru.Cache[bound, struct{}]
+	// hasty counts the hasty searches, with those that wait for a place.
+	hasty atomic.Int64
 
-	setups, searches, quotes, allocations *concurrent.Limiter
+	setups, searches, hastySearches, quotes, allocations *concurrent.Limiter
 }
 
 // New starts precomputing, until Close.
@@ -73,7 +79,7 @@ func New(setting *leadership.Setting, cfg Config, mesh member.Mesh, network memb
 	e := &Element{
 		Member: member.New(setting, cfg, mesh, network), signaller: signaller, sources: map[string]*source{},
 		setups: concurrent.NewLimiter(ownSetups), quotes: concurrent.NewLimiter(ownQuotes), allocations: concurrent.NewLimiter(1),
-		searches: concurrent.NewLimiter(ownSearches),
+		searches: concurrent.NewLimiter(ownSearches), hastySearches: concurrent.NewLimiter(ownSetups), tight: member.NewLRU[bound, struct{}](maxTight),
 	}
 	for _, name := range setting.Federation.Names() {
 		e.sources[name] = new(source)

@@ -32,10 +32,16 @@ var ErrInsufficient = errors.New("the bandwidth is not available")
 // that path, there is none better. Otherwise it, or the commit, fails with
 // peer.ErrNoBandwidth, and the caller releases what was held and tries Allocate.
 func (e *Element) WithPath(ctx context.Context, r *Request, use func([]state.Path) error) error {
-	if r.MaxDelay > 0 {
-		return concurrent.Limited(ctx, e.searches, func() error { return e.withPath(ctx, r, use) })
+	if r.MaxDelay == 0 {
+		return e.withPath(ctx, r, use)
 	}
-	return e.withPath(ctx, r, use)
+	places := e.searches
+	if r.Hasty {
+		places = e.hastySearches // so that it never waits for a whole search to end
+		e.hasty.Add(1)
+		defer e.hasty.Add(-1)
+	}
+	return concurrent.Limited(ctx, places, func() error { return e.withPath(ctx, r, use) })
 }
 
 func (e *Element) withPath(ctx context.Context, r *Request, use func([]state.Path) error) (err error) {
@@ -87,6 +93,9 @@ func newAttempt() uint64 {
 // Quote is the cost of the cheapest path, whatever its bandwidth.
 func (e *Element) Quote(ctx context.Context, r *Request) (_ topo.Cost, err error) {
 	defer func() { err = e.NoteReserve(ctx, err) }()
+	if r.MaxDelay > 0 {
+		e.yieldToRepairs(ctx)
+	}
 	if err := e.CheckReview(ctx); err != nil {
 		return 0, err
 	}

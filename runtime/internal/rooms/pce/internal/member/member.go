@@ -43,6 +43,8 @@ type Request struct {
 	HoldOnly bool
 	// Supposed is set for a forecast. The result serves no other request.
 	Supposed *Supposition
+	// Hasty takes the first path that meets the bound, for a flow that is down meanwhile.
+	Hasty bool
 	// Metric is that of one search for a flow with a bound.
 	Metric topo.Metric
 }
