@@ -96,16 +96,15 @@ func New(setting *leadership.Setting, cfg Config, mesh member.Mesh, network memb
 
 // Compute implements peer.Handler.
 func (e *Element) Compute(ctx context.Context, c *peerpb.Computation) (*peerpb.Epoch, error) {
-	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint()), peer.CheckIntervals(c.GetTree().GetDuring(), c.GetPaths().GetOver().GetDuring())); err != nil {
+	during := member.Over(c).GetDuring()
+	if err := cmp.Or(peer.CheckIDs(c.GetId()), checkDisjoint(c.GetDisjoint()), peer.CheckIntervals(during)); err != nil {
 		return nil, err
 	}
 	if key := c.GetHoldKey(); len(key) > 0 && len(key) != ed25519.PublicKeySize {
 		return nil, peer.ErrInvalid.Saying("the key is malformed")
 	}
-	if c.GetTree().GetDuring() != nil || c.GetPaths().GetOver().GetDuring() != nil {
-		if !e.Log.MayWrite(state.Format3) {
-			return nil, errNoBookings
-		}
+	if during != nil && !e.Log.MayWrite(state.Format3) {
+		return nil, errNoBookings
 	}
 	source, now := peer.Caller(ctx), e.Now()
 	if e.RefuseOldPeers && slices.ContainsFunc(e.Mesh.Peers(), func(p peer.Status) bool { return p.Domain == source && p.Epoch != peer.Epoch{} && !p.Binds }) {

@@ -19,8 +19,8 @@ const maxShunned = 1 << 12
 type shunnedExit struct{ beside, interlink string }
 
 // keepClear gives an offer the segments that it protects, and admits the arcs that it may use.
-func (m *Member) keepClear(o *Offer, disjoint *peerpb.Disjoint) func(topo.Arc) bool {
-	segments := m.State.LiveSegments(o.Claim.Source, disjoint.GetPaths())
+func (m *Member) keepClear(o *Offer) func(topo.Arc) bool {
+	segments := m.State.LiveSegments(o.Claim.Source, o.Disjoint.GetPaths())
 	var ends []string
 	var first, others []state.Lane
 	for _, s := range segments {
@@ -33,14 +33,14 @@ func (m *Member) keepClear(o *Offer, disjoint *peerpb.Disjoint) func(topo.Arc) b
 			ends = append(ends, s.Hops[len(s.Hops)-1].Switch)
 		}
 	}
-	switch disjoint.GetPart() {
+	switch o.Disjoint.GetPart() {
 	case peerpb.Disjoint_FIRST_LINK:
 		return o.Network.ClearOfLinks(first)
 	case peerpb.Disjoint_OTHER_LINKS:
 		return o.Network.ClearOfLinks(others)
 	}
-	o.protected, o.beside = segments, fmt.Sprintf("%q %q", o.Claim.Source, slices.Sorted(slices.Values(disjoint.GetPaths())))
-	isClear := o.Network.ClearOf(segments, disjoint.GetSwitches(), ends...)
+	o.protected, o.beside = segments, fmt.Sprintf("%q %q", o.Claim.Source, slices.Sorted(slices.Values(o.Disjoint.GetPaths())))
+	isClear := o.Network.ClearOf(segments, o.Disjoint.GetSwitches(), ends...)
 	return func(arc topo.Arc) bool {
 		until, shunned := m.shunned.Peek(shunnedExit{o.beside, arc.Interlink})
 		return isClear(arc) && (!shunned || time.Now().After(until))

@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/topo"
@@ -13,10 +12,7 @@ import (
 
 // Offer is this domain's network as it went into a computation.
 type Offer struct {
-	Class string
-	// Claim names a flow only if the links are those with free bandwidth for it.
-	Claim  state.Claim
-	Backup bool
+	Scope
 	// HoldKey is the source's at the time, so that it cannot change it at one domain to find it on a path.
 	HoldKey ed25519.PublicKey
 	// protected has the segments here that a backup was kept clear of, and beside names all their paths.
@@ -27,9 +23,6 @@ type Offer struct {
 	// headroom is as of then, and nil unless the claim names a flow.
 	headroom *state.Headroom
 }
-
-// IsLasting is false for an offer that serves one path: of a bandwidth, a booking, or a backup.
-func (o *Offer) IsLasting() bool { return o.Claim.IsGeneral() && !o.Backup }
 
 // LastSwitch is empty if no path can end at the prefix.
 func (o *Offer) LastSwitch(dst netip.Prefix) string {
@@ -42,22 +35,22 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 
 // NewOffer admits the arcs with free bandwidth if the claim names a flow, and none if
 // its quota is spent. For a backup it admits those that are clear of the paths that it protects.
-func (m *Member) NewOffer(now *topology.Snapshot, records *state.Machine, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *Offer {
-	now = now.During(claim.Interval)
-	o := &Offer{Class: class, Claim: claim, Backup: disjoint != nil, Network: now}
-	o.HoldKey, _ = m.HoldKeys.Load(claim.Source)
+func (m *Member) NewOffer(now *topology.Snapshot, records *state.Machine, s Scope) *Offer {
+	now = now.During(s.Claim.Interval)
+	o := &Offer{Scope: s, Network: now}
+	o.HoldKey, _ = m.HoldKeys.Load(s.Claim.Source)
 	usable := now.Usable
-	if o.Backup {
-		clearOf := m.keepClear(o, disjoint)
+	if s.Disjoint != nil {
+		clearOf := m.keepClear(o)
 		usable = func(arc topo.Arc) bool { return now.Usable(arc) && clearOf(arc) }
 	}
-	if claim.Flow != "" {
-		o.headroom = new(records.Books().Headroom(claim, class, o.Protects(records)))
+	if s.Claim.Flow != "" {
+		o.headroom = new(records.Books().Headroom(s.Claim, s.Class, o.Protects(records)))
 		if usable = now.WithFree(m.Federation, o.headroom.Lanes, usable); o.headroom.Quota == 0 {
 			usable = func(topo.Arc) bool { return false }
 		}
 	}
-	o.View = now.Graph.Under(metric).View(topo.Group{Source: claim.Source, Class: class}, usable)
+	o.View = now.Graph.Under(s.Metric).View(topo.Group{Source: s.Claim.Source, Class: s.Class}, usable)
 	return o
 }
 

@@ -10,7 +10,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 // PayerOf is the other domain that a request's reservations count against, if any.
@@ -21,36 +20,14 @@ func (m *Member) PayerOf(r *Request) string {
 	return r.Payer
 }
 
-// Describe is what the members are told of a claim. An earlier release among them knows no payer.
-func (m *Member) Describe(class string, metric topo.Metric, claim state.Claim, members []string) *peerpb.Computation_Tree {
-	over := &peerpb.Computation_Tree{Class: class, Flow: claim.Flow, Attempt: claim.Attempt, During: peer.IntervalMessage(claim.Interval)}
-	over.PerCost, over.PerDelay = metric.PerCost, metric.PerDelay
-	if m.AllBind(members) {
-		over.Payer = claim.Payer
-	}
-	return over
-}
-
-// ClaimOf is the inverse of Describe.
-func ClaimOf(source string, over *peerpb.Computation_Tree) state.Claim {
-	return state.Claim{Source: source, Flow: over.GetFlow(), Attempt: over.GetAttempt(), Payer: over.GetPayer(), Interval: peer.IntervalOf(over.GetDuring())}
-}
-
-// MetricOf goes with ClaimOf.
-func MetricOf(over *peerpb.Computation_Tree) topo.Metric {
-	return topo.Metric{PerCost: over.GetPerCost(), PerDelay: over.GetPerDelay()}
-}
-
 // CheckPayer is for a computation. Without it, a source could measure another domain's quotas.
 func (m *Member) CheckPayer(source string, c *peerpb.Computation) error {
-	for _, over := range []*peerpb.Computation_Tree{c.GetTree(), c.GetPaths().GetOver()} {
-		switch payer := over.GetPayer(); {
-		case payer == "":
-		case payer == source || over.GetFlow() == "" || !slices.Contains(c.GetMembers(), payer):
-			return peer.ErrInvalid.Saying("the payer must be another member, and pay for a bandwidth")
-		case payer == m.Domain:
-			return m.AgreeToPay(source, payer)
-		}
+	switch claim := ScopeOf(source, c).Claim; {
+	case claim.Payer == "":
+	case claim.Payer == source || claim.Flow == "" || !slices.Contains(c.GetMembers(), claim.Payer):
+		return peer.ErrInvalid.Saying("the payer must be another member, and pay for a bandwidth")
+	case claim.Payer == m.Domain:
+		return m.AgreeToPay(source, claim.Payer)
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package sealed
 // A member's side of a computation under sealed. The source is a member too.
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -74,11 +75,6 @@ func termsOf(source string, c *peerpb.Computation) garbled.Terms {
 	return terms
 }
 
-// isLasting is false for inputs that serve one path: of a bandwidth, a booking, or a backup.
-func isLasting(c *peerpb.Computation) bool {
-	return member.ClaimOf("", c.GetPaths().GetOver()).IsGeneral() && c.GetDisjoint() == nil
-}
-
 // nthID names a tree or a result of a computation, and is itself a valid id.
 func nthID(c *peerpb.Computation, n int) string {
 	return fmt.Sprintf("%s%c%c", c.GetId(), 'A'+n/26, 'A'+n%26)
@@ -97,7 +93,8 @@ type job struct {
 	call    *peerpb.Computation
 	now     *topology.Snapshot
 	records *state.Machine
-	claim   state.Claim
+	// scope is the call's. Kept inputs have their own, which a cheat can make differ.
+	scope member.Scope
 	garbled.Job
 	// offer is nil until the inputs are made, unless they were kept.
 	offer *member.Offer
@@ -113,11 +110,11 @@ type job struct {
 // newJob checks a call and finds what it names. It does no costly work, since
 // the caller's budget and limits have yet to be applied.
 func (p *protocol) newJob(now *topology.Snapshot, source string, c *peerpb.Computation) (*job, error) {
-	spec := c.GetPaths()
-	if err := checkPaths(spec); err != nil {
+	spec, scope := c.GetPaths(), member.ScopeOf(source, c)
+	if err := cmp.Or(scope.Check(), checkPaths(spec)); err != nil {
 		return nil, err
 	}
-	j := &job{protocol: p, call: c, now: now, records: p.State, claim: member.ClaimOf(source, spec.GetOver()), dsts: make([]netip.Prefix, len(spec.GetQueries()))}
+	j := &job{protocol: p, call: c, now: now, records: p.State, scope: scope, dsts: make([]netip.Prefix, len(spec.GetQueries()))}
 	j.Terms, j.Progress = termsOf(source, c), p.OnProgress
 	for i, query := range spec.GetQueries() {
 		j.Queries = append(j.Queries, garbled.Query{Tree: int(query.GetTree())})
@@ -156,10 +153,8 @@ func (j *job) charge() error {
 }
 
 func checkPaths(spec *peerpb.Computation_Paths) error {
-	over, trees, queries := spec.GetOver(), spec.GetTrees(), spec.GetQueries()
+	trees, queries := spec.GetTrees(), spec.GetQueries()
 	switch {
-	case topo.CheckName("class", over.GetClass()) != nil || over.GetFlow() != "" && peer.CheckIDs(over.GetFlow()) != nil:
-		return peer.ErrInvalid.Saying("the class or flow is malformed")
 	case len(queries) == 0 || len(queries) > garbled.MaxQueries || len(trees) > min(len(queries), garbled.MaxTrees):
 		return peer.ErrInvalid.Saying("a computation has 1 to %d queries, on at most as many trees or %d", garbled.MaxQueries, garbled.MaxTrees)
 	case slices.ContainsFunc(queries, func(q *peerpb.Computation_Query) bool {
@@ -181,27 +176,23 @@ func (j *job) run(ctx context.Context, net mpc.Net) ([]*result, error) {
 		}
 	}
 	kept.dropLabels(spec.GetObsolete())
-	metric := member.MetricOf(spec.GetOver())
 	if j.offer == nil {
-		j.offer = j.NewOffer(j.now, j.records, spec.GetOver().GetClass(), metric, j.claim, j.call.GetDisjoint())
+		j.offer = j.NewOffer(j.now, j.records, j.scope)
 		j.Summary = j.offer.View.Summary("")
 	}
 	results := j.giveEnds()
-	outcome, err := j.party.Under(metric).Paths(ctx, net, j.Job)
+	outcome, err := j.party.Under(j.scope.Metric).Paths(ctx, net, j.Job)
 	if err != nil {
 		return nil, err
 	}
 
-	lasting := isLasting(j.call)
+	lasting := j.scope.IsLasting()
 	for i, r := range results {
 		r.Path = outcome.Paths[i]
 		kept.addResult(r, lasting, treeID(j.call, j.Queries[i].Tree), j.dsts[i])
 	}
 	if lasting {
-		inputs := spec.GetInputs()
-		if inputs == "" {
-			inputs = j.ID
-		}
+		inputs := cmp.Or(spec.GetInputs(), j.ID)
 		for i, tree := range outcome.Trees {
 			kept.addLabels(treeID(j.call, i), keptLabels{tree: tree, of: inputs, bytes: tree.Bytes()})
 		}

@@ -51,13 +51,13 @@ func (p *protocol) compute(ctx context.Context, claim state.Claim, batch []*ques
 
 // leadPaths computes what is not kept, and notes what is kept afterwards.
 func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members peer.Membership, batch []*question) (results []*result, err error) {
-	first := batch[0]
+	first, scope := batch[0], batch[0].Scope(claim)
 	now, records := p.Basis(&first.Request)
-	spec := &peerpb.Computation_Paths{Over: p.Describe(first.Class, first.Metric, claim, members.Members())}
+	spec := &peerpb.Computation_Paths{Over: p.Describe(scope, members.Members())}
 	c := p.newComputation(members.Members())
 	c.Disjoint, c.Kind = first.Disjoint, &peerpb.Computation_Paths_{Paths: spec}
 	key, in := keyOfInputs(&first.Request, members), &ownInputs{id: c.Id, computing: c.Computing}
-	lasting := isLasting(c) && first.Supposed == nil
+	lasting := scope.IsLasting() && first.Supposed == nil
 	if lasting {
 		exact := slices.ContainsFunc(batch, func(q *question) bool { return q.Exact })
 		if old := p.inputs.Latest(key, func(old *ownInputs) bool {
@@ -81,7 +81,7 @@ func (p *protocol) leadPaths(ctx context.Context, claim state.Claim, members pee
 	job, err := p.newJob(now, p.Domain, callFor(c, batch, p.Domain))
 	var epochs peer.Membership
 	if err == nil {
-		job.records, job.claim, job.roots, job.questions, job.own = records, claim, roots, batch, in
+		job.records, job.scope, job.roots, job.questions, job.own = records, scope, roots, batch, in
 		epochs, err = p.Lead(ctx, c, func(to string) *peerpb.Computation { return callFor(c, batch, to) },
 			p.guarded(c, func(ctx context.Context, net mpc.Net, _ mpc.Round) (err error) {
 				results, err = job.run(ctx, net)

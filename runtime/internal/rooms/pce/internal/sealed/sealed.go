@@ -85,7 +85,7 @@ func (p *protocol) Close()                           {}
 
 func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Claim) (member.Answer, error) {
 	q := &question{Request: *r, caller: ctx}
-	if !claim.IsGeneral() || r.Disjoint != nil || r.Supposed != nil {
+	if !r.Scope(claim).IsLasting() || r.Supposed != nil {
 		err := p.Alone(ctx, r, func() error {
 			p.compute(ctx, claim, []*question{q})
 			return q.err
@@ -163,7 +163,7 @@ func (p *protocol) answerFrom(r *result, members peer.Membership) (member.Answer
 		return member.Answer{}, peer.ErrNoRoute
 	}
 	a := member.Answer{ID: r.ID, Members: members.Members(), Offset: r.Total, Priced: true, ReservesAtCommit: true, Forget: func() { r.inputs.Refuse(members) }}
-	if !r.Backup { // a backup's interior is chosen only when it is held
+	if r.Disjoint == nil { // a backup's interior is chosen only when it is held
 		a.Free = func() topo.Mbps { return p.free(r) }
 	}
 	return a, nil
@@ -176,7 +176,7 @@ func (p *protocol) free(r *result) topo.Mbps {
 	var segments []*state.Segment
 	protects := r.Protects(p.State)
 	for _, s := range r.Segments {
-		if held := r.HeldTo(s.Out); held != nil && r.Backup {
+		if held := r.HeldTo(s.Out); held != nil && r.Disjoint != nil {
 			segments = append(segments, held)
 		} else if route, ok := r.route(s); ok {
 			seg := &state.Segment{Key: state.Key{Entry: s.In}, Exit: s.Out, Claim: r.Claim, Class: r.Class, Protects: protects, Src: r.src, Dst: r.dst}

@@ -58,7 +58,7 @@ func (p *protocol) insideTree(r *member.Request) *tree {
 	if t := p.own.Latest(key, func(t *tree) bool { return t.Network == now }); t != nil {
 		return t
 	}
-	t := p.newTree(now, p.State, rand.Text(), r.Class, topo.Metric{}, state.Claim{Source: p.Domain}, nil)
+	t := newTree(rand.Text(), p.NewOffer(now, p.State, r.Scope(state.Claim{Source: p.Domain})))
 	t.key = key
 	p.keep(t)
 	return t

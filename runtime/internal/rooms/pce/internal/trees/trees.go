@@ -65,7 +65,7 @@ func (p *protocol) Find(ctx context.Context, r *member.Request, claim state.Clai
 	switch key := (treeKey{fromSwitch, r.Ingress, r.Class, r.Preferred, r.Metric}); {
 	case r.Supposed != nil && slices.Contains(p.SharedTrees, r.Class):
 		err = errShared
-	case !claim.IsGeneral() || r.Disjoint != nil || r.Supposed != nil:
+	case !r.Scope(claim).IsLasting() || r.Supposed != nil:
 		err = p.Alone(ctx, r, func() (err error) {
 			c.tree, err = p.computeTree(ctx, r, key, claim)
 			return err
@@ -113,12 +113,12 @@ func (p *protocol) Join(now *topology.Snapshot, source string, c *peerpb.Computa
 }
 
 func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, now *topology.Snapshot, c *peerpb.Computation) error {
-	spec := c.GetTree()
-	if topo.CheckName("class", spec.GetClass()) != nil || spec.GetFlow() != "" && peer.CheckIDs(spec.GetFlow()) != nil {
-		return peer.ErrInvalid.Saying("the tree's class or flow is malformed")
+	scope := member.ScopeOf(round.Source, c)
+	if err := scope.Check(); err != nil {
+		return err
 	}
-	round.Metric = member.MetricOf(spec)
-	t := p.newTree(now, p.State, c.GetId(), spec.GetClass(), round.Metric, member.ClaimOf(round.Source, spec), c.GetDisjoint())
+	round.Metric = scope.Metric
+	t := newTree(c.GetId(), p.NewOffer(now, p.State, scope))
 	var err error
 	if t.entries, err = p.party.Tree(ctx, net, round, t.View.Summary("")); err == nil {
 		p.keep(t)
@@ -127,8 +127,8 @@ func (p *protocol) joinTree(ctx context.Context, net mpc.Net, round mpc.Round, n
 }
 
 // newTree is a tree that has yet to be computed.
-func (p *protocol) newTree(now *topology.Snapshot, records *state.Machine, id, class string, metric topo.Metric, claim state.Claim, disjoint *peerpb.Disjoint) *tree {
-	return &tree{Result: member.Result{Offer: p.NewOffer(now, records, class, metric, claim, disjoint), ID: id}}
+func newTree(id string, offer *member.Offer) *tree {
+	return &tree{Result: member.Result{Offer: offer, ID: id}}
 }
 
 // computeTree computes a tree from one of this domain's switches. It runs to its
@@ -140,13 +140,13 @@ func (p *protocol) computeTree(ctx context.Context, r *member.Request, key treeK
 	}
 	started := time.Now()
 	now, records := p.Basis(r)
-	t := p.newTree(now, records, rand.Text(), key.class, key.metric, claim, r.Disjoint)
+	t := newTree(rand.Text(), p.NewOffer(now, records, r.Scope(claim)))
 	t.key, t.supposed = key, r.Supposed != nil
 	t.Membership, err = p.Lead(ctx, &peerpb.Computation{
 		Id: t.ID, Members: members.Members(), Disjoint: r.Disjoint,
-		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(key.class, key.metric, claim, members.Members())},
+		Kind: &peerpb.Computation_Tree_{Tree: p.Describe(t.Scope, members.Members())},
 	}, nil, func(ctx context.Context, net mpc.Net, round mpc.Round) (err error) {
-		round.Metric, round.Progress = key.metric, p.OnProgress
+		round.Metric, round.Progress = t.Metric, p.OnProgress
 		t.entries, err = p.party.Tree(ctx, net, round, p.summaryFromRoot(t))
 		return err
 	})
