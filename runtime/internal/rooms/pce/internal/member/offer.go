@@ -33,6 +33,17 @@ func (o *Offer) LastSwitch(dst netip.Prefix) string {
 	return port.Switch
 }
 
+// Route is the cheapest way from the root or an entry to an exit, or without one to the last switch.
+func (o *Offer) Route(root string, entries []topo.Entry, exit, last string) (topo.Route, bool) {
+	if exit != "" {
+		return o.View.RouteToExit(root, entries, exit)
+	}
+	if last == "" {
+		return topo.Route{}, false
+	}
+	return o.View.RouteToSwitch(root, entries, last)
+}
+
 // NewOffer admits the arcs with free bandwidth if the claim names a flow, and none if
 // its quota is spent. For a backup it admits those that are clear of the paths that it protects.
 func (m *Member) NewOffer(now *topology.Snapshot, records *state.Machine, s Scope) *Offer {

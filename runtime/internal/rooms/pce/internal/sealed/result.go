@@ -46,14 +46,10 @@ func (p *protocol) ToExit(source, id, _, interlink string) (*member.Result, topo
 
 // route lays the interior of a segment.
 func (r *result) route(s garbled.Segment) (topo.Route, bool) {
-	root, entries := r.first, []topo.Entry(nil)
-	if s.In != "" {
-		root, entries = "", []topo.Entry{{Interlink: s.In}}
+	if s.In == "" {
+		return r.Route(r.first, nil, s.Out, r.last)
 	}
-	if s.Out == "" {
-		return r.View.RouteToSwitch(root, entries, r.last)
-	}
-	return r.View.RouteToExit(root, entries, s.Out)
+	return r.Route("", []topo.Entry{{Interlink: s.In}}, s.Out, r.last)
 }
 
 // Price answers a question for the price, which only the source knows, with

@@ -86,8 +86,8 @@ func (p *protocol) pickRoot(ctx context.Context, r *member.Request) (choice, err
 	best, total := choice{}, topo.Unreachable
 	if r.Destination == p.Domain {
 		consider := func(c choice) {
-			if route, ok := c.routeToHost(c.key.root, c.entries, r.Dst); ok && c.approach.Plus(route.Distance) < total {
-				best, total = c, c.approach.Plus(route.Distance)
+			if cost := c.approach.Plus(c.distanceTo(r.Dst)); cost < total {
+				best, total = c, cost
 			}
 		}
 		consider(choice{tree: p.insideTree(r)})
@@ -145,10 +145,7 @@ func (p *protocol) helpPickRoot(ctx context.Context, net mpc.Net, round mpc.Roun
 		if err != nil {
 			return err
 		}
-		distances[i] = topo.Unreachable
-		if route, ok := t.routeToHost("", t.entries, dst); ok {
-			distances[i] = route.Distance
-		}
+		distances[i] = t.distanceTo(dst)
 	}
 	_, _, err = p.party.PickRoot(ctx, net, round, distances)
 	return err

@@ -22,13 +22,12 @@ type tree struct {
 	member.Vintage
 }
 
-// routeToHost is the last stretch of the cheapest path to a prefix of this domain.
-func (t *tree) routeToHost(root string, entries []topo.Entry, dst netip.Prefix) (topo.Route, bool) {
-	last := t.LastSwitch(dst)
-	if last == "" {
-		return topo.Route{}, false
+// distanceTo is that of a prefix of this domain, or topo.Unreachable.
+func (t *tree) distanceTo(dst netip.Prefix) topo.Cost {
+	if route, ok := t.Route(t.key.root, t.entries, "", t.LastSwitch(dst)); ok {
+		return route.Distance
 	}
-	return t.View.RouteToSwitch(root, entries, last)
+	return topo.Unreachable
 }
 
 // Price implements member.Protocol.
@@ -46,7 +45,7 @@ func (p *protocol) ToHost(source string, o *peerpb.Opening, from string, dst net
 	if err != nil {
 		return nil, topo.Route{}, err
 	}
-	return t.route(from, peer.ErrNoRoute, func(root string, entries []topo.Entry) (topo.Route, bool) { return t.routeToHost(root, entries, dst) })
+	return t.route(from, "", t.LastSwitch(dst), peer.ErrNoRoute)
 }
 
 // ToExit implements member.Protocol.
@@ -55,17 +54,15 @@ func (p *protocol) ToExit(source, id, from, interlink string) (*member.Result, t
 	if err != nil {
 		return nil, topo.Route{}, err
 	}
-	return t.route(from, peer.ErrStale, func(root string, entries []topo.Entry) (topo.Route, bool) {
-		return t.View.RouteToExit(root, entries, interlink)
-	})
+	return t.route(from, interlink, "", peer.ErrStale)
 }
 
-func (t *tree) route(from string, none error, search func(root string, entries []topo.Entry) (topo.Route, bool)) (*member.Result, topo.Route, error) {
-	route, ok := search(t.key.root, t.entries)
+func (t *tree) route(from, exit, last string, none error) (*member.Result, topo.Route, error) {
+	route, ok := t.Route(t.key.root, t.entries, exit, last)
 	// A shared tree's root is a gateway, and the flow starts elsewhere.
 	if ok && route.Entry == "" && from != "" && from != t.key.root {
 		distance := route.Distance
-		route, ok = search(from, nil)
+		route, ok = t.Route(from, nil, exit, last)
 		route.Distance = distance
 	}
 	if !ok {
