@@ -46,24 +46,12 @@ type (
 	Config = member.Config
 )
 
-// Signaller holds the paths that are found.
-type Signaller interface {
-	Expect(path string, origin signalling.Origin) (done func())
-	Hold(ctx context.Context, path string, req signalling.HoldRequest) (*state.Segment, error)
-	Mark([]state.Key, state.Fault) error
-	KeepHeld(context.Context, state.Key)
-	Reserve(context.Context, state.Key, topo.Mbps) error
-	ReserveHere(state.Key, topo.Mbps) error
-	Release(context.Context, state.Key) error
-	Price(ctx context.Context, path, destination string, measured bool) (topo.Cost, topo.Delay, error)
-}
-
 // Element is one domain's part in path computation.
 type Element struct {
 	*member.Member
 	member.Upkeep
 	protocol  member.Protocol
-	signaller Signaller
+	signaller *signalling.Signaller
 
 	openings concurrent.Map[string, opening] // by path
 	sources  map[string]*source
@@ -75,7 +63,7 @@ type Element struct {
 }
 
 // New starts precomputing, until Close.
-func New(setting *leadership.Setting, cfg Config, mesh member.Mesh, network member.Network, signaller Signaller) (_ *Element, err error) {
+func New(setting *leadership.Setting, cfg Config, mesh *peer.Mesh, network member.Network, signaller *signalling.Signaller) (_ *Element, err error) {
 	e := &Element{
 		Member: member.New(setting, cfg, mesh, network), signaller: signaller, sources: map[string]*source{},
 		setups: concurrent.NewLimiter(ownSetups), quotes: concurrent.NewLimiter(ownQuotes), allocations: concurrent.NewLimiter(1),

@@ -5,7 +5,6 @@ package member
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
@@ -78,31 +77,6 @@ func (m *Member) NoteReserve(ctx context.Context, err error) error {
 		return peer.ErrBusy.Saying("%v", err)
 	}
 	return err
-}
-
-// leftOutHolds is how long, in lives of a hold, a source does without a domain
-// that refuses or stalls its computations.
-const leftOutHolds = 4
-
-// LeaveOut has paths go round a domain, where they can.
-func (m *Member) LeaveOut(domain string, reason error) {
-	m.leaveOutFor(domain, leftOutHolds*m.Timers.Hold, reason)
-}
-
-func (m *Member) leaveOutFor(domain string, d time.Duration, reason error) (wasIn bool) {
-	if wasIn = m.Mesh.LeaveOut(domain, d); wasIn {
-		m.Logger.Warn("a domain is left out of computations for a while", "peer", domain, "for", d, "reason", reason)
-	}
-	return wasIn
-}
-
-// callsForLeavingOut reports whether to go round the member that ended a
-// computation. Its reserve is no reason for a repair, which may use it, nor for a review, which can wait.
-func callsForLeavingOut(ctx context.Context, c *peerpb.Computation, err error) bool {
-	if peer.CauseOf(err).GetReserve() && c.GetSpareReserve() && (isRepair(ctx) || concurrent.PriorityOf(ctx) == concurrent.Background) {
-		return false
-	}
-	return errors.Is(err, peer.ErrRefused)
 }
 
 // CheckReview puts off the search for cheaper paths while a domain is left out,

@@ -11,6 +11,7 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // longestComputation ends one whose members all answer heartbeats, and still
@@ -38,8 +39,8 @@ func (m *Member) TakePart(call context.Context, source string, c *peerpb.Computa
 		}
 		return session.Flush()
 	}
-	// The source hears from every member, and so needs no receipts.
-	if err == nil && m.SkipReceipts && m.Limits.PeerComputations > ownComputations {
+	// The source hears from every member, and so needs no receipts. Under sealed they would be one round trip in four.
+	if err == nil && m.Federation.Protocol == topo.Sealed && m.Limits.PeerComputations > ownComputations {
 		time.AfterFunc(4*m.Timers.Silence, cancel)
 		go func() { _ = finish() }()
 		return nil

@@ -138,31 +138,14 @@ type Config struct {
 // ownComputations is how many a leader asks of the other domains at a time.
 const ownComputations = 4
 
-// Mesh reaches the other domains.
-type Mesh interface {
-	To(domain string) peerpb.PeerClient
-	Join(ctx context.Context, source, id string, members []string) (*peer.Session, error)
-	TakeTurn(context.Context) (done func(), err error)
-	Membership(wanted ...string) peer.Membership
-	Peers() []peer.Status
-	Alive(domain string) bool
-	Learn(domain string, message *peerpb.Epoch) peer.Epoch
-	LeaveOut(domain string, d time.Duration) bool
-	LeftOut() []string
-	CheckEnds(caller, theirs, ours string) (netip.Prefix, error)
-	CheckCrossing(context.Context, *peerpb.Crossing) error
-}
-
 // Member is this domain in the federation's computations.
 type Member struct {
 	*leadership.Setting
 	Config
 	Network
-	Mesh Mesh
+	Mesh *peer.Mesh
 	// Computations has the places of those that this domain leads.
 	Computations *concurrent.Limiter
-	// SkipReceipts is for a protocol in which waiting for them would be one round trip in four.
-	SkipReceipts bool
 
 	// HoldKey signs the paths that this domain opens, and HoldKeys has each source's latest public one.
 	HoldKey  ed25519.PrivateKey
@@ -176,7 +159,7 @@ type Member struct {
 }
 
 // New serves one leadership.
-func New(setting *leadership.Setting, cfg Config, mesh Mesh, network Network) *Member {
+func New(setting *leadership.Setting, cfg Config, mesh *peer.Mesh, network Network) *Member {
 	m := &Member{Setting: setting, Config: cfg, Mesh: mesh, Network: network, Computations: concurrent.NewLimiter(min(ownComputations, setting.Limits.PeerComputations))}
 	public, private, _ := ed25519.GenerateKey(nil) // crypto/rand never fails
 	m.HoldKey, m.shunned = private, NewLRU[shunnedExit, time.Time](maxShunned)

@@ -62,7 +62,6 @@ type resultKey struct {
 
 // New needs no keys.
 func New(e *member.Member) (member.Protocol, error) {
-	e.SkipReceipts = true
 	party, err := garbled.NewParty(e.Federation, e.Domain)
 	if err != nil {
 		return nil, err
