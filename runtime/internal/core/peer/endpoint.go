@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/keepalive"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/pki"
 	"github.com/pycro-sdn/pycro/topo"
@@ -95,16 +96,18 @@ type Endpoint struct {
 
 // listener is what outlasts a change of the federation.
 type listener struct {
-	positions positions
-	server    *grpc.Server
-	serving   atomic.Pointer[service]
-	changes   atomic.Uint64
+	declared atomic.Pointer[declaration]
+	heard    concurrent.Map[string, heardPosition]
+	server   *grpc.Server
+	serving  atomic.Pointer[service]
+	changes  atomic.Uint64
 	sockets
 }
 
 // Listen starts serving cfg.Listener.
 func Listen(cfg Config) *Endpoint {
 	e := &Endpoint{cfg, newParams(cfg.Federation, cfg.KeyFingerprint), new(listener)}
+	e.declared.Store(new(declaration))
 	// A domain that is rebuilt from nothing repeats its terms, and must not repeat its epochs.
 	e.changes.Store(rand.Uint64N(1 << 62))
 	accept := func(id pki.Identity) bool { return id.Role == pki.Peer && id.Domain != cfg.Domain }

@@ -19,21 +19,21 @@ const searchPause = 100 * time.Millisecond
 
 // advertOf keeps only names that the federation has, which bounds what is stored.
 func (m *Mesh) advertOf(from string, g *peerpb.Greeting) advert {
-	n := advert{epoch: epochOf(g.GetEpoch()), features: features{g.GetBackups(), g.GetBinds()}}
+	n := advert{Epoch: epochOf(g.GetEpoch()), Backups: g.GetBackups(), Binds: g.GetBinds()}
 	federation := m.endpoint.cfg.Federation
 	for _, member := range federation.Domains {
 		if slices.Contains(g.GetSilent(), member.Name) {
-			n.silent = append(n.silent, member.Name)
+			n.unreachable = append(n.unreachable, member.Name)
 		}
 	}
 	for _, name := range g.GetClosed() {
-		if m.Neighbor(name) == from && !slices.Contains(n.closed, name) {
-			n.closed = append(n.closed, name)
+		if m.Neighbor(name) == from && !slices.Contains(n.Closed, name) {
+			n.Closed = append(n.Closed, name)
 		}
 	}
 	for _, w := range g.GetWindows() {
-		if m.Neighbor(w.GetInterlink()) == from && CheckIntervals(w.GetDuring()) == nil && len(n.windows) < MaxWindows {
-			n.windows = append(n.windows, Window{w.GetInterlink(), IntervalOf(w.GetDuring()), w.GetCloses()})
+		if m.Neighbor(w.GetInterlink()) == from && CheckIntervals(w.GetDuring()) == nil && len(n.Windows) < MaxWindows {
+			n.Windows = append(n.Windows, Window{w.GetInterlink(), IntervalOf(w.GetDuring()), w.GetCloses()})
 		}
 	}
 	return n

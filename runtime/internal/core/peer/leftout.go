@@ -1,6 +1,10 @@
 package peer
 
-import "time"
+import (
+	"maps"
+	"slices"
+	"time"
+)
 
 // LeaveOut keeps a live domain out of each Membership that does not want it,
 // for a while. It reports whether the domain was in until now. The end of that
@@ -24,11 +28,8 @@ func (m *Mesh) LeaveOut(domain string, d time.Duration) bool {
 }
 
 // LeftOut lists those domains.
-func (m *Mesh) LeftOut() (domains []string) {
+func (m *Mesh) LeftOut() []string {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for domain := range m.leftOut {
-		domains = append(domains, domain)
-	}
-	return domains
+	return slices.Collect(maps.Keys(m.leftOut))
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,20 +42,6 @@ type link struct {
 	// alive lasts as long as the same leader keeps answering.
 	alive context.Context
 	end   context.CancelFunc
-}
-
-// advert is what a domain last said of itself.
-type advert struct {
-	epoch          Epoch
-	silent, closed []string
-	windows        []Window
-	features
-}
-
-// features are what a domain can do that an earlier release cannot.
-type features struct {
-	// Backups says that it can hold backups, and Binds that it binds each path to its computation.
-	Backups, Binds bool
 }
 
 func newLink(m *Mesh, member topo.Member) (*link, error) {
@@ -158,7 +143,7 @@ func (l *link) NewStream(ctx context.Context, desc *grpc.StreamDesc, method stri
 }
 
 func (e *Endpoint) withParams(ctx context.Context) context.Context {
-	return metadata.NewOutgoingContext(ctx, metadata.Pairs(paramsHeader, e.params.header, positionHeader, e.positions.ownHeader()))
+	return metadata.NewOutgoingContext(ctx, metadata.Pairs(paramsHeader, e.params.header, positionHeader, e.declared.Load().header))
 }
 
 // suspect starts a search, unless the leader has changed since the failure.
@@ -187,26 +172,28 @@ var (
 // hear takes in a greeting, or with complete false just its epoch. answerer is
 // the replica that it came back from, or nil if the domain called us.
 func (l *link) hear(n advert, complete bool, answerer *replica) error {
-	if n.epoch == (Epoch{}) { // which stands for a domain that is still waited for
+	if n.Epoch == (Epoch{}) { // which stands for a domain that is still waited for
 		return errNoEpoch
 	}
 	l.mu.Lock()
 	known := l.advert
 	// A silent domain may have been rebuilt from nothing, and count from the start.
-	if n.epoch.Leader < known.epoch.Leader && !l.silent {
+	if n.Epoch.Leader < known.Epoch.Leader && !l.silent {
 		l.mu.Unlock()
 		return errDeposed
 	}
-	newLeader := n.epoch.Leader != known.epoch.Leader
-	if !newLeader && n.epoch.Change < known.epoch.Change && !l.silent {
+	newLeader := n.Epoch.Leader != known.Epoch.Leader
+	if !newLeader && n.Epoch.Change < known.Epoch.Change && !l.silent {
 		n = known
 	} else if !complete {
-		n.silent, n.closed, n.windows, n.features = known.silent, known.closed, known.windows, known.features
+		epoch := n.Epoch
+		n = known
+		n.Epoch = epoch
 	}
 	l.advert = n
 
 	returned := l.silent && answerer != nil
-	if returned || newLeader && known.epoch != (Epoch{}) && !l.silent {
+	if returned || newLeader && known.Epoch != (Epoch{}) && !l.silent {
 		l.end()
 		l.alive, l.end = context.WithCancel(l.mesh.ctx)
 		l.silent = false
@@ -233,8 +220,7 @@ func (l *link) hear(n advert, complete bool, answerer *replica) error {
 	if returned || newLeader {
 		l.mesh.events.Met(l.domain)
 	}
-	if returned || n.epoch != known.epoch || n.features != known.features || !slices.Equal(n.silent, known.silent) || !slices.Equal(n.closed, known.closed) ||
-		!slices.Equal(n.windows, known.windows) {
+	if returned || !n.equal(known) {
 		l.mesh.changed()
 	}
 	return nil

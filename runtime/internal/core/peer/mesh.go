@@ -3,7 +3,6 @@ package peer
 import (
 	"context"
 	"errors"
-	"maps"
 	"path"
 	"slices"
 	"sync"
@@ -55,6 +54,7 @@ func (e *Endpoint) NewMesh(ctx context.Context, term uint64, handler Handler, ev
 	m := &Mesh{
 		ctx: ctx, endpoint: e, events: events, epoch: Epoch{Leader: term, Change: e.changes.Add(changesPerMesh)},
 		links: map[string]*link{}, neighbors: map[string]string{}, turn: make(chan struct{}, 1), leftOut: map[string]bool{},
+		sessions: sessions{open: map[sessionKey]*Session{}, counts: map[string]int{}, joined: make(chan struct{})},
 	}
 	m.service = &service{handler, m}
 	for _, interlink := range e.cfg.Federation.Interlinks {
@@ -188,47 +188,11 @@ func (m *Mesh) changed() {
 // Version grows with every change of membership, this domain's epochs included.
 func (m *Mesh) Version() uint64 { return m.version.Load() }
 
-// Status is another domain as seen from here. One that is neither connected
-// nor silent is being looked for.
-type Status struct {
-	Domain            string
-	Connected, Silent bool
-	Problem           string
-	Epoch             Epoch
-	// Closed lists the interlinks to here on which it takes no new path.
-	Closed      []string
-	Windows     []Window
-	skew        time.Duration
-	unreachable []string
-	features
-}
-
-func (l *link) status() Status {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return Status{l.domain, l.leader != nil, l.silent, l.problem, l.advert.epoch, l.advert.closed, l.advert.windows, l.skew, l.advert.silent, l.advert.features}
-}
-
-// Peers lists the other domains by name.
-func (m *Mesh) Peers() []Status {
-	peers := make([]Status, 0, len(m.links))
-	for _, domain := range slices.Sorted(maps.Keys(m.links)) {
-		peers = append(peers, m.links[domain].status())
-	}
-	return peers
-}
-
-// Silent reports whether a domain has been given up on, for now.
-func (m *Mesh) Silent(domain string) bool {
-	l := m.links[domain]
-	return l != nil && l.status().Silent
-}
-
 // Learn takes in an epoch that came with the answer to another call.
 func (m *Mesh) Learn(domain string, message *peerpb.Epoch) Epoch {
 	epoch := epochOf(message)
 	if l := m.links[domain]; l != nil {
-		_ = l.hear(advert{epoch: epoch}, false, nil) // an old epoch is simply not the membership's
+		_ = l.hear(advert{Epoch: epoch}, false, nil) // an old epoch is simply not the membership's
 	}
 	return epoch
 }

@@ -6,7 +6,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"google.golang.org/grpc/metadata"
@@ -73,74 +72,36 @@ func (m *Mesh) checkParams(ctx context.Context, caller string, heartbeat bool) e
 		return err
 	}
 	theirs := positionOf(headers, metadata.ValueFromIncomingContext(ctx, positionHeader))
-	m.endpoint.positions.hear(caller, theirs)
+	m.endpoint.heard.Store(caller, heardPosition{theirs, time.Now()})
 	if advice := m.advice(caller); err != nil && advice != "" {
 		return ErrMismatch.Saying("%v: %s", err, advice)
 	}
 	return err
 }
 
-// positions has this domain's position, and what the others last said of theirs.
-type positions struct {
-	mu     sync.Mutex
-	own    Position
+// declaration is this domain's position, with the header that carries it.
+type declaration struct {
+	Position
 	header string
-	heard  map[string]heardPosition
 }
 
+// heardPosition is what another domain last said of its own.
 type heardPosition struct {
 	Position
 	at time.Time
 }
 
-func (all *positions) hear(domain string, p Position) {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	if all.heard == nil {
-		all.heard = map[string]heardPosition{}
-	}
-	all.heard[domain] = heardPosition{p, time.Now()}
-}
-
-func (all *positions) ownHeader() string {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	return all.header
-}
-
 // Declare tells the other domains this one's position.
 func (m *Mesh) Declare(p Position) {
-	all, header := &m.endpoint.positions, p.encode()
-	all.mu.Lock()
-	changed := header != all.header
-	all.own, all.header = p, header
-	all.mu.Unlock()
-	if changed {
+	if next := (&declaration{p, p.encode()}); m.endpoint.declared.Swap(next).header != next.header {
 		m.beatNow()
 	}
 }
 
 // PositionOf is what a domain's leader has said of late, whether or not it is connected.
 func (m *Mesh) PositionOf(domain string) (Position, bool) {
-	all := &m.endpoint.positions
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	heard, found := all.heard[domain]
+	heard, found := m.endpoint.heard.Load(domain)
 	return heard.Position, found && time.Since(heard.at) < m.endpoint.cfg.Silence
-}
-
-// Alive reports whether a domain answers, or at least calls. One that has another
-// federation file is Silent, and a third can bring that about during a change.
-func (m *Mesh) Alive(domain string) bool {
-	_, calls := m.PositionOf(domain)
-	return calls || !m.Silent(domain)
-}
-
-// SilentToAll reports whether neither this domain nor any that it reaches hears from another.
-func (m *Mesh) SilentToAll(domain string) bool {
-	return m.Silent(domain) && !slices.ContainsFunc(m.Peers(), func(p Status) bool {
-		return !p.Silent && !slices.Contains(p.unreachable, domain)
-	})
 }
 
 // Explain is a domain's Problem, with the advice that an earlier release cannot give.
@@ -154,9 +115,7 @@ func (m *Mesh) Explain(p Status) string {
 // advice says what would end a mismatch with a domain, or is empty if none is known.
 func (m *Mesh) advice(domain string) string {
 	theirs, heard := m.PositionOf(domain)
-	m.endpoint.positions.mu.Lock()
-	self, own := m.endpoint.cfg.Domain, m.endpoint.positions.own
-	m.endpoint.positions.mu.Unlock()
+	self, own := m.endpoint.cfg.Domain, m.endpoint.declared.Load()
 	const waiting = "domain %q has agreed to the file of domain %q, and waits for other domains to agree"
 	switch {
 	case !heard || theirs.InForce.Params == own.InForce.Params:

@@ -69,9 +69,6 @@ func (m *Mesh) Join(ctx context.Context, source, id string, members []string) (*
 	all := &m.sessions
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	if all.open == nil {
-		all.open, all.counts = map[sessionKey]*Session{}, map[string]int{}
-	}
 	if all.open[s.key] != nil {
 		return nil, ErrInvalid.Saying("the computation is running already")
 	}
@@ -86,10 +83,8 @@ func (m *Mesh) Join(ctx context.Context, source, id string, members []string) (*
 	}
 	all.open[s.key] = s
 	all.counts[source]++
-	if all.joined != nil {
-		close(all.joined)
-		all.joined = nil
-	}
+	close(all.joined)
+	all.joined = make(chan struct{})
 	return s, nil
 }
 
@@ -97,11 +92,7 @@ func (m *Mesh) Join(ctx context.Context, source, id string, members []string) (*
 func (all *sessions) await(ctx context.Context, key sessionKey) (*Session, error) {
 	for {
 		all.mu.Lock()
-		s := all.open[key]
-		if all.joined == nil {
-			all.joined = make(chan struct{})
-		}
-		joined := all.joined
+		s, joined := all.open[key], all.joined
 		all.mu.Unlock()
 		if s != nil {
 			return s, nil
