@@ -3,8 +3,6 @@ package pce
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/secret"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -62,7 +61,7 @@ func (e *Element) withPath(ctx context.Context, r *Request, use func([]state.Pat
 		}
 		exact := *r
 		r, exact.Exact = &exact, true // no review will move it later
-		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), During: peer.IntervalMessage(r.Interval)}
+		demand = &peerpb.Demand{Mbps: uint64(r.Bandwidth), Flow: r.ID, Attempt: secret.Uint64(), Payer: e.PayerOf(r), During: peer.IntervalMessage(r.Interval)}
 		claim.Interval = topo.Interval{} // a kept path will do, and its domains check the interval
 	}
 	a, err := e.find(ctx, r, claim, demand)
@@ -82,12 +81,6 @@ func (e *Element) withPath(ctx context.Context, r *Request, use func([]state.Pat
 		}
 		return use([]state.Path{path})
 	})
-}
-
-func newAttempt() uint64 {
-	var attempt [8]byte
-	rand.Read(attempt[:])
-	return binary.LittleEndian.Uint64(attempt[:])
 }
 
 // Quote is the cost of the cheapest path, whatever its bandwidth.
@@ -143,7 +136,7 @@ func (e *Element) Allocate(ctx context.Context, r *Request) (paths []state.Path,
 	defer renewers.Wait()
 	defer stopRenewing()
 
-	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: newAttempt(), Payer: e.PayerOf(r), Interval: r.Interval}
+	claim := state.Claim{Source: e.Domain, Flow: r.ID, Attempt: secret.Uint64(), Payer: e.PayerOf(r), Interval: r.Interval}
 	now, records := e.Basis(r)
 	first, _ := now.HostPort(r.Src)
 	for missing, metEmpty := r.Bandwidth, false; missing > 0; {

@@ -3,8 +3,6 @@ package signalling
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"net/netip"
 	"time"
@@ -12,6 +10,7 @@ import (
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
+	"github.com/pycro-sdn/pycro/runtime/internal/base/secret"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
@@ -122,13 +121,7 @@ func (s *Signaller) extend(ctx context.Context, seg *state.Segment, req HoldRequ
 	return err
 }
 
-func randomLabel() uint32 { return p4.MinLabel + uint32(randomUint64()%(p4.MaxLabel-p4.MinLabel+1)) }
-
-func randomUint64() uint64 {
-	var b [8]byte
-	rand.Read(b[:])
-	return binary.LittleEndian.Uint64(b[:])
-}
+func randomLabel() uint32 { return p4.MinLabel + uint32(secret.Uint64()%(p4.MaxLabel-p4.MinLabel+1)) }
 
 // KeepHeld renews a hold while further paths are computed. If that fails, the
 // Commit finds out.

@@ -8,6 +8,7 @@ package signalling
 import (
 	"context"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/secret"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/topo"
@@ -39,9 +40,9 @@ func (s *Signaller) Glance(ctx context.Context, path, destination string) (topo.
 }
 
 func (s *Signaller) tally(ctx context.Context, key tallyKey, destination string, measured bool) (topo.Cost, topo.Delay, error) {
-	result, masks := make(chan *peerpb.Tally, 1), &peerpb.Tally{Crossing: &peerpb.Crossing{Path: key.path}, Sum: randomUint64(), Glance: key.glance}
+	result, masks := make(chan *peerpb.Tally, 1), &peerpb.Tally{Crossing: &peerpb.Crossing{Path: key.path}, Sum: secret.Uint64(), Glance: key.glance}
 	if measured {
-		masks.Delays = new(randomUint64())
+		masks.Delays = new(secret.Uint64())
 	}
 	s.tallies.Store(key, func(sums *peerpb.Tally) {
 		// A sum under another mask is far beyond the limit. An earlier release passes a glance's on as a price's.
