@@ -82,6 +82,24 @@ func TestAMendBringsBackWhatWasComputedBeforeTheFailure(t *testing.T) {
 	}
 }
 
+func TestWhatServesAfterEachMendOutlastsManyFailures(t *testing.T) {
+	for _, protocol := range []string{"cr", "sealed"} {
+		roomtest.Run(t, "protocol: "+protocol+roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			f.Add(f.Spec("f", "a/s", "b/t", 0))
+			for _, link := range [][2]string{{"x/w", "x/m"}, {"x/e", "b/g1"}, {"a/g1", "x/w"}, {"b/g1", "b/t"}} {
+				time.Sleep(10 * time.Second) // or the epochs would be provisional
+				f.SetLink(link[0], link[1], false)
+				f.Settle()
+				last := f.Domains["y"].LastComputation.Load()
+				f.SetLink(link[0], link[1], true)
+				if f.Expect("f", roomtest.ThroughX); f.Domains["y"].LastComputation.Load() != last {
+					t.Errorf("under %s, the mend of %s took a computation", protocol, link)
+				}
+			}
+		})
+	}
+}
+
 func TestRepairsShareATreeAcrossAnEpochWithNothingCheaper(t *testing.T) {
 	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
 		const flows = 5

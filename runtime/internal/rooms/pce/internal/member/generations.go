@@ -43,7 +43,7 @@ const generations = 3
 // mended, and what was computed before one then serves again.
 type Generations[K, V comparable] struct {
 	mu    sync.Mutex
-	cache *lru.Cache[K, []V] // the latest first; a slice is never changed
+	cache *lru.Cache[K, []V] // the last to be added or used first; a slice is never changed
 }
 
 // NewGenerations keeps them for that many questions.
@@ -51,13 +51,22 @@ func NewGenerations[K, V comparable](size int) *Generations[K, V] {
 	return &Generations[K, V]{cache: NewLRU[K, []V](size)}
 }
 
-// Latest returns the latest that serves, or zero.
+// Latest returns the latest that serves, or zero. That one is then the last to go, or a
+// few failures in a row would push out what serves between them.
 func (g *Generations[K, V]) Latest(key K, serves func(V) bool) (found V) {
 	all, _ := g.cache.Get(key)
-	if i := slices.IndexFunc(all, serves); i >= 0 {
-		found = all[i]
+	i := slices.IndexFunc(all, serves)
+	if i < 0 {
+		return found
 	}
-	return found
+	if i > 0 {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		if others, kept := g.without(key, all[i]); kept {
+			g.cache.Add(key, append([]V{all[i]}, others...))
+		}
+	}
+	return all[i]
 }
 
 // NextToGo returns the one that the next Add will push out, or zero.
@@ -80,7 +89,12 @@ func (g *Generations[K, V]) Add(key K, latest V) {
 func (g *Generations[K, V]) Remove(key K, gone V) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if all, _ := g.cache.Peek(key); slices.Contains(all, gone) {
-		g.cache.Add(key, slices.DeleteFunc(slices.Clone(all), func(v V) bool { return v == gone }))
+	if others, kept := g.without(key, gone); kept {
+		g.cache.Add(key, others)
 	}
+}
+
+func (g *Generations[K, V]) without(key K, one V) (others []V, kept bool) {
+	all, _ := g.cache.Peek(key)
+	return slices.DeleteFunc(slices.Clone(all), func(v V) bool { return v == one }), slices.Contains(all, one)
 }
