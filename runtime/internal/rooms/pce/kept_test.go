@@ -9,6 +9,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
 	"github.com/pycro-sdn/pycro/topo"
@@ -142,6 +143,33 @@ func TestAReservationTakesNoOldAnswerFromTheBatchBeforeIt(t *testing.T) {
 		adding.Wait()
 		stop()
 		f.Expect("reserved", "3: a/s a/g2 y/w y/m y/e b/g2 b/t")
+	})
+}
+
+func TestAReviewOfABoundWaitsForHastySearches(t *testing.T) {
+	roomtest.Run(t, sealedDiamond, nil, func(f *roomtest.Federation) {
+		a, y := f.Domains["a"], f.Domains["y"]
+		y.BeforeCompute.Store(new(func() { time.Sleep(time.Second) }))
+		repair := pce.Request{FlowSpec: f.Spec("f", "a/s", "b/t", 0), Owner: "nobody", Ingress: "s", Destination: "b"}
+		repair.MaxDelay = 1000
+		review := repair
+		repair.Hasty, review.Class = true, "other"
+		var running sync.WaitGroup
+		running.Go(func() {
+			err := a.PCE.WithPath(f.Context(), &repair, func([]state.Path) error {
+				if class := y.LastComputation.Load().GetPaths().GetOver().GetClass(); class != repair.Class {
+					t.Errorf("a computation for class %q began during the repair", class)
+				}
+				return nil
+			})
+			if err != nil {
+				t.Error(err)
+			}
+		})
+		time.Sleep(time.Second / 4)
+		_, err := a.PCE.Quote(concurrent.WithPriority(f.Context(), concurrent.Background), &review)
+		running.Wait()
+		f.Must(err)
 	})
 }
 
