@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"regexp"
 
 	"github.com/pycro-sdn/pycro/topo/textfile"
 )
@@ -24,3 +25,6 @@ func decodeFile[T any](path string, into *T) (*textfile.Doc, error) {
 	}
 	return textfile.Decode(name, data, into)
 }
+
+// complaintForm matches a message that starts with a place, like "links[3].cost: ".
+var complaintForm = regexp.MustCompile(`^([a-z_]+(?:\[\d+\]|\.[a-z_]+)*): (.*)$`)

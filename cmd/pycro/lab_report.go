@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/pycro-sdn/pycro/runtime/lab"
-	"github.com/pycro-sdn/pycro/topo"
 )
 
 func describeReport(t *table, r *lab.Report) {
@@ -49,13 +48,6 @@ func describeOutage(event lab.EventReport) string {
 		text += "; outage of the others " + formatSeconds(event.OutageSeconds)
 	}
 	return text
-}
-
-func describeProtocol(protocol topo.Protocol, keyBits int, kernel string) string {
-	if !protocol.NeedsKeys() {
-		return string(protocol)
-	}
-	return fmt.Sprintf("%s, %d-bit keys, %s kernel", protocol, keyBits, kernel)
 }
 
 func describeLabFlows(t *table, flows []lab.FlowReport) {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/topo"
 )
 
 // maxStatusFaults keeps the status of a large, broken network on one screen.
@@ -216,4 +217,11 @@ func (s statusReport) describe(t *table) {
 	if len(faults) > maxStatusFaults {
 		t.row("", fmt.Sprintf("and %d more, which --json lists", len(faults)-maxStatusFaults))
 	}
+}
+
+func describeProtocol(protocol topo.Protocol, keyBits int, kernel string) string {
+	if !protocol.NeedsKeys() {
+		return string(protocol)
+	}
+	return fmt.Sprintf("%s, %d-bit keys, %s kernel", protocol, keyBits, kernel)
 }

@@ -133,11 +133,3 @@ func (t *target) complete(n int, names func(context.Context, session) ([]string,
 		return matches, cobra.ShellCompDirectiveNoFileComp
 	}
 }
-
-func mapped[T, U any](items []T, convert func(T) U) []U {
-	converted := make([]U, len(items))
-	for i, item := range items {
-		converted[i] = convert(item)
-	}
-	return converted
-}

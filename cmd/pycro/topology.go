@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -107,14 +106,12 @@ func applyTopology(ctx context.Context, s session, path string, revision uint64,
 	if err != nil {
 		return err
 	}
-	network, err := s.Network(ctx)
-	if err != nil {
-		return err
-	}
-	if !doc.Has("policies") {
-		domain.Policies = network.Domain.Policies
-	}
-	return applyNetwork(ctx, s, doc, network.Domain, api.Network{Revision: cmp.Or(revision, network.Revision), Domain: &domain}, preview)
+	return applyNetwork(ctx, s, doc, preview, func(network *api.Network) {
+		if !doc.Has("policies") {
+			domain.Policies = network.Domain.Policies
+		}
+		network.Revision, network.Domain = cmp.Or(revision, network.Revision), &domain
+	})
 }
 
 func applyPolicies(ctx context.Context, s session, path string, preview whatIf) error {
@@ -126,21 +123,18 @@ func applyPolicies(ctx context.Context, s session, path string, preview whatIf) 
 	if !doc.Has("policies") {
 		return doc.Errorf("policies", "is missing; write `policies: []` to remove them all")
 	}
-	network, err := s.Network(ctx)
-	if err != nil {
-		return err
-	}
-	before := network.Domain.Clone()
-	network.Domain.Policies = file.Policies
-	return applyNetwork(ctx, s, doc, before, network, preview)
+	return applyNetwork(ctx, s, doc, preview, func(network *api.Network) { network.Domain.Policies = file.Policies })
 }
 
 // applyNetwork leaves validation to the domain, which knows the federation, and
 // points its complaint at a line of the file.
-func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, before *topo.Domain, network api.Network, preview whatIf) error {
-	if err := preview.check(); err != nil {
+func applyNetwork(ctx context.Context, s session, doc *textfile.Doc, preview whatIf, edit func(*api.Network)) error {
+	network, err := s.Network(ctx)
+	if err := cmp.Or(err, preview.check()); err != nil {
 		return err
 	}
+	before := network.Domain.Clone()
+	edit(&network)
 	network.DryRun = preview.dryRun
 	applied, err := s.ApplyNetwork(ctx, network)
 	if api.CodeOf(err) == api.CodeInvalid {
@@ -192,6 +186,3 @@ type appliedNetwork struct {
 	Changes  []netdiff.Change `json:"changes"`
 	Forecast *api.Forecast    `json:"forecast,omitempty"`
 }
-
-// complaintForm matches a message that starts with a place, like "links[3].cost: ".
-var complaintForm = regexp.MustCompile(`^([a-z_]+(?:\[\d+\]|\.[a-z_]+)*): (.*)$`)
