@@ -5,10 +5,9 @@ import (
 	"math/big"
 	"math/bits"
 	"slices"
-)
 
-// primeBound limits the primes that serve for arithmetic and trial division.
-const primeBound = 1 << 16
+	"github.com/pycro-sdn/pycro/mpc/internal/smallprime"
+)
 
 // primes holds the small primes that the search for one size of modulus uses.
 type primes struct {
@@ -34,7 +33,7 @@ type divisorGroup struct {
 func summandBits(modulusBits int) int { return modulusBits/2 - 3 }
 
 func newPrimes(modulusBits int) *primes {
-	p, rest, product := new(primes), oddPrimes(), big.NewInt(4)
+	p, rest, product := new(primes), smallprime.Odd(), big.NewInt(4)
 	// Four bits stay free, for a random multiple of the sieve's product.
 	for product.BitLen()+bits.Len16(rest[0]) <= summandBits(modulusBits)-4 {
 		p.sieve = append(p.sieve, rest[0])
@@ -57,21 +56,6 @@ func newPrimes(modulusBits int) *primes {
 		p.divisors = append(p.divisors, divisorGroup{product, group})
 	}
 	return p
-}
-
-func oddPrimes() []uint16 {
-	var found []uint16
-	composite := make([]bool, primeBound)
-	for n := 3; n < primeBound; n += 2 {
-		if composite[n] {
-			continue
-		}
-		found = append(found, uint16(n))
-		for multiple := 3 * n; multiple < primeBound; multiple += 2 * n {
-			composite[multiple] = true
-		}
-	}
-	return found
 }
 
 // ExpectedCandidates returns the mean number of candidates that a search takes.

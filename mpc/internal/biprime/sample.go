@@ -7,6 +7,8 @@ import (
 	"math/big"
 	"math/bits"
 	"slices"
+
+	"github.com/pycro-sdn/pycro/mpc/internal/smallprime"
 )
 
 // sample makes count candidates whose factors are 3 mod 4 and have no divisor
@@ -53,9 +55,9 @@ func (p *party) sieve(ctx context.Context, count int) ([]candidate, []uint16, er
 		ofN = randomResidues(2, moduli)
 	}
 	for i, prime := range moduli {
-		forQ[i] = invert(forP[i], prime)
+		forQ[i] = smallprime.Invert(forP[i], prime)
 		if !p.First {
-			forQ[i] = mulMod(forQ[i], ofN[i], prime)
+			forQ[i] = smallprime.Mul(forQ[i], ofN[i], prime)
 		}
 	}
 	residues, err := p.multiplier.Small(ctx, slices.Concat(forP, forQ), slices.Repeat(moduli, 2))
@@ -112,7 +114,7 @@ func (p *party) multiplyFactors(ctx context.Context, candidates []candidate) ([]
 	}
 	summands := make([]uint16, len(moduli))
 	for i, prime := range moduli {
-		sum := uint32(mulMod(x[i], y[i], prime)) + uint32(cross[i]) + uint32(cross[len(moduli)+i])
+		sum := uint32(smallprime.Mul(x[i], y[i], prime)) + uint32(cross[i]) + uint32(cross[len(moduli)+i])
 		summands[i] = uint16(sum % uint32(prime))
 	}
 	return summands, nil
@@ -155,18 +157,4 @@ func randomResidues(least uint16, moduli []uint16) []uint16 {
 		residues[i] = least + uint16(scaled)
 	}
 	return residues
-}
-
-func mulMod(a, b, modulus uint16) uint16 { return uint16(uint32(a) * uint32(b) % uint32(modulus)) }
-
-// invert uses Fermat's little theorem, whose steps depend on the prime alone.
-func invert(unit, prime uint16) uint16 {
-	inverse := uint16(1)
-	for exponent := prime - 2; exponent > 0; exponent /= 2 {
-		if exponent%2 == 1 {
-			inverse = mulMod(inverse, unit, prime)
-		}
-		unit = mulMod(unit, unit, prime)
-	}
-	return inverse
 }

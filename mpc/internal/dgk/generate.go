@@ -4,11 +4,11 @@ import (
 	"crypto/rand"
 	"fmt"
 	"math/big"
-	"sync"
+
+	"github.com/pycro-sdn/pycro/mpc/internal/smallprime"
 )
 
 const (
-	sieveLimit  = 1 << 16
 	sieveWindow = 1024
 	// Baillie-PSW plus this many Miller-Rabin rounds, on random candidates.
 	primeRounds = 4
@@ -70,7 +70,8 @@ func sieve(start, step *big.Int) []bool {
 	}
 	// Short candidates are cheap to test, and do not repay a deep sieve.
 	depth := uint64(start.BitLen() * start.BitLen() / 16)
-	for _, p := range oddPrimes() {
+	for _, small := range smallprime.Odd() {
+		p := uint64(small)
 		if p > depth {
 			break
 		}
@@ -79,39 +80,12 @@ func sieve(start, step *big.Int) []bool {
 		if stride == 0 {
 			continue
 		}
-		for i := (p - residue(start)) * inverse(stride, p) % p; i < sieveWindow; i += p {
+		for i := (p - residue(start)) * uint64(smallprime.Invert(uint16(stride), small)) % p; i < sieveWindow; i += p {
 			composite[i] = true
 		}
 	}
 	return composite
 }
-
-// inverse returns 1/x modulo the small prime p, by Fermat's theorem.
-func inverse(x, p uint64) uint64 {
-	z := uint64(1)
-	for e := p - 2; e > 0; e >>= 1 {
-		if e&1 == 1 {
-			z = z * x % p
-		}
-		x = x * x % p
-	}
-	return z
-}
-
-var oddPrimes = sync.OnceValue(func() []uint64 {
-	var primes []uint64
-	composite := make([]bool, sieveLimit)
-	for p := uint64(3); p < sieveLimit; p += 2 {
-		if composite[p] {
-			continue
-		}
-		primes = append(primes, p)
-		for m := p * p; m < sieveLimit; m += p {
-			composite[m] = true
-		}
-	}
-	return primes
-})
 
 // element returns a random element modulo the prime p whose order is exactly
 // the product of the given primes. One draw in u has too small an order.
