@@ -61,7 +61,7 @@ type load struct {
 	wholeLists, pages, forwardedLists slots
 
 	answers  sharing[response]
-	statuses sharing[statusResult]
+	statuses sharing[api.Status]
 
 	mu           sync.Mutex
 	sending      map[*byte]int // callers, by the body that they share
@@ -91,12 +91,12 @@ func (l *load) slotsFor(r *http.Request, route route) slots {
 
 // shared has callers with the same key share one run of a read, in one of the slots.
 func (l *load) shared(key string, in slots, c call, read func(call) response) response {
-	answer, err := l.answers.do(c.Context(), key+" "+c.URL.RequestURI(), func(ctx context.Context) response {
+	answer, err := l.answers.do(c.Context(), key+" "+c.URL.RequestURI(), func(ctx context.Context) (response, error) {
 		if !in.enter(maxQueueTime) {
-			return busy("other lists")
+			return busy("other lists"), nil
 		}
 		defer in.leave()
-		return read(call{Request: c.WithContext(ctx)})
+		return read(call{Request: c.WithContext(ctx)}), nil
 	})
 	if err != nil {
 		return failure(err)
@@ -141,19 +141,7 @@ func (l *load) hold(body []byte) (release func(), ok bool) {
 	}, true
 }
 
-type statusResult struct {
-	status api.Status
-	err    error
-}
-
 // sharedStatus serves /v1/status, /readyz and /metrics, and is never refused.
 func (s *server) sharedStatus(ctx context.Context) (api.Status, error) {
-	got, err := s.load.statuses.do(ctx, "", func(ctx context.Context) statusResult {
-		status, err := s.Service.Status(ctx)
-		return statusResult{status, err}
-	})
-	if err != nil {
-		return api.Status{}, err
-	}
-	return got.status, got.err
+	return s.load.statuses.do(ctx, "", s.Service.Status)
 }

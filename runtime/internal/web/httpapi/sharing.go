@@ -18,13 +18,13 @@ type sharing[T any] struct {
 }
 
 type sharedRun[T any] struct {
-	read     func(context.Context) T
-	done     chan struct{}
-	answer   T
-	panicked bool
+	read   func(context.Context) (T, error)
+	done   chan struct{}
+	answer T
+	err    error
 }
 
-func (s *sharing[T]) do(ctx context.Context, key string, read func(context.Context) T) (answer T, err error) {
+func (s *sharing[T]) do(ctx context.Context, key string, read func(context.Context) (T, error)) (answer T, err error) {
 	s.mu.Lock()
 	run, running := s.next[key]
 	if run == nil {
@@ -39,10 +39,7 @@ func (s *sharing[T]) do(ctx context.Context, key string, read func(context.Conte
 	s.mu.Unlock()
 	select {
 	case <-run.done:
-		if run.panicked {
-			return answer, api.Errorf(api.CodeInternal, "the read failed; the replica's log has the cause")
-		}
-		return run.answer, nil
+		return run.answer, run.err
 	case <-ctx.Done():
 		return answer, ctx.Err()
 	}
@@ -69,9 +66,9 @@ func (r *sharedRun[T]) run() {
 	defer close(r.done)
 	defer func() {
 		if cause := recover(); cause != nil {
-			r.panicked = true
+			r.err = api.Errorf(api.CodeInternal, "the read failed; the replica's log has the cause")
 			log.Printf("panic in a read: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	r.answer = r.read(ctx)
+	r.answer, r.err = r.read(ctx)
 }
