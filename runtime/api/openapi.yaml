@@ -10,8 +10,8 @@ info:
     `unavailable` may have taken effect. A replica that is too busy answers 429 with `Retry-After`,
     and has done nothing.
 
-    A request body is at most 64 KiB, or 32 MiB for a network, a federation or a snapshot. Unknown fields in
-    a request are refused; responses may gain fields.
+    A request body is at most 64 KiB, or 8 MiB for a list of flows, or 32 MiB for a network, a forecast, a federation or a snapshot.
+    Unknown fields in a request are refused; responses may gain fields.
 
     The HTTPS listener needs a client certificate and no token. The plain HTTP listener is on
     loopback, is off by default, and needs a token. A viewer's certificate or token opens every
@@ -123,15 +123,7 @@ paths:
       operationId: pingFlow
       summary: Send a test packet down each of a flow's paths and backups
       description: For a flow that is not up, the code is `conflict`.
-      requestBody:
-        required: true
-        content:
-          application/json:
-            schema:
-              type: object
-              required: [flow]
-              properties:
-                flow: {type: string}
+      requestBody: {$ref: "#/components/requestBodies/NamedFlow"}
       responses:
         "200":
           description: What became of them.
@@ -144,15 +136,7 @@ paths:
       operationId: reoptimizeFlow
       summary: Move a flow to cheaper paths without a gap, if there are any
       description: For a flow that is not up, the code is `conflict`.
-      requestBody:
-        required: true
-        content:
-          application/json:
-            schema:
-              type: object
-              required: [flow]
-              properties:
-                flow: {type: string}
+      requestBody: {$ref: "#/components/requestBodies/NamedFlow"}
       responses:
         "200": {$ref: "#/components/responses/Flow"}
         default: {$ref: "#/components/responses/Error"}
@@ -475,6 +459,15 @@ components:
     Name: {name: name, in: path, required: true, schema: {type: string}}
     Local: {name: local, in: query, description: Never ask the leader., schema: {type: boolean}}
   requestBodies:
+    NamedFlow:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [flow]
+            properties:
+              flow: {type: string}
     FlowSpec:
       required: true
       content:
