@@ -47,6 +47,18 @@ func (m *Mesh) Peers() []Status {
 	return peers
 }
 
+// JustLost lists the domains that have fallen silent of late, or are about to: their
+// neighbours give up on them by timers of their own.
+func (m *Mesh) JustLost() (domains []string) {
+	silence := m.endpoint.cfg.Silence
+	for domain, l := range m.links {
+		if l.heardSince(time.Now().Add(-3*silence)) && !l.heardSince(time.Now().Add(-silence/2)) {
+			domains = append(domains, domain)
+		}
+	}
+	return domains
+}
+
 // Silent reports whether a domain has been given up on, for now.
 func (m *Mesh) Silent(domain string) bool {
 	l := m.links[domain]

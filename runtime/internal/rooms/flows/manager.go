@@ -35,6 +35,7 @@ type Network interface {
 type Members interface {
 	Membership(wanted ...string) peer.Membership
 	Version() uint64
+	JustLost() []string
 }
 
 // PCE finds paths, and has them held.

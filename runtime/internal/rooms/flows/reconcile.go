@@ -56,9 +56,19 @@ func faultOf(m *state.Machine, paths []state.Path) state.Fault {
 // carry reports whether some paths can carry traffic.
 func carry(m *state.Machine, paths []state.Path) bool { return faultOf(m, paths) < state.Broken }
 
+// needsBackup reports whether a flow should switch to its backup before any search. A path into
+// a silent domain is only stale, but may be cut, and no domain says why a path is stale.
+func needsBackup(c *Config, f *state.Flow) bool {
+	if faultOf(c.State, f.Paths) == state.Stale && faultOf(c.State, f.Backups) == state.Sound {
+		lost := c.Members.JustLost()
+		return len(lost) > 0 && !slices.Contains(lost, c.Owner(f.Dst)) // which the backup enters too
+	}
+	return !carry(c.State, f.Paths) && carry(c.State, f.Backups)
+}
+
 // reconcile brings the flow of that name, or its absence, into effect.
 func (m *Manager) reconcile(ctx context.Context, name string) error {
-	if f := m.State.Flow(name); f != nil && !carry(m.State, f.Paths) && carry(m.State, f.Backups) {
+	if f := m.State.Flow(name); f != nil && needsBackup(m.Config, f) {
 		if err := m.placer.switchOver(f); err != nil {
 			return err
 		}
