@@ -94,11 +94,11 @@ func (l *leader) written(ctx context.Context, flow api.Flow, err error) (api.Flo
 // showFlow adds what only the first switch and the other domains know.
 func (l *leader) showFlow(ctx context.Context, name string) (api.Flow, error) {
 	const patience = 200 * time.Millisecond
-	flow, err := l.rooms.Flows.Flow(ctx, name)
+	flow, err := l.rooms.Flows.Show(ctx, name)
 	if err != nil {
 		return flow, err
 	}
-	flow = l.rooms.Returns.Describe(ctx, l.rooms.WithDelays(ctx, flow))
+	flow = l.rooms.Returns.Describe(ctx, flow)
 	if flow.Counters = l.flowCounts.Read(ctx, name); flow.Status != api.FlowUp || len(flow.Paths) == 0 {
 		return flow, nil
 	}

@@ -251,14 +251,14 @@ func TestAFlowWithoutABoundHasItsDelayAddedUpWhenItIsShown(t *testing.T) {
 		a, spec := f.Domains["a"], bounded(f, 0, 0)
 		spec.Protect = true
 		flow := f.Add(spec)
-		if shown := a.WithDelays(f.Context(), flow); flow.Delay != 0 || shown.Delay != 11000 || shown.Backups[0].Delay != 5000 {
+		if shown, err := a.Flows.Show(f.Context(), flow.Name); err != nil || flow.Delay != 0 || shown.Delay != 11000 || shown.Backups[0].Delay != 5000 {
 			t.Errorf("%+v is shown as %+v", flow, shown)
 		}
 		roomtest.Alter(f.Domains["x"], func(_ context.Context, sums *peerpb.Tally) error {
 			sums.Delays, sums.Glance = nil, false // as an earlier release does
 			return nil
 		})
-		if shown := a.WithDelays(f.Context(), flow); shown.Delay != 0 || shown.Backups[0].Delay != 0 {
+		if shown, err := a.Flows.Show(f.Context(), flow.Name); err != nil || shown.Delay != 0 || shown.Backups[0].Delay != 0 {
 			t.Errorf("without x's delay: %+v", shown)
 		}
 	})
@@ -273,7 +273,7 @@ func TestADelayThatNoClientCouldReadIsNotShown(t *testing.T) {
 			*sums.Delays += uint64(topo.MaxDelay)
 			return nil
 		})
-		if shown := f.Domains["a"].WithDelays(f.Context(), flow); shown.Delay != 0 || shown.Backups[0].Delay != 0 {
+		if shown, err := f.Domains["a"].Flows.Show(f.Context(), flow.Name); err != nil || shown.Delay != 0 || shown.Backups[0].Delay != 0 {
 			t.Errorf("it is shown as %+v", shown)
 		}
 	})

@@ -57,6 +57,7 @@ type Signaller interface {
 	Release(context.Context, state.Key) error
 	Mark([]state.Key, state.Fault) error
 	Price(ctx context.Context, path, destination string, measured bool) (topo.Cost, topo.Delay, error)
+	Glance(ctx context.Context, path, destination string) (topo.Delay, error)
 	SwitchRefusal(error) error
 }
 
