@@ -31,8 +31,8 @@ type placer struct {
 }
 
 // newRequest refuses at once what no computation could help.
-func (p placer) newRequest(f *state.Flow) (*pce.Request, error) {
-	now := p.Network.Now().During(f.Interval)
+func (p placer) newRequest(network *topology.Snapshot, f *state.Flow) (*pce.Request, error) {
+	now := network.During(f.Interval)
 	port, _ := now.HostPort(f.Src)
 	r := &pce.Request{
 		FlowSpec: api.FlowSpec(f.FlowSpec), ID: f.ID, Owner: f.Name, Payer: f.RequestedBy,
@@ -63,7 +63,7 @@ func (p placer) newRequest(f *state.Flow) (*pce.Request, error) {
 // no way while some domains cannot reach each other, it tries with each one that was left out.
 func (p placer) attempt(ctx context.Context, f *state.Flow, try func(*pce.Request) error) (b *basis, _ error) {
 	err := p.Retry(ctx, func() error {
-		r, err := p.newRequest(f)
+		r, err := p.newRequest(p.Network.Now(), f)
 		if err != nil {
 			return err
 		}

@@ -98,7 +98,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		err = m.relocate(ctx, f)
 	}
 	if err == nil {
-		m.records.placed(name)
+		m.records.clear(name, recheck)
 		return nil
 	}
 	if f = m.State.FlowByID(f.ID); f == nil || f.Phase == state.Ended || ctx.Err() != nil {
@@ -108,7 +108,7 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 		m.History.Record(api.Event{Kind: api.EventFlowAtRisk, Flow: name, Detail: atRisk + ": " + err.Error()})
 	}
 	if cause, _ := causeOf(err); isRefusal(f, err) {
-		m.records.placed(name)
+		m.records.clear(name, recheck)
 		m.putOff(name, review, err, version, false)
 	} else {
 		m.putOff(name, recheck, err, version, cause != api.CauseUnreachable)

@@ -189,11 +189,6 @@ func (rs *records) advance(ctx context.Context, name string) (err error) {
 	return err
 }
 
-// placed notes that a flow is where it should be.
-func (rs *records) placed(name string) {
-	rs.edit(name, func(r *record) { r.clear(recheck) })
-}
-
 // moved drops what was known of a flow's old paths.
 func (rs *records) moved(name string) {
 	rs.rest(name, nil)

@@ -13,13 +13,6 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 )
 
-type supposed struct {
-	Network
-	network *topology.Snapshot
-}
-
-func (s supposed) Now() *topology.Snapshot { return s.network }
-
 // Supposition is a flow's request for a path on another network.
 type Supposition struct {
 	placer  placer
@@ -28,10 +21,8 @@ type Supposition struct {
 
 // Suppose asks nobody. It fails with peer.ErrNoRoute if that network alone leaves the flow no new path.
 func Suppose(m *Manager, on *pce.Supposition, f *state.Flow) (Supposition, error) {
-	config := *m.Config
-	config.Network = supposed{m.Network, on.Network}
-	s := Supposition{placer: placer{Config: &config}}
-	r, err := s.placer.newRequest(f)
+	s := Supposition{placer: m.placer}
+	r, err := s.placer.newRequest(on.Network, f)
 	if err != nil {
 		return s, err
 	}
