@@ -10,26 +10,22 @@ import (
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/returns"
 	"github.com/pycro-sdn/pycro/topo"
 )
 
 // maxTicks is how many bookings are started or ended at a time. They share Raft's writes.
 const maxTicks = 1024
 
-// Flows are the domain's, with their return flows.
-type Flows interface {
-	ChangeFlow(context.Context, api.FlowSpec) (api.Flow, error)
-}
-
 // Timekeeper is one leadership's.
 type Timekeeper struct {
 	*leadership.Setting
-	flows  Flows
+	flows  *returns.Keeper
 	agenda *clock.Agenda[string] // by the flow's ID
 }
 
 // New catches up with what has come due since the last leader.
-func New(setting *leadership.Setting, flows Flows) *Timekeeper {
+func New(setting *leadership.Setting, flows *returns.Keeper) *Timekeeper {
 	k := &Timekeeper{Setting: setting, flows: flows}
 	ticks := workqueue.New(setting.Work, "start or end a booking", maxTicks, k.tick)
 	k.agenda = clock.NewAgenda(setting.Context, func(id string) { ticks.Add(id) })
@@ -75,14 +71,8 @@ func (k *Timekeeper) tick(_ context.Context, id string) error {
 
 // Extend is described in api.Client.ExtendFlow.
 func (k *Timekeeper) Extend(ctx context.Context, name string, end topo.Instant) (api.Flow, error) {
-	f := k.State.Flow(name)
-	if f == nil {
-		return api.Flow{}, state.NoSuchFlow(name)
-	}
-	if f.RequestedBy != "" {
+	if f := k.State.Flow(name); f != nil && f.RequestedBy != "" {
 		return api.Flow{}, api.Errorf(api.CodeConflict, "flow %q is a return flow, whose end domain %q decides", name, f.RequestedBy)
 	}
-	spec := api.FlowSpec(f.FlowSpec)
-	spec.End = end
-	return k.flows.ChangeFlow(ctx, spec)
+	return k.flows.EditFlow(ctx, name, func(spec *state.FlowSpec) { spec.End = end })
 }

@@ -24,20 +24,30 @@ func (m *Manager) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mb
 	return flow, NotResized(name, err)
 }
 
-// ChangeFlow gives a flow the bandwidth, class, protection, direction, bound and interval of a spec.
-// One that is up keeps carrying traffic, and stays as it was if that cannot
-// be done. One that is down takes the spec, and is tried as if it were new.
-func (m *Manager) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
-	f := m.State.Flow(spec.Name)
-	err := checkChange(spec.Name, f)
-	if err == nil && spec.Interval != f.Interval {
-		err = m.CheckSpec(&spec)
+// An Edit changes a flow's bandwidth, class, protection, direction, bound or interval. It is
+// made to the flow as that is when its turn comes, and so undoes no request that it waited for.
+type Edit func(*state.FlowSpec)
+
+// Of is a flow's spec after the edit.
+func (edit Edit) Of(f *state.Flow) state.FlowSpec {
+	spec := f.FlowSpec
+	edit(&spec)
+	return spec
+}
+
+// EditFlow makes an edit. A flow that is up keeps carrying traffic, and stays as it was if that
+// cannot be done. One that is down takes the new spec, and is tried as if it were new.
+func (m *Manager) EditFlow(ctx context.Context, name string, edit Edit) (api.Flow, error) {
+	f := m.State.Flow(name)
+	err := checkChange(name, f)
+	if err == nil && edit.Of(f).Interval != f.Interval {
+		err = m.CheckSpec(new(api.FlowSpec(edit.Of(f))))
 	}
 	if err != nil {
 		return api.Flow{}, err
 	}
-	flow, err := m.change(ctx, f, state.FlowSpec(spec))
-	return flow, NotResized(spec.Name, err)
+	flow, err := m.change(ctx, f, edit)
+	return flow, NotResized(name, err)
 }
 
 // NotResized is what an operator is told of an error that kept a flow as it was.
@@ -63,7 +73,7 @@ func (m *Manager) resize(ctx context.Context, asked *state.Flow, bandwidth topo.
 	return m.describe(cmp.Or(m.State.FlowByID(asked.ID), withBandwidth(&state.Flow{FlowSpec: asked.FlowSpec}, bandwidth))), nil
 }
 
-func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.FlowSpec) (api.Flow, error) {
+func (m *Manager) change(ctx context.Context, asked *state.Flow, edit Edit) (api.Flow, error) {
 	how := move{why: api.BecauseChanged, by: history.Operator(ctx)}
 	err := m.records.do(ctx, asked.Name, func(ctx context.Context) error {
 		f := m.State.FlowByID(asked.ID)
@@ -71,8 +81,8 @@ func (m *Manager) change(ctx context.Context, asked *state.Flow, spec state.Flow
 			return state.NoSuchFlow(asked.Name)
 		}
 		wanted := *f
-		if wanted.FlowSpec = spec; spec.Interval != f.Interval {
-			wanted.Phase = state.PhaseAt(spec.Interval, topo.Now())
+		if wanted.FlowSpec = edit.Of(f); wanted.Interval != f.Interval {
+			wanted.Phase = state.PhaseAt(wanted.Interval, topo.Now())
 			if err := m.State.Books().CheckTraffic(&wanted); err != nil {
 				return err
 			}

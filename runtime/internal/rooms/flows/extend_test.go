@@ -80,6 +80,29 @@ func TestExtensionThatCanHaveNoBackupEndsAsANewBookingWould(t *testing.T) {
 	})
 }
 
+func TestExtensionDoesNotUndoAResizeThatItWaitsFor(t *testing.T) {
+	for _, bothDirections := range []bool{false, true} {
+		roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+			a, spec, end := f.Domains["a"], f.Spec("f", "a/s", "b/t", 2), inHours(4)
+			spec.End, spec.BothDirections = inHours(2), bothDirections
+			f.Add(spec)
+			f.Settle()
+			resume := a.Stall(func(c state.Command) bool { return c.SetPaths != nil })
+			go func() { _, _ = a.Returns.ResizeFlow(f.Context(), "f", 7) }()
+			time.Sleep(time.Second)
+			go func() { _, _ = a.Bookings.Extend(f.Context(), "f", end) }()
+			time.Sleep(time.Second)
+			resume()
+			f.Expect("f", "7: "+roomtest.ThroughX)
+			for _, flow := range append(f.Domains["b"].State.Flows(), a.State.Flow("f")) {
+				if flow.End != end || flow.Bandwidth != 7 {
+					t.Errorf("got %+v", flow.FlowSpec)
+				}
+			}
+		})
+	}
+}
+
 func TestEndedBookingsLeaveRoomForOtherFlows(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) { d.Limits.Flows = 2 }, func(f *roomtest.Federation) {
 		a := f.Domains["a"]

@@ -46,7 +46,7 @@ func (m *Manager) Keep(ctx context.Context, wanted *state.Flow) (api.Flow, error
 	case f.RequestedBy != wanted.RequestedBy || f.Mesh != wanted.Mesh:
 		return api.Flow{}, api.Errorf(api.CodeConflict, "there is already a flow named %q", f.Name)
 	case !sameButBandwidth(f.FlowSpec, wanted.FlowSpec) && m.Log.MayWrite(state.Format3):
-		return m.change(ctx, f, wanted.FlowSpec)
+		return m.change(ctx, f, func(spec *state.FlowSpec) { *spec = wanted.FlowSpec })
 	case f.Bandwidth != wanted.Bandwidth:
 		return m.resize(ctx, f, wanted.Bandwidth)
 	case m.outcomeOf(f).Status == api.FlowPending: // an earlier call was cut short

@@ -127,31 +127,38 @@ func (k *Keeper) ResizeFlow(ctx context.Context, name string, bandwidth topo.Mbp
 	if f == nil || !f.BothDirections || bandwidth > topo.MaxDemand {
 		return resize()
 	}
-	wanted := f.FlowSpec
-	wanted.Bandwidth = bandwidth
-	return k.change(ctx, f, wanted, true, resize)
+	return k.change(ctx, f, func(spec *state.FlowSpec) { spec.Bandwidth = bandwidth }, true, resize)
 }
 
-// ChangeFlow is flows.Manager.ChangeFlow, with the return flow.
-func (k *Keeper) ChangeFlow(ctx context.Context, spec api.FlowSpec) (api.Flow, error) {
-	change := func() (api.Flow, error) { return k.flows.ChangeFlow(ctx, spec) }
-	f := k.State.Flow(spec.Name)
-	if f == nil || !f.BothDirections && !spec.BothDirections || spec.CheckTimes(topo.Now()) != nil {
-		return change()
+// ChangeFlow is EditFlow with a whole spec.
+func (k *Keeper) ChangeFlow(ctx context.Context, wanted api.FlowSpec) (api.Flow, error) {
+	return k.EditFlow(ctx, wanted.Name, func(spec *state.FlowSpec) { *spec = state.FlowSpec(wanted) })
+}
+
+// EditFlow is flows.Manager.EditFlow, with the return flow.
+func (k *Keeper) EditFlow(ctx context.Context, name string, edit flows.Edit) (api.Flow, error) {
+	own := func() (api.Flow, error) { return k.flows.EditFlow(ctx, name, edit) }
+	f := k.State.Flow(name)
+	if f == nil {
+		return own()
 	}
-	return k.change(ctx, f, state.FlowSpec(spec), f.BothDirections && spec.BothDirections && len(f.Paths) > 0, change)
+	wanted := edit.Of(f)
+	if !f.BothDirections && !wanted.BothDirections || wanted.CheckTimes(topo.Now()) != nil {
+		return own()
+	}
+	return k.change(ctx, f, edit, f.BothDirections && wanted.BothDirections && len(f.Paths) > 0, own)
 }
 
 // change can have the return flow take its new paths first. If our own change then fails, the
 // job asks for the old spec again, and shrinking always succeeds.
-func (k *Keeper) change(ctx context.Context, f *state.Flow, wanted state.FlowSpec, returnFirst bool, own func() (api.Flow, error)) (flow api.Flow, err error) {
+func (k *Keeper) change(ctx context.Context, f *state.Flow, edit flows.Edit, returnFirst bool, own func() (api.Flow, error)) (flow api.Flow, err error) {
 	unlock, err := k.locks.Lock(ctx, f.ID)
 	if err != nil {
 		return flow, err
 	}
 	if current := k.State.FlowByID(f.ID); current == nil {
 		err = state.NoSuchFlow(f.Name)
-	} else if returnFirst && (wanted.Bandwidth > current.Bandwidth || !flows.SameSearch(wanted, current.FlowSpec)) {
+	} else if wanted := edit.Of(current); returnFirst && (wanted.Bandwidth > current.Bandwidth || !flows.SameSearch(wanted, current.FlowSpec)) {
 		err = flows.NotResized(f.Name, k.flows.Retry(ctx, func() error { return k.keep(ctx, f, wanted) }))
 	}
 	if err == nil {
