@@ -82,7 +82,7 @@ func summarizeFlow(f api.Flow) string {
 	}
 	if f.Status.Placed() && f.Protect && !f.Protected {
 		parts = append(parts, "no backup")
-	} else if f.Status.Placed() && f.Timed() && f.Detail != "" {
+	} else if atRisk(f) {
 		parts = append(parts, "at risk")
 	}
 	if f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected) {

@@ -12,7 +12,11 @@ import (
 func printFlow(p printer, f api.Flow) error {
 	return printResult(p, f, func(t *table) {
 		t.row("flow", f.Name)
-		t.row("status", describeOutcome(f.Outcome))
+		if atRisk(f) {
+			t.row("status", fmt.Sprintf("%s, at risk: %s", f.Status, f.Detail))
+		} else {
+			t.row("status", describeOutcome(f.Outcome))
+		}
 		t.row("traffic", fmt.Sprintf("%s to %s in %s", f.Src, f.Dst, f.Destination))
 		if f.DSCP != nil {
 			t.row("dscp", fmt.Sprint(*f.DSCP))
@@ -35,7 +39,7 @@ func printFlow(p printer, f api.Flow) error {
 			t.row("backup", "none at present")
 		}
 		if f.FormerCost > 0 {
-			t.row("detour", fmt.Sprintf("it costs %d, and once cost %d; it stays until `pycro flow reoptimize`", f.Cost, f.FormerCost))
+			t.row("detour", fmt.Sprintf("it costs %d, and once cost %d; it stays until `pycro flow reoptimize` finds a cheaper path", f.Cost, f.FormerCost))
 		}
 		if f.Return != nil && unanswered(*f.Return) {
 			t.row("return", "unknown: "+f.Return.Detail)
@@ -51,6 +55,11 @@ func printFlow(p printer, f api.Flow) error {
 			}
 		}
 	})
+}
+
+// atRisk tells a booking that has paths, and any backup that it asked for, but something else amiss.
+func atRisk(f api.Flow) bool {
+	return f.Status.Placed() && f.Timed() && f.Detail != "" && (!f.Protect || f.Protected)
 }
 
 func describePath(path api.Path) string {
