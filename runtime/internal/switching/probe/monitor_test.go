@@ -534,3 +534,18 @@ func TestJitterOfAFewMillisecondsCostsNoTime(t *testing.T) {
 		})
 	}
 }
+
+func TestCutIsFoundThoughItsWaitOutlastsThePendingProbes(t *testing.T) {
+	onBench(t, 10*ms, faults{}, func(b *bench) {
+		b.set(func() { b.roundTrip = 100 * ms })
+		time.Sleep(time.Second)
+		b.set(func() { b.roundTrip = 0 })
+		time.Sleep(5 * time.Second)
+		for len(b.changes) > 0 {
+			<-b.changes
+		}
+		if took := b.untilChange(b.cutOnly("c")); took > 2*longestRoundTrip || len(b.Down()) != 1 {
+			t.Errorf("after %s, down: %v", took, b.Down())
+		}
+	})
+}

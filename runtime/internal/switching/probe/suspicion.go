@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/pycro-sdn/pycro/p4"
@@ -31,6 +32,8 @@ type suspicion struct {
 	answered int // the age at which the first marker came back, plus one
 
 	rounds int
+	// silentSince is when the first unanswered probe was sent. A long wait drops that one from the pending.
+	silentSince time.Time
 	// lastTry is when the last probe that had to be lost was sent, and deadline when it would be back.
 	lastTry, deadline time.Time
 	// final means that the open round began after every answer was due. Its
@@ -57,7 +60,8 @@ func (l *link) openRound(switches Switches, now time.Time) {
 	l.probe(now, false)
 	d := l.suspicion
 	d.markers, d.opened, d.age, d.answered = map[[16]byte]int{}, now, 0, 0
-	d.final = !d.deadline.IsZero() && !now.Before(d.deadline) && now.Sub(l.pending[0].at) >= l.allowance()+l.slack(switches, now)
+	d.silentSince = cmp.Or(d.silentSince, l.pending[0].at)
+	d.final = !d.deadline.IsZero() && !now.Before(d.deadline) && now.Sub(d.silentSince) >= l.allowance()+l.slack(switches, now)
 	for i, e := range l.ends {
 		if i == l.sender || !e.silent && switches.Reach(e.Switch) == dataplane.Connected {
 			d.markers[l.newNonce()] = i
