@@ -52,9 +52,12 @@ func Over(c *peerpb.Computation) *peerpb.Computation_Tree {
 
 // ScopeOf is the inverse of Describe.
 func ScopeOf(source string, c *peerpb.Computation) Scope {
-	over := Over(c)
+	over, disjoint := Over(c), c.GetDisjoint()
+	if disjoint != nil { // results keep it, and a cheat could pad the call's with unknown fields
+		disjoint = &peerpb.Disjoint{Paths: disjoint.GetPaths(), Switches: disjoint.GetSwitches(), Part: disjoint.GetPart()}
+	}
 	return Scope{
-		Class: over.GetClass(), Metric: topo.Metric{PerCost: over.GetPerCost(), PerDelay: over.GetPerDelay()}, Disjoint: c.GetDisjoint(),
+		Class: over.GetClass(), Metric: topo.Metric{PerCost: over.GetPerCost(), PerDelay: over.GetPerDelay()}, Disjoint: disjoint,
 		Claim: state.Claim{Source: source, Flow: over.GetFlow(), Attempt: over.GetAttempt(), Payer: over.GetPayer(), Interval: peer.IntervalOf(over.GetDuring())},
 	}
 }
