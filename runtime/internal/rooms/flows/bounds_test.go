@@ -3,6 +3,7 @@ package flows_test
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/pycro-sdn/pycro/internal/oracle"
 	"github.com/pycro-sdn/pycro/runtime/api"
+	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/roomtest"
@@ -292,6 +294,22 @@ func TestAGlanceThroughAnEarlierReleaseSpoilsNoPrice(t *testing.T) {
 		})
 		if cost, _, err := a.Signalling.Price(f.Context(), path.ID, flow.Destination, false); cost != path.Cost || err != nil {
 			t.Errorf("it costs %d, not %d: %v", cost, path.Cost, err)
+		}
+	})
+}
+
+func TestADomainOnThePathCannotTrySumsUntilOneCounts(t *testing.T) {
+	roomtest.Run(t, speeds, nil, func(f *roomtest.Federation) {
+		a, flow := f.Domains["a"], f.Add(bounded(f, 0, 0))
+		path, limit := a.State.Flow(flow.Name).Paths[0], uint64(a.Signalling.Federation.Limit())
+		for _, offset := range []uint64{limit - 1, 1 - limit} {
+			roomtest.Alter(a, func(ctx context.Context, sums *peerpb.Tally) error {
+				_, err := a.Signalling.Reprice(ctx, &peerpb.Tally{Crossing: sums.GetCrossing(), Sum: sums.GetSum() + offset})
+				return err
+			})
+			if cost, _, err := a.Signalling.Price(f.Context(), path.ID, flow.Destination, false); !errors.Is(err, peer.ErrRefused) {
+				t.Errorf("after a sum that is off by %d, a second gave the cost %d: %v", int64(offset), cost, err)
+			}
 		}
 	})
 }

@@ -46,7 +46,8 @@ func (s *Signaller) tally(ctx context.Context, key tallyKey, destination string,
 	}
 	s.tallies.Store(key, func(sums *peerpb.Tally) {
 		// A sum under another mask is far beyond the limit. An earlier release passes a glance's on as a price's.
-		if topo.Cost(sums.GetSum()-masks.GetSum()) < s.Federation.Limit() {
+		// One that is near it on either side counts, or a domain could search for the total by trying sums in turn.
+		if limit := uint64(s.Federation.Limit()); sums.GetSum()-masks.GetSum()+limit < 3*limit {
 			select {
 			case result <- sums:
 			default: // the first counts
@@ -63,6 +64,7 @@ func (s *Signaller) tally(ctx context.Context, key tallyKey, destination string,
 	case sums := <-result:
 		cost, delay := topo.Cost(sums.GetSum()-masks.GetSum()), topo.Delay(sums.GetDelays()-masks.GetDelays())
 		switch {
+		case cost >= s.Federation.Limit():
 		case measured && sums.Delays == nil:
 			return 0, 0, peer.ErrRefused.Saying("a domain on the path has not given its delay")
 		case measured:
