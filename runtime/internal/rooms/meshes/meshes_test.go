@@ -279,6 +279,22 @@ func TestOneMemberLeavesRoomForTheOthers(t *testing.T) {
 	})
 }
 
+func TestEndedBookingsTakeNoRoomFromMeshes(t *testing.T) {
+	run(t, func(d *roomtest.Domain) { d.Limits.Flows = 4 }, func(f federation) {
+		for _, night := range []string{"monday", "tuesday", "wednesday"} {
+			spec := f.Spec(night, "a/s2", "b/g1", 0)
+			spec.End = topo.Now().Add(2 * time.Second)
+			f.Add(spec)
+			time.Sleep(3 * time.Second)
+		}
+		f.join("a", topo.Mesh{Domains: []string{"x"}}, "s")
+		f.join("x", topo.Mesh{Domains: []string{"a"}}, "w")
+		if f.Settle(); f.flow("a/s", "x/w") == nil {
+			t.Error("the mesh has no flow")
+		}
+	})
+}
+
 func TestCheatCannotClaimOthersPrefixes(t *testing.T) {
 	run(t, nil, func(f federation) {
 		own, foreign := f.prefix("b/t").String(), f.prefix("x/w").String()

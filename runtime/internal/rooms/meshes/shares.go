@@ -33,9 +33,10 @@ func (s *shares) admit(f *state.Flow) bool {
 	for _, mesh := range s.State.Conditions().Domain.Meshes {
 		members.Add(mesh.Domains...)
 	}
+	_, ended := s.State.CountFlows() // which are in held, but take no room
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	free, part, kept := s.Limits.MeshFlows(), s.Limits.MeshFlows()/4/len(members), 0
+	free, part, kept := s.Limits.MeshFlows()+ended, s.Limits.MeshFlows()/4/len(members), 0
 	for _, flows := range s.held {
 		free -= len(flows)
 	}
