@@ -247,7 +247,8 @@ func networkError(err error, connected bool, r request) error {
 	var op *net.OpError
 	switch {
 	case errors.As(err, &op) && op.Op == "remote error":
-		return Errorf(CodeDenied, "the replica refused the certificate (%v): it takes only operators of its own domain", op.Err)
+		return Errorf(CodeDenied, "the replica refused the certificate (%v): it takes only an operator's or viewer's "+
+			"that has not expired, from an authority that its domain has now", op.Err)
 	case !connected:
 		return Errorf(CodeNotLeader, "cannot connect: %v", err)
 	case r.method == http.MethodGet:

@@ -77,6 +77,16 @@ func shownAt(address string) *tls.ConnectionState {
 	return new(conn.ConnectionState())
 }
 
+func TestACertificateOfAnotherAuthorityIsToldWhy(t *testing.T) {
+	s := newSite(t, model.Options{})
+	c := s.alone("a/r1")
+	s.start(c)
+	stranger := s.client(must(c.ClientConfig(s.path("b/admin.pem"))))
+	var err error
+	await(t, "a refusal", func() bool { _, err = stranger.LocalStatus(t.Context()); return api.CodeOf(err) == api.CodeDenied })
+	wantDenied(t, err, "from an authority that its domain has now")
+}
+
 func TestRenewedCertificatesAreUsedWithoutARestart(t *testing.T) {
 	s := newSite(t, model.Options{})
 	c, authority := s.alone("a/r1"), s.path("a/authority.pem")
