@@ -39,12 +39,15 @@ func Between(start, end Moment, origin Instant) (v Interval, _ error) {
 	return v, nil
 }
 
-// Maintenance drains a switch, or every link between two. The first one's domain does so.
+// Maintenance drains a switch, or the links between two. The first one's domain does so.
 type Maintenance struct {
 	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
 	Link   [2]Endpoint `json:"link,omitzero" yaml:"link,omitempty"`
-	Start  Moment      `json:"start,omitempty" yaml:"start,omitempty"`
-	End    Moment      `json:"end,omitempty" yaml:"end,omitempty"`
+	// Port picks among parallel links, as the first switch's, and Interlink among parallel interlinks.
+	Port      uint32 `json:"port,omitempty" yaml:"port,omitempty" text:"positive"`
+	Interlink string `json:"interlink,omitempty" yaml:"interlink,omitempty" text:"filled"`
+	Start     Moment `json:"start,omitempty" yaml:"start,omitempty"`
+	End       Moment `json:"end,omitempty" yaml:"end,omitempty"`
 }
 
 func (c *scenarioCheck) drain(m Maintenance) error {
@@ -52,6 +55,10 @@ func (c *scenarioCheck) drain(m Maintenance) error {
 	switch hasSwitch := (m.Switch != Endpoint{}); {
 	case hasSwitch == (m.Link != [2]Endpoint{}):
 		return textfile.Errorf("", "name a switch or a link, as in `drain: {link: [a/s, a/g], start: 1h, end: 2h}`")
+	case m.Port != 0 && (hasSwitch || m.Link[0].Domain != m.Link[1].Domain):
+		return textfile.Errorf("port", "it picks among the links between two switches of one domain")
+	case m.Interlink != "" && m.Link[0].Domain == m.Link[1].Domain:
+		return textfile.Errorf("interlink", "it picks among the interlinks between switches of two domains")
 	case hasSwitch:
 		return cmp.Or(under(c.endpoint(m.Switch), "switch"), err)
 	}

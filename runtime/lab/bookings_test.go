@@ -32,6 +32,20 @@ events:
 	}
 }
 
+func TestAScenarioDrainsOneOfParallelLinks(t *testing.T) {
+	l := startLab(t, parse(t, `
+domains: [{name: a, links: [{from: s, to: g, from_port: 7}, {from: s, to: g, cost: 2}, {from: s, to: g, cost: 4}]}, {name: b}]
+interlinks: [{name: one, from: a/g, to: b/t, cost: 10}, {from: a/g, to: b/t, cost: 20}, {from: a/g, to: b/t, cost: 40}]
+flows: [{name: f, src: a/s, dst: b/t}]
+events:
+  - drain: {link: [a/s, a/g], port: 7}
+  - drain: {link: [a/g, b/t], interlink: one}
+`), Options{Replicas: 1})
+	if l.must(l.Play(t.Context())); l.flow("f").Cost != 22 {
+		t.Errorf("the flow is not on the second link and interlink: %+v", l.flow("f"))
+	}
+}
+
 // carry books a flow, and sends packets until it has ended. It returns how long after the
 // start the first one that arrived was sent, and after the end the last.
 func (l testLab) carry(name string) (first, last time.Duration, carried bool) {

@@ -54,11 +54,11 @@ func (l *timeline) drain(ctx context.Context, m topo.Maintenance) error {
 		return cmp.Or(err, unknown)
 	}
 	if far.Domain == "" || far.Domain == near.Domain {
-		return l.Domain(near.Domain).Drain(ctx, api.Drain{Switch: near.Switch, Neighbor: far.Switch, Interval: during, Drained: true})
+		return l.Domain(near.Domain).Drain(ctx, api.Drain{Switch: near.Switch, Neighbor: far.Switch, Port: m.Port, Interval: during, Drained: true})
 	}
-	err = api.Errorf(api.CodeInvalid, "there is no link between them")
+	err = api.Errorf(api.CodeInvalid, "there is no such link between them")
 	for _, interlink := range l.scenario.Federation.Interlinks {
-		if from, to, _ := interlink.Leaving(near.Domain); from == near && to == far {
+		if from, to, _ := interlink.Leaving(near.Domain); from == near && to == far && cmp.Or(m.Interlink, interlink.Name) == interlink.Name {
 			if err = l.Domain(near.Domain).Drain(ctx, api.Drain{Interlink: interlink.Name, Interval: during, Drained: true}); err != nil {
 				break
 			}
