@@ -118,6 +118,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} flows ask for a backup and have none."
+      - alert: PycroBookingAtRisk
+        expr: increase(pycro_events_total{kind="flow_at_risk"}[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A booking cannot leave a drained path. pycro flow list --faults names those that are still at risk."
       - alert: PycroReturnFlowsDown
         expr: pycro_flow_returns{status="down"} > 0
         for: 1m

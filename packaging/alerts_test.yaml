@@ -206,9 +206,16 @@ tests:
   - interval: 1m
     input_series:
       - {series: 'pycro_failed_checks_total{instance="r1"}', values: 0 0 1x5}
+      - {series: 'pycro_events_total{kind="flow_at_risk"}', values: 0 0 1x5}
       - {series: 'pycro_peer_questions_total{peer="beta", kind="quote", outcome="answered"}', values: 0+5x7}
       - {series: 'pycro_peer_questions_total{peer="beta", kind="quote", outcome="refused"}', values: 0 0 2x5}
     alert_rule_test:
+      - {alertname: PycroBookingAtRisk, eval_time: 1m}
+      - alertname: PycroBookingAtRisk
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: flow_at_risk}
+            exp_annotations: {summary: "A booking cannot leave a drained path. pycro flow list --faults names those that are still at risk."}
       - {alertname: PycroCheckFailed, eval_time: 1m}
       - {alertname: PycroBudgetSpent, eval_time: 1m}
       - alertname: PycroCheckFailed

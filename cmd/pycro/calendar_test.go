@@ -28,6 +28,7 @@ func TestBookingsFromTheCommandLine(t *testing.T) {
 	operate(t, "status", 0, "1 booked", "maintenance", "from 2099-04-01T00:00:00Z")
 	operate(t, "flow list --faults", 0, "night", "at risk")
 	operate(t, "flow show night", 0, "booked, at risk: ")
+	operate(t, "status", 0, "at risk", "1 of the bookings")
 	operate(t, "undrain switch t", 0, "is still planned")
 	operate(t, "undrain switch t --start 2099-04-01T00:00:00Z", 0, "cancelled the maintenance")
 	operate(t, "events --kind maintenance", 0, "was planned", "was cancelled")

@@ -50,7 +50,7 @@ func withElements(drained bool, cmd *cobra.Command) *cobra.Command {
 		Args: cobra.MatchAll(cobra.ExactArgs(2), namedNeighbor), ValidArgsFunction: t.complete(2, switchNames),
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Switch: args[0], Neighbor: args[1]} }),
 	}
-	link.Flags().Var(&port, "port", "only the link that leaves the first switch by this port, like 3, or 3.100 with a VLAN")
+	link.Flags().Var(&port, "port", "only what leaves the first switch by this port, like 3, or by one of its VLANs, like 3.100")
 	cmd.AddCommand(&cobra.Command{
 		Use: "switch NAME", Short: "A switch", ValidArgsFunction: t.complete(1, switchNames),
 		RunE: drain(func(args []string) api.Drain { return api.Drain{Switch: args[0]} }),

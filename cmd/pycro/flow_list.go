@@ -78,14 +78,15 @@ func writeFlowFile(out io.Writer, flows []api.Flow) error {
 func summarizeFlow(f api.Flow) string {
 	parts := []string{briefOutcome(f.Outcome)}
 	if f.Status.Placed() && f.Timed() {
-		parts[0] += " " + f.When()
+		parts[0] = fmt.Sprint(f.Status, " ", f.When())
 	}
 	if f.Status.Placed() && f.Protect && !f.Protected {
 		parts = append(parts, "no backup")
-	} else if atRisk(f) {
+	}
+	if f.AtRisk {
 		parts = append(parts, "at risk")
 	}
-	if f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected) {
+	if f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected || f.Return.AtRisk) {
 		parts = append(parts, "return "+briefOutcome(*f.Return))
 	}
 	if f.FormerCost > 0 {

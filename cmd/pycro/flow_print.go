@@ -12,11 +12,7 @@ import (
 func printFlow(p printer, f api.Flow) error {
 	return printResult(p, f, func(t *table) {
 		t.row("flow", f.Name)
-		if atRisk(f) {
-			t.row("status", fmt.Sprintf("%s, at risk: %s", f.Status, f.Detail))
-		} else {
-			t.row("status", describeOutcome(f.Outcome))
-		}
+		t.row("status", describeOutcome(f.Outcome))
 		t.row("traffic", fmt.Sprintf("%s to %s in %s", f.Src, f.Dst, f.Destination))
 		if f.DSCP != nil {
 			t.row("dscp", fmt.Sprint(*f.DSCP))
@@ -57,11 +53,6 @@ func printFlow(p printer, f api.Flow) error {
 	})
 }
 
-// atRisk tells a booking that has paths, and any backup that it asked for, but something else amiss.
-func atRisk(f api.Flow) bool {
-	return f.Status.Placed() && f.Timed() && f.Detail != "" && (!f.Protect || f.Protected)
-}
-
 func describePath(path api.Path) string {
 	text := strings.Join(path.Switches, " > ")
 	if path.Exit != "" {
@@ -87,6 +78,8 @@ func briefOutcome(o api.Outcome) string {
 	switch {
 	case o.Unknown:
 		return "unknown"
+	case o.AtRisk:
+		return string(o.Status) + ", at risk"
 	case o.Unprotected:
 		return string(o.Status) + " without a backup"
 	case o.Cause != "":

@@ -174,6 +174,9 @@ func (s statusReport) describe(t *table) {
 	if s.Flows.ReturnsDown+s.Flows.ReturnsUnknown > 0 {
 		t.row("return flows", fmt.Sprintf("%d down, %d unknown; `pycro flow list --faults` names them", s.Flows.ReturnsDown, s.Flows.ReturnsUnknown))
 	}
+	if s.Flows.AtRisk > 0 {
+		t.row("at risk", fmt.Sprintf("%d of the bookings, which `pycro flow list --faults` names", s.Flows.AtRisk))
+	}
 	if s.Flows.Protected+s.Flows.Unprotected > 0 {
 		t.row("backups", fmt.Sprintf("%d flows protected, %d unprotected", s.Flows.Protected, s.Flows.Unprotected))
 	}

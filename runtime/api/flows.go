@@ -92,7 +92,7 @@ func (q FlowQuery) Page(flows iter.Seq[Flow]) FlowPage {
 
 func (f Flow) hasFault() bool {
 	return f.Status != FlowEnded && (!f.Status.Placed() || f.Timed() && f.Detail != "" ||
-		f.Protect && !f.Protected || f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected))
+		f.Protect && !f.Protected || f.Return != nil && (!f.Return.Status.Placed() || f.Return.Unprotected || f.Return.AtRisk))
 }
 
 func (q FlowQuery) matches(f Flow) bool {

@@ -599,6 +599,7 @@ components:
         detail: {type: string}
         unknown: {type: boolean, description: "With `unavailable`: those who could tell do not answer, and the flow may well carry traffic."}
         unprotected: {type: boolean, description: "In `return`: it is up, but lacks its backup."}
+        at_risk: {type: boolean, description: "A booking is on a drained path that it cannot leave."}
         cost: {type: integer, description: "The path's cost, or with a bandwidth the sum of bandwidth times cost, up to 2^64 - 1."}
     Flow:
       allOf:
@@ -954,6 +955,7 @@ components:
             ended: {type: integer}
             protected: {type: integer}
             unprotected: {type: integer}
+            at_risk: {type: integer}
         segments: {type: integer}
         switches:
           type: object

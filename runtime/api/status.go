@@ -58,6 +58,8 @@ type FlowCounts struct {
 	// Of those that are up and ask for a backup, these have one and lack one.
 	Protected   int `json:"protected,omitempty"`
 	Unprotected int `json:"unprotected,omitempty"`
+	// AtRisk counts those of the Up and Booked that are.
+	AtRisk int `json:"at_risk,omitempty"`
 	// Unknown counts those of Down that may well carry traffic.
 	Unknown int `json:"unknown,omitempty"`
 	// Of the flows in both directions, these have a return flow that is down, and one that may be.

@@ -63,6 +63,8 @@ type Outcome struct {
 	Unknown bool `json:"unknown,omitempty"`
 	// Unprotected marks a Flow's Return that is up without the backup that was asked for.
 	Unprotected bool `json:"unprotected,omitempty"`
+	// AtRisk marks a booking, or its Return, that is on a drained path which it cannot leave.
+	AtRisk bool `json:"at_risk,omitempty"`
 	// Cost is the path's cost, or with a bandwidth the sum over the paths of
 	// bandwidth times cost. It stops at the largest uint64.
 	Cost uint64 `json:"cost"`
@@ -127,7 +129,7 @@ type Drain struct {
 	Switch    string `json:"switch,omitempty"`
 	Neighbor  string `json:"neighbor,omitempty"`
 	Interlink string `json:"interlink,omitempty"`
-	// Port, with its VLAN if it has one, picks the link to Neighbor that leaves Switch by it.
+	// Port picks the links to Neighbor that leave Switch by it, and VLAN one of those.
 	Port uint32 `json:"port,omitempty"`
 	VLAN uint16 `json:"vlan,omitempty"`
 	// Interval, with a start or an end, makes it a window of maintenance.

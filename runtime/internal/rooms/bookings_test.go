@@ -231,6 +231,82 @@ func TestABookingThatCannotLeaveAWindowIsAtRisk(t *testing.T) {
 	})
 }
 
+func TestAnOwnerIsToldOfAReturnFlowAtRisk(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		a, spec := f.Domains["a"], booking(f, "f", 2, seconds(150, 300))
+		spec.BothDirections, spec.Protect = true, true
+		f.Add(spec)
+		window := api.Drain{Switch: "t", Interval: spec.Interval, Drained: true}
+		expectEvents(f, "a", ofFlow, drain(f, "b", window), "flow_at_risk", "flow_at_risk") // one for each direction
+		if flow := a.Returns.Flows()[0]; !flow.AtRisk || !flow.Return.AtRisk {
+			f.Errorf("%+v, and back %+v", flow.Outcome, flow.Return)
+		}
+		window.Drained = false
+		drain(f, "b", window)()
+		f.Settle()
+		if flow := a.Returns.Flows()[0]; flow.AtRisk || flow.Return.AtRisk {
+			f.Errorf("without the window: %+v, and back %+v", flow.Outcome, flow.Return)
+		}
+	})
+}
+
+// Otherwise its last packets are lost, though a wider flow would take them.
+func TestABookingStopsTakingTrafficBeforeItsPathGoes(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		during := seconds(0, 10)
+		f.Add(booking(f, "f", 2, during))
+		key := f.Domains["x"].State.Segments()[0].Key
+		for _, want := range []struct {
+			left            time.Duration
+			takes, forwards bool
+		}{{250, true, true}, {150, false, true}, {50, false, false}} {
+			waitFor(during.End.Add(-want.left * time.Millisecond))()
+			roots, _ := f.Domains["a"].Switches.Flows.Load("f")
+			if segment, _ := f.Domains["x"].Switches.Segments.Load(key); (roots != nil) != want.takes || (segment != nil) != want.forwards {
+				f.Errorf("%d ms before the end, the first switch has %v, and x has %v", want.left, roots, segment)
+			}
+		}
+	})
+}
+
+func TestACalendarHasBookingsThatReserveNothing(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.Add(booking(f, "f", 0, seconds(100, 200)))
+		x := f.Domains["x"]
+		now := x.Topology.Now()
+		list, err := x.Bookings.Calendars(api.CalendarQuery{}, now, make([]api.Arc, len(now.Graph.Arcs())))
+		if err != nil || len(list.Calendars) != 3 || len(list.Calendars[0].Bookings) != 1 {
+			f.Errorf("for a path over three links: %+v, %v", list, err)
+		}
+	})
+}
+
+func TestABookingSaysWhichDomainItsBackupCouldNotUse(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) {
+		if d.Domain == "y" {
+			d.Format = state.Format2
+		}
+	}, func(f *roomtest.Federation) {
+		spec := booking(f, "f", 2, seconds(100, 200))
+		spec.Protect = true
+		f.Add(spec)
+		expectStatus(f, "f", api.FlowBooked, `"y" runs a release that has no bookings`)
+	})
+}
+
+func TestADrainOfAPortTakesAllItsVLANs(t *testing.T) {
+	const trunk = `domains: [{name: a, links: [{from: s, to: t, from_port: 1, to_port: 1, vlan: 10}, {from: s, to: t, from_port: 1, to_port: 1, vlan: 20},
+  {from: s, to: t, from_port: 2, to_port: 2}]}]`
+	for vlan, links := range map[uint16]int{0: 2, 20: 1} {
+		roomtest.Run(t, trunk, nil, func(f *roomtest.Federation) {
+			drain(f, "a", api.Drain{Switch: "s", Neighbor: "t", Port: 1, VLAN: vlan, Drained: true})()
+			if drained := f.Domains["a"].Topology.Now().Drained; len(drained) != 2*links {
+				f.Errorf("with VLAN %d, %v are drained", vlan, drained)
+			}
+		})
+	}
+}
+
 func TestADrainOfOneParallelLinkStaysOnIt(t *testing.T) {
 	const twins = `domains: [{name: a, links: [{from: s, to: t, from_port: 1, to_port: 3}, {from: s, to: t, from_port: 2, to_port: 4, cost: 2}]}]`
 	roomtest.Run(t, twins, nil, func(f *roomtest.Federation) {

@@ -74,7 +74,10 @@ func (r *Rooms) Wire(cfg Config) (err error) {
 		term.Mesh.Close()
 		return err
 	}
-	r.Flows = flows.New(flows.Config{Setting: setting, Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches})
+	r.Flows = flows.New(flows.Config{
+		Setting: setting, Members: term.Mesh, Network: r.Topology, PCE: r.PCE, Signaller: r.Signalling, Switches: cfg.Switches,
+		AtRisk: func(name string) { r.Returns.PathFailed(name) },
+	})
 	r.Returns = returns.New(r.Flows, term.Mesh, r.PCE, cfg.ReturnFlows)
 	r.Meshes = meshes.New(meshes.Config{Setting: setting, Flows: r.Flows, Peers: term.Mesh, Network: r.Topology})
 	r.Applier, r.Usage = apply.New(setting, r.Returns, r.Flows), usage.New(setting)

@@ -144,13 +144,13 @@ func (b Books) CheckTraffic(f *Flow) error {
 	return read(b.m, func() error { return b.m.checkTraffic(f) })
 }
 
-// Calendar has what is reserved on a lane over time, and the segments that it is reserved for, in no order.
-func (b Books) Calendar(lane Lane) (periods []api.Period, segments []*Segment) {
+// Calendar has what is reserved on a lane over time.
+func (b Books) Calendar(lane Lane) (periods []api.Period) {
 	b.m.mu.RLock()
 	defer b.m.mu.RUnlock()
 	a := b.m.ledger.accounts[resource{lane: lane}]
 	if a == nil {
-		return nil, nil
+		return nil
 	}
 	var open api.Period
 	a.reserved.root.each(func(s *step) {
@@ -162,10 +162,7 @@ func (b Books) Calendar(lane Lane) (periods []api.Period, segments []*Segment) {
 	if open.Reserved > 0 {
 		periods = append(periods, open)
 	}
-	for _, held := range a.flows {
-		segments = append(segments, held...)
-	}
-	return periods, segments
+	return periods
 }
 
 // Window is a drain with a start or an end.

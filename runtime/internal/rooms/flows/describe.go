@@ -29,10 +29,12 @@ func (m *Manager) outcomeOf(f *state.Flow) api.Outcome {
 			Status: api.FlowDown, Cause: api.CauseUnavailable, Unknown: true, Cost: f.Cost(),
 			Detail: fmt.Sprintf("switch %q does not answer, and no switch that does can see whether it forwards", unseen),
 		}
-	case f.Phase == state.Booked:
-		return api.Outcome{Status: api.FlowBooked, Cost: f.Cost(), Detail: m.remarkOn(f)}
 	}
-	return api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: m.remarkOn(f)}
+	placed := api.Outcome{Status: api.FlowUp, Cost: f.Cost(), Detail: m.remarkOn(f)}
+	if placed.AtRisk = placed.Detail == atRisk; f.Phase == state.Booked {
+		placed.Status = api.FlowBooked
+	}
+	return placed
 }
 
 // remarkOn is what is most amiss with a flow whose paths can carry it, if anything is.

@@ -55,6 +55,13 @@ func (m *Manager) Counts() (api.FlowCounts, map[api.Cause]int) {
 // CountsOf counts a mesh's flows by their status.
 func (m *Manager) CountsOf(mesh string) api.FlowCounts { return m.counted.of(m).byMesh[mesh] }
 
+// forget is for a change that neither shows.
+func (c *countCache) forget() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.network = nil
+}
+
 func (c *countCache) of(m *Manager) counts {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -69,6 +76,9 @@ func (c *countCache) of(m *Manager) counts {
 
 func (c *counts) add(f *state.Flow, outcome api.Outcome, hasBackup bool) {
 	plus := func(n api.FlowCounts) api.FlowCounts {
+		if outcome.AtRisk {
+			n.AtRisk++
+		}
 		switch outcome.Status {
 		case api.FlowUp:
 			if n.Up++; hasBackup {

@@ -9,15 +9,18 @@ package flows
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/workqueue"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/pce"
+	"github.com/pycro-sdn/pycro/runtime/internal/rooms/signalling"
 	"github.com/pycro-sdn/pycro/runtime/internal/rooms/topology"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -75,6 +78,8 @@ type Config struct {
 	PCE       PCE
 	Signaller Signaller
 	Switches  Switches
+	// AtRisk hears of each booking that has come to be.
+	AtRisk func(name string)
 }
 
 // Manager is the flows of one domain.
@@ -85,6 +90,10 @@ type Manager struct {
 	pricings, confirmations *concurrent.Limiter
 	counted                 countCache
 	detours                 detours
+
+	// closings is by the flow's name. programming keeps a flow that was read at its time from overtaking a later change.
+	closings    *clock.Agenda[string]
+	programming sync.Mutex
 
 	shortfalls shortfalls
 	// freed counts the times that bandwidth has come free here.
@@ -102,7 +111,7 @@ type Manager struct {
 func New(cfg Config) *Manager {
 	m := &Manager{Config: &cfg, placer: placer{Config: &cfg}, pricings: concurrent.NewLimiter(maxPricings)}
 	m.confirmations = concurrent.NewLimiter(maxPricings)
-	m.records = newRecords(&cfg, m.take)
+	m.records, m.closings = newRecords(&cfg, m.take), clock.NewAgenda(cfg.Context, m.program)
 	m.shortfalls.running = map[demand]*scout{}
 	m.damper = damper{Setting: cfg.Setting, accounts: map[string]futile{}}
 	m.sweeps = workqueue.New(cfg.Work, "reconsider the flows", 0, func(ctx context.Context, _ struct{}) error { return m.reconsider(ctx) })
@@ -186,6 +195,9 @@ func (m *Manager) FlowChanged(before, after *state.Flow) {
 	}
 	if after == nil {
 		m.records.forget(before.Name)
+		m.programming.Lock()
+		defer m.programming.Unlock()
+		m.closings.Set(before.Name, 0)
 		if m.Switches.SetFlow(before, nil); before.Mesh != "" {
 			m.records.add(before.Name, place) // no request waits to release its paths
 		}
@@ -197,11 +209,24 @@ func (m *Manager) FlowChanged(before, after *state.Flow) {
 	if before != nil && before.Phase != after.Phase {
 		m.records.add(after.Name, place)
 	}
-	roots := rootsOf(m.State, after.Paths)
-	if after.Phase != state.Running {
+	m.program(after.Name)
+}
+
+// program sets what a flow's first switch should now hold. A booking leaves its traffic to wider flows just before its end.
+func (m *Manager) program(name string) {
+	m.programming.Lock()
+	defer m.programming.Unlock()
+	f := m.State.Flow(name)
+	if f == nil {
+		return
+	}
+	roots, closes := rootsOf(m.State, f.Paths), f.Until().Add(-signalling.IngressMargin)
+	if f.Phase != state.Running || topo.Now() >= closes {
 		roots = nil
 	} else if roots != nil {
-		roots = append(roots, rootsOf(m.State, after.Backups)...)
+		if roots = append(roots, rootsOf(m.State, f.Backups)...); f.End != 0 {
+			m.closings.Set(name, closes)
+		}
 	}
-	m.Switches.SetFlow(after, roots)
+	m.Switches.SetFlow(f, roots)
 }

@@ -59,6 +59,11 @@ func (p placer) newRequest(network *topology.Snapshot, f *state.Flow) (*pce.Requ
 	return r, nil
 }
 
+// excluded says why a search left out each of some domains.
+type excluded []string
+
+func (e excluded) Error() string { return "no path could use some domains: " + strings.Join(e, "; ") }
+
 // attempt retries with a request for a flow, and returns what the answer rests on. If it finds
 // no way while some domains cannot reach each other, it tries with each one that was left out.
 func (p placer) attempt(ctx context.Context, f *state.Flow, try func(*pce.Request) error) (b *basis, _ error) {
@@ -91,7 +96,7 @@ func (p placer) attempt(ctx context.Context, f *state.Flow, try func(*pce.Reques
 		}
 		// Under sealed, too few may be left to compute at all.
 		if (foundNoPath(err) || errors.Is(err, peer.ErrBusy) || errors.Is(err, peer.ErrUnavailable)) && p.PCE.Excluded(r) != nil {
-			err = fmt.Errorf("%w; no path could use some domains: %s", err, strings.Join(p.PCE.Excluded(r), "; "))
+			err = fmt.Errorf("%w; %w", err, excluded(p.PCE.Excluded(r)))
 		}
 		if foundNoPath(err) && missing != nil {
 			return fmt.Errorf("%w, %w: %q", err, errIncomplete, missing)

@@ -147,15 +147,19 @@ func unlessMoved(err error) error {
 
 // whyUnprotected is for a flow that is up, and whose last search for a backup, if any, failed so.
 func whyUnprotected(failure error) string {
+	var more string
+	if left := excluded(nil); errors.As(failure, &left) {
+		more = "; " + left.Error()
+	}
 	switch {
 	case failure == nil:
 		return "it is unprotected, and a backup is being looked for"
 	case isTooSlow(failure):
 		return "it is unprotected: of those that could be a backup, " + failure.Error()
 	case errors.Is(failure, peer.ErrNoRoute):
-		return "it is unprotected: every other path shares a link or a risk with it, or is down, drained or forbidden"
+		return "it is unprotected: every other path shares a link or a risk with it, or is down, drained or forbidden" + more
 	case lacksBandwidth(failure):
-		return "it is unprotected: every other path shares a link or a risk with it, or lacks the bandwidth, or is down, drained or forbidden"
+		return "it is unprotected: every other path shares a link or a risk with it, or lacks the bandwidth, or is down, drained or forbidden" + more
 	}
 	return "it is unprotected: " + failure.Error()
 }

@@ -106,6 +106,8 @@ func (m *Manager) reconcile(ctx context.Context, name string) error {
 	}
 	if f.Timed() && carry(m.State, f.Paths) && m.records.failure(name, recheck) == nil {
 		m.History.Record(api.Event{Kind: api.EventFlowAtRisk, Flow: name, Detail: atRisk + ": " + err.Error()})
+		defer m.AtRisk(name) // once the failure is on record
+		defer m.counted.forget()
 	}
 	if cause, _ := causeOf(err); isRefusal(f, err) {
 		m.records.clear(name, recheck)

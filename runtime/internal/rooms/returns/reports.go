@@ -63,6 +63,8 @@ func causeToTell(flow api.Flow) string {
 	switch {
 	case flow.Unknown:
 		return saidUnknown
+	case flow.AtRisk:
+		return saidAtRisk
 	case flow.Status.Placed() && flow.Protect && !flow.Protected:
 		return saidUnprotected
 	}

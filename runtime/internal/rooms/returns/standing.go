@@ -31,10 +31,10 @@ type standing struct {
 	recorded recorded
 }
 
-// recorded is what the history last said of a return flow, and when it last said down.
+// recorded is what the history last said of a return flow, and when it last said down or at risk.
 type recorded struct {
-	down   bool
-	downAt time.Time
+	down, atRisk   bool
+	downAt, riskAt time.Time
 }
 
 func (s standing) believed() bool { return time.Now().Before(s.until) }
@@ -74,11 +74,16 @@ func (k *Keeper) note(f *state.Flow, change func(*standing)) {
 // record adds a change to the history. A keeper that keeps changing its word gets one
 // outage in for each hold, and one that lasts is recorded with the next audit.
 func (k *Keeper) record(f *state.Flow, now api.Outcome, last recorded) recorded {
+	if now.AtRisk && !last.atRisk && time.Since(last.riskAt) >= k.Timers.Hold {
+		last.atRisk, last.riskAt = true, time.Now()
+		k.History.Record(api.Event{Kind: api.EventFlowAtRisk, Flow: f.Name, Detail: "its return flow is on a drained path, and has found no other"})
+	}
+	last.atRisk = last.atRisk && now.AtRisk
 	e := api.Event{Kind: api.EventReturnDown, Flow: f.Name}
 	last.down = k.History.Inherits(e) || last.down
 	switch {
 	case !last.down && now.Status == api.FlowDown && !now.Unknown && time.Since(last.downAt) >= k.Timers.Hold:
-		e.Detail, last = strings.TrimSuffix(string(now.Cause)+": "+now.Detail, ": "), recorded{true, time.Now()}
+		e.Detail, last.down, last.downAt = strings.TrimSuffix(string(now.Cause)+": "+now.Detail, ": "), true, time.Now()
 	case last.down && now.Status.Placed():
 		e.Kind, last.down = api.EventReturnUp, false
 	default:
@@ -89,17 +94,18 @@ func (k *Keeper) record(f *state.Flow, now api.Outcome, last recorded) recorded 
 }
 
 // A keeper gives these in place of a cause. An earlier release takes the first for
-// CauseUnavailable, and overlooks the second.
+// CauseUnavailable, and overlooks the others.
 const (
 	saidUnknown     = "unknown"
 	saidUnprotected = "unprotected"
+	saidAtRisk      = "at_risk"
 )
 
 // outcomeOf takes from another domain only the words that we know.
 func outcomeOf(status, cause string) api.Outcome {
 	switch status, cause := api.FlowStatus(status), api.Cause(cause); {
 	case status.Placed() || status == api.FlowPending || status == api.FlowEnded:
-		return api.Outcome{Status: status, Unprotected: status.Placed() && cause == saidUnprotected}
+		return api.Outcome{Status: status, Unprotected: status.Placed() && cause == saidUnprotected, AtRisk: status.Placed() && cause == saidAtRisk}
 	case cause == saidUnknown:
 		return unknown("the destination's domain cannot see whether its switches forward it")
 	case slices.Contains([]api.Cause{api.CauseUnreachable, api.CauseInsufficientBandwidth, api.CauseRefused}, cause):

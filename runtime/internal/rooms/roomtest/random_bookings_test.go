@@ -293,7 +293,7 @@ func (w *bookingWorkload) checkCalendars() {
 			continue
 		}
 		var stated [2 * slots]topo.Mbps
-		periods, _ := e.domain.State.Books().Calendar(state.LaneOf(e.Arc))
+		periods := e.domain.State.Books().Calendar(state.LaneOf(e.Arc))
 		for n := w.present(); n < len(stated); n++ {
 			if i := slices.IndexFunc(periods, func(p api.Period) bool { return p.Covers(w.at(n)) }); i >= 0 {
 				stated[n] = periods[i].Reserved
@@ -311,7 +311,7 @@ func (w *bookingWorkload) checkSwitches() {
 	for name, spec := range w.asked {
 		f := a.State.Flow(name)
 		roots, _ := a.Switches.Flows.Load(name)
-		if carried := len(roots) > 0; carried != (spec.Covers(now) && len(f.Paths) > 0) || (f.Phase == state.Ended) != (now >= spec.Until()) {
+		if carried := len(roots) > 0; carried != (spec.Covers(now) && spec.Covers(now.Add(signalling.IngressMargin)) && len(f.Paths) > 0) || (f.Phase == state.Ended) != (now >= spec.Until()) {
 			w.Fatalf("at %s, carried is %t for %+v", now, carried, f)
 		}
 	}

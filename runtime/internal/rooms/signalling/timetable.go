@@ -15,8 +15,12 @@ import (
 	"github.com/pycro-sdn/pycro/topo"
 )
 
-// EndMargin is how long before its end a booking's entries are taken away, so that they are gone by then.
-const EndMargin = 200 * time.Millisecond
+// EndMargin is how long before its end a booking's labels are taken away, so that they are gone by then.
+// Its first switch stops taking traffic for it earlier, by IngressMargin, so that no packet is lost on the way.
+const (
+	EndMargin     = 100 * time.Millisecond
+	IngressMargin = EndMargin + Linger
+)
 
 // timetable gives the switches the segments. A booking's has its labels from a little
 // before its start, which outlasts an election, and its bandwidth from the start.

@@ -28,10 +28,11 @@ type window struct {
 }
 
 // Touches reports whether an arc is part of an element, or has it as one of its switches.
-// Unless it is zero, port picks one link of the element's first switch.
+// Unless it is zero, port picks one of the first switch's, with all its VLANs unless it has one.
 func Touches(e api.Element, port uint32, arc topo.Arc) bool {
 	leaves := func(from, to topo.Port) bool {
-		return from.Switch == e.Switch && (e.Neighbor == "" || to.Switch == e.Neighbor) && (port == 0 || from.Number == port)
+		physical, _ := from.Split()
+		return from.Switch == e.Switch && (e.Neighbor == "" || to.Switch == e.Neighbor) && (port == 0 || port == from.Number || port == physical)
 	}
 	if e.Interlink != "" {
 		return arc.Interlink == e.Interlink

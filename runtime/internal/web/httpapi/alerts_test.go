@@ -39,7 +39,7 @@ func TestAlertsFireAsTheirTestsSay(t *testing.T) {
 }
 
 func TestEveryAlertHasATestAndUsesMetricsThatExist(t *testing.T) {
-	rules, tests, source := textOf(t, packaging+"alerts.yaml"), textOf(t, packaging+"alerts_test.yaml"), textOf(t, "*.go")
+	rules, tests, source := textOf(t, packaging+"alerts.yaml"), textOf(t, packaging+"alerts_test.yaml"), textOf(t, "*.go")+textOf(t, "../../core/history/metrics.go")
 	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(rules, -1) {
 		if !strings.Contains(tests, "alertname: "+alert[1]+"\n") {
 			t.Errorf("%s has no test", alert[1])

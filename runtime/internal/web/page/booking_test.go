@@ -18,8 +18,8 @@ func TestABookingIsAtRiskAfterItsStartToo(t *testing.T) {
 	for i := range 3 {
 		flows[i].Detail = "its path is drained"
 	}
-	flows[0].Status, flows[0].Start = api.FlowBooked, topo.Now()
-	flows[1].End = topo.Now()
+	flows[0].Status, flows[0].Start, flows[0].AtRisk = api.FlowBooked, topo.Now(), true
+	flows[1].End, flows[1].AtRisk, flows[1].Protect = topo.Now(), true, true
 	server := httptest.NewServer(domain.handler())
 	t.Cleanup(server.Close)
 	b := startBrowser(t, path, server.URL)

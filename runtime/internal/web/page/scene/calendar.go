@@ -40,7 +40,7 @@ func laneOf(arc api.Arc) lane {
 func calendarsOf(segments []api.Segment) map[lane]Calendar {
 	var booked []api.Segment
 	for _, s := range segments {
-		if s.Timed() && s.Bandwidth > 0 && s.State == api.SegmentCommitted {
+		if s.Timed() && s.State == api.SegmentCommitted {
 			booked = append(booked, s)
 		}
 	}

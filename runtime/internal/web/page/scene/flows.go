@@ -31,7 +31,7 @@ func (s *Scene) flowsOf(overviews []api.Overview) []Flow {
 			flowAt[key] = len(flows)
 			flows = append(flows, Flow{
 				Key: key, Name: f.Name, Source: domain, Destination: f.Destination, Src: f.Src, Dst: f.Dst, Class: f.Class,
-				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, Cost: f.Cost, Paths: []Path{},
+				Bandwidth: f.Bandwidth, Status: f.Status, Cause: f.Cause, Detail: f.Detail, AtRisk: f.AtRisk, Cost: f.Cost, Paths: []Path{},
 				Protect: f.Protect, Protected: f.Protected, Unknown: f.Unknown, Return: f.Return, RequestedBy: f.RequestedBy, FormerCost: f.FormerCost,
 				Interval: f.Interval, Delay: f.Delay, MaxDelay: f.MaxDelay, keptBy: f.Mesh,
 			})

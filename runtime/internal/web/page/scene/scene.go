@@ -122,6 +122,7 @@ type Flow struct {
 	Status      api.FlowStatus `json:"status"`
 	Cause       api.Cause      `json:"cause,omitempty"`
 	Detail      string         `json:"detail,omitempty"`
+	AtRisk      bool           `json:"at_risk,omitempty"`
 	Unknown     bool           `json:"unknown,omitempty"`
 	Return      *api.Outcome   `json:"return,omitempty"`
 	RequestedBy string         `json:"requested_by,omitempty"`

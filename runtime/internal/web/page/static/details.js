@@ -99,7 +99,7 @@ function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, 
     bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
     ...maintenance.map((window) => note(`Maintenance ${when(window)}.`)),
     ...bookings.map((booking) => element('div', '', element('small', '',
-      `${rate(booking.bandwidth)} booked for ${booking.flow ? 'flow' : 'domain'} `, named(booking.flow ?? booking.source), ` ${when(booking)}`))),
+      `${booking.bandwidth ? rate(booking.bandwidth) : 'Best effort'} booked for ${booking.flow ? 'flow' : 'domain'} `, named(booking.flow ?? booking.source), ` ${when(booking)}`))),
     more ? note(`And ${count(more, 'more booking')}, which `, element('code', '', 'pycro link calendar'), ' lists.') : null,
     problem ? note(sentence(problem)) : null);
 }

@@ -12,7 +12,7 @@
  * @typedef {{ends: [number, number], interlink?: boolean, names?: string[], state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
  * @typedef {{nodes: number[], bandwidth?: number, count?: number, lanes?: number[], backup?: boolean}} Path
- * @typedef {{status: 'up' | 'down' | 'pending' | 'booked' | 'ended', cause?: string, detail?: string, unknown?: boolean, unprotected?: boolean}} Outcome
+ * @typedef {{status: 'up' | 'down' | 'pending' | 'booked' | 'ended', cause?: string, detail?: string, unknown?: boolean, unprotected?: boolean, at_risk?: boolean}} Outcome
  * @typedef {{members: {domain: string, sites: number, routes: number}[] | null, sites?: string[], nodes?: number[], arriving?: number,
  *   flows: {up: number, down: number, pending: number, unknown?: number}, faults?: Flow[], problems?: string[]}} Mesh
  * @typedef {Outcome & {key: string, name?: string, source: string, destination?: string, src?: string, dst?: string,

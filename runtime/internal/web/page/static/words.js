@@ -38,8 +38,8 @@ export function verdict(flow) {
   if (flow.mesh) return meshVerdict(flow.mesh);
   if (!placed(flow)) return [flow.unknown ? 'pending' : flow.status, flowState(flow)];
   if (back && !placed(back)) return back.unknown ? ['pending', 'return unknown'] : [back.status, `return ${back.status}`];
+  if (flow.at_risk || back?.at_risk) return ['pending', flow.at_risk ? 'at risk' : 'return at risk'];
   if (flow.protect && !flow.protected) return ['pending', `${flow.status}, no backup`];
-  if ((flow.start || flow.end) && flow.name && flow.detail) return ['pending', 'at risk'];
   return back?.unprotected ? ['pending', 'no return backup'] : [flow.status, flow.status];
 }
 
