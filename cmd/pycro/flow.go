@@ -65,7 +65,7 @@ In "pycro lab up", SOURCE and DESTINATION may be switches, like campus/lab.`,
 	flags.StringVar(&spec.Class, "class", "", "the class that the domains' policies match")
 	flags.Uint8Var(&dscp, "dscp", 0, "match only packets with this `code` point")
 	flags.BoolVar(&spec.BothDirections, "both-directions", false, "also ask the destination's domain for the return flow")
-	flags.BoolVar(&spec.Protect, "protect", false, "also set up a backup that shares no link or named risk with the flow's paths; two domains in one duct cannot be known")
+	flags.BoolVar(&spec.Protect, "protect", false, "also set up a backup that shares no link or named risk with the flow's paths; two domains in one duct cannot be known, nor the risks of one on an earlier release")
 	flags.Func("max-delay", "the longest one-way `delay` of any path or backup, like 20ms", func(text string) (err error) {
 		spec.MaxDelay, err = topo.ParseBound(text)
 		return err

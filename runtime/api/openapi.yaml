@@ -1100,6 +1100,7 @@ components:
         from: {type: string}
         port: {type: integer}
         to: {type: string}
+        to_port: {type: integer}
         interlink: {type: string}
         cost: {$ref: "#/components/schemas/Count"}
         bandwidth: {$ref: "#/components/schemas/Count"}

@@ -136,8 +136,9 @@ type Arc struct {
 	From string `json:"from"`
 	Port uint32 `json:"port"`
 	VLAN uint16 `json:"vlan,omitempty"`
-	// To is the next switch, or for an interlink empty.
+	// To is the next switch and ToPort its port, or for an interlink empty.
 	To        string    `json:"to,omitempty"`
+	ToPort    uint32    `json:"to_port,omitempty"`
 	Interlink string    `json:"interlink,omitempty"`
 	Cost      topo.Cost `json:"cost"`
 	// Bandwidth is zero when it is unlimited.

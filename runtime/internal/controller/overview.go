@@ -76,9 +76,10 @@ func (l *leader) describeArcs(now *topology.Snapshot, load map[topo.Port]float64
 	for _, arc := range now.Graph.Arcs() {
 		lane := state.LaneOf(arc)
 		port, vlan := arc.From.Split()
+		toPort, _ := arc.To.Split()
 		finding := cmp.Or(findings[lane], findings[state.LaneOf(topo.Arc{From: arc.To})])
 		arcs = append(arcs, api.Arc{
-			From: arc.From.Switch, Port: port, VLAN: vlan, To: arc.To.Switch, Interlink: arc.Interlink,
+			From: arc.From.Switch, Port: port, VLAN: vlan, To: arc.To.Switch, ToPort: toPort, Interlink: arc.Interlink,
 			Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: reserved[lane], Down: now.Down[lane], Drained: now.Drained[lane],
 			FarEnd: now.FarEnd(lane), Traffic: load[arc.From], MTU: finding.MTU, Problem: finding.Problem,
 		})

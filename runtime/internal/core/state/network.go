@@ -40,7 +40,7 @@ func (m *Machine) checkNetwork(c *SetNetwork) error {
 			remedy = "shrink its flows, or give their domains a max_bandwidth, first"
 		}
 		if reserved := m.ledger.reserved(r, topo.Interval{}); bandwidth < reserved {
-			return api.Errorf(api.CodeConflict, "%s has %d Mbit/s reserved, more than its new bandwidth of %d: %s", r.lane, reserved, bandwidth, remedy)
+			return api.Errorf(api.CodeConflict, "%s has %d Mbit/s reserved or booked, more than its new bandwidth of %d: %s", r.lane, reserved, bandwidth, remedy)
 		}
 	}
 	return nil

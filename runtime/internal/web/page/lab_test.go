@@ -28,6 +28,7 @@ domains:
       - {from: short, to: east, bandwidth: 100}
       - {from: west, to: detour, cost: 5}
       - {from: detour, to: east}
+      - {from: detour, to: east, from_port: 71, to_port: 71, cost: 9}
   - {name: b ü, links: [{from: in, to: vault}]}
 interlinks:
   - {from: a/out, to: x/west}
@@ -211,6 +212,13 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.find("east - short")
 		submit("Plan maintenance", "2099-03-01T00:00", "2099-03-02T00:00")
 		b.see("#details", "Maintenance from")
+
+		b.find("detour - east")
+		b.press("#details button", "What if port 71 is drained?")
+		b.see("#forecast", "No flow or segment would have to move")
+		b.await(`(document.querySelector("#details select").value = '{"port":71}', true)`)
+		submit("Plan maintenance", "2099-03-01T00:00", "2099-03-02T00:00")
+		b.await(`[...document.querySelectorAll("#details .card")].every((card) => card.innerText.includes("Maintenance") === card.innerText.includes("port 71"))`)
 	})
 	b.step("a protected flow shows its backup", func() {
 		add("safe", "protect", "on")

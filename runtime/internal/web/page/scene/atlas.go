@@ -134,9 +134,10 @@ func (s *Scene) addInterior(domain int, o api.Overview) {
 
 func maintenanceOf(arc api.Arc, o api.Overview) (windows []topo.Interval) {
 	for _, w := range o.Maintenance {
-		leaves := w.Switch == arc.From && cmp.Or(w.Neighbor, arc.To) == arc.To && (w.Port == 0 || w.Port == arc.Port && w.VLAN == arc.VLAN)
-		arrives := w.Switch == arc.To && cmp.Or(w.Neighbor, arc.From) == arc.From && w.Port == 0
-		if w.Interlink != "" && w.Interlink == arc.Interlink || w.Interlink == "" && (leaves || arrives) {
+		names := func(near string, port uint32, far string) bool {
+			return w.Switch == near && cmp.Or(w.Neighbor, far) == far && cmp.Or(w.Port, port) == port && cmp.Or(w.VLAN, arc.VLAN) == arc.VLAN
+		}
+		if w.Interlink != "" && w.Interlink == arc.Interlink || w.Interlink == "" && (names(arc.From, arc.Port, arc.To) || names(arc.To, arc.ToPort, arc.From)) {
 			windows = append(windows, w.Interval)
 		}
 	}

@@ -7,7 +7,7 @@ import { aboutMesh } from './mesh.js';
 import { count, figure, flowState, flowTitle, placed, plain, rate, sentence, verdict, when } from './words.js';
 
 /** @import {Child} from './dom.js' */
-/** @import {Arc, Context, Flow, Outcome, Path} from './types.js' */
+/** @import {Arc, Context, Flow, Outcome, Parallel, Path} from './types.js' */
 
 /** @param {Context} context @returns {Child[]} */
 export function details(context) {
@@ -65,6 +65,7 @@ function aboutLink(context, i) {
   const { model, lab } = context;
   const { ends, interlink, names, state, arcs = [] } = model.scene.links[i];
   const [a, b] = ends.map((end) => model.keys.switch[end]);
+  const parallel = parallelsOf(model.scene.links[i]);
   const closed = ends.filter((end) => model.scene.nodes[end].state === 'unknown').length;
   return [
     title(context, interlink ? 'Interlink' : 'Link', named(a), ' – ', named(b)),
@@ -72,18 +73,28 @@ function aboutLink(context, i) {
     ...arcs.map((arc) => aboutArc(context, arc)),
     closed > 0 && note("Each direction's bandwidth and load are known only to the domain that sends."),
     lab && closed < 2 && actions(state.endsWith('down') ? lab.mendButton(a, b) : lab.cutButton(a, b)),
-    actions(...drainButtons(context, i)),
-    lab && closed < 2 && (model.scene.nodes[ends[0]].state === 'unknown' ? lab.maintenanceForm(b, a) : lab.maintenanceForm(a, b)),
+    actions(...drainButtons(context, i, parallel)),
+    lab && closed < 2 && (model.scene.nodes[ends[0]].state === 'unknown' ? lab.maintenanceForm(b, a, parallel) : lab.maintenanceForm(a, b, parallel)),
     ...flowsOver(context, ends),
   ];
 }
 
-/** Each domain knows what its own drain would do. @param {Context} context @param {number} i @returns {Child[]} */
-function drainButtons({ model: { scene } }, i) {
+/** What a drain can pick among, if a link is several. @param {{ends: number[], names?: string[], arcs?: Arc[]}} link @returns {Parallel[]} */
+function parallelsOf({ ends, names, arcs = [] }) {
+  const all = names?.map((interlink) => ({ label: interlink, pick: { interlink } })) ??
+    arcs.filter(({ from }) => from === ends[0]).map(({ port, vlan = 0 }) => ({ label: `port ${port}${vlan ? `.${vlan}` : ''}`, pick: { port: port + vlan * 2 ** 16 } }));
+  return all.length > 1 ? all : [];
+}
+
+/** Each domain knows what its own drain would do. @param {Context} context @param {number} i @param {Parallel[]} parallel @returns {Child[]} */
+function drainButtons({ model: { scene } }, i, parallel) {
   const { ends, names } = scene.links[i];
   const [a, b] = ends.map((end) => scene.nodes[end]);
   const owners = [a, b].map((node) => scene.domains[node.domain]).filter((domain) => domain.open);
-  if (!names) return [drainButton(scene.domains[a.domain].name, { switch: a.name, neighbor: b.name, drained: true }, `link ${a.name} – ${b.name}`)];
+  if (!names) {
+    return [{ label: '', pick: {} }, ...parallel].map(({ label, pick }) => drainButton(scene.domains[a.domain].name,
+      { switch: a.name, neighbor: b.name, ...pick, drained: true }, `${label && `${label} of `}link ${a.name} – ${b.name}`, `What if ${label || 'it'} is drained?`));
+  }
   return owners.flatMap((owner) => names.map((interlink) =>
     drainButton(owner.name, { interlink, drained: true }, `interlink ${interlink}`, `What if ${owner.name} drains ${names.length > 1 ? interlink : 'it'}?`)));
 }

@@ -4,7 +4,7 @@ import { button, byID, element, patch } from './dom.js';
 import { count, placed, sentence, shortfall } from './words.js';
 
 /** @import {Model} from './model.js' */
-/** @import {Flow, LabEvent, Result} from './types.js' */
+/** @import {Flow, LabEvent, Parallel, Result} from './types.js' */
 
 const OUTCOME_SHOWN_MS = 8000;
 const BEST_EFFORT = /^(none|best[\s-]effort|)$/i;
@@ -91,10 +91,13 @@ export class Lab {
     return this.#timesForm(['New end'], 'Extend', `Extending flow ${name}`, ([end]) => ({ kind: 'extend', domain: source, flow: { name, end } }));
   }
 
-  /** The window is planned by the domain of the first switch. @param {string} a @param {string} b */
-  maintenanceForm(a, b) {
-    return this.#timesForm(['From', 'Until'], 'Plan maintenance', `Planning maintenance of ${a} – ${b}`,
-      ([start, end]) => ({ kind: 'drain', drain: { link: [a, b], start, end } }));
+  /** The window is planned by the domain of the first switch. @param {string} a @param {string} b @param {Parallel[]} parallel */
+  maintenanceForm(a, b, parallel) {
+    const form = this.#timesForm(['From', 'Until'], 'Plan maintenance', `Planning maintenance of ${a} – ${b}`,
+      ([start, end]) => ({ kind: 'drain', drain: { link: [a, b], ...JSON.parse(byID('details').querySelector('select')?.value ?? '{}'), start, end } }));
+    const options = [{ label: 'all', pick: {} }, ...parallel].map(({ label, pick }) => new Option(label, JSON.stringify(pick)));
+    if (parallel.length) form.prepend(element('label', '', 'Which link', element('select', '', ...options)));
+    return form;
   }
 
   /** @param {string[]} labels @param {string} label @param {string} doing @param {(times: string[]) => LabEvent} eventAt */

@@ -32,11 +32,12 @@
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
  *   {kind: 'delete_flow' | 'reoptimize' | 'extend', domain: string, flow: {name: string, end?: string}} |
- *   {kind: 'drain', drain: {link: string[], start: string, end: string}} |
+ *   {kind: 'drain', drain: {link: string[], port?: number, interlink?: string, start: string, end: string}} |
  *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, start: string, end: string, bandwidth: string | null, max_delay: string | null, protect: boolean}}} LabEvent
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
- * @typedef {{domain: string, drain?: {switch?: string, neighbor?: string, interlink?: string, drained: true}, file?: string, ask?: boolean}} Supposition
+ * @typedef {{label: string, pick: {port?: number, interlink?: string}}} Parallel
+ * @typedef {{domain: string, drain?: {switch?: string, neighbor?: string, port?: number, interlink?: string, drained: true}, file?: string, ask?: boolean}} Supposition
  * @typedef {{flow?: string, backup?: boolean, fate: 'down' | 'stays' | 'new_path' | 'backup' | 'repaired' | 'slower', breaks_booking?: boolean, message: string}} Impact
  * @typedef {{summary: string, impacts: Impact[], more: number, unknown: string[]}} Forecast
  *
