@@ -145,6 +145,7 @@ const (
 	BecausePathFound     EventCause = "path_found" // for a flow that was down
 	BecauseLinkDown      EventCause = "link_down"
 	BecauseDrain         EventCause = "drain"
+	BecauseUndrain       EventCause = "undrain" // its path had to stay on a drain, and is set up anew
 	BecausePolicy        EventCause = "policy"
 	BecauseNetworkChange EventCause = "network_change"
 	BecauseSilentDomain  EventCause = "silent_domain"

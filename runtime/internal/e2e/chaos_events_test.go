@@ -162,6 +162,9 @@ func (r *replay) take(e api.Event) error {
 func (r *replay) explain(e api.Event) error {
 	r.explained[fmt.Sprint(e.Kind, ":", e.Cause)]++
 	switch e.Cause {
+	case api.BecauseUndrain: // a window may end by itself, with no event
+		e.Cause = api.BecauseDrain
+		fallthrough
 	case api.BecauseLinkDown, api.BecauseDrain:
 		if !r.troubles[troubleAt(string(e.Cause), e.Element)] {
 			return errors.New("its cause is not on record")

@@ -95,6 +95,9 @@ func (w witness) moved(f *state.Flow, paths []state.Path) *api.Event {
 	switch {
 	case e.Old != nil:
 		w.blame(e, w.worstRoot(f.Paths))
+		if e.Cause == api.BecauseSilentDomain && e.New != nil && slices.ContainsFunc(e.New.Paths, func(p api.PlacedPath) bool { return p.Exit == e.Interlink }) {
+			e.Cause, e.Element, e.Since = api.BecausePathFound, api.Element{}, time.Time{} // that domain answers again
+		}
 	case w.why.Cause != "":
 		e.Cause = w.why.Cause
 	case e.New != nil && f.Cause != "":
@@ -138,12 +141,25 @@ func (w witness) blame(e *api.Event, s *state.Segment) {
 			if slices.Contains(w.Conditions().Down, state.Lane{Interlink: reason.Interlink}) {
 				reason.Cause = api.BecauseLinkDown
 			}
+		} else if reason.Cause == api.BecauseDrain && !w.stillDrained(s, reason.Element) {
+			reason.Cause, reason.At = api.BecauseUndrain, time.Time{}
 		}
 	}
 	e.Cause, e.Element, e.Since = cmp.Or(reason.Cause, api.BecauseUnrecorded), reason.Element, reason.At
 	if ofFault != nil && s.Fault == state.Broken { // a path that policy forbids still carries traffic
 		e.DownSeconds = w.secondsSince(ofFault.At)
 	}
+}
+
+// stillDrained is for an element on a segment's way. The fault that its drain gave the segment outlasts the drain.
+func (w witness) stillDrained(s *state.Segment, e api.Element) bool {
+	c, lanes := w.Conditions(), append(s.Lanes(), state.Lane{Interlink: s.Entry})
+	reversed := api.Element{Switch: e.Neighbor, Neighbor: e.Switch, Interlink: e.Interlink}
+	return slices.Contains(c.DrainedSwitches, e.Switch) ||
+		slices.ContainsFunc(c.DrainedLanes, func(l state.Lane) bool { return slices.Contains(lanes, l) }) ||
+		slices.ContainsFunc(c.Windows, func(v state.Window) bool {
+			return (v.Element == e || v.Element == reversed) && (v.Begun || s.Claim.Timed()) && v.Overlaps(s.Claim.Interval)
+		})
 }
 
 // secondsSince is never zero, since another leader's clock may have been ahead.

@@ -64,6 +64,7 @@ var causes = map[api.EventCause]string{
 	api.BecausePathFound:     "a path was found",
 	api.BecauseLinkDown:      "%s went down",
 	api.BecauseDrain:         "%s was drained",
+	api.BecauseUndrain:       "the drain of %s ended",
 	api.BecausePolicy:        "this domain's policy forbade the path",
 	api.BecauseNetworkChange: "a cost, link or host in this domain's network was changed",
 	api.BecauseSilentDomain:  "the domain beyond %s fell silent",
