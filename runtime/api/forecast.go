@@ -40,7 +40,7 @@ type Impact struct {
 	topo.Interval
 
 	Fate Fate `json:"fate"`
-	// BreaksBooking means that a booking would lose its path, and has no backup to take.
+	// BreaksBooking means that a booking would lose its path or have it drained, and has no backup to take.
 	BreaksBooking bool `json:"breaks_booking,omitempty"`
 	// Cause and Element are as in an Event.
 	Cause EventCause `json:"cause"`

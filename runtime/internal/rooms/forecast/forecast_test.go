@@ -253,3 +253,18 @@ interlinks: [{from: a/g1, to: x/w}, {from: x/e, to: a/g2}]
 		expect(f, "a", delays(6, 5), "f new_path: exceed its bound")
 	})
 }
+
+func TestANewCostBreaksNoBooking(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		spec := f.Spec("f", "a/s", "b/t", 2)
+		spec.Start = topo.Now().Add(time.Hour)
+		f.Add(spec)
+		for domain, want := range map[string]string{"a": "f new_path: it stays", "x": "a new_path: it stays"} {
+			network := f.Domains[domain].Topology.Stored()
+			network.Domain.Links[0].Cost = 2
+			if forecast := expect(f, domain, api.ForecastQuery{Network: &network}, want); strings.Contains(forecast.Summary+forecast.Impacts[0].Message, "break") {
+				t.Errorf("got %+v", forecast)
+			}
+		}
+	})
+}

@@ -38,7 +38,8 @@ func (s *subject) impact() api.Impact {
 	}
 	parts := append([]string{name + " would " + headlines[i.Fate] + s.because()}, s.sequel(i)...)
 	ownBackup := s.backup && s.flow != nil
-	if i.BreaksBooking = i.Timed() && !ownBackup && s.fault != state.Sound && i.Fate != api.FateBackup; i.BreaksBooking {
+	onlyRepriced := s.fault == state.Stale && s.obstacle == state.Sound // it can keep its way
+	if i.BreaksBooking = i.Timed() && !ownBackup && s.fault != state.Sound && !onlyRepriced && i.Fate != api.FateBackup; i.BreaksBooking {
 		parts = append(parts, "that breaks its booking "+i.When()+map[bool]string{true: ", unless it is placed again"}[i.Fate == api.FateNewPath])
 	}
 	i.Message = strings.Join(parts, "; ")
