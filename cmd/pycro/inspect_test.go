@@ -123,6 +123,7 @@ func TestDryRunBesideAnEarlierReleaseStillCountsThePaths(t *testing.T) {
 	serveTroubledDomain(t)
 	operate(t, "drain switch s --dry-run", 0, "paths on it: 2", "makes no forecasts")
 	operate(t, "drain switch s --dry-run --ask", 1, "makes no forecasts")
+	operate(t, "flow delete silent --dry-run", 0, "would delete")
 }
 
 func TestDryRunsChangeNothing(t *testing.T) {
@@ -162,4 +163,18 @@ func TestDryRunsChangeNothing(t *testing.T) {
 	withBandwidth("80")
 	operate(t, "topology apply -", 0, "applied revision")
 	operate(t, "link ls", 0, "80 Mbit/s")
+}
+
+func TestAViewerIsRefusedEveryDryRun(t *testing.T) {
+	startLoneDomain(t)
+	operate(t, "flow add web 10.1.1.0/24 10.1.2.0/24", 0)
+	operate(t, "init certificate viewer eve --authority a/authority.pem", 0)
+	writeText(t, "flows.yaml", "flows: []")
+	writeText(t, "policies.yaml", "policies: []")
+	for _, command := range []string{
+		"drain switch s", "undrain switch s", "topology apply a/network.yaml", "policy apply policies.yaml",
+		"flow add new 10.1.2.0/24 10.1.1.0/24", "flow delete web", "flow apply flows.yaml", "federation apply a/federation.yaml",
+	} {
+		operate(t, command+" --dry-run --cert a/eve.pem", 1, "a viewer is read-only")
+	}
 }
