@@ -54,7 +54,7 @@ func (r *Reader) read(ctx context.Context, address string, deviceID uint64) ([]R
 	}
 	found, err := d.readTables(ctx)
 	if foreign := found.foreign; err == nil && len(foreign) > 0 {
-		err = fmt.Errorf("%d entries were not written by PYCRO, such as {%v}", len(foreign), foreign[0])
+		err = fmt.Errorf("entries that were not written by PYCRO: %d, such as {%v}", len(foreign), foreign[0])
 	}
 	return found.rules, err
 }

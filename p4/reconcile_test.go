@@ -163,7 +163,7 @@ func TestEntriesChangedBehindTheClientsBackAreReadAndRepaired(t *testing.T) {
 			deletion(tg.entry(t, flowRules(1, 1, 100)[1])),
 			&p4rt.Update{Type: p4rt.Update_MODIFY, Entity: meterEntity(tg.pipeline.schema.meters(flowRules(1, 1, 50)[0], 1)[0])})
 		_, err := ReadRules(t.Context(), tg.address, testDevice, nil)
-		wantError(t, err, "1 entries were not written by PYCRO")
+		wantError(t, err, "not written by PYCRO: 1,")
 
 		must(t, set(t, sw, "label", labelRules(100, 1)...))
 		tg.wantRules(t, flowRules(1, 1, 100), labelRules(100, 1))

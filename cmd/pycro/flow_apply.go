@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
@@ -127,7 +128,7 @@ func reportFlowChanges(p printer, changes api.FlowChanges) error {
 	}
 	p.warn(mapped(changes.Down, func(name string) string { return fmt.Sprintf("flow %q is as the file lists it, but down", name) })...)
 	if err == nil && failed > 0 {
-		err = fmt.Errorf("%d of %d changes failed, or left their flow without a path", failed, len(changes.Changes))
+		err = fmt.Errorf("%d of %s failed, or left a flow without a path", failed, plural.Of(len(changes.Changes), "change"))
 	}
 	return err
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -53,7 +54,7 @@ func listFlows(ctx context.Context, s session, asFile bool) error {
 	s.warnIfOdd("name prefix", query.NamePrefix)
 	if len(page.Flows) == 0 && !s.json && query == (api.FlowQuery{}) {
 		if status, err := s.Status(ctx); err == nil && status.Segments > 0 {
-			defer fmt.Fprintf(s.notes, "No flow starts here. `pycro segment list` shows the %d segments of other domains' paths.\n", status.Segments)
+			defer fmt.Fprintf(s.notes, "No flow starts here. `pycro segment list` shows the %s of other domains' paths.\n", plural.Of(status.Segments, "segment"))
 		}
 	}
 	return printResult(s.printer, page, func(t *table) {

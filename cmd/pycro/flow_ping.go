@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
@@ -40,7 +41,7 @@ func pingFlow(ctx context.Context, s session, args []string) error {
 	})
 	failed := slices.DeleteFunc(slices.Clone(ping.Paths), func(p api.PathPing) bool { return p.Result == api.PingArrived || p.Result == api.PingNoLink })
 	if err == nil && len(failed) > 0 {
-		return fmt.Errorf("no test packet is known to have arrived on %d of the %d paths of flow %q", len(failed), len(ping.Paths), ping.Flow)
+		return fmt.Errorf("no test packet is known to have arrived on %d of %s of flow %q", len(failed), plural.Of(len(ping.Paths), "path"), ping.Flow)
 	}
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -45,9 +46,9 @@ func printFlow(p printer, f api.Flow) error {
 		t.field("mesh", f.Mesh)
 		t.field("requested by", f.RequestedBy)
 		if f.Counters != nil {
-			t.row("matched", fmt.Sprintf("%d packets, %d bytes", f.Counters.Packets, f.Counters.Bytes))
+			t.row("matched", plural.Of(f.Counters.Packets, "packet")+", "+plural.Of(f.Counters.Bytes, "byte"))
 			if f.Counters.OverRate > 0 {
-				t.row("dropped", fmt.Sprintf("%d packets, over its bandwidth", f.Counters.OverRate))
+				t.row("dropped", plural.Of(f.Counters.OverRate, "packet")+", over its bandwidth")
 			}
 		}
 	})

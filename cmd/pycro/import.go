@@ -11,6 +11,7 @@ import (
 	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/importer"
 )
@@ -132,7 +133,7 @@ func (f *importFlags) save(source string, network []byte) error {
 }
 
 func describeImport(w io.Writer, r *importer.Result) {
-	fmt.Fprintf(w, "%s: %d switches and %d links from %s, cost by %s\n", r.Domain.Name, len(r.Domain.Switches), len(r.Domain.Links), r.Format, r.Cost)
+	fmt.Fprintf(w, "%s: %s and %s from %s, cost by %s\n", r.Domain.Name, plural.Of(len(r.Domain.Switches), "switch"), plural.Of(len(r.Domain.Links), "link"), r.Format, r.Cost)
 	for _, note := range r.Notes {
 		fmt.Fprintln(w, "  note:", note)
 	}

@@ -178,3 +178,13 @@ func TestAViewerIsRefusedEveryDryRun(t *testing.T) {
 		operate(t, command+" --dry-run --cert a/eve.pem", 1, "a viewer is read-only")
 	}
 }
+
+func TestOneOfAThingIsSingular(t *testing.T) {
+	var out strings.Builder
+	mustSucceed(t, printFlow(printer{out: &out}, api.Flow{Counters: &api.Counters{Packets: 1, Bytes: 60, OverRate: 1}}))
+	for _, want := range []string{"1 packet, 60 bytes", "1 packet, over"} {
+		if !strings.Contains(out.String(), want) {
+			t.Errorf("no %q in:\n%s", want, &out)
+		}
+	}
+}

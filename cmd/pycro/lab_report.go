@@ -7,13 +7,15 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/lab"
 )
 
 func describeReport(t *table, r *lab.Report) {
 	for _, mesh := range r.Meshes {
 		t.row("")
-		t.row(fmt.Sprintf("mesh %s: %d sites, set up in %s; %d of %d flows delivered a packet", mesh.Name, mesh.Sites, formatSeconds(mesh.Seconds), mesh.Delivered, mesh.Flows))
+		t.row(fmt.Sprintf("mesh %s: %s, set up in %s; %d of %s delivered a packet",
+			mesh.Name, plural.Of(mesh.Sites, "site"), formatSeconds(mesh.Seconds), mesh.Delivered, plural.Of(mesh.Flows, "flow")))
 	}
 	describeLabFlows(t, slices.DeleteFunc(slices.Clone(r.Flows), func(f lab.FlowReport) bool { return f.Mesh != "" && f.Delivers() }))
 	if len(r.Events) > 0 {
@@ -23,10 +25,10 @@ func describeReport(t *table, r *lab.Report) {
 		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), describeOutage(event))
 	}
 	t.row("")
-	trees := fmt.Sprintf("%d trees in %s", len(r.Stats.TreeSeconds), formatSeconds(sum(r.Stats.TreeSeconds)))
+	trees := plural.Of(len(r.Stats.TreeSeconds), "tree") + " in " + formatSeconds(sum(r.Stats.TreeSeconds))
 	if r.Protocol.NeedsKeys() {
 		t.row(fmt.Sprintf("Protocol %s, %d-bit keys from a dealer, %s kernel.", r.Protocol, r.KeyBits, r.Kernel))
-		trees += fmt.Sprintf(", %d secure comparisons", r.Stats.Comparisons)
+		trees += ", " + plural.Of(r.Stats.Comparisons, "secure comparison")
 	} else {
 		t.row(fmt.Sprintf("Protocol %s, which needs no keys.", r.Protocol))
 	}

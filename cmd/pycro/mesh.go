@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 	"github.com/pycro-sdn/pycro/topo/textfile"
@@ -119,7 +120,7 @@ func describeMeshes(t *table, meshes []api.Mesh) {
 		for _, m := range mesh.Members {
 			sites += m.Sites
 		}
-		t.row("mesh", fmt.Sprintf("%s: %d sites; %s", mesh.Name, sites, describeMeshFlows(mesh)))
+		t.row("mesh", fmt.Sprintf("%s: %s; %s", mesh.Name, plural.Of(sites, "site"), describeMeshFlows(mesh)))
 		t.field("mesh", meshProblems(mesh)...)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -92,7 +93,7 @@ func healthProblem(s api.Status) error {
 	case absent >= 0:
 		return fmt.Errorf("domain %s is not connected: %s", s.Peers[absent].Domain, s.Peers[absent].Problem)
 	case s.Switches.Connected < s.Switches.Total:
-		return fmt.Errorf("%d of %d switches are connected", s.Switches.Connected, s.Switches.Total)
+		return fmt.Errorf("%d of %s connected", s.Switches.Connected, plural.Of(s.Switches.Total, "switch"))
 	case !s.Settled:
 		return errors.New("the domain has work left")
 	}
@@ -178,7 +179,7 @@ func (s statusReport) describe(t *table) {
 		t.row("at risk", fmt.Sprintf("%d of the bookings, which `pycro flow list --faults` names", s.Flows.AtRisk))
 	}
 	if s.Flows.Protected+s.Flows.Unprotected > 0 {
-		t.row("backups", fmt.Sprintf("%d flows protected, %d unprotected", s.Flows.Protected, s.Flows.Unprotected))
+		t.row("backups", fmt.Sprintf("%s protected, %d unprotected", plural.Of(s.Flows.Protected, "flow"), s.Flows.Unprotected))
 	}
 	describeMeshes(t, s.Meshes)
 	t.row("segments", fmt.Sprintf("%d, of this and other domains' paths", s.Segments))

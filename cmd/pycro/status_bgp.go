@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 )
 
@@ -44,6 +45,6 @@ func describeBGP(t *table, neighbors []api.BGPNeighbor) {
 		}
 	}
 	if well > 0 {
-		t.row("bgp", fmt.Sprintf("%d routers are up with every replica, and have no route refused; --json lists them", well))
+		t.row("bgp", plural.Of(well, "router")+" up with every replica, and no route refused; --json lists all")
 	}
 }

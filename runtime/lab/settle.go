@@ -6,6 +6,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/clock"
 	"github.com/pycro-sdn/pycro/runtime/internal/controller"
 	"github.com/pycro-sdn/pycro/topo"
@@ -101,7 +102,7 @@ func (l *Lab) compareFaults(domain string, report controller.Convergence) error 
 	off := maps.Clone(l.off)
 	maps.DeleteFunc(off, func(name string, _ bool) bool { at, _ := topo.ParseEndpoint(name); return at.Domain != domain })
 	if !maps.Equal(lost, off) {
-		return fmt.Errorf("domain %q has lost %d switches, and %d are off", domain, len(lost), len(off))
+		return fmt.Errorf("domain %q has lost %s, with %d off", domain, plural.Of(len(lost), "switch"), len(off))
 	}
 
 	down := maps.Clone(report.Down)

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/mpc/keys"
 	"github.com/pycro-sdn/pycro/p4"
 	"github.com/pycro-sdn/pycro/raft"
@@ -64,7 +65,7 @@ func (l *Lab) startSites() (err error) {
 			return err
 		}
 	}
-	l.options.OnStep(fmt.Sprintf("starting %d domains, with %d replicas each", len(l.sites), l.options.Replicas))
+	l.options.OnStep(fmt.Sprintf("starting %s, with %s each", plural.Of(len(l.sites), "domain"), plural.Of(l.options.Replicas, "replica")))
 	for i, s := range l.siteList() {
 		shared := l.domainConfig(s, &federation, trust, shares[s.name])
 		for _, r := range s.replicas {

@@ -35,8 +35,8 @@ func TestRepetita(t *testing.T) {
 	check(t, load(t, "coast.graph", "", importer.Options{Cost: importer.Distance}), []topo.Link{link("Évora", "Faro", 111, 111, 2500), link("Faro", "Lagos", 222, 222, 9953)})
 	whole := string(read(t, "testdata", "coast.graph"))
 	for text, want := range map[string]string{
-		strings.Replace(whole, "Faro 1.5 0.0\n", "", 1):    "f:1: NODES says 3, and has 2 rows",
-		whole[:strings.Index(whole, "edge_3")]:             "f:7: EDGES says 4, and has 3 rows",
+		strings.Replace(whole, "Faro 1.5 0.0\n", "", 1):    "f:1: NODES says 3, but its rows number 2",
+		whole[:strings.Index(whole, "edge_3")]:             "f:7: EDGES says 4, but its rows number 3",
 		whole[:strings.Index(whole, "EDGES")]:              "no section EDGES",
 		strings.Replace(whole, "1 2 20", "1 3 20", 1):      `f:11: a link ends at node "3"`,
 		strings.Replace(whole, " 550", "", 1):              "f:9: \"edge_0 0 1 10 2500000\" is not an edge",

@@ -20,7 +20,7 @@ func readRepetita(s *survey, text string) error {
 	var in section
 	checkCount := func() error {
 		if in.rows != in.stated {
-			return faultAt(in.line, "%s says %d, and has %d rows", in.name, in.stated, in.rows)
+			return faultAt(in.line, "%s says %d, but its rows number %d", in.name, in.stated, in.rows)
 		}
 		return nil
 	}

@@ -69,7 +69,7 @@ func (l *leader) vetSwitch(name string, read func() ([]p4.Rule, error)) error {
 		l.strays.carries = map[string]int{}
 	}
 	if l.strays.carries[name] = unknown; unknown > 0 {
-		return fmt.Errorf("it carries %d flows or paths that this cluster has no memory of", unknown)
+		return fmt.Errorf("it carries flows or paths that this cluster has no memory of: %d", unknown)
 	}
 	return nil
 }

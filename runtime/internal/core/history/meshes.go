@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
@@ -20,7 +21,7 @@ func (w witness) sitesSet(c *state.SetSites) []*api.Event {
 	}
 	before := state.MeshesOf(w.Machine).Sites(c.Member)
 	return []*api.Event{{
-		Kind: api.EventMeshChanged, Name: c.Mesh, Detail: fmt.Sprintf("domain %q has %d sites", c.Domain, len(c.Sites)),
+		Kind: api.EventMeshChanged, Name: c.Mesh, Detail: fmt.Sprintf("domain %q has %s", c.Domain, plural.Of(len(c.Sites), "site")),
 		Before: abridge(lacking(c.Sites, before)), After: abridge(lacking(before, c.Sites)),
 	}}
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
 )
 
@@ -73,7 +74,7 @@ func (m *Mesh) Join(ctx context.Context, source, id string, members []string) (*
 		return nil, ErrInvalid.Saying("the computation is running already")
 	}
 	if all.counts[source] >= limit {
-		return nil, ErrBusy.Saying("a domain's limit of %d computations at a time from one source is reached", limit)
+		return nil, ErrBusy.Saying("a domain's limit of %s at a time from one source is reached", plural.Of(limit, "computation"))
 	}
 	// Messages to or from a partner that falls silent are lost for good.
 	s.ctx, s.end = context.WithCancel(ctx)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/topo"
 )
@@ -56,7 +57,7 @@ func (t *tables) admit(f *Flow, limit int) error {
 
 // TooManyFlows is the error of a domain that is at its limit.
 func TooManyFlows(limit int) error {
-	return api.Errorf(api.CodeLimit, "this domain has reached its limit of %d flows", limit)
+	return api.Errorf(api.CodeLimit, "this domain has reached its limit of %s", plural.Of(limit, "flow"))
 }
 
 // SetPaths puts a flow on committed paths, or with none takes it down for a

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/state"
 )
@@ -19,7 +20,8 @@ func (k *Keeper) Summaries() (meshes []api.Mesh) {
 	for _, mesh := range k.State.Conditions().Domain.Meshes {
 		described := api.Mesh{Name: mesh.Name, Flows: k.Flows.CountsOf(mesh.Name)}
 		if n := waiting[mesh.Name]; n > 0 {
-			described.Problem = fmt.Sprintf("%d flows are missing, since meshes add none once this domain has %d, less what is kept for other members: raise limits.flows", n, k.Limits.MeshFlows())
+			described.Problem = fmt.Sprintf("it lacks %s, since meshes add none once this domain has %d, less what is kept for other members: raise limits.flows",
+				plural.Of(n, "flow"), k.Limits.MeshFlows())
 		}
 		for _, domain := range slices.Compact(slices.Sorted(slices.Values(append([]string{k.Domain}, mesh.Domains...)))) {
 			member := state.Member{Mesh: mesh.Name, Domain: domain}

@@ -238,7 +238,7 @@ func TestLimits(t *testing.T) {
 		}
 		f.expectProblem("a", "b", "max_sites")
 		f.expectProblem("b", "a", "over its limits")
-		if b := f.Domains["b"]; len(b.State.Flows()) != 6 || !strings.Contains(b.Meshes.Summaries()[0].Problem, "6 flows are missing") {
+		if b := f.Domains["b"]; len(b.State.Flows()) != 6 || !strings.Contains(b.Meshes.Summaries()[0].Problem, "lacks 6 flows") {
 			t.Errorf("b has %d flows, and says %+v", len(b.State.Flows()), b.Meshes.Summaries())
 		}
 		f.join("b", topo.Mesh{Domains: []string{"a"}}, "g2")

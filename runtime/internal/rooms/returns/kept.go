@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer/peerpb"
@@ -52,7 +53,7 @@ func (k *Keeper) Return(ctx context.Context, asked *peerpb.ReturnFlow) (*peerpb.
 	case f == nil && k.State.Admit(state.FlowSpec(spec), k.Limits.Flows) != nil:
 		return nil, peer.ErrRefused.Saying("the destination's domain has a flow for that traffic already, or is at its limit")
 	case f == nil && k.State.ReturnsFor(caller) >= k.returnsForOne():
-		return nil, peer.ErrRefused.Saying("the destination's domain keeps at most %d return flows for one source", k.returnsForOne())
+		return nil, peer.ErrRefused.Saying("the destination's domain keeps at most %s for one source", plural.Of(k.returnsForOne(), "return flow"))
 	}
 
 	// Every answer holds a price, and so is a quote. Bandwidth can be given back without one.

@@ -9,6 +9,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/pycro-sdn/pycro/internal/plural"
 	"github.com/pycro-sdn/pycro/runtime/internal/base/concurrent"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/leadership"
 	"github.com/pycro-sdn/pycro/runtime/internal/core/peer"
@@ -88,9 +89,9 @@ func (a *admission) storeHold(seg *state.Segment, commit bool) error {
 		case errors.Is(err, state.ErrLabelTaken):
 			continue
 		case errors.Is(err, state.ErrTooManyPaths):
-			return peer.ErrRefused.Saying("a domain on the path has reached its limit of %d paths from one source", limits.PeerPaths)
+			return peer.ErrRefused.Saying("a domain on the path has reached its limit of %s from one source", plural.Of(limits.PeerPaths, "path"))
 		case errors.Is(err, state.ErrTooManyHolds):
-			return peer.ErrBusy.Saying("a domain on the path has reached its limit of %d holds from one source", limits.PeerHolds)
+			return peer.ErrBusy.Saying("a domain on the path has reached its limit of %s from one source", plural.Of(limits.PeerHolds, "hold"))
 		case errors.Is(err, state.ErrShared):
 			return peer.ErrStale
 		}

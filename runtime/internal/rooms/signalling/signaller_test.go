@@ -99,7 +99,7 @@ func TestAuditMendsAPathThatANeighbourHasForgotten(t *testing.T) {
 
 func TestHoldsAreLimited(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, func(d *roomtest.Domain) { d.Limits.PeerHolds = 1 }, func(f *roomtest.Federation) {
-		if flow := f.Add(f.Spec("f", "a/s", "b/t", 15)); flow.Status != api.FlowDown || !strings.Contains(flow.Detail, "limit of 1 holds") {
+		if flow := f.Add(f.Spec("f", "a/s", "b/t", 15)); flow.Status != api.FlowDown || !strings.Contains(flow.Detail, "limit of 1 hold from") {
 			t.Errorf("got %+v", flow.Outcome)
 		}
 		f.Must(f.Domains["a"].Flows.DeleteFlow(f.Context(), "f"))
