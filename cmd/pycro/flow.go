@@ -218,10 +218,6 @@ func newFlowDeleteCommand(t *target, flowNames cobra.CompletionFunc) *cobra.Comm
 		case dryRun && before.Mesh != "":
 			return api.Errorf(api.CodeConflict, "mesh %q keeps flow %q, so it cannot be deleted", before.Mesh, args[0])
 		case dryRun:
-			// No route rehearses a deletion, but an empty set shows whether the caller may change flows.
-			if _, err := s.ApplyFlows(ctx, api.FlowSet{DryRun: true}); api.CodeOf(err) == api.CodeDenied {
-				return err
-			}
 			return s.confirm("would delete flow %q. %s", args[0], dryRunNote)
 		}
 		if err := s.DeleteFlow(ctx, args[0]); err != nil {

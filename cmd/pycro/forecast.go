@@ -25,13 +25,13 @@ func (w whatIf) check() error {
 	return nil
 }
 
-// forecast is nil, with a warning, where the rest of a dry run is still of use: beside an
-// earlier release, or for a domain that cannot serve until its network is mended.
+// forecast is nil, with a warning, where the rest of a dry run is still of use: for a viewer, beside
+// an earlier release, or for a domain that cannot serve until its network is mended.
 func (w whatIf) forecast(ctx context.Context, s session, q api.ForecastQuery) (*api.Forecast, error) {
 	q.Ask = w.ask
 	forecast, err := s.Forecast(ctx, q)
 	failure, refused := errors.AsType[*api.Error](err)
-	if refused && !w.ask && (failure.UnknownRoute || failure.Code == api.CodeConflict && q.Network != nil) {
+	if refused && !w.ask && (failure.UnknownRoute || failure.Code == api.CodeDenied || failure.Code == api.CodeConflict && q.Network != nil) {
 		s.warn("which flows would move is not known: " + failure.Message)
 		return nil, nil
 	}

@@ -123,7 +123,6 @@ func TestDryRunBesideAnEarlierReleaseStillCountsThePaths(t *testing.T) {
 	serveTroubledDomain(t)
 	operate(t, "drain switch s --dry-run", 0, "paths on it: 2", "makes no forecasts")
 	operate(t, "drain switch s --dry-run --ask", 1, "makes no forecasts")
-	operate(t, "flow delete silent --dry-run", 0, "would delete")
 }
 
 func TestDryRunsChangeNothing(t *testing.T) {
@@ -165,20 +164,6 @@ func TestDryRunsChangeNothing(t *testing.T) {
 	operate(t, "link ls", 0, "80 Mbit/s")
 }
 
-func TestAViewerIsRefusedEveryDryRun(t *testing.T) {
-	startLoneDomain(t)
-	operate(t, "flow add web 10.1.1.0/24 10.1.2.0/24", 0)
-	operate(t, "init certificate viewer eve --authority a/authority.pem", 0)
-	writeText(t, "flows.yaml", "flows: []")
-	writeText(t, "policies.yaml", "policies: []")
-	for _, command := range []string{
-		"drain switch s", "undrain switch s", "topology apply a/network.yaml", "policy apply policies.yaml",
-		"flow add new 10.1.2.0/24 10.1.1.0/24", "flow delete web", "flow apply flows.yaml", "federation apply a/federation.yaml",
-	} {
-		operate(t, command+" --dry-run --cert a/eve.pem", 1, "a viewer is read-only")
-	}
-}
-
 func TestOneOfAThingIsSingular(t *testing.T) {
 	var out strings.Builder
 	mustSucceed(t, printFlow(printer{out: &out}, api.Flow{Counters: &api.Counters{Packets: 1, Bytes: 60, OverRate: 1}}))
@@ -186,5 +171,18 @@ func TestOneOfAThingIsSingular(t *testing.T) {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("no %q in:\n%s", want, &out)
 		}
+	}
+}
+
+// The dry runs that only read worked for a viewer before there were forecasts, and must go on working.
+func TestAViewerGetsNoForecast(t *testing.T) {
+	startLoneDomain(t)
+	operate(t, "flow add web 10.1.1.0/24 10.1.2.0/24", 0)
+	operate(t, "init certificate viewer eve --authority a/authority.pem", 0)
+	const asViewer = " --dry-run --cert a/eve.pem"
+	operate(t, "drain switch s"+asViewer, 0, "which flows would move is not known", "a viewer is read-only")
+	operate(t, "flow delete web"+asViewer, 0, "would delete")
+	for _, command := range []string{"drain switch s --ask", "topology apply a/network.yaml", "flow add new 10.1.2.0/24 10.1.1.0/24"} {
+		operate(t, command+asViewer, 1, "a viewer is read-only")
 	}
 }
