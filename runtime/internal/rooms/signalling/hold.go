@@ -171,5 +171,6 @@ func (s *Signaller) expire(_ context.Context, key state.Key) error {
 		return nil
 	}
 	s.Logger.Info("a segment has expired", "path", key.Path, "source", seg.Claim.Source, "state", seg.State)
+	defer s.expiries.Later(key, s.Timers.Hold) // a commit may overtake the release, and leave a forbidden segment
 	return s.Log.Apply(state.Command{Release: &state.Release{Key: key, IfHeld: seg.State == api.SegmentHeld}})
 }

@@ -88,6 +88,27 @@ func TestForbiddenPathGoesEvenIfItsSourceIsDead(t *testing.T) {
 	})
 }
 
+func TestForbiddenPathGoesThoughItWasCommittedAsItsHoldExpired(t *testing.T) {
+	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
+		f.WithHold(func(state.Key) {
+			f.Domains["a"].End()
+			x := f.Domains["x"]
+			key := segmentIn(f, "x").Key
+			overtake := func(c state.Command) {
+				if c.Release != nil && c.Release.IfHeld {
+					f.Must(x.Apply(state.Command{Mark: &state.Mark{Keys: []state.Key{key}, Fault: state.Forbidden}}))
+					f.Must(x.Apply(state.Command{Commit: &key}))
+				}
+			}
+			x.BeforeApply.Store(&overtake)
+			time.Sleep(3 * x.Timers.Hold)
+			if left := x.State.Segment(key); left.Live() {
+				t.Errorf("left: %+v", left)
+			}
+		})
+	})
+}
+
 func TestAuditMendsAPathThatANeighbourHasForgotten(t *testing.T) {
 	roomtest.Run(t, roomtest.Diamond, nil, func(f *roomtest.Federation) {
 		f.Add(f.Spec("f", "a/s", "b/t", 2))
