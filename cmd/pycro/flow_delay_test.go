@@ -18,6 +18,10 @@ func TestDelayBoundsOnTheCommandLine(t *testing.T) {
 	operate(t, add+"1ms", 1, "the fastest path takes 1.5ms")
 	writeText(t, "flows.yaml", strings.Replace(operate(t, "flow list --yaml", 0), "1ms", "2ms", 1))
 	operate(t, "flow apply flows.yaml", 0, "max_delay 1ms -> 2ms")
+	for bound, fault := range map[string]string{"0": "0 is too small", "0ms": "0ms is too small", "": "is empty"} {
+		writeText(t, "bad.yaml", "flows: [{name: f, src: 10.1.1.1, dst: 10.1.2.1, max_delay: "+bound+" }]")
+		operate(t, "flow apply bad.yaml", 2, "max_delay: "+fault)
+	}
 	operate(t, "flow show f", 0, "1.5ms, of at most 2ms")
 	operate(t, "flow add near 10.1.1.1 10.1.1.2 --max-delay 1us --dry-run", 0, "0us, of at most 1us")
 

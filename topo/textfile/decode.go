@@ -205,6 +205,9 @@ func (d *decoder) field(n *yaml.Node, v reflect.Value, f field) *Error {
 		if err := d.value(n, v); err != nil {
 			return err
 		}
+		if f.rule == "filled" && v.CanUint() && v.IsZero() {
+			return faultAt(n, "%s is too small: give more than zero, or leave the field out", n.Value)
+		}
 		if f.rule == "positive" && v.IsZero() {
 			return faultAt(n, "%s is too small: the least is 1; leave the field out for its default", n.Value)
 		}
