@@ -54,7 +54,7 @@ func (l delayedLab) addBounded(name string, f topo.Flow, trades []oracle.Trade) 
 	return 100 * (float64(flow.Cost)/float64(best) - 1)
 }
 
-// BenchmarkDelayBounds adds such flows one at a time.
+// BenchmarkDelayBounds adds such flows one at a time. On average they may cost 2% more than they must.
 func BenchmarkDelayBounds(b *testing.B) {
 	const flows = 60
 	for _, protocol := range []topo.Protocol{topo.Sealed, topo.CR} {
@@ -66,7 +66,11 @@ func BenchmarkDelayBounds(b *testing.B) {
 				excess := l.addBounded(fmt.Sprint("f", i), f, trades)
 				sum, worst = sum+excess, max(worst, excess)
 			}
-			b.ReportMetric(sum/float64(flows*b.N), "%mean-excess")
+			mean := sum / float64(flows*b.N)
+			if mean > 2 {
+				b.Errorf("the flows cost %.2f%% more than the optimum on average, which is above 2%%", mean)
+			}
+			b.ReportMetric(mean, "%mean-excess")
 			b.ReportMetric(worst, "%worst-excess")
 			b.ReportMetric(float64(len(l.Stats().TreeSeconds))/float64(flows*b.N), "trees/flow")
 		})
