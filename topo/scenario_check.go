@@ -126,7 +126,9 @@ func (c *scenarioCheck) event(e *Event) error {
 		return c.addSite(e.Site)
 	case RemoveSite:
 		return c.removeSite(e.Site)
-	case Drain:
+	case ExtendFlow:
+		return c.extend(e.Extension)
+	case Drain, Undrain, ForecastDrain:
 		return c.drain(e.Drain)
 	case WaitUntil:
 		_, err := e.Until.at(Now())
@@ -134,13 +136,18 @@ func (c *scenarioCheck) event(e *Event) error {
 	case AddFlow:
 		return c.addFlow(&e.Flow)
 	case DeleteFlow:
-		if name := e.Flow.Name; !c.live[name] {
-			return textfile.Errorf("", "there is no flow %s at this point%s", textfile.Quote(name), textfile.Suggest(name, c.live.sorted()))
-		}
+		err := c.flow(e.Flow.Name)
 		delete(c.live, e.Flow.Name)
-		return nil
+		return err
 	}
 	return textfile.Errorf("", "unknown kind of event")
+}
+
+func (c *scenarioCheck) flow(name string) error {
+	if c.live[name] {
+		return nil
+	}
+	return textfile.Errorf("", "there is no flow %s at this point%s", textfile.Quote(name), textfile.Suggest(name, c.live.sorted()))
 }
 
 func (c *scenarioCheck) link(ends [2]Endpoint) error {

@@ -21,6 +21,9 @@ const (
 	AddSite       EventKind = "add_site"       // Site
 	RemoveSite    EventKind = "remove_site"    // Site
 	Drain         EventKind = "drain"          // Drain
+	Undrain       EventKind = "undrain"        // Drain
+	ForecastDrain EventKind = "forecast_drain" // Drain
+	ExtendFlow    EventKind = "extend_flow"    // Extension
 	WaitUntil     EventKind = "wait_until"     // Until
 )
 
@@ -34,6 +37,8 @@ type Event struct {
 	Site   Site        `json:"site,omitzero" yaml:"site,omitempty"`
 	Drain  Maintenance `json:"drain,omitzero" yaml:"drain,omitempty"`
 	Until  Moment      `json:"until,omitempty" yaml:"until,omitempty"`
+
+	Extension Extension `json:"extension,omitzero" yaml:"extension,omitempty"`
 }
 
 // eventEntry is an event in a file, and has exactly one field set.
@@ -48,6 +53,9 @@ type eventEntry struct {
 	AddSite       *Site        `yaml:"add_site,omitempty"`
 	RemoveSite    *Site        `yaml:"remove_site,omitempty"`
 	Drain         *Maintenance `yaml:"drain,omitempty"`
+	Undrain       *Maintenance `yaml:"undrain,omitempty"`
+	ForecastDrain *Maintenance `yaml:"forecast_drain,omitempty"`
+	ExtendFlow    *Extension   `yaml:"extend_flow,omitempty"`
 	WaitUntil     *Moment      `yaml:"wait_until,omitempty"`
 }
 
@@ -63,6 +71,9 @@ func (e Event) entry() eventEntry {
 		AddSite:       {AddSite: &e.Site},
 		RemoveSite:    {RemoveSite: &e.Site},
 		Drain:         {Drain: &e.Drain},
+		Undrain:       {Undrain: &e.Drain},
+		ForecastDrain: {ForecastDrain: &e.Drain},
+		ExtendFlow:    {ExtendFlow: &e.Extension},
 		WaitUntil:     {WaitUntil: &e.Until},
 	}[e.Kind]
 }
@@ -79,6 +90,9 @@ func (entry eventEntry) event() (e Event, _ error) {
 		take(AddSite, entry.AddSite, &e.Site),
 		take(RemoveSite, entry.RemoveSite, &e.Site),
 		take(Drain, entry.Drain, &e.Drain),
+		take(Undrain, entry.Undrain, &e.Drain),
+		take(ForecastDrain, entry.ForecastDrain, &e.Drain),
+		take(ExtendFlow, entry.ExtendFlow, &e.Extension),
 		take(WaitUntil, entry.WaitUntil, &e.Until),
 	)
 	switch len(kinds) {

@@ -39,6 +39,20 @@ func Between(start, end Moment, origin Instant) (v Interval, _ error) {
 	return v, nil
 }
 
+// Extension gives a flow another end.
+type Extension struct {
+	Name string `json:"name" yaml:"name"`
+	End  Moment `json:"end" yaml:"end"`
+}
+
+func (c *scenarioCheck) extend(x Extension) error {
+	_, err := Between("", x.End, Now())
+	if x.End == "" {
+		err = textfile.Errorf("end", "is missing")
+	}
+	return cmp.Or(under(c.flow(x.Name), "name"), err)
+}
+
 // Maintenance drains a switch, or the links between two. The first one's domain does so.
 type Maintenance struct {
 	Switch Endpoint    `json:"switch,omitzero" yaml:"switch,omitempty"`
@@ -54,7 +68,7 @@ func (c *scenarioCheck) drain(m Maintenance) error {
 	_, err := Between(m.Start, m.End, Now())
 	switch hasSwitch := (m.Switch != Endpoint{}); {
 	case hasSwitch == (m.Link != [2]Endpoint{}):
-		return textfile.Errorf("", "name a switch or a link, as in `drain: {link: [a/s, a/g], start: 1h, end: 2h}`")
+		return textfile.Errorf("", "name a switch or a link, as in `{link: [a/s, a/g], start: 1h, end: 2h}`")
 	case m.Port != 0 && (hasSwitch || m.Link[0].Domain != m.Link[1].Domain):
 		return textfile.Errorf("port", "it picks among the links between two switches of one domain")
 	case m.Interlink != "" && m.Link[0].Domain == m.Link[1].Domain:

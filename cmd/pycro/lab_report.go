@@ -22,7 +22,7 @@ func describeReport(t *table, r *lab.Report) {
 		t.row("")
 	}
 	for _, event := range r.Events {
-		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), describeOutage(event))
+		t.row(event.Kind, event.Subject, formatSeconds(event.Seconds), describeLabEvent(event))
 	}
 	t.row("")
 	trees := plural.Of(len(r.Stats.TreeSeconds), "tree") + " in " + formatSeconds(sum(r.Stats.TreeSeconds))
@@ -38,7 +38,13 @@ func describeReport(t *table, r *lab.Report) {
 	}
 }
 
-func describeOutage(event lab.EventReport) string {
+func describeLabEvent(event lab.EventReport) string {
+	if event.Forecast != nil {
+		return event.Forecast.Summary
+	}
+	if event.Refused != "" {
+		return "refused: " + event.Refused
+	}
 	if event.FlowsDown == 0 {
 		return "outage " + formatSeconds(event.OutageSeconds)
 	}

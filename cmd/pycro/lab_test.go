@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pycro-sdn/pycro/runtime/api"
 	"github.com/pycro-sdn/pycro/runtime/lab"
 )
 
@@ -61,11 +62,13 @@ func TestDemoShowsTheSamePathsUnderEachProtocol(t *testing.T) {
 
 func TestLabGivesNoOutageOfZeroForAFlowThatStaysDown(t *testing.T) {
 	for event, want := range map[lab.EventReport]string{
-		{}:                                  "outage 0 ms",
-		{FlowsDown: 1}:                      "1 flow stays down",
-		{FlowsDown: 2, OutageSeconds: 0.04}: "2 flows stay down; outage of the others 40 ms",
+		{}:                   "outage 0 ms",
+		{FlowsDown: 1}:       "1 flow stays down",
+		{Refused: "no room"}: "refused: no room",
+		{Forecast: &api.Forecast{Summary: "nothing moves"}}: "nothing moves",
+		{FlowsDown: 2, OutageSeconds: 0.04}:                 "2 flows stay down; outage of the others 40 ms",
 	} {
-		if got := describeOutage(event); got != want {
+		if got := describeLabEvent(event); got != want {
 			t.Errorf("%+v is described as %q", event, got)
 		}
 	}

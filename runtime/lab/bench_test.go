@@ -79,7 +79,7 @@ func BenchmarkFailover(b *testing.B) {
 	l.mustAdd("campus", l.spec("f", "campus/lab", "cloud/storage", 0))
 	var seconds []float64
 	for b.Loop() {
-		took, err := l.cause(b.Context(), topo.Event{Kind: topo.KillLeader, Domain: []string{"campus", "metro", "cloud"}[len(seconds)%3]})
+		took, err := l.cause(b.Context(), topo.Event{Kind: topo.KillLeader, Domain: []string{"campus", "metro", "cloud"}[len(seconds)%3]}, new(EventReport))
 		l.must(err)
 		seconds = append(seconds, took.Seconds())
 	}

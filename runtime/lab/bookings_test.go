@@ -44,6 +44,44 @@ events:
 	if l.must(l.Play(t.Context())); l.flow("f").Cost != 22 {
 		t.Errorf("the flow is not on the second link and interlink: %+v", l.flow("f"))
 	}
+	both := topo.Maintenance{Link: l.scenario.Events[1].Drain.Link}
+	if err := l.Apply(t.Context(), topo.Event{Kind: topo.ForecastDrain, Drain: both}); api.CodeOf(err) != api.CodeInvalid {
+		t.Errorf("a forecast for several interlinks: %v", err)
+	}
+	if l.must(l.Apply(t.Context(), topo.Event{Kind: topo.Undrain, Drain: both})); l.flow("f").Cost != 12 {
+		t.Errorf("the flow is not back on the first interlink: %+v", l.flow("f"))
+	}
+}
+
+func TestAScenarioExtendsForecastsAndCancels(t *testing.T) {
+	l := startLab(t, parse(t, `
+domains: [{name: a, links: [{from: s, to: g, bandwidth: 10}]}, {name: b}]
+interlinks: [{from: a/g, to: b/t}, {name: two, from: a/g, to: b/t}]
+flows:
+  - {name: f, src: a/s, dst: b/t, bandwidth: 10, start: 1h, end: 2h}
+  - {name: next, src: a/s, dst: b/t, bandwidth: 10, start: 4h, end: 5h}
+events:
+  - extend_flow: {name: f, end: 3h}
+  - extend_flow: {name: f, end: 5h}
+  - forecast_drain: {link: [a/s, a/g], start: 2h, end: 3h}
+  - drain: {link: [a/g, b/t], interlink: two, start: 6h, end: 7h}
+  - drain: {switch: a/g, start: 8h, end: 9h}
+  - undrain: {link: [a/g, b/t], start: 6h}
+`), Options{Replicas: 1})
+	l.must(l.Play(t.Context()))
+	if f := l.flow("f"); f.End != f.Start.Add(2*time.Hour) || l.events[0].Refused != "" || l.events[1].Refused == "" {
+		t.Errorf("got %+v after %+v", f, l.events)
+	}
+	if got := l.events[2].Forecast; len(got.Impacts) != 1 || got.Impacts[0].Flow != "f" || !got.Impacts[0].BreaksBooking {
+		t.Errorf("the forecast is %+v", got)
+	}
+	overview, err := l.Domain("a").Overview(t.Context())
+	if l.must(err); len(overview.Maintenance) != 1 || overview.Maintenance[0].Switch != "g" {
+		t.Errorf("the windows are %+v", overview.Maintenance)
+	}
+	if err := l.Apply(t.Context(), l.scenario.Events[5]); api.CodeOf(err) != api.CodeNotFound {
+		t.Errorf("cancelling it again: %v", err)
+	}
 }
 
 // carry books a flow, and sends packets until it has ended. It returns how long after the

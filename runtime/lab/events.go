@@ -28,7 +28,9 @@ func subjectOf(event topo.Event) string {
 		return event.Link[0].String() + " - " + event.Link[1].String()
 	case topo.KillLeader, topo.RestartDomain:
 		return event.Domain
-	case topo.Drain:
+	case topo.ExtendFlow:
+		return event.Extension.Name
+	case topo.Drain, topo.Undrain, topo.ForecastDrain:
 		if link := event.Drain.Link; link[0].Domain != "" {
 			return link[0].String() + " - " + link[1].String()
 		}
@@ -63,20 +65,20 @@ func (l *Lab) step(ctx context.Context, event topo.Event, report *EventReport) e
 	}
 	l.options.OnStep(fmt.Sprintf("%s %s", event.Kind, subjectOf(event)))
 	if report == nil {
-		_, err := l.cause(ctx, event)
+		_, err := l.cause(ctx, event, new(EventReport))
 		return err
 	}
 	packets, err := l.startTraffic(ctx)
 	if err != nil {
 		return err
 	}
-	took, err := l.cause(ctx, event)
+	took, err := l.cause(ctx, event, report)
 	outage, down := packets.stop(ctx)
 	report.Seconds, report.OutageSeconds, report.FlowsDown = took.Seconds(), outage.Seconds(), down
 	return err
 }
 
-func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, err error) {
+func (l *Lab) cause(ctx context.Context, event topo.Event, report *EventReport) (took time.Duration, err error) {
 	started := time.Now()
 	switch event.Kind {
 	case topo.LinkDown, topo.LinkUp:
@@ -91,8 +93,14 @@ func (l *Lab) cause(ctx context.Context, event topo.Event) (took time.Duration, 
 		err = l.addFlow(ctx, event.Flow)
 	case topo.AddSite, topo.RemoveSite:
 		err = l.setSites(ctx, event.Site.Mesh, event.Kind == topo.AddSite, event.Site.At)
-	case topo.Drain:
-		err = l.times.drain(ctx, event.Drain)
+	case topo.Drain, topo.Undrain:
+		err = l.times.drain(ctx, event.Drain, event.Kind == topo.Drain)
+	case topo.ForecastDrain:
+		report.Forecast, err = l.times.forecast(ctx, event.Drain)
+	case topo.ExtendFlow:
+		if err = l.times.extend(ctx, event.Extension); api.CodeOf(err) == api.CodeNoCapacity {
+			report.Refused, err = err.Error(), nil
+		}
 	case topo.WaitUntil:
 		err = l.times.waitUntil(ctx, event.Until)
 	case topo.DeleteFlow:

@@ -161,7 +161,7 @@ func TestICMPErrorsComeFromTheSendersOwnGateway(t *testing.T) {
 // befall is Apply without the packets that measure an outage.
 func (l testLab) befall(event topo.Event) {
 	l.t.Helper()
-	_, err := l.cause(l.t.Context(), event)
+	_, err := l.cause(l.t.Context(), event, new(EventReport))
 	l.must(err)
 	l.must(l.Settle(l.t.Context()))
 }

@@ -67,6 +67,10 @@ type EventReport struct {
 	// FlowsDown counts the flows that it or an earlier event took down, and that are
 	// not back. Their outage has no end, and is not in OutageSeconds.
 	FlowsDown int `json:"flows_down,omitempty"`
+	// Refused says why an extend_flow found no room, and left the flow as it was.
+	Refused string `json:"refused,omitempty"`
+	// Forecast is the answer to a forecast_drain.
+	Forecast *api.Forecast `json:"forecast,omitempty"`
 }
 
 // Stats count from the start of the lab.
