@@ -219,6 +219,20 @@ func TestLabPageInABrowser(t *testing.T) {
 		b.await(`(document.querySelector("#details select").value = '{"port":71}', true)`)
 		submit("Plan maintenance", "2099-03-01T00:00", "2099-03-02T00:00")
 		b.await(`[...document.querySelectorAll("#details .card")].every((card) => card.innerText.includes("Maintenance") === card.innerText.includes("port 71"))`)
+		cancel := func() {
+			b.press("#details button", "Cancel maintenance")
+			b.await(`!shows("#details", "Maintenance")`)
+		}
+		cancel()
+
+		b.find("x/detour")
+		submit("Plan maintenance", "2099-04-01T00:00", "2099-04-02T00:00")
+		b.see("#details", "Maintenance of x/detour from")
+		cancel()
+
+		must(b.t, l.Domain("x").Drain(b.ctx, api.Drain{Interlink: "a/out~x/west", Interval: topo.Interval{Start: topo.Now() + 1e9}, Drained: true}))
+		b.find("out - west")
+		cancel()
 	})
 	b.step("a protected flow shows its backup", func() {
 		add("safe", "protect", "on")

@@ -112,6 +112,11 @@ func (s *Scene) addInterior(domain int, o api.Overview) {
 		if !sw.Connected && sw.Problem == "" && !o.Status.Settled {
 			s.Nodes[i].State = Connecting
 		}
+		for _, w := range o.Maintenance {
+			if w.Element == (api.Element{Switch: sw.Name}) {
+				s.Nodes[i].Maintenance = append(s.Nodes[i].Maintenance, planOf(w, d.Name, "", topo.Endpoint{}))
+			}
+		}
 	}
 	calendars := calendarsOf(o.Segments)
 	for _, arc := range o.Arcs {
@@ -127,21 +132,37 @@ func (s *Scene) addInterior(domain int, o api.Overview) {
 		s.link(from, to).add(Arc{
 			From: from, Port: arc.Port, Cost: arc.Cost, Bandwidth: arc.Bandwidth, Reserved: arc.Reserved,
 			VLAN: arc.VLAN, Traffic: arc.Traffic, Problem: cmp.Or(arc.Problem, farEnds[arc.FarEnd]), State: state,
-			Maintenance: maintenanceOf(arc, o), Calendar: calendars[laneOf(arc)],
+			Maintenance: maintenanceOf(arc, o, d.Name, far), Calendar: calendars[laneOf(arc)],
 		})
 	}
 }
 
-func maintenanceOf(arc api.Arc, o api.Overview) (windows []topo.Interval) {
+func maintenanceOf(arc api.Arc, o api.Overview, domain string, beyond topo.Endpoint) (windows []topo.Maintenance) {
 	for _, w := range o.Maintenance {
 		names := func(near string, port uint32, far string) bool {
 			return w.Switch == near && cmp.Or(w.Neighbor, far) == far && cmp.Or(w.Port, port) == port && cmp.Or(w.VLAN, arc.VLAN) == arc.VLAN
 		}
 		if w.Interlink != "" && w.Interlink == arc.Interlink || w.Interlink == "" && (names(arc.From, arc.Port, arc.To) || names(arc.To, arc.ToPort, arc.From)) {
-			windows = append(windows, w.Interval)
+			windows = append(windows, planOf(w, domain, arc.From, beyond))
 		}
 	}
 	return windows
+}
+
+// planOf names a window as the lab's events do. An interlink's has the ends gateway and beyond.
+func planOf(w api.Window, domain, gateway string, beyond topo.Endpoint) topo.Maintenance {
+	m := topo.Maintenance{Port: w.Port | uint32(w.VLAN)<<16, Interlink: w.Interlink, Start: topo.Moment(w.Start.String()), End: topo.Moment(w.End.String())}
+	switch near := (topo.Endpoint{Domain: domain, Switch: cmp.Or(w.Switch, gateway)}); {
+	case w.Domain != "":
+		m.Link = [2]topo.Endpoint{beyond, near}
+	case w.Interlink != "":
+		m.Link = [2]topo.Endpoint{near, beyond}
+	case w.Neighbor != "":
+		m.Link = [2]topo.Endpoint{near, {Domain: domain, Switch: w.Neighbor}}
+	default:
+		m.Switch = near
+	}
+	return m
 }
 
 var farEnds = map[api.FarEnd]string{

@@ -70,6 +70,8 @@ type Node struct {
 	State    State          `json:"state"`
 	Problem  string         `json:"problem,omitempty"`
 	Prefixes []netip.Prefix `json:"prefixes,omitempty"`
+	// Maintenance has its own windows.
+	Maintenance []topo.Maintenance `json:"maintenance,omitempty"`
 	// LabelAngle points away from its links.
 	LabelAngle float64 `json:"label_angle"`
 }
@@ -103,7 +105,7 @@ type Arc struct {
 	Problem string  `json:"problem,omitempty"`
 	State   State   `json:"state"`
 	// Maintenance has the windows of the link and of its switches.
-	Maintenance []topo.Interval `json:"maintenance,omitempty"`
+	Maintenance []topo.Maintenance `json:"maintenance,omitempty"`
 	Calendar
 }
 

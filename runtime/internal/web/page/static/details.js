@@ -7,7 +7,7 @@ import { aboutMesh } from './mesh.js';
 import { count, figure, flowState, flowTitle, placed, plain, rate, sentence, verdict, when } from './words.js';
 
 /** @import {Child} from './dom.js' */
-/** @import {Arc, Context, Flow, Outcome, Parallel, Path} from './types.js' */
+/** @import {Arc, Context, Flow, Maintenance, Outcome, Parallel, Path} from './types.js' */
 
 /** @param {Context} context @returns {Child[]} */
 export function details(context) {
@@ -54,6 +54,8 @@ function aboutSwitch(context, i) {
     ]),
     lab && actions(button('', () => lab.propose('src', key), 'Flow from here'), button('', () => lab.propose('dst', key), 'Flow to here')),
     domain.open && actions(drainButton(domain.name, { switch: node.name, drained: true }, `switch ${node.name}`)),
+    ...aboutWindows(context, node.maintenance),
+    domain.open && lab?.maintenanceForm({ switch: key }),
     heading('Links', model.linksAt[i].length),
     ...rows(context, ofKind('link', model.linksAt[i])),
     ...flowsOver(context, [i]),
@@ -74,7 +76,7 @@ function aboutLink(context, i) {
     closed > 0 && note("Each direction's bandwidth and load are known only to the domain that sends."),
     lab && closed < 2 && actions(state.endsWith('down') ? lab.mendButton(a, b) : lab.cutButton(a, b)),
     actions(...drainButtons(context, i, parallel)),
-    lab && closed < 2 && (model.scene.nodes[ends[0]].state === 'unknown' ? lab.maintenanceForm(b, a, parallel) : lab.maintenanceForm(a, b, parallel)),
+    lab && closed < 2 && lab.maintenanceForm({ link: model.scene.nodes[ends[0]].state === 'unknown' ? [b, a] : [a, b] }, parallel),
     ...flowsOver(context, ends),
   ];
 }
@@ -99,16 +101,24 @@ function drainButtons({ model: { scene } }, i, parallel) {
     drainButton(owner.name, { interlink, drained: true }, `interlink ${interlink}`, `What if ${owner.name} drains ${names.length > 1 ? interlink : 'it'}?`)));
 }
 
+/** Only the domain that has planned a window can cancel it. @param {Context} context @param {Maintenance[]} windows */
+function aboutWindows({ model, lab }, windows = []) {
+  return windows.map((window) => {
+    const ours = model.scene.domains.some(({ name, open }) => open && (window.switch ?? window.link?.[0])?.startsWith(`${name}/`));
+    return note(`Maintenance${window.switch ? ` of ${window.switch}` : ''} ${when(window)}. `, ours && lab?.cancelButton(window));
+  });
+}
+
 /** @param {Context} context @param {Arc} arc */
-function aboutArc({ model }, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state, maintenance = [], bookings = [], more_bookings: more }) {
+function aboutArc(context, { from, port, vlan, cost, bandwidth, reserved = 0, traffic = 0, problem, state, maintenance, bookings = [], more_bookings: more }) {
   const load = bandwidth ? `${rate(reserved)} of ${rate(bandwidth)} reserved` : `${rate(reserved)} reserved, no limit`;
   return element('div', 'card',
-    element('div', '', 'From ', named(model.scene.nodes[from].name), `, port ${port}${vlan ? `, VLAN ${vlan}` : ''}, cost ${cost} `, state !== 'up' && badge(state)),
+    element('div', '', 'From ', named(context.model.scene.nodes[from].name), `, port ${port}${vlan ? `, VLAN ${vlan}` : ''}, cost ${cost} `, state !== 'up' && badge(state)),
     element('small', '', load),
     bandwidth ? bar(reserved, bandwidth, load) : null,
     element('div', '', element('small', '', `${rate(traffic)} of traffic`)),
     bandwidth && traffic ? bar(Math.min(traffic, bandwidth), bandwidth, `${rate(traffic)} of traffic`) : null,
-    ...maintenance.map((window) => note(`Maintenance ${when(window)}.`)),
+    ...aboutWindows(context, maintenance),
     ...bookings.map((booking) => element('div', '', element('small', '',
       `${booking.bandwidth ? rate(booking.bandwidth) : 'Best effort'} booked for ${booking.flow ? 'flow' : 'domain'} `, named(booking.flow ?? booking.source), ` ${when(booking)}`))),
     more ? note(`And ${count(more, 'more booking')}, which `, element('code', '', 'pycro link calendar'), ' lists.') : null,

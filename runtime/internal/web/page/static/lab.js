@@ -4,13 +4,16 @@ import { button, byID, element, patch } from './dom.js';
 import { count, placed, sentence, shortfall } from './words.js';
 
 /** @import {Model} from './model.js' */
-/** @import {Flow, LabEvent, Parallel, Result} from './types.js' */
+/** @import {Flow, LabEvent, Maintenance, Parallel, Result} from './types.js' */
 
 const OUTCOME_SHOWN_MS = 8000;
 const BEST_EFFORT = /^(none|best[\s-]effort|)$/i;
 
 /** @param {string} local */
 const instant = (local) => local && new Date(local).toISOString();
+
+/** @param {Maintenance} what */
+const subject = (what) => what.switch ?? what.link?.join(' – ');
 
 export class Lab {
   #form = /** @type {HTMLFormElement} */ (byID('add-flow'));
@@ -91,10 +94,15 @@ export class Lab {
     return this.#timesForm(['New end'], 'Extend', `Extending flow ${name}`, ([end]) => ({ kind: 'extend', domain: source, flow: { name, end } }));
   }
 
-  /** The window is planned by the domain of the first switch. @param {string} a @param {string} b @param {Parallel[]} parallel */
-  maintenanceForm(a, b, parallel) {
-    const form = this.#timesForm(['From', 'Until'], 'Plan maintenance', `Planning maintenance of ${a} – ${b}`,
-      ([start, end]) => ({ kind: 'drain', drain: { link: [a, b], ...JSON.parse(byID('details').querySelector('select')?.value ?? '{}'), start, end } }));
+  /** @param {Maintenance} drain */
+  cancelButton(drain) {
+    return this.#button('small', 'Cancel maintenance', { kind: 'undrain', drain }, `Cancelling all maintenance of ${subject(drain)} in that time`);
+  }
+
+  /** A link's window is planned by the domain of the first switch. @param {Maintenance} what @param {Parallel[]} parallel */
+  maintenanceForm(what, parallel = []) {
+    const form = this.#timesForm(['From', 'Until'], 'Plan maintenance', `Planning maintenance of ${subject(what)}`,
+      ([start, end]) => ({ kind: 'drain', drain: { ...what, ...JSON.parse(byID('details').querySelector('select')?.value ?? '{}'), start, end } }));
     const options = [{ label: 'all', pick: {} }, ...parallel].map(({ label, pick }) => new Option(label, JSON.stringify(pick)));
     if (parallel.length) form.prepend(element('label', '', 'Which link', element('select', '', ...options)));
     return form;

@@ -5,9 +5,10 @@
  * @typedef {{x: number, y: number}} Point
  * @typedef {Point & {name: string, open: boolean, prefixes?: string[], spacing: number, title_below: boolean}} Domain
  * @typedef {Point & {name: string, domain: number, gateway?: boolean, state: State, problem?: string,
- *   prefixes?: string[], label_angle: number}} Switch
+ *   prefixes?: string[], maintenance?: Maintenance[], label_angle: number}} Switch
+ * @typedef {{switch?: string, link?: string[], port?: number, interlink?: string, start?: string, end?: string}} Maintenance
  * @typedef {{from: number, port: number, cost: number, bandwidth?: number, reserved?: number, traffic?: number,
- *   vlan?: number, problem?: string, state: State, maintenance?: {start?: string, end?: string}[], more_bookings?: number,
+ *   vlan?: number, problem?: string, state: State, maintenance?: Maintenance[], more_bookings?: number,
  *   bookings?: {start?: string, end?: string, bandwidth: number, source: string, flow?: string}[]}} Arc
  * @typedef {{ends: [number, number], interlink?: boolean, names?: string[], state: State, load?: number,
  *   label_angle?: number, paths?: number, arcs?: Arc[]}} Link
@@ -32,7 +33,7 @@
  *
  * @typedef {{kind: 'link_down' | 'link_up', link: string[]} | {kind: 'kill_leader', domain: string} |
  *   {kind: 'delete_flow' | 'reoptimize' | 'extend', domain: string, flow: {name: string, end?: string}} |
- *   {kind: 'drain', drain: {link: string[], port?: number, interlink?: string, start: string, end: string}} |
+ *   {kind: 'drain' | 'undrain', drain: Maintenance} |
  *   {kind: 'add_flow', flow: {name: string, src: string, dst: string, class: string, start: string, end: string, bandwidth: string | null, max_delay: string | null, protect: boolean}}} LabEvent
  * @typedef {{error?: string, flow?: Outcome & {cost: number, protected: boolean}, warnings?: string[]}} Result
  *
