@@ -183,9 +183,10 @@ func (m *Monitor) tick(switches Switches, inUse map[state.Lane]topo.Mbps) {
 			l.lastUsed = m.ticks
 		}
 	}
+	// Only a link that has lost its probes calls witnesses. Under load many are merely late, and more probes would add to it.
 	suspected := map[string]bool{}
 	for _, l := range m.links {
-		if l.suspicion != nil {
+		if l.suspicion != nil && !l.suspicion.deadline.IsZero() {
 			for _, e := range l.ends {
 				suspected[e.Switch] = true
 			}

@@ -549,3 +549,21 @@ func TestCutIsFoundThoughItsWaitOutlastsThePendingProbes(t *testing.T) {
 		}
 	})
 }
+
+func TestALinkThatIsMerelyLateBringsNoMoreProbesOnItsNeighbours(t *testing.T) {
+	onBench(t, 50*ms, faults{idleLink: "b"}, func(b *bench) {
+		probesIn := func(period time.Duration) (count int) {
+			b.set(func() { b.probes = 0 })
+			time.Sleep(period)
+			b.set(func() { count = b.probes })
+			return count
+		}
+		const stall = 2 * time.Second
+		atRest := probesIn(stall)
+		b.set(func() { b.stalled = map[string]time.Time{"a": time.Now().Add(stall)} })
+		// The suspect's own probes wait for its markers, so there are fewer than at rest.
+		if meanwhile := probesIn(stall - ms); meanwhile > atRest*3/4 {
+			t.Errorf("%d probes while a switch stalled, and %d at rest", meanwhile, atRest)
+		}
+	})
+}
